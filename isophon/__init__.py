@@ -1,0 +1,54 @@
+"""Grid noise maps by ISO 9613-2, with Cmet and forest attenuation.
+
+The names listed here and in `isophon.formulas` and `isophon.weather` are the public interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from isophon.errors import InputError, IsophonWarning
+
+if TYPE_CHECKING:
+    from isophon._api import compute_points
+    from isophon.engine.maps import compute_map
+    from isophon.engine.scenario import Scenario
+    from isophon.io.geotiff import write_geotiffs
+    from isophon.io.results import open_result
+    from isophon.io.scenario import build_scenario, load_scenario
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "IsophonWarning",
+    "Scenario",
+    "build_scenario",
+    "compute_map",
+    "compute_points",
+    "load_scenario",
+    "open_result",
+    "write_geotiffs",
+]
+
+# Imported on first use, so that `isophon --help` loads nothing heavy.
+_HOMES = {
+    "Scenario": "engine.scenario",
+    "build_scenario": "io.scenario",
+    "compute_map": "engine.maps",
+    "compute_points": "_api",
+    "load_scenario": "io.scenario",
+    "open_result": "io.results",
+    "write_geotiffs": "io.geotiff",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"isophon.{_HOMES[name]}"), name)
+    if name in ("formulas", "weather"):
+        return import_module(f"isophon.{name}")
+    raise AttributeError(f"module 'isophon' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "formulas", "weather"]

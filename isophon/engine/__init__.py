@@ -1,0 +1,1 @@
+"""Scenario, grid, tiles, scheduling and results. Opens no file formats."""

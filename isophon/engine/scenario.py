@@ -1,0 +1,65 @@
+"""Everything one calculation needs, read and checked."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from isophon.engine.grid import Grid
+from isophon.engine.layers import FeatureLayer, ForestLayer, TerrainLayer
+from isophon.engine.settings import Settings
+from isophon.engine.sources import Sources
+from isophon.engine.weather import Weather
+
+
+@dataclass(frozen=True)
+class InputRecord:
+    """One file, or object in memory, and what was understood of it."""
+
+    key: str
+    """Where the scenario names it, such as "sources[0]" or "forest"."""
+    name: str
+    """The path as the user wrote it."""
+    sha256: str
+    facts: dict[str, Any] = field(default_factory=dict)
+    """Columns, CRS, counts and ranges: JSON values only."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """Made by `load_scenario` or `build_scenario`. Its attributes are not public interface."""
+
+    settings: Settings
+    grid: Grid
+    sources: Sources
+    weather: Weather
+    forest: ForestLayer | None = None
+    terrain: TerrainLayer | None = None
+    ground: FeatureLayer | None = None
+    barriers: FeatureLayer | None = None
+    buildings: FeatureLayer | None = None
+    zoning: FeatureLayer | None = None
+    inputs: tuple[InputRecord, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        grid = self.grid
+        return (
+            f"<Scenario: {len(self.sources)} sources, {grid.cols} x {grid.rows} cells "
+            f"of {grid.resolution_m:g} m, {grid.crs or 'local'}>"
+        )
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        """The map layers that the scenario asks for, or else all that apply."""
+        if self.settings.output.layers is not None:
+            return tuple(dict.fromkeys(self.settings.output.layers))
+        applies = {
+            "level": True,
+            "downwind": True,
+            "cmet": True,
+            "forest": self.forest is not None,
+            "sigma": self.weather.stations[0].sigma is not None,
+            "rating": self.settings.rating is not None,
+            "flags": True,
+        }
+        return tuple(layer for layer, wanted in applies.items() if wanted)

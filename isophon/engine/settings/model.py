@@ -1,0 +1,88 @@
+"""The grid, and the propagation and forest models."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from isophon.engine.settings.base import Section
+from isophon.engine.settings.geodata import ForestLayerSettings
+
+_ROOM_FOR_BANDS = Field(min_length=8, max_length=8)
+
+
+class GridSettings(Section):
+    crs: str | int
+    resolution: float = Field(gt=0)
+    bounds: tuple[float, float, float, float] | None = None
+    receiver_height: float = Field(default=4, ge=0)
+
+    @field_validator("bounds")
+    @classmethod
+    def _ordered(cls, bounds: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if bounds and not (bounds[0] < bounds[2] and bounds[1] < bounds[3]):
+            raise ValueError("give [west, south, east, north], with west < east and south < north")
+        return bounds
+
+
+class PropagationSettings(Section):
+    ground: Literal["general", "alternative", "none", "interim"] = "general"
+    ground_factor: float = 0.5
+    temperature: float = 10
+    humidity: float = 70
+    air_absorption: Literal["formula", "table", "none"] = "formula"
+    max_distance: float = Field(default=math.inf, gt=0, allow_inf_nan=True)
+    reflections: Literal[0, 1] = 0
+    lateral_diffraction: bool = True
+    edition: Literal[1996, 2024] = 1996
+
+    @field_validator("ground_factor")
+    @classmethod
+    def _ground_factor(cls, g: float) -> float:
+        if not 0 <= g <= 1:
+            raise ValueError("give a G from 0 (hard ground) to 1 (porous ground)")
+        return g
+
+    @field_validator("temperature")
+    @classmethod
+    def _celsius(cls, temperature: float) -> float:
+        if not -50 <= temperature <= 60:
+            raise ValueError("give the air temperature in °C, from -50 to 60")
+        return temperature
+
+    @field_validator("humidity")
+    @classmethod
+    def _percent(cls, humidity: float) -> float:
+        if not 1 < humidity <= 100:
+            raise ValueError("give the relative humidity in percent, above 1 and up to 100: say 70")
+        return humidity
+
+    @model_validator(mode="after")
+    def _row_of_the_table(self) -> Self:
+        from isophon.kernels.air import ABSORPTION_TABLE_DB_PER_KM as TABLE
+
+        if self.air_absorption == "table" and (self.temperature, self.humidity) not in TABLE:
+            rows = ", ".join(f"{celsius} °C / {percent} %" for celsius, percent in TABLE)
+            raise ValueError(
+                f'air_absorption = "table" has no row for temperature {self.temperature:g} and '
+                f'humidity {self.humidity:g}; choose one of {rows}, or use "formula"'
+            )
+        return self
+
+
+class ForestSettings(ForestLayerSettings):
+    model: Literal["sector", "foliage"] = "sector"
+    radius: float = Field(default=5000, allow_inf_nan=True)
+    angle: float = Field(default=15, gt=0, lt=90)
+    max_weight: float = Field(default=2, ge=1, allow_inf_nan=True)
+    max_attenuation: float = Field(default=math.inf, ge=0, allow_inf_nan=True)
+    band_factors: Annotated[list[Annotated[float, Field(ge=0)]], _ROOM_FOR_BANDS] | None = None
+
+    @field_validator("radius")
+    @classmethod
+    def _bent(cls, radius: float) -> float:
+        if not abs(radius) > 0:
+            raise ValueError(
+                "give a radius above 0 (downwind), inf (crosswind) or below 0 (upwind)"
+            )
+        return radius

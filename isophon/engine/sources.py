@@ -1,0 +1,77 @@
+"""Sources and receivers as columns, in the grid's CRS."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+PERIODS = ("day", "night")
+
+
+@dataclass(frozen=True)
+class Directivity:
+    """A directivity index, linear in dB between its angles and round the full circle."""
+
+    angle_deg: np.ndarray
+    """Ascending in [0, 360): in plan, clockwise from the source's azimuth."""
+    index_db: np.ndarray
+    """(angle, band)."""
+
+
+@dataclass(frozen=True)
+class Sources:
+    """One entry per source. Numbers are float64, and NaN stands for "not given"."""
+
+    id: np.ndarray
+    """Unique strings."""
+    x: np.ndarray
+    """For a line or an area, its centroid."""
+    y: np.ndarray
+    geometry: np.ndarray
+    """None for a point; else a 2D shapely (multi) line or polygon."""
+    height_m: np.ndarray
+    ground_elevation_m: np.ndarray
+    lwa_db: np.ndarray
+    """(source, band): A-weighted power of the whole source; -inf in a silent band."""
+    offset_db: np.ndarray
+    """(source, period)."""
+    time_share: np.ndarray
+    """(source, period), from 0 to 1."""
+    solid_angle_db: np.ndarray
+    azimuth_deg: np.ndarray
+    """Clockwise from true north."""
+    directivity: np.ndarray
+    """An index into `directivities`, or -1."""
+    directivities: tuple[Directivity, ...]
+    group: np.ndarray
+    """"additional" (Zusatzbelastung) or "existing" (Vorbelastung)."""
+    tone_surcharge_db: np.ndarray
+    impulse_surcharge_db: np.ndarray
+    rest_share: np.ndarray
+    """The share of the rest periods in which it runs; NaN spreads the day's time evenly."""
+    lwa_max_db: np.ndarray
+    sigma_r_db: np.ndarray
+    sigma_p_db: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    @property
+    def period_weight(self) -> np.ndarray:
+        """(source, period): the factor that offset and operating time put on the energy."""
+        return self.time_share * 10 ** (0.1 * self.offset_db)
+
+
+@dataclass(frozen=True)
+class Receivers:
+    id: np.ndarray
+    """Unique strings."""
+    x: np.ndarray
+    y: np.ndarray
+    height_m: np.ndarray
+    ground_elevation_m: np.ndarray
+    """NaN where not given."""
+    area: np.ndarray
+    """A TA Lärm area code such as "WA", or "" where not given."""
+
+    def __len__(self) -> int:
+        return len(self.id)

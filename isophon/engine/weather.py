@@ -1,0 +1,54 @@
+"""The weather as the engine needs it: C0 and sigma as functions of the bearing."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+C0_LIMIT_DB = 5.0
+
+
+class C0Curve(Protocol):
+    """C0 by true bearing from the receiver to the source: smooth between its steps."""
+
+    @property
+    def steps_deg(self) -> np.ndarray:
+        """The bearings at which C0 may jump, ascending in [0, 360). Empty if it never does."""
+
+    @property
+    def step_opens_sector(self) -> bool:
+        """True if a bearing exactly on a step takes the value clockwise of it."""
+
+    def unlimited_db(self, bearing_deg: np.ndarray) -> np.ndarray:
+        """(period, bearing), before `C0_LIMIT_DB` applies."""
+
+
+class SigmaCurve(Protocol):
+    def sigma_db(self, bearing_deg: np.ndarray) -> np.ndarray:
+        """(period, bearing). Its square is smooth all round."""
+
+
+@dataclass(frozen=True)
+class Station:
+    """One weather record. Each source uses the nearest; a lone station needs no position."""
+
+    name: str
+    x: float
+    y: float
+    c0: C0Curve
+    sigma: SigmaCurve | None
+    summary: dict[str, Any]
+    """For `run.json` and the report: JSON values only."""
+
+
+@dataclass(frozen=True)
+class Weather:
+    cmet: str
+    """"iso9613", "refraction" or "none", with the defaults resolved."""
+    min_distance_m: float
+    gradient_per_s: float
+    decay_per_m: float
+    stations: tuple[Station, ...]
+    """Never empty. Either all have a sigma curve or none has."""
+    distance_sigma_m: float = 0.0
+    """The uncertainty of the distance, which adds 8.686 sigma_d / d to a path's sigma."""

@@ -1,0 +1,1 @@
+"""Physics and hot loops: numbers and arrays in, numbers and arrays out."""
