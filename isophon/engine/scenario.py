@@ -49,6 +49,19 @@ class Scenario:
         )
 
     @property
+    def is_rated(self) -> bool:
+        """Whether anything in the scenario speaks of the TA Lärm rating level."""
+        sources = self.sources
+        return bool(
+            self.settings.rating is not None
+            or self.zoning is not None
+            or "rating" in (self.settings.output.layers or ())
+            or (sources.tone_surcharge_db > 0).any()
+            or (sources.impulse_surcharge_db > 0).any()
+            or (sources.rest_share >= 0).any()
+        )
+
+    @property
     def layers(self) -> tuple[str, ...]:
         """The map layers that the scenario asks for, or else all that apply."""
         if self.settings.output.layers is not None:
@@ -59,7 +72,7 @@ class Scenario:
             "cmet": True,
             "forest": self.forest is not None,
             "sigma": self.weather.stations[0].sigma is not None,
-            "rating": self.settings.rating is not None,
+            "rating": self.is_rated,
             "flags": True,
         }
         return tuple(layer for layer, wanted in applies.items() if wanted)

@@ -1,0 +1,17 @@
+"""Users' text in spreadsheet cells."""
+
+import re
+
+# Spreadsheets skip leading blanks, and some read the full-width signs as the plain ones.
+_FORMULA_START = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+def safe_cell(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula.
+
+    Numbers such as -3.5 pass unchanged.
+    """
+    if _FORMULA_START.match(text) and not _NUMBER.fullmatch(text):
+        return f"'{text}"
+    return text
