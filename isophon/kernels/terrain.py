@@ -1,0 +1,126 @@
+"""The ground's elevation at a point, and its profile under a path."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.kernels.jit import formula, kernel
+
+END_GAP_CELLS = 1e-3
+"""A crossing this close to an end of the path is that end, not a point of its own."""
+
+
+class Relief(NamedTuple):
+    """A window of the terrain. Its nodes are the cell centres; outside it all is void."""
+
+    elevation_m: np.ndarray
+    """(row, column) float32, NaN in voids."""
+    origin_x: float
+    origin_y: float
+    resolution_m: float
+    first_row: int
+    first_col: int
+
+
+@formula
+def lattice_position(relief: Relief, x: float, y: float) -> tuple[float, float]:
+    """Row and column, whole at the nodes. They count from the origin, so no window shifts them."""
+    row = (relief.origin_y - y) / relief.resolution_m - 0.5
+    return row, (x - relief.origin_x) / relief.resolution_m - 0.5
+
+
+@formula
+def node_m(relief: Relief, row: int, col: int) -> float:
+    row, col = row - relief.first_row, col - relief.first_col
+    rows, cols = relief.elevation_m.shape
+    if row < 0 or row >= rows or col < 0 or col >= cols:
+        return math.nan
+    return np.float64(relief.elevation_m[row, col])
+
+
+@formula
+def between_m(first_m: float, second_m: float, share: float) -> float:
+    """Linear between two nodes. Next to a void, a node holds up to the edge of its own cell."""
+    blend_m = first_m + share * (second_m - first_m)
+    if math.isnan(blend_m):
+        return first_m if share < 0.5 else second_m
+    return blend_m
+
+
+@kernel
+def elevation_at(relief: Relief, x: float, y: float) -> float:
+    """Bilinear between the nodes; NaN exactly where the point's own cell is void."""
+    row, col = lattice_position(relief, x, y)
+    top, left = math.floor(row), math.floor(col)
+    north_m = between_m(node_m(relief, top, left), node_m(relief, top, left + 1), col - left)
+    south_m = between_m(
+        node_m(relief, top + 1, left), node_m(relief, top + 1, left + 1), col - left
+    )
+    return between_m(north_m, south_m, row - top)
+
+
+@kernel
+def fill_elevations(relief: Relief, x: np.ndarray, y: np.ndarray, elevation_m: np.ndarray) -> None:
+    for point in range(len(x)):
+        elevation_m[point] = elevation_at(relief, x[point], y[point])
+
+
+@formula
+def profile_capacity(relief: Relief) -> int:
+    """The most points that `fill_profile` writes."""
+    return relief.elevation_m.shape[0] + relief.elevation_m.shape[1] + 2
+
+
+@formula
+def _first_line(start: float, span: float) -> tuple[int, int]:
+    """The first line of nodes beyond the start, and the step to the next."""
+    return (math.floor(start) + 1, 1) if span > 0.0 else (math.ceil(start) - 1, -1)
+
+
+@kernel
+def fill_profile(
+    relief: Relief,
+    start: tuple[float, float],
+    end: tuple[float, float],
+    along_m: np.ndarray,
+    ground_m: np.ndarray,
+) -> int:
+    """Write the ground from one (x, y) to another, and return the number of points.
+
+    The points are the two ends (NaN on a void), and between them every crossing with a row or a
+    column of nodes. Crossings in voids are left out, which bridges a void by a straight line.
+    """
+    row0, col0 = lattice_position(relief, start[0], start[1])
+    row1, col1 = lattice_position(relief, end[0], end[1])
+    down, across = row1 - row0, col1 - col0
+    dp_m = math.hypot(end[0] - start[0], end[1] - start[1])
+    along_m[0], ground_m[0] = 0.0, elevation_at(relief, start[0], start[1])
+    count = 1
+    gap = END_GAP_CELLS / max(abs(down), abs(across), END_GAP_CELLS)
+    row, row_step = _first_line(row0, down)
+    col, col_step = _first_line(col0, across)
+    passed = gap
+    while True:
+        to_row = (row - row0) / down if down != 0.0 else math.inf
+        to_col = (col - col0) / across if across != 0.0 else math.inf
+        share = min(to_row, to_col)
+        if not share < 1.0 - gap:
+            break
+        if to_col <= to_row:
+            at = row0 + share * down
+            top = math.floor(at)
+            here_m = between_m(node_m(relief, top, col), node_m(relief, top + 1, col), at - top)
+            col += col_step
+        else:
+            at = col0 + share * across
+            left = math.floor(at)
+            here_m = between_m(node_m(relief, row, left), node_m(relief, row, left + 1), at - left)
+            row += row_step
+        # A path through a node crosses its row and its column at once: that is one point.
+        if share > passed and not math.isnan(here_m):
+            along_m[count], ground_m[count] = share * dp_m, here_m
+            count += 1
+            passed = share + gap
+    along_m[count], ground_m[count] = dp_m, elevation_at(relief, end[0], end[1])
+    return count + 1

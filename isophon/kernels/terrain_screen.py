@@ -1,0 +1,106 @@
+"""What a ground profile means for a ray: the area under it, and the edges that screen it.
+
+A profile is `along_m` (ascending from 0) and `ground_m`, of which `count` points are in use.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.kernels.jit import formula, kernel
+
+LEAST_HEIGHT_M = 0.01
+"""Ends count as at least this high, or rounding in an even slope would screen them."""
+RISE_IGNORED = 1 / 3
+RISE_IN_FULL = 2 / 3
+
+
+class Screen(NamedTuple):
+    """The rubber band over the terrain (ISO/TR 17534-3, 5.2 and 5.4)."""
+
+    dss_m: float
+    e_m: float
+    """Exactly 0 for one edge."""
+    dsr_m: float
+    z_m: float
+    """Positive if the terrain blocks the line of sight; else that of an edge below it."""
+    weight: float
+    """1 if it blocks, 0 if there is no edge: Dz = 10 lg(1 + weight (10^(Dz_iso / 10) - 1))."""
+
+
+@formula
+def edge_weight(rise: float) -> float:
+    """How much an edge below the line of sight counts.
+
+    `rise` is 0 on the straight line between the feet of source and receiver, and 1 on the ray.
+    Even ground is thus no edge, and a crest counts in full well before it touches the ray.
+    """
+    return min(1.0, max(0.0, (rise - RISE_IGNORED) / (RISE_IN_FULL - RISE_IGNORED)))
+
+
+@kernel
+def area_under_ray_m2(
+    along_m: np.ndarray, ground_m: np.ndarray, count: int, hs_m: float, hr_m: float
+) -> float:
+    """F of the mean height: signed, so ground above the ray counts against it."""
+    twice_m2 = (ground_m[0] + hs_m + ground_m[count - 1] + hr_m) * along_m[count - 1]
+    for point in range(1, count):
+        twice_m2 -= (ground_m[point - 1] + ground_m[point]) * (along_m[point] - along_m[point - 1])
+    return 0.5 * twice_m2
+
+
+@kernel
+def keep_upper_hull(along_m: np.ndarray, top_m: np.ndarray, count: int) -> int:
+    """Reduce the points, in place, to their upper convex hull with both ends; return its size."""
+    size = 1
+    for point in range(1, count):
+        while size > 1:
+            run_m, climb_m = along_m[point] - along_m[size - 2], top_m[point] - top_m[size - 2]
+            above = (top_m[size - 1] - top_m[size - 2]) * run_m
+            if above > (along_m[size - 1] - along_m[size - 2]) * climb_m:
+                break
+            size -= 1
+        along_m[size], top_m[size] = along_m[point], top_m[point]
+        size += 1
+    return size
+
+
+@kernel
+def terrain_screen(
+    along_m: np.ndarray, ground_m: np.ndarray, count: int, hs_m: float, hr_m: float
+) -> Screen:
+    """The screening by terrain alone. It overwrites the profile."""
+    hs_m, hr_m = max(hs_m, LEAST_HEIGHT_M), max(hr_m, LEAST_HEIGHT_M)
+    count = keep_upper_hull(along_m, ground_m, count)
+    dp_m, source_m, receiver_m = along_m[count - 1], ground_m[0] + hs_m, ground_m[count - 1] + hr_m
+    d_m = math.hypot(dp_m, receiver_m - source_m)
+
+    nearest = Screen(d_m, 0.0, 0.0, -math.inf, 0.0)
+    weight, blocked = 0.0, False
+    for point in range(1, count - 1):
+        share = along_m[point] / dp_m
+        clearance_m = source_m + share * (receiver_m - source_m) - ground_m[point]
+        blocked |= clearance_m < 0.0
+        own_weight = edge_weight(1.0 - clearance_m / (hs_m + share * (hr_m - hs_m)))
+        if own_weight > 0.0:
+            dss_m = math.hypot(along_m[point], ground_m[point] - source_m)
+            dsr_m = math.hypot(dp_m - along_m[point], ground_m[point] - receiver_m)
+            z_m = min(0.0, d_m - dss_m - dsr_m) / own_weight
+            weight = max(weight, own_weight)
+            if z_m > nearest.z_m:
+                nearest = Screen(dss_m, 0.0, dsr_m, z_m, 0.0)
+    if not blocked:
+        z_m = nearest.z_m * weight if weight > 0.0 else 0.0
+        return Screen(nearest.dss_m, 0.0, nearest.dsr_m, z_m, weight)
+
+    ground_m[0], ground_m[count - 1] = source_m, receiver_m
+    last = keep_upper_hull(along_m, ground_m, count) - 2
+    dss_m = math.hypot(along_m[1], ground_m[1] - source_m)
+    dsr_m = math.hypot(dp_m - along_m[last], ground_m[last] - receiver_m)
+    e_m = 0.0
+    for point in range(1, last):
+        e_m += math.hypot(
+            along_m[point + 1] - along_m[point], ground_m[point + 1] - ground_m[point]
+        )
+    return Screen(dss_m, e_m, dsr_m, max(dss_m + e_m + dsr_m - d_m, 0.0), 1.0)
