@@ -19,6 +19,10 @@ class Flag(enum.IntFlag):
     FOREST_ABOVE_10_DB = 32
 
 
+NO_LEVEL = int(Flag.INSIDE_BUILDING | Flag.NO_TERRAIN)
+"""The flags under which a receiver has no level, whatever the sources."""
+
+
 @dataclass(frozen=True)
 class LayerInfo:
     units: str

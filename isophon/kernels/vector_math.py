@@ -14,7 +14,7 @@ OCTAVES_PER_DB = math.log2(10) / 10
 
 @inline
 def exp2(x: np.float32) -> np.float32:
-    """2 ** x within 4e-6 of itself, for x < 127. Below 2 ** -126 it gives about that."""
+    """2 ** x within 5e-6 of itself, for x < 127. Below 2 ** -126 it gives about that."""
     x = max(x, f32(-125.0))
     whole = np.floor(x + f32(0.5))
     rest = x - whole

@@ -1,0 +1,93 @@
+"""The plain calculation at single receivers."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from isophon.engine.cautions import CANOPY_CLEARANCE, count_flags, model_warnings
+from isophon.engine.forest import Forest
+from isophon.engine.medium import is_open_ground, open_paths
+from isophon.engine.paths import Paths
+from isophon.engine.pieces import make_pairs
+from isophon.engine.result import NO_LEVEL, Flag
+from isophon.engine.scenario import Scenario
+from isophon.engine.sources import Receivers
+from isophon.engine.sums import SumPlan
+from isophon.engine.terms import PathTable, Terms
+from isophon.kernels.bands import BAND_COUNT
+
+
+@dataclass(frozen=True)
+class PointResult:
+    receivers: Receivers
+    table: PathTable
+    """Receivers inside a building or without terrain have no rows."""
+    layers: dict[str, np.ndarray]
+    """(period, receiver): `level`, `downwind`, `cmet`, and `forest` and `sigma` where they apply.
+    NaN where no source in range is running."""
+    flags: np.ndarray
+    counts: Counter[str]
+    """`pairs`, and the counts behind the warnings."""
+    warnings: tuple[str, ...]
+    """Not yet issued."""
+
+
+class PlainModel:
+    """From receivers to the table of their paths."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self.terms = Terms(scenario)
+        self.forest = self.site = None
+        if scenario.forest is not None and scenario.settings.forest is not None:
+            self.forest = Forest(scenario.forest, scenario.settings.forest)
+        if not is_open_ground(scenario):
+            from isophon.engine.site import Site
+
+            self.site = Site(scenario)
+
+    def trace(self, receivers: Receivers) -> tuple[PathTable, np.ndarray, Counter[str]]:
+        """The table, each receiver's flags, and counts for the warnings."""
+        scenario = self._scenario
+        flags = np.full(len(receivers), Flag.NO_SOURCE_IN_RANGE, np.uint8)
+        pairs = make_pairs(scenario.sources, receivers, scenario.settings.propagation.max_distance)
+        flags[pairs.receiver] = 0
+        counts = Counter(pairs=len(pairs))
+        if scenario.terrain is None:
+            one_sided = np.isnan(pairs.source_elevation_m) != np.isnan(pairs.receiver_elevation_m)
+            counts["level_ground"] = int(one_sided.sum())
+        if self.site is None:
+            paths = open_paths(self.terms.medium, pairs)
+        else:
+            flags |= self.site.flags(receivers.x, receivers.y)
+            paths = self.site.trace(pairs.take((flags[pairs.receiver] & NO_LEVEL) == 0))
+        return self.terms.table(paths, self._through_forest(paths, flags, counts)), flags, counts
+
+    def _through_forest(self, paths: Paths, flags: np.ndarray, counts: Counter[str]) -> np.ndarray:
+        if self.forest is None:
+            return np.zeros((len(paths), BAND_COUNT))
+        attenuation_db, canopy_m, tallest_m = self.forest.survey(paths)
+        flags[paths.ends.receiver[canopy_m[:, 0] > 0]] |= int(Flag.SOURCE_IN_STAND)
+        flags[paths.ends.receiver[canopy_m[:, 1] > 0]] |= int(Flag.RECEIVER_IN_STAND)
+        high = paths.ends.source_height_m > CANOPY_CLEARANCE * tallest_m
+        counts["above_canopy"] = int((high & attenuation_db.any(axis=1)).sum())
+        return attenuation_db
+
+
+def trace_points(scenario: Scenario, receivers: Receivers) -> PointResult:
+    table, flags, counts = PlainModel(scenario).trace(receivers)
+    applies = {"forest": scenario.forest is not None, "sigma": table.sigma_db is not None}
+    names = ("level", "downwind", "cmet", *(name for name in applies if applies[name]))
+    plan = SumPlan(scenario, names)
+    sums = plan.sum_paths(table, len(receivers))
+    flags[plan.forest_above_limit(sums)] |= int(Flag.FOREST_ABOVE_10_DB)
+    counts += count_flags(flags)
+    return PointResult(
+        receivers,
+        table,
+        {name: plan.layer(name, sums) for name in names},
+        flags,
+        counts,
+        tuple(model_warnings(scenario, counts, "receivers")),
+    )
