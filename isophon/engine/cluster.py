@@ -1,0 +1,147 @@
+"""Tiles on a Dask distributed cluster."""
+
+import contextlib
+import itertools
+import logging
+import pickle
+import threading
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
+from typing import TYPE_CHECKING, TypeVar
+
+from isophon.engine.grid import Grid
+from isophon.engine.mapper import Mapper
+from isophon.engine.physics import physics_version
+from isophon.engine.scenario import Scenario
+from isophon.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Result = TypeVar("Result")
+
+_log = logging.getLogger("isophon")
+_CONNECT_TIMEOUT_S = 15
+_QUEUED_PER_THREAD = 3
+_MAPPERS_KEPT = 2
+_RETRIES = 2
+
+
+class Parcel:
+    """A scenario packed once. Each process that is handed it builds one `Mapper` from it."""
+
+    _mappers: dict[str, Mapper] = {}  # noqa: RUF012  (one for the process, on purpose)
+    _lock = threading.Lock()
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.name = f"isophon-{uuid.uuid4().hex}"
+        self._physics = physics_version()
+        self._scenario = pickle.dumps(scenario, pickle.HIGHEST_PROTOCOL)
+
+    def __sizeof__(self) -> int:
+        return len(self._scenario)
+
+    def mapper(self) -> Mapper:
+        if self._physics != physics_version():
+            raise InputError(
+                f"a Dask worker has isophon {physics_version()}, but the client has "
+                f"{self._physics}; install the same version everywhere and restart the workers"
+            )
+        with self._lock:
+            if self.name not in self._mappers:
+                if len(self._mappers) >= _MAPPERS_KEPT:
+                    del self._mappers[next(iter(self._mappers))]
+                self._mappers[self.name] = Mapper(pickle.loads(self._scenario))
+            return self._mappers[self.name]
+
+
+@contextlib.contextmanager
+def connected(address: str) -> Iterator["Client"]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask; install it with: pip install "isophon[dask]"'
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers there ({error}); "
+            "give the address that `dask scheduler` prints, such as tcp://10.0.0.1:8786"
+        ) from None
+    with client:
+        yield client
+
+
+def cluster_threads(client: "Client") -> int:
+    """The worker threads that are there now; a batch system may bring more later."""
+    if not hasattr(client, "nthreads"):
+        raise InputError(
+            f"client is a {type(client).__name__}; give a dask.distributed.Client, "
+            "such as Client(cluster) or Client(address)"
+        )
+    return sum(client.nthreads().values())
+
+
+def on_cluster(
+    client: "Client",
+    scenario: Scenario,
+    work: Callable[[Mapper, Grid], Result],
+    tiles: Sequence[Grid],
+) -> Generator[Result, None, None]:
+    """Results as they finish. The scheduler hands a lost worker's tiles to another."""
+    from distributed import KilledWorker, as_completed
+
+    if not cluster_threads(client):
+        _log.info("The Dask cluster has no workers yet; waiting for them ...")
+    parcel = Parcel(scenario)
+    with warnings.catch_warnings():
+        # Scattered data dies with its workers. A task's argument stays on the scheduler.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        sent = client.submit(_keep, parcel, key=parcel.name)
+    waiting = iter(tiles)
+    running = as_completed(loop=client.loop)
+    submitted = set()
+
+    def top_up() -> None:
+        room = _QUEUED_PER_THREAD * max(cluster_threads(client), 2) - len(submitted)
+        for tile in itertools.islice(waiting, max(room, 0)):
+            key = (f"tile-{parcel.name}", tile.first_row, tile.first_col)
+            future = client.submit(_Task(work, tile), sent, key=key, retries=_RETRIES)
+            submitted.add(future)
+            running.add(future)
+
+    try:
+        top_up()
+        for batch in running.batches():
+            results = client.gather(batch)
+            submitted.difference_update(batch)
+            top_up()
+            yield from results
+    except KilledWorker as error:
+        raise ChildProcessError(
+            f"one tile has ended {error.allowed_failures + 1} Dask workers; "
+            "give them more memory, or choose smaller tiles"
+        ) from error
+    except CancelledError as error:
+        raise ConnectionError("the Dask scheduler was lost, or it cancelled the tiles") from error
+    finally:
+        for future in (*submitted, sent):
+            future.release()
+
+
+def _keep(parcel: Parcel) -> Parcel:
+    return parcel
+
+
+class _Task:
+    """Opaque to Dask, which would take a dataclass apart and rebuild it."""
+
+    def __init__(self, work: Callable[[Mapper, Grid], object], tile: Grid) -> None:
+        self._work, self._tile = work, tile
+
+    def __call__(self, parcel: Parcel) -> object:
+        return self._work(parcel.mapper(), self._tile)

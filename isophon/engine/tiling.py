@@ -1,0 +1,122 @@
+"""How a map is cut into tiles, and how the tiles are dealt to threads and shards."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, NamedTuple
+
+from isophon.engine.grid import Grid
+from isophon.errors import InputError
+
+if TYPE_CHECKING:
+    from isophon.engine.mapper import Mapper
+
+MAX_CELLS = 50_000_000_000
+MAX_TILES = 1_000_000
+USUAL_TILE_SIZE = 512
+
+_SMALLEST_DEFAULT_TILE_SIZE = 32
+_TILES_PER_WORKER = 4
+_CELL_COST_PAIRS = 8  # taking a cell's logarithm and storing it, against one pair
+
+
+class Shard(NamedTuple):
+    number: int
+    """From 0."""
+    total: int
+
+    def __str__(self) -> str:
+        return f"{self.number}/{self.total}"
+
+
+@dataclass(frozen=True)
+class Tiling:
+    grid: Grid
+    tile_size: int
+    pairs: dict[Grid, int]
+    """The estimate for each tile with a source in range. All other tiles are blank."""
+
+    @property
+    def tile_count(self) -> int:
+        return _tile_count(self.grid, self.tile_size)
+
+    def work(self, tile: Grid) -> int:
+        return self.pairs[tile] + _CELL_COST_PAIRS * tile.size
+
+    def heaviest_first(self) -> list[Grid]:
+        """In this order no worker is left with a long tile at the end."""
+        return sorted(self.pairs, key=lambda t: (-self.work(t), t.first_row, t.first_col))
+
+    def shards(self, total: int) -> dict[Grid, int]:
+        """Each tile's shard. In integers, so that every machine deals the same."""
+        loads = [(0, number) for number in range(min(total, len(self.pairs)))]
+        owners = {}
+        for tile in self.heaviest_first():
+            load, owners[tile] = loads[0]
+            heapq.heapreplace(loads, (load + self.work(tile), owners[tile]))
+        return owners
+
+    def tile(self, row: int, col: int) -> Grid:
+        """The tile in this row and column of tiles."""
+        grid, size = self.grid, self.tile_size
+        square = grid.window(grid.first_row + row * size, grid.first_col + col * size, size, size)
+        return grid.intersection(square)
+
+    def place(self, window: Grid) -> tuple[int, int]:
+        """The row and column of the tile that holds a window's north-west cell."""
+        rows, cols = self.grid.slices(window)
+        return rows.start // self.tile_size, cols.start // self.tile_size
+
+    def touching(self, window: Grid) -> Iterator[Grid]:
+        """The tiles with a source in range that share cells with a window."""
+        rows, cols = self.grid.slices(window)
+        for row in range(rows.start // self.tile_size, math.ceil(rows.stop / self.tile_size)):
+            for col in range(cols.start // self.tile_size, math.ceil(cols.stop / self.tile_size)):
+                if (tile := self.tile(row, col)) in self.pairs:
+                    yield tile
+
+
+def plan_tiles(mapper: "Mapper", grid: Grid, tile_size: int) -> Tiling:
+    tiles = grid.tiles(tile_size)
+    estimates = mapper.pair_estimates(tiles).tolist()
+    busy = {tile: math.ceil(pairs) for tile, pairs in zip(tiles, estimates, strict=True) if pairs}
+    return Tiling(grid, tile_size, busy)
+
+
+def default_tile_size(grid: Grid, workers: int) -> int:
+    """The usual size, or on a small map one that gives each worker several even tiles."""
+    wanted = 1 if workers == 1 else _TILES_PER_WORKER * workers
+    if _tile_count(grid, USUAL_TILE_SIZE) >= wanted:
+        return USUAL_TILE_SIZE
+    longest = max(grid.shape)
+    cuts = 2 * math.ceil(longest / (2 * USUAL_TILE_SIZE))
+    while True:
+        size = 16 * math.ceil(longest / cuts / 16)  # whole vectors in each row
+        if size <= _SMALLEST_DEFAULT_TILE_SIZE or _tile_count(grid, size) >= wanted:
+            return max(size, _SMALLEST_DEFAULT_TILE_SIZE)
+        cuts += 2
+
+
+def check_count(name: str, value: object) -> None:
+    """For `threads` and `tile_size`, where None asks for the default."""
+    if value is not None and not (isinstance(value, Integral) and int(value) >= 1):
+        raise InputError(f"{name} is {value!r}; give a whole number from 1, or leave it out")
+
+
+def check_size(grid: Grid, tile_size: int) -> None:
+    if grid.size > MAX_CELLS:
+        raise InputError(
+            f"grid.resolution = {grid.resolution_m:g} gives {grid.cols:,} x {grid.rows:,} cells, "
+            f"past the limit of {MAX_CELLS:,}; check the resolution (metres) and grid.bounds"
+        )
+    if _tile_count(grid, tile_size) > MAX_TILES:
+        raise InputError(
+            f"a tile size of {tile_size} gives {_tile_count(grid, tile_size):,} tiles, past the "
+            f"limit of {MAX_TILES:,}; choose larger tiles, or leave the tile size out"
+        )
+
+
+def _tile_count(grid: Grid, tile_size: int) -> int:
+    return math.ceil(grid.rows / tile_size) * math.ceil(grid.cols / tile_size)

@@ -1,0 +1,189 @@
+"""`run.json`: what was computed, from what, and with which warnings."""
+
+import json
+import platform
+import sys
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from isophon import __version__
+from isophon.engine.dataset import provenance, strict_json
+from isophon.engine.grid import Grid
+from isophon.engine.physics import physics_version
+from isophon.engine.scenario import Scenario
+from isophon.engine.sources import PERIODS, Sources
+from isophon.errors import InputError
+from isophon.io.atomic import whole_file
+
+RECORD_NAME = "run.json"
+FORMAT_VERSION = 1
+MAX_LISTED_SOURCES = 2000
+
+_LIBRARIES = ("numpy", "numba", "rasterio", "pyproj", "shapely", "pandas")
+
+
+def write_run_record(
+    folder: Path,
+    scenario: Scenario,
+    *,
+    command: str,
+    warnings: Iterable[str] = (),
+    counts: Mapping[str, int] | None = None,
+    timings: Mapping[str, Any] | None = None,
+    extra: Mapping[str, Any] | None = None,
+) -> Path:
+    """Write it last: it marks the folder as finished.
+
+    `warnings` are added to the scenario's own, `counts["pairs"]` becomes `pairs`, and the keys of
+    `extra` stand at the top level.
+    """
+    return write_record(
+        folder,
+        describe(scenario),
+        command=command,
+        warnings=warnings,
+        counts=counts or {},
+        timings=timings or {},
+        extra=extra or {},
+    )
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """The part of the record that is known before any work."""
+    return strict_json(
+        {
+            **provenance(scenario),
+            "physics": physics_version(),
+            "versions": _versions(),
+            "grid": _describe_grid(scenario.grid),
+            "layers": scenario.layers,
+            "stations": [
+                {"name": station.name, "x": station.x, "y": station.y, "summary": station.summary}
+                for station in scenario.weather.stations
+            ],
+            "source_count": len(scenario.sources),
+            "sources": _describe_sources(scenario.sources),
+        }
+    )
+
+
+def write_record(
+    folder: Path,
+    description: Mapping[str, Any],
+    *,
+    command: str,
+    warnings: Iterable[str],
+    counts: Mapping[str, int],
+    timings: Mapping[str, Any],
+    extra: Mapping[str, Any],
+) -> Path:
+    """As `write_run_record`, from what `describe` gave earlier."""
+    outcome = {
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "pairs": counts.get("pairs", 0),
+        "counts": dict(sorted(counts.items())),
+        "timings": timings,
+        "warnings": list(dict.fromkeys([*description["warnings"], *warnings])),
+    }
+    path = Path(folder) / RECORD_NAME
+    write_json(path, {**outcome, **description, **outcome, **extra}, indent=1)
+    return path
+
+
+def read_run_record(folder: Path) -> dict[str, Any]:
+    path = Path(folder) / RECORD_NAME
+    if not path.is_file():
+        raise InputError(
+            f"{folder} has no {RECORD_NAME}; give the --out folder of a finished "
+            "`isophon run` or `isophon points`"
+        )
+    return read_json(path, FORMAT_VERSION)
+
+
+def write_json(path: Path, content: Mapping[str, Any], indent: int | None = None) -> None:
+    text = json.dumps(strict_json(content), indent=indent, ensure_ascii=False, allow_nan=False)
+    with whole_file(path) as partial:
+        # A file name that is not valid Unicode becomes a JSON escape.
+        partial.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+
+
+class NotOursError(InputError):
+    """A file with one of our names is damaged, or was written by something else."""
+
+
+def read_json(path: Path, newest_version: int) -> dict[str, Any]:
+    """One of our own JSON files, in a format that this release knows."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+        version = content["format_version"]
+        is_ours = content["software"] == "isophon" and isinstance(version, int)
+    except (ValueError, KeyError, TypeError):
+        is_ours = False
+    if not is_ours:
+        raise NotOursError(
+            f"{path} is damaged, or isophon did not write it; compute the result again, "
+            "in another folder or with --overwrite"
+        )
+    if version > newest_version:
+        raise InputError(
+            f"{path} has format version {version}, and isophon {__version__} reads up to "
+            f"{newest_version}; upgrade isophon"
+        )
+    return content
+
+
+def grid_from_record(described: Mapping[str, Any]) -> Grid:
+    """The grid that a record's `grid` describes."""
+    west, _, _, north = described["bounds"]
+    return Grid(
+        described["crs"], west, north, described["resolution"], described["rows"], described["cols"]
+    )
+
+
+def _describe_grid(grid: Grid) -> dict[str, Any]:
+    return {
+        "crs": grid.crs,
+        "bounds": grid.bounds,
+        "resolution": grid.resolution_m,
+        "rows": grid.rows,
+        "cols": grid.cols,
+    }
+
+
+def _describe_sources(sources: Sources) -> list[dict[str, Any]]:
+    """All of them; from a long list, the loudest."""
+    with np.errstate(divide="ignore"):
+        lwa_db = 10 * np.log10((10 ** (0.1 * sources.lwa_db)).sum(axis=1))
+    listed = np.sort(np.argsort(-lwa_db, kind="stable")[:MAX_LISTED_SOURCES])
+    columns = {
+        "id": sources.id,
+        "kind": np.array(["Point" if g is None else g.geom_type for g in sources.geometry]),
+        "x": sources.x,
+        "y": sources.y,
+        "height": sources.height_m,
+        "ground_elevation": sources.ground_elevation_m,
+        "lwa": lwa_db.round(3),
+        "lwa_bands": np.where(np.isfinite(sources.lwa_db), sources.lwa_db.round(3), np.nan),
+        **{f"{name}_offset": sources.offset_db[:, i] for i, name in enumerate(PERIODS)},
+        **{f"{name}_share": sources.time_share[:, i] for i, name in enumerate(PERIODS)},
+        "group": sources.group,
+    }
+    rows = zip(*(column[listed].tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _versions() -> dict[str, str]:
+    """Of the libraries that have had a part in the result."""
+    versions = {"isophon": __version__, "python": platform.python_version()}
+    versions |= {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+    if "rasterio" in versions:
+        versions["gdal"] = sys.modules["rasterio"].__gdal_version__
+    if "pyproj" in versions:
+        versions["proj"] = sys.modules["pyproj"].proj_version_str
+    return versions

@@ -1,0 +1,141 @@
+"""One finished tile as bytes: compressed without loss, and checksummed.
+
+    magic (8 bytes) | header length (uint32) | header CRC-32 (uint32) | JSON header | planes
+
+Numbers are little-endian. The header gives the offset, length and CRC-32 of each plane, that is
+of each layer and period. Equal planes, such as a night that is like the day, are stored once.
+"""
+
+import json
+import struct
+import zlib
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import zstandard
+
+from isophon.engine.grid import Grid
+from isophon.engine.result import TileResult
+
+_MAGIC = b"ISOTILE1"
+_PREFIX = struct.Struct("<8sII")
+_MAX_HEADER_BYTES = 2**16
+_BIAS = np.uint32(0x80)  # keeps small negative differences from filling their upper bytes
+
+
+class DamagedTileError(Exception):
+    """The file is not the whole tile that was asked for."""
+
+
+@dataclass(frozen=True)
+class TileFacts:
+    counts: Counter[str]
+    cpu_s: float
+
+
+def encode_tile(tile: TileResult, run_id: str, cpu_s: float) -> bytes:
+    stored: list[tuple[np.ndarray, list[int]]] = []
+    body = bytearray()
+
+    def place_of(plane: np.ndarray) -> list[int]:
+        bits = plane if plane.dtype == np.uint8 else np.asarray(plane, "<f4").view("<u4")
+        for other, place in stored:
+            if other.dtype == bits.dtype and np.array_equal(other, bits):
+                return place
+        packed = _pack(bits)
+        stored.append((bits, [len(body), len(packed), zlib.crc32(packed)]))
+        body.extend(packed)
+        return stored[-1][1]
+
+    planes = {
+        layer: [place_of(plane) for plane in values.reshape(-1, *tile.window.shape)]
+        for layer, values in tile.layers.items()
+    }
+    header = json.dumps(
+        {
+            "run": run_id,
+            "window": _window_key(tile.window),
+            "counts": {name: int(count) for name, count in tile.counts.items()},
+            "cpu_s": round(cpu_s, 6),
+            "planes": planes,
+        }
+    ).encode()
+    return _PREFIX.pack(_MAGIC, len(header), zlib.crc32(header)) + header + body
+
+
+def verify_tile(path: Path, run_id: str, window: Grid) -> TileFacts:
+    """Check every byte, without unpacking."""
+    with path.open("rb") as file:
+        header = _read_header(file, run_id, window)
+        start = file.tell()
+        for place in sorted({tuple(p) for places in header["planes"].values() for p in places}):
+            _read_plane(file, start, *place)
+        if file.read(1):
+            raise DamagedTileError
+    return TileFacts(Counter(header["counts"]), header["cpu_s"])
+
+
+def read_tile_layer(path: Path, run_id: str, window: Grid, layer: str) -> np.ndarray | None:
+    """Shaped as in `TileResult`; None if no source is in range."""
+    with path.open("rb") as file:
+        places = _read_header(file, run_id, window)["planes"].get(layer)
+        if places is None:
+            return None
+        start = file.tell()
+        if layer == "flags":
+            flags = zstandard.decompress(_read_plane(file, start, *places[0]))
+            return np.frombuffer(flags, np.uint8).reshape(window.shape).copy()
+        bits = np.empty((len(places), window.size), "<u4")
+        for period, place in enumerate(places):
+            if period and place == places[0]:
+                bits[period] = bits[0]
+            else:
+                _unpack(_read_plane(file, start, *place), bits[period])
+    return bits.view("<f4").reshape(-1, *window.shape)
+
+
+def _pack(bits: np.ndarray) -> bytes:
+    """Levels are smooth, so second differences of their bits leave mostly the lowest byte."""
+    values = bits.ravel()
+    if bits.dtype != np.uint8:
+        for _ in range(2):
+            values = np.diff(values, prepend=np.uint32(0))
+        values += _BIAS
+        values = np.ascontiguousarray(values.view(np.uint8).reshape(-1, 4).T)
+    return zstandard.compress(values.data.cast("B"), level=1)
+
+
+def _unpack(packed: bytes, bits: np.ndarray) -> None:
+    byte_planes = np.frombuffer(zstandard.decompress(packed), np.uint8).reshape(4, -1)
+    np.stack(list(byte_planes), axis=1, out=bits.view(np.uint8).reshape(-1, 4))
+    bits -= _BIAS
+    for _ in range(2):
+        np.cumsum(bits, out=bits)
+
+
+def _window_key(window: Grid) -> list[int]:
+    return [window.first_row, window.first_col, window.rows, window.cols]
+
+
+def _read_header(file: BinaryIO, run_id: str, window: Grid) -> dict:
+    magic, length, checksum = _PREFIX.unpack(file.read(_PREFIX.size).ljust(_PREFIX.size, b"\0"))
+    if magic != _MAGIC or not 0 < length <= _MAX_HEADER_BYTES:
+        raise DamagedTileError
+    text = file.read(length)
+    if zlib.crc32(text) != checksum:
+        raise DamagedTileError
+    header = json.loads(text)
+    if header["run"] != run_id or header["window"] != _window_key(window):
+        raise DamagedTileError
+    return header
+
+
+def _read_plane(file: BinaryIO, start: int, offset: int, length: int, checksum: int) -> bytes:
+    file.seek(start + offset)
+    packed = file.read(length)
+    if len(packed) != length or zlib.crc32(packed) != checksum:
+        raise DamagedTileError
+    return packed
