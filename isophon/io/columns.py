@@ -1,0 +1,122 @@
+"""The columns that a reader wants, and how users head them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+Units = Mapping[str, float]
+"""Spellings as `unit_key` gives them, each with its factor to the unit that we calculate in."""
+
+PLAIN: Units = {}
+METRES: Units = {
+    **dict.fromkeys(("m", "meter", "metre", "meters", "metres"), 1.0),
+    **dict.fromkeys(("ft", "feet"), 0.3048),
+    **{"km": 1000.0, "dm": 0.1, "cm": 0.01, "mm": 0.001},
+}
+DEGREES: Units = dict.fromkeys(("°", "deg", "degree", "degrees", "grad"), 1.0)
+DECIBELS: Units = dict.fromkeys(("db", "dba"), 1.0)
+DECIBELS_PER_KM: Units = {"db/km": 1.0, "dba/km": 1.0, "db/100m": 10.0, "db/m": 1000.0}
+SHARE: Units = {"%": 0.01, "prozent": 0.01, "percent": 0.01, "‰": 0.001}
+METRES_PER_SECOND: Units = {
+    **dict.fromkeys(("m/s", "ms-1"), 1.0),
+    **dict.fromkeys(("kn", "kt", "kts", "knots", "knoten"), 1852 / 3600),
+    **{"km/h": 1 / 3.6, "mph": 0.44704},
+}
+
+_ANY_UNIT = {
+    *(*METRES, *DEGREES, *DECIBELS, *DECIBELS_PER_KM, *SHARE, *METRES_PER_SECOND),
+    *("dbz", "dblin", "dbc", "db/m2", "dba/m", "dba/m2"),
+    *("h", "min", "s", "w", "kw", "mw", "rad", "gon", "bft"),
+}
+_HARMLESS_REMARK = re.compile(
+    r"((wgs|etrs|utm|epsg|gk|dhdn|zone)\d*[nu]?)+|m?(ue(ber)?(grund|gok|gelaende)|agl|aboveground)"
+    r"|optional|01|0bis1|0to1|"
+)
+_TRAILERS = (
+    re.compile(r"(.+?)\s*[(\[{]((?:[^()\[\]{}]|\([^()]*\))*)[)\]}]"),
+    re.compile(r"(.+?)[\s_,/]+(?:in[\s_]+)?(db\s*[(\[]\w+[)\]](?:/m2?)?|[^\s_,]+)"),
+)
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
+_MAX_HEADER_CHARACTERS = 120
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column by our name. With `units` (PLAIN for none) it holds numbers, else text."""
+
+    name: str
+    aliases: tuple[str, ...] = ()
+    """Other headers that mean the same; case, spaces, punctuation and units do not matter."""
+    units: Units | None = None
+    low: float = -math.inf
+    high: float = math.inf
+    remedy: str = ""
+    """What to say of a number outside low to high, in place of just naming the range."""
+    first_wins: bool = False
+    """Of several matching headers take the earliest alias, and do not ask."""
+
+    @cached_property
+    def keys(self) -> tuple[str, ...]:
+        return tuple(word_key(word) for word in (self.name, *self.aliases))
+
+
+def fold(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().translate(_UMLAUTS).strip()
+
+
+def word_key(text: str) -> str:
+    """What is left of a header or a keyword without case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", fold(text))
+
+
+def unit_key(text: str) -> str:
+    bare = re.sub(r"[\s()\[\]^]+|re\.?\s*1\s*pw", "", fold(text.replace("º", "°")))
+    return bare.removeprefix("in") if bare.removeprefix("in") in _ANY_UNIT else bare
+
+
+def is_unit(text: str) -> bool:
+    return unit_key(text) in _ANY_UNIT
+
+
+@lru_cache(maxsize=4096)
+def readings(header: str) -> tuple[tuple[str, str], ...]:
+    """The (key, unit) pairs that a header can stand for, the most literal first."""
+    rest, unit = " ".join(fold(header[:_MAX_HEADER_CHARACTERS]).split()), ""
+    found = [(word_key(rest), unit)]
+    while split := _without_trailer(rest):
+        rest, unit = split[0], unit or split[1]
+        # "Lw [%]" has the same key with and without its unit.
+        found = [*(pair for pair in found if pair[0] != word_key(rest)), (word_key(rest), unit)]
+    return tuple(found)
+
+
+def _without_trailer(header: str) -> tuple[str, str] | None:
+    for pattern in _TRAILERS:
+        if match := pattern.fullmatch(header):
+            rest, trailer = match.groups()
+            if is_unit(trailer):
+                return rest, unit_key(trailer)
+            if _HARMLESS_REMARK.fullmatch(word_key(trailer)):
+                return rest, ""
+    return None
+
+
+def header_unit(header: str) -> str:
+    return readings(header)[-1][1]
+
+
+class HeaderIndex:
+    """Finds the column that a header means."""
+
+    def __init__(self, columns: Sequence[Column]) -> None:
+        self.by_key = {key: column for column in reversed(columns) for key in column.keys}
+
+    def match(self, header: str) -> tuple[Column, int] | None:
+        """The column, and the rank of the alias that matched: 0 for our own name."""
+        for key, _ in readings(header):
+            if column := self.by_key.get(key):
+                return column, column.keys.index(key)
+        return None

@@ -1,0 +1,159 @@
+"""Finding, measuring and fingerprinting the files and objects that a scenario names."""
+
+import difflib
+import hashlib
+import os
+import zipfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from isophon.engine.scenario import InputRecord
+from isophon.errors import InputError
+from isophon.io.context import ReadContext
+
+MAX_TABLE_BYTES = 512 * 2**20
+"""For a table or a weather file, packed or unpacked."""
+MAX_ROWS = 3_000_000
+MAX_ARCHIVE_MEMBERS = 10_000
+
+_SHAPEFILE_COMPANIONS = (".dbf", ".shx", ".prj", ".cpg")
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A question about the nearest choice, with a space in front; empty if none is near."""
+    by_key = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.casefold()[:100], by_key, n=1, cutoff=0.7)
+    return f' Did you mean "{by_key[nearest[0]]}"?' if nearest else ""
+
+
+def join_path(name: str | os.PathLike[str], context: ReadContext) -> Path:
+    """Where a path or glob of the scenario points; backslashes separate folders everywhere."""
+    return context.folder / os.path.expanduser(os.fspath(name).strip().replace("\\", "/"))  # noqa: PTH111
+
+
+def resolve_path(name: str | os.PathLike[str], context: ReadContext, key: str) -> Path:
+    """The existing, readable file that `key` names. As on Windows, its case may differ."""
+    path = join_path(name, context)
+    try:
+        path = path if path.exists() else _in_any_case(path)
+        if path.is_file():
+            path.open("rb").close()
+            return path
+        if path.exists():
+            kind = "a folder" if path.is_dir() else "not a regular file"
+            raise InputError(f'{key}: "{name}" is {kind}. Give the path of a file.')
+        neighbours = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(
+            f'{key}: cannot open "{name}" ({reason}). Check the path and its permissions.'
+        ) from None
+    raise InputError(
+        f'{key}: there is no file "{name}" (looked for {path.absolute()}).'
+        + (did_you_mean(path.name, neighbours) or " Correct the path.")
+    )
+
+
+def _in_any_case(path: Path) -> Path:
+    if path.exists() or path.parent == path:
+        return path
+    folder = _in_any_case(path.parent)
+    entries = folder.iterdir() if folder.is_dir() else ()
+    matches = [entry for entry in entries if entry.name.casefold() == path.name.casefold()]
+    return matches[0] if len(matches) == 1 else path
+
+
+def check_size(size: int, name: str, limit: int = MAX_TABLE_BYTES, what: str = "has") -> None:
+    if size > limit:
+        raise InputError(
+            f"{name} {what} {size / 2**20:,.0f} MiB; the limit is {limit / 2**20:,.0f} MiB. "
+            "Split it, or remove what the calculation does not need."
+        )
+
+
+def read_bytes(path: Path, name: str, limit: int = MAX_TABLE_BYTES) -> bytes:
+    check_size(path.stat().st_size, name, limit)
+    return path.read_bytes()
+
+
+def open_archive(path: Path, name: str, limit: int = MAX_TABLE_BYTES) -> zipfile.ZipFile:
+    """A zip file whose members together unpack to at most `limit` bytes."""
+    check_size(path.stat().st_size, name, limit)
+    try:
+        archive = zipfile.ZipFile(path)
+    except (zipfile.BadZipFile, NotImplementedError, OSError, ValueError) as error:
+        raise InputError(f"{name} is damaged ({error}). Save or download it again.") from None
+    members = archive.infolist()
+    try:
+        if len(members) > MAX_ARCHIVE_MEMBERS:
+            raise InputError(
+                f"{name} holds {len(members):,} files; the limit is {MAX_ARCHIVE_MEMBERS:,}. "
+                "Unpack the one you need."
+            )
+        check_size(sum(member.file_size for member in members), name, limit, "unpacks to")
+    except InputError:
+        archive.close()
+        raise
+    return archive
+
+
+def read_member(archive: zipfile.ZipFile, member: str, name: str) -> bytes:
+    try:
+        with archive.open(member) as stream:
+            return stream.read(archive.getinfo(member).file_size)
+    except Exception as error:  # each compression method has errors of its own
+        raise InputError(f"{name}: cannot unpack {member} ({error}). Unpack it yourself.") from None
+
+
+def record_input(
+    context: ReadContext, key: str, name: str, content: Any, facts: dict[str, Any]
+) -> None:
+    """Note an input in the context. `content` is a Path, a list of Paths, or data in memory."""
+    context.inputs.append(InputRecord(key, name, content_hash(content), facts))
+
+
+def content_hash(content: Any) -> str:
+    """SHA-256 of a file (a Shapefile with its companions), or of the values of an object."""
+    if isinstance(content, Path) and content.suffix.lower() != ".shp":
+        return _file_hash(content)
+    digest = hashlib.sha256()
+    for part in _hashable_parts(content):
+        digest.update(len(part).to_bytes(8, "little"))
+        digest.update(part)
+    return digest.hexdigest()
+
+
+def _file_hash(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _hashable_parts(content: Any) -> Iterable[bytes]:
+    if isinstance(content, Path):
+        suffixes = _SHAPEFILE_COMPANIONS if content.suffix.lower() == ".shp" else ()
+        files = [content, *(_in_any_case(content.with_suffix(suffix)) for suffix in suffixes)]
+        yield from (_file_hash(file).encode() for file in files if file.is_file())
+    elif isinstance(content, np.ndarray) and content.dtype != object:
+        yield f"{content.dtype}{content.shape}".encode()
+        yield np.ascontiguousarray(content).tobytes()
+    elif isinstance(content, list | tuple | np.ndarray):
+        yield f"[{len(content)}".encode()
+        for item in content:
+            yield from _hashable_parts(item)
+    elif isinstance(content, Mapping):
+        yield from _hashable_parts(list(content.items()))
+    elif hasattr(content, "columns"):
+        yield str(content.crs if hasattr(type(content), "crs") else None).encode()
+        yield from _hashable_parts([(name, column.to_numpy()) for name, column in content.items()])
+    elif hasattr(content, "coords"):
+        coords = {name: (axis.to_numpy(), axis.attrs) for name, axis in content.coords.items()}
+        yield from _hashable_parts([content.dims, coords, content.attrs, content.to_numpy()])
+    elif hasattr(content, "to_numpy"):
+        yield from _hashable_parts([content.index.to_numpy(), content.to_numpy()])
+    else:
+        yield content.wkb if hasattr(content, "wkb") else repr(content).encode()
