@@ -1,13 +1,26 @@
-"""What a run writes."""
+"""What a run writes. Only `layers` changes what is computed."""
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from isophon.engine.settings.base import Section
 
 Layer = Literal["level", "downwind", "cmet", "forest", "sigma", "rating", "flags"]
+Scheme = Literal["din18005", "colourblind"]
+Extra = Literal["styles", "stac", "classified", "contours", "netcdf"]
 
 
 class OutputSettings(Section):
     layers: list[Layer] | None = Field(default=None, min_length=1)
+    compact: bool = False
+    extras: list[Extra] = Field(default=["styles", "stac"])
+    portal_crs: list[str | int] = Field(default=[])
+    colours: Scheme = "din18005"
+    language: Literal["en", "de"] = "en"
+    title: str | None = Field(default=None, max_length=200)
+
+    @field_validator("extras", "portal_crs", mode="before")
+    @classmethod
+    def _one_or_more(cls, value: object) -> object:
+        return [value] if isinstance(value, str | int) else value

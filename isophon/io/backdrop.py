@@ -1,0 +1,137 @@
+"""What the picture and the viewer show besides levels, kept in the run folder.
+
+`merge` and `view` have no scenario, so a run stores its sources and site at the picture's scale.
+"""
+
+import json
+import math
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import shapely
+
+from isophon.engine.grid import Bounds, Grid
+from isophon.engine.layers import FeatureLayer, ForestLayer
+from isophon.errors import warn
+from isophon.io.atomic import whole_file
+
+if TYPE_CHECKING:
+    from isophon.engine.scenario import Scenario
+
+BACKDROP_FILE = "backdrop.npz"
+_FORMAT_VERSION = 1
+_FOREST_PIXELS = 1000
+# On larger maps, stands and houses are smaller than a pixel, and reading them all would be slow.
+_MAX_FOREST_CELLS = 150_000_000
+_MAX_FEATURE_MAP_M = 30_000
+_SHAPES = ("source_shapes", "buildings", "barriers")
+
+
+def _no_shapes() -> np.ndarray:
+    return np.empty(0, object)
+
+
+@dataclass(frozen=True)
+class Backdrop:
+    source_ids: list[str] = field(default_factory=list)
+    source_shapes: np.ndarray = field(default_factory=_no_shapes)
+    """Shapely points, lines and polygons."""
+    buildings: np.ndarray = field(default_factory=_no_shapes)
+    barriers: np.ndarray = field(default_factory=_no_shapes)
+    forest: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), np.uint8))
+    """Percent of each pixel under forest, north up."""
+    forest_bounds: Bounds = (0, 0, 0, 0)
+    receiver_height_m: float | None = None
+
+
+def backdrop_of(scenario: "Scenario") -> Backdrop:
+    sources, grid = scenario.sources, scenario.grid
+    shapes = shapely.points(sources.x, sources.y)
+    extended = ~shapely.is_missing(sources.geometry)
+    shapes[extended] = sources.geometry[extended]
+    forest, forest_bounds = _forest_cover(scenario.forest, grid)
+    return Backdrop(
+        source_ids=[str(name) for name in sources.id],
+        source_shapes=shapes,
+        buildings=_features(scenario.buildings, grid),
+        barriers=_features(scenario.barriers, grid),
+        forest=forest,
+        forest_bounds=forest_bounds,
+        receiver_height_m=scenario.settings.grid.receiver_height,
+    )
+
+
+def save_backdrop(scenario: "Scenario", folder: Path) -> Path:
+    backdrop = backdrop_of(scenario)
+    facts = {
+        "version": _FORMAT_VERSION,
+        "source_ids": backdrop.source_ids,
+        "forest_bounds": backdrop.forest_bounds,
+        "receiver_height_m": backdrop.receiver_height_m,
+    }
+    arrays = {"facts": _bytes(json.dumps(facts).encode()), "forest": backdrop.forest}
+    for name in _SHAPES:
+        collection = shapely.GeometryCollection(list(getattr(backdrop, name)))
+        arrays[name] = _bytes(shapely.to_wkb(collection, output_dimension=2))
+    path = folder / BACKDROP_FILE
+    with whole_file(path) as partial, partial.open("wb") as file:
+        np.savez_compressed(file, **arrays)  # type: ignore[arg-type]
+    return path
+
+
+def load_backdrop(folder: Path) -> Backdrop:
+    """An empty backdrop if the folder has none that can be read."""
+    path = folder / BACKDROP_FILE
+    if not path.is_file():
+        return Backdrop()
+    try:
+        with np.load(path) as stored:
+            facts = json.loads(stored["facts"].tobytes())
+            if facts.pop("version") != _FORMAT_VERSION:
+                raise ValueError("it is from another version of isophon")
+            shapes = {
+                name: shapely.get_parts(shapely.from_wkb(stored[name].tobytes()))
+                for name in _SHAPES
+            }
+            return Backdrop(forest=stored["forest"], **shapes, **facts)
+    except (ValueError, KeyError, EOFError, zipfile.BadZipFile, shapely.errors.ShapelyError):
+        warn(
+            f"{path} is damaged or from another version of isophon, so sources and site are not "
+            "drawn. Delete it and repeat `isophon run`."
+        )
+        return Backdrop()
+
+
+def _bytes(data: bytes) -> np.ndarray:
+    return np.frombuffer(data, np.uint8)
+
+
+def _features(layer: FeatureLayer | None, grid: Grid) -> np.ndarray:
+    if layer is None or max(grid.shape) * grid.resolution_m > _MAX_FEATURE_MAP_M:
+        return _no_shapes()
+    return layer.read(grid.bounds).geometry
+
+
+def _forest_cover(layer: ForestLayer | None, grid: Grid) -> tuple[np.ndarray, Bounds]:
+    nothing = np.zeros((0, 0), np.uint8), grid.bounds
+    if layer is None:
+        return nothing
+    on_map = layer.extent.covering(grid.bounds)
+    cells = layer.extent.intersection(on_map)
+    if not 0 < cells.size <= _MAX_FOREST_CELLS:
+        return nothing
+    step = math.ceil(max(on_map.shape) / _FOREST_PIXELS)
+    rows, cols = math.ceil(cells.rows / step), math.ceil(cells.cols / step)
+    whole = cells.window(cells.first_row, cells.first_col, rows * step, cols * step)
+    cover = np.zeros((rows, cols), np.uint8)
+    for tile in whole.tiles(step * max(1024 // step, 1)):
+        known = tile.intersection(cells)
+        wooded = np.zeros(tile.shape, np.uint8)
+        wooded[tile.slices(known)] = layer.read(known)[0] > 0
+        share = wooded.reshape(tile.rows // step, step, tile.cols // step, step).mean(axis=(1, 3))
+        top, left = (piece.start // step for piece in whole.slices(tile))
+        cover[top : top + share.shape[0], left : left + share.shape[1]] = np.rint(100 * share)
+    return cover, whole.bounds

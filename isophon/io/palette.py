@@ -1,0 +1,85 @@
+"""The colour classes that pictures, styles, contours and the viewer share."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from isophon.engine.result import LAYERS
+
+LEVEL_BREAKS_DB = (35.0, 40.0, 45.0, 50.0, 55.0, 60.0, 65.0, 70.0, 75.0, 80.0)
+
+SCHEMES = {
+    # A screen rendering of the named colours of DIN 18005-2.
+    "din18005": "#B7CE8E #1D8435 #0E4C3C #ECD721 #9F6F2C #EF7926 #C71932 #8D1A27 #88497B "
+    "#18558C #134367",
+    # Samples of Matplotlib's "magma", light to dark: ordered for any colour vision, and in grey.
+    "colourblind": "#FCF4B6 #FECA8D #FE9F6D #F7725C #DE4968 #B73779 #8C2981 #641A80 #3B0F70 "
+    "#150E38 #000004",
+}
+
+# Layers other than levels run from light to dark in one hue, whatever the scheme.
+_CORRECTIONS = {
+    "cmet": ((0.5, 1, 1.5, 2, 3, 4), "#F2F7FC #D3E3F3 #A6CCE3 #68ABD3 #3784BF #135BA1 #0A3266"),
+    "forest": ((0.5, 1, 2, 3, 5, 10), "#F5FAF0 #D5EDCB #A8DAA0 #70BF75 #379B53 #12742F #02431C"),
+    "sigma": ((0.5, 1, 2, 3, 4, 6), "#FAF8FC #E3E1F0 #C3C2DF #9E99C7 #796DB2 #5A3595 #3B0676"),
+}
+
+_WORDS = {
+    "en": {"up to": "up to", "above": "above", "day": "Day", "night": "Night"},
+    "de": {"up to": "bis", "above": "über", "day": "Tag", "night": "Nacht"},
+}
+_GERMAN_LAYERS = {
+    "level": "Langzeit-Mittelungspegel LAT(LT)",
+    "downwind": "Mitwind-Mittelungspegel LAT(DW)",
+    "cmet": "Meteorologische Korrektur Cmet",
+    "forest": "Walddämpfung",
+    "sigma": "Standardabweichung durch Turbulenz",
+    "rating": "Beurteilungspegel Lr (TA Lärm)",
+    "flags": "Kennzeichen",
+}
+
+
+@dataclass(frozen=True)
+class Classes:
+    """A class holds the values above one break, up to and including the next."""
+
+    breaks: tuple[float, ...]
+    colours: tuple[str, ...]
+
+    def classify(self, values: np.ndarray) -> np.ndarray:
+        """Class numbers from 1, as uint8; 0 where there is no value."""
+        numbers = (~np.isnan(values)).view(np.uint8)
+        for limit in self.breaks:
+            numbers += values > limit
+        return numbers
+
+    def labels(self, language: str = "en") -> list[str]:
+        words = _WORDS[language]
+        texts = [f"{limit:g}" for limit in self.breaks]
+        if language == "de":
+            texts = [text.replace(".", ",") for text in texts]
+        between = [f"> {low} – {high}" for low, high in pairwise(texts)]
+        return [f"{words['up to']} {texts[0]}", *between, f"{words['above']} {texts[-1]}"]
+
+    @property
+    def rgba(self) -> np.ndarray:
+        """A row of four bytes per class number; that of 0 is transparent."""
+        opaque = [[*bytes.fromhex(colour[1:]), 255] for colour in self.colours]
+        return np.array([[0, 0, 0, 0], *opaque], np.uint8)
+
+
+def classes_of(layer: str, scheme: str = "din18005") -> Classes:
+    """For any layer but `flags`."""
+    if LAYERS[layer].is_level:
+        return Classes(LEVEL_BREAKS_DB, tuple(SCHEMES[scheme].split()))
+    breaks, colours = _CORRECTIONS[layer]
+    return Classes(breaks, tuple(colours.split()))
+
+
+def layer_title(layer: str, language: str = "en") -> str:
+    return _GERMAN_LAYERS[layer] if language == "de" else LAYERS[layer].description
+
+
+def period_title(period: str, language: str = "en") -> str:
+    return _WORDS[language][period]

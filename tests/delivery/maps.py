@@ -1,0 +1,47 @@
+"""Small maps in memory, for the writers to read."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from isophon.engine.grid import Grid
+
+HOSTILE = '=1+1 </script><script>alert(1)</script> $\\frac{$ & "x" ]]>'
+
+
+@dataclass
+class ArrayMap:
+    grid: Grid
+    arrays: dict
+    attrs: dict = field(default_factory=lambda: {"software": "isophon test", "inputs": [HOSTILE]})
+
+    @property
+    def layers(self):
+        return tuple(self.arrays)
+
+    def read(self, layer, window):
+        assert self.grid.intersection(window) == window
+        values = self.arrays[layer][..., *self.grid.slices(window)]
+        blank = values == 4 if layer == "flags" else np.isnan(values)
+        return None if blank.all() else values
+
+
+def grid_of(rows, cols, crs="EPSG:25832", resolution_m=10.0):
+    return Grid(crs, 680_000.0, 5_545_000.0, resolution_m, rows, cols)
+
+
+def point_source(grid, row, col, power_db=110.0):
+    """Free-field levels round the centre of a cell, 10 dB lower at night."""
+    distance_m = np.hypot(grid.x - grid.x[col], (grid.y - grid.y[row])[:, None])
+    day = power_db - 11 - 20 * np.log10(np.maximum(distance_m, 1))
+    return np.stack([day, day - 10]).astype(np.float32)
+
+
+def noise_map(rows, cols, seed=0, **grid):
+    """Random values with scattered gaps."""
+    random = np.random.default_rng(seed)
+    level = random.uniform(20, 90, (2, rows, cols)).astype(np.float32)
+    level[:, random.random((rows, cols)) < 0.3] = np.nan
+    flags = (1 << random.integers(0, 6, (rows, cols))) * (random.random((rows, cols)) < 0.1)
+    arrays = {"level": level, "cmet": level / 30, "flags": flags.astype(np.uint8)}
+    return ArrayMap(grid_of(rows, cols, **grid), arrays)
