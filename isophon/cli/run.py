@@ -1,5 +1,151 @@
+"""`isophon run` and `isophon merge`."""
+
+import contextlib
+import os
+import re
+import shlex
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
+
+from isophon.cli.progress import duration, tile_progress
+from isophon.errors import InputError
+
+if TYPE_CHECKING:
+    from isophon.io.runs import Run
+
+_GRACE_S = 5.0
+
+Threads = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Default: the CPUs that this job may use."),
+]
 
 
 def register(app: typer.Typer) -> None:
-    pass
+    app.command()(run)
+    app.command()(merge)
+
+
+def run(
+    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario file (TOML).")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for tiles and outputs.")],
+    threads: Threads = None,
+    tile_size: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="CELLS", help="Cells along a tile's side. Default: up to 512."),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Discard the run that DIR holds.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only print tiles, pairs, time, memory and disk.")
+    ] = False,
+    shard: Annotated[
+        str | None,
+        typer.Option(metavar="I/N", help="Compute share I of N, from 0; then use `isophon merge`."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Compute the tiles on this Dask cluster.")
+    ] = None,
+) -> None:
+    """Compute a noise map. The same command resumes an unfinished one."""
+    share = None if shard is None else _parse_shard(shard)
+    with _stoppable(), contextlib.ExitStack() as stack:
+        from isophon.engine.cluster import connected
+        from isophon.engine.tiling import Shard
+        from isophon.io.merge import Stopwatch
+        from isophon.io.runs import Run, RunOptions
+        from isophon.io.scenario import load_scenario
+
+        watch = Stopwatch()
+        loaded = load_scenario(scenario)
+        watch.lap("load")
+        client = None
+        if scheduler is not None and not dry_run:
+            client = stack.enter_context(connected(scheduler))
+        options = RunOptions(threads, tile_size, overwrite, share and Shard(*share), client)
+        job = Run(loaded, out, options)
+        if dry_run:
+            _print_forecast(job)
+            return
+        outputs = job.execute(stack.enter_context(tile_progress()), watch)
+    for path in outputs:
+        print(path)
+    if options.shard and not outputs:
+        print(
+            f"Shard {options.shard} is done. After the last: isophon merge {shlex.quote(str(out))}"
+        )
+
+
+def merge(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of the shards.")],
+    threads: Threads = None,
+) -> None:
+    """Build the outputs from the tiles of all shards, or name the missing shards."""
+    with _stoppable():
+        from isophon.io.merge import merge_folder
+
+        outputs = merge_folder(folder, threads)
+    for path in outputs:
+        print(path)
+
+
+def _parse_shard(text: str) -> tuple[int, int]:
+    found = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text.strip())
+    if not found or int(found[1]) >= int(found[2]):
+        raise InputError(
+            f"--shard {text}: give I/N, where I counts from 0 and is below N; "
+            "four shards are 0/4, 1/4, 2/4 and 3/4"
+        )
+    return int(found[1]), int(found[2])
+
+
+def _print_forecast(job: "Run") -> None:
+    from isophon.io.merge import byte_size
+
+    job.check_disk()
+    tiling, grid, ahead = job.plan.tiling, job.plan.tiling.grid, job.forecast()
+    threads = f"{job.threads} thread{'' if job.threads == 1 else 's'}"
+    print(
+        f"Grid:    {grid.cols:,} x {grid.rows:,} cells of {grid.resolution_m:g} m\n"
+        f"Layers:  {', '.join(job.plan.description['layers'])}\n"
+        f"Tiles:   {tiling.tile_count:,} of {tiling.tile_size} cells a side, "
+        f"{len(tiling.pairs):,} with a source in range, {ahead.tiles:,} to compute\n"
+        f"Pairs:   about {ahead.pairs:,}\n"
+        f"Time:    about {duration(ahead.wall_s)} on {threads} ({duration(ahead.cpu_s)} of CPU)\n"
+        f"Memory:  about {byte_size(ahead.memory_bytes)}\n"
+        f"Disk:    about {byte_size(job.disk_bytes())}"
+    )
+
+
+@contextlib.contextmanager
+def _stoppable() -> Iterator[None]:
+    """On Ctrl-C or SIGTERM, give the running tiles a moment to be stored, then end with 1."""
+    deadline = threading.Timer(_GRACE_S, os._exit, [1])  # a kernel cannot be interrupted
+    deadline.daemon = True
+
+    def stop(*_: object) -> None:
+        if deadline.is_alive():
+            os._exit(1)
+        deadline.start()
+        # Not `print`: the signal may have come in the middle of one.
+        os.write(2, b"\nStopping. The same command, without --overwrite, resumes the run.\n")
+        raise KeyboardInterrupt
+
+    signals = (signal.SIGINT, signal.SIGTERM)
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, stop) for number in signals if in_main_thread}
+    try:
+        yield
+    except KeyboardInterrupt:
+        sys.exit(1)
+    finally:
+        deadline.cancel()
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -35,6 +36,15 @@ def memory_bytes() -> int:
     for folder in _cgroup_folders("memory"):
         limits += _numbers(folder / "memory.max") or _numbers(folder / "memory.limit_in_bytes")
     return min(limits)
+
+
+def peak_memory_bytes() -> int:
+    """The most that this process has held so far; off Linux, what it holds now."""
+    if found := re.search(r"VmHWM:\s*(\d+) kB", _text(Path("/proc/self/status"))):
+        return int(found[1]) * 1024
+    import psutil
+
+    return psutil.Process().memory_info().rss
 
 
 def _cgroup_folders(controller: str) -> Iterator[Path]:

@@ -111,7 +111,7 @@ def _lazy_map(scenario: Scenario, tile_size: int) -> "xr.Dataset":
     message = (
         f"The map takes {result_bytes(grid.size, scenario.layers) / 1e9:,.1f} GB, too much for "
         "the memory, so its tiles are computed each time they are read, and warnings about its "
-        "cells are left to the layer `flags`. To compute it once, use `isophon run` and open_result."
+        "cells are left to the layer `flags`. To compute it only once, use `isophon run`."
     )
     warn(message)
     attrs = provenance(scenario)

@@ -45,6 +45,11 @@ class Tiling:
     def work(self, tile: Grid) -> int:
         return self.pairs[tile] + _CELL_COST_PAIRS * tile.size
 
+    @property
+    def cells_in_range(self) -> int:
+        """At most so many cells have a level."""
+        return sum(min(tile.size, pairs) for tile, pairs in self.pairs.items())
+
     def heaviest_first(self) -> list[Grid]:
         """In this order no worker is left with a long tile at the end."""
         return sorted(self.pairs, key=lambda t: (-self.work(t), t.first_row, t.first_col))

@@ -1,5 +1,6 @@
 """`run.json`: what was computed, from what, and with which warnings."""
 
+import hashlib
 import json
 import platform
 import sys
@@ -20,9 +21,12 @@ from isophon.errors import InputError
 from isophon.io.atomic import whole_file
 
 RECORD_NAME = "run.json"
+POINTS_RECORD_NAME = "points.json"
+"""The record of `points`, in a folder that holds a map too."""
 FORMAT_VERSION = 1
 MAX_LISTED_SOURCES = 2000
 
+_WITHOUT_EFFECT = ("output", "receivers")
 _LIBRARIES = ("numpy", "numba", "rasterio", "pyproj", "shapely", "pandas")
 
 
@@ -35,6 +39,7 @@ def write_run_record(
     counts: Mapping[str, int] | None = None,
     timings: Mapping[str, Any] | None = None,
     extra: Mapping[str, Any] | None = None,
+    name: str = RECORD_NAME,
 ) -> Path:
     """Write it last: it marks the folder as finished.
 
@@ -42,7 +47,7 @@ def write_run_record(
     `extra` stand at the top level.
     """
     return write_record(
-        folder,
+        Path(folder) / name,
         describe(scenario),
         command=command,
         warnings=warnings,
@@ -54,9 +59,11 @@ def write_run_record(
 
 def describe(scenario: Scenario) -> dict[str, Any]:
     """The part of the record that is known before any work."""
+    origin = provenance(scenario)
     return strict_json(
         {
-            **provenance(scenario),
+            **origin,
+            "fingerprint": digest(_identity(origin)),
             "physics": physics_version(),
             "versions": _versions(),
             "grid": _describe_grid(scenario.grid),
@@ -71,8 +78,47 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     )
 
 
+def fingerprint(scenario: Scenario) -> str:
+    """The same for scenarios with equal settings and inputs, [output] and [receivers] aside."""
+    return digest(_identity(provenance(scenario)))
+
+
+def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """Why two records' fingerprints differ, in the user's terms."""
+    before, after = _identity(old), _identity(new)
+    return [key for key in {**before, **after} if before.get(key) != after.get(key)]
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def _identity(origin: Mapping[str, Any]) -> dict[str, Any]:
+    identity: dict[str, Any] = {}
+
+    def add(key: str, value: Any) -> None:
+        if isinstance(value, dict) and value:
+            for name, item in value.items():
+                add(f"{key}.{name}", item)
+        elif key == "sources":
+            for index, item in enumerate(value):
+                add(f"sources[{index}]", item)
+        elif value is not None:
+            identity[key] = value
+
+    for section, values in origin["settings"].items():
+        if section not in _WITHOUT_EFFECT:
+            add(section, values)
+    for record in origin["inputs"]:
+        # The scenario file counts by its settings, so a comment in it may change.
+        if record["key"] not in ("scenario", *_WITHOUT_EFFECT):
+            label = f"the content of {record['name']} ({record['key']})"
+            identity.setdefault(label, []).append(record["sha256"])
+    return identity
+
+
 def write_record(
-    folder: Path,
+    path: Path,
     description: Mapping[str, Any],
     *,
     command: str,
@@ -91,16 +137,15 @@ def write_record(
         "timings": timings,
         "warnings": list(dict.fromkeys([*description["warnings"], *warnings])),
     }
-    path = Path(folder) / RECORD_NAME
     write_json(path, {**outcome, **description, **outcome, **extra}, indent=1)
     return path
 
 
-def read_run_record(folder: Path) -> dict[str, Any]:
-    path = Path(folder) / RECORD_NAME
+def read_run_record(folder: Path, name: str = RECORD_NAME) -> dict[str, Any]:
+    path = Path(folder) / name
     if not path.is_file():
         raise InputError(
-            f"{folder} has no {RECORD_NAME}; give the --out folder of a finished "
+            f"{folder} has no {name}; give the --out folder of a finished "
             "`isophon run` or `isophon points`"
         )
     return read_json(path, FORMAT_VERSION)

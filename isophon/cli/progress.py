@@ -1,0 +1,62 @@
+"""Progress on standard error: a bar on a terminal, plain lines anywhere else."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+_LEAST_PAUSE_S = 2.0
+_LONGEST_PAUSE_S = 60.0
+_STEP = 0.1
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+
+
+@contextlib.contextmanager
+def tile_progress() -> Iterator[Callable[[int, int, float], None]]:
+    """Yields a function of the tiles done, the tiles in all and the share of the work done."""
+    if not sys.stderr.isatty():
+        yield _Lines()
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), redirect_stdout=False, refresh_per_second=4)
+    task = bar.add_task("", total=1.0)
+
+    def show(done: int, total: int, share: float) -> None:
+        bar.update(task, completed=share, description=f"Tiles {done:,}/{total:,}")
+        if done == 0:
+            bar.start()
+        elif done == total:
+            bar.stop()
+
+    try:
+        yield show
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+class _Lines:
+    """Few enough for a log file, and often enough to show that a long job lives."""
+
+    def __init__(self) -> None:
+        self._start_s = self._shown_s = self._shown_share = 0.0
+
+    def __call__(self, done: int, total: int, share: float) -> None:
+        now_s = time.monotonic()
+        line = f"Tiles {done:,}/{total:,} ({100 * share:.0f} %)"
+        if done == 0:
+            self._start_s = now_s
+        elif done < total:
+            pause_s = _LEAST_PAUSE_S if share >= self._shown_share + _STEP else _LONGEST_PAUSE_S
+            if now_s < self._shown_s + pause_s:
+                return
+            line += f", about {duration((now_s - self._start_s) * (1 - share) / share)} left"
+        self._shown_s, self._shown_share = now_s, share
+        print(line, file=sys.stderr, flush=True)
