@@ -11,16 +11,50 @@ from isophon.engine.sums import FOREST_LIMIT_DB
 
 CANOPY_CLEARANCE = 2.0
 """A source this many times as high as the tallest stand around is far above the canopy."""
+_LEVEL_GROUND = (
+    "ground_elevation counts only where both ends of a path have one, so the ground was taken as "
+    "level on the other paths."
+)
 
 
 def count_flags(flags: np.ndarray) -> Counter[str]:
     """`cells` with a source in range, and how many of them carry each flag."""
-    heard = flags[(flags & int(Flag.NO_SOURCE_IN_RANGE)) == 0]
-    counts = {str(flag.name).lower(): np.count_nonzero(heard & int(flag)) for flag in Flag}
-    return +Counter(cells=heard.size, **{name: int(count) for name, count in counts.items()})
+    present = Flag(int(np.bitwise_or.reduce(flags, axis=None)))
+    counts = Counter({str(f.name).lower(): int(np.count_nonzero(flags & int(f))) for f in present})
+    counts["cells"] = flags.size - counts.pop("no_source_in_range", 0)
+    return counts
 
 
-def model_warnings(scenario: Scenario, counts: Mapping[str, int], places: str) -> list[str]:
+def source_warnings(scenario: Scenario, is_map: bool) -> list[str]:
+    """Those that are known before anything is computed."""
+    found, propagation = [], scenario.settings.propagation
+    if (
+        is_map
+        and scenario.terrain is None
+        and np.isfinite(scenario.sources.ground_elevation_m).any()
+    ):
+        found.append(f"{_LEVEL_GROUND} A map's cells have none; add a [terrain] layer.")
+    low = scenario.sources.height_m < propagation.interim_min_height
+    if propagation.ground == "interim" and low.any():
+        found.append(
+            f'ground = "interim" is meant for sources above {propagation.interim_min_height:g} m '
+            f"(propagation.interim_min_height), and {low.sum():,} are lower, such as "
+            f'{str(scenario.sources.id[low][0])!r}. For low sources use "general" or "alternative".'
+        )
+    if scenario.buildings is not None:
+        from isophon.engine.site import Site
+
+        found += Site(scenario).warnings()
+    return found
+
+
+def all_warnings(scenario: Scenario, counts: Mapping[str, int], places: str) -> list[str]:
+    forest = scenario.settings.forest
+    counted = model_warnings(forest.model if forest else None, counts, places)
+    return source_warnings(scenario, is_map=places == "cells") + counted
+
+
+def model_warnings(forest_model: str | None, counts: Mapping[str, int], places: str) -> list[str]:
     """`places` is what the counts are of: "cells" or "receivers"."""
 
     def some(name: str) -> str:
@@ -34,12 +68,7 @@ def model_warnings(scenario: Scenario, counts: Mapping[str, int], places: str) -
             "levels. Check the coordinates, or raise max_distance."
         )
     if counts.get("level_ground"):
-        found.append(
-            "ground_elevation counts only where both ends of a path have one, so the ground was "
-            "taken as level on the other paths. "
-            + ("A map's cells have none; " if places == "cells" else "Give it for both, or ")
-            + "add a [terrain] layer."
-        )
+        found.append(f"{_LEVEL_GROUND} Give it for both, or add a [terrain] layer.")
     if counts.get("inside_building") and places != "cells":
         found.append(
             f"{some('inside_building')} lie inside a building and have no level (flag 8). "
@@ -50,8 +79,7 @@ def model_warnings(scenario: Scenario, counts: Mapping[str, int], places: str) -
             f"{some('no_terrain')} have no terrain data, and so no level (flag 16). "
             "Extend the [terrain] layer, or fill its voids."
         )
-    forest = scenario.settings.forest
-    if forest is None or forest.model != "sector":
+    if forest_model != "sector":
         return found
     if counts.get("receiver_in_stand"):
         found.append(

@@ -5,6 +5,8 @@ import functools
 import numpy as np
 import pyproj
 
+from isophon.kernels.air import SAME_PLACE_M
+
 
 @functools.cache
 def _projection(crs: str) -> pyproj.Proj:
@@ -22,4 +24,6 @@ def convergence_deg(crs: str | None, x: np.ndarray, y: np.ndarray) -> np.ndarray
 
 def bearing_deg(east_m: np.ndarray, north_m: np.ndarray, convergence: np.ndarray) -> np.ndarray:
     """Rounded, so that noise cannot put a ray on the wrong side of a sector's edge."""
-    return np.round(np.degrees(np.arctan2(east_m, north_m)) + convergence, 9) % 360.0
+    overhead = np.maximum(np.abs(east_m), np.abs(north_m)) < SAME_PLACE_M
+    on_grid_deg = np.where(overhead, 0.0, np.degrees(np.arctan2(east_m, north_m)))
+    return np.round(on_grid_deg + convergence, 9) % 360.0

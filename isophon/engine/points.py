@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isophon.engine.cautions import CANOPY_CLEARANCE, count_flags, model_warnings
+from isophon.engine.cautions import CANOPY_CLEARANCE, all_warnings, count_flags
 from isophon.engine.forest import Forest
 from isophon.engine.medium import is_open_ground, open_paths
 from isophon.engine.paths import Paths
@@ -51,7 +51,7 @@ class PlainModel:
         """The table, each receiver's flags, and counts for the warnings."""
         scenario = self._scenario
         flags = np.full(len(receivers), Flag.NO_SOURCE_IN_RANGE, np.uint8)
-        pairs = make_pairs(scenario.sources, receivers, scenario.settings.propagation.max_distance)
+        pairs = make_pairs(scenario.sources, receivers, self.terms.range_m)
         flags[pairs.receiver] = 0
         counts = Counter(pairs=len(pairs))
         if scenario.terrain is None:
@@ -60,7 +60,9 @@ class PlainModel:
         if self.site is None:
             paths = open_paths(self.terms.medium, pairs)
         else:
-            flags |= self.site.flags(receivers.x, receivers.y)
+            flags[flags == 0] = self.site.flags(receivers.x, receivers.y, receivers.height_m)[
+                flags == 0
+            ]
             paths = self.site.trace(pairs.take((flags[pairs.receiver] & NO_LEVEL) == 0))
         return self.terms.table(paths, self._through_forest(paths, flags, counts)), flags, counts
 
@@ -89,5 +91,5 @@ def trace_points(scenario: Scenario, receivers: Receivers) -> PointResult:
         {name: plan.layer(name, sums) for name in names},
         flags,
         counts,
-        tuple(model_warnings(scenario, counts, "receivers")),
+        tuple(all_warnings(scenario, counts, "receivers")),
     )

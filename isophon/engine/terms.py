@@ -11,7 +11,7 @@ from isophon.engine.north import bearing_deg, convergence_deg
 from isophon.engine.paths import Paths
 from isophon.engine.scenario import Scenario
 from isophon.engine.weather import C0_LIMIT_DB, Weather
-from isophon.kernels.air import divergence_db
+from isophon.kernels.air import SAME_PLACE_M, divergence_db
 from isophon.kernels.cmet import cmet_db, onset_m
 
 DB_PER_NEPER = 8.686
@@ -65,6 +65,8 @@ class Terms:
     def __init__(self, scenario: Scenario) -> None:
         self._sources, self._weather = scenario.sources, scenario.weather
         self.medium = medium_of(scenario.settings.propagation)
+        self.range_m = scenario.settings.propagation.max_distance + SAME_PLACE_M
+        self.no_cmet_within_m = self._weather.min_distance_m + SAME_PLACE_M
         self.convergence_deg = convergence_deg(scenario.grid.crs, self._sources.x, self._sources.y)
         self.station = _nearest_station(self._weather, self._sources.x, self._sources.y)
         with np.errstate(divide="ignore"):
@@ -102,7 +104,7 @@ class Terms:
             aatm_db=np.outer(paths.d_m, self.medium.air_db_per_m),
             aforest_db=aforest_db,
             c0_db=c0_db.T,
-            cmet_db=cmet_db(c0_db, paths.dp_m, onset, weather.min_distance_m).T,
+            cmet_db=cmet_db(c0_db, paths.dp_m, onset, self.no_cmet_within_m).T,
             period_db=self._period_db[ends.source],
             sigma_db=sigma_db,
         )

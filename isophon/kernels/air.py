@@ -5,6 +5,8 @@ import numpy as np
 from isophon.kernels.jit import formula
 
 MIN_DISTANCE_M = 1.0
+SAME_PLACE_M = 1e-6
+"""Closer than this is rounding noise: to the source, or to a limit on the distance."""
 STANDARD_PRESSURE_KPA = 101.325
 
 ABSORPTION_TABLE_DB_PER_KM = {

@@ -40,6 +40,16 @@ class Canopy(NamedTuple):
     tick_m: float
 
 
+class View(NamedTuple):
+    """A source and the cells that it is heard at. Places are in ticks, east and south."""
+
+    x: float
+    y: float
+    heights_m: tuple[float, float]
+    east: np.ndarray
+    south: np.ndarray
+
+
 class Axis(NamedTuple):
     """The lattice's lines along one axis, as a ray from the source meets them."""
 

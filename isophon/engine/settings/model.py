@@ -34,6 +34,7 @@ class PropagationSettings(Section):
     max_distance: float = Field(default=math.inf, gt=0, allow_inf_nan=True)
     reflections: Literal[0, 1] = 0
     lateral_diffraction: bool = True
+    interim_min_height: float = Field(default=30, ge=0)
     edition: Literal[1996, 2024] = 1996
 
     @field_validator("ground_factor")

@@ -1,0 +1,151 @@
+"""The layers of a map, one tile at a time."""
+
+import functools
+from collections import Counter
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from isophon.engine.adder import KernelInputs, TileSums
+from isophon.engine.cautions import all_warnings, count_flags
+from isophon.engine.grid import Grid
+from isophon.engine.points import PlainModel
+from isophon.engine.rating import rest_period_cells
+from isophon.engine.reach import SourceIndex
+from isophon.engine.result import NO_LEVEL, Flag, TileResult, blank
+from isophon.engine.scenario import Scenario
+from isophon.engine.sources import Receivers
+from isophon.engine.sums import SumPlan
+from isophon.engine.surroundings import Surroundings
+from isophon.kernels.terms import SCATTER
+
+if TYPE_CHECKING:
+    from isophon.engine.site import Site
+
+_LARGEST_WINDOW_CELLS = 640  # along a side; a larger one would leave the cache
+_FLOAT32_RANGE = 1e-33
+_PLAIN_PAIRS_AT_ONCE = 100_000
+
+
+class Mapper:
+    """Any number of threads may share one."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._layers = scenario, scenario.layers
+        self._plain = PlainModel(scenario)
+        self._plan = SumPlan(scenario, self._layers)
+        self._inputs = KernelInputs(scenario, self._plain.terms, self._plan)
+        self._index = SourceIndex(scenario.sources, self._plain.terms.range_m)
+        self._needs_cells = ~self._index.is_point | (scenario.sources.directivity >= 0)
+        self._needs_cells |= self._plain.forest is not None or self._plain.site is not None
+        self._check_forest_windows()
+
+    def _check_forest_windows(self) -> None:
+        """The longest paths end in the map's corners: refuse them now, not hours into a run."""
+        grid, forest = self._scenario.grid, self._plain.forest
+        if forest is None:
+            return
+        for row in (0, grid.rows - 1):
+            for col in (0, grid.cols - 1):
+                corner = grid.window(grid.first_row + row, grid.first_col + col, 1, 1)
+                if len(near := self._index.near(corner)):
+                    forest.window(self._index.reach(corner, near))
+
+    def pair_estimates(self, tiles: list[Grid]) -> np.ndarray:
+        """0 only for a tile with no source in range."""
+        return self._index.pair_estimates(tiles)
+
+    def compute(self, window: Grid) -> TileResult:
+        if max(window.shape) > _LARGEST_WINDOW_CELLS:
+            return self._compute_in_parts(window)
+        near = self._index.near(window)
+        if not len(near):
+            return TileResult(window, {}, Counter())
+        sums, counts = TileSums(self._inputs, window), Counter[str]()
+        sums.add_points(near[~self._needs_cells[near]])
+        flags = np.zeros(window.shape, np.uint8)
+        if len(others := near[self._needs_cells[near]]):
+            around = Surroundings(
+                self._scenario,
+                self._plain,
+                self._inputs,
+                self._plan,
+                window,
+                self._index.reach(window, others),
+                lambda: self._site,
+            )
+            for source in others:
+                around.add_source(int(source), sums)
+            flags, counts = around.flags, around.counts
+        counts["pairs"] = sums.pairs
+        return self._finish(window, sums.total(), near, flags, counts)
+
+    @functools.cached_property
+    def _site(self) -> "Site":
+        from isophon.engine.site import Site
+
+        return self._plain.site or Site(self._scenario)
+
+    def _compute_in_parts(self, window: Grid) -> TileResult:
+        layers, counts = {name: blank(name, window) for name in self._layers}, Counter[str]()
+        for part in window.tiles(512):
+            result = self.compute(part)
+            counts.update(result.counts)
+            for name, values in result.layers.items():
+                layers[name][..., *window.slices(part)] = values
+        return TileResult(window, layers if counts else {}, counts)
+
+    def _finish(
+        self,
+        window: Grid,
+        sums: np.ndarray,
+        near: np.ndarray,
+        flags: np.ndarray,
+        counts: Counter[str],
+    ) -> TileResult:
+        plan, has_forest = self._plan, self._plain.forest is not None
+        unheard = sums[plan.heard] == 0
+        if self._plain.site is not None:
+            sums[:, (flags & NO_LEVEL) != 0] = 0
+        rests = rest_period_cells(self._scenario, window) if "rating" in self._layers else None
+        layers = {name: plan.layer(name, sums, rests) for name in self._layers if name != "flags"}
+        deep = plan.forest_above_limit(sums) if has_forest else None
+
+        faint = self._faint_cells(sums, near)
+        for first in range(0, len(faint), step := max(_PLAIN_PAIRS_AT_ONCE // len(near), 1)):
+            cells = np.divmod(faint[first : first + step], window.cols)
+            exact = self._plain_sums(window.x[cells[1]], window.y[cells[0]])
+            for name, values in layers.items():
+                values[:, *cells] = plan.layer(name, exact, None if rests is None else rests[cells])
+            if deep is not None:
+                deep[cells] = plan.forest_above_limit(exact)
+
+        if deep is not None:
+            flags |= deep * np.uint8(Flag.FOREST_ABOVE_10_DB)
+        np.copyto(flags, np.uint8(Flag.NO_SOURCE_IN_RANGE), where=unheard)
+        counts.update(count_flags(flags))
+        if "flags" in self._layers:
+            layers["flags"] = flags
+        return TileResult(window, layers, counts)
+
+    def _faint_cells(self, sums: np.ndarray, near: np.ndarray) -> np.ndarray:
+        """Flat indices of the cells so far below the sources' power that float32 ran out."""
+        sources = self._inputs.sources
+        loudest = 10 ** (0.1 * sources.lwa_db[near].max()) * float(sources.weights[near].max())
+        least = np.float32(_FLOAT32_RANGE * max(loudest, 1e3))
+        faint = np.zeros(sums.shape[1:], bool)
+        for total in np.flatnonzero(self._plan.terms < SCATTER):
+            faint |= (sums[total] < least) & (sums[total] > 0)
+        return np.flatnonzero(faint)
+
+    def _plain_sums(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        height_m = np.full(len(x), self._inputs.rules.receiver_height_m)
+        unnamed = np.full(len(x), "")
+        receivers = Receivers(unnamed, x, y, height_m, np.full(len(x), np.nan), unnamed)
+        return self._plan.sum_paths(self._plain.trace(receivers)[0], len(x))
+
+
+def map_warnings(scenario: Scenario, counts: Mapping[str, int]) -> list[str]:
+    """From the counts of all tiles together."""
+    return all_warnings(scenario, counts, "cells")

@@ -1,0 +1,280 @@
+"""The hot loop: add the energy of point sources to the cells of a map.
+
+Blocks of cells are the outer loop and sources the inner one, so the sums stay in the cache.
+Each step is a short float32 loop over the block, with no gather and no call into libm.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.kernels.arcs import C0, VARIANCE, Arcs, Compass, fill_curves
+from isophon.kernels.block import (
+    BLOCK_COLS,
+    BLOCK_ROWS,
+    COL,
+    CURVES,
+    DP,
+    GAIN,
+    INVERSE_DP,
+    LANES,
+    ROW,
+    ROW_LENGTH,
+    SUMS,
+    Offset,
+    clear_by_distance,
+    distance_range_m,
+    split_cells,
+    to_source_cells,
+)
+from isophon.kernels.ground import Medium
+from isophon.kernels.jit import inline, kernel
+from isophon.kernels.rings import MAX_RINGS, RING_WIDTH, START, fit_rings, ring_log2, ring_terms
+from isophon.kernels.terms import DOWNWIND, LONG_TERM, OPEN, SCATTER
+from isophon.kernels.vector_math import OCTAVES_PER_DB, exp2, f32
+
+FAINTEST = f32(1e-37)
+"""The least energy of a source in range: only silence may sum to 0."""
+
+
+class Emitters(NamedTuple):
+    """A row for each point source or piece."""
+
+    x: np.ndarray
+    y: np.ndarray
+    height_m: np.ndarray
+    onset_m: np.ndarray
+    convergence_rad: np.ndarray
+    station: np.ndarray
+    lwa_db: np.ndarray
+    """(emitter, band), with the solid-angle correction."""
+    weights: np.ndarray
+    """(emitter, sum), float32."""
+
+
+class Rules(NamedTuple):
+    """What holds for the whole map."""
+
+    receiver_height_m: float
+    max_distance_m: float
+    min_distance_m: float
+    c0_limit_db: float
+    distance_sigma_db_m: float
+    """Over d, it is the part of sigma that comes from the distance."""
+    terms: np.ndarray
+    """Of each sum."""
+
+
+class Cells(NamedTuple):
+    """The part of a tile to add to. An array of factors that does not apply has no rows."""
+
+    x: float
+    """The centre of the north-west cell."""
+    y: float
+    cell_m: float
+    top: int
+    left: int
+    rows: int
+    cols: int
+    gain: np.ndarray
+    """A factor on the energy; 0 where the emitter is not used."""
+    gain_is_energy: bool
+    """The gain is all of the energy, as over terrain."""
+    through_forest: np.ndarray
+
+
+@inline
+def _fill_spreading(
+    lanes: np.ndarray, rings: np.ndarray, offset: Offset, near_m: float, far_m: float
+) -> None:
+    """The distances, and the energy over open ground."""
+    ring = 0
+    while rings[ring + 1, START] <= near_m:
+        ring += 1
+    cells, cell_m, terms = split_cells(offset), f32(offset.cell_m), ring_terms(rings, ring)
+    for lane in range(LANES):
+        east, north = to_source_cells(lanes, lane, cells)
+        dp_m = np.sqrt(east * east + north * north) * cell_m
+        lanes[DP, lane], lanes[OPEN, lane] = dp_m, ring_log2(terms, dp_m)
+    while rings[ring + 1, START] <= far_m:
+        ring += 1
+        terms = ring_terms(rings, ring)
+        for lane in range(LANES):
+            inner, outer = lanes[OPEN, lane], ring_log2(terms, lanes[DP, lane])
+            lanes[OPEN, lane] = outer if lanes[DP, lane] >= terms[START] else inner
+    for lane in range(LANES):
+        lanes[OPEN, lane] = exp2(min(lanes[OPEN, lane], f32(120.0)))
+
+
+@inline
+def _load(
+    lanes: np.ndarray, row: int, factors: np.ndarray, top: int, left: int, cells: Cells
+) -> None:
+    """A block of factors, or of ones if there are none; 0 outside the part."""
+    rows, cols = min(BLOCK_ROWS, cells.rows - top), min(BLOCK_COLS, cells.cols - left)
+    if len(factors) and rows == BLOCK_ROWS and cols == BLOCK_COLS:
+        for down in range(BLOCK_ROWS):
+            given = factors[top + down, left:]
+            for across in range(BLOCK_COLS):
+                lanes[row, down * BLOCK_COLS + across] = given[across]
+        return
+    for lane in range(LANES):
+        lanes[row, lane] = f32((lanes[ROW, lane] < f32(rows)) & (lanes[COL, lane] < f32(cols)))
+    for down in range(rows if len(factors) else 0):
+        for across in range(cols):
+            lanes[row, down * BLOCK_COLS + across] = factors[top + down, left + across]
+
+
+@inline
+def _apply_gain(lanes: np.ndarray) -> int:
+    """Returns the number of cells left."""
+    used = np.int32(0)
+    for lane in range(LANES):
+        gain = lanes[GAIN, lane]
+        lanes[OPEN, lane] = max(lanes[OPEN, lane] * gain, FAINTEST) if gain > 0 else f32(0.0)
+        used = np.int32(used + np.int32(gain > 0))
+    return int(used)
+
+
+@inline
+def _apply_forest(lanes: np.ndarray) -> None:
+    for lane in range(LANES):
+        bare = lanes[OPEN, lane]
+        lanes[DOWNWIND, lane] = max(bare * lanes[DOWNWIND, lane], min(bare, FAINTEST))
+
+
+@inline
+def _apply_cmet(
+    lanes: np.ndarray, downwind: int, onset_m: np.float32, limit_db: np.float32, with_sigma: bool
+) -> None:
+    """The long-term energy, and that times sigma. The roots cost little beside the powers."""
+    for lane in range(LANES):
+        share = max(f32(1.0) - onset_m * lanes[INVERSE_DP, lane], f32(0.0))
+        octaves_per_db, energy = share * f32(-OCTAVES_PER_DB), lanes[downwind, lane]
+        for period in range(2):
+            c0_db = min(lanes[CURVES + C0 + period, lane], limit_db)
+            long_term = energy * exp2(c0_db * octaves_per_db)
+            lanes[LONG_TERM + period, lane] = long_term
+            if with_sigma:
+                sigma_db = np.sqrt(abs(lanes[CURVES + VARIANCE + period, lane]))
+                lanes[SCATTER + period, lane] = long_term * sigma_db
+
+
+@inline
+def _add_distance_variance(lanes: np.ndarray, sigma_db_m: float, rise_m: float) -> None:
+    for lane in range(LANES):
+        d_m2 = max(lanes[DP, lane] * lanes[DP, lane] + f32(rise_m * rise_m), f32(1.0))
+        for period in range(2):
+            lanes[CURVES + VARIANCE + period, lane] += f32(sigma_db_m * sigma_db_m) / d_m2
+
+
+@inline
+def _add_block(
+    lanes: np.ndarray,
+    rules: Rules,
+    arcs: Arcs,
+    emitters: Emitters,
+    rings: np.ndarray,
+    turns: np.ndarray,
+    cells: Cells,
+    corner: tuple[int, int],
+    last_term: int,
+) -> int:
+    """Add all emitters to one block's sums, and count the pairs."""
+    top, left = corner
+    rows, cols = min(BLOCK_ROWS, cells.rows - top), min(BLOCK_COLS, cells.cols - left)
+    x, y, pairs = cells.x + left * cells.cell_m, cells.y - top * cells.cell_m, 0
+    downwind = DOWNWIND if len(cells.through_forest) else OPEN
+    for emitter in range(len(emitters.x)):
+        offset = Offset(emitters.x[emitter] - x, emitters.y[emitter] - y, cells.cell_m)
+        near_m, far_m = distance_range_m(offset, rows, cols)
+        if near_m > rules.max_distance_m:
+            continue
+        _fill_spreading(lanes, rings[emitter], offset, near_m, far_m)
+        if len(cells.gain) or far_m > rules.max_distance_m:
+            _load(lanes, GAIN, cells.gain, top, left, cells)
+            if far_m > rules.max_distance_m:
+                clear_by_distance(lanes, GAIN, offset, rules.max_distance_m, True)
+            pairs += _apply_gain(lanes)
+        else:
+            pairs += rows * cols
+        if downwind == DOWNWIND:
+            _load(lanes, DOWNWIND, cells.through_forest, top, left, cells)
+            _apply_forest(lanes)
+        if last_term >= LONG_TERM:
+            sine, cosine = turns[emitter, 0], turns[emitter, 1]
+            compass = Compass(
+                emitters.station[emitter], emitters.convergence_rad[emitter], sine, cosine
+            )
+            fill_curves(lanes, arcs, compass, offset, last_term >= SCATTER)
+            if near_m <= rules.min_distance_m:
+                for period in range(2):
+                    clear_by_distance(
+                        lanes, CURVES + C0 + period, offset, rules.min_distance_m, False
+                    )
+            onset_m, limit_db = f32(emitters.onset_m[emitter]), f32(rules.c0_limit_db)
+            if last_term < SCATTER:
+                _apply_cmet(lanes, downwind, onset_m, limit_db, False)
+            else:
+                if rules.distance_sigma_db_m > 0.0:
+                    rise_m = emitters.height_m[emitter] - rules.receiver_height_m
+                    _add_distance_variance(lanes, rules.distance_sigma_db_m, rise_m)
+                _apply_cmet(lanes, downwind, onset_m, limit_db, True)
+        for total in range(len(rules.terms)):
+            term, weight = rules.terms[total], emitters.weights[emitter, total]
+            energy, running = lanes[downwind if term == DOWNWIND else term], lanes[SUMS + total]
+            for lane in range(LANES):
+                running[lane] += weight * energy[lane]
+    return pairs
+
+
+@inline
+def _flush(lanes: np.ndarray, cells: Cells, top: int, left: int, sums: np.ndarray) -> None:
+    rows, cols = min(BLOCK_ROWS, cells.rows - top), min(BLOCK_COLS, cells.cols - left)
+    for total in range(len(sums)):
+        for down in range(rows):
+            stored = sums[total, cells.top + top + down, cells.left + left :]
+            running = lanes[SUMS + total, down * BLOCK_COLS :]
+            for across in range(cols):
+                stored[across] += running[across]
+        for lane in range(LANES):
+            lanes[SUMS + total, lane] = 0.0
+
+
+@kernel
+def add_emitters(
+    medium: Medium, rules: Rules, arcs: Arcs, emitters: Emitters, cells: Cells, sums: np.ndarray
+) -> int:
+    """Add to the tile's float32 sums, as (sum, row, col), and return the number of pairs."""
+    rings = np.empty((len(emitters.x), MAX_RINGS, RING_WIDTH), np.float32)
+    turns = np.empty((len(emitters.x), 2))
+    for emitter in range(len(emitters.x)):
+        turn_rad = emitters.convergence_rad[emitter]
+        turns[emitter, 0], turns[emitter, 1] = math.sin(turn_rad), math.cos(turn_rad)
+        if cells.gain_is_energy:
+            for column in range(RING_WIDTH):
+                rings[emitter, 0, column] = 0.0
+            rings[emitter, 1, START] = np.inf
+            continue
+        offset = Offset(emitters.x[emitter] - cells.x, emitters.y[emitter] - cells.y, cells.cell_m)
+        near_m, far_m = distance_range_m(offset, cells.rows, cells.cols)
+        heights_m = emitters.height_m[emitter], rules.receiver_height_m
+        span_m = near_m, min(far_m, rules.max_distance_m)
+        fit_rings(medium, emitters.lwa_db[emitter], heights_m, span_m, rings[emitter])
+
+    lanes = np.zeros((SUMS + len(sums), ROW_LENGTH), np.float32)
+    for lane in range(LANES):
+        lanes[ROW, lane], lanes[COL, lane] = lane // BLOCK_COLS, lane % BLOCK_COLS
+    last_term = pairs = 0
+    for term in rules.terms:
+        last_term = max(last_term, term)
+    for top in range(0, cells.rows, BLOCK_ROWS):
+        for left in range(0, cells.cols, BLOCK_COLS):
+            added = _add_block(
+                lanes, rules, arcs, emitters, rings, turns, cells, (top, left), last_term
+            )
+            if added:
+                _flush(lanes, cells, top, left, sums)
+            pairs += added
+    return pairs
