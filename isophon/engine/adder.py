@@ -23,7 +23,7 @@ class KernelInputs:
     def __init__(self, scenario: Scenario, terms: Terms, plan: SumPlan) -> None:
         sources, weather = scenario.sources, scenario.weather
         receiver_height_m = float(scenario.settings.grid.receiver_height)
-        self.medium = terms.medium
+        self.medium, self.plan = terms.medium, plan
         self.rules = Rules(
             receiver_height_m,
             terms.range_m,
@@ -61,7 +61,7 @@ class TileSums:
     """The running sums of one tile, as (sum, row, col)."""
 
     def __init__(self, inputs: KernelInputs, window: Grid) -> None:
-        self._inputs, self._window = inputs, window
+        self._inputs, self.window = inputs, window
         self._running = np.zeros((len(inputs.rules.terms), *window.shape), np.float32)
         self._earlier: np.ndarray | None = None
         self._additions = 0
@@ -70,7 +70,7 @@ class TileSums:
     def add_points(self, indices: np.ndarray) -> None:
         """Point sources over open ground, which need nothing per cell."""
         for first in range(0, len(indices), _RUN_LENGTH):
-            self.add(self._inputs.take(indices[first : first + _RUN_LENGTH]), self._window)
+            self.add(self._inputs.take(indices[first : first + _RUN_LENGTH]), self.window)
 
     def add(
         self,
@@ -81,7 +81,7 @@ class TileSums:
         gain_is_energy: bool = False,
         through_forest: np.ndarray | None = None,
     ) -> None:
-        rows, cols = self._window.slices(part)
+        rows, cols = self.window.slices(part)
         corner = part.window(part.first_row, part.first_col, 1, 1)
         cells = Cells(
             float(corner.x[0]),
@@ -103,7 +103,7 @@ class TileSums:
 
     def add_sums(self, part: Grid, sums: np.ndarray) -> None:
         """Sums of the plain calculation, as (sum, cell of the part)."""
-        self._running[:, *self._window.slices(part)] += sums.reshape(-1, *part.shape)
+        self._running[:, *self.window.slices(part)] += sums.reshape(-1, *part.shape)
         self._count_addition()
 
     def _count_addition(self) -> None:

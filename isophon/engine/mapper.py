@@ -1,9 +1,7 @@
 """The layers of a map, one tile at a time."""
 
-import functools
 from collections import Counter
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,11 +15,8 @@ from isophon.engine.result import NO_LEVEL, Flag, TileResult, blank
 from isophon.engine.scenario import Scenario
 from isophon.engine.sources import Receivers
 from isophon.engine.sums import SumPlan
-from isophon.engine.surroundings import Surroundings
+from isophon.engine.tile_sources import TileSources
 from isophon.kernels.terms import SCATTER
-
-if TYPE_CHECKING:
-    from isophon.engine.site import Site
 
 _LARGEST_WINDOW_CELLS = 640  # along a side; a larger one would leave the cache
 _FLOAT32_RANGE = 1e-33
@@ -38,7 +33,7 @@ class Mapper:
         self._inputs = KernelInputs(scenario, self._plain.terms, self._plan)
         self._index = SourceIndex(scenario.sources, self._plain.terms.range_m)
         self._needs_cells = ~self._index.is_point | (scenario.sources.directivity >= 0)
-        self._needs_cells |= self._plain.forest is not None or self._plain.site is not None
+        self._needs_cells |= self._plain.forest is not None or not self._plain.is_open
         self._check_forest_windows()
 
     def _check_forest_windows(self) -> None:
@@ -66,26 +61,13 @@ class Mapper:
         sums.add_points(near[~self._needs_cells[near]])
         flags = np.zeros(window.shape, np.uint8)
         if len(others := near[self._needs_cells[near]]):
-            around = Surroundings(
-                self._scenario,
-                self._plain,
-                self._inputs,
-                self._plan,
-                window,
-                self._index.reach(window, others),
-                lambda: self._site,
-            )
+            reach = self._index.reach(window, others)
+            one_by_one = TileSources(self._plain, self._inputs, sums, reach)
             for source in others:
-                around.add_source(int(source), sums)
-            flags, counts = around.flags, around.counts
+                one_by_one.add(int(source))
+            flags, counts = one_by_one.flags, one_by_one.counts
         counts["pairs"] = sums.pairs
         return self._finish(window, sums.total(), near, flags, counts)
-
-    @functools.cached_property
-    def _site(self) -> "Site":
-        from isophon.engine.site import Site
-
-        return self._plain.site or Site(self._scenario)
 
     def _compute_in_parts(self, window: Grid) -> TileResult:
         layers, counts = {name: blank(name, window) for name in self._layers}, Counter[str]()
@@ -106,7 +88,7 @@ class Mapper:
     ) -> TileResult:
         plan, has_forest = self._plan, self._plain.forest is not None
         unheard = sums[plan.heard] == 0
-        if self._plain.site is not None:
+        if not self._plain.is_open:
             sums[:, (flags & NO_LEVEL) != 0] = 0
         rests = rest_period_cells(self._scenario, window) if "rating" in self._layers else None
         layers = {name: plan.layer(name, sums, rests) for name in self._layers if name != "flags"}

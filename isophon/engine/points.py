@@ -1,7 +1,9 @@
 """The plain calculation at single receivers."""
 
+import functools
 from collections import Counter
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +18,9 @@ from isophon.engine.sources import Receivers
 from isophon.engine.sums import SumPlan
 from isophon.engine.terms import PathTable, Terms
 from isophon.kernels.bands import BAND_COUNT
+
+if TYPE_CHECKING:
+    from isophon.engine.site import Site
 
 
 @dataclass(frozen=True)
@@ -37,19 +42,22 @@ class PlainModel:
     """From receivers to the table of their paths."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+        self.scenario = scenario
         self.terms = Terms(scenario)
-        self.forest = self.site = None
+        self.is_open = is_open_ground(scenario)
+        self.forest = None
         if scenario.forest is not None and scenario.settings.forest is not None:
             self.forest = Forest(scenario.forest, scenario.settings.forest)
-        if not is_open_ground(scenario):
-            from isophon.engine.site import Site
 
-            self.site = Site(scenario)
+    @functools.cached_property
+    def site(self) -> "Site":
+        from isophon.engine.site import Site
+
+        return Site(self.scenario)
 
     def trace(self, receivers: Receivers) -> tuple[PathTable, np.ndarray, Counter[str]]:
         """The table, each receiver's flags, and counts for the warnings."""
-        scenario = self._scenario
+        scenario = self.scenario
         flags = np.full(len(receivers), Flag.NO_SOURCE_IN_RANGE, np.uint8)
         pairs = make_pairs(scenario.sources, receivers, self.terms.range_m)
         flags[pairs.receiver] = 0
@@ -57,7 +65,7 @@ class PlainModel:
         if scenario.terrain is None:
             one_sided = np.isnan(pairs.source_elevation_m) != np.isnan(pairs.receiver_elevation_m)
             counts["level_ground"] = int(one_sided.sum())
-        if self.site is None:
+        if self.is_open:
             paths = open_paths(self.terms.medium, pairs)
         else:
             flags[flags == 0] = self.site.flags(receivers.x, receivers.y, receivers.height_m)[

@@ -1,0 +1,123 @@
+"""Sources whose paths to a tile differ cell by cell: through forest, over a site, or in pieces."""
+
+import functools
+import math
+from collections import Counter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from isophon.engine.adder import KernelInputs, TileSums
+from isophon.engine.cautions import CANOPY_CLEARANCE
+from isophon.engine.directivity import directivity_energy
+from isophon.engine.forest_tile import ForestTile
+from isophon.engine.grid import Bounds, Grid
+from isophon.engine.paths import Emitter
+from isophon.engine.pieces import pieces_for
+from isophon.engine.points import PlainModel
+from isophon.engine.result import Flag
+from isophon.kernels.band_sum import sum_bands
+from isophon.kernels.bands import BAND_COUNT
+
+if TYPE_CHECKING:
+    from isophon.engine.site_tile import SiteTile
+
+
+class TileSources:
+    """Reads the layers around one tile once, adds sources to its sums, and flags its cells."""
+
+    def __init__(
+        self, plain: PlainModel, inputs: KernelInputs, sums: TileSums, reach: Bounds
+    ) -> None:
+        self._scenario, self._plain, self._inputs = plain.scenario, plain, inputs
+        self._sums, self._window, self._reach = sums, sums.window, reach
+        self.flags, self.counts = np.zeros(self._window.shape, np.uint8), Counter[str]()
+        self._forest = None
+        if plain.forest is not None:
+            receiver_height_m = inputs.rules.receiver_height_m
+            self._forest = ForestTile(plain.forest, self._window, reach, receiver_height_m)
+            self.flags |= self._forest.cells_in_stand() * np.uint8(Flag.RECEIVER_IN_STAND)
+        if not plain.is_open:
+            self.flags |= self._site_tile.flags
+
+    @functools.cached_property
+    def _site_tile(self) -> "SiteTile":
+        return self._plain.site.tile(self._window, self._reach)
+
+    def add(self, source: int) -> None:
+        range_m = self._inputs.rules.max_distance_m
+        for emitter, used, mask in pieces_for(self._scenario.sources, source, self._window):
+            part, x, y = used, emitter.x, emitter.y
+            if math.isfinite(range_m):
+                in_range = used.covering((x - range_m, y - range_m, x + range_m, y + range_m))
+                part = used.intersection(in_range)
+            if part.size:
+                self._add_emitter(emitter, part, None if mask is None else mask[used.slices(part)])
+
+    def _add_emitter(self, emitter: Emitter, part: Grid, mask: np.ndarray | None) -> None:
+        piece, through = self._inputs.piece(emitter), self._through_forest(emitter, part, mask)
+        is_directed = self._scenario.sources.directivity[emitter.source] >= 0
+        forest_by_band = through is not None and len(through) > 1
+        by_band = is_directed or forest_by_band or not self._plain.is_open
+        gain = None if mask is None else mask.astype(np.float32)
+        if by_band:
+            factors = self._band_factors(emitter, part)
+            power = (10 ** (0.1 * piece.lwa_db[0])).astype(np.float32)
+            energy = _band_sum(power, factors)
+            gain = energy if gain is None else energy * gain
+            if through is not None and forest_by_band:
+                wooded = _band_sum(power, factors * through[:, : part.rows, : part.cols])
+                through = (wooded / energy)[np.newaxis]
+        self._sums.add(
+            piece,
+            part,
+            gain=gain,
+            gain_is_energy=by_band,
+            through_forest=None if through is None else through[0],
+        )
+        if self._scenario.settings.propagation.reflections and not self._plain.is_open:
+            self._add_reflections(emitter, part, mask)
+
+    def _band_factors(self, emitter: Emitter, part: Grid) -> np.ndarray:
+        factors, sources = self._site_tile.band_energy(emitter, part), self._scenario.sources
+        if sources.directivity[emitter.source] < 0:
+            return factors
+        convergence_deg = float(self._plain.terms.convergence_deg[emitter.source])
+        east_m, north_m = part.x - emitter.x, part.y - emitter.y
+        return factors * directivity_energy(
+            sources, emitter.source, east_m, north_m, convergence_deg
+        )
+
+    def _through_forest(
+        self, emitter: Emitter, part: Grid, mask: np.ndarray | None
+    ) -> np.ndarray | None:
+        if self._forest is None:
+            return None
+        if self._forest.stands_in_forest(emitter):
+            heard = self._heard(emitter, part, mask)
+            self.flags[self._window.slices(part)] |= heard * np.uint8(Flag.SOURCE_IN_STAND)
+        through = self._forest.through(emitter, part)
+        if through is not None and emitter.height_m > CANOPY_CLEARANCE * self._forest.tallest_m:
+            self.counts["above_canopy"] += 1
+        return through
+
+    def _heard(self, emitter: Emitter, part: Grid, mask: np.ndarray | None) -> np.ndarray:
+        left_m2 = self._inputs.rules.max_distance_m**2 - (part.y - emitter.y) ** 2
+        in_range = (part.x - emitter.x) ** 2 <= left_m2[:, np.newaxis]
+        return in_range if mask is None else in_range & mask
+
+    def _add_reflections(self, emitter: Emitter, part: Grid, mask: np.ndarray | None) -> None:
+        paths = self._site_tile.reflections(emitter, part)
+        if not len(paths):
+            return
+        forest_db = np.zeros((len(paths), BAND_COUNT))
+        if self._plain.forest is not None:
+            forest_db = self._plain.forest.survey(paths)[0]
+        sums = self._inputs.plan.sum_paths(self._plain.terms.table(paths, forest_db), part.size)
+        self._sums.add_sums(part, np.where(self._heard(emitter, part, mask).ravel(), sums, 0))
+
+
+def _band_sum(power: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    energy = np.empty(factors.shape[1:], np.float32)
+    sum_bands(power, np.ascontiguousarray(factors), energy)
+    return energy
