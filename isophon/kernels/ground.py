@@ -32,18 +32,32 @@ def geometry_factor(dp_m: float, hs_m: float, hr_m: float) -> float:
 
 
 @formula
+def end_region_db(height_m: float, band: int) -> tuple[float, float]:
+    """What porous ground adds to As or Ar far away: the part that grows fast, and the slow one.
+
+    These are the terms of a', b', c' and d' in table 3.
+    """
+    low = math.exp(-0.09 * height_m**2)
+    if band == 1:
+        return 3.0 * math.exp(-0.12 * (height_m - 5.0) ** 2), 5.7 * low
+    if band == 2:
+        return 8.6 * low, 0.0
+    if band == 3:
+        return 14.0 * math.exp(-0.46 * height_m**2), 0.0
+    if band == 4:
+        return 5.0 * math.exp(-0.9 * height_m**2), 0.0
+    return 0.0, 0.0
+
+
+@formula
 def _add_end_region(dp_m: float, height_m: float, g: float, agr_db: np.ndarray) -> None:
     """As or Ar (table 3)."""
     growth = 1.0 - math.exp(-dp_m / 50.0)
     slow_growth = 1.0 - math.exp(-2.8e-6 * dp_m * dp_m)
-    low = math.exp(-0.09 * height_m**2)
-    for band in range(BAND_COUNT):
-        agr_db[band] -= 1.5 if band == 0 else 1.5 * (1.0 - g)
-    agr_db[1] += g * 3.0 * math.exp(-0.12 * (height_m - 5.0) ** 2) * growth
-    agr_db[1] += g * 5.7 * low * slow_growth
-    agr_db[2] += g * 8.6 * low * growth
-    agr_db[3] += g * 14.0 * math.exp(-0.46 * height_m**2) * growth
-    agr_db[4] += g * 5.0 * math.exp(-0.9 * height_m**2) * growth
+    agr_db[0] -= 1.5
+    for band in range(1, BAND_COUNT):
+        fast_db, slow_db = end_region_db(height_m, band)
+        agr_db[band] += g * (fast_db * growth + slow_db * slow_growth) - 1.5 * (1.0 - g)
 
 
 @formula
@@ -84,5 +98,5 @@ def fill_ground_db(
 
 @formula
 def level_mean_height_m(medium: Medium, dp_m: float, d_m: float, hs_m: float, hr_m: float) -> float:
-    """hm over level ground: the area under the ray over d, or since 2024 over the ground's length."""
+    """hm over level ground: the area under the ray over d, since 2024 over the ground's length."""
     return 0.5 * (hs_m + hr_m) * (1.0 if medium.edition == 2024 else dp_m / d_m)

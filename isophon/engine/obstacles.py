@@ -1,0 +1,179 @@
+"""Barriers and buildings, turned from features into the walls that kernels trace."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from isophon.engine.layers import Features, TerrainLayer
+from isophon.engine.segment_index import index_of, segments_of
+from isophon.engine.terrain import elevations_at
+from isophon.kernels.walls import TOUCH_M, Walls, mark_indoors, step_off_facades
+
+LARGE_OBJECT_M = 100.0
+"""An object this long screens every band, from whichever side it is seen."""
+LEAST_RHO = 0.2
+"""A surface must reflect more than this share of a band to count."""
+_FLAT_RAD = 0.005
+"""Walls that meet at a smaller angle form one face."""
+
+
+class _Rows(NamedTuple):
+    """Walls in the making. The columns are those of `Walls`."""
+
+    ends: np.ndarray
+    top_m: np.ndarray
+    floats: np.ndarray
+    face_m: np.ndarray
+    absorption: np.ndarray
+    feature: np.ndarray
+
+
+@dataclass(frozen=True)
+class Obstacles:
+    walls: Walls
+    rho: np.ndarray
+    """(wall, band): the reflection coefficient; 0 where it is too low, or not given."""
+    first_wall: np.ndarray
+    """By building, with one more entry to close the last."""
+
+    def outdoors(self, points: np.ndarray) -> np.ndarray:
+        """A copy of rows of x, y, ground and height, with those on a facade moved out of it."""
+        points = points.copy()
+        step_off_facades(self.walls, points)
+        return points
+
+    def indoors(self, points: np.ndarray) -> np.ndarray:
+        """Which such rows lie in a footprint and, unless their height is NaN, below its roof."""
+        order = np.argsort(points[:, 0], kind="stable")
+        marked = np.zeros(len(points), bool)
+        mark_indoors(self.walls, self.first_wall, self.outdoors(points[order]), marked)
+        indoors = np.empty_like(marked)
+        indoors[order] = marked
+        return indoors
+
+
+def _face_widths_m(ends: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """For each segment, the length of the straight stretch of its line that it is part of."""
+    if len(ends) == 0:
+        return np.empty(0)
+    step = (ends[:, 2] - ends[:, 0]) + 1j * (ends[:, 3] - ends[:, 1])
+    opens = np.r_[True, line[1:] != line[:-1]]
+    face = np.cumsum(opens | (np.abs(np.angle(step / np.roll(step, 1))) > _FLAT_RAD))
+    first = np.flatnonzero(opens)
+    last = np.r_[first[1:], len(ends)] - 1
+    # A ring may begin in the middle of a face.
+    closed = np.all(ends[first, :2] == ends[last, 2:], axis=1)
+    joins = closed & (np.abs(np.angle(step[first] / step[last])) <= _FLAT_RAD)
+    renamed = np.arange(face[-1] + 1)
+    renamed[face[last[joins]]] = face[first[joins]]
+    return np.bincount(renamed[face], np.abs(step))[renamed[face]]
+
+
+def _building_rows(buildings: Features, terrain: TerrainLayer | None) -> _Rows:
+    """Roofs are flat. On terrain, a height counts from the ground at the footprint's centroid."""
+    rings, owner = shapely.get_rings(shapely.orient_polygons(buildings.geometry), return_index=True)
+    ends, _, ring = segments_of(rings)
+    feature = owner[ring]
+    by_height = np.isnan(buildings.columns["top_m"])
+    roof_m = np.where(by_height, buildings.columns["height_m"], buildings.columns["top_m"])
+    if terrain is not None:
+        centroids = shapely.centroid(buildings.geometry)
+        ground_m = elevations_at(terrain, shapely.get_x(centroids), shapely.get_y(centroids))
+        on_void = np.isnan(ground_m)[feature]
+        np.fmin.at(ground_m, feature[on_void], elevations_at(terrain, *ends[on_void, :2].T))
+        roof_m = roof_m + np.where(by_height, ground_m, 0.0)
+    return _Rows(
+        ends,
+        np.repeat(roof_m[feature, None], 2, axis=1),
+        by_height[feature] & (terrain is None),
+        _face_widths_m(ends, ring),
+        buildings.columns["absorption"][feature],
+        feature,
+    )
+
+
+def _barrier_rows(barriers: Features, terrain: TerrainLayer | None) -> _Rows:
+    """On terrain, a barrier given by its height follows the ground, in short pieces."""
+    height_m, lines = barriers.columns["height_m"], barriers.geometry.copy()
+    by_height = ~np.isnan(height_m)
+    if terrain is not None:
+        lines[by_height] = shapely.segmentize(lines[by_height], terrain.extent.resolution_m / 2)
+    ends, top_m, feature = segments_of(lines)
+    follows = by_height[feature]
+    top_m[follows] = height_m[feature[follows], None]
+    if terrain is not None:
+        top_m[follows] += elevations_at(terrain, *ends[follows].reshape(-1, 2).T).reshape(-1, 2)
+        for line in np.unique(feature[np.isnan(top_m).any(axis=1)]):
+            top_m[feature == line] = _bridged(ends[feature == line], top_m[feature == line])
+    return _Rows(
+        ends,
+        top_m,
+        follows & (terrain is None),
+        _face_widths_m(ends, feature),
+        barriers.columns["absorption"][feature],
+        feature,
+    )
+
+
+def _bridged(ends: np.ndarray, top_m: np.ndarray) -> np.ndarray:
+    """The top of one barrier, run straight across the voids in the terrain under it."""
+    spans_m = np.hypot(*(ends[:, 2:] - ends[:, :2]).T)
+    along_m = np.cumsum(spans_m)[:, None] - spans_m[:, None] * [1, 0]
+    known = ~np.isnan(top_m)
+    return np.interp(along_m, along_m[known], top_m[known]) if known.any() else top_m
+
+
+def _object_boxes_m(geometry: np.ndarray) -> np.ndarray:
+    """By feature: two sides of the smallest box round it and all that it is joined to."""
+    one, other = shapely.STRtree(geometry).query(geometry, "dwithin", TOUCH_M)
+    group = np.arange(len(geometry))
+    while np.any(group[one] != group[other]):
+        np.minimum.at(group, group[one], group[other])
+        group = group[group]
+    group = np.unique(group, return_inverse=True)[1]
+    order = np.argsort(group, kind="stable")
+    boxes = shapely.oriented_envelope(
+        shapely.geometrycollections(geometry[order], indices=group[order])
+    )
+    corners, box = shapely.get_coordinates(boxes, return_index=True)
+    first = np.searchsorted(box, np.arange(len(boxes)))
+    last = np.r_[first[1:], len(corners)] - 1
+    # The box of a straight barrier is a line, whose second side comes out as zero.
+    a, b, c = (corners[np.minimum(first + step, last)] for step in range(3))
+    sides_m = np.hstack([b - a, c - b])
+    large = np.maximum(np.hypot(*(b - a).T), np.hypot(*(c - b).T)) > LARGE_OBJECT_M
+    sides_m[large] = (LARGE_OBJECT_M, 0.0, 0.0, LARGE_OBJECT_M)
+    return sides_m[group]
+
+
+def obstacles_of(
+    buildings: Features | None, barriers: Features | None, terrain: TerrainLayer | None
+) -> Obstacles | None:
+    """None if there is no wall. One that stands wholly on a void has no top, and goes."""
+    layers, geometry = [], np.empty(0, object)
+    for features, rows_of in ((buildings, _building_rows), (barriers, _barrier_rows)):
+        if features:
+            rows = rows_of(features, terrain)
+            layers.append(rows._replace(feature=rows.feature + len(geometry)))
+            geometry = np.concatenate([geometry, features.geometry])
+    if not layers:
+        return None
+    rows = _Rows(*map(np.concatenate, zip(*layers, strict=True)))
+    stands = np.where(rows.floats, rows.top_m.max(axis=1) > 0, np.isfinite(rows.top_m).all(axis=1))
+    rows = _Rows(*(column[stands] for column in rows))
+    if len(rows.ends) == 0:
+        return None
+    is_facade = rows.feature < len(buildings or ())
+    walls = Walls(
+        index_of(rows.ends),
+        rows.top_m,
+        rows.floats,
+        is_facade,
+        _object_boxes_m(geometry)[rows.feature],
+        rows.face_m,
+    )
+    first_wall = np.r_[np.unique(rows.feature[is_facade], return_index=True)[1], is_facade.sum()]
+    rho = 1.0 - rows.absorption
+    return Obstacles(walls, np.where(rho > LEAST_RHO, rho, 0.0), first_wall)
