@@ -32,14 +32,17 @@ _IMPORTED = re.compile(r"^from isophon\.kernels\.(\w+) import", re.MULTILINE)
 _RELAXED = {"nsz", "arcp", "contract", "afn", "reassoc"}
 
 
+# Without wrappers for C and for Python callers, compiling takes half the time.
+_INLINED = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True}
+
+
 def formula(function: Function) -> Function:
-    return cast(Function, register_jitable(error_model="numpy", forceinline=True)(function))
+    return cast(Function, register_jitable(**_INLINED)(function))
 
 
 def inline(function: Function) -> Function:
-    """Inlined by LLVM. Multiply-adds fuse; nothing is reordered. It cannot allocate arrays."""
-    options = {"fastmath": {"contract"}, "forceinline": True, "_nrt": False}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    """Multiply-adds fuse; nothing is reordered. It cannot allocate arrays."""
+    return cast(Function, register_jitable(fastmath={"contract"}, _nrt=False, **_INLINED)(function))
 
 
 def kernel(function: Function) -> Function:
@@ -53,7 +56,8 @@ def vector_kernel(function: Function) -> Function:
 
 
 def _cached(function: Function, fastmath: bool | set[str]) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(fastmath=fastmath, **options)(function)
     if dispatcher is function:  # NUMBA_DISABLE_JIT
         return function
     folder = _cache_folder(Path(function.__code__.co_filename))
