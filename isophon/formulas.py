@@ -1,0 +1,190 @@
+"""The formulas, for scalars or arrays. Lengths are in metres, levels in dB, angles in degrees.
+
+Arguments broadcast against each other; scalars give a float. C0 and sigma are in `isophon.weather`.
+"""
+
+import math
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isophon.errors import InputError
+from isophon.kernels import air, bands, cmet, forest
+
+__all__ = [
+    "BANDS_HZ",
+    "MID_BAND_HZ",
+    "air_absorption_db_per_km",
+    "cmet_db",
+    "cmet_onset_m",
+    "curvature_radius_m",
+    "foliage_db",
+    "forest_db",
+]
+
+BANDS_HZ = bands.BANDS_HZ
+"""The octave bands' nominal frequencies."""
+MID_BAND_HZ = tuple(air.MID_BAND_HZ.tolist())
+"""Their exact mid-band frequencies, at which the engine takes the air absorption."""
+
+Numbers = float | np.ndarray
+
+
+def air_absorption_db_per_km(
+    frequency_hz: ArrayLike,
+    temperature_c: ArrayLike = 10.0,
+    humidity_percent: ArrayLike = 70.0,
+    pressure_kpa: ArrayLike = air.STANDARD_PRESSURE_KPA,
+) -> Numbers:
+    """The absorption of a pure tone (ISO 9613-1)."""
+    return _plain(
+        air.absorption_db_per_km(
+            _checked("frequency_hz", frequency_hz),
+            _checked("temperature_c", temperature_c, -50, 60),
+            _checked("humidity_percent", humidity_percent, 1, 100),
+            _checked("pressure_kpa", pressure_kpa, 30, 200),
+        )
+    )
+
+
+def curvature_radius_m(
+    height_m: ArrayLike,
+    *,
+    gradient_per_s: float = cmet.GRADIENT_PER_S,
+    decay_per_m: float = cmet.DECAY_PER_M,
+) -> Numbers:
+    """The radius of a downwind ray at a height (Vogelsang, Hirsch and Probst, eq. 4 and 5)."""
+    _check_profile(gradient_per_s, decay_per_m)
+    return _plain(
+        cmet.curvature_radius_m(_checked("height_m", height_m), gradient_per_s, decay_per_m)
+    )
+
+
+def cmet_onset_m(
+    source_height_m: ArrayLike,
+    receiver_height_m: ArrayLike,
+    *,
+    method: Literal["iso9613", "refraction", "none"] = "iso9613",
+    gradient_per_s: float = cmet.GRADIENT_PER_S,
+    decay_per_m: float = cmet.DECAY_PER_M,
+) -> Numbers:
+    """The distance in plan up to which Cmet is 0."""
+    if method not in ("iso9613", "refraction", "none"):
+        raise InputError(f'method is {method!r}; give "iso9613", "refraction" or "none"')
+    _check_profile(gradient_per_s, decay_per_m)
+    hs_m, hr_m = _heights(source_height_m, receiver_height_m)
+    return _plain(cmet.onset_m(method, hs_m, hr_m, gradient_per_s, decay_per_m))
+
+
+def cmet_db(
+    c0_db: ArrayLike,
+    distance_m: ArrayLike,
+    source_height_m: ArrayLike,
+    receiver_height_m: ArrayLike,
+    *,
+    method: Literal["iso9613", "refraction", "none"] = "iso9613",
+    min_distance_m: ArrayLike = 0.0,
+    gradient_per_s: float = cmet.GRADIENT_PER_S,
+    decay_per_m: float = cmet.DECAY_PER_M,
+) -> Numbers:
+    """The long-term correction of a path of this length in plan (ISO 9613-2, eq. 21 and 22)."""
+    onset_m = cmet_onset_m(
+        source_height_m,
+        receiver_height_m,
+        method=method,
+        gradient_per_s=gradient_per_s,
+        decay_per_m=decay_per_m,
+    )
+    return _plain(
+        cmet.cmet_db(
+            _checked("c0_db", c0_db, 0, 5),
+            _checked("distance_m", distance_m),
+            np.asarray(onset_m),
+            _checked("min_distance_m", min_distance_m),
+        )
+    )
+
+
+def forest_db(
+    sections: ArrayLike,
+    distance_m: ArrayLike,
+    source_height_m: ArrayLike,
+    receiver_height_m: ArrayLike,
+    *,
+    radius_m: float = 5000.0,
+    angle_deg: float = 15.0,
+    max_weight: float = 2.0,
+    max_attenuation_db: float = math.inf,
+) -> Numbers:
+    """The attenuation D of the sector model (Hirsch and Hammelmann).
+
+    `sections` has a row (entry, exit, stand height, K in dB/km) for each stand along a line from
+    the source. A receiver stands on that line at `distance_m`; forest beyond it does not count.
+    `radius_m` is positive downwind, infinite in crosswind and negative upwind.
+    """
+    if not abs(radius_m) > 0:
+        raise InputError(f"radius_m is {radius_m}; give one above 0, below 0, or inf")
+    if not 0 < angle_deg < 90:
+        raise InputError(f"angle_deg is {angle_deg}; give one between 0 and 90")
+    if not (max_weight >= 1 and max_attenuation_db >= 0):
+        raise InputError("give a max_weight of at least 1 and a max_attenuation_db of at least 0")
+    stands = _sections(sections)
+    sector = forest.make_sector(radius_m, angle_deg, max_weight, max_attenuation_db)
+
+    def one(dp_m: float, hs_m: float, hr_m: float) -> float:
+        crossed = stands.copy()
+        crossed[:, forest.EXIT] = np.minimum(crossed[:, forest.EXIT], dp_m)
+        crossed = crossed[crossed[:, forest.ENTRY] < crossed[:, forest.EXIT]]
+        share, loss_db = forest.sector_share_and_loss(sector, crossed, dp_m, hs_m, hr_m)
+        return forest.sector_db(sector, share, loss_db)
+
+    heights_m = _heights(source_height_m, receiver_height_m)
+    return _plain(np.vectorize(one, [float])(_checked("distance_m", distance_m), *heights_m))
+
+
+def foliage_db(length_m: ArrayLike) -> np.ndarray:
+    """Afol for a length of path through dense foliage (ISO 9613-2, table A.1).
+
+    The result has one more axis, the last, for the eight bands.
+    """
+    by_band = np.vectorize(forest.foliage_db, [float])
+    return by_band(_checked("length_m", length_m)[..., np.newaxis], range(bands.BAND_COUNT))
+
+
+def _sections(sections: ArrayLike) -> np.ndarray:
+    stands = _checked("sections", sections)
+    if stands.size and (stands.ndim not in (1, 2) or stands.shape[-1] != 4):
+        raise InputError("give sections as rows of (entry, exit, stand height, K in dB/km)")
+    stands = stands.reshape(-1, 4)
+    stands = stands[np.argsort(stands[:, forest.ENTRY])]
+    if (np.diff(stands[:, : forest.EXIT + 1].ravel()) < 0).any():
+        raise InputError("sections overlap or end before they start; give each entry <= its exit")
+    return stands
+
+
+def _heights(source_m: ArrayLike, receiver_m: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    return _checked("source_height_m", source_m), _checked("receiver_height_m", receiver_m)
+
+
+def _check_profile(gradient_per_s: float, decay_per_m: float) -> None:
+    if not (0 < gradient_per_s < math.inf and math.isfinite(decay_per_m)):
+        raise InputError("give a gradient_per_s above 0, such as 0.19, and a finite decay_per_m")
+
+
+def _checked(name: str, values: ArrayLike, least: float = 0, most: float = math.inf) -> np.ndarray:
+    wanted = f"of at least {least:g}" if math.isinf(most) else f"from {least:g} to {most:g}"
+    try:
+        numbers = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} is not a number or an array of them; give values {wanted}"
+        ) from None
+    bad = ~(np.isfinite(numbers) & (numbers >= least) & (numbers <= most))
+    if bad.any():
+        raise InputError(f"{name} holds {numbers[bad][0]:g}; give finite values {wanted}")
+    return numbers
+
+
+def _plain(values: np.ndarray) -> Numbers:
+    return float(values) if np.ndim(values) == 0 else values
