@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from isophon.engine.grid import Bounds, Grid
+from isophon.engine.grid import Bounds
 from isophon.engine.layers import TerrainLayer
-from isophon.engine.paths import Emitter
 from isophon.engine.sources import Sources
+from isophon.engine.terrain_fan import WIDEST_PATCH_CELLS
+from isophon.engine.terrain_fan import sightlines as sightlines
 from isophon.errors import InputError
 from isophon.kernels.terrain import Relief, fill_elevations
-from isophon.kernels.terrain_map import Sightlines, fill_exact_sightlines
 
-_MARGIN_CELLS = 3
+VOID_BORDER_CELLS = 2
+"""Round each relief, so that the fan can clamp an index instead of testing it."""
+_MARGIN_CELLS = 2 * WIDEST_PATCH_CELLS + 4
 _BLOCK_CELLS = 512
 _SOURCES_NAMED = 5
 
@@ -20,16 +22,18 @@ def read_relief(layer: TerrainLayer, bounds: Bounds) -> Relief:
     extent = layer.extent
     window = extent.covering(bounds, _MARGIN_CELLS).intersection(extent)
     if window.size:
-        elevation_m = np.require(layer.read(window), np.float32, ["C", "W"])
+        elevation_m = layer.read(window)
     else:
         elevation_m = np.full((1, 1), np.nan, np.float32)
     return Relief(
-        elevation_m,
+        np.pad(
+            np.ascontiguousarray(elevation_m, np.float32), VOID_BORDER_CELLS, constant_values=np.nan
+        ),
         float(window.origin_x),
         float(window.origin_y),
         float(window.resolution_m),
-        int(window.first_row),
-        int(window.first_col),
+        int(window.first_row) - VOID_BORDER_CELLS,
+        int(window.first_col) - VOID_BORDER_CELLS,
     )
 
 
@@ -79,20 +83,3 @@ def require_ground_under(
 def check_sources_on_terrain(layer: TerrainLayer, sources: Sources) -> None:
     """Refuse, before any work, a source that stands on a void or beyond the terrain."""
     require_ground_under(layer, sources, np.arange(len(sources)), sources.x, sources.y)
-
-
-def exact_sightlines(
-    relief: Relief, emitter: Emitter, part: Grid, receiver_height_m: float
-) -> Sightlines:
-    """From one emitter to each cell of `part`, each with a profile of its own."""
-    lines = Sightlines(*np.empty((len(Sightlines._fields), *part.shape), np.float32))
-    source = (float(emitter.x), float(emitter.y), float(emitter.height_m))
-    fill_exact_sightlines(relief, source, part.x, part.y, float(receiver_height_m), lines)
-    return lines
-
-
-def sightlines(
-    relief: Relief, emitter: Emitter, part: Grid, receiver_height_m: float
-) -> Sightlines:
-    """From one emitter to each cell of `part`. The relief must hold both."""
-    return exact_sightlines(relief, emitter, part, receiver_height_m)

@@ -48,22 +48,48 @@ def between_m(first_m: float, second_m: float, share: float) -> float:
     return blend_m
 
 
+@formula
+def _on_column(relief: Relief, row: float, col: int) -> float:
+    top = math.floor(row)
+    return between_m(node_m(relief, top, col), node_m(relief, top + 1, col), row - top)
+
+
 @kernel
 def elevation_at(relief: Relief, x: float, y: float) -> float:
     """Bilinear between the nodes; NaN exactly where the point's own cell is void."""
     row, col = lattice_position(relief, x, y)
-    top, left = math.floor(row), math.floor(col)
-    north_m = between_m(node_m(relief, top, left), node_m(relief, top, left + 1), col - left)
-    south_m = between_m(
-        node_m(relief, top + 1, left), node_m(relief, top + 1, left + 1), col - left
-    )
-    return between_m(north_m, south_m, row - top)
+    left = math.floor(col)
+    return between_m(_on_column(relief, row, left), _on_column(relief, row, left + 1), col - left)
 
 
 @kernel
 def fill_elevations(relief: Relief, x: np.ndarray, y: np.ndarray, elevation_m: np.ndarray) -> None:
     for point in range(len(x)):
         elevation_m[point] = elevation_at(relief, x[point], y[point])
+
+
+@kernel
+def fill_grid_elevations(
+    relief: Relief, x: np.ndarray, y: np.ndarray, datum_m: float, elevation_m: np.ndarray
+) -> None:
+    """`elevation_at` minus a datum, for ascending x by column and y by row, sharing the work."""
+    cols = np.empty(len(x))
+    for col in range(len(x)):
+        cols[col] = lattice_position(relief, x[col], 0.0)[1]
+    first = max(math.floor(cols[0]), relief.first_col - 2)
+    last = min(math.floor(cols[-1]), relief.first_col + relief.elevation_m.shape[1])
+    left, share = np.empty(len(x), np.uint64), np.empty(len(x))
+    for col in range(len(x)):
+        left[col] = max(min(math.floor(cols[col]), last) - first, 0)
+        share[col] = cols[col] - math.floor(cols[col])
+    line_m = np.empty(max(last - first, 0) + 2)
+    for row in range(len(y)):
+        position = lattice_position(relief, 0.0, y[row])[0]
+        for node in range(len(line_m)):
+            line_m[node] = _on_column(relief, position, first + node) - datum_m
+        for col in range(len(x)):
+            west_m, east_m = line_m[left[col]], line_m[left[col] + np.uint64(1)]
+            elevation_m[row, col] = between_m(west_m, east_m, share[col])
 
 
 @formula
@@ -108,9 +134,7 @@ def fill_profile(
         if not share < 1.0 - gap:
             break
         if to_col <= to_row:
-            at = row0 + share * down
-            top = math.floor(at)
-            here_m = between_m(node_m(relief, top, col), node_m(relief, top + 1, col), at - top)
+            here_m = _on_column(relief, row0 + share * down, col)
             col += col_step
         else:
             at = col0 + share * across
