@@ -103,13 +103,15 @@ class Table:
         return self._parse(name).units if name in self.headers else {}
 
     def replace_cells(self, name: str, cells: np.ndarray) -> None:
-        """Put in what a reader has made of a column's free text."""
+        """Put in what a reader has made of a column's words."""
         self._cells[name] = cells
         self._parsed.pop(name, None)
 
     def text(self, name: str, required: bool = False) -> np.ndarray:
         """Stripped strings; the default, or else "", where empty."""
-        values = np.array([cell_text(cell) for cell in self.cells(name)], dtype=object)
+        values = self.cells(name)
+        if name in self._cells:
+            values = np.array([cell_text(cell) for cell in values], dtype=object)
         empty = values == ""
         if name in self.defaults:
             values[empty] = cell_text(self.defaults[name])
@@ -120,7 +122,12 @@ class Table:
         return values
 
     def choice(
-        self, name: str, options: Mapping[str, Any], missing: Any = "", required: bool = False
+        self,
+        name: str,
+        options: Mapping[str, Any],
+        missing: Any = "",
+        required: bool = False,
+        rows: np.ndarray | None = None,
     ) -> np.ndarray:
         """The value in `options` of each cell's word, in any case; `missing` where empty."""
         by_key = {word_key(word): value for word, value in options.items()}
@@ -131,6 +138,9 @@ class Table:
             if default is None:
                 raise InputError(f'{self.key}.defaults: {name} = "{self.defaults[name]}" {fault}.')
         words = self.text(name, required)
+        if rows is not None:
+            words[~rows] = ""
+            self._defaulted.pop(name, None)
         meaning = {w: default if is_empty(w) else by_key.get(word_key(w)) for w in set(words)}
         values = [meaning[word] for word in words]
         for row in [row for row, value in enumerate(values) if value is None]:
@@ -139,18 +149,25 @@ class Table:
         return np.array(values, dtype=object if isinstance(missing, str) else None)
 
     def numbers(
-        self, name: str, required: bool = False, missing: float = np.nan, fill: bool = True
+        self,
+        name: str,
+        required: bool = False,
+        missing: float = np.nan,
+        rows: np.ndarray | None = None,
     ) -> np.ndarray:
         """float64 within the column's range; the default, or else `missing`, where empty.
 
-        Faulty cells are NaN. Without `fill`, defaults are left to the caller.
+        Faulty cells are NaN. With `rows`, a mask, the other rows' cells are not judged.
         """
-        default = self.default_number(name) if fill else np.nan
+        default = self.default_number(name)
         if required:
             self.require(name)
         values, faults = self.read_numbers(name)
         empty = np.isnan(values)
         empty[list(faults)] = False
+        if rows is not None:
+            empty &= rows
+            faults = {row: fault for row, fault in faults.items() if rows[row]}
         for row, fault in faults.items():
             if self.fault(row, fault, name, has_default=not np.isnan(default)):
                 values[row] = default
@@ -211,6 +228,10 @@ class Table:
         cell = (self.headers.get(name, name), cell_text(self._shown(name)[row])) if name else None
         self._faults.add(row, fault, cell, replaced=replaced)
         return replaced
+
+    def fault_in(self, row: int, subject: str, shown: str, fault: str) -> None:
+        """A fault of something other than one cell, such as "The position"."""
+        self._faults.add(row, fault, (subject, shown))
 
     def _shown(self, name: str) -> np.ndarray:
         return self._cells.get(name, np.broadcast_to(np.array(""), len(self)))
