@@ -1,5 +1,93 @@
+"""`isophon points` and `isophon report`."""
+
+import enum
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PRINTED_ROWS = 60
+
+
+class Language(enum.StrEnum):
+    EN = "en"
+    DE = "de"
 
 
 def register(app: typer.Typer) -> None:
-    pass
+    app.command()(points)
+    app.command()(report)
+
+
+def points(
+    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario file (TOML).")],
+    receivers: Annotated[
+        Path,
+        typer.Argument(
+            metavar="RECEIVERS", help="A table or layer with id, x, y; optionally height and area."
+        ),
+    ],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="DIR", help="The folder for the tables. It may hold this scenario's map."),
+    ],
+) -> None:
+    """Compute levels at single receivers, with every term and the TA Lärm assessment."""
+    from isophon.io.point_run import write_points
+    from isophon.io.scenario import load_scenario
+
+    written = write_points(load_scenario(scenario), receivers, out)
+    levels = written.receivers.filter(regex="^(id|(level|downwind|forest|rating)_.*)$")
+    _print_table("Levels, dB(A)", levels)
+    if written.assessment is not None and (written.assessment["area"] != "").any():
+        columns = ["receiver", "period", "area", "rating_additional", "rating_total", "upper_total"]
+        columns += ["rounded", "limit", "margin", "verdict", "peak", "peak_verdict"]
+        _print_table("TA Lärm", written.assessment.filter(columns))
+    for path in written.files:
+        print(path)
+
+
+def report(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The --out folder of `run`, `points` or both.")
+    ],
+    language: Annotated[
+        Language | None,
+        typer.Option("--language", "--lang", help="Default: the scenario's output.language."),
+    ] = None,
+    title: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Default: the scenario's output.title.")
+    ] = None,
+) -> None:
+    """Write report.html, one page to read or print, and its tables as report.xlsx."""
+    from isophon.io.report import write_report
+
+    for path in write_report(folder, language and language.value, title):
+        print(path)
+
+
+def _print_table(title: str, table: "pd.DataFrame") -> None:
+    columns = []
+    for name, values in table.head(_PRINTED_ROWS).items():
+        cells = [str(name), *(_cell(str(name), value) for value in values)]
+        align = str.rjust if values.dtype.kind == "f" else str.ljust
+        columns.append([align(cell, max(map(len, cells))) for cell in cells])
+    print(title)
+    for row in zip(*columns, strict=True):
+        print("  ".join(row).rstrip())
+    if len(table) > _PRINTED_ROWS:
+        print(f"... and {len(table) - _PRINTED_ROWS:,} more rows in the CSV file")
+    print()
+
+
+def _cell(column: str, value: Any) -> str:
+    if isinstance(value, float) and math.isfinite(value):
+        return f"{value:g}" if column in ("rounded", "limit") else f"{round(value, 2) + 0.0:.2f}"
+    if isinstance(value, str) and value:
+        # An id must not steer the terminal.
+        return "".join(letter if letter.isprintable() else "?" for letter in value)
+    return "-"

@@ -1,5 +1,266 @@
+"""The commands `c0` and `sigma`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
+
+from isophon.errors import InputError, warn
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from isophon.engine.settings.weather import WindKeys
+
+_FLAGS = {"rose_height": "--height", "columns": "--column"}
+
+
+class Method(StrEnum):
+    smooth = "smooth"
+    three_sector = "three_sector"
+
+
+class Convention(StrEnum):
+    published = "published"
+    consistent = "consistent"
+
+
+Step = Annotated[float, typer.Option(metavar="DEGREES", help="The spacing of the rows.")]
+Csv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
+Plot = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Draw to a .png, .svg or .pdf file.")
+]
+TimeZone = Annotated[
+    str | None, typer.Option(metavar="ZONE", help="The site's time zone. [default: Europe/Berlin]")
+]
+DayHours = Annotated[
+    tuple[int, int] | None,
+    typer.Option(metavar="BEGIN END", help="The day's hours in local time. [default: 6 22]"),
+]
+Roughness = Annotated[
+    float | None, typer.Option(metavar="M", help="The roughness length. [default: 0.05]")
+]
+Anemometer = Annotated[
+    float | None, typer.Option(metavar="M", help="The height at which the wind was measured.")
+]
+StampZone = Annotated[
+    str | None,
+    typer.Option(metavar="ZONE", help="The zone of a table's times that state none. [default: UTC]"),
+]
+Stamp = Annotated[
+    str | None, typer.Option(metavar="start|end", help="Which end of its interval a time marks.")
+]
+Layer = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(metavar="OURS=THEIRS", help="Name a column, such as speed=WG. May be repeated."),
+]
+BadRows = Annotated[
+    str | None, typer.Option(metavar="error|skip", help="What to do with a series' faulty rows.")
+]
 
 
 def register(app: typer.Typer) -> None:
-    pass
+    app.command()(c0)
+    app.command()(sigma)
+
+
+def c0(
+    wind: Annotated[Path, typer.Argument(metavar="WIND", help="A rose or a time series.")],
+    method: Annotated[Method, typer.Option(help="The convention for C0.")] = Method.smooth,
+    step: Step = 30,
+    csv: Csv = False,
+    plot: Plot = None,
+    worksheet: Annotated[
+        float | None,
+        typer.Option(metavar="BEARING", help="Print every step of the calculation for one bearing."),
+    ] = None,
+    rose: Annotated[bool, typer.Option("--rose", help="Print the rose, in percent.")] = False,
+    sectors: Annotated[
+        int | None,
+        typer.Option(metavar="8|12|16|36", help="The sectors of a series' rose. [default: 12]"),
+    ] = None,
+    height: Annotated[
+        float | None, typer.Option(metavar="M", help="Turn an AKTERM series to this height.")
+    ] = None,
+    roughness: Roughness = None,
+    anemometer_height: Anemometer = None,
+    time_zone: TimeZone = None,
+    day_hours: DayHours = None,
+    stamp_zone: StampZone = None,
+    stamp: Stamp = None,
+    layer: Layer = None,
+    column: Columns = None,
+    bad_rows: BadRows = None,
+) -> None:
+    """Print the site factor C0 by bearing, from a wind rose or a weather station's file."""
+    from isophon.engine.c0 import c0_db, c0_of_rose
+    from isophon.engine.weather import C0_LIMIT_DB
+    from isophon.io import weather_text as text
+    from isophon.io.context import ReadContext
+    from isophon.io.weather import summarise
+    from isophon.io.wind import read_site_wind
+
+    bearings_deg = _angles_deg(step, 360 - 1e-6)
+    if worksheet is not None and not 0 <= worksheet <= 360:
+        raise InputError(f"--worksheet: give a bearing from 0 to 360, not {worksheet:g}")
+    if worksheet is not None and (csv or rose):
+        raise InputError("--worksheet prints a sheet of its own; leave out --csv and --rose")
+    _check_plot(plot)
+    keys = _wind_keys(
+        column,
+        sectors=sectors,
+        rose_height=height,
+        roughness=roughness,
+        anemometer_height=anemometer_height,
+        time_zone=time_zone,
+        day_hours=day_hours,
+        stamp_zone=stamp_zone,
+        stamp=stamp,
+        layer=layer,
+        bad_rows=bad_rows,
+    )
+    context = ReadContext()
+    site = read_site_wind(str(wind), keys, "WIND", context)
+    curve = c0_of_rose(site.rose, method.value)
+    if plot:
+        from isophon.io.weather_plots import rose_figure, write_figure
+
+        write_figure(rose_figure(summarise(method.value, curve, site)), plot)
+    if worksheet is not None:
+        print(text.worksheet(site.rose, method.value, worksheet))
+        return
+    if rose:
+        title, rows = "Where the wind comes from, in % of the time", text.rose_rows(site.rose)
+    else:
+        title = f"C0 in dB ({method.value}), by the bearing from the receiver to the source"
+        rows = text.period_rows("bearing", bearings_deg, c0_db(curve, bearings_deg))
+        if (curve.unlimited_db(bearings_deg) > C0_LIMIT_DB).any():
+            warn(f"C0 exceeds {C0_LIMIT_DB:g} dB and is limited to that")
+    print(text.as_csv(rows) if csv else f"{title}\n{text.as_table(rows)}")
+
+
+def sigma(
+    wind: Annotated[
+        Path | None,
+        typer.Argument(metavar="[WIND]", help="A time series, for the mean speed and stability."),
+    ] = None,
+    wind_speed: Annotated[
+        float | None, typer.Option(metavar="M_S", help="The mean wind speed at 10 m.")
+    ] = None,
+    convention: Annotated[
+        Convention,
+        typer.Option(help="As the report has it, or with consistent units and far smaller."),
+    ] = Convention.published,
+    step: Step = 30,
+    csv: Csv = False,
+    plot: Plot = None,
+    stability: Annotated[
+        str | None,
+        typer.Option(metavar="report|series", help="[default: the series', if it has classes]"),
+    ] = None,
+    height: Annotated[
+        float | None, typer.Option(metavar="M", help="Where sigma is taken. [default: 10]")
+    ] = None,
+    temperature: Annotated[
+        float | None, typer.Option(metavar="CELSIUS", help="The air's. [default: 10]")
+    ] = None,
+    roughness: Roughness = None,
+    anemometer_height: Anemometer = None,
+    time_zone: TimeZone = None,
+    day_hours: DayHours = None,
+    stamp_zone: StampZone = None,
+    stamp: Stamp = None,
+    layer: Layer = None,
+    column: Columns = None,
+    bad_rows: BadRows = None,
+) -> None:
+    """Print a lower bound on the rating level's standard deviation, from turbulence."""
+    import numpy as np
+
+    from isophon.engine.settings.weather import TurbulenceSettings
+    from isophon.engine.site_wind import turbulence_of, uses_own_stability
+    from isophon.engine.wind_series import stability_shares
+    from isophon.io import weather_text as text
+    from isophon.io.context import ReadContext
+    from isophon.io.wind import read_site_wind
+
+    angles_deg = _angles_deg(step, 180 + 1e-6)
+    _check_plot(plot)
+    section = _settings(
+        TurbulenceSettings,
+        wind_speed=wind_speed,
+        convention=convention.value,
+        stability=stability,
+        height=height,
+        temperature=temperature,
+        roughness=roughness,
+    )
+    keys = _wind_keys(
+        column,
+        anemometer_height=anemometer_height,
+        time_zone=time_zone,
+        day_hours=day_hours,
+        stamp_zone=stamp_zone,
+        stamp=stamp,
+        layer=layer,
+        bad_rows=bad_rows,
+    )
+    site = read_site_wind(str(wind), keys, "WIND", ReadContext()) if wind else None
+    series = site.series if site else None
+    if series is None and wind_speed is None:
+        raise InputError("give --wind-speed (m/s at 10 m), or a time series as WIND")
+    if series is None and stability == "series":
+        raise InputError("--stability series needs an AKTERM file as WIND")
+    turbulence = turbulence_of(section, keys, site)
+    shares = None
+    if series is not None and uses_own_stability(section, series):
+        shares = stability_shares(series, keys.time_zone)
+    if plot:
+        from isophon.io.weather_plots import sigma_figure, write_figure
+
+        write_figure(sigma_figure(turbulence, shares), plot)
+    sigma_db = np.array([turbulence.period_sigma_db(period, angles_deg) for period in (0, 1)])
+    rows = text.period_rows("angle", angles_deg, sigma_db)
+    if csv:
+        print(text.as_csv(rows))
+        return
+    print(f"Sigma in dB, a lower bound ({convention.value}), by the angle to the main wind")
+    print(text.as_table(rows), end="\n\n")
+    print(f"Mean wind speed: {turbulence.speed_m_s:.2f} m/s at {turbulence.anemometer_height_m:g} m")
+    if site:
+        print("Main wind: from {:g}° by day, {:g}° at night".format(*turbulence.main_direction_deg))
+    origin = "the report's table 9" if shares is None else "the series"
+    print(f"\nStability by the hour in standard time, from {origin}")
+    print(text.as_table(text.course_rows(turbulence, shares)))
+
+
+def _angles_deg(step_deg: float, end_deg: float) -> "np.ndarray":
+    import numpy as np
+
+    if not 0.1 <= step_deg <= 360:
+        raise InputError(f"--step: give 0.1 to 360 degrees, not {step_deg:g}")
+    return np.arange(0, end_deg, step_deg).round(9)
+
+
+def _check_plot(path: Path | None) -> None:
+    if path:
+        from isophon.io.weather_plots import check_picture_path
+
+        check_picture_path(path)
+
+
+def _wind_keys(columns: list[str] | None, **values: Any) -> "WindKeys":
+    from isophon.engine.settings.weather import WindKeys
+
+    if any("=" not in pair for pair in columns or []):
+        raise InputError("--column: give our name and the file's, such as speed=WG")
+    named = dict(pair.split("=", 1) for pair in columns or [])
+    return _settings(WindKeys, columns=named, **values)
+
+
+def _settings(section: Any, **values: Any) -> Any:
+    from isophon.engine.settings.weather import checked
+
+    return checked(section, values, lambda key: _FLAGS.get(key, f"--{key.replace('_', '-')}"))

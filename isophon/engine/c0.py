@@ -88,13 +88,16 @@ class SmoothC0:
     def steps_deg(self) -> np.ndarray:
         return self._upper_edges_deg if self.rose.undirected[1] > 0 else np.empty(0)
 
+    def downwind_sector(self, bearing_deg: np.ndarray) -> np.ndarray:
+        edges_deg = self._upper_edges_deg
+        return np.searchsorted(edges_deg, np.mod(bearing_deg, 360)) % len(edges_deg)
+
     def share(self, sector: int, bearing_deg: np.ndarray) -> tuple[float, np.ndarray]:
         """A sector's share by day and at night, with its part of calm and variable wind."""
-        count = self.rose.shares.shape[1]
-        downwind = np.searchsorted(self._upper_edges_deg, np.mod(bearing_deg, 360)) % count
+        downwind = self.downwind_sector(bearing_deg) == sector
         day, night = self.rose.shares[:, sector]
         rest_day, rest_night = self.rose.undirected
-        return day + rest_day / count, night + rest_night * (downwind == sector)
+        return day + rest_day / self.rose.shares.shape[1], night + rest_night * downwind
 
     def unlimited_db(self, bearing_deg: np.ndarray) -> np.ndarray:
         energy = np.zeros((2, *np.shape(bearing_deg)))

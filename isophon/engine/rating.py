@@ -103,6 +103,41 @@ def receiver_areas(scenario: Scenario, receivers: Receivers) -> np.ndarray:
     return np.where(receivers.area != "", receivers.area, areas).astype(str)
 
 
+def rating_notes(scenario: Scenario, receivers: Receivers | None = None) -> list[str]:
+    """What the rating of a map, or of these receivers, takes for granted."""
+    sources, settings, notes = scenario.sources, rating_settings(scenario), []
+    if receivers is None:
+        if not scenario.is_rated:
+            return notes
+        if settings.area is None:
+            where = "on the map" if scenario.zoning is None else "outside the [zoning] polygons"
+            notes.append(
+                f"rating.area is not set, so there is no rest-period surcharge {where}"
+            )
+    else:
+        untyped = int((receiver_areas(scenario, receivers) == "").sum())
+        if untyped == len(receivers) and not scenario.is_rated:
+            return notes
+        if untyped:
+            notes.append(
+                f"rating: {untyped} of {len(receivers)} receivers have no area type, and so no "
+                "limit and no rest-period surcharge"
+            )
+    day_share = sources.time_share[:, 0]
+    if spread := int((np.isnan(sources.rest_share) & (day_share > 0) & (day_share < 1)).sum()):
+        notes.append(
+            f"rating: {spread} of {len(sources)} sources run part of the day and have no "
+            "rest_share, so their time is spread evenly over the day, rest periods included"
+        )
+    if weak := int((sources.tone_surcharge_db > tone_surcharge_db(scenario)).sum()):
+        notes.append(
+            f"rating: the tone surcharge of {weak} of {len(sources)} sources is not applied, as "
+            f"they count as wind turbines and it is at most {settings.turbine_tone_threshold:g} dB "
+            "(rating.turbine_tone_threshold)"
+        )
+    return notes
+
+
 def has_rest_periods(code: str | None) -> bool:
     return code in AREAS and AREAS[code].has_rest_periods
 

@@ -35,8 +35,8 @@ class WindSeries:
     interval_s: float
     name: str
     format: str
-    lines: tuple[int, int]
-    """The file's first and last line of records."""
+    span: str
+    """Where the records are in the file: "line 5 to line 52"."""
     left_out: dict[str, int] = field(default_factory=dict)
     """The number of records that are not here, by cause."""
     anemometer_heights_m: tuple[float, ...] | None = None
@@ -96,7 +96,7 @@ def rose_of(series: WindSeries, sectors: int, time_zone: str, day_hours: tuple[i
         if not hours.any():
             begin, end = day_hours[period], day_hours[1 - period]
             raise InputError(
-                f"{series.name}: lines {series.lines[0]} to {series.lines[1]} hold no valid {name} "
+                f"{series.name}: {series.span} hold no valid {name} "
                 f"hours ({begin:02}:00 to {end:02}:00, {time_zone}), so there is no {name} rose; "
                 "give a series that covers day and night"
             )
@@ -146,7 +146,7 @@ def stability_shares(series: WindSeries, time_zone: str) -> np.ndarray:
     counts = np.bincount(3 * hour[known] + category[known], minlength=72).reshape(24, 3)
     if len(empty := np.flatnonzero(counts.sum(axis=1) == 0)):
         raise InputError(
-            f"{series.name}: lines {series.lines[0]} to {series.lines[1]} hold no stability class "
+            f"{series.name}: {series.span} hold no stability class "
             f"for the hour from {empty[0]:02}:00 standard time; give a series that covers every "
             'hour of the day, or use the stability "report"'
         )

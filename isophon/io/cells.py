@@ -2,8 +2,9 @@
 
 import re
 
-# Spreadsheets skip leading blanks, and some read the full-width signs as the plain ones.
-_FORMULA_START = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
+# Spreadsheets skip leading blanks, and some read the full-width signs as the plain ones. Text that
+# only looks escaped is escaped too, so that `plain_cell` can always undo `safe_cell`.
+_FORMULA_START = re.compile(r"'*([\t\r\n]|\s*[=+\-@＝＋－＠])")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
@@ -15,3 +16,8 @@ def safe_cell(text: str) -> str:
     if _FORMULA_START.match(text) and not _NUMBER.fullmatch(text):
         return f"'{text}"
     return text
+
+
+def plain_cell(cell: str) -> str:
+    """The text that `safe_cell` was given."""
+    return cell[1:] if safe_cell(cell[1:]) == cell else cell

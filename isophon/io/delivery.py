@@ -1,48 +1,129 @@
 """Everything that a finished map leaves in its folder, except run.json."""
 
+import contextlib
+import logging
+import re
+from importlib.util import find_spec
 from pathlib import Path
 
 from isophon.engine.grid import Grid
 from isophon.engine.result import LAYERS, MapReader
 from isophon.engine.settings.output import OutputSettings
+from isophon.errors import InputError
 from isophon.io.backdrop import BACKDROP_FILE, save_backdrop
-from isophon.io.geotiff import file_names, write_layer
+from isophon.io.contours import AREA_FILE, CONTOUR_FILE, write_contours
+from isophon.io.geotiff import CLASSIFIED_FOLDER, file_names, write_layer
+from isophon.io.netcdf import NETCDF_FILE, write_netcdf
+from isophon.io.palette import SCHEMES
+from isophon.io.reproject import ReprojectedMap, portal_grid
+from isophon.io.stac import STAC_FILE, write_stac
+from isophon.io.styles import STYLE_FOLDER, write_styles
 
 __all__ = ["check_output", "estimate_bytes", "remove_outputs", "save_backdrop", "write_outputs"]
+
+PICTURE_FILE = "map.png"
+_log = logging.getLogger("isophon")
+_PORTAL_PREFIX = "portal_"
+_MAX_THREADS = 8  # more only wait for the interpreter's lock, each holding a chunk
+# Per cell in range and period, with overviews: a little above what real maps take.
+_EXACT_BYTES, _COMPACT_BYTES, _CLASSIFIED_BYTES, _CONTOUR_BYTES = 3.0, 0.8, 0.2, 1.0
 
 
 def check_output(output: OutputSettings, grid: Grid) -> None:
     """Refuse, before any work, what `write_outputs` could not deliver."""
-    from importlib.util import find_spec
-
-    from isophon.errors import InputError
-
     if "netcdf" in output.extras and find_spec("netCDF4") is None:
-        raise InputError('output.extras: "netcdf" needs `pip install "isophon[netcdf]"`')
+        raise InputError(
+            'output.extras: "netcdf" needs the netCDF4 package; install it with '
+            '`pip install "isophon[netcdf]"`, or remove "netcdf"'
+        )
+    if output.layers and not any(LAYERS[layer].is_level for layer in output.layers):
+        for extra in {"classified", "contours"}.intersection(output.extras):
+            raise InputError(
+                f'output.extras: "{extra}" needs a level; add "level", "downwind" or "rating" to '
+                f'output.layers, or remove "{extra}"'
+            )
+    for crs in output.portal_crs:
+        portal_grid(grid, crs)
 
 
 def estimate_bytes(cells_in_range: int, layers: tuple[str, ...], output: OutputSettings) -> int:
-    return int(cells_in_range * 2.8 * 2 * (len(layers) + 1))
+    """The disk space that `write_outputs` needs at its peak."""
+    floats = sum(layer != "flags" for layer in layers)
+    levels = sum(LAYERS[layer].is_level for layer in layers)
+    copies = 1 + len(output.portal_crs)
+    being_assembled = 1
+    per_cell = (_COMPACT_BYTES if output.compact else _EXACT_BYTES) * (
+        floats * (copies + ("netcdf" in output.extras)) + being_assembled
+    )
+    per_cell += _CLASSIFIED_BYTES * levels * copies * ("classified" in output.extras)
+    per_cell += _CONTOUR_BYTES * levels * ("contours" in output.extras)
+    return int(2 * cells_in_range * per_cell) + 2**20
 
 
 def write_outputs(
     reader: MapReader, folder: Path, output: OutputSettings, threads: int = 1
 ) -> list[Path]:
     """Needs the map, the [output] settings, and what `save_backdrop` left in the folder."""
-    return [
-        path
-        for layer in reader.layers
-        for path in write_layer(
-            reader,
-            layer,
-            folder,
-            compact=output.compact,
-            classified="classified" in output.extras,
-            threads=threads,
-        )
-    ]
+    from isophon.io.picture import write_picture  # Matplotlib is slow to import
+
+    check_output(output, reader.grid)
+    folder.mkdir(parents=True, exist_ok=True)
+    threads = min(threads, _MAX_THREADS)
+    files = []
+    # The reader may draw on the folder's own GeoTIFFs, so those are replaced last.
+    if "contours" in output.extras:
+        _log.info("Tracing the contour bands")
+        files += write_contours(reader, folder, output, threads)
+    if "netcdf" in output.extras:
+        _log.info("Writing %s", NETCDF_FILE)
+        files.append(write_netcdf(reader, folder, output.title, output.compact))
+    copies = [ReprojectedMap(reader, crs) for crs in output.portal_crs]
+    for code, copy in {str(copy.grid.crs): copy for copy in copies}.items():
+        _log.info("Resampling to %s", code)
+        name = _PORTAL_PREFIX + re.sub(r"\W", "_", code.lower())
+        files += _write_layers(copy, folder / name, output, threads)
+    files = _write_layers(reader, folder, output, threads) + files
+    files.append(folder / PICTURE_FILE)
+    write_picture(files[-1], output, reader.layers)
+    if "stac" in output.extras:
+        files.append(write_stac(reader, folder, files, output.title))
+    return files
 
 
 def remove_outputs(folder: Path) -> None:
-    for name in [BACKDROP_FILE, *(name for layer in LAYERS for name in file_names(layer))]:
+    """Delete the files that isophon names as its own, and no others."""
+    for name in (BACKDROP_FILE, PICTURE_FILE, STAC_FILE, NETCDF_FILE, CONTOUR_FILE, AREA_FILE):
         (folder / name).unlink(missing_ok=True)
+    portals = [path for path in folder.glob(f"{_PORTAL_PREFIX}*_*") if path.is_dir()]
+    for home in (folder, *portals):
+        for layer in LAYERS:
+            for name in _layer_files(layer):
+                with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+                    (home / name).unlink()
+        for emptied in (home / CLASSIFIED_FOLDER, home / STYLE_FOLDER, *{home} - {folder}):
+            with contextlib.suppress(OSError):
+                emptied.rmdir()
+
+
+def _write_layers(
+    reader: MapReader, folder: Path, output: OutputSettings, threads: int
+) -> list[Path]:
+    files = []
+    for layer in reader.layers:
+        classified = "classified" in output.extras
+        files += write_layer(
+            reader, layer, folder, compact=output.compact, classified=classified, threads=threads
+        )
+        if "styles" in output.extras and layer != "flags":
+            files += write_styles(folder, layer, output)
+    return files
+
+
+def _layer_files(layer: str) -> list[str]:
+    stems = [name.removesuffix(".tif") for name in file_names(layer)]
+    styles = [layer, *(f"{layer}_{scheme}" for scheme in SCHEMES)]
+    return [
+        *(f"{stem}.{suffix}" for stem in stems for suffix in ("tif", "tif.aux.xml", "qml")),
+        *(f"{CLASSIFIED_FOLDER}/{stem}_{scheme}.tif" for stem in stems for scheme in SCHEMES),
+        *(f"{STYLE_FOLDER}/{style}.{suffix}" for style in styles for suffix in ("qml", "sld")),
+    ]

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import rasterio
 
+from isophon.engine.grid import Grid
 from isophon.engine.result import LAYERS, Flag, MapReader
 from isophon.engine.sources import PERIODS
 from isophon.errors import InputError
@@ -50,6 +52,12 @@ def file_names(layer: str) -> list[str]:
     return ["flags.tif"] if layer == "flags" else [f"{layer}_{period}.tif" for period in PERIODS]
 
 
+def grid_of_file(path: Path) -> Grid:
+    with rasterio.open(path, driver="GTiff") as file:
+        crs = file.crs.to_string() if file.crs else None
+        return Grid(crs, file.bounds.left, file.bounds.top, file.res[0], *file.shape)
+
+
 def write_layer(
     reader: MapReader,
     layer: str,
@@ -79,7 +87,7 @@ def write_layer(
 
         def sink(level: int, row: int, col: int, values: np.ndarray) -> None:
             if compact:
-                values = np.round(values.astype(np.float64), 1).astype(np.float32)
+                values = rounded(values)
             if level == 0:
                 statistics.add(values)
             floats.put(level, row, col, values)
@@ -90,7 +98,7 @@ def write_layer(
 
         paths = []
         for index, (period, name) in enumerate(zip(PERIODS, file_names(layer), strict=True)):
-            tags = _file_tags(reader.attrs) | {
+            tags = text_tags(reader.attrs) | {
                 "layer": layer,
                 "period": period,
                 "overview_method": "energy mean" if info.is_level else "mean",
@@ -139,7 +147,7 @@ def _write_flags(reader: MapReader, folder: Path, threads: int) -> Path:
             store.put(level, row, col, store.encode(values[0]))
 
         walk_blocks(reader, "flags", layout, sink, threads)
-        tags = _file_tags(reader.attrs) | {"layer": "flags", "overview_method": "bitwise or"}
+        tags = text_tags(reader.attrs) | {"layer": "flags", "overview_method": "bitwise or"}
         legend = {
             "flag_masks": " ".join(map(str, FLAG_MEANINGS)),
             "flag_meanings": " ".join(FLAG_MEANINGS.values()),
@@ -149,7 +157,12 @@ def _write_flags(reader: MapReader, folder: Path, threads: int) -> Path:
     return path
 
 
-def _file_tags(attrs: dict[str, Any]) -> dict[str, str]:
+def rounded(values_db: np.ndarray) -> np.ndarray:
+    """To the float32 nearest to a multiple of 0.1 dB."""
+    return np.round(values_db.astype(np.float64), 1).astype(np.float32)
+
+
+def text_tags(attrs: dict[str, Any]) -> dict[str, str]:
     return {
         key: value if isinstance(value, str) else json.dumps(value, default=str)
         for key, value in attrs.items()

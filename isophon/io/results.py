@@ -13,9 +13,9 @@ from isophon.engine.grid import Grid
 from isophon.engine.lazy import fits_memory, has_dask, lazy_layers
 from isophon.engine.result import MapReader, blank
 from isophon.errors import InputError
+from isophon.io.geotiff import file_names
 from isophon.io.run_folder import Plan, RunFolder
 from isophon.io.run_record import RECORD_NAME, grid_from_record, read_run_record
-from isophon.io.run_setup import geotiff_names
 from isophon.io.tile_file import DamagedTileError, read_tile_layer
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ class GeotiffReader:
         self.layers = tuple(record["layers"])
         self.attrs = {key: record[key] for key in _PROVENANCE}
         self._paths = {
-            layer: [folder / name for name in geotiff_names(layer)] for layer in self.layers
+            layer: [folder / name for name in file_names(layer)] for layer in self.layers
         }
         for path in (path for paths in self._paths.values() for path in paths):
             if not path.is_file():

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from isophon.engine.sources import PERIODS
 from isophon.errors import InputError
 from isophon.io.delivery import remove_outputs
+from isophon.io.geotiff import file_names
 from isophon.io.run_folder import Plan, RunFolder
 from isophon.io.run_record import (
     POINTS_RECORD_NAME,
@@ -75,17 +75,13 @@ def own_record(path: Path) -> dict[str, Any] | None:
         return None
 
 
-def geotiff_names(layer: str) -> list[str]:
-    return ["flags.tif"] if layer == "flags" else [f"{layer}_{period}.tif" for period in PERIODS]
-
-
 def _refuse_other_results(path: Path, description: Mapping[str, Any]) -> None:
     record = own_record(path)
     is_map = record is not None and record["command"] != "points"
     if record is not None:
         _refuse_changes(path, record, description, is_map=is_map)
     if not is_map:
-        names = [name for layer in description["layers"] for name in geotiff_names(layer)]
+        names = [name for layer in description["layers"] for name in file_names(layer)]
         names += ["map.png"] if record else ["map.png", RECORD_NAME]
         if taken := [name for name in names if (path / name).exists()]:
             raise InputError(

@@ -125,7 +125,7 @@ def _read_header(file: BinaryIO, run_id: str, window: Grid) -> dict:
     if magic != _MAGIC or not 0 < length <= _MAX_HEADER_BYTES:
         raise DamagedTileError
     text = file.read(length)
-    if zlib.crc32(text) != checksum:
+    if len(text) != length or zlib.crc32(text) != checksum:
         raise DamagedTileError
     header = json.loads(text)
     if header["run"] != run_id or header["window"] != _window_key(window):

@@ -59,7 +59,7 @@ def _read_stations(settings: Settings, cmet: str, context: ReadContext) -> tuple
         site = _inherit(own, section)
         station, wind = _read_site(site, key, settings, cmet, context)
         in_file = wind.series.lon_lat if wind and wind.series else None
-        x, y = station_position(site, in_file, key, context)
+        x, y = station_position(site, in_file, len(section.stations) == 1, key, context)
         name = site.name or (site.wind if isinstance(site.wind, str) else f"station {index + 1}")
         summary = {**station.summary, "name": name, "x": x, "y": y}
         stations.append(replace(station, name=name, x=x, y=y, summary=summary))

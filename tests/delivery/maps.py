@@ -1,10 +1,13 @@
 """Small maps in memory, for the writers to read."""
 
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 
 import numpy as np
+import shapely
 
 from isophon.engine.grid import Grid
+from isophon.engine.layers import Features
 
 HOSTILE = '=1+1 </script><script>alert(1)</script> $\\frac{$ & "x" ]]>'
 
@@ -45,3 +48,32 @@ def noise_map(rows, cols, seed=0, **grid):
     flags = (1 << random.integers(0, 6, (rows, cols))) * (random.random((rows, cols)) < 0.1)
     arrays = {"level": level, "cmet": level / 30, "flags": flags.astype(np.uint8)}
     return ArrayMap(grid_of(rows, cols, **grid), arrays)
+
+
+def site(grid):
+    """A scenario's worth of things to draw, placed by shares of the map's width and height."""
+    west, south, east, north = grid.bounds
+
+    def placed(*shapes):
+        scale, corner = (east - west, north - south), (west, south)
+        return shapely.transform(np.array(shapes), lambda shares: shares * scale + corner)
+
+    def features(*shapes):
+        return SimpleNamespace(read=lambda bounds: Features(placed(*shapes), {}))
+
+    def stands(window):
+        wooded = (window.x < west + 0.3 * (east - west)) & (window.y[:, None] > (south + north) / 2)
+        return wooded * np.float32(20), wooded * np.float32(10)
+
+    line = shapely.LineString([(0.1, 0.2), (0.4, 0.3), (0.6, 0.1)])
+    shapes = placed(shapely.Point(0.5, 0.5), line, shapely.box(0.7, 0.7, 0.9, 0.8))
+    x, y = shapely.get_coordinates(shapely.centroid(shapes)).T
+    shapes[0] = None
+    return SimpleNamespace(
+        grid=grid,
+        settings=SimpleNamespace(grid=SimpleNamespace(receiver_height=4.0)),
+        sources=SimpleNamespace(id=[HOSTILE, "Straße", "_yard 工場"], x=x, y=y, geometry=shapes),
+        forest=SimpleNamespace(extent=grid, read=stands),
+        buildings=features(shapely.box(0.7, 0.3, 0.8, 0.4) - shapely.box(0.73, 0.33, 0.77, 0.37)),
+        barriers=features(shapely.LineString([(0.6, 0.4, 3), (0.6, 0.6, 3)])),
+    )

@@ -56,7 +56,7 @@ class RatingSettings(Section):
     area: AreaCode | None = None
     day_type: Literal["working_day", "sunday"] = "working_day"
     rest_surcharge: float = Field(default=6, ge=0, le=20)
-    limits: dict[AreaCode, LimitSettings] = {}
+    limits: dict[AreaCode, LimitSettings] = Field(default_factory=dict)
     rare_event: bool = False
     irrelevance_margin: float = Field(default=6, ge=0)
     influence_margin: float = Field(default=10, ge=0)

@@ -2,9 +2,9 @@
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Real
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import (
@@ -12,11 +12,13 @@ from pydantic import (
     BeforeValidator,
     Field,
     PlainSerializer,
+    ValidationError,
     field_validator,
     model_validator,
 )
 
 from isophon.engine.settings.base import LayerKeys, LayerSection, Section
+from isophon.errors import InputError
 
 C0_CONVENTIONS = ("default", "smooth", "three_sector", "berlin", "table")
 ROSE_CONVENTIONS = ("smooth", "three_sector")
@@ -133,7 +135,7 @@ class MeteorologySettings(SiteWeather):
     gradient: float | None = Field(default=None, gt=0, le=10)
     decay: float | None = Field(default=None, ge=0, le=1)
     profile: LayerSection | None = None
-    stations: list[StationSettings] = []
+    stations: list[StationSettings] = Field(default_factory=list)
 
     @field_validator("profile", mode="before")
     @classmethod
@@ -171,3 +173,20 @@ class TurbulenceSettings(Section):
         if not -50 <= temperature <= 60:
             raise ValueError("give the air temperature in °C, from -50 to 60")
         return temperature
+
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+def checked(
+    section: type[SectionT], values: dict[str, Any], name_of: Callable[[str], str] = str
+) -> SectionT:
+    """A section from flags or arguments, of which None means not given."""
+    try:
+        return section(**{key: value for key, value in values.items() if value is not None})
+    except ValidationError as error:
+        faults = [
+            f"{name_of(str(fault['loc'][0]))}: {fault['msg'].removeprefix('Value error, ')}"
+            for fault in error.errors()
+        ]
+        raise InputError("\n".join(faults)) from None

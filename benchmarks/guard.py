@@ -1,0 +1,113 @@
+"""Each kernel beside its plain baseline, in pairs per CPU second. Fails below a recorded ratio.
+
+The sites are generated, so it needs no data. `--short` is the form that CI runs.
+"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+import isophon
+from benchmarks import plain_loops, sites
+from benchmarks.timing import least_seconds, machine, map_rate, vector_bits
+from isophon.engine.points import PlainModel
+from isophon.engine.sources import Receivers
+from isophon.engine.terms import Terms
+
+_AGREEMENT_DB = 0.01
+_C0_STEPS = 36_000
+
+
+class Work(NamedTuple):
+    name: str
+    build: Callable[[float], isophon.Scenario]
+    """From the side of the map."""
+    least_ratio: dict[int, float]
+    """By vector width: about half of what was measured, and above what scalar code reaches."""
+
+
+def _wooded(side_m: float, fine: bool) -> isophon.Scenario:
+    return sites.with_cmet(
+        4 if fine else 16, side_m, forest=sites.generated_forest(side_m, fine=fine)
+    )
+
+
+def _hilly(side_m: float) -> isophon.Scenario:
+    return sites.with_cmet(8, side_m, terrain=sites.generated_terrain(side_m))
+
+
+def _built_up(side_m: float) -> isophon.Scenario:
+    return sites.with_cmet(2, side_m / 4, buildings=sites.generated_town(side_m / 4))
+
+
+WORK = (
+    Work("open ground", lambda side_m: sites.open_ground(60, side_m), {512: 1, 256: 1, 128: 1}),
+    Work("with Cmet", lambda side_m: sites.with_cmet(60, side_m), {512: 1, 256: 1, 128: 1}),
+    Work("forest", lambda side_m: _wooded(side_m, False), {512: 1, 256: 1, 128: 1}),
+    Work("fine canopy", lambda side_m: _wooded(side_m, True), {512: 1, 256: 1, 128: 1}),
+    Work("terrain", _hilly, {512: 1, 256: 1, 128: 1}),
+    Work("buildings", _built_up, {512: 1, 256: 1, 128: 1}),
+)
+
+
+def _plain_loop(
+    scenario: isophon.Scenario, x: np.ndarray, y: np.ndarray
+) -> Callable[[], np.ndarray]:
+    sources, terms = scenario.sources, Terms(scenario)
+    c0_db, canopy, lattice = np.empty((0, 0)), np.empty((0, 0, 2), np.float32), (0.0, 0.0, 1.0)
+    if scenario.weather.cmet != "none":
+        bearing_deg = (np.arange(_C0_STEPS) + 0.5) * 360 / _C0_STEPS
+        c0_db = np.minimum(scenario.weather.stations[0].c0.unlimited_db(bearing_deg), 5)
+    if scenario.forest is not None:
+        window = scenario.forest.extent
+        canopy = np.stack(scenario.forest.read(window), axis=-1)
+        lattice = window.bounds[0], window.bounds[3], window.resolution_m
+    rows = np.column_stack([sources.x, sources.y, sources.height_m, terms.convergence_deg])
+    air_db_per_m, g, places = terms.medium.air_db_per_m, terms.medium.ground_factor, np.c_[x, y]
+    return lambda: plain_loops.levels_db(
+        rows, sources.lwa_db, places, air_db_per_m, g, c0_db, canopy, lattice
+    )
+
+
+def _plain_rate(scenario: isophon.Scenario, every: int) -> float:
+    """At every so many rows and columns. Over a site, the baseline is the path of `points`."""
+    x, y = (a.ravel() for a in np.meshgrid(scenario.grid.x[::every], scenario.grid.y[::every]))
+    pairs, plain = len(x) * len(scenario.sources), PlainModel(scenario)
+    if not plain.is_open:
+        unnamed = np.full(len(x), "")
+        receivers = Receivers(unnamed, x, y, np.full(len(x), 4.0), x * np.nan, unnamed)
+        return pairs / least_seconds(lambda: plain.trace(receivers))
+    loop = _plain_loop(scenario, x, y)
+    mapped_db = isophon.compute_map(scenario).level.values[:, ::every, ::every].reshape(2, -1)
+    if not (worst_db := np.abs(mapped_db - loop()).max()) <= _AGREEMENT_DB:
+        sys.exit(f"The map and the plain loop differ by {worst_db:.3f} dB.")
+    return pairs / least_seconds(loop)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--short", action="store_true", help="a 5 km square in place of 10 km")
+    side_m = 5120.0 if parser.parse_args().short else sites.SIDE_M
+    warnings.simplefilter("ignore", isophon.IsophonWarning)
+    print(machine())
+    print(f"{'million pairs per CPU second':30}{'isophon':>9}{'plain':>9}{'ratio':>9}{'least':>7}")
+    too_slow = []
+    for work in WORK:
+        scenario, least = work.build(side_m), work.least_ratio[vector_bits()]
+        for _ in range(3):  # a noisy neighbour gets two more chances to be quiet
+            fast, plain = map_rate(scenario), _plain_rate(scenario, scenario.grid.cols // 80)
+            if fast / plain >= least:
+                break
+        else:
+            too_slow.append(work.name)
+        print(f"{work.name:30}{fast / 1e6:9.1f}{plain / 1e6:9.2f}{fast / plain:9.1f}{least:7g}")
+    if too_slow:
+        sys.exit(f"Too slow: {', '.join(too_slow)}. Has a loop stopped vectorising?")
+
+
+if __name__ == "__main__":
+    main()

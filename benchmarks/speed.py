@@ -1,0 +1,120 @@
+"""Rates of a warm `compute_map` on real data, as multiples of PyWake's on open ground."""
+
+import argparse
+import sys
+import time
+import warnings
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+import isophon
+from benchmarks import sites
+from benchmarks.peer import pywake_levels
+from benchmarks.timing import least_seconds, machine, map_rate
+
+_PEER_STRIDE = 4
+
+
+def peer() -> None:
+    scenario = sites.open_ground()
+    peer_db, peer_rate = pywake_levels(scenario, _PEER_STRIDE)
+    own_db = isophon.compute_map(scenario).level.values[0, ::_PEER_STRIDE, ::_PEER_STRIDE]
+    print(f"PyWake: {peer_rate / 1e6:.2f} million pairs per CPU second; its levels are within "
+          f"{np.abs(own_db - peer_db).max():.3f} dB of ours")  # fmt: skip
+    work = {
+        "open ground, no Cmet": scenario,
+        "Cmet, day and night": sites.with_cmet(),
+        "Cmet and forest": sites.with_cmet(forest=sites.real_forest()),
+        "Cmet and terrain": sites.with_cmet(terrain=sites.real_terrain()),
+    }
+    for name, scenario in work.items():
+        rate = map_rate(scenario)
+        print(f"{name:44}{rate / 1e6:8.1f} M/s {rate / peer_rate:6.1f} x PyWake")
+
+
+def _compare(name: str, changed: isophon.Scenario, usual: isophon.Scenario) -> None:
+    rate, usual_rate = map_rate(changed, 5), map_rate(usual, 5)
+    print(f"{name:44}{rate / 1e6:8.1f} M/s {usual_rate / rate:6.2f} x the time")
+
+
+def _with_far_stands(count: int) -> dict[str, Any]:
+    """Small stands of many heights, east of the map."""
+    real = gpd.read_file(sites.BAYREUTH / "bayreuth.gpkg", layer="forest")
+    random = np.random.default_rng(5)
+    x, y = (sites.CENTRE + random.uniform((5100, -5000), (15_000, 5000), (count, 2))).T
+    boxes = shapely.box(x, y, x + 30, y + 30)
+    far = gpd.GeoDataFrame({"height": random.uniform(10, 30, count)}, geometry=boxes, crs=real.crs)
+    keys = {key: sites.real_forest()[key] for key in ("columns", "defaults")}
+    return {"data": pd.concat([real, far], ignore_index=True), **keys}
+
+
+def variants() -> None:
+    forest = sites.with_cmet(forest=sites.real_forest())
+    _compare("all sources differ, no Cmet", sites.open_ground(all_differ=True), sites.open_ground())
+    _compare("all sources differ, Cmet", sites.with_cmet(all_differ=True), sites.with_cmet())
+    turbulence = {"wind_speed": 4.2, "wind_direction": 240}
+    with_sigma = sites.with_cmet(turbulence=turbulence, output={"layers": ["level", "sigma"]})
+    _compare("Cmet and sigma", with_sigma, sites.with_cmet())
+    _compare(
+        "50,000 more stands, off the paths",
+        sites.with_cmet(forest=_with_far_stands(50_000)),
+        forest,
+    )
+    fine = sites.with_cmet(8, forest=sites.generated_forest(fine=True))
+    _compare("fine canopy in place of the real forest", fine, forest)
+    foliage = sites.with_cmet(8, forest={**sites.real_forest(), "model": "foliage"})
+    _compare("foliage in place of the sector model", foliage, forest)
+
+
+def threads() -> None:
+    work = {
+        "open ground, 60 sources": sites.open_ground(),
+        "Cmet, 60 sources": sites.with_cmet(),
+        "Cmet, 3 sources": sites.with_cmet(3),
+        "Cmet, 60 sources, 2.5 km square": sites.with_cmet(60, 2500),
+        "forest, 60 sources": sites.with_cmet(forest=sites.real_forest()),
+        "forest, 3 sources": sites.with_cmet(3, forest=sites.real_forest()),
+        "forest, 60 sources, 2.5 km square": sites.with_cmet(60, 2500, forest=sites.real_forest()),
+        "terrain, 10 sources": sites.with_cmet(10, terrain=sites.real_terrain()),
+    }
+    for name, scenario in work.items():
+        one_s, two_s = (_wall_seconds(scenario, count) for count in (1, 2))
+        print(f"{name:44}{1000 * one_s:8.1f} ms  {one_s / two_s:6.2f} x on two threads")
+
+
+def _wall_seconds(scenario: isophon.Scenario, count: int) -> float:
+    return least_seconds(lambda: isophon.compute_map(scenario, threads=count), 7, time.perf_counter)
+
+
+def buildings() -> None:
+    quarry = sites.with_cmet(5, terrain=sites.real_terrain(), buildings=sites.real_buildings())
+    work = {
+        "Bayreuth, terrain and 4,267 buildings": quarry,
+        "Lorient, over the top only": sites.lorient(lateral=False, reflections=0),
+        "Lorient, lateral diffraction": sites.lorient(lateral=True, reflections=0),
+        "Lorient, reflections": sites.lorient(lateral=False, reflections=1),
+        "Lorient, both": sites.lorient(lateral=True, reflections=1),
+    }
+    for name, scenario in work.items():
+        print(f"{name:44}{map_rate(scenario, 1) / 1e6:8.2f} M/s")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (peer, variants, threads, buildings)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts)
+    only = parser.parse_args().only
+    if not sites.DATA.is_dir():
+        sys.exit(f"The real input files are not in {sites.DATA}; set ISOPHON_SHARED.")
+    warnings.simplefilter("ignore", isophon.IsophonWarning)
+    print(machine())
+    for name in [only] if only else parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

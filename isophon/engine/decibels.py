@@ -1,0 +1,31 @@
+"""Sums of levels that neither underflow nor warn. Silence is -inf."""
+
+import math
+
+import numpy as np
+
+_DB_PER_LOG = 10 / math.log(10)
+
+
+def to_db(energy: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(energy)
+
+
+def sum_db(level_db: np.ndarray, axis: int | tuple[int, ...] = -1) -> np.ndarray:
+    """The energy sum along an axis."""
+    logs = np.asarray(level_db, dtype=float) / _DB_PER_LOG
+    return _DB_PER_LOG * np.logaddexp.reduce(logs, axis=axis, initial=-np.inf)
+
+
+def sum_db_by(level_db: np.ndarray, group: np.ndarray, group_count: int) -> np.ndarray:
+    """The energy sum of the rows of each group; rows keep their other axes."""
+    logs = np.full((group_count, *level_db.shape[1:]), -np.inf)
+    np.logaddexp.at(logs, group, level_db / _DB_PER_LOG)
+    return _DB_PER_LOG * logs
+
+
+def strongest_by(level_db: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """The row with the highest level in each group that has rows; the first wins a tie."""
+    order = np.lexsort((-level_db, group))
+    return order[np.unique(group[order], return_index=True)[1]]

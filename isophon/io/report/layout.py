@@ -1,0 +1,96 @@
+"""The pieces that the page is made of. They hold plain text; the template escapes it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from isophon.io.report.words import DASH, Words
+
+_DECIMALS = {
+    **dict.fromkeys(["rank", "band", "paths", "rounded", "bearing"], 0),
+    **dict.fromkeys(["limit", "peak_limit"], None),
+    **dict.fromkeys(["x", "y", "height", "dp", "d", "share"], 1),
+}
+_VOCABULARY = {"period": "period", "group": "group", "kind": "kind", "layer": "layer"} | (
+    dict.fromkeys(["verdict", "peak_verdict"], "verdict")
+)
+_FREE_TEXT = {"id", "receiver", "source", "peak_source", "station", "key", "value", "file", "facts"}
+
+
+class Cell(NamedTuple):
+    text: str
+    style: str = ""
+
+
+class Note(NamedTuple):
+    text: str
+    style: str = "note"
+    kind: str = "note"
+
+
+class Heading(NamedTuple):
+    text: str
+    kind: str = "heading"
+
+
+class Items(NamedTuple):
+    lines: list[str]
+    kind: str = "items"
+
+
+class Picture(NamedTuple):
+    data_uri: str
+    description: str
+    kind: str = "picture"
+
+
+class Table(NamedTuple):
+    headers: list[tuple[str, str, str]]
+    """Label, second line and style."""
+    rows: list[list[Cell]]
+    caption: str = ""
+    kind: str = "table"
+
+
+Block = Note | Heading | Items | Picture | Table
+
+
+@dataclass(frozen=True)
+class Section:
+    key: str
+    blocks: list[Block] = field(default_factory=list)
+
+
+def table_of(
+    frame: pd.DataFrame, columns: Iterable[str], words: Words, caption: str = "", decimals: int = 2
+) -> Table:
+    """The listed columns that the frame has, in the listed order."""
+    shown = [name for name in columns if name in frame]
+    cells = [[_cell(name, value, words, decimals) for value in frame[name]] for name in shown]
+    headers = [
+        (*words.header(name), "number" if column and column[0].style == "number" else "")
+        for name, column in zip(shown, cells, strict=True)
+    ]
+    return Table(headers, [list(row) for row in zip(*cells, strict=True)], caption)
+
+
+def wording(column: str, value: Any, words: Words) -> Any:
+    """A code, flag or truth value in the report's language; anything else as it is."""
+    if column == "flags":
+        return "; ".join(text for bit, text in words["flag"].items() if value & int(bit))
+    if column in ("irrelevant", "influenced"):
+        return {"true": words["yes"], "false": words["no"]}.get(value, value)
+    if column in _VOCABULARY:
+        return words[_VOCABULARY[column]].get(value, value)
+    return value
+
+
+def _cell(column: str, value: Any, words: Words, decimals: int) -> Cell:
+    shown = wording(column, value, words)
+    if not isinstance(shown, str):
+        return Cell(words.number(shown, _DECIMALS.get(column, decimals)), "number")
+    if column.endswith("verdict"):
+        return Cell(shown or DASH, f"verdict-{value}" if value in words["verdict"] else "")
+    return Cell(shown, "text" if column in _FREE_TEXT else "hash" if column == "sha256" else "")

@@ -1,0 +1,155 @@
+"""The sections of the report that tell of single receivers."""
+
+import pandas as pd
+
+from isophon.engine.decibels import sum_db
+from isophon.engine.sources import PERIODS
+from isophon.io.report.layout import Block, Heading, Items, Note, Section, table_of
+from isophon.io.report.results import Results
+from isophon.io.report.retrace import period_steps, source_steps, strongest_path
+from isophon.io.report.words import Words
+
+MAX_ROWS = 2000
+MAX_DETAILED_RECEIVERS = 50
+MAX_DETAILED_SOURCES = 30
+
+_TERMS = ("lwa", "dc", "adiv", "aatm", "agr", "abar", "aforest")
+_LEVELS = ("level", "rating", "upper")
+
+
+def by_period(*names: str) -> list[str]:
+    return [f"{name}_{period}" for name in names for period in PERIODS]
+
+
+def long_table(
+    frame: pd.DataFrame, columns: list[str], words: Words, caption: str = "", decimals: int = 2
+) -> list[Block]:
+    """A table, cut short with a note if no one would read all of it."""
+    blocks: list[Block] = [table_of(frame.head(MAX_ROWS), columns, words, caption, decimals)]
+    if len(frame) > MAX_ROWS:
+        blocks.append(Note(words.note("more_rows", shown=MAX_ROWS, total=len(frame))))
+    return blocks
+
+
+def summary(results: Results, words: Words) -> Section:
+    assessed = results.tables["assessment"]
+    judged = assessed[assessed["verdict"] != ""]
+    above = judged[judged["verdict"] != "met"]
+    total = judged["receiver"].nunique()
+    blocks: list[Block] = []
+    if len(above):
+        count = above["receiver"].nunique()
+        blocks.append(Note(words.note("summary_exceeded", count=count, total=total), "finding"))
+        columns = ["receiver", "period", "area", "rounded", "limit", "verdict"]
+        blocks += long_table(above, columns, words)
+    elif total:
+        blocks.append(Note(words.note("summary_met", total=total), "finding"))
+    if "peak" in assessed and (too_high := assessed["peak_verdict"] == "exceeded").any():
+        blocks.append(Note(words.note("summary_peaks"), "finding"))
+        blocks += long_table(assessed[too_high], ["receiver", "period", "peak", "peak_limit"], words)
+    left_out = assessed.loc[assessed["verdict"] == "", "receiver"].unique()
+    if len(left_out):
+        names = ", ".join(left_out[:MAX_DETAILED_RECEIVERS])
+        more = " …" if len(left_out) > MAX_DETAILED_RECEIVERS else ""
+        blocks += [Note(words.note("summary_unassessed"), ""), Items([names + more])]
+    return Section("summary", blocks)
+
+
+def receiver_levels(results: Results, words: Words) -> Section:
+    receivers = results.tables["receivers"]
+    places = ["id", "x", "y", "height"]
+    places += ["area"] if (receivers["area"] != "").any() else []
+    places += ["flags"] if receivers["flags"].any() else []
+    levels = ["id", *by_period("downwind", "cmet", "level", "rating", "sigma")]
+    blocks = [*long_table(receivers, places, words), *long_table(receivers, levels, words)]
+    return Section("receivers", [*blocks, Note(words.note("receivers"))])
+
+
+def assessment(results: Results, words: Words) -> Section:
+    assessed, settings = results.tables["assessment"], results.rating
+    has_existing = (results.tables["emissions"]["group"] == "existing").any()
+    loads = ("existing", "additional", "total") if has_existing else ("total",)
+    judged = "upper" if "upper_total" in assessed else "rating"
+    findings = ["rounded", "limit", "margin", "irrelevant", "influenced", "verdict"]
+    blocks: list[Block] = [Note(words.note(settings.day_type), "")]
+    if settings.rare_event:
+        blocks.append(Note(words.note("rare_event"), ""))
+    for period, rows in assessed.groupby("period"):
+        columns = ["receiver", "area", *(["rating_total"] if judged == "upper" else [])]
+        columns += [*(f"{judged}_{load}" for load in loads), *findings]
+        blocks += long_table(rows, columns, words, words["period"][period])
+    blocks.append(Note(words.note("assessment")))
+    if judged == "upper":
+        blocks.append(Note(words.note("upper")))
+    blocks.append(Note(words.note("irrelevance", **settings.model_dump())))
+    if not has_existing:
+        blocks.append(Note(words.note("no_existing")))
+    if "peak" in assessed:
+        columns = ["receiver", "period", "peak_source", "peak", "peak_limit", "peak_verdict"]
+        blocks += [Heading(words["heading"]["peaks"]), *long_table(assessed, columns, words)]
+        blocks.append(Note(words.note("peaks")))
+    return Section("assessment", blocks)
+
+
+def details(results: Results, words: Words) -> Section:
+    """For each receiver, the way from each source's power to its share of the rating level."""
+    contributions = results.tables["contributions"]
+    heard = contributions["receiver"].unique()
+    chosen = _most_affected(results, heard)
+    ranked = contributions[contributions["receiver"].isin(chosen)]
+    blocks: list[Block] = [Note(words.note(key)) for key in ("paths", "contributions", "all_rows")]
+    if len(chosen) < len(heard):
+        blocks.append(Note(words.note("more_receivers", shown=len(chosen), total=len(heard))))
+    if ranked.empty:
+        return Section("contributions", [Note(words["none"], "")])
+    shown = ranked[ranked["rank"] <= MAX_DETAILED_SOURCES]
+    paths = results.paths_between(set(zip(shown["receiver"], shown["source"], strict=True)))
+    emissions = results.tables["emissions"].set_index("id")
+    for receiver, rows in ranked.groupby("receiver", sort=False):
+        blocks.append(Heading(f"{words['column']['receiver']} {receiver}"))
+        blocks += _one_receiver(rows, paths[paths["receiver"] == receiver], emissions, words)
+    return Section("contributions", blocks)
+
+
+def _most_affected(results: Results, heard: pd.Series) -> list[str]:
+    """Those nearest to or furthest above their limit, then the loudest."""
+    receivers = results.tables["receivers"].set_index("id").loc[heard]
+    order = pd.DataFrame({"quietness": -receivers[by_period("level")].max(axis=1)})
+    if "assessment" in results.tables:
+        order.insert(0, "margin", results.tables["assessment"].groupby("receiver")["margin"].min())
+    return list(order.sort_values(list(order.columns)).index[:MAX_DETAILED_RECEIVERS])
+
+
+def _one_receiver(
+    ranked: pd.DataFrame, paths: pd.DataFrame, emissions: pd.DataFrame, words: Words
+) -> list[Block]:
+    shown = ranked[ranked["rank"] <= MAX_DETAILED_SOURCES]
+    by_source = dict(list(paths.groupby("source")))
+    sources = shown["source"].unique()
+    steps = pd.DataFrame([source_steps(by_source[name]) for name in sources], index=sources)
+    has_reflections = paths["reflection_x"].notna().any()
+    columns = ["source", *(["paths"] if (steps["paths"] > 1).any() else []), "dp", "d", "bearing"]
+    columns += [*_TERMS, *(["reflections"] if has_reflections else []), "downwind"]
+    caption = words["heading"]["paths"]
+    blocks: list[Block] = [table_of(steps.assign(source=sources), columns, words, caption)]
+
+    columns = ["rank", "source", *(["group"] if ranked["group"].nunique() > 1 else [])]
+    columns += ["downwind", "time", "c0", "cmet", "level", "surcharge", "rating", "upper", "share"]
+    for period, rows in ranked.groupby("period"):
+        table = period_steps(rows.head(MAX_DETAILED_SOURCES), steps, emissions)
+        others = rows.iloc[MAX_DETAILED_SOURCES:]
+        sums = [_summed(others, words.note("others", count=len(others)))] if len(others) else []
+        sums += [_summed(rows, words["sum"])] if len(rows) > 1 else []
+        table = pd.DataFrame([*table.to_dict("records"), *sums])
+        blocks.append(table_of(table, columns, words, words["period"][period]))
+
+    bands = strongest_path(by_source[sources[0]])
+    columns = ["band", *_TERMS, "downwind", *by_period("level")]
+    return [*blocks, table_of(bands, columns, words, words.note("bands", source=sources[0]))]
+
+
+def _summed(rows: pd.DataFrame, label: str) -> dict[str, object]:
+    blank = dict.fromkeys(["rank", "group", "downwind", "time", "c0", "cmet"], "")
+    blank |= {"surcharge": ""} if "rating" in rows else {}
+    levels = {name: float(sum_db(rows[name].to_numpy())) for name in _LEVELS if name in rows}
+    return {**blank, **levels, "source": label, "share": rows["share"].sum()}

@@ -1,0 +1,42 @@
+"""The report's wording and number format in one language."""
+
+import math
+import tomllib
+from importlib.resources import files
+from typing import Any
+
+DASH = "–"
+
+
+class Words:
+    def __init__(self, language: str) -> None:
+        self.language = language
+        text = files(__package__).joinpath(f"{language}.toml").read_text(encoding="utf-8")
+        self._words = tomllib.loads(text)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._words[key]
+
+    def number(self, value: float, decimals: int | None = None) -> str:
+        """With as many decimals as it needs unless told; a dash for silence or no value."""
+        if not math.isfinite(value):
+            return DASH
+        text = f"{value:.10g}" if decimals is None else f"{round(value, decimals) + 0.0:.{decimals}f}"
+        return text.replace(".", self["decimal_mark"]).replace("-", "−")
+
+    def note(self, key: str, **values: Any) -> str:
+        filled = {
+            name: self.number(value) if isinstance(value, int | float) else value
+            for name, value in values.items()
+        }
+        return self["note"][key].format(**filled)
+
+    def header(self, column: str) -> tuple[str, str]:
+        """A column's label, and its period or band if it has one."""
+        labels = self["column"]
+        if column in labels:
+            return labels[column], ""
+        name, _, suffix = column.rpartition("_")
+        if name not in labels:
+            return column, ""
+        return labels[name], self["period"].get(suffix, suffix)

@@ -1,0 +1,76 @@
+"""QGIS (QML) and OGC (SLD) styles that colour the float GeoTIFFs by class."""
+
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+
+from isophon.engine.result import LAYERS
+from isophon.engine.settings.output import OutputSettings
+from isophon.io.atomic import whole_file
+from isophon.io.geotiff import file_names
+from isophon.io.palette import SCHEMES, Classes, classes_of, layer_title
+
+STYLE_FOLDER = "styles"
+_ABOVE_ANY_LEVEL_DB = 1000
+
+
+def write_styles(folder: Path, layer: str, output: OutputSettings) -> list[Path]:
+    """Every scheme under styles/, and the chosen one beside each GeoTIFF, where QGIS finds it."""
+    info, files = LAYERS[layer], {}
+    title = " – ".join(filter(None, [output.title, layer_title(layer, output.language)]))
+    for scheme in SCHEMES if info.is_level else [output.colours]:
+        classes = classes_of(layer, scheme)
+        labels = [f"{label} {info.units}" for label in classes.labels(output.language)]
+        stem = folder / STYLE_FOLDER / (f"{layer}_{scheme}" if info.is_level else layer)
+        files[stem.with_suffix(".sld")] = _sld(layer, title, classes, labels)
+        files[stem.with_suffix(".qml")] = qml = _qml(classes, labels)
+        if scheme == output.colours:
+            files |= {(folder / name).with_suffix(".qml"): qml for name in file_names(layer)}
+    (folder / STYLE_FOLDER).mkdir(exist_ok=True)
+    for path, root in files.items():
+        indent(root)
+        with whole_file(path) as partial:
+            partial.write_bytes(tostring(root, "utf-8", xml_declaration=True) + b"\n")
+    return list(files)
+
+
+def _qml(classes: Classes, labels: list[str]) -> Element:
+    """A discrete ramp: an item colours the values up to and including its own."""
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology")
+    renderer = SubElement(
+        SubElement(root, "pipe"),
+        "rasterrenderer",
+        type="singlebandpseudocolor",
+        band="1",
+        opacity="1",
+        alphaBand="-1",
+        classificationMin=f"{classes.breaks[0]:g}",
+        classificationMax=f"{classes.breaks[-1]:g}",
+    )
+    ramp = SubElement(
+        SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="DISCRETE", clip="0"
+    )
+    for limit, colour, label in zip(
+        (*classes.breaks, np.inf), classes.colours, labels, strict=True
+    ):
+        SubElement(ramp, "item", value=f"{limit:g}", color=colour, alpha="255", label=label)
+    return root
+
+
+def _sld(layer: str, title: str, classes: Classes, labels: list[str]) -> Element:
+    root = Element("StyledLayerDescriptor", version="1.0.0", xmlns="http://www.opengis.net/sld")
+    named = SubElement(root, "NamedLayer")
+    SubElement(named, "Name").text = layer
+    style = SubElement(named, "UserStyle")
+    SubElement(style, "Name").text = layer
+    SubElement(style, "Title").text = "".join(filter(str.isprintable, title))
+    rule = SubElement(SubElement(style, "FeatureTypeStyle"), "Rule")
+    colour_map = SubElement(SubElement(rule, "RasterSymbolizer"), "ColorMap", type="intervals")
+    # An entry colours the values below its quantity, so each lies one float32 above its break.
+    limits = np.nextafter(np.array(classes.breaks, np.float32), np.float32(np.inf)).tolist()
+    for limit, colour, label in zip(
+        (*limits, _ABOVE_ANY_LEVEL_DB), classes.colours, labels, strict=True
+    ):
+        SubElement(colour_map, "ColorMapEntry", color=colour, quantity=f"{limit:.9g}", label=label)
+    return root

@@ -1,0 +1,93 @@
+import os
+import threading
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from isophon.engine import machine
+from isophon.engine.grid import Grid
+from isophon.engine.pool import in_threads
+from isophon.engine.tiling import Tiling, default_tile_size
+
+
+@given(st.lists(st.integers(1, 10**9), min_size=1, max_size=60), st.integers(1, 70))
+def test_shards_cover_all_tiles_and_differ_by_at_most_one_tile_of_work(pairs, total):
+    grid = Grid(None, 0, 0, 10, 8, 8 * len(pairs))
+    tiling = Tiling(grid, 8, dict(zip(grid.tiles(8), pairs, strict=True)))
+    owners = tiling.shards(total)
+    assert owners.keys() == tiling.pairs.keys()
+    assert owners == Tiling(grid, 8, dict(reversed(tiling.pairs.items()))).shards(total)
+    loads = [sum(tiling.work(t) for t in owners if owners[t] == n) for n in range(total)]
+    assert loads[0] > 0
+    assert max(loads) - min(loads) <= max(map(tiling.work, owners))
+
+
+def test_shards_are_balanced_by_work_and_not_by_count():
+    grid = Grid(None, 0, 0, 10, 1, 5)
+    tiling = Tiling(grid, 1, dict(zip(grid.tiles(1), [1000, 1000, 4100, 1000, 1000], strict=True)))
+    assert [tiling.shards(2)[tile] for tile in grid.tiles(1)] == [1, 1, 0, 1, 1]
+
+
+@given(st.integers(1, 9000), st.integers(1, 9000), st.integers(2, 64))
+def test_the_default_tile_keeps_every_worker_busy(rows, cols, workers):
+    grid = Grid(None, 0, 0, 10, rows, cols)
+    size = default_tile_size(grid, workers)
+    assert size <= 512
+    assert len(grid.tiles(size)) >= 2 * workers or size <= 64
+
+
+def test_the_pool_stops_early_and_looks_only_a_little_ahead():
+    begun = []
+    results = in_threads(begun.append, range(1000), threads=2)
+    next(results)
+    results.close()
+    assert len(begun) <= 12
+
+
+def test_the_pool_runs_items_at_once_and_passes_errors_on():
+    both = threading.Barrier(2, timeout=60)
+    assert sorted(in_threads(lambda _: both.wait(), range(2), threads=2)) == [0, 1]
+    with pytest.raises(ZeroDivisionError):
+        list(in_threads(lambda n: 1 / n, range(5), threads=2))
+
+
+@pytest.fixture
+def cgroups(tmp_path, monkeypatch):
+    """A machine with 64 CPUs, 48 of them in the affinity mask, and cgroup files of our making."""
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(48)), raising=False)
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.delenv("SLURM_CPUS_PER_TASK", raising=False)
+    monkeypatch.delenv("SLURM_CPUS_ON_NODE", raising=False)
+    monkeypatch.setattr(machine, "_CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(machine, "_OWN_CGROUPS", tmp_path / "own")
+
+    def write(files):
+        for name, text in files.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(text)
+
+    return write
+
+
+@pytest.mark.parametrize(
+    ("files", "slurm", "threads"),
+    [
+        ({}, "", 48),
+        ({}, "6", 6),
+        ({}, "128", 48),
+        ({"own": "0::/job/step", "job/step/cpu.max": "max 100000"}, "", 48),
+        ({"own": "0::/job/step", "job/cpu.max": "250000 100000"}, "6", 3),
+        ({"own": "3:cpu:/", "cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "10"}, "", 48),
+        ({"own": "3:cpu:/", "cpu/cpu.cfs_quota_us": "5", "cpu/cpu.cfs_period_us": "10"}, "", 1),
+    ],
+)
+def test_default_threads_honour_the_allocation(cgroups, monkeypatch, files, slurm, threads):
+    cgroups(files)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", slurm)
+    assert machine.default_threads() == threads
+
+
+def test_memory_honours_the_cgroup(cgroups):
+    cgroups({"own": "0::/job/step", "job/step/memory.max": "max", "job/memory.max": "1048576"})
+    assert machine.memory_bytes() == 1048576
