@@ -109,6 +109,10 @@ def _read_inputs(settings: Settings, folder: Path) -> Scenario:
 
         layers = read_layers(settings, grid, sources, context)
     scenario = Scenario(settings, grid, sources, weather, **layers)
+    if scenario.terrain is not None:
+        from isophon.engine.terrain import check_sources_on_terrain
+
+        check_sources_on_terrain(scenario.terrain, sources)
     operating_hours(scenario)
     warn_of_oddities(scenario, context)
     return replace(
