@@ -42,6 +42,10 @@ class SiteModel:
         return self.propagation.ground != "interim" or self.propagation.interim_screening != "none"
 
     @property
+    def screening_edition(self) -> int:
+        return self.propagation.screening_edition or self.propagation.edition
+
+    @property
     def least_agr_db(self) -> float:
         """A screen takes the place of no Agr below this."""
         interim = self.propagation.ground == "interim"
@@ -85,7 +89,7 @@ class SiteModel:
         )
         terrain = self.relief or _NO_RELIEF, self.relief is not None
         found = room_for_crossings(walls.index)
-        count = find_screened(walls, *terrain, self.medium.edition, outdoors, found, screened)
+        count = find_screened(walls, *terrain, self.screening_edition, outdoors, found, screened)
         rays, shares, final, offset_m, shift_m = (column[:count] for column in screened)
         if self.relief is not None:
             shares[~final] = np.minimum(shares[~final], top[rays[~final]])
@@ -136,7 +140,7 @@ class SiteModel:
         mean_m, top = 0.5 * (hs_m + hr_m), np.ones((len(pairs), BAND_COUNT))
         area_m2 = mean_m * dp_m
         if self.relief is not None:
-            fill_over_terrain(self.relief, self.medium.edition, rays, area_m2, top)
+            fill_over_terrain(self.relief, self.screening_edition, rays, area_m2, top)
         base_m = np.hypot(dp_m, rise_m) if self.medium.edition == 2024 else d_m
         heights_m = np.stack([hs_m, np.divide(area_m2, base_m, out=mean_m, where=base_m > 0), hr_m])
         agr_db, ground_dc_db = np.empty_like(top), np.empty(len(pairs))

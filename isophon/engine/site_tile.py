@@ -66,7 +66,7 @@ class SiteTile:
             area_m2 = lines.area_m2.reshape(-1) if medium.ground_method == ALTERNATIVE else _NO_AREA
             cells = Cells(*ends, lines.climb_m.reshape(-1), area_m2, _NO_FACTORS, _NO_SIDES)
             screens = lines.dss_m, lines.e_m, lines.dsr_m, lines.z_m, lines.weight
-            fill_top_shares(medium.edition, cells, tuple(map(np.ravel, screens)), energy)
+            fill_top_shares(around.screening_edition, cells, tuple(map(np.ravel, screens)), energy)
 
         if around.zones is not None or around.obstacles is not None:
             around, rays, outdoors = self._rays(emitter, part, part.bounds)

@@ -34,8 +34,11 @@ class PropagationSettings(Section):
     max_distance: float = Field(default=math.inf, gt=0, allow_inf_nan=True)
     reflections: Literal[0, 1] = 0
     lateral_diffraction: bool = True
+    facade_distance: float = Field(default=0.6, ge=0)
     interim_min_height: float = Field(default=30, ge=0)
+    interim_screening: Literal["added", "replaces_ground", "none"] = "added"
     edition: Literal[1996, 2024] = 1996
+    screening_edition: Literal[1996, 2024] | None = None
 
     @field_validator("ground_factor")
     @classmethod
