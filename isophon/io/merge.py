@@ -8,7 +8,6 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from isophon.engine.cautions import model_warnings
@@ -120,10 +119,7 @@ def finish(folder: RunFolder, plan: Plan, threads: int, watch: Stopwatch) -> lis
 
 def _cell_warnings(plan: Plan, counts: Counter[str]) -> list[str]:
     forest = plan.description["settings"]["forest"]
-    stored: Any = SimpleNamespace(
-        settings=SimpleNamespace(forest=forest and SimpleNamespace(**forest))
-    )
-    return model_warnings(stored, counts, "cells")
+    return model_warnings(forest["model"] if forest else None, counts, "cells")
 
 
 def finished_outputs(path: Path, description: Mapping[str, Any]) -> list[Path] | None:

@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from isophon.engine.cautions import source_warnings
 from isophon.engine.cluster import cluster_threads, on_cluster
 from isophon.engine.cutoff import estimate_cutoff
 from isophon.engine.forecast import Forecast, forecast, tile_file_bytes, tile_memory_bytes
@@ -65,6 +66,9 @@ class Run:
         check_size(scenario.grid, tile_size)
         check_output(scenario.settings.output, scenario.grid)
         description = describe(scenario)
+        for message in source_warnings(scenario, is_map=True):
+            description["warnings"].append(message)
+            warn(message)
         found = plan_to_resume(
             self._folder, description, overwrite=options.overwrite, sharded=bool(options.shard)
         )
