@@ -1,6 +1,7 @@
 """The folder that `points` writes and `report` reads. It may hold a map of the same scenario."""
 
 import contextlib
+import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,6 @@ from isophon.errors import InputError, warn
 from isophon.io.atomic import whole_file
 from isophon.io.backdrop import save_backdrop
 from isophon.io.cells import plain_cell
-from isophon.io.files import sha256_of
 from isophon.io.result_csv import write_csv
 from isophon.io.run_folder import RunFolder
 from isophon.io.run_record import (
@@ -27,6 +27,7 @@ from isophon.io.run_record import (
     read_run_record,
     write_run_record,
 )
+from isophon.io.run_setup import nearest_folder
 
 TABLES = ("receivers", "paths", "contributions", "emissions", "assessment")
 REPORT_FILES = ("report.html", "report.xlsx")
@@ -37,6 +38,7 @@ _WORD_COLUMNS = (
     *("irrelevant", "influenced", "verdict", "peak_verdict"),
 )
 _ROWS_PER_CHUNK = 200_000
+_CHANGES_SHOWN = 5
 _PLAN_MARGIN = 0.12
 _MIN_PLAN_MARGIN_M = 25.0
 
@@ -46,9 +48,7 @@ class PointFolder:
 
     def __init__(self, path: Path, scenario: Scenario, receivers_file: Path) -> None:
         self.path, self._scenario = path, scenario
-        nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
-        if not nearest.is_dir():
-            raise InputError(f"--out {path}: {nearest} is a file; name a folder")
+        nearest_folder(path)
         records = [
             read_run_record(path, name)
             for name in (RECORD_NAME, POINTS_RECORD_NAME)
@@ -60,8 +60,9 @@ class PointFolder:
         self._holds_map = bool(runs)
         described = describe(scenario)
         if runs and runs[0]["fingerprint"] != described["fingerprint"]:
+            changes = ", ".join(differences(runs[0], described)[:_CHANGES_SHOWN])
             raise InputError(
-                f"{path} holds the map of another scenario ({differences(runs[0], described)}); "
+                f"{path} holds the map of another scenario (changed: {changes}); "
                 "choose another --out, or first repeat `isophon run` there with --overwrite"
             )
         self._earlier = {name for record in records for name in record.get("tables", ())}
@@ -90,7 +91,7 @@ class PointFolder:
             for name, chunks in tables.items():
                 partial = stack.enter_context(whole_file(_table_path(self.path, name)))
                 write_csv(partial, chunks)
-                hashes[name] = sha256_of(partial)
+                hashes[name] = _sha256(partial)
             if not self._holds_map:
                 grid = Grid.from_bounds(scenario.grid.crs, plan_bounds, scenario.grid.resolution_m)
                 save_backdrop(replace(scenario, grid=grid), self.path)
@@ -149,7 +150,7 @@ def read_records(folder: Path) -> tuple[dict[str, Any] | None, dict[str, Any] | 
             points_record = None
     for name, sha256 in (points_record["tables"] if points_record else {}).items():
         path = _table_path(folder, name)
-        if name not in TABLES or not path.is_file() or sha256_of(path) != sha256:
+        if name not in TABLES or not path.is_file() or _sha256(path) != sha256:
             raise InputError(
                 f"{path} is missing or has changed since `isophon points` wrote it; repeat that "
                 "command, and edit only copies of its tables"
@@ -182,3 +183,8 @@ def table_chunks(folder: Path, name: str) -> Iterator[pd.DataFrame]:
 
 def _table_path(folder: Path, name: str) -> Path:
     return folder / f"{name}.csv"
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
