@@ -1,5 +1,59 @@
+"""`isophon check` and `isophon init`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 
 def register(app: typer.Typer) -> None:
-    pass
+    app.command()(check)
+    app.command()(init)
+
+
+def check(
+    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario file (TOML).")],
+    receivers: Annotated[
+        Path | None,
+        typer.Argument(metavar="[RECEIVERS]", help="A receiver list, as for `points`."),
+    ] = None,
+) -> None:
+    """Read all inputs without computing, and show what was understood of them."""
+    from dataclasses import replace
+
+    from isophon.engine.cautions import source_warnings
+    from isophon.engine.rating import rating_notes
+    from isophon.errors import warn
+    from isophon.io.scenario import load_scenario
+    from isophon.io.scenario_summary import summary_lines
+
+    loaded = load_scenario(scenario)
+    if receivers is None:
+        loaded = replace(loaded, assumptions=(*loaded.assumptions, *rating_notes(loaded)))
+    else:
+        from isophon.io.point_run import with_receivers
+
+        loaded, _ = with_receivers(loaded, receivers)
+    foreseen = source_warnings(loaded, is_map=receivers is None)
+    for message in foreseen:
+        warn(message)
+    for line in summary_lines(loaded):
+        print(line)
+    count = len(loaded.warnings) + len(foreseen)
+    warned = f", with {count} warning{'s' * (count > 1)}" if count else ""
+    print(f"\n{scenario} can be run{warned}.")
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
+) -> None:
+    """Write a commented example scenario with its inputs, ready to run."""
+    from isophon.io.starter import write_starter
+
+    written = write_starter(folder)
+    for path in written:
+        print(path)
+    command = ["isophon", "run", str(written[-1]), "--out", str(folder / "out")]
+    print(f"Map it with: {shlex.join(command)}", file=sys.stderr)

@@ -17,7 +17,13 @@ _CELL_CHARACTERS = 60
 def some(items: Sequence[str], limit: int, total: int | None = None) -> str:
     """The first few, and how many more there are."""
     more = (len(items) if total is None else total) - limit
-    return ", ".join(items[:limit]) + (f" and {more:,} more" if more > 0 else "")
+    listed = printable(" ".join(", ".join(items[:limit]).split()))
+    return listed + (f" and {more:,} more" if more > 0 else "")
+
+
+def printable(text: str) -> str:
+    """A file's text must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 @dataclass
@@ -97,5 +103,4 @@ class Faults:
     def _example(self, row: int, text: str) -> str:
         if len(text) > _CELL_CHARACTERS:
             text = text[:_CELL_CHARACTERS] + "..."
-        text = "".join(letter if letter.isprintable() else "?" for letter in text)
-        return self._label(row) + (f': "{text}"' if text else "")
+        return printable(self._label(row) + (f': "{text}"' if text else ""))

@@ -1,0 +1,28 @@
+"""The scenario that `isophon init` writes."""
+
+import os
+from importlib import resources
+from pathlib import Path
+
+from isophon.errors import InputError
+from isophon.io.atomic import whole_file
+
+# The scenario comes last, so that it never names a file that is not there.
+_FILES = ("sources.csv", "receivers.csv", "rose.csv", "scenario.toml")
+
+
+def write_starter(folder: Path) -> list[Path]:
+    """Write the scenario and its inputs. No file of the user's is replaced."""
+    targets = [folder / name for name in _FILES]
+    if taken := [target.name for target in targets if os.path.lexists(target)]:
+        raise InputError(f"{folder} already holds {', '.join(taken)}. Choose another folder.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {folder} ({error.strerror}). Choose another."
+        ) from None
+    for target in targets:
+        with whole_file(target) as partial:
+            partial.write_bytes(resources.files(__name__).joinpath(target.name).read_bytes())
+    return targets
