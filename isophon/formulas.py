@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isophon._arguments import Numbers, checked, plain
 from isophon.errors import InputError
 from isophon.kernels import air, bands, cmet, forest
 
@@ -28,8 +29,6 @@ BANDS_HZ = bands.BANDS_HZ
 MID_BAND_HZ = tuple(air.MID_BAND_HZ.tolist())
 """Their exact mid-band frequencies, at which the engine takes the air absorption."""
 
-Numbers = float | np.ndarray
-
 
 def air_absorption_db_per_km(
     frequency_hz: ArrayLike,
@@ -38,12 +37,12 @@ def air_absorption_db_per_km(
     pressure_kpa: ArrayLike = air.STANDARD_PRESSURE_KPA,
 ) -> Numbers:
     """The absorption of a pure tone (ISO 9613-1)."""
-    return _plain(
+    return plain(
         air.absorption_db_per_km(
-            _checked("frequency_hz", frequency_hz),
-            _checked("temperature_c", temperature_c, -50, 60),
-            _checked("humidity_percent", humidity_percent, 1, 100),
-            _checked("pressure_kpa", pressure_kpa, 30, 200),
+            checked("frequency_hz", frequency_hz),
+            checked("temperature_c", temperature_c, -50, 60),
+            checked("humidity_percent", humidity_percent, 1, 100),
+            checked("pressure_kpa", pressure_kpa, 30, 200),
         )
     )
 
@@ -56,8 +55,8 @@ def curvature_radius_m(
 ) -> Numbers:
     """The radius of a downwind ray at a height (Vogelsang, Hirsch and Probst, eq. 4 and 5)."""
     _check_profile(gradient_per_s, decay_per_m)
-    return _plain(
-        cmet.curvature_radius_m(_checked("height_m", height_m), gradient_per_s, decay_per_m)
+    return plain(
+        cmet.curvature_radius_m(checked("height_m", height_m), gradient_per_s, decay_per_m)
     )
 
 
@@ -74,7 +73,7 @@ def cmet_onset_m(
         raise InputError(f'method is {method!r}; give "iso9613", "refraction" or "none"')
     _check_profile(gradient_per_s, decay_per_m)
     hs_m, hr_m = _heights(source_height_m, receiver_height_m)
-    return _plain(cmet.onset_m(method, hs_m, hr_m, gradient_per_s, decay_per_m))
+    return plain(cmet.onset_m(method, hs_m, hr_m, gradient_per_s, decay_per_m))
 
 
 def cmet_db(
@@ -96,12 +95,12 @@ def cmet_db(
         gradient_per_s=gradient_per_s,
         decay_per_m=decay_per_m,
     )
-    return _plain(
+    return plain(
         cmet.cmet_db(
-            _checked("c0_db", c0_db, 0, 5),
-            _checked("distance_m", distance_m),
+            checked("c0_db", c0_db, 0, 5),
+            checked("distance_m", distance_m),
             np.asarray(onset_m),
-            _checked("min_distance_m", min_distance_m),
+            checked("min_distance_m", min_distance_m),
         )
     )
 
@@ -140,7 +139,7 @@ def forest_db(
         return forest.sector_db(sector, share, loss_db)
 
     heights_m = _heights(source_height_m, receiver_height_m)
-    return _plain(np.vectorize(one, [float])(_checked("distance_m", distance_m), *heights_m))
+    return plain(np.vectorize(one, [float])(checked("distance_m", distance_m), *heights_m))
 
 
 def foliage_db(length_m: ArrayLike) -> np.ndarray:
@@ -149,11 +148,11 @@ def foliage_db(length_m: ArrayLike) -> np.ndarray:
     The result has one more axis, the last, for the eight bands.
     """
     by_band = np.vectorize(forest.foliage_db, [float])
-    return by_band(_checked("length_m", length_m)[..., np.newaxis], range(bands.BAND_COUNT))
+    return by_band(checked("length_m", length_m)[..., np.newaxis], range(bands.BAND_COUNT))
 
 
 def _sections(sections: ArrayLike) -> np.ndarray:
-    stands = _checked("sections", sections)
+    stands = checked("sections", sections)
     if stands.size and (stands.ndim not in (1, 2) or stands.shape[-1] != 4):
         raise InputError("give sections as rows of (entry, exit, stand height, K in dB/km)")
     stands = stands.reshape(-1, 4)
@@ -164,27 +163,9 @@ def _sections(sections: ArrayLike) -> np.ndarray:
 
 
 def _heights(source_m: ArrayLike, receiver_m: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    return _checked("source_height_m", source_m), _checked("receiver_height_m", receiver_m)
+    return checked("source_height_m", source_m), checked("receiver_height_m", receiver_m)
 
 
 def _check_profile(gradient_per_s: float, decay_per_m: float) -> None:
     if not (0 < gradient_per_s < math.inf and math.isfinite(decay_per_m)):
         raise InputError("give a gradient_per_s above 0, such as 0.19, and a finite decay_per_m")
-
-
-def _checked(name: str, values: ArrayLike, least: float = 0, most: float = math.inf) -> np.ndarray:
-    wanted = f"of at least {least:g}" if math.isinf(most) else f"from {least:g} to {most:g}"
-    try:
-        numbers = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{name} is not a number or an array of them; give values {wanted}"
-        ) from None
-    bad = ~(np.isfinite(numbers) & (numbers >= least) & (numbers <= most))
-    if bad.any():
-        raise InputError(f"{name} holds {numbers[bad][0]:g}; give finite values {wanted}")
-    return numbers
-
-
-def _plain(values: np.ndarray) -> Numbers:
-    return float(values) if np.ndim(values) == 0 else values

@@ -46,7 +46,9 @@ Anemometer = Annotated[
 ]
 StampZone = Annotated[
     str | None,
-    typer.Option(metavar="ZONE", help="The zone of a table's times that state none. [default: UTC]"),
+    typer.Option(
+        metavar="ZONE", help="The zone of a table's times that state none. [default: UTC]"
+    ),
 ]
 Stamp = Annotated[
     str | None, typer.Option(metavar="start|end", help="Which end of its interval a time marks.")
@@ -74,7 +76,9 @@ def c0(
     plot: Plot = None,
     worksheet: Annotated[
         float | None,
-        typer.Option(metavar="BEARING", help="Print every step of the calculation for one bearing."),
+        typer.Option(
+            metavar="BEARING", help="Print every step of the calculation for one bearing."
+        ),
     ] = None,
     rose: Annotated[bool, typer.Option("--rose", help="Print the rose, in percent.")] = False,
     sectors: Annotated[
@@ -228,7 +232,9 @@ def sigma(
         return
     print(f"Sigma in dB, a lower bound ({convention.value}), by the angle to the main wind")
     print(text.as_table(rows), end="\n\n")
-    print(f"Mean wind speed: {turbulence.speed_m_s:.2f} m/s at {turbulence.anemometer_height_m:g} m")
+    print(
+        f"Mean wind speed: {turbulence.speed_m_s:.2f} m/s at {turbulence.anemometer_height_m:g} m"
+    )
     if site:
         print("Main wind: from {:g}° by day, {:g}° at night".format(*turbulence.main_direction_deg))
     origin = "the report's table 9" if shares is None else "the series"
@@ -261,6 +267,6 @@ def _wind_keys(columns: list[str] | None, **values: Any) -> "WindKeys":
 
 
 def _settings(section: Any, **values: Any) -> Any:
-    from isophon.engine.settings.weather import checked
+    from isophon.engine.settings.weather import section_of
 
-    return checked(section, values, lambda key: _FLAGS.get(key, f"--{key.replace('_', '-')}"))
+    return section_of(section, values, lambda key: _FLAGS.get(key, f"--{key.replace('_', '-')}"))

@@ -17,6 +17,7 @@ GRAVITY_M_S2 = 9.81
 CORIOLIS_PER_S = 1e-4
 UNSTABLE_MIXING_HEIGHT_M = 1100.0
 KNOT_M_S = 1852 / 3600
+ZERO_CELSIUS_K = 273.15
 
 CATEGORIES = ("stable", "neutral", "unstable")
 STABLE, NEUTRAL, UNSTABLE = range(3)
@@ -62,6 +63,20 @@ def category_of(klug_manier: np.ndarray, speed_m_s: Values) -> np.ndarray:
     in_fog = np.where(speed_m_s < 6 * KNOT_M_S - 0.01, STABLE, NEUTRAL)
     by_class = [UNKNOWN, STABLE, STABLE, NEUTRAL, UNSTABLE, UNSTABLE, UNSTABLE, in_fog]
     return np.choose(klug_manier, by_class)
+
+
+def hour_obukhov_m(klug_manier: np.ndarray, speed_m_s: Values, roughness_m: Values) -> np.ndarray:
+    """For classes 1 to 7. Table 6 has no length for class 7, which takes that of its category."""
+    return np.where(
+        klug_manier == UNDETERMINED_CLASS,
+        category_obukhov_m(category_of(klug_manier, speed_m_s), roughness_m),
+        class_obukhov_m(np.minimum(klug_manier, 6), roughness_m),
+    )
+
+
+def potential_temperature_k(temperature_k: np.ndarray, pressure_hpa: np.ndarray) -> np.ndarray:
+    """Eq. 24."""
+    return temperature_k * (1000 / pressure_hpa) ** 0.285
 
 
 def _stable_profile(zeta: Values, zeta_0: Values) -> np.ndarray:

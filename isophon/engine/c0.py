@@ -11,8 +11,7 @@ import numpy as np
 from isophon.engine.rose import Rose, share_within
 from isophon.engine.weather import C0_LIMIT_DB, C0Curve
 
-DEFAULT_C0_DB = (3.0, 1.0)
-BERLIN_C0_DB = (2.0, 2.2, 2.5, 2.4, 2.2, 1.8, 1.5, 1.4, 1.4, 1.5, 1.7, 1.8)
+BERLIN_C0_DB = (2.0, 2.2, 2.5, 2.4, 2.2, 1.8, 1.5, 1.4, 1.4, 1.5, 1.7, 1.8)  # its table 2
 BERLIN_MIN_DISTANCE_M = 200.0
 
 SMOOTH_K_DB = (7.5, 5.0)
@@ -123,9 +122,10 @@ def three_sector_c0(rose: Rose) -> TabulatedC0:
     return TabulatedC0(rose.centres_deg, _loss_db(energy))
 
 
-def berlin_c0() -> TabulatedC0:
-    """Berlin, table 2."""
-    return TabulatedC0(np.arange(12) * 30.0, np.array([BERLIN_C0_DB, BERLIN_C0_DB]))
+FIXED_CURVES: dict[str, C0Curve] = {
+    "default": ConstantC0(3.0, 1.0),  # site-factor paper, section 3
+    "berlin": TabulatedC0(np.arange(12) * 30.0, np.array([BERLIN_C0_DB, BERLIN_C0_DB])),
+}
 
 
 def c0_of_rose(rose: Rose, method: str) -> C0Curve:

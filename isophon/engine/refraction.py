@@ -10,6 +10,10 @@ import numpy as np
 from isophon.errors import InputError
 
 MIN_HEIGHTS = 3
+POOR_FIT_WARNING = (
+    "the gradient of the speed of sound does not decay exponentially with height, "
+    "so the fit says little; give a long-term mean profile"
+)
 
 
 class RefractionFit(NamedTuple):
@@ -21,6 +25,10 @@ class RefractionFit(NamedTuple):
     """The root mean square of what the fit leaves unexplained."""
 
 
+def is_poor(fit: RefractionFit) -> bool:
+    return fit.residual_per_s > 0.25 * fit.gradient_per_s or fit.decay_per_m == 0
+
+
 def sound_speed_m_s(temperature_k: np.ndarray) -> np.ndarray:
     """Eq. 2."""
     return 20.05 * np.sqrt(temperature_k)
@@ -30,7 +38,11 @@ def gradient_per_s(
     height_m: np.ndarray, temperature_k: np.ndarray, wind_m_s: np.ndarray
 ) -> np.ndarray:
     """Eq. 1 at each of the ascending heights, by second-order differences."""
-    warming, shear = (np.gradient(v, height_m, edge_order=2) for v in (temperature_k, wind_m_s))
+    # Less its first value, a constant profile has a gradient of exactly 0.
+    warming, shear = (
+        np.gradient(values - values[0], height_m, edge_order=2)
+        for values in (temperature_k, wind_m_s)
+    )
     return 10 / np.sqrt(temperature_k) * warming + shear
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from isophon.engine import wind_series
+from isophon.engine.boundary_layer import ZERO_CELSIUS_K
 from isophon.engine.rose import Rose
 from isophon.engine.settings.weather import TurbulenceSettings, WindKeys
 from isophon.engine.turbulence import Turbulence
@@ -54,7 +55,7 @@ def turbulence_of(section: TurbulenceSettings, keys: WindKeys, wind: SiteWind | 
         height_m=section.height,
         anemometer_height_m=speed_height_m,
         roughness_m=section.roughness or keys.roughness,
-        temperature_k=section.temperature + 273.15,
+        temperature_k=section.temperature + ZERO_CELSIUS_K,
     )
     if series is None or not uses_own_stability(section, series):
         return turbulence

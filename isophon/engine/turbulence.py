@@ -21,7 +21,6 @@ from isophon.engine.boundary_layer import (
 SOUND_SPEED_PER_ROOT_K = 20.06
 GAS_CONSTANT_J_KG_K = 287.04
 REFERENCE_IMPEDANCE = 408.0
-DB_PER_NEPER = 10 / np.log(10)
 NEAR_TIE = 0.05
 
 # Table 9, by the hour of MEZ in which each observation's hour begins.
@@ -32,6 +31,13 @@ def _sound_speed_m_s(temperature_k: Values, speed_m_s: Values, angle_deg: Values
     """Eq. 10."""
     along_m_s = speed_m_s * np.cos(np.radians(angle_deg))
     return SOUND_SPEED_PER_ROOT_K * np.sqrt(temperature_k) + along_m_s
+
+
+def virtual_temperature_k(
+    temperature_k: np.ndarray, vapour_g_kg: np.ndarray, droplets_g_kg: np.ndarray
+) -> np.ndarray:
+    """Eq. 8."""
+    return temperature_k * (1 + (0.6 * vapour_g_kg - droplets_g_kg) / 1000)
 
 
 def impedance_db(
@@ -50,7 +56,7 @@ def level_derivatives(
     """Eq. 18 to 20: dB per K, per m/s and per radian."""
     angle = np.radians(angle_deg)
     sound_m_s = _sound_speed_m_s(temperature_k, speed_m_s, angle_deg)
-    scale = DB_PER_NEPER / sound_m_s
+    scale = 10 / np.log(10) / sound_m_s
     per_kelvin = -scale * (sound_m_s + speed_m_s * np.cos(angle)) / (2 * temperature_k)
     return per_kelvin, scale * np.cos(angle), -scale * speed_m_s * np.sin(angle)
 

@@ -124,12 +124,7 @@ def turned_to(
     if anemometer_height_m is None:
         heights_m = series.anemometer_heights_m or [STANDARD_ANEMOMETER_HEIGHT_M] * 9
         anemometer_height_m = float(np.interp(roughness_m, layer.ROUGHNESS_M, heights_m))
-    category = layer.category_of(series.klug_manier, series.speed_m_s)
-    obukhov_m = np.where(
-        series.klug_manier == layer.UNDETERMINED_CLASS,
-        layer.category_obukhov_m(category, roughness_m),
-        layer.class_obukhov_m(np.minimum(series.klug_manier, 6), roughness_m),
-    )
+    obukhov_m = layer.hour_obukhov_m(series.klug_manier, series.speed_m_s, roughness_m)
     speed_m_s = np.maximum(series.speed_m_s, CALM_BELOW_M_S)
     air = layer.Air(speed_m_s, obukhov_m, roughness_m, anemometer_height_m)
     return replace(series, direction_deg=(series.direction_deg + air.veer_deg_at(height_m)) % 360)

@@ -13,7 +13,9 @@ _POINTS = [
     *("s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw"),
 ]
 _TWELVE_POINTS = [point for point in _POINTS if len(point) != 2]
-_SPELT_OUT = re.compile(r"(n)or(?:th|den|d)|(s)(?:outh|ueden|ued)|(e)ast|(o)st(?:en)?|(w)est(?:en)?")
+_SPELT_OUT = re.compile(
+    r"(n)or(?:th|den|d)|(s)(?:outh|ueden|ued)|(e)ast|(o)st(?:en)?|(w)est(?:en)?"
+)
 _UNDIRECTED = {
     CALM: re.compile(r"c|[ck]alm(s|e|en)?|(wind)?stillen?|still|schwachwinde?|flaute"),
     VARIABLE: re.compile(r"v|vrb|(var|variable[rs]?|variabel|uml|umlaufend(e|er)?)(winde?|winds)?"),

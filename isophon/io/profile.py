@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from isophon.engine.refraction import MIN_HEIGHTS, RefractionFit, fit_profile
+from isophon.engine import refraction
+from isophon.engine.boundary_layer import ZERO_CELSIUS_K
+from isophon.engine.refraction import MIN_HEIGHTS, RefractionFit
 from isophon.engine.settings.base import LayerSection
 from isophon.errors import InputError
 from isophon.io.columns import METRES, METRES_PER_SECOND, Column
 from isophon.io.context import ReadContext
 from isophon.io.table import read_table
-
-ZERO_CELSIUS_K = 273.15
-POOR_FIT = 0.25
-"""A residual above this share of the fitted gradient gets a warning."""
 
 _TEMPERATURE_UNITS = ("", "C", "K", "Celsius", "Kelvin", "Grad C", "degC", "in C", "in K")
 _COLUMNS = [
@@ -65,16 +63,13 @@ def read_profile(
 def fit_profile_file(section: LayerSection, key: str, context: ReadContext) -> RefractionFit:
     profile = read_profile(section, key, context)
     try:
-        fit = fit_profile(*profile)
+        fit = refraction.fit_profile(*profile)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     context.assume(
         f"{key}: fitted gradient = {fit.gradient_per_s:.4g} /s and decay = {fit.decay_per_m:.4g} "
         f"/m, with a residual of {fit.residual_per_s:.2g} /s"
     )
-    if fit.residual_per_s > POOR_FIT * fit.gradient_per_s or fit.decay_per_m == 0:
-        context.warn(
-            f"{key}: the gradient of the speed of sound does not decay exponentially with height, "
-            "so the fit says little; give a long-term mean profile"
-        )
+    if refraction.is_poor(fit):
+        context.warn(f"{key}: {refraction.POOR_FIT_WARNING}")
     return fit

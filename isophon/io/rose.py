@@ -216,8 +216,7 @@ def read_c0_table(source: Any, keys: LayerKeys, key: str, context: ReadContext) 
     gap_deg = np.diff(bearings_deg, append=bearings_deg[0] + 360).max()
     if gap_deg > WIDE_GAP_DEG:
         context.warn(
-            f"{table.name}: the bearings leave a gap of {gap_deg:g}°, "
-            "which the nearest values fill"
+            f"{table.name}: the bearings leave a gap of {gap_deg:g}°, which the nearest values fill"
         )
     table.record(format="C0 table", bearings=len(bearings_deg))
     return TabulatedC0(bearings_deg, values_db[:, first])

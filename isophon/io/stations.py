@@ -29,7 +29,9 @@ def station_position(
         return 0.0, 0.0
     elif in_file:
         position, crs = in_file, LON_LAT
-        context.assume(f"{key}: its file places it at longitude {in_file[0]}, latitude {in_file[1]}")
+        context.assume(
+            f"{key}: its file places it at longitude {in_file[0]}, latitude {in_file[1]}"
+        )
     else:
         raise InputError(f"{key} has no position; give x and y, or lon and lat")
     x, y = np.array(position, dtype=float).reshape(2, 1)

@@ -127,15 +127,13 @@ def _c0_curve(
 ) -> C0Curve:
     if convention in ROSE_CONVENTIONS and wind:
         return conventions.c0_of_rose(wind.rose, convention)
-    if convention == "berlin":
-        return conventions.berlin_c0()
+    if convention in conventions.FIXED_CURVES:
+        return conventions.FIXED_CURVES[convention]
     if convention == "table":
         from isophon.io.rose import read_c0_table
 
         keys = site if site.wind is None else LayerKeys()
         return read_c0_table(site.c0_table, keys, f"{key}.c0_table", context)
-    if convention == "default":
-        return conventions.ConstantC0(*conventions.DEFAULT_C0_DB)
     if isinstance(site.c0, dict):
         return conventions.ConstantC0(site.c0["day"], site.c0["night"])
     return conventions.ConstantC0(site.c0, site.c0)

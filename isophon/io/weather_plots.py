@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from isophon.engine.boundary_layer import CATEGORIES
 from isophon.engine.c0 import TabulatedC0, c0_db, c0_of_rose
@@ -83,10 +84,15 @@ def _draw_rose(axes: Any, rose: Rose, words: dict[str, Any]) -> None:
             label=words["rest"].format(period=name, calm=calm, variable=variable),
         )
     axes.set_xticks(np.radians(np.arange(0, 360, 45)), words["compass"])
-    axes.locator_params(axis="y", nbins=4)
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{number(value, 'g')} %"))
-    axes.set_rlabel_position(rose.centres_deg[rose.shares.max(axis=0).argmin()])
-    axes.tick_params(axis="y", labelsize=8)
+    rings = MaxNLocator(4, steps=[1, 2, 5]).tick_values(0, max(100 * rose.shares.max(), 1))[1:]
+    axes.set_yticks(rings, [])
+    # Between the two shortest neighbours, and unlike tick labels on top of the bars.
+    longest = rose.shares.max(axis=0)
+    gap = np.radians(rose.width_deg * (np.argmin(longest + np.roll(longest, -1)) + 0.5))
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    for ring in rings:
+        label = f"{number(ring, 'g')} %"
+        axes.text(gap, ring, label, size=8, ha="center", va="center", path_effects=halo)
     axes.set(title=words["rose"], axisbelow=True)
     axes.grid(alpha=0.5)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), frameon=False, fontsize=9)

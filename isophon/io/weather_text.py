@@ -70,7 +70,9 @@ def _smooth_sheet(rose: Rose, period: int, bearing_deg: float) -> str:
         ]
         for i in range(count)
     ]
-    rows.append(["sum", "", f"{given.sum():.2f}", f"{used.sum():.2f}", "", "", f"{terms.sum():.2f}"])
+    rows.append(
+        ["sum", "", f"{given.sum():.2f}", f"{used.sum():.2f}", "", "", f"{terms.sum():.2f}"]
+    )
     downwind = curve.downwind_sector(np.array(bearing_deg)) + 1
     goes = f"go to sector {downwind}, which holds b" if period else "are spread over all sectors"
     k_db, gamma_deg = conventions.SMOOTH_K_DB[period], conventions.SMOOTH_GAMMA_DEG[period]

@@ -16,7 +16,9 @@ from isophon.io.faults import Faults
 from isophon.io.wind_records import HOUR_S, MISSING, VARIABLE, WindRecords, seconds_of
 
 _AKTERM = re.compile(r"^[ \t]*(AK[ \t]+\d|\*.*AKTERM|\+[ \t]*Anemometer)", re.M)
-_AKT = re.compile(r"(?:[*#].*\n|[ \t]*\n)*([\d ]{4}\d(19|20)\d\d[\d ]{7}|\d{11}[\d ]{6})[\d /]*$", re.M)
+_AKT = re.compile(
+    r"(?:[*#].*\n|[ \t]*\n)*([\d ]{4}\d(19|20)\d\d[\d ]{7}|\d{11}[\d ]{6})[\d /]*$", re.M
+)
 _EPW = re.compile(r'\s*"?LOCATION"?,', re.I)
 _AKTERM_FIELDS = 16
 _EPW_HEADER_LINES = 8
@@ -32,7 +34,9 @@ class _LineError(Exception):
 
 
 class LineFile:
-    def __init__(self, text: str, name: str, keys: WindKeys, key: str, context: ReadContext) -> None:
+    def __init__(
+        self, text: str, name: str, keys: WindKeys, key: str, context: ReadContext
+    ) -> None:
         self.text, self.name, self.keys, self.key, self.context = text, name, keys, key, context
 
     def lines(self) -> Iterator[tuple[int, str]]:

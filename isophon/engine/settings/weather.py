@@ -178,7 +178,7 @@ class TurbulenceSettings(Section):
 SectionT = TypeVar("SectionT", bound=Section)
 
 
-def checked(
+def section_of(
     section: type[SectionT], values: dict[str, Any], name_of: Callable[[str], str] = str
 ) -> SectionT:
     """A section from flags or arguments, of which None means not given."""
