@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import contourpy
 import numpy as np
 import shapely
 
@@ -45,6 +46,21 @@ class Backdrop:
     """Percent of each pixel under forest, north up."""
     forest_bounds: Bounds = (0, 0, 0, 0)
     receiver_height_m: float | None = None
+
+    @property
+    def has_forest(self) -> bool:
+        return bool((self.forest >= 50).any())
+
+    def forest_rings(self) -> list[np.ndarray]:
+        """Closed lines of x and y; those of clearings run the other way round."""
+        if not self.has_forest:
+            return []
+        rows, cols = self.forest.shape
+        west, south, east, north = self.forest_bounds
+        x = west + (np.arange(-1, cols + 1) + 0.5) * (east - west) / cols
+        y = north - (np.arange(-1, rows + 1) + 0.5) * (north - south) / rows
+        contours = contourpy.contour_generator(x, y, np.pad(self.forest, 1), line_type="Separate")
+        return contours.lines(49.9)  # type: ignore[return-value]
 
 
 def backdrop_of(scenario: "Scenario") -> Backdrop:

@@ -136,6 +136,7 @@ class BlockStore:
                 for start, size in zip(starts[sizes > 0], _framed(sizes[sizes > 0]), strict=True):
                     self._file.seek(start)
                     cog.write(self._file.read(size))
+        statistics_of_gdal(target).unlink(missing_ok=True)
 
     def _head(self, tags: dict[int, _Tag], big: bool, data_start: int) -> bytes:
         """Everything before the first block. Its length does not depend on `data_start`."""
@@ -161,6 +162,11 @@ class BlockStore:
             }
             directories.insert(0, directory)
         return _pack(directories, big)
+
+
+def statistics_of_gdal(path: Path) -> Path:
+    """A GIS leaves this beside a file, and would take it for those of the next file too."""
+    return path.with_name(f"{path.name}.aux.xml")
 
 
 def _framed(sizes: np.ndarray) -> np.ndarray:

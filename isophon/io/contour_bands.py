@@ -149,7 +149,9 @@ def _filled_contours(x: np.ndarray, y: np.ndarray, levels: np.ndarray) -> dict[i
 def _outline(present: np.ndarray, window: Grid) -> shapely.Geometry:
     corner = Affine.translation(window.first_col, window.first_row)
     shapes = features.shapes(present.view(np.uint8), mask=present, transform=corner)
-    polygons = [shapely.Polygon(shape["coordinates"][0], shape["coordinates"][1:]) for shape, _ in shapes]
+    polygons = [
+        shapely.Polygon(shape["coordinates"][0], shape["coordinates"][1:]) for shape, _ in shapes
+    ]
     return shapely.multipolygons(_valid(np.array(polygons)))
 
 

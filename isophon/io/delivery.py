@@ -11,6 +11,7 @@ from isophon.engine.result import LAYERS, MapReader
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import InputError
 from isophon.io.backdrop import BACKDROP_FILE, save_backdrop
+from isophon.io.cog import statistics_of_gdal
 from isophon.io.contours import AREA_FILE, CONTOUR_FILE, write_contours
 from isophon.io.geotiff import CLASSIFIED_FOLDER, file_names, write_layer
 from isophon.io.netcdf import NETCDF_FILE, write_netcdf
@@ -24,6 +25,7 @@ __all__ = ["check_output", "estimate_bytes", "remove_outputs", "save_backdrop", 
 PICTURE_FILE = "map.png"
 _log = logging.getLogger("isophon")
 _PORTAL_PREFIX = "portal_"
+_LAYER_FOLDERS = (CLASSIFIED_FOLDER, STYLE_FOLDER)
 _MAX_THREADS = 8  # more only wait for the interpreter's lock, each holding a chunk
 # Per cell in range and period, with overviews: a little above what real maps take.
 _EXACT_BYTES, _COMPACT_BYTES, _CLASSIFIED_BYTES, _CONTOUR_BYTES = 3.0, 0.8, 0.2, 1.0
@@ -90,19 +92,30 @@ def write_outputs(
     return files
 
 
+def existing_outputs(folder: Path) -> list[Path]:
+    """The files in the folder that `write_outputs` may have written, going by their names."""
+    names = (PICTURE_FILE, CONTOUR_FILE, AREA_FILE, NETCDF_FILE, STAC_FILE)
+    paths = [folder / name for name in names]
+    for home in (folder, *_portal_folders(folder)):
+        paths += [home / name for layer in LAYERS for name in _layer_files(layer)]
+    return [path for path in paths if path.is_file()]
+
+
 def remove_outputs(folder: Path) -> None:
     """Delete the files that isophon names as its own, and no others."""
-    for name in (BACKDROP_FILE, PICTURE_FILE, STAC_FILE, NETCDF_FILE, CONTOUR_FILE, AREA_FILE):
-        (folder / name).unlink(missing_ok=True)
-    portals = [path for path in folder.glob(f"{_PORTAL_PREFIX}*_*") if path.is_dir()]
-    for home in (folder, *portals):
-        for layer in LAYERS:
-            for name in _layer_files(layer):
-                with contextlib.suppress(FileNotFoundError, NotADirectoryError):
-                    (home / name).unlink()
-        for emptied in (home / CLASSIFIED_FOLDER, home / STYLE_FOLDER, *{home} - {folder}):
-            with contextlib.suppress(OSError):
-                emptied.rmdir()
+    (folder / BACKDROP_FILE).unlink(missing_ok=True)
+    for path in existing_outputs(folder):
+        path.unlink()
+        statistics_of_gdal(path).unlink(missing_ok=True)
+    portals = _portal_folders(folder)
+    inner = [home / name for home in (folder, *portals) for name in _LAYER_FOLDERS]
+    for path in (*inner, *portals):
+        with contextlib.suppress(OSError):
+            path.rmdir()  # only if it is empty
+
+
+def _portal_folders(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob(f"{_PORTAL_PREFIX}*_*") if path.is_dir())
 
 
 def _write_layers(
@@ -123,7 +136,7 @@ def _layer_files(layer: str) -> list[str]:
     stems = [name.removesuffix(".tif") for name in file_names(layer)]
     styles = [layer, *(f"{layer}_{scheme}" for scheme in SCHEMES)]
     return [
-        *(f"{stem}.{suffix}" for stem in stems for suffix in ("tif", "tif.aux.xml", "qml")),
+        *(f"{stem}.{suffix}" for stem in stems for suffix in ("tif", "qml")),
         *(f"{CLASSIFIED_FOLDER}/{stem}_{scheme}.tif" for stem in stems for scheme in SCHEMES),
         *(f"{STYLE_FOLDER}/{style}.{suffix}" for style in styles for suffix in ("qml", "sld")),
     ]

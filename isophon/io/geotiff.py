@@ -53,9 +53,12 @@ def file_names(layer: str) -> list[str]:
 
 
 def grid_of_file(path: Path) -> Grid:
-    with rasterio.open(path, driver="GTiff") as file:
-        crs = file.crs.to_string() if file.crs else None
-        return Grid(crs, file.bounds.left, file.bounds.top, file.res[0], *file.shape)
+    try:
+        with rasterio.open(path, driver="GTiff") as file:
+            crs = file.crs.to_string() if file.crs else None
+            return Grid(crs, file.bounds.left, file.bounds.top, file.res[0], *file.shape)
+    except rasterio.errors.RasterioIOError:
+        raise InputError(f"{path} is damaged; repeat the `isophon run` command") from None
 
 
 def write_layer(

@@ -1,11 +1,11 @@
-"""The colour classes that pictures, styles, contours and the viewer share."""
+"""The colour classes and titles that pictures, styles, contours and the viewer share."""
 
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from isophon.engine.result import LAYERS
+from isophon.engine.result import LAYERS, Flag
 
 LEVEL_BREAKS_DB = (35.0, 40.0, 45.0, 50.0, 55.0, 60.0, 65.0, 70.0, 75.0, 80.0)
 
@@ -23,6 +23,16 @@ _CORRECTIONS = {
     "cmet": ((0.5, 1, 1.5, 2, 3, 4), "#F2F7FC #D3E3F3 #A6CCE3 #68ABD3 #3784BF #135BA1 #0A3266"),
     "forest": ((0.5, 1, 2, 3, 5, 10), "#F5FAF0 #D5EDCB #A8DAA0 #70BF75 #379B53 #12742F #02431C"),
     "sigma": ((0.5, 1, 2, 3, 4, 6), "#FAF8FC #E3E1F0 #C3C2DF #9E99C7 #796DB2 #5A3595 #3B0676"),
+}
+
+# Colour, English and German. Of a cell's flags, the last one here gives the colour.
+_FLAGS = {
+    Flag.SOURCE_IN_STAND: ("#F0E442", "a source in range is in a stand", "Quelle im Bestand"),
+    Flag.FOREST_ABOVE_10_DB: ("#E69F00", "forest above 10 dB", "Walddämpfung über 10 dB"),
+    Flag.RECEIVER_IN_STAND: ("#009E73", "receiver in a stand", "Immissionsort im Bestand"),
+    Flag.NO_SOURCE_IN_RANGE: ("#BBBBBB", "no source in range", "keine Quelle in Reichweite"),
+    Flag.NO_TERRAIN: ("#CC79A7", "no terrain data", "keine Geländedaten"),
+    Flag.INSIDE_BUILDING: ("#0072B2", "inside a building", "in einem Gebäude"),
 }
 
 _WORDS = {
@@ -69,8 +79,22 @@ class Classes:
         return np.array([[0, 0, 0, 0], *opaque], np.uint8)
 
 
+class _FlagClasses(Classes):
+    """A class per flag; 0 where none is set."""
+
+    def classify(self, values: np.ndarray) -> np.ndarray:
+        numbers = np.zeros(values.shape, np.uint8)
+        for number, flag in enumerate(_FLAGS, start=1):
+            numbers[values & int(flag) > 0] = number
+        return numbers
+
+    def labels(self, language: str = "en") -> list[str]:
+        return list(flag_titles(language).values())
+
+
 def classes_of(layer: str, scheme: str = "din18005") -> Classes:
-    """For any layer but `flags`."""
+    if layer == "flags":
+        return _FlagClasses((), tuple(colour for colour, _, _ in _FLAGS.values()))
     if LAYERS[layer].is_level:
         return Classes(LEVEL_BREAKS_DB, tuple(SCHEMES[scheme].split()))
     breaks, colours = _CORRECTIONS[layer]
@@ -83,3 +107,12 @@ def layer_title(layer: str, language: str = "en") -> str:
 
 def period_title(period: str, language: str = "en") -> str:
     return _WORDS[language][period]
+
+
+def flag_titles(language: str = "en") -> dict[int, str]:
+    return {int(flag): de if language == "de" else en for flag, (_, en, de) in _FLAGS.items()}
+
+
+def printable(text: str) -> str:
+    """Control characters have no glyph, and XML forbids them."""
+    return "".join(character if character.isprintable() else " " for character in text)

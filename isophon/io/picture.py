@@ -29,8 +29,8 @@ from isophon.errors import InputError
 from isophon.io.atomic import whole_file
 from isophon.io.backdrop import Backdrop, load_backdrop
 from isophon.io.geotiff import file_names, grid_of_file
-from isophon.io.palette import classes_of, layer_title, period_title
-from isophon.io.picture_site import draw_site, printable
+from isophon.io.palette import classes_of, layer_title, period_title, printable
+from isophon.io.picture_site import draw_site
 
 _DPI = 170
 _PREFERRED_LAYERS = ("level", "rating", "downwind", "forest", "cmet", "sigma", "flags")

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import contourpy
 import numpy as np
 import shapely
 from matplotlib.artist import Artist
@@ -15,6 +14,7 @@ from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Bbox
 
 from isophon.io.backdrop import Backdrop
+from isophon.io.palette import printable
 
 _MAX_LABELS = 25
 _MAX_LABEL_CHARACTERS = 28
@@ -41,10 +41,6 @@ _NAMES = {
         "point": "Punktquelle",
     },
 }
-
-
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def draw_site(axes: Axes, backdrop: Backdrop, language: str) -> list[Artist]:
@@ -99,18 +95,7 @@ def _path(lines: np.ndarray) -> Path:
 
 
 def _forest_outline(backdrop: Backdrop) -> Path:
-    nothing = Path(np.empty((0, 2)))
-    if not (backdrop.forest > 50).any():
-        return nothing
-    rows, cols = backdrop.forest.shape
-    west, south, east, north = backdrop.forest_bounds
-    x = west + (np.arange(-1, cols + 1) + 0.5) * (east - west) / cols
-    y = north - (np.arange(-1, rows + 1) + 0.5) * (north - south) / rows
-    contours = contourpy.contour_generator(
-        x, y, np.pad(backdrop.forest, 1), line_type="ChunkCombinedCode"
-    )
-    (points,), (codes,) = contours.lines(49.9)  # type: ignore[misc]
-    return Path(points, codes)
+    return Path.make_compound_path(*map(Path, backdrop.forest_rings()))
 
 
 def _label(axes: Axes, ids: list[str], shapes: np.ndarray, view: shapely.Polygon) -> None:
@@ -148,7 +133,9 @@ def _label(axes: Axes, ids: list[str], shapes: np.ndarray, view: shapely.Polygon
             continue
         taken.append(box)
         if np.hypot(*offset) > 10:
-            leader = axes.transData.inverted().transform(np.array([place_pt, place_pt + offset]) / to_points)
+            leader = axes.transData.inverted().transform(
+                np.array([place_pt, place_pt + offset]) / to_points
+            )
             axes.plot(*leader.T, color="black", lw=0.5, zorder=4)
         axes.annotate(
             text,

@@ -78,7 +78,9 @@ def _projection(crs: str | None, shape: tuple[int, int], transform: Any) -> dict
     if crs:
         parsed = pyproj.CRS(crs)
         authority = parsed.to_authority(min_confidence=100)
-        fields |= {"proj:code": ":".join(authority)} if authority else {"proj:wkt2": parsed.to_wkt()}
+        fields |= (
+            {"proj:code": ":".join(authority)} if authority else {"proj:wkt2": parsed.to_wkt()}
+        )
     return fields | {"proj:shape": list(shape), "proj:transform": list(transform[:6])}
 
 

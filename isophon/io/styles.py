@@ -9,7 +9,7 @@ from isophon.engine.result import LAYERS
 from isophon.engine.settings.output import OutputSettings
 from isophon.io.atomic import whole_file
 from isophon.io.geotiff import file_names
-from isophon.io.palette import SCHEMES, Classes, classes_of, layer_title
+from isophon.io.palette import SCHEMES, Classes, classes_of, layer_title, printable
 
 STYLE_FOLDER = "styles"
 _ABOVE_ANY_LEVEL_DB = 1000
@@ -64,7 +64,7 @@ def _sld(layer: str, title: str, classes: Classes, labels: list[str]) -> Element
     SubElement(named, "Name").text = layer
     style = SubElement(named, "UserStyle")
     SubElement(style, "Name").text = layer
-    SubElement(style, "Title").text = "".join(filter(str.isprintable, title))
+    SubElement(style, "Title").text = printable(title)
     rule = SubElement(SubElement(style, "FeatureTypeStyle"), "Rule")
     colour_map = SubElement(SubElement(rule, "RasterSymbolizer"), "ColorMap", type="intervals")
     # An entry colours the values below its quantity, so each lies one float32 above its break.

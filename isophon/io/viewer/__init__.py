@@ -1,0 +1,1 @@
+"""`isophon view`: a run folder as a web map on this machine."""

@@ -1,0 +1,92 @@
+"""The GeoTIFFs of a folder as the viewer asks for them: in coloured tiles, and cell by cell."""
+
+import io
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from PIL import Image
+from rasterio.windows import Window
+
+from isophon.engine.result import LAYERS
+from isophon.errors import InputError
+from isophon.io.geotiff import file_names, grid_of_file
+from isophon.io.palette import classes_of
+
+TILE_PIXELS = 256
+
+
+def lies_in(folder: Path, path: Path) -> bool:
+    """Whether it is a file, and no link leads it out of the folder."""
+    return path.is_file() and path.resolve().is_relative_to(folder.resolve())
+
+
+class Rasters:
+    """No file stays open, so any thread may ask, and a new run may replace the files."""
+
+    def __init__(self, folder: Path) -> None:
+        paths = {layer: [folder / name for name in file_names(layer)] for layer in LAYERS}
+        self._paths = {
+            layer: files
+            for layer, files in paths.items()
+            if all(lies_in(folder, file) for file in files)
+        }
+        if not self._paths:
+            raise InputError(
+                f"{folder} holds no map; give the --out folder of a finished `isophon run`"
+                if not (folder / "tiles").is_dir()
+                else f"the run in {folder} is not finished; repeat its `isophon run` command, "
+                "or run `isophon merge` after the last shard"
+            )
+        self.layers = tuple(self._paths)
+        first, *others = (path for files in self._paths.values() for path in files)
+        self.grid = grid_of_file(first)
+        for path in others:
+            if grid_of_file(path) != self.grid:
+                raise InputError(
+                    f"{path} and {first.name} belong to different maps; move one of them away"
+                )
+        with rasterio.open(first, driver="GTiff") as file:
+            self.overviews, tags = len(file.overviews(1)), file.tags()
+        if "resampled_from" in tags:
+            raise InputError(
+                f"{folder} holds a copy for a portal, whose metres are not true; "
+                "give the folder above it"
+            )
+        self.settings: dict[str, Any] = json.loads(tags.get("settings", "{}"))
+
+    def tile(self, layer: str, period: int, scheme: str, level: int, col: int, row: int) -> bytes:
+        """A PNG whose pixels are the cells of an overview, or of the map itself at level 0."""
+        classes = classes_of(layer, scheme)
+        numbers = np.zeros((TILE_PIXELS, TILE_PIXELS), np.uint8)
+        paths = self._paths[layer]
+        overview = {"overview_level": level - 1} if level else {}
+        with rasterio.open(paths[period % len(paths)], driver="GTiff", **overview) as file:
+            left, top = col * TILE_PIXELS, row * TILE_PIXELS
+            cols, rows = min(file.width - left, TILE_PIXELS), min(file.height - top, TILE_PIXELS)
+            if cols > 0 and rows > 0:
+                values = file.read(1, window=Window(left, top, cols, rows))
+                numbers[:rows, :cols] = classes.classify(values)
+        image, png = Image.fromarray(numbers), io.BytesIO()
+        image.putpalette(classes.rgba.tobytes(), "RGBA")
+        image.save(png, format="png", compress_level=1)
+        return png.getvalue()
+
+    def cell(self, x: float, y: float) -> dict[str, Any] | None:
+        """The centre of the cell at a place, and its values by layer; None off the map."""
+        grid = self.grid
+        west, south, east, north = grid.bounds
+        if not (west <= x < east and south < y <= north):
+            return None
+        col = min(math.floor((x - west) / grid.resolution_m), grid.cols - 1)
+        row = min(math.floor((north - y) / grid.resolution_m), grid.rows - 1)
+
+        def value(path: Path) -> float:
+            with rasterio.open(path, driver="GTiff") as file:
+                return file.read(1, window=Window(col, row, 1, 1)).item()
+
+        values = {layer: list(map(value, paths)) for layer, paths in self._paths.items()}
+        return {"x": grid.x[col], "y": grid.y[row], "values": values}
