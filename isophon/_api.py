@@ -4,12 +4,10 @@ from typing import Any
 
 import xarray as xr
 
-from isophon.engine.contributions import contributions_of
-from isophon.engine.dataset import provenance
 from isophon.engine.point_dataset import point_dataset
 from isophon.engine.scenario import Scenario
 from isophon.errors import InputError
-from isophon.io.point_run import trace, with_receivers
+from isophon.io.point_run import calculate
 
 
 def compute_points(scenario: Scenario, receivers: Any) -> xr.Dataset:
@@ -29,8 +27,4 @@ def compute_points(scenario: Scenario, receivers: Any) -> xr.Dataset:
             f"expected a Scenario, not a {type(scenario).__name__}; "
             "make one with isophon.load_scenario or isophon.build_scenario"
         )
-    scenario, places = with_receivers(scenario, receivers)
-    result = trace(scenario, places)
-    attrs = provenance(scenario)
-    attrs["warnings"] += result.warnings
-    return point_dataset(scenario, result, contributions_of(scenario, result), attrs)
+    return point_dataset(*calculate(scenario, receivers, dense=True))

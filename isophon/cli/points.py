@@ -33,7 +33,9 @@ def points(
     ],
     out: Annotated[
         Path,
-        typer.Option(metavar="DIR", help="The folder for the tables. It may hold this scenario's map."),
+        typer.Option(
+            metavar="DIR", help="The folder for the tables. It may hold this scenario's map."
+        ),
     ],
 ) -> None:
     """Compute levels at single receivers, with every term and the TA Lärm assessment."""

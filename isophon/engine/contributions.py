@@ -6,7 +6,13 @@ import numpy as np
 
 from isophon.engine.decibels import sum_db, sum_db_by, to_db
 from isophon.engine.points import PointResult
-from isophon.engine.rating import has_rest_periods, rating_settings, rating_weights, receiver_areas
+from isophon.engine.rating import (
+    has_rest_periods,
+    rating_settings,
+    rating_weights,
+    receiver_areas,
+    source_notes,
+)
 from isophon.engine.result import NO_LEVEL
 from isophon.engine.scenario import Scenario
 from isophon.engine.terms import PathTable
@@ -105,6 +111,24 @@ def _peaks_db(
     peak_db = np.full((entry_count, 2), -np.inf)
     np.maximum.at(peak_db, entry_of_path[first_path], piece_db)
     return peak_db
+
+
+def assessment_notes(scenario: Scenario, heard: Contributions) -> list[str]:
+    """What the assessment of these receivers takes for granted."""
+    if not heard.is_rated:
+        return []
+    notes = source_notes(scenario)
+    if untyped := int((heard.area == "").sum()):
+        notes.append(
+            f"rating: {untyped:,} of {len(heard.area):,} receivers have no area type, and so no "
+            "limit and no rest-period surcharge."
+        )
+    if bounded := int(np.isfinite(uncertainty_of(scenario).forecast_margin_db).sum()):
+        notes.append(
+            f"rating: {bounded:,} of {len(scenario.sources):,} sources count as wind turbines, so "
+            "the upper confidence bound is compared with the limits (rating.upper_bound)."
+        )
+    return notes
 
 
 def receiver_layers(result: PointResult, heard: Contributions) -> dict[str, np.ndarray]:

@@ -1,13 +1,10 @@
 """A calculation at receivers as an xarray Dataset."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from isophon.engine.contributions import Contributions, receiver_layers
-from isophon.engine.dataset import netcdf_attrs
+from isophon.engine.dataset import netcdf_attrs, provenance
 from isophon.engine.decibels import strongest_by, sum_db, sum_db_by
 from isophon.engine.point_tables import assessment_table, path_terms
 from isophon.engine.points import PointResult
@@ -48,9 +45,7 @@ _FINDINGS = {
 }
 
 
-def point_dataset(
-    scenario: Scenario, result: PointResult, heard: Contributions, attrs: Mapping[str, Any]
-) -> xr.Dataset:
+def point_dataset(scenario: Scenario, result: PointResult, heard: Contributions) -> xr.Dataset:
     receivers = result.receivers
     variables = _by_source(len(scenario.sources), result, heard)
     for name, values in receiver_layers(result, heard).items():
@@ -65,8 +60,12 @@ def point_dataset(
                 assessed[name].to_numpy(float).reshape(-1, 2),
                 {"units": "dB" if name == "margin" else "dB(A)", "long_name": _FINDINGS[name]},
             )
-        verdicts = assessed["verdict"].fillna("").to_numpy(str).reshape(-1, 2)
-        variables["verdict"] = xr.Variable(("receiver", "period"), verdicts)
+        for name in assessed.columns.intersection(["verdict", "peak_verdict", "peak_source"]):
+            words = assessed[name].fillna("").to_numpy(object).astype(str)
+            variables[name] = xr.Variable(("receiver", "period"), words.reshape(-1, 2))
+        for name in ("irrelevant", "influenced"):
+            holds = assessed[name].eq(True).to_numpy(bool)
+            variables[name] = xr.Variable(("receiver", "period"), holds.reshape(-1, 2))
     metres = {"units": "m"}
     coords = {
         "receiver": ("receiver", receivers.id.astype(str)),
@@ -79,7 +78,7 @@ def point_dataset(
         "area": ("receiver", heard.area),
         "group": ("source", scenario.sources.group.astype(str)),
     }
-    return xr.Dataset(variables, coords, netcdf_attrs(attrs))
+    return xr.Dataset(variables, coords, netcdf_attrs(provenance(scenario)))
 
 
 def _by_source(

@@ -165,6 +165,7 @@ def emission_table(scenario: Scenario, heard: Contributions) -> pd.DataFrame:
         "x": sources.x,
         "y": sources.y,
         "height": sources.height_m,
+        "ground_elevation": sources.ground_elevation_m,
         "lwa": lwa_db,
         **{f"lwa_{hz}": sources.lwa_db[:, band] for band, hz in enumerate(BANDS_HZ)},
         **{f"{name}_offset": sources.offset_db[:, i] for i, name in enumerate(PERIODS)},

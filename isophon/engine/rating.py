@@ -23,12 +23,12 @@ def rating_settings(scenario: Scenario) -> RatingSettings:
 
 
 def wind_turbines(scenario: Scenario) -> np.ndarray:
-    """Which sources the LAI guidance covers: all under the interim method, else those that
-    state an uncertainty."""
-    sources = scenario.sources
-    if scenario.settings.propagation.ground == "interim":
-        return np.ones(len(sources), bool)
-    return ~(np.isnan(sources.sigma_r_db) & np.isnan(sources.sigma_p_db))
+    """Which sources the LAI guidance covers: those that state an uncertainty, and the high ones
+    under the interim method."""
+    sources, propagation = scenario.sources, scenario.settings.propagation
+    high = sources.height_m >= propagation.interim_min_height
+    uncertain = ~(np.isnan(sources.sigma_r_db) & np.isnan(sources.sigma_p_db))
+    return uncertain | (high & (propagation.ground == "interim"))
 
 
 def tone_surcharge_db(scenario: Scenario) -> np.ndarray:
@@ -103,37 +103,33 @@ def receiver_areas(scenario: Scenario, receivers: Receivers) -> np.ndarray:
     return np.where(receivers.area != "", receivers.area, areas).astype(str)
 
 
-def rating_notes(scenario: Scenario, receivers: Receivers | None = None) -> list[str]:
-    """What the rating of a map, or of these receivers, takes for granted."""
-    sources, settings, notes = scenario.sources, rating_settings(scenario), []
-    if receivers is None:
-        if not scenario.is_rated:
-            return notes
-        if settings.area is None:
-            where = "on the map" if scenario.zoning is None else "outside the [zoning] polygons"
-            notes.append(
-                f"rating.area is not set, so there is no rest-period surcharge {where}"
-            )
-    else:
-        untyped = int((receiver_areas(scenario, receivers) == "").sum())
-        if untyped == len(receivers) and not scenario.is_rated:
-            return notes
-        if untyped:
-            notes.append(
-                f"rating: {untyped} of {len(receivers)} receivers have no area type, and so no "
-                "limit and no rest-period surcharge"
-            )
+def rating_notes(scenario: Scenario) -> list[str]:
+    """What the rating of a map takes for granted. Refuses operating times that cannot be."""
+    operating_hours(scenario)
+    if not scenario.is_rated:
+        return []
+    notes = source_notes(scenario)
+    if rating_settings(scenario).area is None and "rating" in scenario.layers:
+        where = "" if scenario.zoning is None else " outside the [zoning] polygons"
+        notes.append(f"rating.area is not set, so a map has no rest-period surcharge{where}.")
+    return notes
+
+
+def source_notes(scenario: Scenario) -> list[str]:
+    """What any rating takes for granted about the sources."""
+    sources, notes = scenario.sources, []
     day_share = sources.time_share[:, 0]
     if spread := int((np.isnan(sources.rest_share) & (day_share > 0) & (day_share < 1)).sum()):
         notes.append(
-            f"rating: {spread} of {len(sources)} sources run part of the day and have no "
-            "rest_share, so their time is spread evenly over the day, rest periods included"
+            f"rating: {spread:,} of {len(sources):,} sources run part of the day and have no "
+            "rest_share, so their time is spread evenly over the day, rest periods included."
         )
     if weak := int((sources.tone_surcharge_db > tone_surcharge_db(scenario)).sum()):
         notes.append(
-            f"rating: the tone surcharge of {weak} of {len(sources)} sources is not applied, as "
-            f"they count as wind turbines and it is at most {settings.turbine_tone_threshold:g} dB "
-            "(rating.turbine_tone_threshold)"
+            f"rating: the tone surcharge of {weak:,} of {len(sources):,} sources is not applied, "
+            "as they count as wind turbines and it is at most "
+            f"{rating_settings(scenario).turbine_tone_threshold:g} dB "
+            "(rating.turbine_tone_threshold)."
         )
     return notes
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from isophon.engine.grid import Bounds, Grid
-from isophon.engine.points import PointResult
+from isophon.engine.rating import rating_settings
 from isophon.engine.scenario import Scenario
 from isophon.errors import InputError, warn
 from isophon.io.atomic import whole_file
@@ -22,6 +22,7 @@ from isophon.io.run_folder import RunFolder
 from isophon.io.run_record import (
     POINTS_RECORD_NAME,
     RECORD_NAME,
+    NotOursError,
     describe,
     differences,
     read_run_record,
@@ -47,13 +48,10 @@ class PointFolder:
     """Refuses, when made, a folder in which writing would destroy something of the user's."""
 
     def __init__(self, path: Path, scenario: Scenario, receivers_file: Path) -> None:
-        self.path, self._scenario = path, scenario
+        self.path = path
         nearest_folder(path)
-        records = [
-            read_run_record(path, name)
-            for name in (RECORD_NAME, POINTS_RECORD_NAME)
-            if (path / name).exists()
-        ]
+        names = (RECORD_NAME, POINTS_RECORD_NAME)
+        records = [_own_record(path, name) for name in names if (path / name).exists()]
         plan = RunFolder(path).read_plan()
         runs = [record for record in records if record["command"] != "points"]
         runs += [plan.description] if plan else []
@@ -71,7 +69,8 @@ class PointFolder:
     def _check_tables(self, receivers_file: Path) -> None:
         for name in TABLES:
             table = _table_path(self.path, name)
-            if table.exists() and (name not in self._earlier or table.samefile(receivers_file)):
+            is_input = table.resolve() == receivers_file.resolve()
+            if table.exists() and (is_input or name not in self._earlier):
                 raise InputError(
                     f"`points` would overwrite {table}, which is an input or a file of your own; "
                     "choose another --out, or move the file"
@@ -79,14 +78,15 @@ class PointFolder:
 
     def write(
         self,
-        result: PointResult,
+        scenario: Scenario,
         tables: Mapping[str, Iterable[pd.DataFrame]],
         plan_bounds: Bounds,
+        counts: Mapping[str, int],
         timings: Mapping[str, float],
     ) -> list[Path]:
         """No file takes its place before all tables are written. The record comes last."""
         self.path.mkdir(parents=True, exist_ok=True)
-        scenario, hashes = self._scenario, {}
+        hashes = {}
         with contextlib.ExitStack() as stack:
             for name, chunks in tables.items():
                 partial = stack.enter_context(whole_file(_table_path(self.path, name)))
@@ -97,17 +97,20 @@ class PointFolder:
                 save_backdrop(replace(scenario, grid=grid), self.path)
         for name in self._earlier.intersection(TABLES).difference(tables):
             _table_path(self.path, name).unlink(missing_ok=True)
-        if self._earlier:
+        if self._earlier or self._holds_map:
             for name in REPORT_FILES:
                 (self.path / name).unlink(missing_ok=True)
         record = write_run_record(
             self.path,
             scenario,
             command="points",
-            warnings=result.warnings,
-            counts=result.counts,
+            counts=counts,
             timings=timings,
-            extra={"tables": hashes, "plan_bounds": plan_bounds},
+            extra={
+                "tables": hashes,
+                "plan_bounds": plan_bounds,
+                "rating": rating_settings(scenario).model_dump(),
+            },
             name=POINTS_RECORD_NAME if self._holds_map else RECORD_NAME,
         )
         return [*(_table_path(self.path, name) for name in tables), record]
@@ -162,7 +165,7 @@ def read_table(folder: Path, name: str) -> pd.DataFrame:
     return pd.concat(table_chunks(folder, name), ignore_index=True)
 
 
-def table_chunks(folder: Path, name: str) -> Iterator[pd.DataFrame]:
+def table_chunks(folder: Path, name: str, rows: int = _ROWS_PER_CHUNK) -> Iterator[pd.DataFrame]:
     """Ids come back as the user gave them, even "007" and "NA". Missing text is ""."""
     path = _table_path(folder, name)
     columns = pd.read_csv(path, nrows=0).columns
@@ -172,13 +175,23 @@ def table_chunks(folder: Path, name: str) -> Iterator[pd.DataFrame]:
         dtype=dict.fromkeys(texts, str),
         keep_default_na=False,
         na_values={column: [""] for column in columns.difference(texts)},
-        chunksize=_ROWS_PER_CHUNK,
+        chunksize=rows,
     ) as chunks:
         for chunk in chunks:
             for column in columns.intersection(_ID_COLUMNS):
                 cells = chunk[column]
                 chunk[column] = cells.map({cell: plain_cell(cell) for cell in cells.unique()})
             yield chunk
+
+
+def _own_record(folder: Path, name: str) -> dict[str, Any]:
+    try:
+        return read_run_record(folder, name)
+    except NotOursError:
+        raise InputError(
+            f"{folder / name} is damaged, or isophon did not write it; choose another --out, or "
+            "move the file"
+        ) from None
 
 
 def _table_path(folder: Path, name: str) -> Path:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from isophon.io.cells import safe_cell
 
-_NUMBER = "%.4f"
+_DECIMALS = 4
+_TIME_SHARE_DECIMALS = 7  # a second of the day is 0.000017
 
 
 def write_csv(path: Path, chunks: Iterable[pd.DataFrame]) -> None:
@@ -28,10 +29,11 @@ def _prepare(column: pd.Series) -> tuple[str, list[Any]]:
     if column.dtype.kind in "iu":
         return "%d", column.tolist()
     if column.dtype.kind == "f":
-        numbers = column.to_numpy().round(4) + 0.0  # no "-0.0000"
+        decimals = _TIME_SHARE_DECIMALS if str(column.name).endswith("_share") else _DECIMALS
+        form, numbers = f"%.{decimals}f", column.to_numpy().round(decimals) + 0.0  # no "-0.0000"
         if not np.isnan(numbers).any():
-            return _NUMBER, numbers.tolist()
-        return "%s", [_NUMBER % number if number == number else "" for number in numbers.tolist()]
+            return form, numbers.tolist()
+        return "%s", [form % number if number == number else "" for number in numbers.tolist()]
     codes, values = pd.factorize(column)
     cells = np.array([*map(_text_cell, values), ""], object)  # a missing value has the code -1
     return "%s", cells[codes].tolist()

@@ -1,16 +1,19 @@
 """The pieces that the page is made of. They hold plain text; the template escapes it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from isophon.engine.sources import PERIODS
 from isophon.io.report.words import DASH, Words
+
+MAX_ROWS = 2000
 
 _DECIMALS = {
     **dict.fromkeys(["rank", "band", "paths", "rounded", "bearing"], 0),
-    **dict.fromkeys(["limit", "peak_limit"], None),
+    **dict.fromkeys(["limit", "peak_limit", "day_share", "night_share"], None),
     **dict.fromkeys(["x", "y", "height", "dp", "d", "share"], 1),
 }
 _VOCABULARY = {"period": "period", "group": "group", "kind": "kind", "layer": "layer"} | (
@@ -60,7 +63,9 @@ Block = Note | Heading | Items | Picture | Table
 @dataclass(frozen=True)
 class Section:
     key: str
-    blocks: list[Block] = field(default_factory=list)
+    blocks: list[Block]
+    is_wide: bool = False
+    """Printed on a page of its own, in landscape."""
 
 
 def table_of(
@@ -74,6 +79,20 @@ def table_of(
         for name, column in zip(shown, cells, strict=True)
     ]
     return Table(headers, [list(row) for row in zip(*cells, strict=True)], caption)
+
+
+def by_period(*names: str) -> list[str]:
+    return [f"{name}_{period}" for name in names for period in PERIODS]
+
+
+def long_table(
+    frame: pd.DataFrame, columns: list[str], words: Words, caption: str = "", decimals: int = 2
+) -> list[Block]:
+    """A table, cut short with a note if no one would read all of it."""
+    blocks: list[Block] = [table_of(frame.head(MAX_ROWS), columns, words, caption, decimals)]
+    if len(frame) > MAX_ROWS:
+        blocks.append(Note(words.note("more_rows", shown=MAX_ROWS, total=len(frame))))
+    return blocks
 
 
 def wording(column: str, value: Any, words: Words) -> Any:

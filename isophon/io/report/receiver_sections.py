@@ -3,32 +3,25 @@
 import pandas as pd
 
 from isophon.engine.decibels import sum_db
-from isophon.engine.sources import PERIODS
-from isophon.io.report.layout import Block, Heading, Items, Note, Section, table_of
+from isophon.io.report.layout import (
+    Block,
+    Heading,
+    Items,
+    Note,
+    Section,
+    by_period,
+    long_table,
+    table_of,
+)
 from isophon.io.report.results import Results
 from isophon.io.report.retrace import period_steps, source_steps, strongest_path
 from isophon.io.report.words import Words
 
-MAX_ROWS = 2000
 MAX_DETAILED_RECEIVERS = 50
 MAX_DETAILED_SOURCES = 30
 
 _TERMS = ("lwa", "dc", "adiv", "aatm", "agr", "abar", "aforest")
 _LEVELS = ("level", "rating", "upper")
-
-
-def by_period(*names: str) -> list[str]:
-    return [f"{name}_{period}" for name in names for period in PERIODS]
-
-
-def long_table(
-    frame: pd.DataFrame, columns: list[str], words: Words, caption: str = "", decimals: int = 2
-) -> list[Block]:
-    """A table, cut short with a note if no one would read all of it."""
-    blocks: list[Block] = [table_of(frame.head(MAX_ROWS), columns, words, caption, decimals)]
-    if len(frame) > MAX_ROWS:
-        blocks.append(Note(words.note("more_rows", shown=MAX_ROWS, total=len(frame))))
-    return blocks
 
 
 def summary(results: Results, words: Words) -> Section:
@@ -46,7 +39,9 @@ def summary(results: Results, words: Words) -> Section:
         blocks.append(Note(words.note("summary_met", total=total), "finding"))
     if "peak" in assessed and (too_high := assessed["peak_verdict"] == "exceeded").any():
         blocks.append(Note(words.note("summary_peaks"), "finding"))
-        blocks += long_table(assessed[too_high], ["receiver", "period", "peak", "peak_limit"], words)
+        blocks += long_table(
+            assessed[too_high], ["receiver", "period", "peak", "peak_limit"], words
+        )
     left_out = assessed.loc[assessed["verdict"] == "", "receiver"].unique()
     if len(left_out):
         names = ", ".join(left_out[:MAX_DETAILED_RECEIVERS])
@@ -56,6 +51,8 @@ def summary(results: Results, words: Words) -> Section:
 
 
 def receiver_levels(results: Results, words: Words) -> Section:
+    if "receivers" not in results.tables:
+        return Section("receivers", [Note(words.note("no_receivers"), "")])
     receivers = results.tables["receivers"]
     places = ["id", "x", "y", "height"]
     places += ["area"] if (receivers["area"] != "").any() else []
@@ -104,10 +101,9 @@ def details(results: Results, words: Words) -> Section:
         return Section("contributions", [Note(words["none"], "")])
     shown = ranked[ranked["rank"] <= MAX_DETAILED_SOURCES]
     paths = results.paths_between(set(zip(shown["receiver"], shown["source"], strict=True)))
-    emissions = results.tables["emissions"].set_index("id")
     for receiver, rows in ranked.groupby("receiver", sort=False):
         blocks.append(Heading(f"{words['column']['receiver']} {receiver}"))
-        blocks += _one_receiver(rows, paths[paths["receiver"] == receiver], emissions, words)
+        blocks += _one_receiver(rows, paths[paths["receiver"] == receiver], words)
     return Section("contributions", blocks)
 
 
@@ -120,9 +116,7 @@ def _most_affected(results: Results, heard: pd.Series) -> list[str]:
     return list(order.sort_values(list(order.columns)).index[:MAX_DETAILED_RECEIVERS])
 
 
-def _one_receiver(
-    ranked: pd.DataFrame, paths: pd.DataFrame, emissions: pd.DataFrame, words: Words
-) -> list[Block]:
+def _one_receiver(ranked: pd.DataFrame, paths: pd.DataFrame, words: Words) -> list[Block]:
     shown = ranked[ranked["rank"] <= MAX_DETAILED_SOURCES]
     by_source = dict(list(paths.groupby("source")))
     sources = shown["source"].unique()
@@ -136,7 +130,7 @@ def _one_receiver(
     columns = ["rank", "source", *(["group"] if ranked["group"].nunique() > 1 else [])]
     columns += ["downwind", "time", "c0", "cmet", "level", "surcharge", "rating", "upper", "share"]
     for period, rows in ranked.groupby("period"):
-        table = period_steps(rows.head(MAX_DETAILED_SOURCES), steps, emissions)
+        table = period_steps(rows.head(MAX_DETAILED_SOURCES), steps)
         others = rows.iloc[MAX_DETAILED_SOURCES:]
         sums = [_summed(others, words.note("others", count=len(others)))] if len(others) else []
         sums += [_summed(rows, words["sum"])] if len(rows) > 1 else []

@@ -1,15 +1,22 @@
 """What a result folder holds for the report."""
 
 import functools
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from isophon.engine.settings.output import OutputSettings
 from isophon.engine.settings.rating import RatingSettings
+from isophon.errors import InputError
+from isophon.io.geotiff import file_names
 from isophon.io.point_folder import read_records, read_table, table_chunks
+from isophon.kernels.bands import BANDS_HZ
+
+_KINDS = {"Point": "point", "LineString": "line", "Polygon": "area"}
 
 
 @dataclass(frozen=True)
@@ -20,7 +27,11 @@ class Results:
 
     @classmethod
     def open(cls, folder: Path) -> "Results":
-        return cls(folder, *read_records(folder))
+        results = cls(folder, *read_records(folder))
+        for name in (name for layer in results.map_layers for name in file_names(layer)):
+            if not (folder / name).is_file():
+                raise InputError(f"{folder / name} is missing; repeat the `isophon run` command")
+        return results
 
     @property
     def records(self) -> list[dict[str, Any]]:
@@ -33,7 +44,40 @@ class Results:
 
     @property
     def rating(self) -> RatingSettings:
-        return RatingSettings.model_validate(self.record["settings"].get("rating") or {})
+        return RatingSettings.model_validate(self.settings.get("rating") or {})
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """With the rating's defaults too, if receivers were assessed by them."""
+        if "assessment" in self.tables:
+            return self.record["settings"] | {"rating": self.record["rating"]}
+        return self.record["settings"]
+
+    @property
+    def output(self) -> OutputSettings:
+        """How the scenario last asked for its results to look."""
+        given = max(self.records, key=lambda record: record["finished"])["settings"]["output"]
+        return OutputSettings(**{key: given[key] for key in ("language", "title", "colours")})
+
+    @property
+    def map_layers(self) -> tuple[str, ...]:
+        return tuple(self.map_record["layers"]) if self.map_record else ()
+
+    @property
+    def inputs(self) -> list[dict[str, Any]]:
+        files = (file for record in self.records for file in record["inputs"])
+        return list({(file["key"], file["name"], file["sha256"]): file for file in files}.values())
+
+    @functools.cached_property
+    def sources(self) -> pd.DataFrame:
+        """As in emissions.csv. The record of a map has fewer columns, and only the loudest."""
+        if "emissions" in self.tables:
+            return self.tables["emissions"]
+        listed = pd.DataFrame(self.record["sources"])
+        bands = np.array(listed.pop("lwa_bands").tolist(), float)
+        listed[[f"lwa_{hz}" for hz in BANDS_HZ]] = bands
+        kinds = listed["kind"].str.removeprefix("Multi").map(_KINDS)
+        return listed.assign(kind=kinds, ground_elevation=listed["ground_elevation"].astype(float))
 
     def notes(self, kind: str) -> list[str]:
         """The "warnings" or "assumptions" of both records, each once."""
@@ -45,12 +89,12 @@ class Results:
         names = self.points_record["tables"] if self.points_record else {}
         return {name: read_table(self.folder, name) for name in names if name != "paths"}
 
-    def path_chunks(self) -> Iterator[pd.DataFrame]:
-        return table_chunks(self.folder, "paths")
+    def first_paths(self, row_count: int) -> pd.DataFrame:
+        return next(table_chunks(self.folder, "paths", row_count))
 
     def paths_between(self, pairs: Collection[tuple[str, str]]) -> pd.DataFrame:
         """The rows of paths.csv for some (receiver, source) pairs."""
         return pd.concat(
             chunk[pd.MultiIndex.from_frame(chunk[["receiver", "source"]]).isin(pairs)]
-            for chunk in self.path_chunks()
+            for chunk in table_chunks(self.folder, "paths")
         )

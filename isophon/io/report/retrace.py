@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from isophon.engine.decibels import sum_db, to_db
+from isophon.engine.decibels import sum_db, sum_db_by
 from isophon.engine.sources import PERIODS
 
 _SIGNS = {"dc": 1, "adiv": -1, "aatm": -1, "agr": -1, "abar": -1, "aforest": -1}
@@ -21,10 +21,16 @@ def source_steps(rows: pd.DataFrame) -> dict[str, float]:
         before_db, total_db = total_db, float(sum_db(band_db))
         steps[term] = sign * (total_db - before_db)
     downwind_db = float(sum_db(rows["downwind"].to_numpy()))
-    main = strongest_path(direct if len(direct) else rows).iloc[0]
+    bands = strongest_path(direct if len(direct) else rows)
+    main = bands.loc[bands["downwind"].idxmax()]
     return {
         "paths": rows["path"].nunique(),
         **{name: main[name] for name in ("dp", "d", "bearing", "c0_day", "c0_night")},
+        **{
+            f"time_{name}": float(main[f"level_{name}"] + main[f"cmet_{name}"])
+            - float(main["downwind"])
+            for name in PERIODS
+        },
         **steps,
         "reflections": downwind_db - total_db,
         "downwind": downwind_db,
@@ -33,27 +39,28 @@ def source_steps(rows: pd.DataFrame) -> dict[str, float]:
 
 def strongest_path(rows: pd.DataFrame) -> pd.DataFrame:
     """The eight rows of one receiver's and source's loudest path."""
-    energy = (10 ** (0.1 * rows["downwind"])).groupby(rows["path"]).sum()
-    return rows[rows["path"] == energy.idxmax()]
+    path = rows["path"].to_numpy()
+    path_db = sum_db_by(rows["downwind"].to_numpy(), path, path.max() + 1)
+    return rows[path == path[path_db[path].argmax()]]
 
 
-def period_steps(ranked: pd.DataFrame, steps: pd.DataFrame, emissions: pd.DataFrame) -> pd.DataFrame:
+def period_steps(ranked: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
     """One receiver's contributions, with the way from the downwind level to each.
 
-    `steps` and `emissions` are indexed by source.
+    `steps` is indexed by source.
     """
     by_day = (ranked["period"] == PERIODS[0]).to_numpy()
 
-    def of_period(table: pd.DataFrame, pattern: str) -> np.ndarray:
-        day, night = (table.loc[ranked["source"], pattern.format(name)] for name in PERIODS)
+    def of_period(term: str) -> np.ndarray:
+        day, night = (steps.loc[ranked["source"], f"{term}_{name}"] for name in PERIODS)
         return np.where(by_day, day, night)
 
     downwind_db = steps.loc[ranked["source"], "downwind"].to_numpy()
-    time_db = of_period(emissions, "{}_offset") + to_db(of_period(emissions, "{}_share"))
+    time_db = of_period("time")
     table = ranked.assign(
         downwind=downwind_db,
         time=time_db,
-        c0=of_period(steps, "c0_{}"),
+        c0=of_period("c0"),
         cmet=downwind_db + time_db - ranked["level"],
     )
     return table.assign(surcharge=table["rating"] - table["level"]) if "rating" in table else table

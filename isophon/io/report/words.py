@@ -21,7 +21,9 @@ class Words:
         """With as many decimals as it needs unless told; a dash for silence or no value."""
         if not math.isfinite(value):
             return DASH
-        text = f"{value:.10g}" if decimals is None else f"{round(value, decimals) + 0.0:.{decimals}f}"
+        text = (
+            f"{value:.10g}" if decimals is None else f"{round(value, decimals) + 0.0:.{decimals}f}"
+        )
         return text.replace(".", self["decimal_mark"]).replace("-", "−")
 
     def note(self, key: str, **values: Any) -> str:

@@ -1,0 +1,91 @@
+"""The sections that quote the record: method, warnings, assumptions, settings and inputs."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from isophon.io.report.layout import Block, Heading, Items, Note, Section, table_of
+from isophon.io.report.results import Results
+from isophon.io.report.words import Words
+
+_UNSET: tuple[Any, ...] = (None, {}, [])
+
+
+def method(results: Results, words: Words) -> Section:
+    return Section("method", [Note(words.note("method"), "")])
+
+
+def warnings(results: Results, words: Words) -> Section:
+    return _quoted("warnings", results, words)
+
+
+def assumptions(results: Results, words: Words) -> Section:
+    return _quoted("assumptions", results, words)
+
+
+def settings(results: Results, words: Words) -> Section:
+    table = table_of(settings_frame(results), ["key", "value"], words)
+    return Section("settings", [Note(words.note("settings")), table])
+
+
+def inputs(results: Results, words: Words) -> Section:
+    versions = dict.fromkeys(
+        f"{name} {version}" for one in results.records for name, version in one["versions"].items()
+    )
+    blocks: list[Block] = [
+        table_of(inputs_frame(results), ["key", "file", "sha256"], words),
+        Note(words.note("inputs")),
+        table_of(inputs_frame(results), ["key", "facts"], words),
+        Heading(words["heading"]["versions"]),
+        Note(", ".join(versions), ""),
+    ]
+    return Section("inputs", blocks)
+
+
+def settings_frame(results: Results) -> pd.DataFrame:
+    """A row per section, such as "sources[0]", with its keys as a scenario file would give them."""
+    rows = []
+    for name, section in results.settings.items():
+        listed = enumerate(section) if isinstance(section, list) else [(None, section)]
+        rows += [
+            (name if index is None else f"{name}[{index}]", "; ".join(_assignments(keys)))
+            for index, keys in listed
+            if isinstance(keys, dict)
+        ]
+    return pd.DataFrame(rows, columns=["key", "value"])
+
+
+def inputs_frame(results: Results) -> pd.DataFrame:
+    rows = [
+        (file["key"], file["name"], file["sha256"], "; ".join(_assignments(_news(file["facts"]))))
+        for file in results.inputs
+    ]
+    return pd.DataFrame(rows, columns=["key", "file", "sha256", "facts"])
+
+
+def _news(facts: dict[str, Any]) -> dict[str, Any]:
+    """Without the columns that were read under their own names."""
+    columns = facts.get("columns")
+    if not isinstance(columns, dict):
+        return facts
+    return facts | {"columns": {ours: theirs for ours, theirs in columns.items() if ours != theirs}}
+
+
+def _assignments(keys: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in keys.items():
+        if isinstance(value, dict):
+            yield from _assignments(value, f"{prefix}{key}.")
+        elif value not in _UNSET:
+            text = json.dumps(value, ensure_ascii=False)
+            text = text.replace('"Infinity"', "inf").replace('"-Infinity"', "-inf")
+            yield f"{prefix}{key}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{text}"
+
+
+def _quoted(kind: str, results: Results, words: Words) -> Section:
+    lines = results.notes(kind)
+    if not lines:
+        return Section(kind, [Note(words["none"], "")])
+    quoted: list[Block] = [] if words.language == "en" else [Note(words.note("language"))]
+    return Section(kind, [*quoted, Items(lines)])

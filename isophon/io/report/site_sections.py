@@ -1,0 +1,144 @@
+"""The sections about the site: map, sources, weather and forest."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import rasterio
+
+from isophon.engine.sources import PERIODS
+from isophon.io.geotiff import file_names
+from isophon.io.report import pictures
+from isophon.io.report.layout import Block, Heading, Note, Section, by_period, long_table, table_of
+from isophon.io.report.results import Results
+from isophon.io.report.words import Words
+from isophon.kernels.bands import BANDS_HZ
+
+MAX_STATIONS = 6
+
+_OPERATION = [
+    *("day_offset", "night_offset", "day_share", "night_share", "rest_hours"),
+    *("tone_surcharge", "impulse_surcharge", "lwa_max"),
+]
+_UNCERTAINTY = ["sigma_r", "sigma_p", "sigma_total", "upper_margin", "le_max"]
+
+
+def level_map(results: Results, words: Words) -> Section:
+    layers = ("rating",) if "rating" in results.map_layers else results.map_layers
+    return Section("map", [pictures.map_picture(results, layers, words)], is_wide=True)
+
+
+def site_plan(results: Results, words: Words) -> Section:
+    return Section("plan", [pictures.plan_picture(results, words), Note(words.note("plan"))])
+
+
+def layer_ranges(results: Results, words: Words) -> Section:
+    ranges = layer_frame(results)
+    return Section("layers", [table_of(ranges, ranges.columns, words)] if len(ranges) else [])
+
+
+def layer_frame(results: Results) -> pd.DataFrame:
+    """The extremes of each layer, from the statistics in its GeoTIFFs."""
+    rows = []
+    for layer in (layer for layer in results.map_layers if layer != "flags"):
+        row: dict[str, Any] = {"layer": layer}
+        for period, name in zip(PERIODS, file_names(layer), strict=True):
+            with rasterio.open(results.folder / name) as file:
+                tags = file.tags(1)
+            for extreme in ("minimum", "maximum"):
+                row[f"{extreme}_{period}"] = float(tags.get(f"STATISTICS_{extreme.upper()}", "nan"))
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def emissions(results: Results, words: Words) -> Section:
+    sources, total, headings = results.sources, results.record["source_count"], words["heading"]
+    if sources.empty:
+        return Section("emissions", [Note(words["none"], "")])
+    given = sources.dropna(axis="columns", how="all")
+    places = ["id", "group", "kind", "x", "y", "height", "ground_elevation", "lwa"]
+    blocks: list[Block] = [*long_table(given, places, words), Note(words.note("emissions"))]
+    if len(sources) < total:
+        chosen = "in_range" if results.points_record else "loudest_sources"
+        blocks.insert(0, Note(words.note(chosen, shown=len(sources), total=total), ""))
+    bands = ["id", *(f"lwa_{hz}" for hz in BANDS_HZ)]
+    blocks += long_table(sources, bands, words, headings["spectra"], decimals=1)
+    blocks += long_table(given, ["id", *_OPERATION], words, headings["operation"], decimals=1)
+    if "sigma_total" in given:
+        turbines = given[given["sigma_total"].notna()]
+        blocks += long_table(turbines, ["id", "lwa", *_UNCERTAINTY], words, headings["uncertainty"])
+        blocks.append(Note(words.note("uncertainty", **results.rating.model_dump())))
+    return Section("emissions", blocks)
+
+
+def weather(results: Results, words: Words) -> Section:
+    if results.settings["meteorology"]["cmet"] == "none":
+        return Section("weather", [Note(words.note("no_cmet"), "")])
+    stations = results.record["stations"]
+    blocks: list[Block] = []
+    for station in stations[:MAX_STATIONS]:
+        if len(stations) > 1:
+            blocks.append(Heading(f"{words['column']['station']} {station['name']}"))
+        blocks += [
+            pictures.rose_picture(station["summary"], words),
+            Note(words.note("convention", name=station["summary"]["c0"])),
+            *_across(c0_frame([station]), "bearing", "c0", words),
+            *_across(rose_frame([station], words), "sector", "frequency", words),
+        ]
+    if len(stations) > MAX_STATIONS:
+        blocks.append(Note(words.note("more_stations", shown=MAX_STATIONS, total=len(stations))))
+    return Section("weather", blocks)
+
+
+def c0_frame(stations: list[dict[str, Any]]) -> pd.DataFrame:
+    return pd.concat(
+        pd.DataFrame({"station": station["name"], **station["summary"]["c0_db"]}).rename(
+            columns=dict(zip(PERIODS, by_period("c0"), strict=True))
+        )
+        for station in stations
+    )
+
+
+def rose_frame(stations: list[dict[str, Any]], words: Words) -> pd.DataFrame:
+    rows = []
+    for station in stations:
+        if rose := station["summary"].get("rose"):
+            shares = list(zip(*rose["shares"], strict=True))
+            sectors = (np.arange(len(shares)) * 360 / len(shares)).tolist()
+            named = [*zip(sectors, shares, strict=True)]
+            named += [(words[name], rose[name]) for name in ("calm", "variable")]
+            rows += [(station["name"], sector, *share) for sector, share in named]
+    return pd.DataFrame(rows, columns=["station", "sector", *by_period("frequency")])
+
+
+def forest(results: Results, words: Words) -> Section:
+    if results.settings.get("forest") is None:
+        return Section("forest", [Note(words.note("no_forest"), "")])
+    blocks: list[Block] = [Note(words.note("forest"), "")]
+    if "forest" in results.map_layers:
+        blocks.append(pictures.map_picture(results, ("forest",), words))
+    if "receivers" in results.tables:
+        levels = results.tables["receivers"]
+        levels = levels.assign(
+            **{
+                f"without_forest_{name}": levels[f"downwind_{name}"] + levels[f"forest_{name}"]
+                for name in PERIODS
+            }
+        )
+        columns = ["id", *by_period("without_forest", "downwind", "forest")]
+        blocks += long_table(levels, columns, words)
+    if len(blocks) == 1:
+        blocks = [Note(words.note("no_forest_layer"), "")]
+    return Section("forest", blocks)
+
+
+def _across(frame: pd.DataFrame, angle: str, name: str, words: Words) -> list[Block]:
+    """A long, narrow table on its side: a column per angle and a row per period."""
+    tables: list[Block] = []
+    for start in range(0, len(frame), 14):
+        part = frame.iloc[start : start + 14]
+        angles = [one if isinstance(one, str) else f"{words.number(one)}°" for one in part[angle]]
+        turned = pd.DataFrame(part[by_period(name)].to_numpy().T, columns=angles)
+        caption = "" if start else words["heading"][name]
+        tables.append(table_of(turned.assign(period=PERIODS), ["period", *angles], words, caption))
+    return tables
