@@ -10,6 +10,7 @@ import functools
 import hashlib
 import logging
 import os
+import pickle
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -115,6 +116,13 @@ def _one_process_at_a_time(compile_: Callable[[Any], Any], folder: Path) -> Call
 
     def compile_locked(signature: Any) -> Any:
         with global_compiler_lock, _locked(folder):
+            try:
+                return compile_(signature)
+            except (pickle.UnpicklingError, EOFError):  # a crash left a file cut short
+                for stored in folder.rglob("*.nb[ci]"):
+                    stored.unlink(missing_ok=True)
+            except OSError:  # the disk is full; the compiled code is still in memory
+                pass
             return compile_(signature)
 
     return compile_locked
