@@ -32,7 +32,7 @@ _ANY_UNIT = {
     *("h", "min", "s", "w", "kw", "mw", "rad", "gon", "bft"),
 }
 _HARMLESS_REMARK = re.compile(
-    r"((wgs|etrs|utm|epsg|gk|dhdn|zone)\d*[nu]?)+|m?(ue(ber)?(grund|gok|gelaende)|agl|aboveground)"
+    r"((wgs|etrs|utm|epsg|gk|dhdn|zone)\d*[nu]?)+|m?(ue(ber)?(grund|gr|g|gok|gelaende|boden)|agl|aboveground)"
     r"|optional|01|0bis1|0to1|"
 )
 _TRAILERS = (

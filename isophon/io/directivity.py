@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from isophon.engine.settings.base import LayerSection
 from isophon.engine.sources import Directivity
 from isophon.errors import InputError
 from isophon.io.columns import DECIBELS, DEGREES, Column
 from isophon.io.context import ReadContext
 from isophon.io.source_power import band_spellings
-from isophon.io.table import read_table
+from isophon.io.table import as_frame, table_from_file, table_from_frame
 from isophon.kernels.bands import BANDS_HZ
 
 _BANDS = [f"di_{hz}" for hz in BANDS_HZ]
@@ -23,11 +22,10 @@ _COLUMNS = (
 
 
 def read_directivity(path_or_data: Any, context: ReadContext, key: str) -> Directivity:
-    is_path = isinstance(path_or_data, str | os.PathLike)
-    section = (
-        LayerSection(path=os.fspath(path_or_data)) if is_path else LayerSection(data=path_or_data)
-    )
-    table = read_table(section, _COLUMNS, context, key)
+    if isinstance(path_or_data, str | os.PathLike):
+        table = table_from_file(path_or_data, _COLUMNS, context, key)
+    else:
+        table = table_from_frame(as_frame(path_or_data, key), _COLUMNS, context, key)
     by_band = any(map(table.has, _BANDS))
     names = _BANDS if by_band else ["di"]
     if lacking := [name for name in ("angle", *names) if not table.has(name)]:
@@ -47,5 +45,5 @@ def read_directivity(path_or_data: Any, context: ReadContext, key: str) -> Direc
         context.assume(f"{table.name} ends at 180°, so the other side is its mirror image.")
         angle_deg = np.concatenate([angle_deg, 360 - angle_deg[-2:0:-1]])
         index_db = np.concatenate([index_db, index_db[-2:0:-1]])
-    table.record()
+    table.record(angles=len(angle_deg))
     return Directivity(angle_deg, index_db)

@@ -3,6 +3,7 @@
 import difflib
 import hashlib
 import os
+import unicodedata
 import zipfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -64,8 +65,12 @@ def _in_any_case(path: Path) -> Path:
         return path
     folder = _in_any_case(path.parent)
     entries = folder.iterdir() if folder.is_dir() else ()
-    matches = [entry for entry in entries if entry.name.casefold() == path.name.casefold()]
+    matches = [entry for entry in entries if _spelling(entry) == _spelling(path)]
     return matches[0] if len(matches) == 1 else path
+
+
+def _spelling(path: Path) -> str:
+    return unicodedata.normalize("NFC", path.name).casefold()
 
 
 def check_size(size: int, name: str, limit: int = MAX_TABLE_BYTES, what: str = "has") -> None:

@@ -1,8 +1,9 @@
 """What source and receiver lists share: their formats, ids, positions and heights."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,41 +12,15 @@ from isophon.engine.grid import Bounds
 from isophon.engine.settings.base import LayerSection
 from isophon.errors import InputError
 from isophon.io import files
-from isophon.io.columns import DEGREES, METRES, Column, readings
+from isophon.io.axes import axes_of, axis_columns, read_axis
+from isophon.io.columns import METRES, Column, readings
 from isophon.io.context import ReadContext
 from isophon.io.coordinates import cause_of_missing, implausible, likely_cause
-from isophon.io.crs import (
-    LON_LAT,
-    crs_name,
-    in_degrees,
-    note_reprojection,
-    parse_crs,
-    transform,
-    unit_m,
-)
+from isophon.io.crs import LON_LAT, crs_name, note_reprojection, parse_crs, transform
 from isophon.io.faults import some
-from isophon.io.numbers import is_empty
 from isophon.io.table import Table, read_table, table_from_frame
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
-_MANGLED = "Give decimal degrees; if a spreadsheet took the decimal mark away, export the file anew"
-_EAST = {**DEGREES, **dict.fromkeys(("e", "°e", "o", "°o"), 1.0), "w": -1.0, "°w": -1.0}
-_NORTH = {**DEGREES, "n": 1.0, "°n": 1.0, "s": -1.0, "°s": -1.0}
-_LON = Column(
-    "lon",
-    ("longitude", "long", "lng", "Längengrad", "Koordinate: Längengrad", "geografische Länge"),
-    *(_EAST, -180, 180, _MANGLED),
-)
-_LAT = Column(
-    "lat",
-    ("latitude", "Breitengrad", "Koordinate: Breitengrad", "geografische Breite"),
-    *(_NORTH, -90, 90, _MANGLED),
-)
-_AXES = {
-    "x": ("Rechtswert", "Rechts", "Ost", "Ostwert", "RW", "east", "easting", "UTM Ost", "UTM E"),
-    "y": ("Hochwert", "Hoch", "Nord", "Nordwert", "HW", "north", "northing", "UTM Nord", "UTM N"),
-}
-_AXIS_FORMS = ("{} Koordinate", "{} coordinate", "{} coord", "{} Wert", "UTM {}", "point {}")
 _ID_NAMES = ("MaStR-Nr. der Einheit", "User label", "Bezeichnung", "Name", "Kennung", "label")
 _COMMON = (
     Column(
@@ -56,7 +31,11 @@ _COMMON = (
     Column("geometry", ("WKT", "geom", "Geometrie", "WKT geom")),
     Column(
         "ground_elevation",
-        ("Geländehöhe", "Bodenhöhe", "GOK", "ground level", "terrain elevation", "ground_ele"),
+        (
+            *("Geländehöhe", "Geländehöhe ü. NN", "Geländehöhe ü. NHN", "Bodenhöhe", "GOK"),
+            *("Geländehöhe [m ü. NN]", "Geländehöhe [m ü. NHN]"),
+            *("ground level", "terrain elevation", "ground_ele"),
+        ),
         *(METRES, -500, 9000),
     ),
 )
@@ -114,30 +93,12 @@ def open_listing(
             )
             return Listing(table, frame["geometry"].to_numpy()[table.positions], crs)
     crs = context.crs if settings.crs is None else parse_crs(settings.crs, f"{key}.crs")
-    every = [*_coordinate_columns(crs), *_COMMON, HEIGHT, *columns]
+    every = [*axis_columns(crs), *_COMMON, HEIGHT, *columns]
     table = read_table(settings, every, context, key)
-    if _axes(table) == ("lon", "lat") and settings.crs is None:
+    if axes_of(table) == ("lon", "lat") and settings.crs is None:
         crs = LON_LAT
     note_reprojection(crs, table.name, context)
     return Listing(table, None, crs)
-
-
-def _coordinate_columns(crs: str | None) -> list[Column]:
-    units = {unit: factor / unit_m(crs) for unit, factor in METRES.items()}
-    columns = []
-    for (name, aliases), angle in zip(_AXES.items(), (_LON, _LAT), strict=True):
-        aliases += tuple(form.format(name) for form in _AXIS_FORMS)
-        in_angles = replace(angle, name=name, aliases=aliases)
-        columns.append(in_angles if in_degrees(crs) else Column(name, aliases, units))
-    return [*columns, _LON, _LAT]
-
-
-def _axes(table: Table) -> tuple[str, str]:
-    """x and y, unless only lon and lat are there or the scenario asks for those."""
-    asked = "lon" in table.keys.columns and "x" not in table.keys.columns
-    has_xy = table.has("x") and not all(map(is_empty, table.cells("x")))
-    only_lon_lat = not has_xy and (table.has("lon") or table.has("lat"))
-    return ("lon", "lat") if asked or only_lon_lat else ("x", "y")
 
 
 def read_positions(listing: Listing, site: Bounds | None, points_only: bool = False) -> Positions:
@@ -150,10 +111,10 @@ def read_positions(listing: Listing, site: Bounds | None, points_only: bool = Fa
 
         x, y, geometry, by_axes = source_shapes.read_shapes(table, listing.geometry, points_only)
     if by_axes.any():
-        axes = _axes(table)
+        axes = axes_of(table)
         table.require(*axes)
         for values, name in zip((x, y), axes, strict=True):
-            values[by_axes] = table.numbers(name, required=True, rows=by_axes)[by_axes]
+            values[by_axes] = read_axis(table, name, by_axes)[by_axes]
     _check_plausible(table, x, y, crs, site)
     x, y = transform(x, y, crs, grid_crs)
     extended = np.flatnonzero(np.not_equal(geometry, None) & ~table.faulty)  # type: ignore[call-overload]
@@ -191,7 +152,7 @@ def warn_of_unused_z(table: Table) -> None:
     """A column "Z" is a height to some and an elevation to others, so it is never guessed."""
     for header in table.all_headers:
         unused = header not in table.headers.values() and "ground_elevation" not in table.headers
-        if unused and readings(header)[-1][0] in ("z", "elevation"):
+        if unused and readings(header)[-1][0] in ("z", "elevation", "altitude"):
             table.context.warn(
                 f'{table.name}: the column "{header}" is not used. If it is the elevation of the '
                 f'ground, set columns = {{ ground_elevation = "{header}" }} in {table.key}.'
@@ -201,6 +162,7 @@ def warn_of_unused_z(table: Table) -> None:
 def read_ids(table: Table, prefix: str = "") -> np.ndarray:
     """The list's own ids, and the place in the list, from 1, where it has none."""
     ids = table.text("id")
+    ids[:] = [unicodedata.normalize("NFC", " ".join(own.split())) for own in ids]
     for row in np.flatnonzero(ids == ""):
         ids[row] = f"{prefix}{table.positions[row] + 1}"
     return ids

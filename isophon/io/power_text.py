@@ -12,6 +12,7 @@ SUM_TOLERANCE_DB = 0.5
 """Between a spectrum and its stated total."""
 
 _MAX_CHARACTERS = 2000
+_TWO_LEVELS = 'holds two levels. Give one, or set level_pairs = "day/night" if that is meant'
 _LEVEL = r"\d{1,3}(?:[.,]\d{1,2})?(?![.,]?\d)"
 _BAND = re.compile(
     rf"(?<![\d.,])(31[.,]5|{'|'.join(map(str, BANDS_HZ))})(?: ?hz)? ?[/:] ?(-?{_LEVEL}(?!/\d)|)"
@@ -65,7 +66,7 @@ def read_power_text(cell: str, pairs_are_day_night: bool) -> StatedPower:
     if _OTHER_WEIGHTING.search(text):
         raise UnclearPower("is not A-weighted. Give dB(A), or the bands as lw_63 to lw_8000")
     if spectrum := _cut_spectrum(text):
-        return _with_spectrum(*spectrum)
+        return _with_spectrum(*spectrum, pairs_are_day_night)
     return _levels_only(text, pairs_are_day_night)
 
 
@@ -105,7 +106,9 @@ def _marked(text: str) -> str:
     return text
 
 
-def _with_spectrum(bands_db: np.ndarray, before: str, after: str) -> StatedPower:
+def _with_spectrum(
+    bands_db: np.ndarray, before: str, after: str, pairs_are_day_night: bool
+) -> StatedPower:
     sum_db = float(energy_sum_db(bands_db))
     total_db = sum_db
     if (total := _TOTAL.search(after)) and not re.search("[DN]", _marked(after[: total.start()])):
@@ -125,6 +128,10 @@ def _with_spectrum(bands_db: np.ndarray, before: str, after: str) -> StatedPower
     if shape in ("SDL", "NSDL", "DLNS"):
         day_db = _number(tokens[shape.index("L")])
         return replace(power, day_offset_db=day_db - total_db)
+    if shape == "SL" and _number(tokens[1]) >= total_db and not re.search("ge(mess|nehm)", rest):
+        if pairs_are_day_night:  # permits fix the spectrum of the quieter mode
+            return replace(power, day_offset_db=_number(tokens[1]) - total_db)
+        raise UnclearPower(_TWO_LEVELS)
     if shape.strip("DN") == "S":
         raise UnclearPower("holds the level of one period only. Give both, or remove the label")
     raise UnclearPower("holds a spectrum and a further level. Keep the one that applies")
@@ -148,7 +155,5 @@ def _levels_only(text: str, pairs_are_day_night: bool) -> StatedPower:
                 raise UnclearPower("would be louder by night than by day. Label the two levels")
             return StatedPower(levels[0], night_offset_db=levels[1] - levels[0])
         if bare == "LL":
-            raise UnclearPower(
-                'holds two levels. Give one, or set level_pairs = "day/night" if that is meant'
-            )
+            raise UnclearPower(_TWO_LEVELS)
     raise UnclearPower("is not one clear level. Give the one that applies, as a number")

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from isophon.engine.grid import Bounds, Grid
-from isophon.engine.rating import operating_hours
+from isophon.engine.rating import rating_notes
 from isophon.engine.scenario import Scenario
 from isophon.engine.settings import Settings
 from isophon.errors import InputError
@@ -19,7 +19,7 @@ from isophon.io.context import ReadContext
 from isophon.io.coordinates import check_scale
 from isophon.io.crs import grid_crs
 from isophon.io.files import resolve_path
-from isophon.io.scenario_checks import warn_of_oddities
+from isophon.io.scenario_checks import check_layers, warn_of_oddities
 from isophon.io.scenario_file import read_toml, validated
 from isophon.io.sources import read_sources, source_bounds
 from isophon.io.weather import read_weather
@@ -97,6 +97,7 @@ def _plain(value: Any, key: Any = None) -> Any:
 
 
 def _read_inputs(settings: Settings, folder: Path) -> Scenario:
+    check_layers(settings)
     context = ReadContext(folder, grid_crs(settings.grid.crs))
     given = settings.grid.bounds
     grid = _checked_grid(context.crs, given, settings.grid.resolution) if given else None
@@ -113,7 +114,7 @@ def _read_inputs(settings: Settings, folder: Path) -> Scenario:
         from isophon.engine.terrain import check_sources_on_terrain
 
         check_sources_on_terrain(scenario.terrain, sources)
-    operating_hours(scenario)
+    context.assumptions += rating_notes(scenario)
     warn_of_oddities(scenario, context)
     return replace(
         scenario,

@@ -1,24 +1,40 @@
-"""Warnings about a scenario that is valid, but probably not what was meant."""
+"""Sections that do not fit together, and inputs that are valid but hardly what was meant."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from isophon.engine.layers import TerrainLayer
 from isophon.engine.scenario import Scenario
+from isophon.engine.settings import Settings
 from isophon.engine.sources import Receivers, Sources
+from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
+from isophon.io.power_text import energy_sum_db
 from isophon.io.sources import source_bounds
 
 _FAR_M = 50_000
+_USUAL_POWER_DB = (20, 160)
 _TERRAIN_SAMPLE = 50
 _HIGHEST_HUB_M = 200
 _HIGHEST_WINDOW_M = 30
 
 
+def check_layers(settings: Settings) -> None:
+    for layer, section in (("forest", "forest"), ("sigma", "turbulence")):
+        if layer in (settings.output.layers or ()) and getattr(settings, section) is None:
+            raise InputError(
+                f'output.layers: "{layer}" needs a section [{section}]. Add it, or drop the layer.'
+            )
+
+
 def warn_of_oddities(scenario: Scenario, context: ReadContext) -> None:
-    for message in (*_settings_without_effect(scenario), *_odd_positions(scenario)):
+    for message in (
+        *_settings_without_effect(scenario),
+        *_odd_positions(scenario),
+        *_odd_sources(scenario.sources),
+    ):
         context.warn(message)
     warn_of_absolute_heights(scenario.sources, "sources", scenario.terrain, context)
 
@@ -26,7 +42,7 @@ def warn_of_oddities(scenario: Scenario, context: ReadContext) -> None:
 def _settings_without_effect(scenario: Scenario) -> Iterator[str]:
     settings = scenario.settings
     propagation, forest = settings.propagation, settings.forest
-    idle: list[tuple[str, tuple[str, ...], str]] = []
+    idle: list[tuple[str, Sequence[str], str]] = []
     if propagation.ground != "general":
         reason = f'ground = "{propagation.ground}" does not use it'
         idle.append(("propagation", ("ground_factor",), reason))
@@ -35,16 +51,48 @@ def _settings_without_effect(scenario: Scenario) -> Iterator[str]:
     if settings.barriers is None and settings.buildings is None:
         reason = "there are no barriers or buildings"
         idle.append(("propagation", ("reflections", "lateral_diffraction"), reason))
+        if settings.terrain is None:
+            keys = ["interim_screening", "screening_edition"]
+            keys += ["edition"] * (propagation.ground in ("none", "interim"))
+            idle.append(("propagation", keys, "no terrain, barrier or building screens"))
+    if not propagation.reflections:
+        idle.append(("propagation", ("facade_distance",), "reflections is 0"))
+    if propagation.ground != "interim":
+        keys = ["interim_min_height", "interim_screening"]
+        idle.append(("propagation", keys, 'it belongs to ground = "interim"'))
     if forest is not None and forest.model == "foliage":
-        keys = ("angle", "max_weight", "band_factors")
+        keys = ["radius", "angle", "max_weight", "band_factors"]
         idle.append(("forest", keys, 'it belongs to model = "sector"'))
-    for name, keys, reason in idle:
+    reasons = {(name, key): reason for name, names, reason in idle for key in names}
+    for (name, key), reason in reasons.items():
         section = getattr(settings, name)
-        for key in keys:
-            if getattr(section, key) != type(section).model_fields[key].default:
-                yield f"{name}.{key} has no effect: {reason}."
-    if not scenario.sources.time_share.any():
+        if getattr(section, key) != type(section).model_fields[key].default:
+            yield f"{name}.{key} has no effect: {reason}."
+    if settings.ground is not None and propagation.ground != "general":
+        yield f'[ground] has no effect: ground = "{propagation.ground}" does not use G.'
+
+
+def _odd_sources(sources: Sources) -> Iterator[str]:
+    if not sources.time_share.any():
         yield "No source runs by day or by night: every day_share and night_share is 0."
+    lwa_db, (low_db, high_db) = energy_sum_db(sources.lwa_db), _USUAL_POWER_DB
+    odd = np.flatnonzero((lwa_db < low_db) | (lwa_db > high_db))
+    if len(odd):
+        listed = [f"{sources.id[row]} ({lwa_db[row]:.1f})" for row in odd[:5]]
+        yield (
+            f"The sound power of these sources is outside {low_db} to {high_db} dB(A): "
+            f"{some(listed, 5, len(odd))}. Check it; 0 does not count as an empty cell."
+        )
+    traits = [sources.x, sources.y, sources.height_m, lwa_db, sources.azimuth_deg]
+    traits += [*sources.period_weight.T]
+    order = np.lexsort(traits)
+    repeats = np.sort(order[1:][~np.diff(np.array(traits)[:, order]).any(axis=0)])
+    if len(repeats):
+        yield (
+            f"These sources repeat another's position, height and power: "
+            f"{some(list(sources.id[repeats[:5]]), 5, len(repeats))}. All count; delete any that "
+            "is listed twice."
+        )
 
 
 def _odd_positions(scenario: Scenario) -> Iterator[str]:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from isophon.errors import InputError
 from isophon.io import files
-from isophon.io.text import encoding_of
+from isophon.io.text import STRAY_BYTES, encoding_of
 
 MAX_COLUMNS = 16_384
 MAX_LINE_CHARACTERS = 2**23
@@ -98,7 +98,7 @@ def check_row_count(count: int, name: str) -> None:
 
 
 def _lines(raw: bytes, encoding: str, name: str) -> Iterator[str]:
-    stream = io.TextIOWrapper(io.BytesIO(raw), encoding, errors="replace")
+    stream = io.TextIOWrapper(io.BytesIO(raw), encoding, errors=STRAY_BYTES)
     while line := stream.readline(MAX_LINE_CHARACTERS):
         if len(line) == MAX_LINE_CHARACTERS:
             raise InputError(

@@ -22,6 +22,7 @@ _ANY_UNITS: Units = {**_A_UNITS, "dbz": 1.0, "dblin": 1.0}
 _FAMILIES = {"lwa_": "A", "lw_": "Z", "": None}
 _LOW_DB, _HIGH_DB = -50, 200
 _OTHER_BAND = re.compile(r"(?:lw[az]?|l|f)?(\d+)(?:hz)?")
+_LIKE_POWER = re.compile(r"lw|schall+eistung|soundpower")
 _THIRD_OCTAVES_HZ = {50, 80, 100, 160, 200, 400, 630, 800, 1250, 1600, 2500, 3150, 5000, 6300}
 _PER = {
     **dict.fromkeys(("source", "total", "gesamt"), 0),
@@ -44,16 +45,22 @@ def _level(name: str, aliases: tuple[str, ...], units: Units) -> Column:
     return Column(name, aliases, units, _LOW_DB, _HIGH_DB)
 
 
-_TOTAL_NAMES = ("Schallleistungspegel", "Schalleistungspegel", "Schallleistung", "SLP", "Lw dB(A)")
+_TOTAL_NAMES = (
+    *("Schallleistungspegel", "Schalleistungspegel", "Schallleistung", "SLP", "Lw dB(A)"),
+    *("sound power", "sound power level", "LWA ref", "Schallleistungspegel LWA"),
+    *("lwa_day", "LWA Tag", "LWA tags", "Schallleistungspegel Tag"),
+)
+_NIGHT_NAMES = ("LWA Nacht", "LWA nachts", "Schallleistungspegel Nacht")
 POWER_COLUMNS = (
-    _level("lwa", (*_TOTAL_NAMES, "sound power", "sound power level", "LWA ref"), _A_UNITS),
+    _level("lwa", _TOTAL_NAMES, _A_UNITS),
     *(_level(f"lwa_{hz}", band_spellings(hz, "lwa"), _A_UNITS) for hz in BANDS_HZ),
     *(_level(f"lw_{hz}", band_spellings(hz, "lw", "lwz"), _ANY_UNITS) for hz in BANDS_HZ),
     *(_level(f"{hz}", band_spellings(hz, "", "f", "l"), _ANY_UNITS) for hz in BANDS_HZ),
     Column("spectrum", ("Spektrum",)),
     Column("power_per"),
+    _level("lwa_night", _NIGHT_NAMES, _A_UNITS),
 )
-_LEVEL_NAMES = [column.name for column in POWER_COLUMNS if column.units]
+_LEVEL_NAMES = [column.name for column in POWER_COLUMNS[:-1] if column.units]
 
 
 @dataclass
@@ -103,7 +110,23 @@ def read_power(table: Table, settings: SourceSettings) -> Power:
     from_total = ~has_bands & ~np.isnan(total_db)
     shape_db = _spectrum_shapes(table, settings, from_total)
     power.lwa_db[from_total] = total_db[from_total, None] + shape_db[from_total]
+    if table.has("lwa_night"):
+        _add_night_level(table, power, np.where(has_bands, energy_sum_db(power.lwa_db), total_db))
     return power
+
+
+def _add_night_level(table: Table, power: Power, day_db: np.ndarray) -> None:
+    """The night has the day's spectrum, shifted to its own level."""
+    night_db = table.numbers("lwa_night")
+    given = ~np.isnan(night_db)
+    twice = given & (power.offset_db.any(axis=1) | ~power.runs_at_night)
+    table.reject(twice, "is given, and lwa speaks of the night too. Keep one", "lwa_night")
+    power.offset_db[given, 1] = (night_db - day_db)[given]
+    if not given.all():
+        table.context.assume(
+            f"{table.name}: {(~given).sum():,} sources have no lwa_night and keep the day's level; "
+            "night_share = 0 switches a source off."
+        )
 
 
 class _Bands:
@@ -193,7 +216,20 @@ def _check_band_headers(table: Table) -> None:
         if header not in table.headers.values()
         and (match := _OTHER_BAND.fullmatch(readings(header)[-1][0]))
     }
-    if not any(name in table.headers for name in _LEVEL_NAMES[1:]):
+    has_bands = any(name in table.headers for name in _LEVEL_NAMES[1:])
+    unread = [
+        header
+        for header in table.all_headers
+        if header not in table.headers.values()
+        and not (has_bands and header in others)
+        and _LIKE_POWER.match(readings(header)[-1][0])
+    ]
+    if unread and any(map(table.has, _LEVEL_NAMES)):
+        table.context.warn(
+            f"{table.name}: the sound power is not taken from {some(unread, 5)}. To use such a "
+            f'column, name it in {table.key}.columns, as in {{ lwa = "{unread[0]}" }}.'
+        )
+    if not has_bands:
         return
     thirds = [header for header, band_hz in others.items() if band_hz in _THIRD_OCTAVES_HZ]
     if len(thirds) > 1:

@@ -20,8 +20,15 @@ from isophon.io.table_layout import Records, cell_text
 
 class Selection:
     def __init__(
-        self, columns: Sequence[Column], keys: LayerKeys, context: ReadContext, key: str, name: str
+        self,
+        columns: Sequence[Column],
+        keys: LayerKeys | None,
+        context: ReadContext,
+        key: str,
+        name: str,
     ) -> None:
+        """`keys` is None for an input that has no section of its own."""
+        self.has_keys, keys = keys is not None, keys or LayerKeys()
         self.columns = {column.name: column for column in columns}
         self.keys, self.context, self.key, self.name = keys, context, key, name
         self._index = HeaderIndex(columns)
@@ -111,8 +118,9 @@ class Selection:
             near = difflib.get_close_matches(key, lacking, n=1, cutoff=0.86)
             if near:
                 name = lacking[near[0]]
+                meant = "the height above ground" if name == "height" else name
                 self.context.warn(
-                    f'{self.name}: the column "{header}" is not used. If it is {name}, '
+                    f'{self.name}: the column "{header}" is not used. If it is {meant}, '
                     f'set columns = {{ {name} = "{header}" }} in {self.key}.'
                 )
 

@@ -2,19 +2,21 @@
 
 import re
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
 
 from isophon.errors import InputError
-from isophon.io.columns import is_unit
-from isophon.io.numbers import split_number
+from isophon.io.columns import PLAIN, Column, is_unit
+from isophon.io.numbers import parse_cells, split_number
 from isophon.io.sheets import Row, Sheet
 
 _TOTAL = re.compile(r"(summe|sum|total|gesamt|insgesamt|gesamtsumme|σ)\W*", re.I)
-_PROSE = re.compile(r"[#*(]|//|.*:|\S+\s+\S+\s+\S|(end|ende|eof)$|-{3}|={3}", re.I)
+_PROSE = re.compile(r"[#*(]|//|.*:|\S+\s+\S+\s+\S|(end|ende|eof)$|-{3}|={3}|`{3}", re.I)
+_FILLER = re.compile(r"\[?:?[-=–]*:?\]?")
 _MAX_TRAILING_NOTES = 50
 
 
@@ -63,7 +65,32 @@ def find_header(
             f"{name} has several sheets that could be meant: {', '.join(map(str, rivals))}. "
             f'Name one, as in layer = "{sheet.title}".'
         )
-    return sheet, row
+    at = sheet.head.index(row)
+    pairs = pairwise(sheet.head[max(at - 1, 0) : at + 2])
+    return sheet, next(filter(None, (_joined(*pair, meaning) for pair in pairs)), row)
+
+
+def _joined(top: Row, bottom: Row, meaning: Callable[[str], str | None]) -> Row | None:
+    """One header from two rows, such as x and y above and the bands below a title of their own."""
+    texts = zip_longest(*(map(cell_text, row.cells[:500]) for row in (top, bottom)), fillvalue="")
+    cells, from_top, from_bottom = [], 0, 0
+    for upper, lower in texts:
+        if not lower or is_unit(lower):
+            cells.append(_with_unit(upper, lower))
+            from_top += meaning(upper) is not None
+        elif meaning(lower) is not None:
+            cells.append(lower)
+            from_bottom += 1
+        elif _is_number(lower) and upper:
+            return None
+        else:
+            cells.append(lower)
+    is_header = bottom.number == top.number + 1 and min(from_top, from_bottom) >= 2
+    return bottom._replace(cells=cells) if is_header else None
+
+
+def _with_unit(header: str, unit: str) -> str:
+    return f"{header} [{unit.strip('[]')}]" if is_unit(unit) else header
 
 
 def _header_score(
@@ -86,10 +113,7 @@ def read_records(sheet: Sheet, header: Row, wanted: Callable[[str], bool], name:
     first = header.number + 1
     if below and _holds_units(below):
         units = dict(enumerate(below.cells))
-        headers = [
-            f"{text} [{units[at].strip('[]')}]" if is_unit(units.get(at, "")) else text
-            for at, text in enumerate(headers)
-        ]
+        headers = [_with_unit(text, units.get(at, "")) for at, text in enumerate(headers)]
         first = below.number + 1
     columns: dict[int, list[Any]] = {at: [] for at, text in enumerate(headers) if wanted(text)}
     numbers, lines = array("q"), array("q")
@@ -99,7 +123,7 @@ def read_records(sheet: Sheet, header: Row, wanted: Callable[[str], bool], name:
         return f"row {number}" + (f" (line {line})" if line != number else "")
 
     records = Records(headers, {}, 0, label, decimal_mark="." if sheet.separator == "," else "")
-    needed, padded = max(columns, default=-1) + 1, []
+    needed, padded, row = max(columns, default=-1) + 1, [], header
     for row in _without_notes(sheet, header, first, records.notes, name):
         cells, record = row.cells, len(numbers)
         if len(cells) != len(headers) and sheet.separator:
@@ -115,6 +139,10 @@ def read_records(sheet: Sheet, header: Row, wanted: Callable[[str], bool], name:
         lines.append(row.line)
         for at, column in columns.items():
             column.append(cells[at])
+    if len(row.cells) == len(headers) and _adds_up(row, columns.values()):
+        records.notes.append(_quote(row))
+        del numbers[-1], lines[-1]
+        columns = {at: column[:-1] for at, column in columns.items()}
     if len(padded) < len(numbers):  # a comma at the end of every row is only a habit
         records.broken.update(dict.fromkeys(padded, _TOO_MANY))
     records.count = len(numbers)
@@ -139,12 +167,12 @@ def _misalignment(cells: list[str], width: int, separator: str) -> str | None:
 
 
 def _holds_units(row: Row) -> bool:
-    filled = [cell for cell in row.cells if cell not in ("", "-", "[-]")]
-    return (
-        all(isinstance(cell, str) for cell in row.cells)
-        and not any(map(_is_number, filled))
-        and sum(map(is_unit, filled)) > len(filled) / 2
-    )
+    """Or only the dashes that stand for none."""
+    if not all(isinstance(cell, str) for cell in row.cells):
+        return False
+    filled = [cell for cell in row.cells if not _FILLER.fullmatch(cell)]
+    units = sum(map(is_unit, filled))
+    return not filled or (units > len(filled) / 2 and not any(map(_is_number, filled)))
 
 
 def _is_number(cell: Any) -> bool:
@@ -177,6 +205,18 @@ def _without_notes(
         yield row
         held, last_record = [], row.number
     notes.extend(map(_quote, held))
+
+
+def _adds_up(last: Row, columns: Iterable[list[Any]]) -> bool:
+    """Whether the last record is called a total, and is one: "Total" may be a name."""
+    if not _TOTAL.fullmatch(cell_text(next(cell for cell in last.cells if cell != ""))):
+        return False
+    any_number = Column("", units=PLAIN)
+    for cells in columns:
+        values = parse_cells(cells, any_number).values
+        if len(values) > 2 and values[-1] and np.isclose(np.nansum(values[:-1]), values[-1]):
+            return True
+    return False
 
 
 def _is_comment(row: Row, separator: str | None) -> bool:

@@ -1,6 +1,7 @@
 """Bytes to text: by the byte-order mark, then UTF-8, then Windows-1252."""
 
 import codecs
+import re
 
 from isophon.errors import InputError
 
@@ -11,6 +12,18 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CHUNK_BYTES = 2**20
+_UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
+
+STRAY_BYTES = "isophon.cp1252"
+"""The error handler for decoding: a UTF-8 file may have been edited as Windows-1252."""
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(STRAY_BYTES, _as_cp1252)
 
 
 def encoding_of(raw: bytes, name: str) -> str:
@@ -21,14 +34,14 @@ def encoding_of(raw: bytes, name: str) -> str:
         return wide
     if wide or b"\0" in raw:
         raise InputError(f"{name} is not a text file, or is damaged. Save it again as UTF-8 text.")
-    if _decodes(raw, "utf-8") or raw.startswith(codecs.BOM_UTF8):
+    if _decodes(raw, "utf-8") or raw.startswith(codecs.BOM_UTF8) or _mostly_utf8(raw):
         return "utf-8-sig"
     return "cp1252"
 
 
 def decode_text(raw: bytes, name: str) -> str:
     """The text, without byte-order mark or DOS end mark, and with "\\n" ending every line."""
-    text = raw.decode(encoding_of(raw, name), errors="replace")
+    text = raw.decode(encoding_of(raw, name), errors=STRAY_BYTES)
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
@@ -37,6 +50,11 @@ def _unmarked_utf16(start: bytes) -> str | None:
     if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _mostly_utf8(raw: bytes) -> bool:
+    rest, letters = _UTF8_LETTER.subn(b"", raw[:_CHUNK_BYTES])
+    return letters >= max(len(rest.translate(None, bytes(range(128)))), 1)
 
 
 def _decodes(raw: bytes, codec: str) -> bool:
