@@ -18,6 +18,7 @@ import numpy as np
 import rasterio
 
 from isophon.engine.grid import Grid
+from isophon.engine.sources import PERIODS
 from isophon.io.atomic import PARTIAL_PREFIX, whole_file
 
 try:
@@ -86,7 +87,7 @@ class Header:
 
 
 class BlockStore:
-    """Compressed blocks in a nameless file, from which `write` makes one COG or several."""
+    """The compressed blocks of day and night in a nameless file, from which `write` makes COGs."""
 
     def __init__(self, layout: Layout, folder: Path, dtype: type, *, stepped: bool) -> None:
         """`stepped` values repeat, and compress best as they are; smooth ones as differences."""
@@ -95,14 +96,14 @@ class BlockStore:
         self._predictor = _NO_PREDICTOR if stepped else _FLOAT_PREDICTOR
         self._file = tempfile.TemporaryFile(dir=folder, prefix=PARTIAL_PREFIX, buffering=0)  # noqa: SIM115
         self._lock = threading.Lock()
-        levels = range(len(layout.shapes))
-        self._starts = [np.zeros(layout.blocks(level), np.int64) for level in levels]
-        self._sizes = [np.zeros(layout.blocks(level), np.int64) for level in levels]
+        shapes = [(len(PERIODS), *layout.blocks(level)) for level in range(len(layout.shapes))]
+        self._starts = [np.zeros(shape, np.int64) for shape in shapes]
+        self._sizes = [np.zeros(shape, np.int64) for shape in shapes]
 
     def close(self) -> None:
         self._file.close()
 
-    def encode(self, values: np.ndarray) -> bytes:
+    def _encode(self, values: np.ndarray) -> bytes:
         """A block, or what lies inside the raster of one at its edge."""
         size = self.layout.block_cells
         if values.shape != (size, size):
@@ -116,33 +117,42 @@ class BlockStore:
             return zlib.compress(values.data, 6)
         return _fast_deflate(values.data, 2)
 
-    def put(self, level: int, rows: int | slice, cols: int | slice, encoded: bytes) -> None:
-        """Blocks that are never put take no room, and read as nodata."""
-        framed = memoryview(struct.pack("<I", len(encoded)) + encoded + encoded[-_TRAILER_BYTES:])
-        with self._lock:
-            self._starts[level][rows, cols] = self._file.seek(0, 2)
-            self._sizes[level][rows, cols] = len(encoded)
-            while framed:
-                framed = framed[self._file.write(framed) :]
+    def put(self, level: int, rows: int | slice, cols: int | slice, values: np.ndarray) -> None:
+        """A block (period, row, col); a single period serves both.
 
-    def write(self, target: Path, header: Header) -> None:
+        Blocks that are never put take no room, and read as nodata.
+        """
+        for period, block in enumerate(values):
+            encoded = self._encode(block)
+            leader, trailer = struct.pack("<I", len(encoded)), encoded[-_TRAILER_BYTES:]
+            framed = memoryview(b"".join((leader, encoded, trailer)))
+            with self._lock:
+                self._starts[level][period:, rows, cols] = self._file.seek(0, 2)
+                self._sizes[level][period:, rows, cols] = len(encoded)
+                while framed:
+                    framed = framed[self._file.write(framed) :]
+
+    def write(self, period: int, target: Path, header: Header) -> None:
         tags = _tags_from_gdal(self.layout.grid, self._dtype.name, header)
-        data_bytes = sum(int(_framed(sizes).sum()) for sizes in self._sizes)
-        big = len(self._head(tags, True, 0)) + data_bytes > CLASSIC_TIFF_LIMIT_BYTES
-        head = self._head(tags, big, len(self._head(tags, big, 0)))
+        starts, sizes = (
+            np.concatenate([level[period].ravel() for level in reversed(levels)])
+            for levels in (self._starts, self._sizes)
+        )
+        stored, lengths = sizes > 0, _framed(sizes)
+        big = len(self._head(period, tags, True, 0)) + lengths.sum() > CLASSIC_TIFF_LIMIT_BYTES
+        head = self._head(period, tags, big, len(self._head(period, tags, big, 0)))
         with whole_file(target) as partial, partial.open("wb") as cog:
             cog.write(head)
-            for starts, sizes in zip(self._starts[::-1], self._sizes[::-1], strict=True):
-                for start, size in zip(starts[sizes > 0], _framed(sizes[sizes > 0]), strict=True):
-                    self._file.seek(start)
-                    cog.write(self._file.read(size))
+            for start, length in zip(starts[stored], lengths[stored], strict=True):
+                self._file.seek(start)
+                cog.write(self._file.read(length))
         statistics_of_gdal(target).unlink(missing_ok=True)
 
-    def _head(self, tags: dict[int, _Tag], big: bool, data_start: int) -> bytes:
+    def _head(self, period: int, tags: dict[int, _Tag], big: bool, data_start: int) -> bytes:
         """Everything before the first block. Its length does not depend on `data_start`."""
         directories: list[dict[int, _Tag]] = []
         for level in reversed(range(len(self._sizes))):
-            sizes = self._sizes[level].ravel()
+            sizes = self._sizes[level][period].ravel()
             framed = _framed(sizes)
             offsets = data_start + np.cumsum(framed) - framed + _LEADER_BYTES
             data_start += int(framed.sum())

@@ -13,7 +13,7 @@ from isophon.errors import InputError
 from isophon.io.backdrop import BACKDROP_FILE, save_backdrop
 from isophon.io.cog import statistics_of_gdal
 from isophon.io.contours import AREA_FILE, CONTOUR_FILE, write_contours
-from isophon.io.geotiff import CLASSIFIED_FOLDER, file_names, write_layer
+from isophon.io.geotiff import CLASSIFIED_FOLDER, MAX_THREADS, file_names, write_layer
 from isophon.io.netcdf import NETCDF_FILE, write_netcdf
 from isophon.io.palette import SCHEMES
 from isophon.io.reproject import ReprojectedMap, portal_grid
@@ -26,7 +26,6 @@ PICTURE_FILE = "map.png"
 _log = logging.getLogger("isophon")
 _PORTAL_PREFIX = "portal_"
 _LAYER_FOLDERS = (CLASSIFIED_FOLDER, STYLE_FOLDER)
-_MAX_THREADS = 8  # more only wait for the interpreter's lock, each holding a chunk
 # Per cell in range and period, with overviews: a little above what real maps take.
 _EXACT_BYTES, _COMPACT_BYTES, _CLASSIFIED_BYTES, _CONTOUR_BYTES = 3.0, 0.8, 0.2, 1.0
 
@@ -70,7 +69,7 @@ def write_outputs(
 
     check_output(output, reader.grid)
     folder.mkdir(parents=True, exist_ok=True)
-    threads = min(threads, _MAX_THREADS)
+    threads = min(threads, MAX_THREADS)
     files = []
     # The reader may draw on the folder's own GeoTIFFs, so those are replaced last.
     if "contours" in output.extras:

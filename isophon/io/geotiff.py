@@ -11,6 +11,7 @@ import numpy as np
 import rasterio
 
 from isophon.engine.grid import Grid
+from isophon.engine.machine import default_threads
 from isophon.engine.result import LAYERS, Flag, MapReader
 from isophon.engine.sources import PERIODS
 from isophon.errors import InputError
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 CLASSIFIED_FOLDER = "classified"
+MAX_THREADS = 8  # more only wait for the interpreter's lock, each holding a chunk
 FLAG_MEANINGS = {int(flag): str(flag.name).lower() for flag in Flag}
 
 
@@ -39,7 +41,7 @@ def write_geotiffs(
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; give a folder for the GeoTIFFs")
-    threads = min(os.cpu_count() or 1, 4)
+    threads = min(default_threads(), MAX_THREADS)
     return [
         path
         for layer in reader.layers
@@ -77,15 +79,11 @@ def write_layer(
     layout, info = Layout.of(reader.grid), LAYERS[layer]
     with ExitStack() as stack:
 
-        def stores(dtype: type, stepped: bool) -> _DayAndNight:
-            day, night = (
-                stack.enter_context(closing(BlockStore(layout, folder, dtype, stepped=stepped)))
-                for _ in PERIODS
-            )
-            return _DayAndNight(day, night)
+        def store(dtype: type, stepped: bool) -> BlockStore:
+            return stack.enter_context(closing(BlockStore(layout, folder, dtype, stepped=stepped)))
 
-        floats = stores(np.float32, compact)
-        numbers = stores(np.uint8, True) if classified and info.is_level else None
+        floats = store(np.float32, compact)
+        numbers = store(np.uint8, True) if classified and info.is_level else None
         statistics, classes = _Statistics(), classes_of(layer)
 
         def sink(level: int, row: int, col: int, values: np.ndarray) -> None:
@@ -118,7 +116,7 @@ def write_layer(
 
 
 def _write_classified(
-    numbers: "_DayAndNight", index: int, layer: str, folder: Path, tags: dict[str, str]
+    numbers: BlockStore, index: int, layer: str, folder: Path, tags: dict[str, str]
 ) -> list[Path]:
     """The schemes share their blocks, and differ only in the palette."""
     (folder / CLASSIFIED_FOLDER).mkdir(exist_ok=True)
@@ -141,22 +139,17 @@ def _write_flags(reader: MapReader, folder: Path, threads: int) -> Path:
     layout = Layout.of(reader.grid)
     with closing(BlockStore(layout, folder, np.uint8, stepped=True)) as store:
         # Flags have no nodata value, so blocks with no source in range cannot be left out.
-        size = layout.block_cells
-        blank = store.encode(np.full((size, size), Flag.NO_SOURCE_IN_RANGE, np.uint8))
+        blank = np.full((1, *2 * [layout.block_cells]), Flag.NO_SOURCE_IN_RANGE, np.uint8)
         for level in range(len(layout.shapes)):
             store.put(level, slice(None), slice(None), blank)
-
-        def sink(level: int, row: int, col: int, values: np.ndarray) -> None:
-            store.put(level, row, col, store.encode(values[0]))
-
-        walk_blocks(reader, "flags", layout, sink, threads)
+        walk_blocks(reader, "flags", layout, store.put, threads)
         tags = text_tags(reader.attrs) | {"layer": "flags", "overview_method": "bitwise or"}
         legend = {
             "flag_masks": " ".join(map(str, FLAG_MEANINGS)),
             "flag_meanings": " ".join(FLAG_MEANINGS.values()),
         }
         path = folder / "flags.tif"
-        store.write(path, Header(LAYERS["flags"].description, "1", None, tags, legend))
+        store.write(0, path, Header(LAYERS["flags"].description, "1", None, tags, legend))
     return path
 
 
@@ -170,21 +163,6 @@ def text_tags(attrs: dict[str, Any]) -> dict[str, str]:
         key: value if isinstance(value, str) else json.dumps(value, default=str)
         for key, value in attrs.items()
     }
-
-
-class _DayAndNight:
-    """Two stores; a block that serves both periods is compressed once."""
-
-    def __init__(self, day: BlockStore, night: BlockStore) -> None:
-        self._stores = day, night
-
-    def put(self, level: int, row: int, col: int, values: np.ndarray) -> None:
-        encoded = [self._stores[0].encode(block) for block in values]
-        self._stores[0].put(level, row, col, encoded[0])
-        self._stores[1].put(level, row, col, encoded[-1])
-
-    def write(self, period: int, target: Path, header: Header) -> None:
-        self._stores[period].write(target, header)
 
 
 class _Statistics:

@@ -129,16 +129,17 @@ class _Walk:
     def _chunk(self, block: tuple[int, int]) -> _Sums | None:
         window = self._window(_CHUNK_LEVEL, *block)
         values = self.reader.read(self.layer, window)
-        if values is None:
-            return None
+        return None if values is None else self._within(_CHUNK_LEVEL, *block, window, values)
 
-        def gather(level: int, row: int, col: int) -> _Sums | None:
-            if level == 0:
-                return self._leaf(row, col, values[..., *window.slices(self._window(0, row, col))])
-            children = self._children(level, row, col)
-            return self._join(level, row, col, {at: gather(level - 1, *at) for at in children})
-
-        return gather(_CHUNK_LEVEL, *block)
+    def _within(
+        self, level: int, row: int, col: int, chunk: Grid, values: np.ndarray
+    ) -> _Sums | None:
+        """As `_gather`, from the values of a chunk."""
+        if level == 0:
+            return self._leaf(row, col, values[..., *chunk.slices(self._window(0, row, col))])
+        children = self._children(level, row, col)
+        quarters = {child: self._within(level - 1, *child, chunk, values) for child in children}
+        return self._join(level, row, col, quarters)
 
     def _leaf(self, row: int, col: int, values: np.ndarray) -> _Sums | None:
         if self.layer == "flags":
