@@ -155,7 +155,7 @@ def _hashable_parts(content: Any) -> Iterable[bytes]:
     elif hasattr(content, "columns"):
         yield str(content.crs if hasattr(type(content), "crs") else None).encode()
         yield from _hashable_parts([(name, column.to_numpy()) for name, column in content.items()])
-    elif hasattr(content, "coords"):
+    elif hasattr(content, "dims"):
         coords = {name: (axis.to_numpy(), axis.attrs) for name, axis in content.coords.items()}
         yield from _hashable_parts([content.dims, coords, content.attrs, content.to_numpy()])
     elif hasattr(content, "to_numpy"):
