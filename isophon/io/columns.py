@@ -21,9 +21,9 @@ DECIBELS: Units = dict.fromkeys(("db", "dba"), 1.0)
 DECIBELS_PER_KM: Units = {"db/km": 1.0, "dba/km": 1.0, "db/100m": 10.0, "db/m": 1000.0}
 SHARE: Units = {"%": 0.01, "prozent": 0.01, "percent": 0.01, "‰": 0.001}
 METRES_PER_SECOND: Units = {
-    **dict.fromkeys(("m/s", "ms-1"), 1.0),
+    **dict.fromkeys(("m/s", "ms-1", "ms", "mps"), 1.0),
     **dict.fromkeys(("kn", "kt", "kts", "knots", "knoten"), 1852 / 3600),
-    **{"km/h": 1 / 3.6, "mph": 0.44704},
+    **{"km/h": 1 / 3.6, "kmh": 1 / 3.6, "mph": 0.44704},
 }
 
 _ANY_UNIT = {
@@ -85,6 +85,7 @@ def is_unit(text: str) -> bool:
 def readings(header: str) -> tuple[tuple[str, str], ...]:
     """The (key, unit) pairs that a header can stand for, the most literal first."""
     rest, unit = " ".join(fold(header[:_MAX_HEADER_CHARACTERS]).split()), ""
+    rest = re.sub(r"_(m_s|km_h)$", lambda speed: " " + speed[1].replace("_", "/"), rest)
     found = [(word_key(rest), unit)]
     while split := _without_trailer(rest):
         rest, unit = split[0], unit or split[1]
