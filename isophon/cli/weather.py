@@ -2,18 +2,12 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
+from isophon.cli import weather_options as options
 from isophon.errors import InputError, warn
-
-if TYPE_CHECKING:
-    import numpy as np
-
-    from isophon.engine.settings.weather import WindKeys
-
-_FLAGS = {"rose_height": "--height", "columns": "--column"}
 
 
 class Method(StrEnum):
@@ -26,43 +20,6 @@ class Convention(StrEnum):
     consistent = "consistent"
 
 
-Step = Annotated[float, typer.Option(metavar="DEGREES", help="The spacing of the rows.")]
-Csv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
-Plot = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Draw to a .png, .svg or .pdf file.")
-]
-TimeZone = Annotated[
-    str | None, typer.Option(metavar="ZONE", help="The site's time zone. [default: Europe/Berlin]")
-]
-DayHours = Annotated[
-    tuple[int, int] | None,
-    typer.Option(metavar="BEGIN END", help="The day's hours in local time. [default: 6 22]"),
-]
-Roughness = Annotated[
-    float | None, typer.Option(metavar="M", help="The roughness length. [default: 0.05]")
-]
-Anemometer = Annotated[
-    float | None, typer.Option(metavar="M", help="The height at which the wind was measured.")
-]
-StampZone = Annotated[
-    str | None,
-    typer.Option(
-        metavar="ZONE", help="The zone of a table's times that state none. [default: UTC]"
-    ),
-]
-Stamp = Annotated[
-    str | None, typer.Option(metavar="start|end", help="Which end of its interval a time marks.")
-]
-Layer = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
-Columns = Annotated[
-    list[str] | None,
-    typer.Option(metavar="OURS=THEIRS", help="Name a column, such as speed=WG. May be repeated."),
-]
-BadRows = Annotated[
-    str | None, typer.Option(metavar="error|skip", help="What to do with a series' faulty rows.")
-]
-
-
 def register(app: typer.Typer) -> None:
     app.command()(c0)
     app.command()(sigma)
@@ -71,9 +28,9 @@ def register(app: typer.Typer) -> None:
 def c0(
     wind: Annotated[Path, typer.Argument(metavar="WIND", help="A rose or a time series.")],
     method: Annotated[Method, typer.Option(help="The convention for C0.")] = Method.smooth,
-    step: Step = 30,
-    csv: Csv = False,
-    plot: Plot = None,
+    step: options.Step = 30,
+    csv: options.Csv = False,
+    plot: options.Plot = None,
     worksheet: Annotated[
         float | None,
         typer.Option(
@@ -88,31 +45,29 @@ def c0(
     height: Annotated[
         float | None, typer.Option(metavar="M", help="Turn an AKTERM series to this height.")
     ] = None,
-    roughness: Roughness = None,
-    anemometer_height: Anemometer = None,
-    time_zone: TimeZone = None,
-    day_hours: DayHours = None,
-    stamp_zone: StampZone = None,
-    stamp: Stamp = None,
-    layer: Layer = None,
-    column: Columns = None,
-    bad_rows: BadRows = None,
+    roughness: options.Roughness = None,
+    anemometer_height: options.Anemometer = None,
+    time_zone: options.TimeZone = None,
+    day_hours: options.DayHours = None,
+    stamp_zone: options.StampZone = None,
+    stamp: options.Stamp = None,
+    layer: options.Layer = None,
+    column: options.Columns = None,
+    bad_rows: options.BadRows = None,
 ) -> None:
     """Print the site factor C0 by bearing, from a wind rose or a weather station's file."""
     from isophon.engine.c0 import c0_db, c0_of_rose
     from isophon.engine.weather import C0_LIMIT_DB
     from isophon.io import weather_text as text
-    from isophon.io.context import ReadContext
     from isophon.io.weather import summarise
-    from isophon.io.wind import read_site_wind
 
-    bearings_deg = _angles_deg(step, 360 - 1e-6)
+    bearings_deg = options.angles_deg(step, 360 - 1e-6)
     if worksheet is not None and not 0 <= worksheet <= 360:
         raise InputError(f"--worksheet: give a bearing from 0 to 360, not {worksheet:g}")
     if worksheet is not None and (csv or rose):
         raise InputError("--worksheet prints a sheet of its own; leave out --csv and --rose")
-    _check_plot(plot)
-    keys = _wind_keys(
+    options.check_plot(plot)
+    keys = options.wind_keys(
         column,
         sectors=sectors,
         rose_height=height,
@@ -125,8 +80,11 @@ def c0(
         layer=layer,
         bad_rows=bad_rows,
     )
-    context = ReadContext()
-    site = read_site_wind(str(wind), keys, "WIND", context)
+    site = options.read(wind, keys)
+    if height is None:
+        options.warn_unused(keys, ["roughness", "anemometer_height"], "without --height")
+    if site.series is None:
+        options.warn_unused(keys, ["day_hours"], "on a rose")
     curve = c0_of_rose(site.rose, method.value)
     if plot:
         from isophon.io.weather_plots import rose_figure, write_figure
@@ -157,9 +115,9 @@ def sigma(
         Convention,
         typer.Option(help="As the report has it, or with consistent units and far smaller."),
     ] = Convention.published,
-    step: Step = 30,
-    csv: Csv = False,
-    plot: Plot = None,
+    step: options.Step = 30,
+    csv: options.Csv = False,
+    plot: options.Plot = None,
     stability: Annotated[
         str | None,
         typer.Option(metavar="report|series", help="[default: the series', if it has classes]"),
@@ -170,15 +128,15 @@ def sigma(
     temperature: Annotated[
         float | None, typer.Option(metavar="CELSIUS", help="The air's. [default: 10]")
     ] = None,
-    roughness: Roughness = None,
-    anemometer_height: Anemometer = None,
-    time_zone: TimeZone = None,
-    day_hours: DayHours = None,
-    stamp_zone: StampZone = None,
-    stamp: Stamp = None,
-    layer: Layer = None,
-    column: Columns = None,
-    bad_rows: BadRows = None,
+    roughness: options.Roughness = None,
+    anemometer_height: options.Anemometer = None,
+    time_zone: options.TimeZone = None,
+    day_hours: options.DayHours = None,
+    stamp_zone: options.StampZone = None,
+    stamp: options.Stamp = None,
+    layer: options.Layer = None,
+    column: options.Columns = None,
+    bad_rows: options.BadRows = None,
 ) -> None:
     """Print a lower bound on the rating level's standard deviation, from turbulence."""
     import numpy as np
@@ -187,12 +145,10 @@ def sigma(
     from isophon.engine.site_wind import turbulence_of, uses_own_stability
     from isophon.engine.wind_series import stability_shares
     from isophon.io import weather_text as text
-    from isophon.io.context import ReadContext
-    from isophon.io.wind import read_site_wind
 
-    angles_deg = _angles_deg(step, 180 + 1e-6)
-    _check_plot(plot)
-    section = _settings(
+    angles_deg = options.angles_deg(step, 180 + 1e-6)
+    options.check_plot(plot)
+    section = options.settings(
         TurbulenceSettings,
         wind_speed=wind_speed,
         convention=convention.value,
@@ -201,7 +157,7 @@ def sigma(
         temperature=temperature,
         roughness=roughness,
     )
-    keys = _wind_keys(
+    keys = options.wind_keys(
         column,
         anemometer_height=anemometer_height,
         time_zone=time_zone,
@@ -211,7 +167,11 @@ def sigma(
         layer=layer,
         bad_rows=bad_rows,
     )
-    site = read_site_wind(str(wind), keys, "WIND", ReadContext()) if wind else None
+    site = options.read(wind, keys) if wind else None
+    if site is None:
+        options.warn_unused(keys, keys.model_fields_set - {"day_hours"}, "without WIND")
+    elif wind_speed is not None:
+        options.warn_unused(keys, ["anemometer_height"], "on --wind-speed, which holds at 10 m")
     series = site.series if site else None
     if series is None and wind_speed is None:
         raise InputError("give --wind-speed (m/s at 10 m), or a time series as WIND")
@@ -240,33 +200,3 @@ def sigma(
     origin = "the report's table 9" if shares is None else "the series"
     print(f"\nStability by the hour in standard time, from {origin}")
     print(text.as_table(text.course_rows(turbulence, shares)))
-
-
-def _angles_deg(step_deg: float, end_deg: float) -> "np.ndarray":
-    import numpy as np
-
-    if not 0.1 <= step_deg <= 360:
-        raise InputError(f"--step: give 0.1 to 360 degrees, not {step_deg:g}")
-    return np.arange(0, end_deg, step_deg).round(9)
-
-
-def _check_plot(path: Path | None) -> None:
-    if path:
-        from isophon.io.weather_plots import check_picture_path
-
-        check_picture_path(path)
-
-
-def _wind_keys(columns: list[str] | None, **values: Any) -> "WindKeys":
-    from isophon.engine.settings.weather import WindKeys
-
-    if any("=" not in pair for pair in columns or []):
-        raise InputError("--column: give our name and the file's, such as speed=WG")
-    named = dict(pair.split("=", 1) for pair in columns or [])
-    return _settings(WindKeys, columns=named, **values)
-
-
-def _settings(section: Any, **values: Any) -> Any:
-    from isophon.engine.settings.weather import section_of
-
-    return section_of(section, values, lambda key: _FLAGS.get(key, f"--{key.replace('_', '-')}"))

@@ -61,8 +61,8 @@ def category_of(klug_manier: np.ndarray, speed_m_s: Values) -> np.ndarray:
     """Table 7. Class 0, for none, gives UNKNOWN."""
     # Files round 6 knots to 3.1 or, at 0.514 m/s a knot, to 3.08 m/s.
     in_fog = np.where(speed_m_s < 6 * KNOT_M_S - 0.01, STABLE, NEUTRAL)
-    by_class = [UNKNOWN, STABLE, STABLE, NEUTRAL, UNSTABLE, UNSTABLE, UNSTABLE, in_fog]
-    return np.choose(klug_manier, by_class)
+    by_class = np.array([UNKNOWN, STABLE, STABLE, NEUTRAL, UNSTABLE, UNSTABLE, UNSTABLE, UNKNOWN])
+    return np.where(klug_manier == UNDETERMINED_CLASS, in_fog, by_class[klug_manier])
 
 
 def hour_obukhov_m(klug_manier: np.ndarray, speed_m_s: Values, roughness_m: Values) -> np.ndarray:

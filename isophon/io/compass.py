@@ -20,6 +20,7 @@ _UNDIRECTED = {
     CALM: re.compile(r"c|[ck]alm(s|e|en)?|(wind)?stillen?|still|schwachwinde?|flaute"),
     VARIABLE: re.compile(r"v|vrb|(var|variable[rs]?|variabel|uml|umlaufend(e|er)?)(winde?|winds)?"),
 }
+_LIGHT_WIND = re.compile(r"(<=?|≤|bis|unter|under|below)\s*[01]([.,]\d)?\s*m/s", re.I)
 _REMARK = re.compile(r"[(\[<≤].*")
 _RANGE = re.compile(r">?\s*([0-9.,]+)\s*°?\s*(?:-|–|\.\.\.?|…|bis|to)\s*[<≤]?\s*([0-9.,]+)\s*°?")
 
@@ -39,6 +40,8 @@ def points_deg(points: Iterable[str | None]) -> dict[str, float]:
 
 def undirected(text: str) -> str | None:
     """CALM or VARIABLE, if the text says so."""
+    if _LIGHT_WIND.fullmatch(text[:60]):
+        return CALM
     key = word_key(_REMARK.sub("", text[:60]))
     return next((kind for kind, words in _UNDIRECTED.items() if words.fullmatch(key)), None)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,15 @@ from isophon.io.wind_records import seconds_of
 ZONE_OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "mez": 1, "cet": 1, "mesz": 2, "cest": 2}
 
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[t :_]?(\d\d?)(?::?(\d\d)(?::?(\d\d))?)?(z?)", re.A)
+_NAMED_MONTH = re.compile(r"(\d\d?)[-. ]+([a-zä]{3})[a-z]*[-. ]+(\d{4}|\d\d)\b")
+_MONTHS = (
+    *("jan", "feb", "mar mär mrz", "apr", "may mai", "jun", "jul", "aug", "sep", "oct okt"),
+    *("nov", "dec dez"),
+)
+_MONTH_OF = {name: month for month, names in enumerate(_MONTHS, 1) for name in names.split()}
+_SPREADSHEET_DAYS = re.compile(r"[1-7]\d{4}([.,]\d+)?", re.A)
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_LARGEST_OFFSET_S = 14 * 3600
 _SPELT = re.compile(
     r"(\d{1,4})([-./])(\d\d?)\2(\d{1,4})"
     r"(?:[t ,_]+(\d\d?)(?:[:.](\d\d)(?::(\d\d(?:\.\d+)?))?)? ?(am|pm|uhr|h)?)?"
@@ -35,11 +45,21 @@ def parse_stamps(texts: Sequence[str], name: str) -> Stamps:
     month_first = _month_comes_first(texts, name)
     hours = set()
     for row, text in enumerate(texts):
-        if parts := _parts(text[:60].lower(), month_first):
+        if parts := _parts(_in_digits(text[:60].lower()), month_first):
             year, month, day, hour, rest_s, offset_s[row] = parts
             clock_s[row] = seconds_of(year, month, day, 3600 * hour + rest_s)
             hours.add(3600 * hour + rest_s)
     return Stamps(clock_s, offset_s, 86400 in hours and 0 not in hours)
+
+
+def _in_digits(text: str) -> str:
+    """Month names and a spreadsheet's day numbers, in a form that `_parts` reads."""
+    if _SPREADSHEET_DAYS.fullmatch(text):
+        minutes = round(1440 * float(text.replace(",", ".")))
+        return str(_SPREADSHEET_EPOCH + timedelta(minutes=minutes))
+    if (named := _NAMED_MONTH.match(text)) and named[2] in _MONTH_OF:
+        return f"{named[1]}.{_MONTH_OF[named[2]]}.{named[3]}{text[named.end() :]}"
+    return text.removesuffix(".0") if text[:-2].isdecimal() else text
 
 
 def _parts(text: str, month_first: bool) -> tuple[int, int, int, int, float, float] | None:
@@ -62,6 +82,9 @@ def _parts(text: str, month_first: bool) -> tuple[int, int, int, int, float, flo
     offset_s = 3600.0 * ZONE_OFFSETS_H.get(match[9], np.nan)
     if match[10]:
         offset_s = int(match[10] + "1") * (3600 * int(match[11]) + 60 * int(match[12] or 0))
+        # An interval, as in 15:00-16:00, is no offset.
+        if abs(offset_s) > _LARGEST_OFFSET_S:
+            return None
     rest_s = 60 * minute + round(float(match[7] or 0)) if minute < 60 else np.nan
     return year, month, day, hour, rest_s, offset_s
 

@@ -89,6 +89,8 @@ def _read_site(
     if settings.turbulence:
         sigma = _turbulence(settings.turbulence, site, wind, key, context)
 
+    if wind and site.rose_height is None:
+        _warn_of_unused_heights(site, settings.turbulence, wind, key, context)
     if cmet == "none":
         unused = ["c0", "c0_table", *([] if sigma else ["wind"])]
         _warn_unused(site, unused, key, _why_no_cmet(settings.meteorology), context)
@@ -226,6 +228,21 @@ def _warn_of_unused_files(
         _warn_unused(site, unused, key, "without wind", context)
     if not isinstance(site, StationSettings):
         _warn_unused(site, ["crs"], key, "without stations", context)
+
+
+def _warn_of_unused_heights(
+    site: SiteWeather,
+    turbulence: TurbulenceSettings | None,
+    wind: SiteWind,
+    key: str,
+    context: ReadContext,
+) -> None:
+    unused = ["roughness"] if turbulence is None or turbulence.roughness else []
+    if wind.series and (turbulence is None or turbulence.wind_speed):
+        unused.append("anemometer_height")
+    _warn_unused(site, unused, key, "without rose_height", context)
+    if wind.series is None and turbulence is None:
+        _warn_unused(site, ["day_hours"], key, "on a rose", context)
 
 
 def _warn_unused(

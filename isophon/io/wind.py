@@ -31,6 +31,7 @@ _log = logging.getLogger("isophon")
 
 def read_site_wind(source: Any, keys: WindKeys, key: str, context: ReadContext) -> SiteWind:
     """The rose of any wind input, with the series behind it. Tells how far that was used."""
+    known = len(context.assumptions)
     wind = read_wind(source, keys, key, context)
     if isinstance(wind, Rose):
         if keys.rose_height is not None:
@@ -43,8 +44,9 @@ def read_site_wind(source: Any, keys: WindKeys, key: str, context: ReadContext) 
         return SiteWind(wind, wind)
     site = site_wind_of(wind, keys)
     assert site.series is not None
-    _log.info(site.series.account())
     context.assume(site.series.account())
+    for message in context.assumptions[known:]:
+        _log.info(message)
     for message in coverage_warnings(site.series):
         context.warn(message)
     return site
@@ -94,7 +96,8 @@ def _from_table(source: WeatherInput, keys: WindKeys) -> Rose | WindSeries:
     raise InputError(
         f"{source.name} is in no known wind format: {source.first_row()}. Give an AKTERM, AKT, "
         "DWD or EPW file, a table with the columns time, speed and direction, or a rose with "
-        "direction and frequency. Other headers can be named with columns (--column)."
+        "direction and frequency. "
+        'Name other headers with columns = { speed = "its header" }.'
     )
 
 

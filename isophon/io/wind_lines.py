@@ -13,12 +13,13 @@ from isophon.engine.settings.weather import WindKeys
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.faults import Faults
-from isophon.io.wind_records import HOUR_S, MISSING, VARIABLE, WindRecords, seconds_of
+from isophon.io.wind_records import HOUR_S, MISSING, VARIABLE, YEARS, WindRecords, seconds_of
 
 _AKTERM = re.compile(r"^[ \t]*(AK[ \t]+\d|\*.*AKTERM|\+[ \t]*Anemometer)", re.M)
 _AKT = re.compile(
-    r"(?:[*#].*\n|[ \t]*\n)*([\d ]{4}\d(19|20)\d\d[\d ]{7}|\d{11}[\d ]{6})[\d /]*$", re.M
+    r"(?:[^\d\s].*\n|[ \t]*\n){0,50}([\d ]{4}\d(19|20)\d\d[\d ]{7}|\d{11}[\d ]{6})[\d /]*$", re.M
 )
+_AKT_RECORD = re.compile(r"^\s*\d|\d{12}")
 _EPW = re.compile(r'\s*"?LOCATION"?,', re.I)
 _AKTERM_FIELDS = 16
 _EPW_HEADER_LINES = 8
@@ -164,7 +165,7 @@ def _akterm_reading(line: str) -> Reading:
 
 
 def _read_akt(file: LineFile) -> WindRecords:
-    lines = ((number, line) for number, line in file.lines() if line[0] not in "*#")
+    lines = ((number, line) for number, line in file.lines() if _AKT_RECORD.search(line))
     return file.records("AKT", lines, _akt_reading)
 
 
@@ -219,6 +220,8 @@ def _read_epw(file: LineFile) -> WindRecords:
             raise _LineError("has a direction outside 0 to 360, or 999 for none. Correct it")
         if not 1 <= hour <= 24:
             raise _LineError("has an hour outside 1 to 24. Correct it")
+        # A typical year need not be a real one.
+        year = year if year in YEARS else 2000
         end_s = 3600 * (hour - 1) + 60 * (minute if per_hour > 1 and minute else 60)
         return (
             seconds_of(year, month, day, end_s) - 3600 * offset_h,

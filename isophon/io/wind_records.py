@@ -117,7 +117,7 @@ def _repeats(records: WindRecords, complete: np.ndarray) -> np.ndarray:
     )
     records.reject(
         repeated & ~agrees,
-        "repeats an earlier time with other values. Keep one station (where), "
+        "repeats an earlier time with other values. Keep one station, "
         "and for local times name their zone (stamp_zone)",
     )
     return repeated

@@ -21,7 +21,8 @@ DWD_UTC_SINCE_S = seconds_of(2000, 1, 1, 0)
 _LOCAL = ("local", "lokal", "ortszeit", "mezmesz", "cetcest")
 _ZONES = (*_LOCAL, *(zone for zone in ZONE_OFFSETS_H if zone != "z"))
 _NO_READING = re.compile(r"(-99|-?999|-?9999)([.,][09]0*)?|nan|#n/?[av]", re.I)
-_CLOCK = re.compile(r"\d\d?(:\d.*|\.\d\d)?( ?[a-z]+)?", re.I)
+_CLOCK = re.compile(r"\d\d?(:\d.*|\.\d\d|\d\d)?( ?[a-z]+)?", re.I)
+_TELLING_DIRECTIONS = 12
 _CLASSES = ("I", "II", "III/1", "III/2", "IV", "V")
 
 
@@ -62,7 +63,7 @@ def records_from_table(table: Table, keys: WindKeys) -> WindRecords:
     table.require("speed", "direction")
     from_dwd = word_key(table.headers.get("time", "")) == "messdatum"
     if "eor" in table.headers:
-        cut_off = table.text("eor") != "eor"
+        cut_off = table.text("eor") == ""
         table.reject(cut_off, "is cut off. Fetch the file again, or delete the line")
     texts, time_column = _time_texts(table)
     ten_minutes = from_dwd and np.median([len(text) for text in texts]) == len("202001010000")
@@ -70,7 +71,8 @@ def records_from_table(table: Table, keys: WindKeys) -> WindRecords:
     stamp_s, stamp = _stamps(table, texts, time_column, keys, format)
 
     _translate(table, "speed", lambda text: "" if _NO_READING.fullmatch(text) else None)
-    speed_m_s = table.numbers("speed")
+    # Rounded, so that 1 m/s is not a calm for having been written in another unit.
+    speed_m_s = table.numbers("speed").round(3)
     if not (from_dwd or table.unit("speed") or table.cell_units("speed")):
         table.context.assume(f"{table.name}: the wind speed states no unit and is read as m/s.")
     direction_deg, step_deg = _directions(table, speed_m_s, from_dwd)
@@ -132,6 +134,8 @@ def _directions(
 
     _translate(table, "direction", meaning)
     direction_deg = table.numbers("direction")
+    if not (table.unit("direction") or table.cell_units("direction")):
+        _refuse_other_units(direction_deg, table.name)
     variable = np.array([text in undefined for text in texts])
     zero_with_wind = (direction_deg == 0) & (speed_m_s >= 1)
     if from_dwd:
@@ -148,6 +152,15 @@ def _directions(
     return np.where(variable, VARIABLE, direction_deg), step_deg
 
 
+def _refuse_other_units(direction_deg: np.ndarray, name: str) -> None:
+    distinct = np.unique(direction_deg[direction_deg > 0])
+    if len(distinct) >= _TELLING_DIRECTIONS and distinct.max() <= 36:
+        raise InputError(
+            f"{name}: no wind direction is above {distinct.max():g}, as with tens of degrees or "
+            'radians; convert them to degrees, or if they are degrees, end the header with "[°]"'
+        )
+
+
 def _time_texts(table: Table) -> tuple[list[str], str]:
     """Each row's date and time as one text, and the column to name if that is unreadable."""
     found = table.headers.keys()
@@ -155,7 +168,9 @@ def _time_texts(table: Table) -> tuple[list[str], str]:
     clocks = _texts(table, column)
     if column == "date" or (column == "time" and not _CLOCK.fullmatch(max(clocks[:50], key=len))):
         return clocks, column
-    if column == "hour" and "minute" in found:
+    if re.fullmatch(r"\d{3,4}", max(clocks, key=len)):
+        clocks = [f"{clock[:-2] or 0}:{clock[-2:]:0>2}" if clock else "" for clock in clocks]
+    elif column == "hour" and "minute" in found:
         minutes = _texts(table, "minute")
         clocks = [f"{hour}:{minute:0>2}" for hour, minute in zip(clocks, minutes, strict=True)]
     if "date" in found:

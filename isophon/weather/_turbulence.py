@@ -201,7 +201,7 @@ def daily_stability(
 
     `wind` is a `WindSeries` with stability classes, or anything that `read_wind` takes.
     """
-    course = turbulence.REPORT_COURSE
+    course: tuple[int, ...] = turbulence.REPORT_COURSE
     if wind is not None:
         series, keys = read_wind(wind), wind_keys(time_zone=time_zone)
         if not isinstance(series, WindSeries):
