@@ -24,18 +24,20 @@ def check(
     from dataclasses import replace
 
     from isophon.engine.cautions import source_warnings
-    from isophon.engine.rating import rating_notes
     from isophon.errors import warn
+    from isophon.io.receivers import read_receivers
     from isophon.io.scenario import load_scenario
     from isophon.io.scenario_summary import summary_lines
 
     loaded = load_scenario(scenario)
-    if receivers is None:
-        loaded = replace(loaded, assumptions=(*loaded.assumptions, *rating_notes(loaded)))
-    else:
-        from isophon.io.point_run import with_receivers
-
-        loaded, _ = with_receivers(loaded, receivers)
+    if receivers is not None:
+        _, read = read_receivers(receivers, loaded)
+        loaded = replace(
+            loaded,
+            inputs=(*loaded.inputs, *read.inputs),
+            assumptions=(*loaded.assumptions, *read.assumptions),
+            warnings=(*loaded.warnings, *read.warnings),
+        )
     foreseen = source_warnings(loaded, is_map=receivers is None)
     for message in foreseen:
         warn(message)

@@ -63,11 +63,14 @@ class Faults:
     def report(self, bad_rows: str | None, key: str, context: ReadContext) -> None:
         """Raise or warn. `bad_rows` is None where the user has no such key."""
         rejected, total = int(self.rejected.sum()), len(self.rejected)
+        if bad_rows == "default_or_skip":
+            bad_rows = "skip"
         if rejected and (bad_rows != "skip" or rejected == total):
             advice = {
                 "error": f'\nCorrect them, or in {key} set bad_rows = "skip" to leave them out '
                 'or "default" to replace faulty cells from defaults.',
-                "default": f'\nbad_rows = "default" found nothing in {key}.defaults for these.',
+                "default": f"\n{key}.defaults has nothing for these. Add it, or set "
+                'bad_rows = "default_or_skip" to leave them out.',
                 "skip": "\nNo row would be left.",
             }.get(bad_rows or "", "")
             raise InputError(

@@ -20,7 +20,7 @@ from isophon.io.coordinates import check_scale
 from isophon.io.crs import grid_crs
 from isophon.io.files import resolve_path
 from isophon.io.scenario_checks import check_layers, warn_of_oddities
-from isophon.io.scenario_file import read_toml, validated
+from isophon.io.scenario_file import read_settings, validated
 from isophon.io.sources import read_sources, source_bounds
 from isophon.io.weather import read_weather
 
@@ -34,10 +34,7 @@ _LAYERS = ("forest", "terrain", "ground", "barriers", "buildings", "zoning")
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     """Read a scenario file and everything it names. Bad input raises `InputError`."""
     file, name = resolve_path(path, ReadContext(), "scenario"), os.fspath(path)
-    sections = read_toml(file, name)
-    if isinstance(sections.get("sources"), dict):
-        sections["sources"] = [sections["sources"]]
-    return _read_inputs(validated(sections, name), file.absolute().parent)
+    return _read_inputs(read_settings(file, name), file.absolute().parent)
 
 
 def build_scenario(**sections: Any) -> Scenario:

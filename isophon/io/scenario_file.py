@@ -41,8 +41,19 @@ _EXPECTED = {
 }
 
 
-def read_toml(path: Path, name: str) -> dict[str, Any]:
-    text = decode_text(read_bytes(path, name, MAX_SCENARIO_BYTES), name)
+def read_settings(path: Path, name: str) -> Settings:
+    sections = _parse_toml(decode_text(read_bytes(path, name, MAX_SCENARIO_BYTES), name), name)
+    if isinstance(sections.get("sources"), dict):
+        sections["sources"] = [sections["sources"]]
+    settings = validated(sections, name)
+    for key, value in settings:
+        for section in value if isinstance(value, list) else [value]:
+            if "data" in getattr(section, "model_fields_set", ()):
+                raise InputError(f'{name}: {key}.data is not a known key. Use path = "...".')
+    return settings
+
+
+def _parse_toml(text: str, name: str) -> dict[str, Any]:
     try:
         return tomllib.loads(_TOKEN.sub(_as_meant, re.sub("[\u00a0\u202f]", " ", text)))
     except (ValueError, RecursionError) as error:
@@ -74,7 +85,7 @@ def validated(sections: dict[str, Any], name: str) -> Settings:
         for problem in error.errors():
             key, model = _locate(problem["loc"])
             by_key.setdefault(key, _explain(key, model, problem))
-    problems = list(by_key.values())
+    problems = list(dict.fromkeys(by_key.values()))
     if len(problems) == 1:
         raise InputError(f"{name}: {problems[0]}")
     listed = "".join(f"\n  {problem}" for problem in problems[:_PROBLEMS_SHOWN])
@@ -126,6 +137,8 @@ def _explain(key: str, model: type[BaseModel], problem: Mapping[str, Any]) -> st
         return f"{key} is not a known key.{hint or ' Known here: ' + ', '.join(_keys(model)) + '.'}"
     if key == "sources" and kind in ("missing", "too_short"):
         return 'there are no sources. Add a section [[sources]] with path = "sources.csv".'
+    if key.startswith("grid.bounds") and kind in ("missing", "too_long", "tuple_type"):
+        return "grid.bounds: give four numbers, [west, south, east, north]."
     if kind == "missing":
         examples = {"grid.crs": 'crs = "EPSG:25832"', "grid.resolution": "resolution = 10"}
         examples["grid"] = "a section [grid] with " + " and ".join(examples.values())

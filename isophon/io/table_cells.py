@@ -198,7 +198,7 @@ class Table:
 
         True if the caller is to use the default in its place.
         """
-        replaced = has_default and self.keys.bad_rows == "default"
+        replaced = has_default and self.keys.bad_rows in ("default", "default_or_skip")
         cell = (self.headers.get(name, name), cell_text(self._shown(name)[row])) if name else None
         self._faults.add(row, fault, cell, replaced=replaced)
         return replaced

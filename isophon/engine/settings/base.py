@@ -31,7 +31,7 @@ class LayerKeys(Section):
     columns: dict[str, str] = {}
     defaults: dict[str, Any] = {}
     where: dict[str, Any] = {}
-    bad_rows: Literal["error", "skip", "default"] = "error"
+    bad_rows: Literal["error", "skip", "default", "default_or_skip"] = "error"
 
     @field_validator("defaults", "where")
     @classmethod
