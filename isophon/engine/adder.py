@@ -9,7 +9,7 @@ from isophon.engine.scenario import Scenario
 from isophon.engine.sums import SumPlan
 from isophon.engine.terms import DB_PER_NEPER, Terms
 from isophon.engine.weather import C0_LIMIT_DB
-from isophon.kernels.accumulate import Cells, Emitters, Rules, add_emitters
+from isophon.kernels.accumulate import FAINTEST, Cells, Emitters, Rules, add_emitters
 from isophon.kernels.terms import LONG_TERM, SCATTER
 
 _RUN_LENGTH = 256  # float32 adds this many terms with no error worth naming
@@ -104,6 +104,12 @@ class TileSums:
     def add_sums(self, part: Grid, sums: np.ndarray) -> None:
         """Sums of the plain calculation, as (sum, cell of the part)."""
         self._running[:, *self.window.slices(part)] += sums.reshape(-1, *part.shape)
+        self._count_addition()
+
+    def add_at(self, place: tuple[np.ndarray, np.ndarray], sums: np.ndarray, pairs: int) -> None:
+        """The same for single cells, each given once by row and column."""
+        self._running[:, *place] += np.maximum(sums, FAINTEST * (sums > 0))
+        self.pairs += pairs
         self._count_addition()
 
     def _count_addition(self) -> None:

@@ -21,6 +21,7 @@ from isophon.kernels.terms import SCATTER
 _LARGEST_WINDOW_CELLS = 640  # along a side; a larger one would leave the cache
 _FLOAT32_RANGE = 1e-33
 _PLAIN_PAIRS_AT_ONCE = 100_000
+_PIECES_PER_SOURCE = 300
 
 
 class Mapper:
@@ -95,7 +96,8 @@ class Mapper:
         deep = plan.forest_above_limit(sums) if has_forest else None
 
         faint = self._faint_cells(sums, near)
-        for first in range(0, len(faint), step := max(_PLAIN_PAIRS_AT_ONCE // len(near), 1)):
+        emitters = len(near) + _PIECES_PER_SOURCE * int((~self._index.is_point[near]).sum())
+        for first in range(0, len(faint), step := max(_PLAIN_PAIRS_AT_ONCE // emitters, 1)):
             cells = np.divmod(faint[first : first + step], window.cols)
             exact = self._plain_sums(window.x[cells[1]], window.y[cells[0]])
             for name, values in layers.items():

@@ -10,7 +10,8 @@ import numpy as np
 from isophon.engine.cautions import CANOPY_CLEARANCE, all_warnings, count_flags
 from isophon.engine.forest import Forest
 from isophon.engine.medium import is_open_ground, open_paths
-from isophon.engine.paths import Paths
+from isophon.engine.paths import Pairs, Paths
+from isophon.engine.piece_rule import SplitRule
 from isophon.engine.pieces import make_pairs
 from isophon.engine.result import NO_LEVEL, Flag
 from isophon.engine.scenario import Scenario
@@ -45,6 +46,7 @@ class PlainModel:
         self.scenario = scenario
         self.terms = Terms(scenario)
         self.is_open = is_open_ground(scenario)
+        self.split_rule = SplitRule.of(scenario)
         self.forest = None
         if scenario.forest is not None and scenario.settings.forest is not None:
             self.forest = Forest(scenario.forest, scenario.settings.forest)
@@ -59,20 +61,25 @@ class PlainModel:
         """The table, each receiver's flags, and counts for the warnings."""
         scenario = self.scenario
         flags = np.full(len(receivers), Flag.NO_SOURCE_IN_RANGE, np.uint8)
-        pairs = make_pairs(scenario.sources, receivers, self.terms.range_m)
+        pairs = make_pairs(scenario.sources, receivers, self.terms.range_m, self.split_rule)
         flags[pairs.receiver] = 0
         counts = Counter(pairs=len(pairs))
         if scenario.terrain is None:
             one_sided = np.isnan(pairs.source_elevation_m) != np.isnan(pairs.receiver_elevation_m)
             counts["level_ground"] = int(one_sided.sum())
-        if self.is_open:
-            paths = open_paths(self.terms.medium, pairs)
-        else:
+        if not self.is_open:
             flags[flags == 0] = self.site.flags(receivers.x, receivers.y, receivers.height_m)[
                 flags == 0
             ]
+        return self.table(pairs, flags, counts), flags, counts
+
+    def table(self, pairs: Pairs, flags: np.ndarray, counts: Counter[str]) -> PathTable:
+        """Of the pairs whose receiver can have a level. It adds the forest's flags and counts."""
+        if self.is_open:
+            paths = open_paths(self.terms.medium, pairs)
+        else:
             paths = self.site.trace(pairs.take((flags[pairs.receiver] & NO_LEVEL) == 0))
-        return self.terms.table(paths, self._through_forest(paths, flags, counts)), flags, counts
+        return self.terms.table(paths, self._through_forest(paths, flags, counts))
 
     def _through_forest(self, paths: Paths, flags: np.ndarray, counts: Counter[str]) -> np.ndarray:
         if self.forest is None:

@@ -1,8 +1,8 @@
 """Sources whose paths to a tile differ cell by cell: through forest, over a site, or in pieces."""
 
 import functools
-import math
 from collections import Counter
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,10 +12,11 @@ from isophon.engine.cautions import CANOPY_CLEARANCE
 from isophon.engine.directivity import directivity_energy
 from isophon.engine.forest_tile import ForestTile
 from isophon.engine.grid import Bounds, Grid
-from isophon.engine.paths import Emitter
-from isophon.engine.pieces import pieces_for
+from isophon.engine.paths import Emitter, Pairs
+from isophon.engine.pieces import Split
 from isophon.engine.points import PlainModel
-from isophon.engine.result import Flag
+from isophon.engine.result import NO_LEVEL, Flag
+from isophon.engine.tile_pieces import Patch, pieces_over, within
 from isophon.kernels.band_sum import sum_bands
 from isophon.kernels.bands import BAND_COUNT
 
@@ -45,14 +46,33 @@ class TileSources:
         return self._plain.site.tile(self._window, self._reach)
 
     def add(self, source: int) -> None:
-        range_m = self._inputs.rules.max_distance_m
-        for emitter, used, mask in pieces_for(self._scenario.sources, source, self._window):
-            part, x, y = used, emitter.x, emitter.y
-            if math.isfinite(range_m):
-                in_range = used.covering((x - range_m, y - range_m, x + range_m, y + range_m))
-                part = used.intersection(in_range)
-            if part.size:
-                self._add_emitter(emitter, part, None if mask is None else mask[used.slices(part)])
+        sources, rules = self._scenario.sources, self._inputs.rules
+        if sources.geometry[source] is None:
+            place = (float(column[source]) for column in (sources.x, sources.y, sources.height_m))
+            self._add_in_range(Emitter(source, *place), Patch(self._window, None))
+            return
+        split = Split(sources, source, self._plain.split_rule, rules.max_distance_m)
+        for found in pieces_over(split, self._window, rules.receiver_height_m):
+            if isinstance(found, Pairs):
+                self._add_pairs(found)
+            else:
+                self._add_in_range(*found)
+
+    def _add_in_range(self, emitter: Emitter, patch: Patch) -> None:
+        part, mask = within(patch, emitter.x, emitter.y, self._inputs.rules.max_distance_m)
+        if part.size:
+            self._add_emitter(emitter, part, mask)
+
+    def _add_pairs(self, pairs: Pairs) -> None:
+        """By the plain calculation. The receivers are the window's cells, numbered by row."""
+        cells, receiver = np.unique(pairs.receiver, return_inverse=True)
+        place = np.divmod(cells, self._window.cols)
+        flags = self.flags[place]
+        table = self._plain.table(replace(pairs, receiver=receiver), flags, self.counts)
+        sums = self._inputs.plan.sum_paths(table, len(cells))
+        sums[:, (flags & NO_LEVEL) != 0] = 1.0  # has no level, but is not out of range
+        self.flags[place] = flags
+        self._sums.add_at(place, sums, len(pairs))
 
     def _add_emitter(self, emitter: Emitter, part: Grid, mask: np.ndarray | None) -> None:
         piece, through = self._inputs.piece(emitter), self._through_forest(emitter, part, mask)
