@@ -19,7 +19,7 @@ _DECIMALS = {
 _VOCABULARY = {"period": "period", "group": "group", "kind": "kind", "layer": "layer"} | (
     dict.fromkeys(["verdict", "peak_verdict"], "verdict")
 )
-_FREE_TEXT = {"id", "receiver", "source", "peak_source", "station", "key", "value", "file", "facts"}
+_LONGEST_WORD = 16
 
 
 class Cell(NamedTuple):
@@ -75,7 +75,7 @@ def table_of(
     shown = [name for name in columns if name in frame]
     cells = [[_cell(name, value, words, decimals) for value in frame[name]] for name in shown]
     headers = [
-        (*words.header(name), "number" if column and column[0].style == "number" else "")
+        (*words.header(name), "number" if any(cell.style == "number" for cell in column) else "")
         for name, column in zip(shown, cells, strict=True)
     ]
     return Table(headers, [list(row) for row in zip(*cells, strict=True)], caption)
@@ -112,4 +112,7 @@ def _cell(column: str, value: Any, words: Words, decimals: int) -> Cell:
         return Cell(words.number(shown, _DECIMALS.get(column, decimals)), "number")
     if column.endswith("verdict"):
         return Cell(shown or DASH, f"verdict-{value}" if value in words["verdict"] else "")
-    return Cell(shown, "text" if column in _FREE_TEXT else "hash" if column == "sha256" else "")
+    if column == "sha256":
+        return Cell(shown, "hash")
+    must_break = column != "key" and any(len(word) > _LONGEST_WORD for word in shown.split(" "))
+    return Cell(shown, "text" if must_break else "")

@@ -65,7 +65,7 @@ def _draw_receivers(axes: Axes, receivers: pd.DataFrame) -> None:
         receivers["x"].between(*axes.get_xlim()) & receivers["y"].between(*axes.get_ylim())
     ]
     is_crowded = len(shown) > _MAX_LABELS
-    style = _RECEIVER | ({"ms": 3, "mew": 0.3} if is_crowded else {})
+    style: dict[str, Any] = _RECEIVER | ({"ms": 3, "mew": 0.3} if is_crowded else {})
     axes.plot(shown["x"], shown["y"], scalex=False, scaley=False, zorder=7, **style)
     if is_crowded:
         return

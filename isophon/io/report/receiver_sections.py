@@ -29,14 +29,18 @@ def summary(results: Results, words: Words) -> Section:
     judged = assessed[assessed["verdict"] != ""]
     above = judged[judged["verdict"] != "met"]
     total = judged["receiver"].nunique()
+    columns = ["receiver", "period", "area", "rounded", "limit", "verdict"]
     blocks: list[Block] = []
     if len(above):
         count = above["receiver"].nunique()
         blocks.append(Note(words.note("summary_exceeded", count=count, total=total), "finding"))
-        columns = ["receiver", "period", "area", "rounded", "limit", "verdict"]
         blocks += long_table(above, columns, words)
     elif total:
         blocks.append(Note(words.note("summary_met", total=total), "finding"))
+        closest = judged.dropna(subset="margin").sort_values("margin").drop_duplicates("period")
+        if len(closest):
+            caption = words["heading"]["closest"]
+            blocks += long_table(closest.sort_values("period"), columns, words, caption)
     if "peak" in assessed and (too_high := assessed["peak_verdict"] == "exceeded").any():
         blocks.append(Note(words.note("summary_peaks"), "finding"))
         blocks += long_table(
