@@ -46,17 +46,21 @@ class _Lines:
     """Few enough for a log file, and often enough to show that a long job lives."""
 
     def __init__(self) -> None:
-        self._start_s = self._shown_s = self._shown_share = 0.0
+        self._first_s = self._first_share = self._shown_s = self._shown_share = 0.0
 
     def __call__(self, done: int, total: int, share: float) -> None:
         now_s = time.monotonic()
         line = f"Tiles {done:,}/{total:,} ({100 * share:.0f} %)"
-        if done == 0:
-            self._start_s = now_s
-        elif done < total:
+        if done == 1 < total:
+            # The first tile may have waited for the compiler, so the pace counts from here.
+            self._first_s = self._shown_s = now_s
+            self._first_share = share
+            return
+        if 0 < done < total:
             pause_s = _LEAST_PAUSE_S if share >= self._shown_share + _STEP else _LONGEST_PAUSE_S
             if now_s < self._shown_s + pause_s:
                 return
-            line += f", about {duration((now_s - self._start_s) * (1 - share) / share)} left"
+            left_s = (now_s - self._first_s) * (1 - share) / (share - self._first_share)
+            line += f", about {duration(left_s)} left"
         self._shown_s, self._shown_share = now_s, share
         print(line, file=sys.stderr, flush=True)

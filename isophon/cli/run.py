@@ -15,6 +15,7 @@ import typer
 
 from isophon.cli.progress import duration, tile_progress
 from isophon.errors import InputError
+from isophon.io.stopwatch import Stopwatch
 
 if TYPE_CHECKING:
     from isophon.io.runs import Run
@@ -56,14 +57,14 @@ def run(
 ) -> None:
     """Compute a noise map. The same command resumes an unfinished one."""
     share = None if shard is None else _parse_shard(shard)
+    watch = Stopwatch()
     with _stoppable(), contextlib.ExitStack() as stack:
         from isophon.engine.cluster import connected
         from isophon.engine.tiling import Shard
-        from isophon.io.merge import Stopwatch
         from isophon.io.runs import Run, RunOptions
         from isophon.io.scenario import load_scenario
 
-        watch = Stopwatch()
+        watch.lap("import")
         loaded = load_scenario(scenario)
         watch.lap("load")
         client = None
@@ -88,10 +89,12 @@ def merge(
     threads: Threads = None,
 ) -> None:
     """Build the outputs from the tiles of all shards, or name the missing shards."""
+    watch = Stopwatch()
     with _stoppable():
         from isophon.io.merge import merge_folder
 
-        outputs = merge_folder(folder, threads)
+        watch.lap("import")
+        outputs = merge_folder(folder, threads, watch)
     for path in outputs:
         print(path)
 
@@ -107,7 +110,7 @@ def _parse_shard(text: str) -> tuple[int, int]:
 
 
 def _print_forecast(job: "Run") -> None:
-    from isophon.io.merge import byte_size
+    from isophon.io.disk import byte_size
 
     job.check_disk()
     tiling, grid, ahead = job.plan.tiling, job.plan.tiling.grid, job.forecast()
@@ -122,6 +125,8 @@ def _print_forecast(job: "Run") -> None:
         f"Memory:  about {byte_size(ahead.memory_bytes)}\n"
         f"Disk:    about {byte_size(job.disk_bytes())}"
     )
+    if cutoff := job.cutoff():
+        print(cutoff)
 
 
 @contextlib.contextmanager

@@ -3,13 +3,16 @@
 import contextlib
 import functools
 from collections import Counter
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import rioxarray  # noqa: F401  (now, and not while the threads are importing kernels)
+import xarray as xr
 
+from isophon.engine.cautions import source_warnings
 from isophon.engine.cluster import Parcel, cluster_threads, on_cluster
-from isophon.engine.dataset import build_dataset, provenance
+from isophon.engine.dataset import build_dataset, netcdf_attrs, provenance
 from isophon.engine.grid import Grid
 from isophon.engine.lazy import fits_memory, lazy_layers, result_bytes
 from isophon.engine.machine import default_threads
@@ -18,12 +21,14 @@ from isophon.engine.pool import in_threads
 from isophon.engine.result import TileResult, blank
 from isophon.engine.scenario import Scenario
 from isophon.engine.sources import PERIODS
-from isophon.engine.tiling import check_count, check_size, default_tile_size, plan_tiles
+from isophon.engine.tiling import check_count, check_tile_count, default_tile_size, plan_tiles
 from isophon.errors import InputError, warn
 
 if TYPE_CHECKING:
-    import xarray as xr
     from distributed import Client
+
+_TILES_PER_WORKER = 2
+_OPEN_GROUND_PIECE_PAIRS = 4_000_000  # a few milliseconds; a smaller piece is mostly set-up
 
 
 def compute_map(
@@ -33,7 +38,7 @@ def compute_map(
     tile_size: int | None = None,
     progress: Callable[[int, int], object] | None = None,
     client: "Client | None" = None,
-) -> "xr.Dataset":
+) -> xr.Dataset:
     """Compute the scenario's layers, with the dimensions (period, y, x); `flags` has (y, x).
 
     `threads` defaults to the CPUs that this process may use, and `tile_size` (cells along a side)
@@ -55,34 +60,60 @@ def compute_map(
     grid = scenario.grid
     threads = int(threads or default_threads())
     workers = threads if client is None else max(cluster_threads(client), threads)
-    tile_size = int(tile_size or default_tile_size(grid, workers))
-    check_size(grid, tile_size)
+    size = int(tile_size or default_tile_size(grid, workers, _TILES_PER_WORKER))
     if not fits_memory(grid, scenario.layers):
-        return _lazy_map(scenario, tile_size)
+        return _lazy_map(scenario, size)
 
     mapper = Mapper(scenario)
-    tiling = plan_tiles(mapper, grid, tile_size)
+    tiling = plan_tiles(mapper, grid, size)
     tiles = tiling.heaviest_first()
+    if tile_size is None and workers > 1:
+        tiles = tiling.tapered(workers, _least_piece_pairs(scenario))
     canvas = _Canvas(grid, scenario.layers)
-    if len(tiles) < tiling.tile_count:
-        for tile in set(grid.tiles(tile_size)).difference(tiles):
-            canvas.paste(TileResult(tile, {}, Counter()))
-    if client is None:
-        finished = in_threads(lambda tile: canvas.paste(mapper.compute(tile)), tiles, threads)
-    else:
-        finished = (canvas.paste(r) for r in on_cluster(client, scenario, Mapper.compute, tiles))
     counts: Counter[str] = Counter()
-    with contextlib.closing(finished):
+    with _computing(scenario, mapper, tiles, canvas, threads, client) as finished:
+        # Done while the threads compute, since it takes as long as a small map does.
+        attrs = provenance(scenario)
+        result = build_dataset(grid, canvas.layers, {})
+        for tile in tiling.blank_tiles():
+            canvas.paste(TileResult(tile, {}, Counter()))
         for done, tile_counts in enumerate(finished, 1):
             counts.update(tile_counts)
             if progress is not None:
                 progress(done, len(tiles))
 
-    attrs = {**provenance(scenario), "pairs": int(counts["pairs"])}
-    for message in map_warnings(scenario, counts):
-        attrs["warnings"].append(message)
+    _add_warnings(attrs, map_warnings(scenario, counts))
+    result.attrs = netcdf_attrs({**attrs, "pairs": int(counts["pairs"])})
+    return result
+
+
+@contextlib.contextmanager
+def _computing(
+    scenario: Scenario,
+    mapper: Mapper,
+    tiles: list[Grid],
+    canvas: "_Canvas",
+    threads: int,
+    client: "Client | None",
+) -> Iterator[Iterator[Counter[str]]]:
+    """Gives each tile's counts once it is on the canvas."""
+    if client is None:
+        with in_threads(lambda tile: canvas.paste(mapper.compute(tile)), tiles, threads) as counts:
+            yield counts
+    else:
+        with contextlib.closing(on_cluster(client, scenario, Mapper.compute, tiles)) as results:
+            yield map(canvas.paste, results)
+
+
+def _least_piece_pairs(scenario: Scenario) -> int:
+    site = scenario.forest, scenario.terrain, scenario.ground, scenario.barriers, scenario.buildings
+    return _OPEN_GROUND_PIECE_PAIRS if all(layer is None for layer in site) else 0
+
+
+def _add_warnings(attrs: dict[str, Any], messages: list[str]) -> None:
+    attrs["warnings"] += messages
+    for message in messages:
         warn(message)
-    return build_dataset(grid, canvas.layers, attrs)
 
 
 class _Canvas:
@@ -104,8 +135,9 @@ class _Canvas:
         return tile.counts
 
 
-def _lazy_map(scenario: Scenario, tile_size: int) -> "xr.Dataset":
+def _lazy_map(scenario: Scenario, tile_size: int) -> xr.Dataset:
     grid = scenario.grid
+    check_tile_count(grid, tile_size)
     fetch = functools.partial(_computed_layers, Parcel(scenario))
     layers = lazy_layers(grid, scenario.layers, tile_size, fetch)
     message = (
@@ -113,9 +145,8 @@ def _lazy_map(scenario: Scenario, tile_size: int) -> "xr.Dataset":
         "the memory, so its tiles are computed each time they are read, and warnings about its "
         "cells are left to the layer `flags`. To compute it only once, use `isophon run`."
     )
-    warn(message)
     attrs = provenance(scenario)
-    attrs["warnings"].append(message)
+    _add_warnings(attrs, [*source_warnings(scenario, is_map=True), message])
     return build_dataset(grid, layers, attrs)
 
 

@@ -1,34 +1,58 @@
 """The one level of parallelism on a machine: a pool of threads over tiles."""
 
-import itertools
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+import contextlib
+import queue
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_QUEUED_PER_THREAD = 3
 
-
+@contextlib.contextmanager
 def in_threads(
     work: Callable[[Item], Result], items: Sequence[Item], threads: int
-) -> Generator[Result, None, None]:
-    """Results as they finish. Few items are queued, so memory is bounded and a stop is quick."""
+) -> Iterator[Iterator[Result]]:
+    """Start on the items in their order, and give the results as they finish.
+
+    Results queue up, so `work` should store what is large. Leaving the block drops the items that
+    have not begun, and waits for the others. `concurrent.futures` would wake the caller to hand
+    out each item, which costs a map of a few milliseconds its second thread's gain.
+    """
     if threads == 1 or len(items) <= 1:
-        yield from map(work, items)
+        yield map(work, items)
         return
-    waiting = iter(items)
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="isophon")
+    waiting = deque(items)
+    finished: queue.SimpleQueue[Result | BaseException] = queue.SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            try:
+                item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                finished.put(work(item))
+            except BaseException as error:
+                waiting.clear()
+                finished.put(error)
+
+    def results() -> Iterator[Result]:
+        for _ in items:
+            if isinstance(result := finished.get(), BaseException):
+                raise result
+            yield result
+
+    workers = []
     try:
-        first = itertools.islice(waiting, _QUEUED_PER_THREAD * threads)
-        running = {pool.submit(work, item) for item in first}
-        while running:
-            finished, running = wait(running, return_when=FIRST_COMPLETED)
-            running |= {
-                pool.submit(work, item) for item in itertools.islice(waiting, len(finished))
-            }
-            for future in finished:
-                yield future.result()
+        for _ in range(min(threads, len(items))):
+            worker = threading.Thread(target=serve, name="isophon")
+            worker.start()
+            workers.append(worker)
+        yield results()
     finally:
-        pool.shutdown(cancel_futures=True)
+        waiting.clear()
+        for worker in workers:
+            worker.join()

@@ -13,12 +13,12 @@ from isophon.errors import InputError
 if TYPE_CHECKING:
     from isophon.engine.mapper import Mapper
 
-MAX_CELLS = 50_000_000_000
 MAX_TILES = 1_000_000
 USUAL_TILE_SIZE = 512
 
 _SMALLEST_DEFAULT_TILE_SIZE = 32
-_TILES_PER_WORKER = 4
+_TAPER_STEPS = 2
+_LEAST_PIECE_ROWS = 8
 _CELL_COST_PAIRS = 8  # taking a cell's logarithm and storing it, against one pair
 
 
@@ -54,6 +54,27 @@ class Tiling:
         """In this order no worker is left with a long tile at the end."""
         return sorted(self.pairs, key=lambda t: (-self.work(t), t.first_row, t.first_col))
 
+    def tapered(self, workers: int, least_pairs: int) -> list[Grid]:
+        """Heaviest first, with the last tiles cut ever smaller, so that all workers end together.
+
+        Small tiles throughout would do that too, but each tile repeats some work for each source.
+        """
+        pieces = [(tile, self.pairs[tile]) for tile in self.heaviest_first()]
+        for _ in range(_TAPER_STEPS):
+            last = pieces[-workers:]
+            del pieces[-workers:]
+            for piece, pairs in last:
+                if pairs >= 2 * least_pairs and piece.rows >= 2 * _LEAST_PIECE_ROWS:
+                    pieces += [(half, pairs // 2) for half in _halves(piece)]
+                else:
+                    pieces.append((piece, pairs))
+        return [piece for piece, _ in pieces]
+
+    def blank_tiles(self) -> list[Grid]:
+        if len(self.pairs) == self.tile_count:
+            return []
+        return [tile for tile in self.grid.tiles(self.tile_size) if tile not in self.pairs]
+
     def shards(self, total: int) -> dict[Grid, int]:
         """Each tile's shard. In integers, so that every machine deals the same."""
         loads = [(0, number) for number in range(min(total, len(self.pairs)))]
@@ -84,15 +105,16 @@ class Tiling:
 
 
 def plan_tiles(mapper: "Mapper", grid: Grid, tile_size: int) -> Tiling:
+    check_tile_count(grid, tile_size)
     tiles = grid.tiles(tile_size)
     estimates = mapper.pair_estimates(tiles).tolist()
     busy = {tile: math.ceil(pairs) for tile, pairs in zip(tiles, estimates, strict=True) if pairs}
     return Tiling(grid, tile_size, busy)
 
 
-def default_tile_size(grid: Grid, workers: int) -> int:
+def default_tile_size(grid: Grid, workers: int, tiles_per_worker: int) -> int:
     """The usual size, or on a small map one that gives each worker several even tiles."""
-    wanted = 1 if workers == 1 else _TILES_PER_WORKER * workers
+    wanted = 1 if workers == 1 else tiles_per_worker * workers
     if _tile_count(grid, USUAL_TILE_SIZE) >= wanted:
         return USUAL_TILE_SIZE
     longest = max(grid.shape)
@@ -110,17 +132,21 @@ def check_count(name: str, value: object) -> None:
         raise InputError(f"{name} is {value!r}; give a whole number from 1, or leave it out")
 
 
-def check_size(grid: Grid, tile_size: int) -> None:
-    if grid.size > MAX_CELLS:
-        raise InputError(
-            f"grid.resolution = {grid.resolution_m:g} gives {grid.cols:,} x {grid.rows:,} cells, "
-            f"past the limit of {MAX_CELLS:,}; check the resolution (metres) and grid.bounds"
-        )
+def check_tile_count(grid: Grid, tile_size: int) -> None:
     if _tile_count(grid, tile_size) > MAX_TILES:
         raise InputError(
             f"a tile size of {tile_size} gives {_tile_count(grid, tile_size):,} tiles, past the "
             f"limit of {MAX_TILES:,}; choose larger tiles, or leave the tile size out"
         )
+
+
+def _halves(tile: Grid) -> tuple[Grid, Grid]:
+    """North and south: the kernels run along rows, which stay long."""
+    rows = tile.rows // 2
+    return (
+        tile.window(tile.first_row, tile.first_col, rows, tile.cols),
+        tile.window(tile.first_row + rows, tile.first_col, tile.rows - rows, tile.cols),
+    )
 
 
 def _tile_count(grid: Grid, tile_size: int) -> int:

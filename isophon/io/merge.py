@@ -1,54 +1,35 @@
 """From a run folder's tiles to its outputs, with nothing but the folder."""
 
-import contextlib
-import errno
 import logging
-import shutil
-import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import pydantic
+
 from isophon.engine.cautions import model_warnings
 from isophon.engine.machine import default_threads, peak_memory_bytes
+from isophon.engine.result import LAYERS
 from isophon.engine.settings.output import OutputSettings
 from isophon.engine.tiling import Shard
 from isophon.errors import InputError, warn
 from isophon.io.delivery import check_output, estimate_bytes, write_outputs
+from isophon.io.disk import check_disk, resumable, total_bytes
+from isophon.io.geotiff import file_names
 from isophon.io.results import TileReader
 from isophon.io.run_folder import Plan, RunFolder, Survey, shard_note
 from isophon.io.run_record import RECORD_NAME, write_record
 from isophon.io.run_setup import own_record
+from isophon.io.stopwatch import Stopwatch
 
 _log = logging.getLogger("isophon")
 _NAMES_SHOWN = 10
 
 
-class Stopwatch:
-    """The wall and CPU seconds of a job's phases, for `run.json`."""
-
-    def __init__(self) -> None:
-        self._phases: dict[str, float] = {}
-        self._start = self._last = time.perf_counter(), time.process_time()
-
-    def lap(self, phase: str) -> None:
-        now = time.perf_counter(), time.process_time()
-        self._phases[f"{phase}_s"] = round(now[0] - self._last[0], 3)
-        self._phases[f"{phase}_cpu_s"] = round(now[1] - self._last[1], 3)
-        self._last = now
-
-    def timings(self) -> dict[str, float]:
-        return {
-            "total_s": round(time.perf_counter() - self._start[0], 3),
-            "total_cpu_s": round(time.process_time() - self._start[1], 3),
-            **self._phases,
-        }
-
-
-def merge_folder(path: Path, threads: int | None = None) -> list[Path]:
+def merge_folder(path: Path, threads: int | None, watch: Stopwatch) -> list[Path]:
     """Write the outputs of a run whose tiles are all there, and return their paths."""
-    watch, folder = Stopwatch(), RunFolder(path)
+    folder = RunFolder(path)
     plan = folder.read_plan()
     if plan is None:
         record = own_record(path)
@@ -72,10 +53,13 @@ def finish(folder: RunFolder, plan: Plan, threads: int, watch: Stopwatch) -> lis
             _log.info("%s is finished already.", folder.path)
             return outputs
         folder.remove_partial_files()
+        earlier = recorded_outputs(folder.path)
         check_disk(
             folder.path, output_bytes(plan), reclaimed_bytes=stored_output_bytes(folder.path)
         )
-        (folder.path / RECORD_NAME).unlink(missing_ok=True)
+        # Outputs of earlier [output] settings would otherwise stay, looking like this run's.
+        for file in (folder.path / RECORD_NAME, *earlier):
+            file.unlink(missing_ok=True)
 
         counts: Counter[str] = Counter()
         for facts in survey.finished.values():
@@ -129,10 +113,18 @@ def finished_outputs(path: Path, description: Mapping[str, Any]) -> list[Path] |
         return None
     if any(record[key] != description[key] for key in ("fingerprint", "physics", "settings")):
         return None
-    sizes = {path / name: size for name, size in record["outputs"].items()}
+    sizes = recorded_outputs(path)
     if all(file.is_file() and file.stat().st_size == size for file, size in sizes.items()):
         return [*sizes, path / RECORD_NAME]
     return None
+
+
+def recorded_outputs(path: Path) -> dict[Path, int]:
+    """The files in the folder that its `run.json` lists, with their sizes."""
+    record = own_record(path)
+    listed = record.get("outputs", {}) if record and record["command"] == "run" else {}
+    inside = (name for name in listed if (path / name).resolve().is_relative_to(path.resolve()))
+    return {path / name: listed[name] for name in inside}
 
 
 def what_is_missing(folder: RunFolder, plan: Plan, survey: Survey) -> str:
@@ -154,7 +146,13 @@ def what_is_missing(folder: RunFolder, plan: Plan, survey: Survey) -> str:
 
 
 def output_settings(plan: Plan) -> OutputSettings:
-    return OutputSettings.model_validate(plan.description["settings"]["output"])
+    try:
+        return OutputSettings.model_validate(plan.description["settings"]["output"])
+    except pydantic.ValidationError:
+        raise InputError(
+            f"the run has [output] settings of isophon {plan.description['version']} that this "
+            "release does not know; upgrade isophon"
+        ) from None
 
 
 def output_bytes(plan: Plan) -> int:
@@ -163,35 +161,5 @@ def output_bytes(plan: Plan) -> int:
 
 
 def stored_output_bytes(path: Path) -> int:
-    return sum(file.stat().st_size for file in path.glob("*.tif") if file.is_file())
-
-
-def check_disk(path: Path, needed_bytes: int, *, reclaimed_bytes: int = 0) -> None:
-    free_bytes = shutil.disk_usage(path).free
-    if needed_bytes > free_bytes + reclaimed_bytes:
-        raise InputError(
-            f"the run needs about {byte_size(needed_bytes)} of disk, and {path} has "
-            f"{byte_size(free_bytes)} free; make room, choose another --out, or ask for a "
-            "coarser grid.resolution or fewer output.layers"
-        )
-
-
-def byte_size(count: float) -> str:
-    for unit, size in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
-        if count >= size:
-            return f"{count / size:,.1f} {unit}"
-    return f"{count / 1e3:.0f} kB"
-
-
-@contextlib.contextmanager
-def resumable() -> Iterator[None]:
-    """Say how to go on after a full disk."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise
-        raise OSError(
-            f"the disk is full ({error.strerror}). The finished tiles are kept: "
-            "make room, and repeat the command without --overwrite to resume"
-        ) from error
+    """Of the GeoTIFFs that a run here would replace."""
+    return total_bytes(path / name for layer in LAYERS for name in file_names(layer))

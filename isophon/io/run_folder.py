@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import logging
 import re
 import shutil
 from collections.abc import Iterator
@@ -15,15 +16,18 @@ from isophon.engine.grid import Grid
 from isophon.engine.pool import in_threads
 from isophon.engine.tiling import Shard, Tiling
 from isophon.io.atomic import PARTIAL_PREFIX, whole_file
+from isophon.io.disk import total_bytes
 from isophon.io.run_record import NotOursError, digest, grid_from_record, read_json, write_json
 from isophon.io.tile_file import DamagedTileError, TileFacts, verify_tile
 
 FORMAT_VERSION = 1
 
+_log = logging.getLogger("isophon")
 _PLAN_NAME = "run-plan.json"
+_SILENT_WAIT_S = 10
 _SHARD_NOTE = re.compile(r"shard-(\d+)-of-(\d+)\.json")
 _WORK_FILE = re.compile(rf"\d+-\d+\.tile|cutoff\.json|{_SHARD_NOTE.pattern}")
-_PARTIAL = re.compile(rf"{re.escape(PARTIAL_PREFIX)}.+")
+_OWN_FOLDERS = ("", "tiles/", "styles/", "classified/", "portal_*/", "portal_*/*/")
 
 
 @dataclass(frozen=True)
@@ -102,7 +106,8 @@ class RunFolder:
             except (DamagedTileError, FileNotFoundError):
                 return tile, None
 
-        found = dict(in_threads(verify, stored, threads))
+        with in_threads(verify, stored, threads) as results:
+            found = dict(results)
         return Survey(
             {tile: facts for tile, facts in found.items() if facts is not None},
             [tile for tile in tiles if tile not in found],
@@ -127,7 +132,8 @@ class RunFolder:
         return [Shard(*map(int, re.findall(r"\d+", path.name))) for path in notes]
 
     def stored_bytes(self) -> int:
-        return sum(path.stat().st_size for path in self._files(_WORK_FILE))
+        """Of the tiles, and of what killed jobs have left."""
+        return total_bytes([*self._files(_WORK_FILE), *self._partial_files()])
 
     def remove_tiles(self) -> None:
         for path in self._files(_WORK_FILE):
@@ -135,7 +141,7 @@ class RunFolder:
 
     def remove_partial_files(self) -> None:
         """What killed jobs have left."""
-        for path in (*self._files(_PARTIAL), *self.path.glob(f"{PARTIAL_PREFIX}*")):
+        for path in self._partial_files():
             if path.is_dir() and not path.is_symlink():
                 shutil.rmtree(path, ignore_errors=True)
             else:
@@ -145,11 +151,21 @@ class RunFolder:
     def locked(self) -> Iterator[None]:
         """Held to set the folder up and to write the outputs. It ends with its process."""
         self.tiles.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(self.tiles / "run-plan.lock")
         with contextlib.ExitStack() as stack:
             # Some network file systems have no locks. Jobs then write the same plan, each whole.
             with contextlib.suppress(OSError, NotImplementedError):
-                stack.enter_context(filelock.FileLock(self.tiles / "run-plan.lock"))
+                try:
+                    stack.enter_context(lock.acquire(timeout=_SILENT_WAIT_S))
+                except filelock.Timeout:
+                    _log.info("Waiting for another job on the folder to free %s", lock.lock_file)
+                    stack.enter_context(lock)
             yield
+
+    def _partial_files(self) -> list[Path]:
+        """Not those in other folders below, where another run may be at work."""
+        patterns = (f"{folder}{PARTIAL_PREFIX}*" for folder in _OWN_FOLDERS)
+        return [path for pattern in patterns for path in self.path.glob(pattern)]
 
     def _files(self, name: re.Pattern[str]) -> list[Path]:
         paths = self.tiles.iterdir() if self.tiles.is_dir() else ()

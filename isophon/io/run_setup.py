@@ -116,7 +116,8 @@ def _clear(folder: RunFolder) -> None:
     if record is not None and record["command"] == "points":
         (folder.path / RECORD_NAME).replace(folder.path / POINTS_RECORD_NAME)
     elif record is not None or held_map:
-        (folder.path / "report.html").unlink(missing_ok=True)
+        for name in ("report.html", "report.xlsx"):
+            (folder.path / name).unlink(missing_ok=True)
         remove_outputs(folder.path)
         (folder.path / RECORD_NAME).unlink(missing_ok=True)
     folder.remove_tiles()

@@ -11,30 +11,23 @@ from typing import TYPE_CHECKING
 
 from isophon.engine.cautions import source_warnings
 from isophon.engine.cluster import cluster_threads, on_cluster
-from isophon.engine.cutoff import estimate_cutoff
+from isophon.engine.cutoff import Cutoff, estimate_cutoff
 from isophon.engine.forecast import Forecast, forecast, tile_file_bytes, tile_memory_bytes
 from isophon.engine.grid import Grid
 from isophon.engine.machine import default_threads, memory_bytes, peak_memory_bytes
 from isophon.engine.mapper import Mapper
 from isophon.engine.pool import in_threads
 from isophon.engine.scenario import Scenario
-from isophon.engine.tiling import Shard, check_size, default_tile_size, plan_tiles
+from isophon.engine.tiling import Shard, default_tile_size, plan_tiles
 from isophon.errors import InputError, warn
 from isophon.io.backdrop import BACKDROP_FILE
 from isophon.io.delivery import check_output, save_backdrop
-from isophon.io.merge import (
-    Stopwatch,
-    byte_size,
-    check_disk,
-    finish,
-    finished_outputs,
-    output_bytes,
-    resumable,
-    stored_output_bytes,
-)
+from isophon.io.disk import byte_size, check_disk, resumable
+from isophon.io.merge import finish, finished_outputs, output_bytes, stored_output_bytes
 from isophon.io.run_folder import Plan, RunFolder, shard_note
 from isophon.io.run_record import describe
 from isophon.io.run_setup import nearest_folder, plan_to_resume, set_up
+from isophon.io.stopwatch import Stopwatch
 from isophon.io.tile_file import encode_tile
 
 if TYPE_CHECKING:
@@ -44,6 +37,7 @@ Progress = Callable[[int, int, float], None]
 """Told the tiles done, the tiles to do in all, and the share of the work done."""
 
 _log = logging.getLogger("isophon")
+_TILES_PER_WORKER = 4
 
 
 @dataclass(frozen=True)
@@ -62,8 +56,9 @@ class Run:
         self._scenario, self._options = scenario, options
         self._folder = RunFolder(out)
         self.threads = options.threads or default_threads()
-        tile_size = options.tile_size or default_tile_size(scenario.grid, self._workers())
-        check_size(scenario.grid, tile_size)
+        tile_size = options.tile_size or default_tile_size(
+            scenario.grid, self._workers(), _TILES_PER_WORKER
+        )
         check_output(scenario.settings.output, scenario.grid)
         description = describe(scenario)
         for message in source_warnings(scenario, is_map=True):
@@ -85,6 +80,9 @@ class Run:
         return forecast(
             self._scenario, self._mapper, self.plan.tiling, tiles, self.threads, with_outputs
         )
+
+    def cutoff(self) -> Cutoff | None:
+        return estimate_cutoff(self._scenario, self.plan.tiling)
 
     def tiles_to_do(self) -> list[Grid]:
         tiles = self._own_tiles()
@@ -138,7 +136,7 @@ class Run:
             return 2 * self._options.shard.total  # the same for every shard, whatever its node
         if self._options.client is not None:
             return max(cluster_threads(self._options.client), self.threads)
-        return self.threads
+        return max(self.threads, 2)  # one thread too needs tiles to show progress and to resume
 
     def _check_memory(self) -> None:
         tiling = self.plan.tiling
@@ -177,13 +175,16 @@ class Run:
             self._folder.store_tile(plan, *encoded)
             return encoded[0]
 
-        if client is None:
-            stored = in_threads(lambda tile: store(work(self._mapper, tile)), tiles, self.threads)
-        else:
-            stored = (store(tile) for tile in on_cluster(client, self._scenario, work, tiles))
         work_done, all_work = 0, sum(map(plan.tiling.work, tiles))
         progress(0, len(tiles), 0.0)
-        with contextlib.closing(stored):
+        with contextlib.ExitStack() as stack:
+            if client is None:
+                stored = stack.enter_context(
+                    in_threads(lambda tile: store(work(self._mapper, tile)), tiles, self.threads)
+                )
+            else:
+                encoded = on_cluster(client, self._scenario, work, tiles)
+                stored = map(store, stack.enter_context(contextlib.closing(encoded)))
             for done, tile in enumerate(stored, 1):
                 work_done += plan.tiling.work(tile)
                 progress(done, len(tiles), work_done / all_work)
@@ -195,7 +196,7 @@ class Run:
         if is_first or not (folder.path / BACKDROP_FILE).exists():
             save_backdrop(self._scenario, folder.path)
         if is_first:
-            cutoff = estimate_cutoff(self._scenario, self.plan.tiling)
+            cutoff = self.cutoff()
             note = {} if cutoff is None else {**asdict(cutoff), "message": str(cutoff)}
             folder.write_note(self.plan, "cutoff", note)
 

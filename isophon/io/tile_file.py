@@ -99,18 +99,30 @@ def read_tile_layer(path: Path, run_id: str, window: Grid, layer: str) -> np.nda
 
 def _pack(bits: np.ndarray) -> bytes:
     """Levels are smooth, so second differences of their bits leave mostly the lowest byte."""
-    values = bits.ravel()
-    if bits.dtype != np.uint8:
-        for _ in range(2):
-            values = np.diff(values, prepend=np.uint32(0))
-        values += _BIAS
-        values = np.ascontiguousarray(values.view(np.uint8).reshape(-1, 4).T)
-    return zstandard.compress(values.data.cast("B"), level=1)
+    if bits.dtype == np.uint8:
+        return zstandard.compress(bits.tobytes(), level=1)
+    values = _differences(_differences(bits.ravel()))
+    values += _BIAS
+    byte_planes = np.empty((4, values.size), np.uint8)
+    for plane in byte_planes:
+        np.copyto(plane, values, casting="unsafe")
+        values >>= 8
+    return zstandard.compress(byte_planes.data.cast("B"), level=1)
+
+
+def _differences(values: np.ndarray) -> np.ndarray:
+    differences = np.empty_like(values)
+    differences[0] = values[0]
+    np.subtract(values[1:], values[:-1], out=differences[1:])
+    return differences
 
 
 def _unpack(packed: bytes, bits: np.ndarray) -> None:
     byte_planes = np.frombuffer(zstandard.decompress(packed), np.uint8).reshape(4, -1)
-    np.stack(list(byte_planes), axis=1, out=bits.view(np.uint8).reshape(-1, 4))
+    bits[:] = byte_planes[3]
+    for plane in byte_planes[2::-1]:
+        bits <<= 8
+        bits |= plane
     bits -= _BIAS
     for _ in range(2):
         np.cumsum(bits, out=bits)

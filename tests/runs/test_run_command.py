@@ -185,7 +185,8 @@ class TestFolder:
 
 def test_a_dry_run_writes_nothing(run, out, scenario):
     done = run("--dry-run", "--tile-size", 32)
-    lines = dict(line.split(":", 1) for line in done.out.splitlines())
+    lines = dict(line.split(":", 1) for line in done.out.splitlines()[:-1])
+    assert "The cut-off" in done.out
     assert lines.keys() >= {"Tiles", "Pairs", "Time", "Memory", "Disk"}
     pairs = int(lines["Pairs"].split()[-1].replace(",", ""))
     assert pairs == pytest.approx(isophon.compute_map(scenario).pairs, rel=0.25)

@@ -1,6 +1,7 @@
 import os
 import threading
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -32,24 +33,45 @@ def test_shards_are_balanced_by_work_and_not_by_count():
 @given(st.integers(1, 9000), st.integers(1, 9000), st.integers(2, 64))
 def test_the_default_tile_keeps_every_worker_busy(rows, cols, workers):
     grid = Grid(None, 0, 0, 10, rows, cols)
-    size = default_tile_size(grid, workers)
+    size = default_tile_size(grid, workers, 4)
     assert size <= 512
     assert len(grid.tiles(size)) >= 2 * workers or size <= 64
 
 
-def test_the_pool_stops_early_and_looks_only_a_little_ahead():
-    begun = []
-    results = in_threads(begun.append, range(1000), threads=2)
-    next(results)
-    results.close()
-    assert len(begun) <= 12
+@given(st.integers(1, 700), st.integers(1, 700), st.integers(16, 512), st.integers(2, 9))
+def test_tapered_pieces_cover_each_cell_once(rows, cols, size, workers):
+    grid = Grid(None, 0, 0, 10, rows, cols)
+    tiling = Tiling(grid, size, {tile: tile.size for tile in grid.tiles(size)})
+    covered = np.zeros(grid.shape, int)
+    for piece in tiling.tapered(workers, 0):
+        covered[grid.slices(piece)] += 1
+    assert (covered == 1).all()
 
 
-def test_the_pool_runs_items_at_once_and_passes_errors_on():
+def test_only_the_last_tiles_are_cut_and_only_if_they_are_worth_it():
+    grid = Grid(None, 0, 0, 10, 128, 128)
+    tiling = Tiling(grid, 64, dict.fromkeys(grid.tiles(64), 1000))
+    assert [piece.rows for piece in tiling.tapered(2, 250)] == [64, 64, 32, 32, 16, 16, 16, 16]
+    assert [piece.rows for piece in tiling.tapered(2, 501)] == [64] * 4
+
+
+def test_the_pool_runs_items_at_once():
     both = threading.Barrier(2, timeout=60)
-    assert sorted(in_threads(lambda _: both.wait(), range(2), threads=2)) == [0, 1]
-    with pytest.raises(ZeroDivisionError):
-        list(in_threads(lambda n: 1 / n, range(5), threads=2))
+    with in_threads(lambda _: both.wait(), range(2), threads=2) as results:
+        assert sorted(results) == [0, 1]
+
+
+def test_the_pool_passes_an_error_on_and_drops_the_rest():
+    begun, threads_before = [], threading.active_count()
+
+    def work(item):
+        begun.append(item)
+        raise KeyError(item)
+
+    with pytest.raises(KeyError), in_threads(work, range(1000), threads=2) as results:
+        list(results)
+    assert len(begun) <= 2
+    assert threading.active_count() <= threads_before
 
 
 @pytest.fixture
