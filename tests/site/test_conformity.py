@@ -1,0 +1,18 @@
+import pytest
+
+from tests.site import conformity
+from tests.site.conformity import CASES, outcome_of
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_case_of_iso_tr_17534_3(name):
+    case, got = CASES[name], outcome_of(name)
+    assert got.band_db == pytest.approx(case["band_db"], abs=0.05)
+    assert got.agr_db == pytest.approx(case["agr_db"], abs=0.02)
+    assert got.total_db == pytest.approx(case["total_db"], abs=0.05)
+    assert got.map_db == pytest.approx(case["total_db"], abs=0.05)
+
+
+def test_page_is_current():
+    written = conformity.PAGE.read_text(encoding="utf-8")
+    assert written == conformity.page(), "run `python -m tests.site.conformity`"
