@@ -38,8 +38,8 @@ _SEXAGESIMAL = re.compile(
 def axis_columns(crs: str | None) -> list[Column]:
     units = {unit: factor / unit_m(crs) for unit, factor in METRES.items()}
     columns = []
-    for (name, aliases), angle in zip(_AXES.items(), (_LON, _LAT), strict=True):
-        aliases += tuple(form.format(name) for form in _AXIS_FORMS)
+    for (name, words), angle in zip(_AXES.items(), (_LON, _LAT), strict=True):
+        aliases = (*words, *(form.format(name) for form in _AXIS_FORMS))
         in_angles = replace(angle, name=name, aliases=aliases)
         columns.append(in_angles if in_degrees(crs) else Column(name, aliases, units))
     return [*columns, _LON, _LAT]

@@ -9,7 +9,7 @@ from isophon.engine.sources import Directivity
 from isophon.errors import InputError
 from isophon.io.columns import DECIBELS, DEGREES, Column
 from isophon.io.context import ReadContext
-from isophon.io.source_power import band_spellings
+from isophon.io.source_bands import band_spellings
 from isophon.io.table import as_frame, table_from_file, table_from_frame
 from isophon.kernels.bands import BANDS_HZ
 

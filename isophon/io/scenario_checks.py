@@ -15,7 +15,6 @@ from isophon.io.power_text import energy_sum_db
 from isophon.io.sources import source_bounds
 
 _FAR_M = 50_000
-_USUAL_POWER_DB = (20, 160)
 _TERRAIN_SAMPLE = 50
 _HIGHEST_HUB_M = 200
 _HIGHEST_WINDOW_M = 30
@@ -77,14 +76,7 @@ def _settings_without_effect(scenario: Scenario) -> Iterator[str]:
 def _odd_sources(sources: Sources) -> Iterator[str]:
     if not sources.time_share.any():
         yield "No source runs by day or by night: every day_share and night_share is 0."
-    lwa_db, (low_db, high_db) = energy_sum_db(sources.lwa_db), _USUAL_POWER_DB
-    odd = np.flatnonzero((lwa_db < low_db) | (lwa_db > high_db))
-    if len(odd):
-        listed = [f"{sources.id[row]} ({lwa_db[row]:.1f})" for row in odd[:5]]
-        yield (
-            f"The sound power of these sources is outside {low_db} to {high_db} dB(A): "
-            f"{some(listed, 5, len(odd))}. Check it; 0 does not count as an empty cell."
-        )
+    lwa_db = energy_sum_db(sources.lwa_db)
     traits = [sources.x, sources.y, sources.height_m, lwa_db, sources.azimuth_deg]
     traits += [*sources.period_weight.T]
     order = np.lexsort(traits)

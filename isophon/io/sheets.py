@@ -16,6 +16,7 @@ from isophon.io import files
 from isophon.io.text import STRAY_BYTES, encoding_of
 
 MAX_COLUMNS = 16_384
+MAX_SHEET_CELLS = 50_000_000
 MAX_LINE_CHARACTERS = 2**23
 HEAD_ROWS = 60
 """The header must be among this many filled rows."""
@@ -109,7 +110,7 @@ def _lines(raw: bytes, encoding: str, name: str) -> Iterator[str]:
 
 
 def _text_rows(raw: bytes, encoding: str, name: str, separator: str, skip: int) -> Iterator[Row]:
-    lines = itertools.islice(_lines(raw, encoding, name), skip, None)
+    lines: Iterator[str] = itertools.islice(_lines(raw, encoding, name), skip, None)
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -147,9 +148,15 @@ def _worksheets(path: Path, name: str, layer: str | None) -> list[Sheet]:
 
 def _worksheet_rows(sheet: Any, name: str) -> Iterator[Row]:
     sheet.reset_dimensions()  # the stated size is often wrong
+    count = 0
     try:
         for number, row in enumerate(sheet.iter_rows(), 1):
             check_row_count(number, name)
+            if (count := count + len(row)) > MAX_SHEET_CELLS:
+                raise InputError(
+                    f"{name} has more cells than the limit of {MAX_SHEET_CELLS:,}, counting "
+                    "empty ones that are formatted. Save the sheet as CSV."
+                )
             cells = [_cell_value(cell) for cell in row]
             if any(cell != "" for cell in cells):
                 yield Row(number, number, cells)

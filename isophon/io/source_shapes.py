@@ -39,9 +39,8 @@ def read_shapes(
     )
     if points_only:
         drop(shapely.get_dimensions(shapes) > 0, "is a line or an area. Give a point")
-    for row in np.flatnonzero(
-        shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
-    ):
+    is_collection = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+    for row in np.flatnonzero(is_collection).tolist():
         shapes[row] = _of_one_kind(shapes[row])
         if shapes[row] is None:
             table.fault(row, "mixes points, lines and areas. Give each a row of its own")

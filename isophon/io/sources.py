@@ -13,6 +13,7 @@ from isophon.io.columns import DECIBELS, DEGREES, SHARE, Column
 from isophon.io.context import ReadContext
 from isophon.io.crs import crs_name
 from isophon.io.directivity import read_directivity
+from isophon.io.faults import some
 from isophon.io.numbers import is_empty
 from isophon.io.positions import (
     open_listing,
@@ -26,6 +27,7 @@ from isophon.io.power_text import energy_sum_db
 from isophon.io.source_power import POWER_COLUMNS, Power, read_power
 from isophon.io.table import Table
 
+_USUAL_POWER_DB = (20, 160)
 _FRACTION = "Give a share from 0 (off) to 1, or a percentage with its % sign"
 _GROUPS = {
     **dict.fromkeys(("additional", "Zusatzbelastung", "new", "neu", "geplant"), "additional"),
@@ -113,10 +115,22 @@ def _read_list(
         "sigma_p_db": table.numbers("sigma_p"),
     }
     keep = table.finish()
+    _warn_of_odd_power(table, np.where(keep, energy_sum_db(lwa_db), np.nan))
     columns = {name: values[keep] for name, values in columns.items()}
     warn_of_unused_z(table)
     table.record(**_facts(columns, crs_name(where.crs)))
     return columns
+
+
+def _warn_of_odd_power(table: Table, total_db: np.ndarray) -> None:
+    low_db, high_db = _USUAL_POWER_DB
+    odd = np.flatnonzero((total_db < low_db) | (total_db > high_db))
+    if len(odd):
+        listed = [f"{table.label(row)} ({total_db[row]:.1f})" for row in odd[:5]]
+        table.context.warn(
+            f"{table.name}: the sound power is outside {low_db} to {high_db} dB(A) in "
+            f"{some(listed, 5, len(odd))}. Check it; 0 does not count as an empty cell."
+        )
 
 
 def _by_period(table: Table, what: str, missing: float) -> np.ndarray:

@@ -18,6 +18,10 @@ from isophon.io.numbers import is_empty, split_number
 from isophon.io.table_layout import Records, cell_text
 
 
+class NoRowsError(InputError):
+    """Nothing is left of a table, which is in order for one window of a large layer."""
+
+
 class Selection:
     def __init__(
         self,
@@ -142,12 +146,12 @@ class Selection:
             for option in (option for option, hit in zip(options, hits, strict=True) if not hit):
                 message = f'{self.key}.where: no row of {self.name} has {header} = "{option}".'
                 if not accepted:
-                    raise InputError(f"{message} Use one of its values: {held}.")
+                    raise NoRowsError(f"{message} Use one of its values: {held}.")
                 self.context.warn(f"{message} Its values are: {held}.")
             keep &= np.array([word in accepted for word in words])
         keep[list(records.broken)] = True  # their cells prove nothing
         if not keep.any():
-            raise InputError(f"{self.key}.where: no row of {self.name} meets it all. Loosen it.")
+            raise NoRowsError(f"{self.key}.where: no row of {self.name} meets it all. Loosen it.")
         if self.keys.where:
             self.context.assume(f"{self.name}: where keeps {keep.sum():,} of {len(keep):,} rows.")
         return np.flatnonzero(keep)

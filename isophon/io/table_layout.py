@@ -139,7 +139,8 @@ def read_records(sheet: Sheet, header: Row, wanted: Callable[[str], bool], name:
         lines.append(row.line)
         for at, column in columns.items():
             column.append(cells[at])
-    if len(row.cells) == len(headers) and _adds_up(row, columns.values()):
+    is_aligned = len(row.cells) == len(headers) or not sheet.separator
+    if is_aligned and _adds_up(row, columns.values()):
         records.notes.append(_quote(row))
         del numbers[-1], lines[-1]
         columns = {at: column[:-1] for at, column in columns.items()}

@@ -14,11 +14,11 @@ from isophon.io.numbers import split_number
 from isophon.io.receivers import read_receivers
 
 TABLE = (
-    "id;x;y;height;lwa;lw_63;lwa_night;night_share;wkt;spectrum\n"
-    "a;680300,5;5542400;4,5;104,5;;99;0,5;;WEA\nb;;;12;;98;;1;LINESTRING (680000 5542000, "
-    '680100 5542000);\n"c";680.260;5.542.360;2 m;63/80 125/80 250/80 500/80 1000/80 2000/80 '
-    "4000/80;;;;;\n"
-).encode()
+    b"id;x;y;height;lwa;lw_63;lwa_night;night_share;wkt;spectrum\n"
+    b"a;680300,5;5542400;4,5;104,5;;99;0,5;;WEA\nb;;;12;;98;;1;LINESTRING (680000 5542000, "
+    b'680100 5542000);\n"c";680.260;5.542.360;2 m;63/80 125/80 250/80 500/80 1000/80 2000/80 '
+    b"4000/80;;;;;\n"
+)
 SCENARIO = (
     b'[grid]\ncrs = "EPSG:25832"\nresolution = 10\nbounds = [680000, 5542000, 681000, 5543000]\n'
     b'[[sources]]\npath = "list.csv"\ndefaults = { lwa = 99 }\nwhere = { id = ["a", "b"] }\n'

@@ -3,9 +3,10 @@
 import tracemalloc
 import zipfile
 
+import openpyxl
 import pytest
 
-from isophon.io import files
+from isophon.io import files, sheets
 
 
 @pytest.fixture
@@ -48,6 +49,14 @@ def test_an_archive_that_understates_its_size(frugal_refusal, tmp_path):
 def test_rows(frugal_refusal, write):
     path = write(b"x,y,height,lwa\n" + b"0,0,5,90\n" * files.MAX_ROWS, "long.csv")
     assert "more rows than the limit" in frugal_refusal(path)
+
+
+def test_cells_of_a_sheet(refusal, tmp_path, monkeypatch):
+    monkeypatch.setattr(sheets, "MAX_SHEET_CELLS", 20_000)
+    book = openpyxl.Workbook()
+    book.active["XFD1"] = book.active["XFD2"] = "far right"
+    book.save(tmp_path / "wide.xlsx")
+    assert "more cells than the limit" in refusal(tmp_path / "wide.xlsx")
 
 
 def test_line_length(frugal_refusal, write):

@@ -1,11 +1,15 @@
 """Scenario files and scenarios from memory."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import isophon
+from isophon.engine.settings import Settings
 
 GRID = '[grid]\ncrs = "EPSG:25832"\nresolution = 10\n'
 SOURCES = '[[sources]]\npath = "list.csv"\n'
@@ -139,6 +143,14 @@ def test_the_hash_follows_the_data():
         return isophon.build_scenario(grid=LOCAL, sources=RECORD | changed).inputs[0].sha256
 
     assert fingerprint() == fingerprint() != fingerprint(lwa=90.001)
+
+
+def test_the_reference_names_every_key():
+    page = (Path(__file__).parents[2] / "docs" / "scenario.md").read_text("utf-8")
+    schema = Settings.model_json_schema()
+    keys = {key for part in (schema, *schema["$defs"].values()) for key in part["properties"]}
+    quoted = set(re.findall(r"\w+", " ".join(re.findall(r"(?<!`)`([^`\n]+)`", page))))
+    assert keys - quoted == set()
 
 
 def on_plateau(**changed):

@@ -126,7 +126,7 @@ def test_unclear_free_text_is_reported(refusal, cell, cause):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        ("x,y,height,lwa\n0,0,5,0", "outside 20 to 160"),
+        ("x,y,height,lwa\n0,0,5,0", "outside 20 to 160 dB(A) in row 2"),
         ("x,y,height,lwa\n0,0,5,90\n9,0,5,90\n0,0,5,90", "position, height and power: 3."),
         ("x,y,height,lwa,Lw neu\n0,0,5,90,85", "not taken from Lw neu"),
         ("x,y,height,lwa,day_share,night_share\n0,0,5,90,0,0", "No source runs"),

@@ -91,8 +91,10 @@ def test_zipped_table(load, tmp_path):
     assert_is_the_list(load(tmp_path / "list.zip", grid=25832))
 
 
-def test_workbook_with_notes_sheet_title_and_offset(load, workbook):
+def test_workbook_with_notes_sheet_title_offset_and_total(load, workbook):
     table = [["Schallquellen"], [], *([None, *row] for row in ROWS)]
+    table[2].append("Bemerkung")
+    table.append([None, "Total", 1360560.5, 11084760.25, 16.5, 202.5])
     assert_is_the_list(load(workbook(Info=[["Stand 2024"]], Daten=table), grid=25832))
 
 
