@@ -158,7 +158,7 @@ def _hashable_parts(content: Any) -> Iterable[bytes]:
     elif hasattr(content, "dims"):
         coords = {name: (axis.to_numpy(), axis.attrs) for name, axis in content.coords.items()}
         yield from _hashable_parts([content.dims, coords, content.attrs, content.to_numpy()])
-    elif hasattr(content, "to_numpy"):
+    elif hasattr(content, "to_frame"):
         yield from _hashable_parts([content.index.to_numpy(), content.to_numpy()])
     else:
         yield content.wkb if hasattr(content, "wkb") else repr(content).encode()
