@@ -84,8 +84,10 @@ def _draw_rose(axes: Any, rose: Rose, words: dict[str, Any]) -> None:
             label=words["rest"].format(period=name, calm=calm, variable=variable),
         )
     axes.set_xticks(np.radians(np.arange(0, 360, 45)), words["compass"])
-    rings = MaxNLocator(4, steps=[1, 2, 5]).tick_values(0, max(100 * rose.shares.max(), 1))[1:]
+    rim = max(108 * rose.shares.max(), 1)
+    rings = [r for r in MaxNLocator(5, steps=[1, 2, 5]).tick_values(0, rim) if 0 < r < 0.95 * rim]
     axes.set_yticks(rings, [])
+    axes.set_ylim(0, rim)
     # Between the two shortest neighbours, and unlike tick labels on top of the bars.
     longest = rose.shares.max(axis=0)
     gap = np.radians(rose.width_deg * (np.argmin(longest + np.roll(longest, -1)) + 0.5))

@@ -73,7 +73,7 @@ def read_wind(source: Any, keys: WindKeys, key: str, context: ReadContext) -> Ro
         series = series_of(records, context)
         files.record_input(context, key, source, path, series.facts())
         return series
-    if keys.bad_rows != "skip":
+    if not keys.bad_rows.endswith("skip"):
         _refuse_cut_off_table(text, source)
     opened = WeatherInput(source, key, keys, context, path, text_sheets(raw, source))
     wind = _from_table(opened, keys)
