@@ -71,10 +71,15 @@ def unit_m(crs: str | None) -> float:
     return pyproj_crs(crs).axis_info[0].unit_conversion_factor
 
 
-def vertical_unit_m(crs: str | None) -> float | None:
-    """Metres per unit of elevation, if the CRS says."""
+def elevation_unit_m(crs: str | None, place: str, context: ReadContext, key: str = "") -> float:
+    """Metres per unit of a layer's elevations. `key` is the setting that can state it."""
     axes = pyproj_crs(crs).axis_info if crs else []
-    return axes[2].unit_conversion_factor if len(axes) > 2 else None
+    if len(axes) > 2:
+        return axes[2].unit_conversion_factor
+    if unit_m(crs) != 1:
+        remedy = f'Set {key} to "m" or "ft"' if key else "If they are feet, convert them"
+        context.warn(f"{place} is in feet in plan; its elevations are taken as metres. {remedy}.")
+    return 1.0
 
 
 def grid_crs(value: str | int) -> str | None:

@@ -40,10 +40,3 @@ def single_parts(geometry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         owner = owner[index]
     present = ~is_absent(parts)
     return parts[present], owner[present]
-
-
-def segments(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The straight pieces of lines or rings as (piece, end, xy), and each one's line."""
-    points, line = shapely.get_coordinates(lines, return_index=True)
-    first = np.flatnonzero(line[:-1] == line[1:])
-    return np.stack([points[first], points[first + 1]], axis=1), line[first]

@@ -25,7 +25,7 @@ from isophon.io.positions import (
 from isophon.io.scenario_checks import warn_of_absolute_heights
 from isophon.io.table import Table
 
-_COLUMNS = (Column("area", ("Gebiet", "Gebietsart", "Gebietstyp", "Nutzung", "area type")),)
+AREA = Column("area", ("Gebiet", "Gebietsart", "Gebietstyp", "Nutzung", "area type"))
 
 
 def read_receivers(path_or_data: Any, scenario: Scenario) -> tuple[Receivers, ReadContext]:
@@ -34,7 +34,7 @@ def read_receivers(path_or_data: Any, scenario: Scenario) -> tuple[Receivers, Re
     is_path = isinstance(path_or_data, str | os.PathLike)
     given = {"path": os.fspath(path_or_data)} if is_path else {"data": path_or_data}
     settings = LayerSection(**dict(scenario.settings.receivers), **given)
-    listing = open_listing(settings, _COLUMNS, context, "receivers")
+    listing = open_listing(settings, [AREA], context, "receivers")
     table = listing.table
     where = read_positions(listing, scenario.grid.bounds, points_only=True)
     height_m = table.numbers("height", missing=-1.0)
@@ -44,7 +44,7 @@ def read_receivers(path_or_data: Any, scenario: Scenario) -> tuple[Receivers, Re
             f"{table.name}: {without:,} receivers have no height and get the grid's, "
             f"{scenario.settings.grid.receiver_height:g} m."
         )
-    elevation_m, area = table.numbers("ground_elevation"), _areas(table)
+    elevation_m, area = table.numbers("ground_elevation"), read_areas(table)
     keep = table.finish()
     ids = unique_ids(read_ids(table)[keep], "receivers", context)
     receivers = Receivers(
@@ -57,11 +57,11 @@ def read_receivers(path_or_data: Any, scenario: Scenario) -> tuple[Receivers, Re
     return receivers, context
 
 
-def _areas(table: Table) -> np.ndarray:
+def read_areas(table: Table) -> np.ndarray:
     try:
         default = area_code(table.defaults["area"]) if "area" in table.defaults else ""
     except ValueError as error:
-        raise InputError(f"receivers.defaults: {error}.") from None
+        raise InputError(f"{table.key}.defaults: {error}.") from None
     areas = table.text("area")
     for row, text in enumerate(areas):
         try:

@@ -2,6 +2,7 @@
 
 import mmap
 import re
+import threading
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -27,6 +28,8 @@ MAX_GEOJSON_BYTES = 500_000_000
 MAX_FEATURE_VERTICES = 5_000_000
 MAX_HELD_VERTICES = 30_000_000
 """Of a file that is read whole, or of one window of a larger one."""
+GDAL_LOCK = threading.RLock()
+"""Held round calls that change Python's warning filters, which all threads share."""
 
 _SIGNATURES = {
     ".gpkg": b"SQLite format 3",
@@ -36,7 +39,7 @@ _SIGNATURES = {
     ".json": b"{",
 }
 VECTOR_SUFFIXES = tuple(_SIGNATURES)
-_FORMATS = "GeoPackage, Shapefile, GeoJSON or FlatGeobuf"
+VECTOR_FORMATS = "GeoPackage, Shapefile, GeoJSON or FlatGeobuf"
 _WKB_BYTES_PER_VERTEX = 16
 _GEOJSON_CRS = re.compile(rb'"crs"\s*:\s*\{(?:[^{}]|\{[^{}]*\}){0,2000}\}')
 _LINKED_CRS = re.compile(rb'"(href|url)"', re.IGNORECASE)
@@ -57,13 +60,13 @@ def _gdal_errors(place: str) -> Iterator[None]:
 
     failures = (errors.DataSourceError, errors.DataLayerError, errors.CRSError, UnicodeError)
     try:
-        with warnings.catch_warnings():
+        with GDAL_LOCK, warnings.catch_warnings():
             # GDAL remarks on open rings and measures, which are dealt with here.
             warnings.filterwarnings("ignore", module="pyogrio")
             yield
     except failures as error:
         raise InputError(
-            f"{place} cannot be read ({str(error)[:200]}); export it again as {_FORMATS}"
+            f"{place} cannot be read ({str(error)[:200]}); export it again as {VECTOR_FORMATS}"
         ) from None
 
 
@@ -71,42 +74,44 @@ def _gdal_errors(place: str) -> Iterator[None]:
 class VectorFile:
     """One layer of a file, which is opened anew for each read."""
 
+    path: Path
     place: str
     gdal_name: str
     layer: str
     crs: str | None
     """As stated by the file."""
     count: int
-    fields: tuple[str, ...]
     bounds: Bounds | None
     size_bytes: int
     reads_by_window: bool
 
-    def ids(self, bounds: Bounds | None = None) -> np.ndarray:
-        """The feature ids, of all features or of those that meet a box in the file's CRS."""
-        return self._raw(bbox=bounds, columns=[], read_geometry=bounds is not None)[1]
+    def ids(self, bounds: Bounds) -> np.ndarray:
+        """Ascending, of the features that meet a box in the file's CRS."""
+        import pyogrio
 
-    def read(self, bounds: Bounds | None = None, ids: np.ndarray | None = None) -> pd.DataFrame:
+        box = bounds if np.isfinite(bounds).all() else None
+        with _gdal_errors(self.place):
+            return np.sort(pyogrio.read_bounds(self.gdal_name, layer=self.layer, bbox=box)[0])
+
+    def read(self, ids: np.ndarray | None = None, limit: int | None = None) -> pd.DataFrame:
         """Attributes and `geometry` in the file's CRS and order, indexed by feature id."""
-        meta, fids, wkb, values = self._raw(bbox=bounds, fids=ids)
+        from pyogrio import raw
+
+        with _gdal_errors(self.place):
+            meta, fids, wkb, values = raw.read(
+                self.gdal_name,
+                layer=self.layer,
+                fids=ids,
+                max_features=limit,
+                return_fids=True,
+                datetime_as_string=True,
+            )
         sizes = np.array([len(blob or b"") for blob in wkb]) // _WKB_BYTES_PER_VERTEX
         _check_vertices(sizes, fids, self.place)
         frame = pd.DataFrame(dict(zip(meta["fields"], values, strict=True)), index=fids)
         with np.errstate(invalid="ignore"):
             frame["geometry"] = shapely.from_wkb(wkb, on_invalid="fix")
         return frame.sort_index(kind="stable") if self.reads_by_window else frame
-
-    def _raw(self, **options: Any) -> tuple:
-        from pyogrio import raw
-
-        with _gdal_errors(self.place):
-            return raw.read(
-                self.gdal_name,
-                layer=self.layer,
-                return_fids=True,
-                datetime_as_string=True,
-                **options,
-            )
 
 
 def _check_vertices(counts: np.ndarray, ids: np.ndarray, place: str) -> None:
@@ -150,12 +155,12 @@ def open_vector(path: Path, layer: str | None, place: str) -> VectorFile:
         info = pyogrio.read_info(gdal_name, layer=layer, force_feature_count=True)
     stated = info["crs"] if info["crs"] and "undefined" not in info["crs"][:60].lower() else None
     file = VectorFile(
+        path=path,
         place=place,
         gdal_name=gdal_name,
         layer=info["layer_name"],
         crs=parse_crs(stated, place) if stated else None,
         count=info["features"],
-        fields=tuple(info["fields"]),
         bounds=info["total_bounds"],
         size_bytes=size_bytes,
         reads_by_window=not is_geojson,
@@ -169,7 +174,7 @@ class _ImpliedDegrees(VectorFile):
 
 def _choose(layers: list[str], wanted: str | None, place: str) -> str:
     if not layers:
-        raise InputError(f"{place} has no layer with geometry; export it again as {_FORMATS}")
+        raise InputError(f"{place} has no layer with geometry; export it again as {VECTOR_FORMATS}")
     matches = [name for name in layers if wanted is None or name.lower() == wanted.lower()]
     if wanted in layers or len(matches) == 1:
         return wanted if wanted in layers else matches[0]
@@ -199,7 +204,7 @@ def _check_signature(head: bytes, suffix: str, place: str) -> None:
     """GDAL goes by content, and some of its formats point to other files or hosts."""
     signature = _SIGNATURES.get(suffix)
     if signature is None or not head.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(signature):
-        raise InputError(f"{place} is not what its name says; export it again as {_FORMATS}")
+        raise InputError(f"{place} is not what its name says; export it again as {VECTOR_FORMATS}")
 
 
 def _check_sidecars(path: Path, place: str) -> None:
@@ -253,12 +258,12 @@ def sample_points(geometry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def load_vector(
     source: Any, keys: LayerKeys, place: str, context: ReadContext
 ) -> tuple[pd.DataFrame, str | None]:
-    """A whole file (by its Path) or GeoDataFrame, still in its own CRS; and that CRS.
+    """A whole file or GeoDataFrame, still in its own CRS; and that CRS.
 
     The index is the feature id as a GIS shows it; for a GeoDataFrame, the position from 1.
     """
-    if isinstance(source, Path):
-        file = open_vector(source, keys.layer, place)
+    if isinstance(source, Path | VectorFile):
+        file = open_vector(source, keys.layer, place) if isinstance(source, Path) else source
         frame = file.read()
         return frame, file_crs(file, frame["geometry"].to_numpy(), keys, context)
     geometry = np.array(source.geometry.array, dtype=object)
@@ -280,9 +285,3 @@ def reproject(geometry: np.ndarray, source: str | None, target: str | None) -> n
         return np.column_stack([x, y, points[:, 2:]])
 
     return shapely.transform(geometry, move, include_z=None)
-
-
-def read_vector(source: Any, keys: LayerKeys, place: str, context: ReadContext) -> pd.DataFrame:
-    """As `load_vector`, with `geometry` in the grid's CRS. It is neither repaired nor split."""
-    frame, crs = load_vector(source, keys, place, context)
-    return frame.assign(geometry=reproject(frame["geometry"].to_numpy(), crs, context.crs))

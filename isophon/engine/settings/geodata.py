@@ -1,20 +1,44 @@
 """How the geodata layers are read."""
 
-from pydantic import Field
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
 
 from isophon.engine.settings.base import LayerSection
 
 
-class ForestLayerSettings(LayerSection):
-    resolution: float | None = Field(default=None, gt=0)
+class TiledSection(LayerSection):
+    """A layer that may be a raster, and so may come as a list or a glob of tiles."""
+
+    path: str | Annotated[list[str], Field(min_length=1)] | None = None  # type: ignore[assignment]
+
+
+class LandCoverSection(TiledSection):
+    classes: str | dict[str, dict[str, float | str]] | None = None
+    """A table's path, or the columns by class."""
+
+    @field_validator("classes", mode="before")
+    @classmethod
+    def _columns_by_class(cls, classes: Any) -> Any:
+        if isinstance(classes, dict) and all(isinstance(row, dict) for row in classes.values()):
+            return {str(code): row for code, row in classes.items()}
+        if classes is None or isinstance(classes, str):
+            return classes
+        raise ValueError("give a table's path, or columns by class: { 7 = { column = value } }")
+
+
+class ForestLayerSettings(LandCoverSection):
+    raster: Literal["height", "classes"] | None = None
+    resolution: float | None = Field(default=None, ge=0.1)
     min_height: float = Field(default=5, gt=0)
 
 
-class TerrainSettings(LayerSection):
-    pass
+class TerrainSettings(TiledSection):
+    resolution: float | None = Field(default=None, ge=0.01)
+    unit: Literal["m", "ft"] | None = None
 
 
-class GroundSettings(LayerSection):
+class GroundSettings(LandCoverSection):
     pass
 
 

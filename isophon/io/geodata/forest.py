@@ -1,0 +1,99 @@
+"""The forest layer, and its cells from polygons."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import shapely
+from affine import Affine
+
+from isophon.engine.grid import Bounds, Grid
+from isophon.engine.layers import FeatureLayer
+from isophon.engine.settings.model import ForestSettings
+from isophon.errors import InputError
+from isophon.io.geodata import stands
+from isophon.io.geodata.cache import BlockRaster
+from isophon.io.geodata.features import open_features
+from isophon.io.geodata.forest_raster import raster_stands
+from isophon.io.geodata.inputs import Input, named_inputs, only_vector, warn_of_idle_keys
+from isophon.io.geodata.mosaic import open_mosaics
+from isophon.io.geodata.resample import NUDGE_CELLS
+from isophon.io.geodata.shapes import Rows, Schema
+from isophon.io.geodata.site import Site, grown
+from isophon.io.geometry import POLYGONS
+from isophon.io.vector import GDAL_LOCK
+
+_Painter = Callable[[Grid], np.ndarray | None]
+
+
+class ForestCells(BlockRaster):
+    def read(self, window: Grid) -> tuple[np.ndarray, np.ndarray]:
+        height_m, k_db_per_km = self.fill(window, np.zeros((2, *window.shape), np.float32))
+        return height_m, k_db_per_km
+
+
+def read_forest(section: ForestSettings, site: Site) -> ForestCells:
+    inputs = named_inputs(section, "forest", site.context)
+    lattice = replace(site.grid, resolution_m=section.resolution or site.grid.resolution_m)
+    paint: _Painter
+    bounds: Bounds | None
+    if polygons := only_vector(inputs, "forest"):
+        layer = _read_polygons(polygons, section, site, lattice.resolution_m)
+        paint, bounds = _Polygons(layer), layer.bounds
+    else:
+        rasters = open_mosaics(inputs, section, "forest", site)
+        paint, bounds = raster_stands(rasters, section, site), rasters.bounds
+    return ForestCells(lattice.covering(bounds) if bounds else lattice.window(0, 0, 0, 0), paint)
+
+
+def _read_polygons(
+    source: Input, section: ForestSettings, site: Site, cell_m: float
+) -> FeatureLayer:
+    if section.classes is not None:
+        raise InputError(
+            f"forest.classes is for a class raster, and {source.name} holds polygons. Give them "
+            "the columns height and type, or set defaults."
+        )
+    idle = ("raster", "min_height")
+    warn_of_idle_keys(section, idle, "the forest is given as polygons", "forest", site.context)
+    values = partial(_stand_values, needs_k=section.model == "sector")
+    opened = open_features(
+        source, section, Schema("forest", (POLYGONS,), stands.COLUMNS, values), site
+    )
+    shapes = opened.sample.geometry
+    if len(shapes) and np.median(2 * shapely.area(shapes) / shapely.length(shapes)) < cell_m / 2:
+        site.context.warn(
+            f"{source.name}: most stands are narrower than the forest's cells of {cell_m:g} m, "
+            "and count only where they cover a cell's centre. Set a finer forest.resolution."
+        )
+    return opened.layer
+
+
+def _stand_values(rows: Rows, needs_k: bool) -> dict[str, np.ndarray]:
+    height_m, k_db_per_km = stands.read_stands(rows.table, rows.used, needs_k)
+    return {"height_m": height_m, "k_lin": k_db_per_km, "keep": height_m > 0}
+
+
+@dataclass(frozen=True)
+class _Polygons:
+    """A cell takes the tallest stand that covers its centre; of equals, the one with less K."""
+
+    layer: FeatureLayer
+
+    def __call__(self, block: Grid) -> np.ndarray | None:
+        from rasterio.features import rasterize
+
+        features = self.layer.read(block.bounds)
+        if not len(features):
+            return None
+        values = np.stack([features.columns["height_m"], features.columns["k_lin"]])
+        clipped = shapely.clip_by_rect(features.geometry, *grown(block.bounds, block.resolution_m))
+        order = np.lexsort((-values[1], values[0]))
+        shapes = [(clipped[at], at + 1) for at in order[shapely.area(clipped[order]) > 0].tolist()]
+        if not shapes:
+            return None
+        nudged = block.transform * Affine.translation(NUDGE_CELLS, NUDGE_CELLS)
+        with GDAL_LOCK:
+            stand = rasterize(shapes, block.shape, transform=nudged, dtype="int32")
+        return np.pad(values.astype(np.float32), ((0, 0), (1, 0))).take(stand, axis=1)

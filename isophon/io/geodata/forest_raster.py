@@ -1,0 +1,202 @@
+"""Forest cells from a class raster or a canopy-height raster."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from isophon.engine.grid import Grid
+from isophon.engine.settings.base import LayerKeys
+from isophon.engine.settings.model import ForestSettings
+from isophon.errors import InputError
+from isophon.io.columns import METRES, HeaderIndex, unit_key
+from isophon.io.geodata import stands
+from isophon.io.geodata.classes import (
+    CORINE_CODES,
+    Classes,
+    class_table,
+    corine_numbering,
+    finish_classes,
+    some_values,
+)
+from isophon.io.geodata.inputs import warn_of_idle_keys
+from isophon.io.geodata.mosaic import Mosaic, RasterInput
+from isophon.io.geodata.resample import area_means, nearest
+from isophon.io.geodata.site import Site
+from isophon.io.positions import value_ranges
+from isophon.io.table import table_from_frame
+
+_FILL_VALUES = 3
+"""So many distinct values above any tree's height are marks for water, snow or no data."""
+_CLASSES_EXAMPLE = 'classes = { 1 = { height = 25, type = "mixed" } }'
+
+
+@dataclass(frozen=True)
+class ClassCells:
+    mosaics: list[Mosaic]
+    classes: Classes
+
+    def __call__(self, block: Grid) -> np.ndarray | None:
+        codes = nearest(self.mosaics[0], block)
+        for mosaic in self.mosaics[1:]:
+            codes = np.where(np.isnan(codes), nearest(mosaic, block), codes)
+        values = self.classes.look_up(codes, elsewhere=0)
+        return values if values.any() else None
+
+
+@dataclass(frozen=True)
+class CanopyCells:
+    """A cell is forest where half of it or more is above `min_height_m`, at that part's mean."""
+
+    mosaics: list[Mosaic]
+    cells_m: list[float]
+    unit_m: float
+    min_height_m: float
+    k_db_per_km: float
+
+    def __call__(self, block: Grid) -> np.ndarray | None:
+        sums = np.zeros((3, *block.shape))
+        for mosaic, cell_m in zip(self.mosaics, self.cells_m, strict=True):
+            if mosaic.cells_within(block.bounds, block.crs):
+                means = area_means(mosaic, block, cell_m, self._planes)
+                # A coarser tile fills only the share of a cell that finer ones leave unknown.
+                sums += means * np.minimum(1, (1 - sums[0]).clip(0) / means[0].clip(1e-9))
+        _, wooded, height_m = sums
+        is_forest = wooded >= 0.5 - 1e-9
+        if not is_forest.any():
+            return None
+        planes = height_m / wooded.clip(0.1), np.full(block.shape, self.k_db_per_km)
+        return np.where(is_forest, planes, 0).astype(np.float32)
+
+    def _planes(self, cells: np.ndarray) -> np.ndarray:
+        height_m = cells * np.float32(self.unit_m)
+        wooded = (height_m > self.min_height_m) & (height_m <= stands.MAX_HEIGHT_M)
+        return np.stack([~np.isnan(cells), wooded, np.where(wooded, height_m, 0)])
+
+
+def raster_stands(
+    rasters: RasterInput, section: ForestSettings, site: Site
+) -> ClassCells | CanopyCells:
+    values = np.unique(rasters.values)
+    if section.raster == "height" and section.classes is not None:
+        raise InputError('forest: raster = "height" takes no classes. Remove one of the two keys.')
+    kind = section.raster or ("classes" if section.classes else _kind(rasters, values, section))
+    read = _canopy if kind == "height" else _classified
+    return read(rasters, values, section, site)
+
+
+def _has_default_height(section: ForestSettings) -> bool:
+    matches = map(HeaderIndex(stands.COLUMNS).match, section.defaults)
+    return any(match and match[0].name == "height" for match in matches)
+
+
+def _kind(rasters: RasterInput, values: np.ndarray, section: ForestSettings) -> str:
+    """Whole numbers can be either. Classes need a default height, and heights have open land."""
+    numbering, has_height = corine_numbering(values), _has_default_height(section)
+    if np.any(values % 1):
+        return "height"
+    if numbering == CORINE_CODES:
+        return "classes"
+    has_open_land = np.any(values <= 0)
+    if has_height and numbering and (rasters.is_integer or not len(values)):
+        if not has_open_land or np.isin(values, (23, 24, 25)).any():
+            return "classes"
+    elif has_open_land or len(values) < 2 or not (rasters.is_integer or numbering):
+        if not (has_height and rasters.is_integer):
+            return "height"
+    raise InputError(
+        f"{rasters.name} holds the values {some_values(values)}, which could be classes or "
+        'heights. In forest, set raster = "height" for canopy heights in metres; raster = '
+        '"classes" and defaults = { height = ... } for CORINE; or a class table, such as '
+        f"{_CLASSES_EXAMPLE}."
+    )
+
+
+def _classified(
+    rasters: RasterInput, values: np.ndarray, section: ForestSettings, site: Site
+) -> ClassCells:
+    context, built_in = site.context, None
+    warn_of_idle_keys(section, ("min_height",), "the raster holds classes", "forest", context)
+    if not section.classes:
+        numbering = corine_numbering(values)
+        if numbering is None:
+            raise InputError(
+                f"{rasters.name} holds the values {some_values(values)}, which are not CORINE's "
+                f"codes. In forest, give a class table, such as {_CLASSES_EXAMPLE}."
+            )
+        if not _has_default_height(section):
+            raise InputError(
+                f"{rasters.name} holds CORINE's codes, which say nothing of the trees' height. "
+                "In forest, set defaults = { height = ... }."
+            )
+        built_in = {
+            str(numbering[CORINE_CODES.index(code)]): {"type": kind}
+            for code, kind in stands.CORINE_TYPES.items()
+        }
+        context.assume(
+            f"{rasters.name} is read as CORINE land cover: {', '.join(built_in)} are deciduous, "
+            "coniferous and mixed forest."
+        )
+    table, codes = class_table(section, stands.COLUMNS, "forest", context, built_in)
+    planes = stands.read_stands(table, np.ones(len(table), bool), section.model == "sector")
+    classes = finish_classes(table, section, codes, *planes)
+    height_m, k_db_per_km = classes.look_up(values, elsewhere=0)
+    wooded = height_m > 0
+    ranges = value_ranges(height=height_m[wooded], k_lin=k_db_per_km[wooded])
+    rasters.record(
+        site, raster="classes", forest_classes=some_values(values[wooded]), ranges=ranges
+    )
+    if len(values) and not wooded.any():
+        context.warn(
+            f"{rasters.name}: forest touches no path, since none of the classes in reach "
+            f"({some_values(values)}) is one of its classes ({some_values(classes.codes)})."
+        )
+    elif not len(values):
+        rasters.report_untouched(site)
+    return ClassCells(rasters.mosaics, classes)
+
+
+def _canopy(
+    rasters: RasterInput, values: np.ndarray, section: ForestSettings, site: Site
+) -> CanopyCells:
+    context, name = site.context, rasters.name
+    idle = ("columns", "where", "bad_rows")
+    warn_of_idle_keys(section, idle, "the raster holds canopy heights", "forest", context)
+    if _has_default_height(section):
+        context.warn(f"forest.defaults: height has no effect: {name} holds canopy heights.")
+    unit_m = METRES.get(unit_key(rasters.mosaics[0].rasters[0].unit), 1.0)
+    heights_m = values * unit_m
+    too_tall = heights_m[heights_m > stands.MAX_HEIGHT_M]
+    if len(too_tall) > _FILL_VALUES or 0 < len(too_tall) == len(values):
+        raise InputError(
+            f"{name} has values up to {too_tall[-1]:g}, and no tree is that tall. Give heights "
+            "above the ground in metres: subtract the terrain from a surface model, or convert "
+            "centimetres."
+        )
+    if len(too_tall):
+        context.warn(f"{name}: cells of {some_values(too_tall)} are too tall, and count as open.")
+    heights_m = heights_m[(heights_m > section.min_height) & (heights_m <= stands.MAX_HEIGHT_M)]
+    k_db_per_km = _default_k(section, name, site)
+    context.assume(f"{name} is read as canopy heights, with forest above {section.min_height:g} m.")
+    rasters.record(site, raster="height", k_lin=k_db_per_km, ranges=value_ranges(height=heights_m))
+    if len(values) and not len(heights_m):
+        context.warn(
+            f"{name}: forest touches no path, since no cell in reach is above min_height. If its "
+            f"values are classes, give a class table, such as {_CLASSES_EXAMPLE}."
+        )
+    elif not len(values):
+        rasters.report_untouched(site)
+    cells_m = [min(mosaic.cell_sides_m(site)) for mosaic in rasters.mosaics]
+    return CanopyCells(rasters.mosaics, cells_m, unit_m, section.min_height, k_db_per_km)
+
+
+def _default_k(section: ForestSettings, name: str, site: Site) -> float:
+    keys = LayerKeys(defaults=section.defaults)
+    table = table_from_frame(pd.DataFrame(index=[1]), stands.COLUMNS, site.context, "forest", keys)
+    k_db_per_km = stands.default_k(table)
+    if np.isnan(k_db_per_km) and section.model == "sector":
+        raise InputError(
+            f"{name} holds canopy heights, which say nothing of the attenuation. In forest, set "
+            'defaults = { type = "mixed" } (or coniferous, or deciduous) or { k_lin = ... }.'
+        )
+    return float(np.nan_to_num(k_db_per_km))

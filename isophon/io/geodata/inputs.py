@@ -1,0 +1,85 @@
+"""What a layer's section names: files, a glob of them, or an object in memory."""
+
+import glob
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from isophon.engine.settings.base import LayerSection
+from isophon.errors import InputError
+from isophon.io.context import ReadContext
+from isophon.io.files import join_path, resolve_path
+from isophon.io.vector import is_vector
+
+# A glob such as "tiles/*" also meets the files that accompany the data.
+_COMPANIONS = (".prj", ".tfw", ".xml", ".ovr", ".msk", ".dbf", ".shx", ".cpg", ".qix", ".qml")
+
+
+@dataclass(frozen=True)
+class Input:
+    name: str
+    """As the user wrote it."""
+    content: Any
+    """A Path, or the object."""
+
+    @property
+    def is_vector(self) -> bool:
+        return is_vector(self.content)
+
+
+def named_inputs(section: LayerSection, key: str, context: ReadContext) -> list[Input]:
+    if section.data is not None:
+        return [Input(f"the data of {key}", section.data)]
+    if section.path is None:
+        raise InputError(f'{key} names no file. Add path = "...", or remove the section.')
+    names = [section.path] if isinstance(section.path, str) else section.path
+    found = {one.content: one for name in names for one in _matches(name, key, context)}
+    return list(found.values())
+
+
+def _matches(name: str, key: str, context: ReadContext) -> list[Input]:
+    if not set(name) & set("*?[") or os.path.exists(join_path(name, context)):  # noqa: PTH110
+        return [Input(name, resolve_path(name, context, key))]
+    pattern = str(join_path(name, ReadContext()))
+    matches = [
+        match
+        for match in sorted(glob.glob(pattern, root_dir=context.folder, recursive=True))  # noqa: PTH207
+        if not match.lower().endswith(_COMPANIONS) and Path(context.folder, match).is_file()
+    ]
+    if not matches:
+        raise InputError(
+            f'{key}: no file matches "{name}" (looked in {context.folder.absolute()}). '
+            "Correct the pattern."
+        )
+    return [Input(match, resolve_path(match, context, key)) for match in matches]
+
+
+def joint_name(section: LayerSection, inputs: list[Input]) -> str:
+    if isinstance(section.path, str) or len(inputs) == 1:
+        return section.path if isinstance(section.path, str) else inputs[0].name
+    return f"{inputs[0].name} and {len(inputs) - 1} more"
+
+
+def only_vector(inputs: list[Input], key: str) -> Input | None:
+    """The one vector file among a land cover's inputs; None if they are all rasters."""
+    if not any(one.is_vector for one in inputs):
+        return None
+    if len(inputs) > 1:
+        raise InputError(f"{key}: only rasters can be tiles. Merge the files into one layer.")
+    return inputs[0]
+
+
+def warn_of_idle_keys(
+    section: LayerSection, names: tuple[str, ...], reason: str, key: str, context: ReadContext
+) -> None:
+    for name in names:
+        if getattr(section, name) != type(section).model_fields[name].default:
+            context.warn(f"{key}.{name} has no effect: {reason}.")
+
+
+def only_one(section: LayerSection, key: str, context: ReadContext) -> Input:
+    first, *others = named_inputs(section, key, context)
+    if others:
+        raise InputError(f"{key}: the path matches several files. Merge them into one layer.")
+    return first

@@ -1,0 +1,185 @@
+"""Tiles joined into one raster before anything is resampled, so that their seams do not show."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isophon.engine.grid import Bounds
+from isophon.engine.settings.base import LayerSection
+from isophon.io.context import ReadContext
+from isophon.io.coordinates import layer_crs
+from isophon.io.crs import crs_name, transform, transform_bounds
+from isophon.io.files import record_input
+from isophon.io.geodata.cache import Cache, starts
+from isophon.io.geodata.inputs import Input, joint_name
+from isophon.io.geodata.raster_files import Raster, open_rasters
+from isophon.io.geodata.site import Site, box_round, overlap
+
+_OFF_LATTICE_CELLS = 0.01
+_SURVEYED_CHUNKS = 12
+
+
+class Mosaic:
+    """Rasters with one CRS and one lattice. Where they overlap, the first with a value holds."""
+
+    def __init__(self, first: Raster, crs: str | None, cache: Cache) -> None:
+        self.crs, self.transform, self._cache = crs, first.transform, cache
+        self.rasters = [first]
+        self.boxes = np.array([[0, 0, first.cols, first.rows]])
+        """By raster: left, top, right and bottom, in cells."""
+
+    def add(self, raster: Raster, crs: str | None) -> bool:
+        """False if it does not fit."""
+        corners = np.array([0, raster.cols, 0]), np.array([0, 0, raster.rows])
+        cols, rows = ~self.transform * (raster.transform * corners)
+        left, top = round(cols[0]), round(rows[0])
+        off = np.abs([cols - left - corners[0], rows - top - corners[1]]).max()
+        if crs != self.crs or off > _OFF_LATTICE_CELLS:
+            return False
+        self.rasters.append(raster)
+        self.boxes = np.vstack([self.boxes, [left, top, left + raster.cols, top + raster.rows]])
+        return True
+
+    @property
+    def bounds(self) -> Bounds:
+        return box_round(np.array([raster.bounds for raster in self.rasters]))
+
+    def cell_sides_m(self, site: Site) -> tuple[float, float]:
+        """At the raster's middle if that is in the site's region, so that no map changes them."""
+        west, south, east, north = site.placed(self.bounds, self.crs) or site.reach
+        x, y = transform(
+            np.array([(west + east) / 2]), np.array([(south + north) / 2]), site.grid.crs, self.crs
+        )
+        step = self.transform
+        x, y = transform(x + [0, step.a, step.b], y + [0, step.d, step.e], self.crs, site.grid.crs)
+        across_m, down_m = np.hypot(x[1:] - x[0], y[1:] - y[0]).tolist()
+        return across_m, down_m
+
+    def cells_within(
+        self, bounds: Bounds, grid_crs: str | None
+    ) -> tuple[int, int, int, int] | None:
+        """Top, left, rows and columns of the cells that meet bounds in the grid's CRS."""
+        own = overlap(transform_bounds(bounds, grid_crs, self.crs), self.bounds)
+        if own is None:
+            return None
+        cols, rows = ~self.transform * (np.array(own)[[0, 2, 0, 2]], np.array(own)[[1, 1, 3, 3]])
+        top, left = math.floor(rows.min()), math.floor(cols.min())
+        return top, left, math.floor(rows.max()) + 1 - top, math.floor(cols.max()) + 1 - left
+
+    def read(self, top: int, left: int, rows: int, cols: int) -> np.ndarray:
+        """float32; NaN where there is no value."""
+        out = np.full((rows, cols), np.nan, np.float32)
+        for chunk, into, part in self._chunks(top, left, rows, cols):
+            np.copyto(out[into], self._values(*chunk)[part], where=np.isnan(out[into]))
+        return out
+
+    def survey(self, site: Site) -> np.ndarray:
+        """The cells that paths can reach, flat; of a large area, a sample of them."""
+        window = self.cells_within(site.reach, site.grid.crs)
+        chunks = list(self._chunks(*window)) if window else []
+        chosen = np.unique(
+            np.linspace(0, len(chunks) - 1, min(len(chunks), _SURVEYED_CHUNKS)).round()
+        )
+        parts = [self._values(*chunks[at][0])[chunks[at][2]].ravel() for at in chosen.astype(int)]
+        return np.concatenate([np.empty(0, np.float32), *parts])
+
+    def _chunks(self, top: int, left: int, rows: int, cols: int) -> Iterator[tuple[Any, Any, Any]]:
+        """Each chunk that meets a window, and the shared cells in the window and in the chunk."""
+        low = np.maximum(self.boxes[:, :2], [left, top])
+        high = np.minimum(self.boxes[:, 2:], [left + cols, top + rows])
+        for at in np.flatnonzero((low < high).all(axis=1)):
+            raster, (own_left, own_top) = self.rasters[at], self.boxes[at, :2].tolist()
+            height, width = raster.chunk_shape
+            across = list(_spans(low[at, 0], high[at, 0], left, own_left, width))
+            for row, into_rows, own_rows in _spans(low[at, 1], high[at, 1], top, own_top, height):
+                for col, into_cols, own_cols in across:
+                    yield (raster, row, col), (into_rows, into_cols), (own_rows, own_cols)
+
+    def _values(self, raster: Raster, row: int, col: int) -> np.ndarray:
+        rows = slice(row, min(row + raster.chunk_shape[0], raster.rows))
+        cols = slice(col, min(col + raster.chunk_shape[1], raster.cols))
+        return self._cache.get((raster, row, col), lambda: raster.read(rows, cols))
+
+
+def _spans(
+    low: int, high: int, window_start: int, raster_start: int, step: int
+) -> Iterator[tuple[int, slice, slice]]:
+    for start in starts(int(low - raster_start), int(high - low), step):
+        edge = raster_start + start
+        first, last = max(low, edge), min(high, edge + step)
+        yield (
+            start,
+            slice(first - window_start, last - window_start),
+            slice(first - edge, last - edge),
+        )
+
+
+@dataclass(frozen=True)
+class RasterInput:
+    """All the rasters of one layer."""
+
+    name: str
+    key: str
+    contents: list[Any]
+    mosaics: list[Mosaic]
+    """The finest first."""
+    bounds: Bounds | None
+    """In the grid's CRS; None if that is out of the site's region."""
+    surveyed: np.ndarray
+    """A sample of the cells in reach, with NaN for nodata."""
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.surveyed[~np.isnan(self.surveyed)]
+
+    @property
+    def is_integer(self) -> bool:
+        return self.mosaics[0].rasters[0].is_integer
+
+    def record(self, site: Site, **facts: Any) -> None:
+        finest, first = self.mosaics[0], self.mosaics[0].rasters[0]
+        understood = {
+            "crs": crs_name(first.crs or finest.crs),
+            "tiles": sum(len(mosaic.rasters) for mosaic in self.mosaics),
+            "cell_size": " x ".join(f"{side:.3g}" for side in finest.cell_sides_m(site)) + " m",
+        }
+        content = self.contents[0] if len(self.contents) == 1 else self.contents
+        record_input(site.context, self.key, self.name, content, understood | facts)
+
+    def report_untouched(self, site: Site) -> None:
+        site.report_untouched(self.name, self.mosaics[0].bounds, self.mosaics[0].crs)
+
+
+def open_mosaics(inputs: list[Input], section: LayerSection, key: str, site: Site) -> RasterInput:
+    name, cache = joint_name(section, inputs), Cache()
+    rasters = [raster for one in inputs for raster in open_rasters(one, section.layer)]
+    mosaics: list[Mosaic] = []
+    for stated in dict.fromkeys(raster.crs for raster in rasters):
+        group = [raster for raster in rasters if raster.crs == stated]
+        crs = _true_crs(group, section, name, site.context)
+        for raster in group:
+            if not any(mosaic.add(raster, crs) for mosaic in mosaics):
+                mosaics.append(Mosaic(raster, crs, cache))
+    mosaics.sort(key=lambda mosaic: round(math.prod(mosaic.cell_sides_m(site)), 2))
+    boxes = [box for mosaic in mosaics if (box := site.placed(mosaic.bounds, mosaic.crs))]
+    return RasterInput(
+        *(name, key, [one.content for one in inputs], mosaics),
+        box_round(np.array(boxes)) if boxes else None,
+        np.concatenate([mosaic.survey(site) for mosaic in mosaics[:_SURVEYED_CHUNKS]]),
+    )
+
+
+def _true_crs(
+    rasters: list[Raster], section: LayerSection, name: str, context: ReadContext
+) -> str | None:
+    """The grid's own if reprojecting would move nothing, so that no cell need be resampled."""
+    west, south, east, north = box_round(np.array([raster.bounds for raster in rasters]))
+    x, y = (
+        a.ravel() for a in np.meshgrid(np.linspace(west, east, 25), np.linspace(south, north, 25))
+    )
+    crs = layer_crs(rasters[0].crs, x, y, section, name, context)
+    moved_x, moved_y = transform(x, y, crs, context.crs)
+    return context.crs if np.all(np.hypot(moved_x - x, moved_y - y) < 0.005) else crs

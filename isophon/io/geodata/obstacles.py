@@ -1,0 +1,175 @@
+"""Barriers and buildings."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import shapely
+
+from isophon.engine.grid import Bounds
+from isophon.engine.layers import FeatureLayer, Features, TerrainLayer
+from isophon.engine.settings.geodata import BarrierSettings, BuildingSettings
+from isophon.io.columns import METRES, SHARE, Column
+from isophon.io.crs import elevation_unit_m
+from isophon.io.geodata.features import open_features
+from isophon.io.geodata.inputs import only_one
+from isophon.io.geodata.shapes import Rows, Schema, z_ranges
+from isophon.io.geodata.site import Site
+from isophon.io.geometry import LINES, POLYGONS
+from isophon.kernels.bands import BANDS_HZ
+
+_MIRROR_REACH_M = 500.0
+_USUAL_HEIGHT_M = 40.0
+_BANDS = [f"absorption_{hz}" for hz in BANDS_HZ]
+_HEIGHT_NAMES = ("Höhe", "h", "Höhe über Grund", "Wandhöhe", "Gebäudehöhe", "measuredHeight")
+_COLUMNS = (
+    Column("id", ("Name", "Bezeichnung"), first_wins=True),
+    Column("height", _HEIGHT_NAMES, METRES, 0, 1000, "Give the height above ground, up to 1000 m"),
+    Column("absorption", ("alpha", "Absorptionsgrad"), SHARE, 0, 1),
+    *(
+        Column(name, (f"alpha_{hz}", f"{name} Hz"), SHARE, 0, 1)
+        for name, hz in zip(_BANDS, BANDS_HZ, strict=True)
+    ),
+)
+_TOP = Column("top", ("Oberkante", "roof elevation"), METRES, -500, 9000)
+
+
+def read_barriers(section: BarrierSettings, site: Site) -> FeatureLayer:
+    source = only_one(section, "barriers", site.context)
+    schema = Schema("barriers", (LINES,), _COLUMNS, _barrier_values, has_z=True)
+    opened = open_features(source, section, schema, site, _margin_m(site))
+    layer, sample = opened.layer, opened.sample
+    if len(sample):
+        by_z, unit_m = np.isnan(sample.columns["height_m"]), 1.0
+        if by_z.any():
+            unit_m = elevation_unit_m(opened.crs, source.name, site.context)
+            layer = layer if unit_m == 1 else _ScaledZ(layer, unit_m)
+        top_m = np.where(by_z, unit_m * z_ranges(sample.geometry)[1], np.nan)
+        _check_against_ground(sample, top_m, source.name, site)
+    return layer
+
+
+def read_buildings(section: BuildingSettings, site: Site) -> FeatureLayer:
+    source = only_one(section, "buildings", site.context)
+    values = partial(_building_values, prefers_top=site.terrain is not None)
+    schema = Schema("buildings", (POLYGONS,), (*_COLUMNS, _TOP), values)
+    opened = open_features(source, section, schema, site, _margin_m(site))
+    if len(opened.sample):
+        _check_against_ground(opened.sample, opened.sample.columns["top_m"], source.name, site)
+    return opened.layer
+
+
+def _margin_m(site: Site) -> float:
+    return _MIRROR_REACH_M if site.propagation.reflections else 0.0
+
+
+def _barrier_values(rows: Rows) -> dict[str, np.ndarray]:
+    table, (low, high) = rows.table, z_ranges(rows.geometry)
+    has_z = rows.used & np.isfinite(low + high) & ((low != 0) | (high != 0))
+    height_m = table.numbers("height", rows=rows.used)
+    if (flat := rows.used & ~has_z).any():
+        if not has_z.any():
+            table.require("height")
+        fault = "has neither a height nor a z. Fill in height, or give it in defaults"
+        table.reject(flat & np.isnan(height_m) & ~table.faulty, fault)
+    height_m[has_z & (height_m == 0)] = np.nan
+    rows.warn(has_z & (height_m > 0), "height is used, and z is not")
+    rows.warn(rows.used & (height_m == 0), "left out for a height of 0")
+    return {"height_m": height_m, "absorption": _absorption(rows), "keep": height_m != 0}
+
+
+def _building_values(rows: Rows, prefers_top: bool) -> dict[str, np.ndarray]:
+    """A row's own cell comes before a default. Of two, `top` holds on terrain."""
+    table = rows.table
+    own_height, own_top = (~np.isnan(table.read_numbers(name)[0]) for name in ("height", "top"))
+    by_top = own_top & (prefers_top | ~own_height)
+    if "height" not in table.defaults and table.has("top"):
+        by_top |= ~own_height & ("top" in table.defaults or "height" not in table.headers)
+    height_m, top_m = np.full((2, len(table)), np.nan)
+    for values, name, wanted in ((height_m, "height", ~by_top), (top_m, "top", by_top)):
+        if (wanted := wanted & rows.used).any():
+            values[wanted] = table.numbers(name, required=True, rows=wanted)[wanted]
+    for row, fault in table.read_numbers("top")[1].items():
+        if rows.used[row] and not by_top[row]:
+            table.fault(row, fault, "top", has_default="height" in table.defaults)
+    rows.warn(height_m == 0, "left out for a height of 0")
+    columns = {"height_m": height_m, "top_m": top_m, "absorption": _absorption(rows)}
+    return {**columns, "keep": height_m != 0}
+
+
+def _absorption(rows: Rows) -> np.ndarray:
+    """(row, band). A band's own cell comes first, then `absorption`, then the band's default."""
+    table = rows.table
+    has_own = ~np.isnan(table.read_numbers("absorption")[0])
+    overall = table.numbers("absorption", rows=rows.used)
+    bands = []
+    for name in _BANDS:
+        wanted = rows.used & ~(has_own & np.isnan(table.read_numbers(name)[0]))
+        band = table.numbers(name, rows=wanted if "absorption" in table.headers else rows.used)
+        bands.append(np.where(np.isnan(band), overall, band))
+    absorption = np.column_stack(bands)
+    given = ~np.isnan(absorption)
+    table.reject(
+        rows.used & given.any(axis=1) & ~given.all(axis=1) & ~table.faulty,
+        "has an absorption in some bands only. Give all eight, or `absorption` for the rest",
+    )
+    return absorption
+
+
+@dataclass(frozen=True)
+class _ScaledZ:
+    layer: FeatureLayer
+    unit_m: float
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.layer.bounds
+
+    def read(self, bounds: Bounds) -> Features:
+        features = self.layer.read(bounds)
+        geometry = shapely.transform(
+            features.geometry, lambda at: at * [1, 1, self.unit_m][: at.shape[1]], include_z=None
+        )
+        return Features(geometry, features.columns)
+
+
+def _check_against_ground(sample: Features, top_m: np.ndarray, name: str, site: Site) -> None:
+    """Heights taken for elevations, and elevations for heights."""
+    height_m, warn = sample.columns["height_m"], site.context.warn
+    heights_m, tops_m = height_m[~np.isnan(height_m)], top_m[~np.isnan(top_m)]
+    if site.terrain is None:
+        if np.isnan(site.sources.ground_elevation_m).all() and _mostly(tops_m > _USUAL_HEIGHT_M):
+            warn(
+                f"{name}: tops such as {np.median(tops_m):g} m are elevations, but without "
+                "terrain the ground is at 0 m. Add [terrain], or give heights above the ground."
+            )
+        if _mostly(heights_m > 3 * _USUAL_HEIGHT_M):
+            warn(_looks_absolute(name, heights_m))
+        return
+    if not len(tops_m) and not _mostly(heights_m > _USUAL_HEIGHT_M):
+        return
+    ground_m = _ground_m(site.terrain, sample.geometry)
+    if _mostly((top_m < ground_m)[~np.isnan(top_m)]):
+        warn(
+            f"{name}: tops such as {np.median(tops_m):g} m lie below the terrain, and screen "
+            "nothing. A top is an elevation; give a height above the ground as `height`."
+        )
+    looks_absolute = (height_m > _USUAL_HEIGHT_M) & (height_m > ground_m) & (ground_m > 20)
+    if _mostly(looks_absolute[~np.isnan(height_m)]):
+        warn(_looks_absolute(name, heights_m))
+
+
+def _looks_absolute(name: str, heights_m: np.ndarray) -> str:
+    return (
+        f"{name}: a height such as {np.median(heights_m):g} m looks like an elevation above sea "
+        "level. Give heights above the ground, or elevations as `top` (buildings) or z (barriers)."
+    )
+
+
+def _mostly(flags: np.ndarray) -> bool:
+    return 2 * int(flags.sum()) > len(flags)
+
+
+def _ground_m(terrain: TerrainLayer, geometry: np.ndarray) -> np.ndarray:
+    boxes = shapely.bounds(shapely.centroid(geometry)).tolist()
+    return np.array([terrain.read(terrain.extent.covering(box))[0, 0] for box in boxes])

@@ -1,0 +1,199 @@
+"""One raster, from a file or a DataArray: where it lies, and its values with NaN for nodata."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from affine import Affine
+
+from isophon.engine.grid import Bounds
+from isophon.errors import InputError
+from isophon.io.archive import archive_members, gdal_member_name
+from isophon.io.crs import parse_crs
+from isophon.io.geodata.inputs import Input
+from isophon.io.vector import GDAL_LOCK, VECTOR_FORMATS
+
+MAX_TEXT_CELLS = 50_000_000
+"""A grid written as text can only be read whole."""
+
+# The driver is fixed by the name, since some of GDAL's formats point to other files or hosts.
+_DRIVERS = {
+    **dict.fromkeys((".tif", ".tiff", ".gtiff"), "GTiff"),
+    **{".asc": "AAIGrid", ".hgt": "SRTMHGT", ".xyz": "XYZ", ".img": "HFA"},
+}
+_FORMATS = "GeoTIFF, ASCII grid (.asc), XYZ grid, Erdas .img or SRTM .hgt"
+_READ_WHOLE = ("AAIGrid", "XYZ", "SRTMHGT")
+_CHUNK_CELLS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    name: str
+    crs: str | None
+    """As stated."""
+    transform: Affine
+    rows: int
+    cols: int
+    is_integer: bool
+    unit: str
+    chunk_shape: tuple[int, int]
+    """The pieces in which it is cheap to read."""
+
+    @property
+    def bounds(self) -> Bounds:
+        corners = np.array([0, self.cols, 0, self.cols]), np.array([0, 0, self.rows, self.rows])
+        x, y = self.transform * corners
+        return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+    def read(self, rows: slice, cols: slice) -> np.ndarray:
+        """float32."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class _FileRaster(Raster):
+    gdal_name: str
+    driver: str
+    band: int
+
+    def read(self, rows: slice, cols: slice) -> np.ndarray:
+        with _opened(self.gdal_name, self.driver, self.name) as file:
+            window = (rows.start, rows.stop), (cols.start, cols.stop)
+            values = file.read(self.band, window=window, masked=True)
+            return _plain(values, file.scales[self.band - 1], file.offsets[self.band - 1])
+
+
+@dataclass(frozen=True, eq=False)
+class _ArrayRaster(Raster):
+    values: np.ndarray
+    nodata: float | None
+    scale: float
+    offset: float
+
+    def read(self, rows: slice, cols: slice) -> np.ndarray:
+        values = self.values[rows, cols]
+        return _plain(np.ma.array(values, mask=values == self.nodata), self.scale, self.offset)
+
+
+def _plain(values: np.ma.MaskedArray, scale: float, offset: float) -> np.ndarray:
+    with np.errstate(over="ignore", invalid="ignore"):
+        scaled = values.data if (scale, offset) == (1, 0) else values.data * float(scale) + offset
+        plain = scaled.astype(np.float32)
+    plain[np.ma.getmaskarray(values) | np.isinf(plain)] = np.nan
+    return plain
+
+
+@contextmanager
+def _opened(gdal_name: str, driver: str, name: str) -> Iterator[Any]:
+    import rasterio
+    from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
+
+    try:
+        with GDAL_LOCK, warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            file = rasterio.open(gdal_name, driver=driver)
+        with file:
+            yield file
+    except (RasterioError, CRSError, UnicodeError) as error:
+        remedy = "Download it again, or export it as a GeoTIFF."
+        if driver == "XYZ":
+            remedy = "If its points form no regular grid, head them x y z and name the file .csv."
+        reason = str(error.__cause__ or error).replace(gdal_name, name)[:200].rstrip(".")
+        raise InputError(f"{name} cannot be read ({reason}). {remedy}") from None
+
+
+def open_rasters(source: Input, layer: str | None) -> list[Raster]:
+    """Several if it is a zip of tiles."""
+    path, name = source.content, source.name
+    if not isinstance(path, Path):
+        return [_from_array(path, name)]
+    if path.suffix.lower() == ".zip":
+        members = archive_members(path, tuple(_DRIVERS), name)
+        found = [
+            (gdal_member_name(path, one), name if len(members) == 1 else f"{name}/{one.filename}")
+            for one in members
+        ]
+    else:
+        found = [(str(path.absolute()), name)] if path.suffix.lower() in _DRIVERS else []
+    if not found:
+        tiles = " Name its tiles by a list or a glob." if path.suffix.lower() == ".vrt" else ""
+        raise InputError(
+            f"{name} is in no format that isophon reads here.{tiles} Give a raster ({_FORMATS}) "
+            f"or a {VECTOR_FORMATS}."
+        )
+    return [_from_file(gdal_name, shown, layer) for gdal_name, shown in found]
+
+
+def _from_file(gdal_name: str, name: str, layer: str | None) -> Raster:
+    driver = _DRIVERS[Path(gdal_name).suffix.lower()]
+    with _opened(gdal_name, driver, name) as file:
+        if file.transform.is_identity or not 0 < abs(file.transform.determinant) < np.inf:
+            raise InputError(
+                f"{name} does not say where it lies. Copy its world file (.tfw) along with it, "
+                "or georeference it in a GIS."
+            )
+        band, (rows, cols) = _band(file, layer, name), file.shape
+        if driver in _READ_WHOLE and rows * cols > MAX_TEXT_CELLS:
+            raise InputError(
+                f"{name} has {rows * cols:,} cells, and the limit for this format is "
+                f"{MAX_TEXT_CELLS:,}. Convert it to a GeoTIFF, which is read by window."
+            )
+        chunk_shape = _CHUNK_CELLS, _CHUNK_CELLS
+        if driver in _READ_WHOLE:
+            chunk_shape = rows, cols
+        elif file.block_shapes[band - 1][1] == cols:  # strips are unpacked in their full width
+            chunk_shape = max(_CHUNK_CELLS**2 // cols, 1), cols
+        return _FileRaster(
+            *(name, parse_crs(file.crs, name) if file.crs else None, file.transform, rows, cols),
+            *("int" in file.dtypes[band - 1], file.units[band - 1] or "", chunk_shape),
+            *(gdal_name, driver, band),
+        )
+
+
+def _band(file: Any, layer: str | None, name: str) -> int:
+    bands = [band for band in file.indexes if file.colorinterp[band - 1].name != "alpha"]
+    chosen = [band for band in bands if layer in (None, str(band), file.descriptions[band - 1])]
+    if len(chosen) == 1:
+        return chosen[0]
+    problem = f"has {len(bands)} bands" if layer is None else f'has no band "{layer}"'
+    raise InputError(
+        f'{name} {problem}. Set `layer` to a band\'s number, such as layer = "1". If it is a '
+        "coloured picture, export the values themselves."
+    )
+
+
+def _from_array(data: Any, name: str) -> Raster:
+    if not hasattr(data, "dims") or not hasattr(data, "dtype"):
+        raise InputError(
+            f"{name} is a {type(data).__name__}. Give a GeoDataFrame, or an xarray DataArray "
+            "with the coordinates x and y."
+        )
+    import rioxarray  # noqa: F401  (gives arrays their `rio`)
+
+    pairs = (("y", "x"), ("lat", "lon"), ("latitude", "longitude"))
+    axes = next((pair for pair in pairs if set(pair) <= {*data.dims} & {*data.coords}), None)
+    if axes is not None:
+        data = data.squeeze([dim for dim in data.dims if dim not in axes and data.sizes[dim] == 1])
+    if axes is None or data.ndim != 2 or data.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold numbers by the coordinates x and y, and by no other.")
+    (top, down), (left, across) = (_edge_and_step(data[axis].to_numpy(), name) for axis in axes)
+    stated = data.rio.crs or (None if axes == pairs[0] else "EPSG:4326")
+    values, attrs = data.transpose(*axes).to_numpy(), data.attrs
+    return _ArrayRaster(
+        *(name, parse_crs(stated, name) if stated else None, Affine(across, 0, left, 0, down, top)),
+        *(*values.shape, values.dtype.kind != "f", str(attrs.get("units", ""))),
+        *((_CHUNK_CELLS, _CHUNK_CELLS), values, data.rio.nodata),
+        *(attrs.get("scale_factor", 1), attrs.get("add_offset", 0)),
+    )
+
+
+def _edge_and_step(centres: np.ndarray, name: str) -> tuple[float, float]:
+    centres = centres.astype(float)
+    step = (centres[-1] - centres[0]) / (len(centres) - 1) if len(centres) > 1 else 0.0
+    if not step or not np.allclose(np.diff(centres), step, rtol=0.05, atol=0):
+        raise InputError(f"{name} needs two or more evenly spaced cell centres in x and in y.")
+    return float(centres[0] - step / 2), float(step)

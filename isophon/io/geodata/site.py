@@ -1,0 +1,99 @@
+"""Where the paths of a scenario run, and so which part of a layer matters."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from isophon.engine.grid import Bounds, Grid
+from isophon.engine.layers import TerrainLayer
+from isophon.engine.settings.model import PropagationSettings
+from isophon.engine.sources import Sources
+from isophon.errors import InputError
+from isophon.io.context import ReadContext
+from isophon.io.coordinates import cause_of_missing
+from isophon.io.crs import transform_bounds
+from isophon.io.sources import source_bounds
+
+_HORIZON_M = 200_000
+"""Receivers of `points` may lie outside the map, but not further than this."""
+_TILE_CELLS = 512
+
+
+def grown(bounds: Bounds, by: float) -> Bounds:
+    return bounds[0] - by, bounds[1] - by, bounds[2] + by, bounds[3] + by
+
+
+def overlap(one: Bounds, other: Bounds) -> Bounds | None:
+    west, south = max(one[0], other[0]), max(one[1], other[1])
+    east, north = min(one[2], other[2]), min(one[3], other[3])
+    return (west, south, east, north) if west <= east and south <= north else None
+
+
+def box_round(boxes: np.ndarray) -> Bounds:
+    """Of rows of west, south, east and north."""
+    west, south = boxes[:, :2].min(axis=0).tolist()
+    east, north = boxes[:, 2:].max(axis=0).tolist()
+    return west, south, east, north
+
+
+@dataclass
+class Site:
+    grid: Grid
+    sources: Sources
+    propagation: PropagationSettings
+    context: ReadContext
+    swept: shapely.Geometry
+    """Holds every direct path from a source to the map."""
+    terrain: TerrainLayer | None = None
+
+    @classmethod
+    def around(
+        cls, grid: Grid, sources: Sources, propagation: PropagationSettings, context: ReadContext
+    ) -> "Site":
+        ends = shapely.multipoints(np.column_stack([sources.x, sources.y]))
+        shapes = [shape for shape in sources.geometry if shape is not None]
+        heard = overlap(grid.bounds, grown(source_bounds(sources), propagation.max_distance))
+        everything = [ends, *shapes, shapely.box(*(heard or grid.bounds))]
+        swept = shapely.convex_hull(shapely.geometrycollections(everything))
+        return cls(grid, sources, propagation, context, swept)
+
+    @property
+    def reach(self) -> Bounds:
+        return self.swept.bounds
+
+    @property
+    def horizon(self) -> Bounds:
+        return grown(self.reach, _HORIZON_M)
+
+    def placed(self, bounds: Bounds, crs: str | None) -> Bounds | None:
+        """A layer's box in the grid's CRS. That of a continent is cut down to fit the CRS."""
+        near = overlap(bounds, transform_bounds(self.horizon, self.grid.crs, crs))
+        return near and overlap(transform_bounds(near, crs, self.grid.crs), self.horizon)
+
+    def window_area_m2(self, bounds: Bounds) -> float:
+        """How much of a layer with these bounds one tile of the map can need."""
+        west, south, east, north = overlap(bounds, self.reach) or (0, 0, 0, 0)
+        side_m = 2 * self.propagation.max_distance + _TILE_CELLS * self.grid.resolution_m
+        return min(east - west, side_m) * min(north - south, side_m)
+
+    def report_untouched(self, name: str, own_bounds: Bounds | None, crs: str | None) -> None:
+        """Of a layer that no path meets. It is refused if a usual mistake would put it here."""
+        where = ""
+        if own_bounds is not None:
+            west, south, east, north = own_bounds
+            x, y = np.array([(west + east) / 2]), np.array([(south + north) / 2])
+            box = self.placed(own_bounds, crs)
+            gap_m = shapely.distance(shapely.box(*box), self.swept) if box else math.inf
+            if gap_m > 0 and (cause := cause_of_missing(x, y, crs, self.grid.crs, self.reach)):
+                raise InputError(
+                    f"{name}: coordinates such as ({x[0]:.10g}, {y[0]:.10g}) lie far from the "
+                    f"site; {cause}."
+                )
+            if gap_m > 100:
+                km = f"{gap_m / 1000:,.1f}" if box else f"over {_HORIZON_M // 1000}"
+                where = f": it lies {km} km away"
+        self.context.warn(
+            f"{name} touches no path from a source to the map{where}. Check its position and CRS."
+        )

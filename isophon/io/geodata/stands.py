@@ -1,0 +1,110 @@
+"""A stand's height and attenuation, from the columns of polygons or of a class table."""
+
+import numpy as np
+
+from isophon.errors import InputError
+from isophon.io.columns import DECIBELS_PER_KM, METRES, Column, word_key
+from isophon.io.geodata.classes import CORINE_CODES, CORINE_HEADERS
+from isophon.io.numbers import is_empty
+from isophon.io.table import Table
+from isophon.io.table_layout import cell_text
+
+MAX_HEIGHT_M = 100.0
+K_DB_PER_KM = {"coniferous": 12.0, "deciduous": 6.0, "mixed": 9.0}
+"""Hirsch and Hammelmann measured the first two; the third is their mean."""
+CORINE_TYPES = {311: "deciduous", 312: "coniferous", 313: "mixed"}
+
+_NO_FOREST = -1.0
+_WORDS = {
+    "coniferous": ("needleleaved", "conifer", "Nadelwald", "Nadelholz", "Nadel", "Nadelbäume"),
+    "deciduous": ("broadleaved", "broadleaf", "Laubwald", "Laubholz", "Laub", "Laubbäume"),
+    "mixed": ("Mischwald", "Misch", "gemischt", "Laub- und Nadelholz"),
+}
+_TYPES = {
+    **K_DB_PER_KM,
+    **{word: K_DB_PER_KM[kind] for kind, words in _WORDS.items() for word in words},
+    **{f"{kind} forest": K_DB_PER_KM[kind] for kind in K_DB_PER_KM},
+    **dict.fromkeys(map(str, CORINE_CODES), _NO_FOREST),
+    **{str(code): K_DB_PER_KM[kind] for code, kind in CORINE_TYPES.items()},
+    **{str(23 + at): K_DB_PER_KM[kind] for at, kind in enumerate(CORINE_TYPES.values())},
+}
+# OpenStreetMap's own `type` tag, and values of `wood` that name no kind of tree.
+_SILENT = ("multipolygon", "boundary", "yes", "evergreen", "unknown")
+_BY_KEY = {word_key(word): k for word, k in _TYPES.items()} | dict.fromkeys(_SILENT, np.nan)
+_UNKNOWN = "is no type of forest. Use coniferous, deciduous or mixed, or give k_lin"
+_TYPE_COLUMNS = ("type", "leaf_type", "wood", "corine")
+
+COLUMNS = (
+    Column(
+        "height",
+        ("Höhe", "Bestandshöhe", "Bestandeshöhe", "Baumhöhe", "stand height", "tree height", "h"),
+        *(
+            METRES,
+            0,
+            MAX_HEIGHT_M,
+            f"Give the trees' height above ground, up to {MAX_HEIGHT_M:g} m",
+        ),
+    ),
+    Column("k_lin", ("k", "Dämpfung"), DECIBELS_PER_KM, 0, 1000),
+    Column("type", ("Typ", "Waldtyp", "Waldart", "Bestandstyp", "forest type")),
+    Column("leaf_type"),
+    Column("wood"),
+    Column("corine", CORINE_HEADERS, first_wins=True),
+)
+
+
+def read_stands(table: Table, rows: np.ndarray, needs_k: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Height in m and attenuation in dB/km, both 0 for what is no forest.
+
+    A row's own `k_lin` comes first, then its own type, and then the defaults in that order.
+    """
+    own_k, faults = table.read_numbers("k_lin")
+    fallback_k = default_k(table)
+    for row, fault in faults.items():
+        if rows[row]:
+            table.fault(row, fault, "k_lin", has_default=not np.isnan(fallback_k))
+    k = own_k
+    for name in _TYPE_COLUMNS:
+        if name in table.headers:
+            k = np.where(np.isnan(k), _k_of_types(table, name, rows & np.isnan(k), fallback_k), k)
+    rows = rows & (k != _NO_FOREST)
+    lacking = rows & np.isnan(k) & ~table.faulty
+    height_m = np.ones(len(table))
+    if rows.any():
+        height_m = table.numbers("height", required=True, rows=rows)
+    lacking &= height_m != 0
+    if lacking.any() and not np.isnan(fallback_k):
+        table.context.assume(
+            f"{table.name}: k_lin = {fallback_k:g} dB/km from defaults in {lacking.sum():,} of "
+            f"{len(table):,} rows."
+        )
+    elif needs_k:
+        table.reject(
+            lacking,
+            'has neither k_lin nor type. Fill one in, or set defaults = { type = "mixed" } '
+            "(or coniferous, or deciduous)",
+        )
+    k = np.nan_to_num(np.where(np.isnan(k), fallback_k, k))
+    is_forest = rows & (height_m > 0)
+    return np.where(is_forest, height_m, 0.0), np.where(is_forest, k, 0.0)
+
+
+def default_k(table: Table) -> float:
+    if "k_lin" in table.defaults:
+        return table.default_number("k_lin")
+    name = next((name for name in _TYPE_COLUMNS if name in table.defaults), None)
+    if name is None:
+        return np.nan
+    k = _BY_KEY.get(word_key(str(table.defaults[name])), _NO_FOREST)
+    if k == _NO_FOREST:
+        raise InputError(f'{table.key}.defaults: {name} = "{table.defaults[name]}" {_UNKNOWN}.')
+    return k
+
+
+def _k_of_types(table: Table, name: str, rows: np.ndarray, fallback_k: float) -> np.ndarray:
+    words = [cell_text(cell) for cell in table.cells(name)]
+    meaning = {word: np.nan if is_empty(word) else _BY_KEY.get(word_key(word)) for word in {*words}}
+    for row in np.flatnonzero(rows).tolist():
+        if meaning[words[row]] is None:
+            table.fault(row, _UNKNOWN, name, has_default=not np.isnan(fallback_k))
+    return np.array([meaning[word] for word in words], float)

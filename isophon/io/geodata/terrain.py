@@ -1,0 +1,167 @@
+"""The terrain layer, and its cells from rasters."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from isophon.engine.grid import Bounds, Grid
+from isophon.engine.settings.geodata import TerrainSettings
+from isophon.errors import InputError
+from isophon.io.columns import METRES, unit_key
+from isophon.io.crs import elevation_unit_m
+from isophon.io.geodata.cache import BlockRaster
+from isophon.io.geodata.classes import some_values
+from isophon.io.geodata.inputs import Input, joint_name, named_inputs, warn_of_idle_keys
+from isophon.io.geodata.mosaic import Mosaic, RasterInput, open_mosaics
+from isophon.io.geodata.resample import bilinear
+from isophon.io.geodata.site import Site
+from isophon.io.positions import value_ranges
+
+LOWEST_M, HIGHEST_M = -500.0, 9000.0
+"""Dry land lies between them. Other values mark voids, whether or not the file says so."""
+WINDOW_CELLS = 36_000_000
+"""Unless `resolution` is given, cells grow until one tile's paths cross no more than these."""
+MAX_WINDOW_CELLS = 150_000_000
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_FOOT_SPELLINGS = dict.fromkeys(("foot", "ussurveyfoot", "us-ft", "ftus"), METRES["ft"])
+_HALVED_ABOVE_M = 10
+_SUSPECT_CLIFF_M = 100
+
+
+class TerrainCells(BlockRaster):
+    def read(self, window: Grid) -> np.ndarray:
+        return self.fill(window, np.full((1, *window.shape), np.nan, np.float32))[0]
+
+
+def read_terrain(section: TerrainSettings, site: Site) -> TerrainCells:
+    inputs = named_inputs(section, "terrain", site.context)
+    scattered = [one.is_vector or _is_table(one) for one in inputs]
+    if not any(scattered):
+        return _from_rasters(open_mosaics(inputs, section, "terrain", site), section, site)
+    if not all(scattered):
+        raise InputError("terrain: give either rasters, or points and contours, but not both.")
+    from isophon.io.geodata.terrain_points import read_surface
+
+    name = joint_name(section, inputs)
+    surface = read_surface(inputs, name, section, site)
+    cell_m = _cell_size_m(surface.cell_m, surface.bounds, name, section, site)
+    site.context.assume(f"{name}: triangulated, and sampled every {cell_m:g} m.")
+    return TerrainCells(_round_nodes(site, cell_m).covering(surface.bounds, 1), surface)
+
+
+def _is_table(source: Input) -> bool:
+    if isinstance(source.content, Path):
+        return source.content.suffix.lower() in _TABLE_SUFFIXES
+    return hasattr(source.content, "columns") or isinstance(source.content, list | dict)
+
+
+def _round_nodes(site: Site, cell_m: float) -> Grid:
+    """Cell centres at multiples of the cell size, where drawn edges tend to lie."""
+    return Grid(site.grid.crs, -cell_m / 2, cell_m / 2, cell_m, 0, 0)
+
+
+def _cell_size_m(
+    own_m: float, bounds: Bounds, name: str, section: TerrainSettings, site: Site
+) -> float:
+    area_m2 = site.window_area_m2(bounds)
+    if section.resolution is not None:
+        if area_m2 / section.resolution**2 > MAX_WINDOW_CELLS:
+            raise InputError(
+                f"terrain.resolution: at {section.resolution:g} m, the paths to one part of the "
+                f"map run over more than {MAX_WINDOW_CELLS:,} cells. Raise it, or set "
+                "propagation.max_distance."
+            )
+        return section.resolution
+    factor = max(math.ceil(math.sqrt(area_m2 / WINDOW_CELLS) / own_m), 1)
+    if factor > 1:
+        site.context.warn(
+            f"{name}: sampled every {factor * own_m:g} m, since cells of {own_m:g} m would take "
+            "too much memory. Narrow ridges may screen less: give berms as barriers, or set "
+            "terrain.resolution or propagation.max_distance."
+        )
+    return factor * own_m
+
+
+@dataclass(frozen=True)
+class _Resampled:
+    mosaics: list[Mosaic]
+    units_m: list[float]
+
+    def __call__(self, block: Grid) -> np.ndarray | None:
+        elevation_m = np.full(block.shape, np.nan, np.float32)
+        for mosaic, unit_m in zip(self.mosaics, self.units_m, strict=True):
+            if (void := np.isnan(elevation_m)).any():
+                elevation_m[void] = bilinear(mosaic, block, partial(_in_metres, unit_m))[void]
+        return None if np.isnan(elevation_m).all() else elevation_m[np.newaxis]
+
+
+def _in_metres(unit_m: float, values: np.ndarray) -> np.ndarray:
+    elevation_m = values * np.float32(unit_m)
+    return np.where((elevation_m >= LOWEST_M) & (elevation_m <= HIGHEST_M), elevation_m, np.nan)
+
+
+def _from_rasters(rasters: RasterInput, section: TerrainSettings, site: Site) -> TerrainCells:
+    idle = ("columns", "defaults", "where", "bad_rows")
+    warn_of_idle_keys(section, idle, "the terrain is a raster", "terrain", site.context)
+    units_m = [_unit_m(mosaic, rasters.name, section, site) for mosaic in rasters.mosaics]
+    if rasters.bounds is None or not len(rasters.surveyed):
+        rasters.report_untouched(site)
+    elevation_m = _checked_elevations(rasters, units_m[0], site)
+    extent = _extent(rasters, section, site)
+    rasters.record(
+        site,
+        resolution=extent.resolution_m,
+        void_percent=round(100 * (1 - len(elevation_m) / max(len(rasters.surveyed), 1)), 2),
+        ranges=value_ranges(elevation=elevation_m),
+    )
+    return TerrainCells(extent, _Resampled(rasters.mosaics, units_m))
+
+
+def _unit_m(mosaic: Mosaic, name: str, section: TerrainSettings, site: Site) -> float:
+    first = mosaic.rasters[0]
+    stated = (METRES | _FOOT_SPELLINGS).get(section.unit or unit_key(first.unit))
+    return stated or elevation_unit_m(first.crs or mosaic.crs, name, site.context, "terrain.unit")
+
+
+def _checked_elevations(rasters: RasterInput, unit_m: float, site: Site) -> np.ndarray:
+    values = rasters.values
+    elevation_m = _in_metres(unit_m, values)
+    marks = np.unique(values[np.isnan(elevation_m)])
+    if len(marks) > 3:
+        raise InputError(
+            f"{rasters.name} has values from {values.min():g} to {values.max():g}, which are no "
+            'elevations of land in metres. Convert them, or for feet set unit = "ft" in terrain.'
+        )
+    if len(marks):
+        site.context.assume(f"{rasters.name}: cells of {some_values(marks)} are voids.")
+    elevation_m = elevation_m[~np.isnan(elevation_m)]
+    land_m = elevation_m[elevation_m != 0]
+    if 0 < len(land_m) < len(elevation_m) and land_m.min() > _SUSPECT_CLIFF_M:
+        site.context.warn(
+            f"{rasters.name} has cells of exactly 0 m, and all others are above "
+            f"{land_m.min():.0f} m. If they are gaps, set the file's nodata value to 0."
+        )
+    return elevation_m
+
+
+def _extent(rasters: RasterInput, section: TerrainSettings, site: Site) -> Grid:
+    """On the finest raster's own lattice if that suits the grid, so that nothing is smoothed."""
+    finest, step = rasters.mosaics[0], rasters.mosaics[0].transform
+    is_square = step.b == step.d == 0 and math.isclose(abs(step.a), abs(step.e), rel_tol=1e-9)
+    keeps_lattice = finest.crs == site.grid.crs and is_square
+    own_m = abs(step.a)
+    if not keeps_lattice:
+        # Sampling a coarse raster at its own spacing would shave its ridges.
+        side_m = min(finest.cell_sides_m(site))
+        own_m = float(f"{side_m / 2 if side_m > _HALVED_ABOVE_M else side_m:.2g}")
+    cell_m = _cell_size_m(own_m, rasters.bounds or site.reach, rasters.name, section, site)
+    lattice = _round_nodes(site, cell_m)
+    if keeps_lattice:
+        west, _, _, north = finest.rasters[0].bounds
+        shift_m = (cell_m - own_m) / 2
+        lattice = Grid(site.grid.crs, west - shift_m, north + shift_m, cell_m, 0, 0)
+    return lattice.covering(rasters.bounds) if rasters.bounds else lattice

@@ -1,0 +1,123 @@
+"""The vertices and lines of a terrain given as 3D points, contours or a table."""
+
+from functools import partial
+
+import numpy as np
+import shapely
+
+from isophon.engine.settings.base import LayerSection
+from isophon.engine.settings.geodata import TerrainSettings
+from isophon.errors import InputError
+from isophon.io.axes import axes_of, axis_columns
+from isophon.io.columns import METRES, Column
+from isophon.io.crs import LON_LAT, crs_name, elevation_unit_m, note_reprojection, parse_crs
+from isophon.io.geodata.features import HeldFeatures, open_features
+from isophon.io.geodata.inputs import Input
+from isophon.io.geodata.shapes import Rows, Schema, z_ranges
+from isophon.io.geodata.site import Site, grown
+from isophon.io.geodata.terrain import HIGHEST_M, LOWEST_M
+from isophon.io.geodata.triangles import Surface
+from isophon.io.geometry import LINES, POINTS
+from isophon.io.positions import Listing, read_positions, value_ranges
+from isophon.io.table import read_table
+
+MAX_VERTICES = 3_000_000
+
+_CROPPED_ABOVE_VERTICES = 200_000
+_CROP_MARGIN_M = 2000
+_NAMES = ("z", "height", "Höhe", "Geländehöhe", "elev", "ele", "contour", "altitude", "level", "h")
+_RANGE = f"Give the ground's elevation, from {LOWEST_M:g} to {HIGHEST_M:g} m"
+
+
+def _elevation_column(unit_m: float) -> Column:
+    """Its numbers are in `unit_m`, whichever unit a header or a cell states."""
+    units = {unit: factor / unit_m for unit, factor in METRES.items()}
+    return Column("elevation", _NAMES, units, LOWEST_M / unit_m, HIGHEST_M / unit_m, _RANGE)
+
+
+def read_surface(inputs: list[Input], name: str, section: TerrainSettings, site: Site) -> Surface:
+    points, lines, first_line = [], [], 0
+    for source in inputs:
+        read = _from_shapes if source.is_vector else _from_table
+        xyz, line = read(source, section, site)
+        points.append(xyz)
+        lines.append(line + first_line)
+        first_line += len(xyz) and int(line.max()) + 1
+    xyz, line = np.concatenate(points), np.concatenate(lines)
+    joins_next = np.append(line[:-1] == line[1:], False)[: len(line)]
+    if len(xyz) > _CROPPED_ABOVE_VERTICES:
+        west, south, east, north = grown(site.reach, _CROP_MARGIN_M)
+        near = np.all((xyz[:, :2] >= (west, south)) & (xyz[:, :2] <= (east, north)), axis=1)
+        if not near.all():
+            site.context.assume(f"{name}: used up to {_CROP_MARGIN_M} m round map and sources.")
+            xyz, joins_next = xyz[near], (joins_next & np.roll(near, -1))[near]
+    if len(xyz) > MAX_VERTICES:
+        raise InputError(
+            f"{name} has {len(xyz):,} vertices round the site, and the limit is "
+            f"{MAX_VERTICES:,}. Make a raster of it in a GIS, which is read by window."
+        )
+    return Surface(xyz, np.flatnonzero(joins_next), name, site.context)
+
+
+def _from_shapes(
+    source: Input, section: TerrainSettings, site: Site
+) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices, and the number of the point or line that each belongs to."""
+    unit_m = METRES[section.unit or "m"]
+    values = partial(_elevations, is_named=bool(section.columns))
+    schema = Schema("terrain", (POINTS, LINES), [_elevation_column(unit_m)], values, has_z=True)
+    opened = open_features(source, section, schema, site)
+    is_held = isinstance(opened.layer, HeldFeatures)
+    features = opened.layer.read(site.horizon if is_held else grown(site.reach, _CROP_MARGIN_M))
+    xyz, line = shapely.get_coordinates(features.geometry, include_z=True, return_index=True)
+    if len(features):
+        by_column = features.columns["elevation"][line]
+        if section.unit is None:
+            unit_m = elevation_unit_m(opened.crs, source.name, site.context, "terrain.unit")
+        xyz[:, 2] = unit_m * np.where(np.isnan(by_column), xyz[:, 2], by_column)
+    facts = site.context.inputs[-1].facts
+    facts["ranges"] = value_ranges(elevation=xyz[:, 2])
+    return xyz, line
+
+
+def _elevations(rows: Rows, is_named: bool) -> dict[str, np.ndarray]:
+    """The column's value where it holds, and NaN where the vertices' own z does."""
+    table, column = rows.table, rows.table.columns["elevation"]
+    low, high = z_ranges(rows.geometry)
+    has_z = rows.used & ~np.isnan(low)
+    # Many programs write z = 0 for "none".
+    is_flat = not np.any(has_z & ((low != 0) | (high != 0)))
+    by_z = has_z & (not table.has("elevation") if is_flat or is_named else True)
+    if is_flat and by_z.any():
+        table.context.warn(
+            f"{table.name}: every z is 0, so the terrain is level. If a column holds the "
+            'elevations, set columns = { elevation = "its header" } in terrain.'
+        )
+    table.reject(by_z & ((low < column.low) | (high > column.high)), f"has an odd z. {_RANGE}")
+    by_column, elevation = rows.used & ~by_z, np.full(len(table), np.nan)
+    if by_column.any():
+        elevation[by_column] = table.numbers("elevation", required=True, rows=by_column)[by_column]
+    stated = table.read_numbers("elevation")[0]
+    rows.warn(
+        by_z & ((stated < low - 0.5) | (stated > high + 0.5)),
+        f'z is used, though the column "{table.headers.get("elevation")}" differs from it; to use '
+        "that, name it in terrain.columns",
+    )
+    return {"elevation": elevation}
+
+
+def _from_table(
+    source: Input, section: TerrainSettings, site: Site
+) -> tuple[np.ndarray, np.ndarray]:
+    context, unit_m = site.context, METRES[section.unit or "m"]
+    crs = context.crs if section.crs is None else parse_crs(section.crs, "terrain.crs")
+    one: LayerSection = section.model_copy(update={"path": section.path and source.name})
+    table = read_table(one, [*axis_columns(crs), _elevation_column(unit_m)], context, "terrain")
+    if section.crs is None and axes_of(table) == ("lon", "lat"):
+        crs = LON_LAT
+    note_reprojection(crs, table.name, context)
+    where = read_positions(Listing(table, None, crs), site.reach)
+    elevation_m = unit_m * table.numbers("elevation", required=True)
+    xyz = np.column_stack([where.x, where.y, elevation_m])[table.finish()]
+    table.record(crs=crs_name(crs), points=len(xyz), ranges=value_ranges(elevation=xyz[:, 2]))
+    return xyz, np.arange(len(xyz))
