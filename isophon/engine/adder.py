@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from isophon.engine.arcs import fit_arcs
+from isophon.engine.climate import fit_climate
 from isophon.engine.grid import Grid
 from isophon.engine.paths import Emitter
 from isophon.engine.scenario import Scenario
 from isophon.engine.sums import SumPlan
-from isophon.engine.terms import DB_PER_NEPER, Terms
-from isophon.engine.weather import C0_LIMIT_DB
+from isophon.engine.terms import Terms
 from isophon.kernels.accumulate import FAINTEST, Cells, Emitters, Rules, add_emitters
 from isophon.kernels.terms import LONG_TERM, SCATTER
 
@@ -24,17 +23,10 @@ class KernelInputs:
         sources, weather = scenario.sources, scenario.weather
         receiver_height_m = float(scenario.settings.grid.receiver_height)
         self.medium, self.plan = terms.medium, plan
-        self.rules = Rules(
-            receiver_height_m,
-            terms.range_m,
-            terms.no_cmet_within_m,
-            C0_LIMIT_DB,
-            DB_PER_NEPER * weather.distance_sigma_m,
-            plan.terms,
-        )
+        self.rules = Rules(receiver_height_m, terms.range_m, plan.terms)
         last_term = int(plan.terms.max())
         with_cmet = weather.cmet != "none" and last_term >= LONG_TERM
-        self.arcs = fit_arcs(weather, with_cmet, with_sigma=last_term >= SCATTER)
+        self.climate = fit_climate(weather, with_cmet, with_sigma=last_term >= SCATTER)
         onset_m = terms.onset_m(sources.height_m, np.array(receiver_height_m))
         self.sources = Emitters(
             sources.x,
@@ -97,7 +89,7 @@ class TileSums:
         )
         inputs = self._inputs
         self.pairs += add_emitters(
-            inputs.medium, inputs.rules, inputs.arcs, emitters, cells, self._running
+            inputs.medium, inputs.rules, inputs.climate, emitters, cells, self._running
         )
         self._count_addition()
 

@@ -9,15 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.arcs import C0, VARIANCE, Arcs, Compass, fill_curves
+from isophon.kernels.arcs import Compass
 from isophon.kernels.block import (
     BLOCK_COLS,
     BLOCK_ROWS,
     COL,
-    CURVES,
     DP,
     GAIN,
-    INVERSE_DP,
     LANES,
     ROW,
     ROW_LENGTH,
@@ -30,9 +28,10 @@ from isophon.kernels.block import (
 )
 from isophon.kernels.ground import Medium
 from isophon.kernels.jit import inline, kernel
+from isophon.kernels.long_term import Climate, Origin, apply_weather
 from isophon.kernels.rings import MAX_RINGS, RING_WIDTH, START, fit_rings, ring_log2, ring_terms
 from isophon.kernels.terms import DOWNWIND, LONG_TERM, OPEN, SCATTER
-from isophon.kernels.vector_math import OCTAVES_PER_DB, exp2, f32
+from isophon.kernels.vector_math import exp2, f32
 
 FAINTEST = f32(1e-37)
 """The least energy of a source in range: only silence may sum to 0."""
@@ -58,12 +57,8 @@ class Rules(NamedTuple):
 
     receiver_height_m: float
     max_distance_m: float
-    min_distance_m: float
-    c0_limit_db: float
-    distance_sigma_db_m: float
-    """Over d, it is the part of sigma that comes from the distance."""
     terms: np.ndarray
-    """Of each sum."""
+    """Of each sum. Those of the scatter, if any, follow each other: day, then night."""
 
 
 class Cells(NamedTuple):
@@ -145,47 +140,25 @@ def _apply_forest(lanes: np.ndarray) -> None:
 
 
 @inline
-def _apply_cmet(
-    lanes: np.ndarray, downwind: int, onset_m: np.float32, limit_db: np.float32, with_sigma: bool
-) -> None:
-    """The long-term energy, and that times sigma. The roots cost little beside the powers."""
-    for lane in range(LANES):
-        share = max(f32(1.0) - onset_m * lanes[INVERSE_DP, lane], f32(0.0))
-        octaves_per_db, energy = share * f32(-OCTAVES_PER_DB), lanes[downwind, lane]
-        for period in range(2):
-            c0_db = min(lanes[CURVES + C0 + period, lane], limit_db)
-            long_term = energy * exp2(c0_db * octaves_per_db)
-            lanes[LONG_TERM + period, lane] = long_term
-            if with_sigma:
-                sigma_db = np.sqrt(abs(lanes[CURVES + VARIANCE + period, lane]))
-                lanes[SCATTER + period, lane] = long_term * sigma_db
-
-
-@inline
-def _add_distance_variance(lanes: np.ndarray, sigma_db_m: float, rise_m: float) -> None:
-    for lane in range(LANES):
-        d_m2 = max(lanes[DP, lane] * lanes[DP, lane] + f32(rise_m * rise_m), f32(1.0))
-        for period in range(2):
-            lanes[CURVES + VARIANCE + period, lane] += f32(sigma_db_m * sigma_db_m) / d_m2
-
-
-@inline
 def _add_block(
     lanes: np.ndarray,
     rules: Rules,
-    arcs: Arcs,
+    climate: Climate,
     emitters: Emitters,
     rings: np.ndarray,
     turns: np.ndarray,
     cells: Cells,
     corner: tuple[int, int],
-    last_term: int,
 ) -> int:
     """Add all emitters to one block's sums, and count the pairs."""
     top, left = corner
     rows, cols = min(BLOCK_ROWS, cells.rows - top), min(BLOCK_COLS, cells.cols - left)
     x, y, pairs = cells.x + left * cells.cell_m, cells.y - top * cells.cell_m, 0
     downwind = DOWNWIND if len(cells.through_forest) else OPEN
+    with_weather, scatter = False, -1
+    for total, term in enumerate(rules.terms):
+        with_weather |= term >= LONG_TERM
+        scatter = total if term == SCATTER else scatter
     for emitter in range(len(emitters.x)):
         offset = Offset(emitters.x[emitter] - x, emitters.y[emitter] - y, cells.cell_m)
         near_m, far_m = distance_range_m(offset, rows, cols)
@@ -202,49 +175,49 @@ def _add_block(
         if downwind == DOWNWIND:
             _load(lanes, DOWNWIND, cells.through_forest, top, left, cells)
             _apply_forest(lanes)
-        if last_term >= LONG_TERM:
-            sine, cosine = turns[emitter, 0], turns[emitter, 1]
-            compass = Compass(
-                emitters.station[emitter], emitters.convergence_rad[emitter], sine, cosine
+        weights = emitters.weights[emitter]
+        if with_weather:
+            turn = emitters.convergence_rad[emitter], turns[emitter, 0], turns[emitter, 1]
+            origin = Origin(
+                Compass(emitters.station[emitter], *turn),
+                emitters.onset_m[emitter],
+                emitters.height_m[emitter] - rules.receiver_height_m,
+                (weights[scatter], weights[scatter + 1]),
             )
-            fill_curves(lanes, arcs, compass, offset, last_term >= SCATTER)
-            if near_m <= rules.min_distance_m:
-                for period in range(2):
-                    clear_by_distance(
-                        lanes, CURVES + C0 + period, offset, rules.min_distance_m, False
-                    )
-            onset_m, limit_db = f32(emitters.onset_m[emitter]), f32(rules.c0_limit_db)
-            if last_term < SCATTER:
-                _apply_cmet(lanes, downwind, onset_m, limit_db, False)
-            else:
-                if rules.distance_sigma_db_m > 0.0:
-                    rise_m = emitters.height_m[emitter] - rules.receiver_height_m
-                    _add_distance_variance(lanes, rules.distance_sigma_db_m, rise_m)
-                _apply_cmet(lanes, downwind, onset_m, limit_db, True)
-        for total in range(len(rules.terms)):
-            term, weight = rules.terms[total], emitters.weights[emitter, total]
-            energy, running = lanes[downwind if term == DOWNWIND else term], lanes[SUMS + total]
-            for lane in range(LANES):
-                running[lane] += weight * energy[lane]
+            apply_weather(lanes, downwind, climate, origin, offset, near_m)
+        for total, term in enumerate(rules.terms):
+            if term < SCATTER:
+                energy, running = lanes[downwind if term == DOWNWIND else term], lanes[SUMS + total]
+                weight = weights[total]
+                for lane in range(LANES):
+                    running[lane] += weight * energy[lane]
     return pairs
 
 
 @inline
-def _flush(lanes: np.ndarray, cells: Cells, top: int, left: int, sums: np.ndarray) -> None:
+def _flush(
+    lanes: np.ndarray, terms: np.ndarray, cells: Cells, top: int, left: int, sums: np.ndarray
+) -> None:
     rows, cols = min(BLOCK_ROWS, cells.rows - top), min(BLOCK_COLS, cells.cols - left)
-    for total in range(len(sums)):
+    for total, term in enumerate(terms):
+        row = SUMS + total if term < SCATTER else term  # the scatter adds up in its own rows
         for down in range(rows):
             stored = sums[total, cells.top + top + down, cells.left + left :]
-            running = lanes[SUMS + total, down * BLOCK_COLS :]
+            running = lanes[row, down * BLOCK_COLS :]
             for across in range(cols):
                 stored[across] += running[across]
         for lane in range(LANES):
-            lanes[SUMS + total, lane] = 0.0
+            lanes[row, lane] = 0.0
 
 
 @kernel
 def add_emitters(
-    medium: Medium, rules: Rules, arcs: Arcs, emitters: Emitters, cells: Cells, sums: np.ndarray
+    medium: Medium,
+    rules: Rules,
+    climate: Climate,
+    emitters: Emitters,
+    cells: Cells,
+    sums: np.ndarray,
 ) -> int:
     """Add to the tile's float32 sums, as (sum, row, col), and return the number of pairs."""
     rings = np.empty((len(emitters.x), MAX_RINGS, RING_WIDTH), np.float32)
@@ -266,15 +239,11 @@ def add_emitters(
     lanes = np.zeros((SUMS + len(sums), ROW_LENGTH), np.float32)
     for lane in range(LANES):
         lanes[ROW, lane], lanes[COL, lane] = lane // BLOCK_COLS, lane % BLOCK_COLS
-    last_term = pairs = 0
-    for term in rules.terms:
-        last_term = max(last_term, term)
+    pairs = 0
     for top in range(0, cells.rows, BLOCK_ROWS):
         for left in range(0, cells.cols, BLOCK_COLS):
-            added = _add_block(
-                lanes, rules, arcs, emitters, rings, turns, cells, (top, left), last_term
-            )
+            added = _add_block(lanes, rules, climate, emitters, rings, turns, cells, (top, left))
             if added:
-                _flush(lanes, cells, top, left, sums)
+                _flush(lanes, rules.terms, cells, top, left, sums)
             pairs += added
     return pairs

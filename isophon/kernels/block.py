@@ -15,8 +15,8 @@ LANES = BLOCK_ROWS * BLOCK_COLS
 ROW_LENGTH = LANES + 16  # rows a power of two apart would fight over the same cache sets
 
 # The scratch rows. The terms of `kernels.terms` come first, and the running sums last.
-COL, ROW, DP, GAIN, INVERSE_DP, EAST, NORTH, INSIDE, CURVES = range(TERM_COUNT, TERM_COUNT + 9)
-SUMS = CURVES + 4
+COL, ROW, DP, GAIN, INVERSE_DP, EAST, NORTH, INSIDE = range(TERM_COUNT, TERM_COUNT + 8)
+C0, VARIANCE, SUMS = range(INSIDE + 1, INSIDE + 6, 2)  # the first two by day and night
 
 
 class Offset(NamedTuple):

@@ -54,6 +54,18 @@ def test_real_coordinates_with_refraction_and_sigma(crs, zone_m):
     assert "sigma" in assert_map_equals_points(scenario)
 
 
+@pytest.mark.parametrize("convention", ["published", "consistent"])
+def test_sigma_far_from_the_source_along_and_across_the_wind(convention):
+    places = [(-900, -500, 5), (300, -2500, 5), (-4000, -1500, 60)]
+    scenario = world(
+        sources(*moved(places, GOERLITZ), night_offset=[0, -3, 9]),
+        bounds=[*GOERLITZ, *(GOERLITZ + np.array([600, 500]))],
+        crs="EPSG:25832",
+        turbulence={"wind_speed": 4.2, "wind_direction": 240, "convention": convention},
+    )
+    assert np.ptp(assert_map_equals_points(scenario).sigma.values) > 0.01
+
+
 def test_each_source_takes_its_nearest_station():
     stations = [{"x": 0, "y": 0, "wind": rose()}, {"x": 600, "y": 500, "c0": 4.5}]
     table = sources((100, 100, 2), (500, 400, 2))
