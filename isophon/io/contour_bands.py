@@ -32,7 +32,7 @@ class Band(NamedTuple):
 
 
 def trace_bands(
-    reader: MapReader, layer: str, *, join_lowest: bool, threads: int = 1, tile_cells: int = 512
+    reader: MapReader, layer: str, *, join_lowest: bool, threads: int = 1, tile_cells: int = 1024
 ) -> Iterator[tuple[Band, np.ndarray]]:
     """Finished polygons in the map's CRS, strip by strip.
 

@@ -1,6 +1,7 @@
 """contours.gpkg and band_areas.csv."""
 
 import errno
+import logging
 import warnings
 from collections import defaultdict
 from pathlib import Path
@@ -17,6 +18,8 @@ from isophon.io.atomic import whole_file
 from isophon.io.contour_bands import Band, trace_bands
 from isophon.io.palette import LEVEL_BREAKS_DB, classes_of
 
+_log = logging.getLogger("isophon")
+
 CONTOUR_FILE, AREA_FILE = "contours.gpkg", "band_areas.csv"
 # On a larger map the lowest band is one polygon of millions of points, which no GIS draws.
 _MAX_CELLS_WITH_LOWEST_BAND = 50_000_000
@@ -29,6 +32,8 @@ def write_contours(
 ) -> list[Path]:
     """A table of polygons per level layer and period, and the area of every band."""
     with_lowest = reader.grid.size <= _MAX_CELLS_WITH_LOWEST_BAND
+    if not with_lowest:
+        _log.info("%s leaves out the band up to 35 dB, as the map is so large.", CONTOUR_FILE)
     lines = ["layer,period,lower_db,upper_db,area_m2"]
     with whole_file(folder / CONTOUR_FILE) as partial:
         for layer in (name for name in reader.layers if LAYERS[name].is_level):

@@ -5,8 +5,10 @@ import textwrap
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-import matplotlib
+import contourpy
+import matplotlib.style
 import numpy as np
 import pyproj
 import rasterio
@@ -22,7 +24,7 @@ from PIL import Image
 from isophon import __version__
 from isophon.engine.grid import Bounds, Grid
 from isophon.engine.north import convergence_deg
-from isophon.engine.result import LAYERS, Flag
+from isophon.engine.result import LAYERS
 from isophon.engine.settings.output import OutputSettings
 from isophon.engine.sources import PERIODS
 from isophon.errors import InputError
@@ -34,29 +36,32 @@ from isophon.io.picture_site import draw_site
 
 _DPI = 170
 _PREFERRED_LAYERS = ("level", "rating", "downwind", "forest", "cmet", "sigma", "flags")
-_STYLE = {"font.size": 9, "text.parse_math": False, "text.usetex": False, "hatch.linewidth": 0.45}
+_STYLE: Any = ["default", {"font.size": 9, "text.parse_math": False, "hatch.linewidth": 0.45}]
 _LEFT_IN, _GAP_IN, _LEGEND_IN, _BOTTOM_IN, _TITLE_LINE_IN = 0.5, 0.2, 1.85, 0.75, 0.27
-_LEGEND_HEIGHT_IN = 4.4
+_LEGEND_HEIGHT_IN = 4.6
+_MAX_SOURCES_WITH_LINES = 300
+_QUIET_LINES: dict[int, dict[str, Any]] = {
+    30: {"color": "#1F5F8B", "lw": 0.7},
+    25: {"color": "#1F5F8B", "lw": 0.5, "ls": (0, (4, 2))},
+}
 _WORDS = {
     "en": {
         "cells": "Grid {:g} m",
         "height": "receivers {:g} m above ground",
         "local": "local coordinates in m",
         "no value": "no value",
-        "in range": "source in range",
     },
     "de": {
         "cells": "Raster {:g} m",
         "height": "Immissionshöhe {:g} m über Grund",
         "local": "lokale Koordinaten in m",
         "no value": "kein Wert",
-        "in range": "Quelle in Reichweite",
     },
 }
 
 
 def write_picture(path: Path, output: OutputSettings, layers: tuple[str, ...]) -> None:
-    with whole_file(path) as partial, warnings.catch_warnings():
+    with whole_file(path) as partial, warnings.catch_warnings(), matplotlib.style.context(_STYLE):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = map_figure(path.parent, output, layers)
         canvas = FigureCanvasAgg(figure)
@@ -78,12 +83,13 @@ def map_figure(
     title = textwrap.wrap(printable(output.title or layer_title(layer, language)), 85)
     page = _Page.around(grid.bounds, max(len(title), 1))
 
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.style.context(_STYLE):
         figure = Figure(figsize=page.size_in, dpi=_DPI, facecolor="white")
-        gaps = False
+        gaps, lines = False, dict[int, Artist]()
         for index, period in enumerate(PERIODS):
             axes = figure.add_axes(page.panel(index), facecolor="white")
-            pixels = _coloured(paths[index % len(paths)], layer, output, page.pixels(grid))
+            values = _resampled(paths[index % len(paths)], page.pixels(grid))
+            pixels = _coloured(values, layer, output)
             gaps |= not pixels[..., 3].all()
             west, south, east, north = grid.bounds
             axes.imshow(
@@ -91,9 +97,11 @@ def map_figure(
             )
             _frame(axes, page.view, with_northings=page.stacked or index == 0)
             axes.set_title(period_title(period, language), loc="left", y=1, fontweight="bold")
+            if LAYERS[layer].is_level and len(backdrop.source_ids) <= _MAX_SOURCES_WITH_LINES:
+                lines |= _quiet_lines(axes, values, grid)
             symbols = draw_site(axes, backdrop, language)
             _scale_bar(axes, page)
-        _legend(figure, page, layer, output, symbols, gaps)
+        _legend(figure, page, layer, output, [*lines.values(), *symbols], gaps)
         _north_arrow(figure, page, grid)
         inches = figure.dpi_scale_trans
         heading = {"fontsize": 14, "fontweight": "bold", "va": "top", "transform": inches}
@@ -151,23 +159,41 @@ class _Page:
         return max(round(grid.cols * per_cell), 1), max(round(grid.rows * per_cell), 1)
 
 
-def _coloured(path: Path, layer: str, output: OutputSettings, size: tuple[int, int]) -> np.ndarray:
-    """Interpolated first and classified then, so that coarse grids get smooth class limits."""
+def _resampled(path: Path, size: tuple[int, int]) -> np.ndarray:
+    """Values are interpolated before they are classified, so coarse grids get smooth limits."""
     with rasterio.open(path) as file:
         factors = [factor for factor in file.overviews(1) if file.width / factor >= 0.7 * size[0]]
     with rasterio.open(path, overview_level=len(factors) - 1 if factors else None) as file:
-        values = file.read(1)
+        cells = Image.fromarray(file.read(1))
+    nearest = np.asarray(cells.resize(size, Image.Resampling.NEAREST))
+    if nearest.dtype.kind != "f":
+        return nearest
+    smooth = np.asarray(cells.resize(size, Image.Resampling.BILINEAR))
+    return np.where(np.isfinite(smooth), smooth, nearest)
 
-    def resized(cells: np.ndarray, method: Image.Resampling) -> np.ndarray:
-        return np.asarray(Image.fromarray(cells).resize(size, method))
 
-    nearest = resized(values, Image.Resampling.NEAREST)
-    if layer == "flags":
-        out_of_range = nearest[..., np.newaxis] & int(Flag.NO_SOURCE_IN_RANGE)
-        return np.where(out_of_range, np.uint8(0), np.array([217, 217, 217, 255], np.uint8))
-    smooth = resized(values, Image.Resampling.BILINEAR)
+def _coloured(values: np.ndarray, layer: str, output: OutputSettings) -> np.ndarray:
     classes = classes_of(layer, output.colours)
-    return classes.rgba[classes.classify(np.where(np.isfinite(smooth), smooth, nearest))]
+    return classes.rgba.take(classes.classify(values), axis=0)
+
+
+def _quiet_lines(axes: Axes, level_db: np.ndarray, grid: Grid) -> dict[int, Artist]:
+    """Isophones inside the lowest class, which often fills most of a map; and their legend."""
+    if min(level_db.shape) < 2:
+        return {}
+    west, south, east, north = grid.bounds
+    rows, cols = level_db.shape
+    x = west + (np.arange(cols) + 0.5) * (east - west) / cols
+    y = north - (np.arange(rows) + 0.5) * (north - south) / rows
+    contours = contourpy.contour_generator(x, y, level_db, line_type="ChunkCombinedNan")
+    legend: dict[int, Artist] = {}
+    for limit_db, style in _QUIET_LINES.items():
+        ((points,),) = contours.lines(limit_db)
+        if points is not None:
+            (legend[limit_db],) = axes.plot(
+                *points.T, label=f"{limit_db} dB(A)", zorder=0.5, **style
+            )
+    return legend
 
 
 def _frame(axes: Axes, view: Bounds, with_northings: bool) -> None:
@@ -227,15 +253,15 @@ def _legend(
     gaps: bool,
 ) -> None:
     words = _WORDS[output.language]
-    if layer == "flags":
-        swatches = [("0.85", words["in range"])]
-    else:
-        classes = classes_of(layer, output.colours)
-        swatches = list(zip(classes.colours, classes.labels(output.language), strict=True))
-    if gaps:
+    classes = classes_of(layer, output.colours)
+    swatches = list(zip(classes.colours, classes.labels(output.language), strict=True))
+    if gaps and layer != "flags":
         swatches.append(("white", words["no value"]))
     figure.legend(
-        handles=[Patch(fc=colour, ec="0.3", lw=0.4, label=label) for colour, label in swatches]
+        handles=[
+            Patch(fc=colour, ec="0.3", lw=0.4, label=textwrap.fill(label, 17))
+            for colour, label in swatches
+        ]
         + ([Patch(visible=False, label=" "), *symbols] if symbols else []),
         title=None if layer == "flags" else LAYERS[layer].units,
         title_fontproperties={"weight": "bold"},

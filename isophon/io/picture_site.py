@@ -20,6 +20,7 @@ _MAX_LABELS = 25
 _MAX_LABEL_CHARACTERS = 28
 _LABEL_PT = 7
 _FOREST: dict[str, Any] = {"fc": "none", "ec": (0, 0.13, 0.03, 0.6), "lw": 0.45, "hatch": "////"}
+_FOREST_ON_DARK: dict[str, Any] = {"fc": "none", "ec": (1, 1, 1, 0.3), "lw": 0, "hatch": 4 * "\\"}
 _BUILDING: dict[str, Any] = {"fc": "0.35", "ec": "0.1", "lw": 0.2}
 _AREA_SOURCE: dict[str, Any] = {"fc": (1, 1, 1, 0.35), "ec": "black", "lw": 0.9}
 _LINES = {"barrier": ("#00D5F0", 1.3), "line": ("white", 1.1)}
@@ -53,8 +54,10 @@ def draw_site(axes: Axes, backdrop: Backdrop, language: str) -> list[Artist]:
     points, lines, areas = (sources[shapely.get_dimensions(sources) == n] for n in range(3))
     legend: list[Artist] = []
 
+    forest = _forest_outline(backdrop)
+    axes.add_artist(PathPatch(forest, **_FOREST_ON_DARK))
     for name, path, style in (
-        ("forest", _forest_outline(backdrop), _FOREST),
+        ("forest", forest, _FOREST),
         ("building", _path(_rings(backdrop.buildings)), _BUILDING),
         ("area", _path(_rings(areas)), _AREA_SOURCE),
     ):
@@ -73,7 +76,7 @@ def draw_site(axes: Axes, backdrop: Backdrop, language: str) -> list[Artist]:
 
     if len(points):
         crowded = len(points) > 1000
-        size_pt = 0.55 if crowded else 4.5 if len(points) <= 100 else 2.2
+        size_pt = 0.3 if crowded else 3.6 if len(points) <= 100 else 2.2
         style = {"ls": "", "marker": "o", "mec": "black", "mfc": "black" if crowded else "white"}
         x, y = shapely.get_coordinates(points).T
         axes.plot(x, y, ms=size_pt, mew=0 if crowded else size_pt / 5, zorder=5, **style)
@@ -116,15 +119,13 @@ def _label(axes: Axes, ids: list[str], shapes: np.ndarray, view: shapely.Polygon
     font = axes.title.get_fontproperties().copy()
     font.set_size(_LABEL_PT)
     font.set_weight("normal")
-    turns = np.radians([30, 150, -30, -150, 0, 180, 65, 115, -65, -115])
-    directions = np.column_stack([np.cos(turns), np.sin(turns)])
 
     for name, place, place_pt in zip(ids, places, places_pt, strict=True):
         text = printable(name)
         if len(text) > _MAX_LABEL_CHARACTERS:
             text = text[: _MAX_LABEL_CHARACTERS - 1] + "…"
         width_pt = text_to_path.get_text_width_height_descent(text, font, False)[0] + 3
-        for offset in np.concatenate([reach * directions for reach in (7, 18, 32, 48)]):
+        for offset in _offsets_pt(place_pt, places_pt):
             left, middle = place_pt + offset - (width_pt * (offset[0] < 0), 0)
             box = Bbox.from_bounds(left, middle - 5.2, width_pt, 10.4)
             if frame.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
@@ -133,9 +134,8 @@ def _label(axes: Axes, ids: list[str], shapes: np.ndarray, view: shapely.Polygon
             continue
         taken.append(box)
         if np.hypot(*offset) > 10:
-            leader = axes.transData.inverted().transform(
-                np.array([place_pt, place_pt + offset]) / to_points
-            )
+            ends = np.array([place_pt, place_pt + offset]) / to_points
+            leader = axes.transData.inverted().transform(ends)
             axes.plot(*leader.T, color="black", lw=0.5, zorder=4)
         axes.annotate(
             text,
@@ -148,3 +148,14 @@ def _label(axes: Axes, ids: list[str], shapes: np.ndarray, view: shapely.Polygon
             bbox={"boxstyle": "round,pad=0.15", "fc": "white", "lw": 0, "alpha": 0.85},
             zorder=6,
         )
+
+
+def _offsets_pt(place_pt: np.ndarray, all_places_pt: np.ndarray) -> np.ndarray:
+    """Where a name may start, best first. In a cluster, names stand off and face outward."""
+    turns = np.radians([30, 150, -30, -150, 0, 180, 65, 115, -65, -115])
+    directions = np.column_stack([np.cos(turns), np.sin(turns)])
+    near = all_places_pt[np.hypot(*(all_places_pt - place_pt).T) < 25]
+    outward = place_pt - near.mean(axis=0)
+    directions = directions[np.argsort(-directions @ outward, kind="stable")]
+    reaches_pt = (34, 48, 62, 20) if len(near) > 1 else (7, 18, 32, 48)
+    return np.concatenate([reach_pt * directions for reach_pt in reaches_pt])

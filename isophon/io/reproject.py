@@ -51,7 +51,10 @@ def portal_grid(grid: Grid, crs: str | int) -> Grid:
 
 
 class ReprojectedMap:
-    """A `MapReader` whose cells are area-weighted means, in energy for levels. It has no flags."""
+    """A `MapReader` whose cells are area-weighted means, in energy for levels. It has no flags.
+
+    A cell has a value if at least half of it lies on cells that have one.
+    """
 
     def __init__(self, source: MapReader, crs: str | int) -> None:
         self._source = source
@@ -74,19 +77,24 @@ class ReprojectedMap:
         values, is_level = distinct_periods(values), LAYERS[layer].is_level
         if is_level:
             values = energy_of(values)
-        resampled = np.full((len(values), *window.shape), np.nan, values.dtype)
-        padded = np.full(around.shape, np.nan, values.dtype)
-        for period, cells in zip(resampled, values, strict=True):
-            padded[around.slices(known)] = cells
-            reproject(
-                padded,
-                period,
-                src_transform=around.transform,
-                src_crs=around.crs,
-                src_nodata=np.nan,
-                dst_transform=window.transform,
-                dst_crs=window.crs,
-                dst_nodata=np.nan,
-                resampling=Resampling.average,
-            )
-        return np.broadcast_to(level_of(resampled) if is_level else resampled, (2, *window.shape))
+        present = ~np.isnan(values)
+        sums = np.zeros((2 * len(values), *around.shape), values.dtype)
+        sums[:, *around.slices(known)] = np.concatenate([np.where(present, values, 0), present])
+        total, cover = np.split(_area_means(sums, around, window), 2)
+        means = np.divide(total, cover, out=np.full_like(total, np.nan), where=cover >= 0.5)
+        return np.broadcast_to(level_of(means) if is_level else means, (2, *window.shape))
+
+
+def _area_means(planes: np.ndarray, source: Grid, target: Grid) -> np.ndarray:
+    means = np.zeros((len(planes), *target.shape), planes.dtype)
+    reproject(
+        planes,
+        means,
+        src_transform=source.transform,
+        src_crs=source.crs,
+        dst_transform=target.transform,
+        dst_crs=target.crs,
+        resampling=Resampling.average,
+        warp_mem_limit=256,  # MB: a chunk in one piece
+    )
+    return means

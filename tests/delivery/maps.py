@@ -10,6 +10,8 @@ from isophon.engine.grid import Grid
 from isophon.engine.layers import Features
 
 HOSTILE = '=1+1 </script><script>alert(1)</script> $\\frac{$ & "x" ]]>'
+_DIN = "B7CE8E 1D8435 0E4C3C ECD721 9F6F2C EF7926 C71932 8D1A27 88497B 18558C 134367"
+DIN_COLOURS = [f"#{colour}" for colour in _DIN.split()]
 
 
 @dataclass

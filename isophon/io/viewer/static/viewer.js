@@ -1,5 +1,5 @@
-// Leaflet works in the map's own metres here: "lat" is the northing, "lng" the easting, and at
-// zoom 0 a pixel is a cell. Text enters the page as text nodes only, since users name the sources.
+// Leaflet works in the map's own metres here: "lat" is the northing, "lng" the easting, and zoom 0
+// is the full resolution. Text enters the page as text nodes only, since users name the sources.
 
 const WORDS = {
   en: {
@@ -16,7 +16,7 @@ const WORDS = {
     crowded: "Zoom in to see single sources, barriers and buildings.",
     hint: "Click the map for the values of a cell.",
     files: "Files",
-    failure: "The map cannot be read. Is `isophon view` still running? Then reload this page.",
+    failure: "The map cannot be read. Is “isophon view” still running? Then reload this page.",
   },
   de: {
     layer: "Ebene",
@@ -32,13 +32,13 @@ const WORDS = {
     crowded: "Einzelne Quellen, Schirme und Gebäude erscheinen beim Vergrößern.",
     hint: "Ein Klick in die Karte zeigt die Werte einer Zelle.",
     files: "Dateien",
-    failure: "Die Karte ist nicht lesbar. Läuft `isophon view` noch? Dann die Seite neu laden.",
+    failure: "Die Karte ist nicht lesbar. Läuft „isophon view“ noch? Dann die Seite neu laden.",
   },
 };
 const STYLES = {
   buildings: { color: "#1a1a1a", weight: 0.5, fillColor: "#595959", fillOpacity: 1 },
   barriers: { color: "#00d5f0", weight: 3 },
-  sources: { color: "#000", weight: 1.5, fillColor: "#fff", fillOpacity: 0.8, radius: 4 },
+  sources: { color: "#000", weight: 1.5, fillColor: "#fff", fillOpacity: 0.6, radius: 3.5 },
 };
 const FOREST_STYLE = {
   color: "#002108", weight: 0.7, opacity: 0.6, fillColor: "url(#hatch)", fillOpacity: 1,
@@ -70,22 +70,30 @@ async function ask(what, query = {}) {
   }
 }
 
-function makeMap(run, bounds) {
+/** Fractional zoom leaves seams, so tiles are stretched until the map fits at a whole one. */
+function fittingTileSize(run) {
+  const [west, south, east, north] = run.bounds;
+  const { clientWidth, clientHeight } = byId("map");
+  const pixelsPerMetre = Math.min(clientWidth / (east - west), clientHeight / (north - south));
+  const zoom = Math.log2(0.96 * pixelsPerMetre * run.resolution);
+  return Math.floor(run.tileSize * 2 ** (zoom - Math.floor(zoom))) || run.tileSize;
+}
+
+function makeMap(run, bounds, tileSize) {
   const [west, , , north] = run.bounds;
-  const perMetre = 1 / run.resolution;
+  const perMetre = tileSize / run.tileSize / run.resolution;
   const transformation = L.transformation(perMetre, -west * perMetre, -perMetre, north * perMetre);
   const map = L.map("map", {
     crs: L.extend({}, L.CRS.Simple, { transformation }),
     minZoom: -run.overviews - 1,
     maxZoom: MAX_ZOOM,
-    zoomSnap: 0.25,
     preferCanvas: true,
   });
   map.attributionControl.setPrefix("isophon · Leaflet");
   L.control.scale({ imperial: false, maxWidth: 160 }).addTo(map);
   map.createPane("forest").style.zIndex = 300;
   const frame = { color: "#777", weight: 1, fill: false, interactive: false };
-  map.fitBounds(bounds, { padding: [10, 10] });
+  map.fitBounds(bounds);
   L.rectangle(bounds, frame).addTo(map);
   return map;
 }
@@ -111,10 +119,10 @@ function fillPanel(run, words) {
   }
 }
 
-function addRaster(map, run, bounds) {
+function addRaster(map, run, bounds, tileSize) {
   const tiles = L.tileLayer("", {
     bounds,
-    tileSize: run.tileSize,
+    tileSize,
     minZoom: map.getMinZoom(),
     minNativeZoom: -run.overviews,
     maxNativeZoom: 0,
@@ -227,8 +235,9 @@ if (run) {
   const bounds = L.latLngBounds([south, west], [north, east]);
   document.documentElement.lang = run.language;
   fillPanel(run, WORDS[run.language]);
-  const map = makeMap(run, bounds);
-  addRaster(map, run, bounds);
+  const tileSize = fittingTileSize(run);
+  const map = makeMap(run, bounds, tileSize);
+  addRaster(map, run, bounds, tileSize);
   addValuesOnClick(map, run);
   addOverlays(map, run, WORDS[run.language]);
 }
