@@ -124,6 +124,9 @@ def assessment_table(
             added_db = heard.at_receivers(level_db, additional).ravel()
             columns[f"{name}_existing"] = heard.at_receivers(level_db, ~additional).ravel()
             columns[f"{name}_additional"], columns[f"{name}_total"] = added_db, total_db
+    # The cut-off at max_distance is no evidence that a limit is met.
+    in_range = np.bincount(heard.receiver, minlength=len(receivers)) > 0
+    total_db = np.where(in_range.repeat(2), total_db, np.nan)
     peak_db, peak_source = _highest_peaks(scenario, heard, np.ones(len(heard), bool))
     added_peak_db, _ = _highest_peaks(scenario, heard, additional)
     limits = [limits_of(area, period, settings) for area in heard.area for period in (0, 1)]

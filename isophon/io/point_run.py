@@ -22,7 +22,7 @@ from isophon.io.receivers import read_receivers
 
 _SOURCES_IN_PLAN = 30
 _PAIRS_THAT_ALWAYS_FIT = 100_000
-_BYTES_PER_PAIR = 2000
+_BYTES_PER_PAIR = 3000
 
 
 class WrittenPoints(NamedTuple):

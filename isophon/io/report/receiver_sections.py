@@ -1,5 +1,7 @@
 """The sections of the report that tell of single receivers."""
 
+import math
+
 import pandas as pd
 
 from isophon.engine.decibels import sum_db
@@ -29,7 +31,8 @@ def summary(results: Results, words: Words) -> Section:
     judged = assessed[assessed["verdict"] != ""]
     above = judged[judged["verdict"] != "met"]
     total = judged["receiver"].nunique()
-    columns = ["receiver", "period", "area", "rounded", "limit", "verdict"]
+    columns = ["receiver", "period", "area", "rating_total", "upper_total"]
+    columns += ["rounded", "limit", "verdict"]
     blocks: list[Block] = []
     if len(above):
         count = above["receiver"].nunique()
@@ -41,6 +44,8 @@ def summary(results: Results, words: Words) -> Section:
         if len(closest):
             caption = words["heading"]["closest"]
             blocks += long_table(closest.sort_values("period"), columns, words, caption)
+    if total and "upper_total" in assessed:
+        blocks.append(Note(words.note("upper")))
     if "peak" in assessed and (too_high := assessed["peak_verdict"] == "exceeded").any():
         blocks.append(Note(words.note("summary_peaks"), "finding"))
         blocks += long_table(
@@ -142,6 +147,7 @@ def _one_receiver(ranked: pd.DataFrame, paths: pd.DataFrame, words: Words) -> li
         blocks.append(table_of(table, columns, words, words["period"][period]))
 
     bands = strongest_path(by_source[sources[0]])
+    bands = bands[bands["lwa"] > -math.inf]
     columns = ["band", *_TERMS, "downwind", *by_period("level")]
     return [*blocks, table_of(bands, columns, words, words.note("bands", source=sources[0]))]
 

@@ -15,6 +15,7 @@ from isophon.io.report.words import Words
 from isophon.kernels.bands import BANDS_HZ
 
 MAX_STATIONS = 6
+MAX_MAP_SOURCES = 100
 
 _OPERATION = [
     *("day_offset", "night_offset", "day_share", "night_share", "rest_hours"),
@@ -55,6 +56,8 @@ def emissions(results: Results, words: Words) -> Section:
     sources, total, headings = results.sources, results.record["source_count"], words["heading"]
     if sources.empty:
         return Section("emissions", [Note(words["none"], "")])
+    if not results.points_record:
+        sources = sources.nlargest(MAX_MAP_SOURCES, "lwa").sort_index()
     given = sources.dropna(axis="columns", how="all")
     places = ["id", "group", "kind", "x", "y", "height", "ground_elevation", "lwa"]
     blocks: list[Block] = [*long_table(given, places, words), Note(words.note("emissions"))]
@@ -63,12 +66,23 @@ def emissions(results: Results, words: Words) -> Section:
         blocks.insert(0, Note(words.note(chosen, shown=len(sources), total=total), ""))
     bands = ["id", *(f"lwa_{hz}" for hz in BANDS_HZ)]
     blocks += long_table(sources, bands, words, headings["spectra"], decimals=1)
-    blocks += long_table(given, ["id", *_OPERATION], words, headings["operation"], decimals=1)
+    timed = given[~_is_steady(given)]
+    if len(timed):
+        blocks += long_table(timed, ["id", *_OPERATION], words, headings["operation"])
+    if len(timed) < len(given) and results.points_record:
+        blocks.append(Note(words.note("others_steady" if len(timed) else "all_steady")))
     if "sigma_total" in given:
         turbines = given[given["sigma_total"].notna()]
         blocks += long_table(turbines, ["id", "lwa", *_UNCERTAINTY], words, headings["uncertainty"])
         blocks.append(Note(words.note("uncertainty", **results.rating.model_dump())))
     return Section("emissions", blocks)
+
+
+def _is_steady(sources: pd.DataFrame) -> pd.Series:
+    """Running all day and night, with no offset, surcharge or peak."""
+    always = sources.filter(like="_share").eq(1).all(axis="columns")
+    extras = sources.filter(regex="_offset|_surcharge|lwa_max").fillna(0)
+    return always & extras.eq(0).all(axis="columns")
 
 
 def weather(results: Results, words: Words) -> Section:
