@@ -36,12 +36,13 @@ def path_terms(table: PathTable) -> dict[str, np.ndarray]:
     }
 
 
-def receiver_table(result: PointResult, heard: Contributions) -> pd.DataFrame:
+def receiver_table(scenario: Scenario, result: PointResult, heard: Contributions) -> pd.DataFrame:
     receivers = result.receivers
     columns = {"id": receivers.id, "x": receivers.x, "y": receivers.y, "height": receivers.height_m}
     for name, values in receiver_layers(result, heard).items():
         columns |= _by_period(name, values)
-    return pd.DataFrame({**columns, "flags": result.flags, "area": heard.area})
+    table = pd.DataFrame({**columns, "flags": result.flags, "area": heard.area})
+    return _on_terrain(table.assign(ground_elevation=receivers.ground_elevation_m), scenario)
 
 
 def path_table(
@@ -186,7 +187,18 @@ def emission_table(scenario: Scenario, heard: Contributions) -> pd.DataFrame:
             "upper_margin": uncertainty.forecast_margin_db,
             "le_max": lwa_db + uncertainty.emission_margin_db,
         }
-    return pd.DataFrame(columns).iloc[np.unique(heard.source)].replace(-np.inf, np.nan)
+    in_range = pd.DataFrame(columns).iloc[np.unique(heard.source)]
+    return _on_terrain(in_range.replace(-np.inf, np.nan), scenario)
+
+
+def _on_terrain(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """With the `ground_elevation` that was used: the terrain's, if there is one."""
+    if scenario.terrain is None or table.empty:
+        return table
+    from isophon.engine.terrain import elevations_at
+
+    x, y = (table[name].to_numpy(float, copy=True) for name in "xy")
+    return table.assign(ground_elevation=elevations_at(scenario.terrain, x, y))
 
 
 def _highest_peaks(

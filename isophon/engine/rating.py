@@ -7,7 +7,7 @@ Cmet already, so nothing here subtracts it.
 import numpy as np
 import shapely
 
-from isophon.engine.grid import Grid
+from isophon.engine.grid import Bounds, Grid
 from isophon.engine.scenario import Scenario
 from isophon.engine.settings.rating import AREAS, RatingSettings
 from isophon.engine.sources import Receivers
@@ -81,10 +81,7 @@ def rating_weights(scenario: Scenario) -> np.ndarray:
 def rest_period_cells(scenario: Scenario, window: Grid) -> np.ndarray:
     """(row, col): whether the cell's centre lies in an area with the rest-period surcharge."""
     cells = np.full(window.shape, has_rest_periods(rating_settings(scenario).area))
-    if scenario.zoning is None:
-        return cells
-    zones = scenario.zoning.read(window.bounds)
-    for polygon, code in zip(zones.geometry, zones.columns["area"], strict=True):
+    for polygon, code in _zones(scenario, window.bounds):
         part = window.intersection(window.covering(polygon.bounds))
         if part.size:
             inside = _covers(polygon, part.x[np.newaxis], part.y[:, np.newaxis])
@@ -96,10 +93,8 @@ def receiver_areas(scenario: Scenario, receivers: Receivers) -> np.ndarray:
     """Each receiver's own area type, else its zone's, else the setting's, else ""."""
     areas = np.full(len(receivers), rating_settings(scenario).area or "", object)
     x, y = receivers.x, receivers.y
-    if scenario.zoning is not None:
-        zones = scenario.zoning.read((x.min(), y.min(), x.max(), y.max()))
-        for polygon, code in zip(zones.geometry, zones.columns["area"], strict=True):
-            areas[_covers(polygon, x, y)] = code
+    for polygon, code in _zones(scenario, (x.min(), y.min(), x.max(), y.max())):
+        areas[_covers(polygon, x, y)] = code
     return np.where(receivers.area != "", receivers.area, areas).astype(str)
 
 
@@ -136,6 +131,12 @@ def source_notes(scenario: Scenario) -> list[str]:
 
 def has_rest_periods(code: str | None) -> bool:
     return code in AREAS and AREAS[code].has_rest_periods
+
+
+def _zones(scenario: Scenario, bounds: Bounds) -> list[tuple[shapely.Geometry, str]]:
+    if scenario.zoning is None or not len(zones := scenario.zoning.read(bounds)):
+        return []
+    return list(zip(zones.geometry, zones.columns["area"], strict=True))
 
 
 def _covers(polygon: shapely.Geometry, x: np.ndarray, y: np.ndarray) -> np.ndarray:

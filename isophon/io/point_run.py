@@ -81,7 +81,7 @@ def write_points(scenario: Scenario, receivers_file: Path, out: Path) -> Written
     folder = PointFolder(out, scenario, receivers_file)
     scenario, result, heard = calculate(scenario, receivers_file)
     receivers = result.receivers
-    levels = point_tables.receiver_table(result, heard)
+    levels = point_tables.receiver_table(scenario, result, heard)
     ranked = point_tables.contribution_table(scenario, receivers, heard)
     emissions = point_tables.emission_table(scenario, heard)
     tables: dict[str, Iterable[pd.DataFrame]] = {

@@ -78,6 +78,16 @@ def test_the_permit_value_of_a_turbine(cli, tmp_path):
     assert table(tmp_path, "emissions")["le_max"][0] == approx(91 + 1.28 * 1.3)
 
 
+def test_elevations_are_listed_as_the_terrain_gives_them(cli, tmp_path):
+    slope = "".join(" ".join(str(300 + 2 * col) for col in range(40)) + "\n" for _ in range(40))
+    header = "ncols 40\nnrows 40\nxllcorner -410\nyllcorner -410\ncellsize 20\n"
+    (tmp_path / "dem.asc").write_text(header + slope)
+    more = "[terrain]\npath = 'dem.asc'"
+    cli(*write_site(tmp_path, [source(ground_elevation=999)], [receiver()], more))
+    assert table(tmp_path, "emissions")["ground_elevation"].tolist() == approx([340])
+    assert table(tmp_path, "receivers")["ground_elevation"].tolist() == approx([350])
+
+
 def test_the_record_names_its_format_and_every_input(cli, site, tmp_path):
     cli(*site)
     record = json.loads((tmp_path / "out" / "run.json").read_text(encoding="utf-8"))

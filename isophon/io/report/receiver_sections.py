@@ -64,11 +64,13 @@ def receiver_levels(results: Results, words: Words) -> Section:
         return Section("receivers", [Note(words.note("no_receivers"), "")])
     receivers = results.tables["receivers"]
     places = ["id", "x", "y", "height"]
+    places += ["ground_elevation"] if receivers["ground_elevation"].notna().any() else []
     places += ["area"] if (receivers["area"] != "").any() else []
     places += ["flags"] if receivers["flags"].any() else []
     levels = ["id", *by_period("downwind", "cmet", "level", "rating", "sigma")]
     blocks = [*long_table(receivers, places, words), *long_table(receivers, levels, words)]
-    return Section("receivers", [*blocks, Note(words.note("receivers"))])
+    notes = ["receivers", *(["sigma"] if "sigma_day" in receivers else [])]
+    return Section("receivers", [*blocks, *(Note(words.note(key)) for key in notes)])
 
 
 def assessment(results: Results, words: Words) -> Section:

@@ -77,7 +77,9 @@ class Results:
         bands = np.array(listed.pop("lwa_bands").tolist(), float)
         listed[[f"lwa_{hz}" for hz in BANDS_HZ]] = bands
         kinds = listed["kind"].str.removeprefix("Multi").map(_KINDS)
-        return listed.assign(kind=kinds, ground_elevation=listed["ground_elevation"].astype(float))
+        # Terrain overrides the elevations that the sources state.
+        stated_m = np.nan if self.settings["terrain"] else listed["ground_elevation"].astype(float)
+        return listed.assign(kind=kinds, ground_elevation=stated_m)
 
     def notes(self, kind: str) -> list[str]:
         """The "warnings" or "assumptions" of both records, each once."""
