@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -73,11 +74,20 @@ def read_wind(source: Any, keys: WindKeys, key: str, context: ReadContext) -> Ro
         series = series_of(records, context)
         files.record_input(context, key, source, path, series.facts())
         return series
-    if not keys.bad_rows.endswith("skip"):
-        _refuse_cut_off_table(text, source)
+    text = text.rstrip("\n")
+    if is_cut_off := _ends_in_mid_record(text):
+        number = text.count("\n") + 1
+        fault = f"{source}, line {number}: the file is cut off in mid-record"
+        if not keys.bad_rows.endswith("skip"):
+            raise InputError(f"{fault}; fetch it again, or delete the line")
+        context.warn(f"{fault}; the line is skipped")
+        raw = text.rpartition("\n")[0].encode()
     opened = WeatherInput(source, key, keys, context, path, text_sheets(raw, source))
     wind = _from_table(opened, keys)
-    return replace(wind, lon_lat=lon_lat) if isinstance(wind, WindSeries) else wind
+    if isinstance(wind, Rose):
+        return wind
+    left_out = Counter(wind.left_out) + Counter(faulty=int(is_cut_off))
+    return replace(wind, lon_lat=lon_lat, left_out=dict(left_out))
 
 
 def _from_table(source: WeatherInput, keys: WindKeys) -> Rose | WindSeries:
@@ -101,22 +111,16 @@ def _from_table(source: WeatherInput, keys: WindKeys) -> Rose | WindSeries:
     )
 
 
-def _refuse_cut_off_table(text: str, name: str) -> None:
-    """A last line that starts like the one before it, with a number, but has fewer cells."""
-    *_, previous, last = ["", "", *text.rstrip("\n").rsplit("\n", 2)]
-    separator = next((mark for mark in ";\t," if mark in previous), " ")
-    if (
+def _ends_in_mid_record(text: str) -> bool:
+    """Whether the last line starts like the one before it, with a number, but has fewer cells."""
+    *_, previous, last = ["", "", *text.rsplit("\n", 2)]
+    separator = next((mark for mark in ";\t," if mark in previous), None)
+    return bool(
         re.match(r'\s*"?[0-9]{2}', previous)
         and last.strip()
         and previous.startswith(last[:2])
-        and len(last.split(separator.strip(" ") or None))
-        < len(previous.split(separator.strip(" ") or None))
-    ):
-        number = text.rstrip("\n").count("\n") + 1
-        raise InputError(
-            f"{name}, line {number}: the file is cut off in mid-record; fetch it again, "
-            "or delete the line"
-        )
+        and len(last.split(separator)) < len(previous.split(separator))
+    )
 
 
 def _unpack(

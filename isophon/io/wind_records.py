@@ -130,8 +130,10 @@ def _commonest_step_s(stamp_s: np.ndarray) -> float:
 
 
 def _evident_step_deg(directions_deg: np.ndarray) -> float:
-    known_deg = directions_deg[~np.isnan(directions_deg)]
-    for step_deg in (10.0, 45.0, 22.5, 5.0, 1.0):
+    known_deg = np.unique(directions_deg[~np.isnan(directions_deg)])
+    # A few directions may fall on compass points by chance.
+    compass_steps_deg = (45.0, 22.5) if len(known_deg) >= 6 else ()
+    for step_deg in (10.0, *compass_steps_deg, 5.0, 1.0):
         if np.all(known_deg % step_deg == 0):
             return step_deg
     return _FINEST_STEP_DEG

@@ -144,9 +144,8 @@ def test_a_truncated_file_is_refused_with_its_line(write, format):
     with pytest.raises(InputError, match=rf"line {len(whole) + 1}\b") as error:
         read_wind(path)
     assert "cut off" in str(error.value)
-    skipped, without = read_wind(path, bad_rows="skip"), read_wind(write("\n".join(whole)))
-    assert len(skipped) == len(without)
-    assert sum(skipped.left_out.values()) == sum(without.left_out.values()) + 1
+    with pytest.warns(IsophonWarning, match="skipped"):
+        assert read_wind(path, bad_rows="skip").left_out["faulty"] == 1
 
 
 def test_a_truncated_zip_is_refused(tmp_path, write):
@@ -183,3 +182,11 @@ def rows(*lines):
 def test_faults_are_named(write, text, message):
     with pytest.raises(InputError, match=message):
         read_wind(write(text))
+
+
+def test_a_table_can_have_stability_classes(write):
+    lines = [
+        f"1.1.2021 {h}:00Z;3;90;{name}" for h, name in enumerate(["II", "III/2", "6", "9", ""])
+    ]
+    series = read_wind(write("\n".join(["Zeit;WG;WR;Ausbreitungsklasse", *lines])))
+    assert series.klug_manier.tolist() == [2, 4, 6, 0, 0]

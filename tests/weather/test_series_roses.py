@@ -5,6 +5,7 @@ import warnings
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -99,3 +100,13 @@ def test_every_real_file_is_read_to_its_last_record(shared_data):
         assert len(series) + sum(series.left_out.values()) == records, path
         assert len(series) >= 0.9 * records
         assert np.isfinite(c0_db(0, series)).all()
+
+
+@pytest.mark.parametrize(
+    ("directions", "expected"),
+    [([45 * point for point in range(8)], [1 / 12] * 12), ([135], [0] * 4 + [0.5] * 2 + [0] * 6)],
+)
+def test_compass_points_in_degrees_are_spread_only_if_they_are_evident(directions, expected):
+    time = pd.date_range("2021-01-01", periods=24 * len(directions), freq="h", tz="UTC")
+    frame = pd.DataFrame({"time": time, "speed": 3, "direction": np.repeat(directions, 24)})
+    assert wind_rose(frame).shares[0] == approx(expected)
