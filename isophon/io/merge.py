@@ -76,7 +76,11 @@ def finish(folder: RunFolder, plan: Plan, threads: int, watch: Stopwatch) -> lis
         reader = TileReader(folder, plan, warnings)
         outputs = write_outputs(reader, folder.path, output_settings(plan), threads)
         watch.lap("outputs")
-        tile_cpu_s = round(sum(facts.cpu_s for facts in survey.finished.values()), 3)
+        tile_cpu_s = [facts.cpu_s for facts in survey.finished.values()]
+        timings = watch.timings() | {
+            "all_tiles_cpu_s": round(sum(tile_cpu_s), 3),
+            "longest_tile_cpu_s": round(max(tile_cpu_s, default=0), 3),
+        }
         extra = {
             "cutoff": cutoff or None,
             "tiles": {
@@ -95,7 +99,7 @@ def finish(folder: RunFolder, plan: Plan, threads: int, watch: Stopwatch) -> lis
             command="run",
             warnings=warnings,
             counts=counts,
-            timings={**watch.timings(), "all_tiles_cpu_s": tile_cpu_s},
+            timings=timings,
             extra=extra,
         )
     return [*outputs, record]

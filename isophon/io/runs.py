@@ -126,9 +126,10 @@ class Run:
             watch.lap("tiles")
             if options.shard is None:
                 return finish(folder, self.plan, self.threads, watch)
-            note = {"tiles": len(tiles), "threads": self.threads, **watch.timings()}
-            note["peak_memory_bytes"] = peak_memory_bytes()
-            folder.write_note(self.plan, shard_note(options.shard), note)
+            if tiles:
+                note = {"tiles": len(tiles), "threads": self.threads, **watch.timings()}
+                note["peak_memory_bytes"] = peak_memory_bytes()
+                folder.write_note(self.plan, shard_note(options.shard), note)
         return []
 
     def _workers(self) -> int:
@@ -157,7 +158,8 @@ class Run:
         if options.tile_size not in (None, self.plan.tiling.tile_size):
             _log.info("Keeping the folder's tile size of %d.", self.plan.tiling.tile_size)
         if options.shard is not None:
-            folder.write_note(self.plan, shard_note(options.shard), {})
+            name = shard_note(options.shard)
+            folder.write_note(self.plan, name, folder.read_note(self.plan, name) or {})
 
     def _own_tiles(self) -> list[Grid]:
         tiling, shard = self.plan.tiling, self._options.shard

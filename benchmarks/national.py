@@ -1,0 +1,197 @@
+"""Large maps as users run them: `isophon run` as a whole process, with its files.
+
+    python -m benchmarks.national [--only germany|area|landscape] [--resolution 10] [--keep DIR]
+
+Exits with 1 if a target is missed.
+"""
+
+import argparse
+import json
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from benchmarks import national_sites, sites
+from benchmarks.peer import pywake_rate
+from benchmarks.timing import machine
+from isophon.engine.machine import default_threads, memory_bytes
+
+PEER_TARGET = 5
+MEMORY_CAP_MIB = 2048
+TENFOLD_TIME_LIMIT = 12
+TENFOLD_MEMORY_LIMIT = 1.1  # "no more", with room for the longer source list and the allocator
+ESTIMATED_CORES = (100, 1000)
+
+
+@dataclass(frozen=True)
+class Measured:
+    wall_s: float
+    cpu_s: float
+    record: dict[str, Any]
+    tile_bytes: int
+
+    @property
+    def peak_mib(self) -> float:
+        return self.record["peak_memory_bytes"] / 2**20
+
+    @property
+    def rate(self) -> float:
+        return self.record["pairs"] / self.cpu_s
+
+
+def measure(title: str, scenario: Path, out: Path) -> Measured:
+    """With a warm compile cache, which the dry run sees to."""
+    command = [sys.executable, "-m", "isophon", "run", str(scenario), "--out", str(out)]
+    forecast = _output_of([*command, "--overwrite", "--dry-run"])
+    wall_s, cpu_s = time.perf_counter(), _children_cpu_s()
+    _output_of([*command, "--overwrite"])
+    run = Measured(
+        time.perf_counter() - wall_s,
+        _children_cpu_s() - cpu_s,
+        json.loads((out / "run.json").read_text(encoding="utf-8")),
+        sum(tile.stat().st_size for tile in out.glob("tiles/*.tile")),
+    )
+    _report(title, run, forecast)
+    return run
+
+
+def _output_of(command: list[str]) -> str:
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return done.stdout
+
+
+def _children_cpu_s() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def _report(title: str, run: Measured, forecast: str) -> None:
+    record, timings = run.record, run.record["timings"]
+    grid, tiles, outputs = record["grid"], record["tiles"], record["outputs"]
+    phases = ("import", "load", "plan", "prepare", "tiles", "verify", "outputs")
+    foreseen = dict(line.split(":", 1) for line in forecast.splitlines() if ":  " in line)
+    print(
+        f"\n{title}\n"
+        f"  {record['source_count']:,} sources, {grid['cols']:,} x {grid['rows']:,} cells of "
+        f"{grid['resolution']:g} m, {tiles['in_range']:,} of {tiles['total']:,} tiles in range, "
+        f"{record['pairs'] / 1e6:,.0f} million pairs, layers {', '.join(record['layers'])}\n"
+        f"  {run.wall_s:.1f} s on {record['threads']} threads, {run.cpu_s:.1f} CPU s, "
+        f"{run.rate / 1e6:.1f} million pairs per CPU second, peak {run.peak_mib:.0f} MiB\n"
+        f"  outputs {sum(outputs.values()) / 1e6:,.0f} MB (level_day.tif "
+        f"{outputs['level_day.tif'] / 1e6:,.0f} MB), tiles {run.tile_bytes / 1e6:,.0f} MB\n"
+        "  s (CPU s): "
+        + ", ".join(f"{p} {timings[f'{p}_s']:.1f} ({timings[f'{p}_cpu_s']:.1f})" for p in phases)
+        + "\n  the dry run said: "
+        + "; ".join(foreseen[key].strip() for key in ("Time", "Memory", "Disk"))
+        + f"\n  {record['cutoff']['message']}"
+    )
+
+
+def estimate_cores(run: Measured) -> None:
+    """Amdahl's law for one-core shards and a merge that is as fast as here, with no queueing.
+
+    Every shard starts, loads and plans, and one also prepares the merge. No shard ends sooner than
+    the longest tile. The merge starts anew and does not gain from more nodes.
+    """
+    timings = run.record["timings"]
+    start_s = sum(timings[f"{phase}_cpu_s"] for phase in ("import", "load", "plan", "prepare"))
+    merge_s = timings["import_cpu_s"] + timings["verify_s"] + timings["outputs_s"]
+    tiles_s = timings["tiles_cpu_s"]
+    print(
+        f"  serial share {100 * (1 - tiles_s / run.cpu_s):.1f} % of the CPU time (all but the "
+        f"tiles); longest tile {timings['longest_tile_cpu_s']:.2f} s"
+    )
+    for cores in ESTIMATED_CORES:
+        share_s = max(tiles_s / cores, timings["longest_tile_cpu_s"])
+        total_s = start_s + share_s + merge_s
+        print(
+            f"  estimate for {cores:,} cores: start {start_s:.1f} + tiles {share_s:.1f} + merge "
+            f"{merge_s:.1f} = {total_s:.0f} s, {run.cpu_s / total_s:.1f} times as fast as one core"
+        )
+
+
+def verdict(what: str, is_met: bool) -> bool:
+    print(f"  {'met' if is_met else 'MISSED'}: {what}")
+    return is_met
+
+
+def within_memory(run: Measured) -> bool:
+    return verdict(
+        f"{run.peak_mib:.0f} MiB, at most {MEMORY_CAP_MIB}", run.peak_mib <= MEMORY_CAP_MIB
+    )
+
+
+def germany(folder: Path, resolution_m: float) -> list[bool]:
+    if not sites.DATA.is_dir():
+        sys.exit(f"The real input files are not in {sites.DATA}; set ISOPHON_SHARED.")
+    scenario = national_sites.germany(folder, resolution_m)
+    run = measure(f"Germany's wind turbines at {resolution_m:g} m", scenario, folder / "out")
+    estimate_cores(run)
+    peer = pywake_rate()
+    what = f"{run.rate / peer:.1f} times PyWake's {peer / 1e6:.1f} million, at least {PEER_TARGET}"
+    return [verdict(what, run.rate >= PEER_TARGET * peer), within_memory(run)]
+
+
+def area(folder: Path) -> list[bool]:
+    runs = []
+    for side_km in (130, 130 * 10**0.5):
+        scenario = national_sites.wind_country(folder, side_km * 1000)
+        runs.append(measure(f"A square of {side_km:.0f} km", scenario, folder / "out"))
+    small, large = runs
+    time_ratio, memory_ratio = large.cpu_s / small.cpu_s, large.peak_mib / small.peak_mib
+    small_s, large_s = (run.cpu_s - run.record["timings"]["import_cpu_s"] for run in runs)
+    print("\nTen times the area")
+    return [
+        verdict(
+            f"{time_ratio:.1f} times the CPU time ({large_s / small_s:.1f} without the imports), "
+            f"at most {TENFOLD_TIME_LIMIT}",
+            max(time_ratio, large_s / small_s) <= TENFOLD_TIME_LIMIT,
+        ),
+        verdict(
+            f"{memory_ratio:.2f} times the memory, at most {TENFOLD_MEMORY_LIMIT}",
+            memory_ratio <= TENFOLD_MEMORY_LIMIT,
+        ),
+    ]
+
+
+def landscape(folder: Path) -> list[bool]:
+    scenario = national_sites.landscape(folder)
+    run = measure("A square of 100 km, with terrain and a third forest", scenario, folder / "out")
+    estimate_cores(run)
+    return [within_memory(run)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--only", choices=("germany", "area", "landscape"))
+    parser.add_argument("--resolution", type=float, default=25, help="of Germany, in metres")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="work here, and keep the maps")
+    options = parser.parse_args()
+    parts = {
+        "germany": lambda folder: germany(folder, options.resolution),
+        "area": area,
+        "landscape": landscape,
+    }
+    print(f"{machine()}, {default_threads()} CPUs, {memory_bytes() / 2**30:.0f} GiB")
+    met = []
+    for name in [options.only] if options.only else parts:
+        folder = options.keep / name if options.keep else Path(tempfile.mkdtemp(prefix="isophon-"))
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            met += parts[name](folder)
+        finally:
+            if not options.keep:
+                shutil.rmtree(folder)
+    sys.exit(0 if all(met) else 1)
+
+
+if __name__ == "__main__":
+    main()
