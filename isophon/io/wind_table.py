@@ -66,7 +66,9 @@ def records_from_table(table: Table, keys: WindKeys) -> WindRecords:
         cut_off = table.text("eor") == ""
         table.reject(cut_off, "is cut off. Fetch the file again, or delete the line")
     texts, time_column = _time_texts(table)
-    ten_minutes = from_dwd and np.median([len(text) for text in texts]) == len("202001010000")
+    ten_minutes = from_dwd and bool(
+        word_key(table.headers.get("speed", "")) == "ff10" or re.match(r"\d{12}", texts[0])
+    )
     format = f"DWD {'10-minute' if ten_minutes else 'hourly'}" if from_dwd else "table"
     stamp_s, stamp = _stamps(table, texts, time_column, keys, format)
 

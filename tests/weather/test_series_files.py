@@ -1,5 +1,6 @@
 """Time series in each format, clean and faulty."""
 
+import re
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -76,6 +77,13 @@ def test_direction_0_is_north_except_at_dwd(write):
 def test_dwds_ten_minutes_before_2000_are_in_mez(write):
     hours = samples.hours_from("1999-06-01T12", 1, lambda _: (5, 90))
     assert str(read_wind(write(samples.dwd_ten_minutes(hours))).time[0]) == "1999-06-01T11:05:00"
+
+
+@pytest.mark.parametrize("format", ["DWD hourly", "DWD 10-minute"])
+def test_dwd_stamps_that_were_saved_as_floats(write, format):
+    assert gives_the_counted_rose(
+        write(re.sub(r"(\d{10});", r"\1.0;", TEXT_FORMATS[format](HOURS)))
+    )
 
 
 def local(form):
