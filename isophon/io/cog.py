@@ -190,10 +190,10 @@ def _byte_plane_differences(block: np.ndarray) -> np.ndarray:
     bits = block.view("<u4")
     for plane, shift in enumerate((24, 16, 8, 0)):
         np.copyto(planes[:, plane], bits >> shift, casting="unsafe")
-    planes = planes.reshape(rows, -1)
-    differences = np.empty_like(planes)
-    differences[:, 0] = planes[:, 0]
-    np.subtract(planes[:, 1:], planes[:, :-1], out=differences[:, 1:])
+    lines = planes.reshape(rows, -1)
+    differences = np.empty_like(lines)
+    differences[:, 0] = lines[:, 0]
+    np.subtract(lines[:, 1:], lines[:, :-1], out=differences[:, 1:])
     return differences
 
 

@@ -95,13 +95,13 @@ def _trace(reader: MapReader, layer: str, tile: Grid) -> dict[Band, np.ndarray]:
     if values is None:
         return {}
     nodes = np.ix_(rows - known.first_row, cols - known.first_col)
-    by_period = []
+    by_period: list[dict[int, np.ndarray]] = []
     for levels in distinct_periods(values):
         present = ~np.isnan(levels)
         if not present[nodes].any():
             by_period.append({})
             continue
-        bands = _filled_contours(x, y, _spread_into_gaps(levels)[nodes])
+        bands = _filled_contours(x, y, spread_into_gaps(levels)[nodes])
         if not present[nodes].all():
             cover = _outline(present, known)
             bands = {number: _clipped(polygons, cover) for number, polygons in bands.items()}
@@ -113,8 +113,8 @@ def _trace(reader: MapReader, layer: str, tile: Grid) -> dict[Band, np.ndarray]:
     }
 
 
-def _spread_into_gaps(levels: np.ndarray) -> np.ndarray:
-    """A cell without a value takes its neighbours' mean, so that contours reach its edge."""
+def spread_into_gaps(levels: np.ndarray) -> np.ndarray:
+    """A cell without a value takes its neighbours' mean, so that colours reach its edge."""
     levels = levels.clip(-_FAR_DB, _FAR_DB)
     missing = np.isnan(levels)
     if not missing.any():
@@ -140,7 +140,7 @@ def _filled_contours(x: np.ndarray, y: np.ndarray, levels: np.ndarray) -> dict[i
         (points,), (rings,), (outers,) = contours.filled(*_LIMITS_DB[number : number + 2])  # type: ignore[misc]
         if points is not None:
             points = np.rint(points * _STEPS_PER_CELL) / _STEPS_PER_CELL
-            offsets = rings.astype(np.int64), outers.astype(np.int64)
+            offsets = np.asarray(rings, np.int64), np.asarray(outers, np.int64)
             polygons = shapely.from_ragged_array(shapely.GeometryType.POLYGON, points, offsets)
             bands[number] = _valid(polygons)
     return bands

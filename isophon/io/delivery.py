@@ -3,8 +3,11 @@
 import contextlib
 import logging
 import re
+import warnings
 from importlib.util import find_spec
 from pathlib import Path
+
+from rasterio.errors import NotGeoreferencedWarning
 
 from isophon.engine.grid import Grid
 from isophon.engine.result import LAYERS, MapReader
@@ -70,20 +73,11 @@ def write_outputs(
     check_output(output, reader.grid)
     folder.mkdir(parents=True, exist_ok=True)
     threads = min(threads, MAX_THREADS)
-    files = []
+    # Rasterio mutes this with `catch_warnings`, which on threads garbles the filters for good.
+    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        extras = _write_extras(reader, folder, output, threads)
     # The reader may draw on the folder's own GeoTIFFs, so those are replaced last.
-    if "contours" in output.extras:
-        _log.info("Tracing the contour bands")
-        files += write_contours(reader, folder, output, threads)
-    if "netcdf" in output.extras:
-        _log.info("Writing %s", NETCDF_FILE)
-        files.append(write_netcdf(reader, folder, output.title, output.compact))
-    copies = [ReprojectedMap(reader, crs) for crs in output.portal_crs]
-    for code, copy in {str(copy.grid.crs): copy for copy in copies}.items():
-        _log.info("Resampling to %s", code)
-        name = _PORTAL_PREFIX + re.sub(r"\W", "_", code.lower())
-        files += _write_layers(copy, folder / name, output, threads)
-    files = _write_layers(reader, folder, output, threads) + files
+    files = _write_layers(reader, folder, output, threads) + extras
     files.append(folder / PICTURE_FILE)
     write_picture(files[-1], output, reader.layers)
     if "stac" in output.extras:
@@ -115,6 +109,24 @@ def remove_outputs(folder: Path) -> None:
 
 def _portal_folders(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob(f"{_PORTAL_PREFIX}*_*") if path.is_dir())
+
+
+def _write_extras(
+    reader: MapReader, folder: Path, output: OutputSettings, threads: int
+) -> list[Path]:
+    files = []
+    if "contours" in output.extras:
+        _log.info("Tracing the contour bands ...")
+        files += write_contours(reader, folder, output, threads)
+    if "netcdf" in output.extras:
+        _log.info("Writing %s ...", NETCDF_FILE)
+        files.append(write_netcdf(reader, folder, output.title, output.compact))
+    copies = [ReprojectedMap(reader, crs) for crs in output.portal_crs]
+    for code, copy in {str(copy.grid.crs): copy for copy in copies}.items():
+        _log.info("Resampling to %s ...", code)
+        name = _PORTAL_PREFIX + re.sub(r"\W", "_", code.lower())
+        files += _write_layers(copy, folder / name, output, threads)
+    return files
 
 
 def _write_layers(

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pyproj
 
+from isophon import __version__
 from isophon.engine.grid import Grid
 from isophon.engine.result import LAYERS, MapReader, blank
 from isophon.engine.sources import PERIODS
 from isophon.io.atomic import whole_file
 from isophon.io.geotiff import FLAG_MEANINGS, rounded, text_tags
+from isophon.io.palette import DEFAULT_TITLE
 
 NETCDF_FILE = "map.nc"
 _CHUNK_CELLS = 256
@@ -23,7 +25,11 @@ def write_netcdf(reader: MapReader, folder: Path, title: str | None, compact: bo
     path = folder / NETCDF_FILE
     try:
         with whole_file(path) as partial, netCDF4.Dataset(partial, "w") as file:
-            heading = {"Conventions": "CF-1.8", "title": title or "Noise map by ISO 9613-2"}
+            heading = {
+                "Conventions": "CF-1.8",
+                "title": title or DEFAULT_TITLE,
+                "history": f"Written by isophon {__version__}",
+            }
             file.setncatts(text_tags(reader.attrs) | heading)
             _write_axes(file, reader.grid)
             for layer in reader.layers:
@@ -35,8 +41,11 @@ def write_netcdf(reader: MapReader, folder: Path, title: str | None, compact: bo
 
 def _write_axes(file: Any, grid: Grid) -> None:
     file.createDimension("period", len(PERIODS))
-    period = file.createVariable("period", str, "period")
-    period[:] = np.array(PERIODS, object)
+    # As characters it is a label; CF allows only numbers in a coordinate of one dimension.
+    file.createDimension("characters", max(map(len, PERIODS)))
+    period = file.createVariable("period", "S1", ("period", "characters"))
+    period._Encoding = "ascii"
+    period[:] = np.array(PERIODS, "S")
     period.long_name = "period of the day"
     for name, centres in (("y", grid.y), ("x", grid.x)):
         file.createDimension(name, len(centres))

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -28,10 +28,12 @@ BlockSink = Callable[[int, int, int, np.ndarray], None]
 Where day and night are equal, and for flags, the period axis has length 1.
 """
 
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
-class _Sums(NamedTuple):
+@dataclass(frozen=True)
+class _Sums:
     total: np.ndarray
     count: np.ndarray | None
     """None for flags."""

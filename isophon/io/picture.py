@@ -30,6 +30,7 @@ from isophon.engine.sources import PERIODS
 from isophon.errors import InputError
 from isophon.io.atomic import whole_file
 from isophon.io.backdrop import Backdrop, load_backdrop
+from isophon.io.contour_bands import spread_into_gaps
 from isophon.io.geotiff import file_names, grid_of_file
 from isophon.io.palette import classes_of, layer_title, period_title, printable
 from isophon.io.picture_site import draw_site
@@ -38,7 +39,7 @@ _DPI = 170
 _PREFERRED_LAYERS = ("level", "rating", "downwind", "forest", "cmet", "sigma", "flags")
 _STYLE: Any = ["default", {"font.size": 9, "text.parse_math": False, "hatch.linewidth": 0.45}]
 _LEFT_IN, _GAP_IN, _LEGEND_IN, _BOTTOM_IN, _TITLE_LINE_IN = 0.5, 0.2, 1.85, 0.75, 0.27
-_LEGEND_HEIGHT_IN = 4.6
+_LEGEND_HEIGHT_IN = 4.2
 _MAX_SOURCES_WITH_LINES = 300
 _QUIET_LINES: dict[int, dict[str, Any]] = {
     30: {"color": "#1F5F8B", "lw": 0.7},
@@ -81,6 +82,7 @@ def map_figure(
     paths = [folder / name for name in file_names(layer)]
     grid, backdrop, language = grid_of_file(paths[0]), load_backdrop(folder), output.language
     title = textwrap.wrap(printable(output.title or layer_title(layer, language)), 85)
+    built_up = layer != "flags" and len(backdrop.buildings) > 0
     page = _Page.around(grid.bounds, max(len(title), 1))
 
     with matplotlib.style.context(_STYLE):
@@ -88,7 +90,7 @@ def map_figure(
         gaps, lines = False, dict[int, Artist]()
         for index, period in enumerate(PERIODS):
             axes = figure.add_axes(page.panel(index), facecolor="white")
-            values = _resampled(paths[index % len(paths)], page.pixels(grid))
+            values = _resampled(paths[index % len(paths)], page.pixels(grid), built_up)
             pixels = _coloured(values, layer, output)
             gaps |= not pixels[..., 3].all()
             west, south, east, north = grid.bounds
@@ -129,7 +131,7 @@ class _Page:
         x, y = (west + east) / 2, (south + north) / 2
         view = (x - width / 2, y - height / 2, x + width / 2, y + height / 2)
         stacked = height < 0.6 * width
-        panel_width = 9.0 if stacked else 5.0
+        panel_width = 9.0 if stacked else max(5.0, _LEGEND_HEIGHT_IN * width / height)
         return cls(view, (panel_width, panel_width * height / width), stacked, title_lines)
 
     @property
@@ -159,12 +161,14 @@ class _Page:
         return max(round(grid.cols * per_cell), 1), max(round(grid.rows * per_cell), 1)
 
 
-def _resampled(path: Path, size: tuple[int, int]) -> np.ndarray:
+def _resampled(path: Path, size: tuple[int, int], built_up: bool) -> np.ndarray:
     """Values are interpolated before they are classified, so coarse grids get smooth limits."""
     with rasterio.open(path) as file:
         factors = [factor for factor in file.overviews(1) if file.width / factor >= 0.7 * size[0]]
     with rasterio.open(path, overview_level=len(factors) - 1 if factors else None) as file:
-        cells = Image.fromarray(file.read(1))
+        values = file.read(1)
+    # The corners of cells inside a building would stick out from under it as white specks.
+    cells = Image.fromarray(spread_into_gaps(values) if built_up else values)
     nearest = np.asarray(cells.resize(size, Image.Resampling.NEAREST))
     if nearest.dtype.kind != "f":
         return nearest
@@ -188,7 +192,7 @@ def _quiet_lines(axes: Axes, level_db: np.ndarray, grid: Grid) -> dict[int, Arti
     contours = contourpy.contour_generator(x, y, level_db, line_type="ChunkCombinedNan")
     legend: dict[int, Artist] = {}
     for limit_db, style in _QUIET_LINES.items():
-        ((points,),) = contours.lines(limit_db)
+        points: Any = contours.lines(limit_db)[0][0]
         if points is not None:
             (legend[limit_db],) = axes.plot(
                 *points.T, label=f"{limit_db} dB(A)", zorder=0.5, **style
@@ -198,7 +202,7 @@ def _quiet_lines(axes: Axes, level_db: np.ndarray, grid: Grid) -> dict[int, Arti
 
 def _frame(axes: Axes, view: Bounds, with_northings: bool) -> None:
     west, south, east, north = view
-    width_in, height_in = axes.bbox.size / _DPI
+    width_in, height_in = np.divide(axes.bbox.size, _DPI)
     for axis, low, high, length_in in (
         (axes.xaxis, west, east, width_in),
         (axes.yaxis, south, north, height_in),

@@ -14,6 +14,7 @@ from isophon import __version__
 from isophon.engine.grid import Grid
 from isophon.engine.result import MapReader
 from isophon.io.atomic import whole_file
+from isophon.io.palette import DEFAULT_TITLE
 
 STAC_FILE = "stac.json"
 _EXTENSIONS = ("projection/v2.0.0", "file/v2.1.0", "processing/v1.2.0")
@@ -39,7 +40,7 @@ def write_stac(reader: MapReader, folder: Path, files: list[Path], title: str | 
         "id": f"isophon-{hashlib.sha256(provenance.encode()).hexdigest()[:16]}",
         **_footprint(reader.grid),
         "properties": {
-            "title": title or "Noise map by ISO 9613-2",
+            "title": title or DEFAULT_TITLE,
             "datetime": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
             "gsd": reader.grid.resolution_m,
             **_projection(reader.grid.crs, reader.grid.shape, reader.grid.transform),

@@ -12,7 +12,8 @@ from isophon.io.geotiff import file_names
 from isophon.io.palette import SCHEMES, Classes, classes_of, layer_title, printable
 
 STYLE_FOLDER = "styles"
-_ABOVE_ANY_LEVEL_DB = 1000
+_BEYOND_ANY_LEVEL_DB = 100_000
+_NUDGE_DB = 1e-5  # more than a step of float32 at 80 dB
 
 
 def write_styles(folder: Path, layer: str, output: OutputSettings) -> list[Path]:
@@ -67,10 +68,12 @@ def _sld(layer: str, title: str, classes: Classes, labels: list[str]) -> Element
     SubElement(style, "Title").text = printable(title)
     rule = SubElement(SubElement(style, "FeatureTypeStyle"), "Rule")
     colour_map = SubElement(SubElement(rule, "RasterSymbolizer"), "ColorMap", type="intervals")
-    # An entry colours the values below its quantity, so each lies one float32 above its break.
-    limits = np.nextafter(np.array(classes.breaks, np.float32), np.float32(np.inf)).tolist()
-    for limit, colour, label in zip(
-        (*limits, _ABOVE_ANY_LEVEL_DB), classes.colours, labels, strict=True
-    ):
-        SubElement(colour_map, "ColorMapEntry", color=colour, quantity=f"{limit:.9g}", label=label)
+    # GeoServer colours the values below an entry, MapServer those above it, so a class has an
+    # entry at each end. Both exclude an upper end, which therefore lies just above the break.
+    lows = (-_BEYOND_ANY_LEVEL_DB, *(limit + 2 * _NUDGE_DB for limit in classes.breaks))
+    highs = (*(limit + _NUDGE_DB for limit in classes.breaks), _BEYOND_ANY_LEVEL_DB)
+    for low, high, colour, label in zip(lows, highs, classes.colours, labels, strict=True):
+        for quantity in (low, high):
+            text = f"{quantity:.6f}"
+            SubElement(colour_map, "ColorMapEntry", color=colour, quantity=text, label=label)
     return root

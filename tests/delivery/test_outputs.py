@@ -74,8 +74,11 @@ def test_styles_hold_the_din_colours_and_the_title_as_text(folder):
     sld = ElementTree.parse(folder / "styles" / "level_din18005.sld")
     assert sld.find(".//{*}Title").text.startswith(HOSTILE)
     entries = sld.findall(".//{*}ColorMapEntry")
-    assert [entry.get("color") for entry in entries] == DIN_COLOURS
-    assert 35 < float(entries[0].get("quantity")) < 35.00001
+    quantities = [float(entry.get("quantity")) for entry in entries]
+    for level_db, number in ((-20, 0), (35, 0), (35.001, 1), (80, 9), (80.001, 10), (150, 10)):
+        above = np.searchsorted(quantities, level_db, side="right")
+        as_geoserver, as_mapserver = entries[above], entries[above - 1]
+        assert as_geoserver.get("color") == as_mapserver.get("color") == DIN_COLOURS[number]
     items = ElementTree.parse(folder / "level_day.qml").findall(".//item")
     assert [item.get("color") for item in items] == DIN_COLOURS
     assert [item.get("value") for item in items] == [*map(str, range(35, 85, 5)), "inf"]
@@ -131,3 +134,26 @@ def test_write_geotiffs_refuses_a_file_as_its_folder(result, tmp_path):
     (tmp_path / "map.tif").touch()
     with pytest.raises(isophon.InputError, match="give a folder"):
         isophon.write_geotiffs(result, tmp_path / "map.tif")
+
+
+def test_options_added_to_a_finished_run_are_delivered(cli, tmp_path):
+    (tmp_path / "sources.csv").write_text("id,x,y,height,lwa\nfan,500200,5500100,5,100\n")
+    scenario, out = tmp_path / "scenario.toml", tmp_path / "out"
+    plain = """
+        grid = { crs = "EPSG:25832", resolution = 10, bounds = [500000, 5500000, 500400, 5500300] }
+        sources = [{ path = "sources.csv" }]
+    """
+    scenario.write_text(plain)
+    assert cli("run", scenario, "--out", out).status == 0
+    exact = isophon.open_result(out).level[0].values
+    scenario.write_text(
+        plain + 'output = { compact = true, extras = "contours", portal_crs = 3857 }'
+    )
+    again = cli("run", scenario, "--out", out)
+    assert again.status == 0
+    assert str(out / "portal_epsg_3857" / "level_night.tif") in again.out
+    assert (out / "contours.gpkg").is_file()
+    assert not (out / "stac.json").exists()  # it would describe the files that were replaced
+    with rasterio.open(out / "level_day.tif") as file:
+        np.testing.assert_allclose(file.read(1), exact.astype(float).round(1), atol=1e-5)
+        assert json.loads(file.tags()["settings"])["output"]["compact"] is True

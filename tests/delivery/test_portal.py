@@ -51,7 +51,7 @@ def test_windows_show_no_seams(crs):
     for window in copy.grid.tiles(33):
         if (values := copy.read("level", window)) is not None:
             tiled[:, *copy.grid.slices(window)] = values
-    assert np.nanmax(np.abs(tiled - whole)) < 0.05
+    assert np.nanmax(np.abs(tiled - whole)) < 0.22  # GDAL may stray 1/8 cell, at 1.7 dB a cell
     assert (np.isnan(tiled) != np.isnan(whole)).mean() < 0.002  # cells that are half covered
 
 

@@ -39,7 +39,7 @@ class Content:
         }
 
     def files(self) -> dict[str, Path]:
-        """All that may be fetched: isophon's own outputs, and nothing else that lies beside them."""
+        """All that may be fetched: isophon's own outputs, and nothing that lies beside them."""
         paths = [*(self.folder / name for name in _RECORDS), *existing_outputs(self.folder)]
         return {
             path.relative_to(self.folder).as_posix(): path
