@@ -75,13 +75,11 @@ def run(
         if dry_run:
             _print_forecast(job)
             return
-        outputs = job.execute(stack.enter_context(tile_progress()), watch)
-    for path in outputs:
-        print(path)
-    if options.shard and not outputs:
-        print(
-            f"Shard {options.shard} is done. After the last: isophon merge {shlex.quote(str(out))}"
-        )
+        job.execute(stack.enter_context(tile_progress()), watch)
+    if options.shard:
+        print(f"Shard {options.shard} is done. After the last: isophon merge {_quoted(out)}")
+    else:
+        _print_summary(out)
 
 
 def merge(
@@ -94,9 +92,8 @@ def merge(
         from isophon.io.merge import merge_folder
 
         watch.lap("import")
-        outputs = merge_folder(folder, threads, watch)
-    for path in outputs:
-        print(path)
+        merge_folder(folder, threads, watch)
+    _print_summary(folder)
 
 
 def _parse_shard(text: str) -> tuple[int, int]:
@@ -107,6 +104,28 @@ def _parse_shard(text: str) -> tuple[int, int]:
             "four shards are 0/4, 1/4, 2/4 and 3/4"
         )
     return int(found[1]), int(found[2])
+
+
+def _quoted(path: Path) -> str:
+    return shlex.quote(str(path))
+
+
+def _print_summary(folder: Path) -> None:
+    from isophon.io.run_record import read_run_record
+
+    record = read_run_record(folder)
+    grid, outputs = record["grid"], record["outputs"]
+    geotiffs = [name for name in outputs if name.endswith(".tif") and "/" not in name]
+    others = [name for name in outputs if name not in (*geotiffs, "map.png") and ".qml" not in name]
+    by_folder = dict.fromkeys("".join(name.partition("/")[:2]) for name in others)
+    print(
+        f"Map:      {grid['cols']:,} x {grid['rows']:,} cells of {grid['resolution']:g} m, "
+        f"{record['pairs']:,} pairs, {duration(record['timings']['total_s'])}\n"
+        f"Picture:  {folder / 'map.png'}\n"
+        f"GeoTIFFs: {', '.join(geotiffs)}\n"
+        f"Also:     {', '.join(['run.json', *by_folder])}\n"
+        f"Next:     isophon view {_quoted(folder)}, or isophon report {_quoted(folder)}"
+    )
 
 
 def _print_forecast(job: "Run") -> None:

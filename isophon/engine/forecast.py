@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
+from numba.core import event
 
 from isophon.engine.grid import Grid
 from isophon.engine.lazy import result_bytes
@@ -12,13 +13,13 @@ from isophon.engine.mapper import Mapper
 from isophon.engine.scenario import Scenario
 from isophon.engine.tiling import Tiling
 
-# Measured on the German wind turbines and on a quarry in forest.
-_TILE_FILE_SHARE = 0.35
+# Measured with benchmarks/national.py.
+_TILE_FILE_SHARE = 0.4
 _WORKING_BYTES_PER_CELL = 64
 _STORING_S_PER_BYTE = 2e-9
-_OUTPUT_S_PER_BYTE = 8e-9
-_PICTURE_S = 2.0
-_OUTPUT_MEMORY_BYTES = 400e6
+_OUTPUT_S_PER_BYTE = 5e-9
+_PICTURE_S = 1.0
+_OUTPUT_MEMORY_BYTES = 150e6
 
 _SAMPLED_TILES = 5
 _FIRST_SAMPLE_SIZE = 32
@@ -35,10 +36,14 @@ class Forecast:
 
 
 def tile_file_bytes(scenario: Scenario, tiling: Tiling) -> int:
+    return round(_TILE_FILE_SHARE * _distinct_bytes(scenario, tiling.cells_in_range))
+
+
+def _distinct_bytes(scenario: Scenario, cells: int) -> float:
+    """A night that is like the day is compressed only once."""
     weight = scenario.sources.period_weight
     night_is_day = scenario.weather.cmet == "none" and np.array_equal(weight[:, 0], weight[:, 1])
-    raw_bytes = result_bytes(tiling.cells_in_range, scenario.layers)
-    return round(raw_bytes * _TILE_FILE_SHARE / (2 if night_is_day else 1))
+    return result_bytes(cells, scenario.layers) / (2 if night_is_day else 1)
 
 
 def tile_memory_bytes(scenario: Scenario, tiling: Tiling) -> int:
@@ -65,33 +70,43 @@ def forecast(
         marks = (np.arange(_SAMPLED_TILES) + 0.5) / _SAMPLED_TILES * work[-1]
         sampled = [tiles[index] for index in np.unique(np.searchsorted(work, marks))]
         tiles_s = work[-1] * float(np.mean([_tile_s(mapper, t) / tiling.work(t) for t in sampled]))
-        tiles_s += _STORING_S_PER_BYTE * result_bytes(sum(t.size for t in tiles), scenario.layers)
-        tile_bytes = max(tile_bytes, peak_memory_bytes() - before_bytes)
+        tiles_s += _STORING_S_PER_BYTE * _distinct_bytes(scenario, sum(t.size for t in tiles))
+        # Most of the growth is in caches of geodata, which the threads share.
+        tile_bytes += (peak_memory_bytes() - before_bytes) // len(sampled)
     memory_bytes = peak_memory_bytes() + threads * tile_bytes
     cpu_s, wall_s = tiles_s, tiles_s / threads
     if with_outputs:
         cells = sum(tile.size for tile in tiling.pairs)
-        outputs_s = _OUTPUT_S_PER_BYTE * result_bytes(cells, scenario.layers)
+        outputs_s = _OUTPUT_S_PER_BYTE * _distinct_bytes(scenario, cells)
         cpu_s += outputs_s + _PICTURE_S
         wall_s += outputs_s / min(threads, 4) + _PICTURE_S
-        memory_bytes += round(min(_OUTPUT_MEMORY_BYTES, 100e6 + 100 * cells))
+        memory_bytes += round(_OUTPUT_MEMORY_BYTES)
     return Forecast(len(tiles), sum(tiling.pairs[t] for t in tiles), cpu_s, wall_s, memory_bytes)
 
 
 def _tile_s(mapper: Mapper, tile: Grid) -> float:
-    """The tile's CPU seconds, from the largest window in it that takes only a moment."""
+    """The tile's CPU seconds, from growing windows in it, until one takes more than a moment."""
     size = _FIRST_SAMPLE_SIZE
-    while True:
-        window = _middle(tile, size)
+    window = _middle(tile, size)
+    taken_s = _window_s(mapper, window)
+    while window != tile:
+        size *= 2
+        smaller, smaller_s, window = window, taken_s, _middle(tile, size)
+        taken_s = _window_s(mapper, window)
+        if taken_s > _ENOUGH_SAMPLE_S:
+            # Part of the time, such as reading what lies towards the sources, does not grow.
+            few, more, all_pairs = mapper.pair_estimates([smaller, window, tile])
+            growth_s = max(taken_s - smaller_s, taken_s / 4)
+            return taken_s + growth_s * (all_pairs - more) / max(more - few, 1)
+    return taken_s
+
+
+def _window_s(mapper: Mapper, window: Grid) -> float:
+    with event.install_recorder("numba:compiler_lock") as compiling:
         start_s = time.thread_time()
         mapper.compute(window)
         taken_s = time.thread_time() - start_s
-        if window == tile:
-            return taken_s
-        if taken_s > _ENOUGH_SAMPLE_S and size > _FIRST_SAMPLE_SIZE:
-            window_pairs, tile_pairs = mapper.pair_estimates([window, tile])
-            return taken_s * tile_pairs / max(window_pairs, 1)
-        size *= 2
+    return _window_s(mapper, window) if compiling.buffer else taken_s
 
 
 def _middle(tile: Grid, size: int) -> Grid:

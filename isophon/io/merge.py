@@ -27,39 +27,32 @@ _log = logging.getLogger("isophon")
 _NAMES_SHOWN = 10
 
 
-def merge_folder(path: Path, threads: int | None, watch: Stopwatch) -> list[Path]:
-    """Write the outputs of a run whose tiles are all there, and return their paths."""
+def merge_folder(path: Path, threads: int | None, watch: Stopwatch) -> None:
+    """Write the outputs of a run whose tiles are all there."""
     folder = RunFolder(path)
     plan = folder.read_plan()
     if plan is None:
         record = own_record(path)
-        if record is None or (outputs := finished_outputs(path, record)) is None:
+        if record is None or not is_finished(path, record):
             raise InputError(
                 f"{path} holds no tiles of a run; give the --out folder of `isophon run`"
             )
         _log.info("%s is finished already.", path)
-        return outputs
+        return
     check_output(output_settings(plan), plan.tiling.grid)
     with resumable():
-        return finish(folder, plan, threads or default_threads(), watch)
+        finish(folder, plan, threads or default_threads(), watch)
 
 
-def finish(folder: RunFolder, plan: Plan, threads: int, watch: Stopwatch) -> list[Path]:
+def finish(folder: RunFolder, plan: Plan, threads: int, watch: Stopwatch) -> None:
     with folder.locked():
         survey = folder.survey(plan, list(plan.tiling.pairs), threads)
         if survey.missing or survey.damaged:
             raise InputError(what_is_missing(folder, plan, survey))
-        if (outputs := finished_outputs(folder.path, plan.description)) is not None:
+        if is_finished(folder.path, plan.description):
             _log.info("%s is finished already.", folder.path)
-            return outputs
-        folder.remove_partial_files()
-        earlier = recorded_outputs(folder.path)
-        check_disk(
-            folder.path, output_bytes(plan), reclaimed_bytes=stored_output_bytes(folder.path)
-        )
-        # Outputs of earlier [output] settings would otherwise stay, looking like this run's.
-        for file in (folder.path / RECORD_NAME, *earlier):
-            file.unlink(missing_ok=True)
+            return
+        _make_room(folder, plan)
 
         counts: Counter[str] = Counter()
         for facts in survey.finished.values():
@@ -93,7 +86,7 @@ def finish(folder: RunFolder, plan: Plan, threads: int, watch: Stopwatch) -> lis
             "peak_memory_bytes": peak_memory_bytes(),
             "outputs": {p.relative_to(folder.path).as_posix(): p.stat().st_size for p in outputs},
         }
-        record = write_record(
+        write_record(
             folder.path / RECORD_NAME,
             plan.description,
             command="run",
@@ -102,7 +95,14 @@ def finish(folder: RunFolder, plan: Plan, threads: int, watch: Stopwatch) -> lis
             timings=timings,
             extra=extra,
         )
-    return [*outputs, record]
+
+
+def _make_room(folder: RunFolder, plan: Plan) -> None:
+    folder.remove_partial_files()
+    check_disk(folder.path, output_bytes(plan), reclaimed_bytes=stored_output_bytes(folder.path))
+    # Outputs of earlier [output] settings would otherwise stay, looking like this run's.
+    for file in (folder.path / RECORD_NAME, *recorded_outputs(folder.path)):
+        file.unlink(missing_ok=True)
 
 
 def _cell_warnings(plan: Plan, counts: Counter[str]) -> list[str]:
@@ -110,17 +110,15 @@ def _cell_warnings(plan: Plan, counts: Counter[str]) -> list[str]:
     return model_warnings(forest["model"] if forest else None, counts, "cells")
 
 
-def finished_outputs(path: Path, description: Mapping[str, Any]) -> list[Path] | None:
-    """The outputs, if they are those of this run and each has the size it was written with."""
+def is_finished(path: Path, description: Mapping[str, Any]) -> bool:
+    """Whether the outputs are those of this run, each with the size it was written with."""
     record = own_record(path)
     if record is None or record["command"] != "run":
-        return None
+        return False
     if any(record[key] != description[key] for key in ("fingerprint", "physics", "settings")):
-        return None
+        return False
     sizes = recorded_outputs(path)
-    if all(file.is_file() and file.stat().st_size == size for file, size in sizes.items()):
-        return [*sizes, path / RECORD_NAME]
-    return None
+    return all(file.is_file() and file.stat().st_size == size for file, size in sizes.items())
 
 
 def recorded_outputs(path: Path) -> dict[Path, int]:

@@ -23,7 +23,7 @@ from isophon.errors import InputError, warn
 from isophon.io.backdrop import BACKDROP_FILE
 from isophon.io.delivery import check_output, save_backdrop
 from isophon.io.disk import byte_size, check_disk, resumable
-from isophon.io.merge import finish, finished_outputs, output_bytes, stored_output_bytes
+from isophon.io.merge import finish, is_finished, output_bytes, stored_output_bytes
 from isophon.io.run_folder import Plan, RunFolder, shard_note
 from isophon.io.run_record import describe
 from isophon.io.run_setup import nearest_folder, plan_to_resume, set_up
@@ -105,14 +105,14 @@ class Run:
         held_bytes = folder.stored_bytes() + stored_output_bytes(folder.path)
         check_disk(nearest_folder(folder.path), self.disk_bytes(), reclaimed_bytes=held_bytes)
 
-    def execute(self, progress: Progress, watch: Stopwatch) -> list[Path]:
-        """The outputs; none from a shard, which leaves them to `merge`."""
+    def execute(self, progress: Progress, watch: Stopwatch) -> None:
+        """A shard leaves the outputs to `merge`."""
         folder, options = self._folder, self._options
-        outputs = finished_outputs(folder.path, self.plan.description)
-        if outputs and not self._resumes and not options.overwrite:
+        was_finished = is_finished(folder.path, self.plan.description)
+        if was_finished and not self._resumes and not options.overwrite:
             _log.info("%s is finished already.", folder.path)  # and its tiles have been deleted
-            return outputs
-        if not outputs:
+            return
+        if not was_finished:
             self.check_disk()
         with resumable():
             self._set_up()
@@ -125,12 +125,11 @@ class Run:
             self._compute(tiles, progress)
             watch.lap("tiles")
             if options.shard is None:
-                return finish(folder, self.plan, self.threads, watch)
-            if tiles:
+                finish(folder, self.plan, self.threads, watch)
+            elif tiles:
                 note = {"tiles": len(tiles), "threads": self.threads, **watch.timings()}
                 note["peak_memory_bytes"] = peak_memory_bytes()
                 folder.write_note(self.plan, shard_note(options.shard), note)
-        return []
 
     def _workers(self) -> int:
         if self._options.shard is not None:

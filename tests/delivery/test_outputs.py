@@ -151,7 +151,8 @@ def test_options_added_to_a_finished_run_are_delivered(cli, tmp_path):
     )
     again = cli("run", scenario, "--out", out)
     assert again.status == 0
-    assert str(out / "portal_epsg_3857" / "level_night.tif") in again.out
+    assert "portal_epsg_3857/" in again.out
+    assert (out / "portal_epsg_3857" / "level_night.tif").is_file()
     assert (out / "contours.gpkg").is_file()
     assert not (out / "stac.json").exists()  # it would describe the files that were replaced
     with rasterio.open(out / "level_day.tif") as file:

@@ -59,6 +59,21 @@ def test_the_cut_off_is_a_circle_round_each_source(scenario):
     assert result.attrs["pairs"] == in_range.sum()
 
 
+def test_each_source_takes_the_c0_of_its_nearest_station():
+    # Both paths are 1 km long. The western one crosses into the other station's half.
+    def cmet_db(source_x):
+        scenario = isophon.build_scenario(
+            grid={"crs": "local", "resolution": 10, "bounds": (1195, -5, 1205, 5)},
+            sources=[{"x": source_x, "y": 0, "height": 6, "lwa": 100}],
+            meteorology={"stations": [{"x": 0, "y": 0, "c0": 1}, {"x": 2000, "y": 0, "c0": 4}]},
+        )
+        return isophon.compute_map(scenario).cmet.values.ravel()
+
+    # Cmet = C0 (1 - 10 (6 + 4) / 1000)
+    assert cmet_db(200) == pytest.approx([0.9, 0.9], abs=0.002)
+    assert cmet_db(2200) == pytest.approx([3.6, 3.6], abs=0.002)
+
+
 def test_progress_counts_the_tiles():
     calls = []
     isophon.compute_map(free_field(), tile_size=3, progress=lambda *call: calls.append(call))

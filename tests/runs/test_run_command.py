@@ -30,7 +30,8 @@ def test_one_run_leaves_outputs_and_a_strict_record(run, out, scenario_file, ass
     done = run("--tile-size", 32)
     assert done.status == 0
     assert_same_map(out)
-    assert str(out / "map.png") in done.out.splitlines()
+    assert str(out / "map.png") in done.out
+    assert len(done.out.splitlines()) < 8
     assert "(100 %)" in done.err
     assert "\r" not in done.err
     assert "The cut-off" in done.err
@@ -181,6 +182,25 @@ class TestFolder:
             shutil.rmtree(out / "tiles", ignore_errors=True)
         monkeypatch.setattr("isophon.io.results.has_dask", lambda: False)
         assert isinstance(isophon.open_result(out).level.data, np.ndarray)
+
+
+def test_new_output_settings_leave_no_old_outputs(run, out, scenario_file):
+    edit(scenario_file, "[grid]", '[output]\nlayers = ["level"]\nextras = ["stac"]\n[grid]')
+    run()
+    assert (out / "stac.json").exists()
+    edit(scenario_file, '["stac"]', "[]")
+    assert "Resuming" in run().err
+    assert not (out / "stac.json").exists()
+
+
+@pytest.mark.usefixtures("no_picture")
+def test_the_warnings_of_all_shards_reach_the_record(run, cli, out, scenario_file):
+    edit(scenario_file, "max_distance = 400", 'max_distance = 1\nground = "interim"')
+    assert "meant for sources above" in run("--shard", "0/1").err
+    assert "None of the cells" in cli("merge", out).err
+    warnings = " ".join(json.loads((out / "run.json").read_text())["warnings"])
+    assert "meant for sources above" in warnings
+    assert "None of the cells" in warnings
 
 
 def test_a_dry_run_writes_nothing(run, out, scenario):
