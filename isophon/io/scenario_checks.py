@@ -59,7 +59,7 @@ def _settings_without_effect(scenario: Scenario) -> Iterator[str]:
     if not propagation.reflections:
         idle.append(("propagation", ("facade_distance",), "reflections is 0"))
     if propagation.ground != "interim":
-        keys = ["interim_min_height", "interim_screening"]
+        keys = ["interim_agr", "interim_min_height", "interim_screening"]
         idle.append(("propagation", keys, 'it belongs to ground = "interim"'))
     if forest is not None and forest.model == "foliage":
         keys = ["radius", "angle", "max_weight", "band_factors"]
