@@ -23,6 +23,7 @@ def medium_of(propagation: PropagationSettings) -> Medium:
         METHODS[propagation.ground],
         float(propagation.ground_factor),
         propagation.edition,
+        float(propagation.interim_agr),
     )
 
 

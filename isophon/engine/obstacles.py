@@ -16,7 +16,8 @@ LARGE_OBJECT_M = 100.0
 LEAST_RHO = 0.2
 """A surface must reflect more than this share of a band to count."""
 _FLAT_RAD = 0.005
-"""Walls that meet at a smaller angle form one face."""
+_FLAT_STEP_M = 1.0
+"""Walls form one face where they meet at no greater angle, and with no greater step."""
 
 
 class _Rows(NamedTuple):
@@ -25,7 +26,6 @@ class _Rows(NamedTuple):
     ends: np.ndarray
     top_m: np.ndarray
     floats: np.ndarray
-    face_m: np.ndarray
     absorption: np.ndarray
     feature: np.ndarray
 
@@ -54,21 +54,27 @@ class Obstacles:
         return indoors
 
 
-def _face_widths_m(ends: np.ndarray, line: np.ndarray) -> np.ndarray:
-    """For each segment, the length of the straight stretch of its line that it is part of."""
-    if len(ends) == 0:
-        return np.empty(0)
-    step = (ends[:, 2] - ends[:, 0]) + 1j * (ends[:, 3] - ends[:, 1])
-    opens = np.r_[True, line[1:] != line[:-1]]
-    face = np.cumsum(opens | (np.abs(np.angle(step / np.roll(step, 1))) > _FLAT_RAD))
-    first = np.flatnonzero(opens)
-    last = np.r_[first[1:], len(ends)] - 1
-    # A ring may begin in the middle of a face.
-    closed = np.all(ends[first, :2] == ends[last, 2:], axis=1)
-    joins = closed & (np.abs(np.angle(step[first] / step[last])) <= _FLAT_RAD)
-    renamed = np.arange(face[-1] + 1)
-    renamed[face[last[joins]]] = face[first[joins]]
-    return np.bincount(renamed[face], np.abs(step))[renamed[face]]
+def _groups(count: int, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Number the groups that these pairs of things link, from 0."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(len(one), bool), (one, other)), shape=(count, count))
+    return connected_components(links, directed=False)[1]
+
+
+def _face_widths_m(rows: _Rows, is_facade: np.ndarray) -> np.ndarray:
+    """For each wall, the length of the straight stretch that it is part of, across features."""
+    from scipy.spatial import KDTree
+
+    step = (rows.ends[:, 2] - rows.ends[:, 0]) + 1j * (rows.ends[:, 3] - rows.ends[:, 1])
+    inward, top_m = np.outer(step, [1, -1]).ravel(), rows.top_m.ravel()
+    a, b = KDTree(rows.ends.reshape(-1, 2)).query_pairs(TOUCH_M, output_type="ndarray").T
+    straight_on = np.abs(np.angle(-inward[a] / inward[b])) <= _FLAT_RAD
+    back_to_back = is_facade[a // 2] & is_facade[b // 2] & (a % 2 == b % 2)
+    joins = straight_on & ~back_to_back & (np.abs(top_m[a] - top_m[b]) <= _FLAT_STEP_M)
+    face = _groups(len(step), a[joins] // 2, b[joins] // 2)
+    return np.bincount(face, np.abs(step))[face]
 
 
 def _building_rows(buildings: Features, terrain: TerrainLayer | None) -> _Rows:
@@ -88,7 +94,6 @@ def _building_rows(buildings: Features, terrain: TerrainLayer | None) -> _Rows:
         ends,
         np.repeat(roof_m[feature, None], 2, axis=1),
         by_height[feature] & (terrain is None),
-        _face_widths_m(ends, ring),
         buildings.columns["absorption"][feature],
         feature,
     )
@@ -111,7 +116,6 @@ def _barrier_rows(barriers: Features, terrain: TerrainLayer | None) -> _Rows:
         ends,
         top_m,
         follows & (terrain is None),
-        _face_widths_m(ends, feature),
         barriers.columns["absorption"][feature],
         feature,
     )
@@ -127,12 +131,7 @@ def _bridged(ends: np.ndarray, top_m: np.ndarray) -> np.ndarray:
 
 def _object_boxes_m(geometry: np.ndarray) -> np.ndarray:
     """By feature: two sides of the smallest box round it and all that it is joined to."""
-    one, other = shapely.STRtree(geometry).query(geometry, "dwithin", TOUCH_M)
-    group = np.arange(len(geometry))
-    while np.any(group[one] != group[other]):
-        np.minimum.at(group, group[one], group[other])
-        group = group[group]
-    group = np.unique(group, return_inverse=True)[1]
+    group = _groups(len(geometry), *shapely.STRtree(geometry).query(geometry, "dwithin", TOUCH_M))
     order = np.argsort(group, kind="stable")
     boxes = shapely.oriented_envelope(
         shapely.geometrycollections(geometry[order], indices=group[order])
@@ -172,7 +171,7 @@ def obstacles_of(
         rows.floats,
         is_facade,
         _object_boxes_m(geometry)[rows.feature],
-        rows.face_m,
+        _face_widths_m(rows, is_facade),
     )
     first_wall = np.r_[np.unique(rows.feature[is_facade], return_index=True)[1], is_facade.sum()]
     rho = 1.0 - rows.absorption

@@ -49,19 +49,18 @@ class Site:
         """The direct path of each pair, in order, and then the reflected ones."""
         if len(pairs) == 0:
             nothing = SiteModel(self._medium, self._propagation, None, None, None)
-            return nothing.paths(pairs, self._rays(pairs))
+            return nothing.direct_paths(pairs, self._rays(pairs))
         parts, places = [], []
         for rows in _blocks(pairs.receiver_x, pairs.receiver_y):
             near = pairs.take(rows)
             rays = self._rays(near)
             around = self._model(_bounds_of(np.vstack(rays[:2])))
-            parts.append(around.paths(near, rays))
-            ray, via, rho = around.reflections(around.outdoors(rays))
-            if len(ray):
-                folded = Rays(rays.source[ray], rays.receiver[ray], via)
-                parts.append(around.paths(near.take(ray), folded, rho))
-                rows = np.r_[rows, np.full(len(parts[-1]), len(pairs))]
+            parts.append(around.direct_paths(near, rays))
             places.append(rows)
+            if self._propagation.reflections:
+                for paths in around.reflected_paths(near.take, rays, around.outdoors(rays)):
+                    parts.append(paths)
+                    places.append(np.full(len(paths), len(pairs)))
         return _joined(parts, np.argsort(np.concatenate(places), kind="stable"))
 
     def flags(self, x: np.ndarray, y: np.ndarray, height_m: np.ndarray | None = None) -> np.ndarray:

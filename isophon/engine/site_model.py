@@ -1,5 +1,6 @@
 """The layers round a group of paths, and what they do to each ray. Points and maps share it."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,16 +18,17 @@ from isophon.kernels.over_terrain import fill_over_terrain
 from isophon.kernels.over_top import Screened, find_screened
 from isophon.kernels.rays import Rays
 from isophon.kernels.reflection import Mirrors, Reflections, find_reflections
-from isophon.kernels.round_sides import add_side_shares
-from isophon.kernels.screening import WAVELENGTH_M, barrier_db
+from isophon.kernels.round_sides import add_side_shares, room_for_strings
+from isophon.kernels.screening import barrier_db
+from isophon.kernels.section import room_for_sections
 from isophon.kernels.segments import room_for_crossings
 from isophon.kernels.terrain import Relief
 from isophon.kernels.zones import ASIDE_M, Zones, fill_ground_factors
 
-DIRECT = np.empty((0, 3))
+DIRECT = np.empty((0, 2))
 """The `via` of rays that are not reflected."""
-_NO_RELIEF = Relief(np.zeros((1, 1), np.float32), 0.0, 0.0, 1.0, 0, 0)
 _NO_GRID = np.empty(0)
+_REFLECTIONS_AT_ONCE = 30_000
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,9 @@ class SiteModel:
     @property
     def least_agr_db(self) -> float:
         """A screen takes the place of no Agr below this."""
-        interim = self.propagation.ground == "interim"
-        return -3.0 if interim and self.propagation.interim_screening == "replaces_ground" else 0.0
+        rules = self.propagation
+        replaces = rules.ground == "interim" and rules.interim_screening == "replaces_ground"
+        return self.medium.interim_db if replaces else 0.0
 
     def seen_from(self, source: np.ndarray, targets: Bounds) -> "SiteModel":
         """The same, made faster for rays from one source to many points within `targets`."""
@@ -77,63 +80,76 @@ class SiteModel:
         return factors
 
     def screen(self, outdoors: Rays, top: np.ndarray) -> np.ndarray | None:
-        """Put the walls into the terrain's shares `top` (ray, band). Return the lateral shares."""
-        if self.obstacles is None:
+        """Put the walls into the terrain's shares `top` (band, ray). Return the lateral shares.
+
+        The shares are float32 or float64.
+        """
+        if self.obstacles is None or not self.screens:
             return None
         walls, room = self.obstacles.walls, len(outdoors.receiver)
-        screened = Screened(
-            np.empty(room, np.int64),
-            np.empty((room, BAND_COUNT)),
-            np.empty(room, bool),
-            *np.empty((2, room)),
-        )
-        terrain = self.relief or _NO_RELIEF, self.relief is not None
-        found = room_for_crossings(walls.index)
-        count = find_screened(walls, *terrain, self.screening_edition, outdoors, found, screened)
-        rays, shares, final, offset_m, shift_m = (column[:count] for column in screened)
-        if self.relief is not None:
-            shares[~final] = np.minimum(shares[~final], top[rays[~final]])
-        top[rays] = shares
-        if len(outdoors.via) or not self.propagation.lateral_diffraction or not offset_m.any():
+        screened = Screened(np.empty(room, np.int64), *np.empty((2, room)))
+        section = room_for_sections(walls, self.relief)
+        edition = self.screening_edition
+        count = find_screened(walls, self.relief, edition, outdoors, section, top, screened)
+        if not (count and self.propagation.lateral_diffraction):
             return None
-        shares[:] = 0.0
-        add_side_shares(walls, outdoors, rays, offset_m, shift_m, shares)
-        sides = np.zeros_like(top)
-        sides[rays] = shares
+        sides = np.zeros(top.shape, top.dtype)
+        rays, offset_m, shift_m = (column[:count] for column in screened)
+        add_side_shares(walls, outdoors, rays, offset_m, shift_m, room_for_strings(), sides)
         return sides
 
-    def reflections(
-        self, outdoors: Rays, x: np.ndarray = _NO_GRID, y: np.ndarray = _NO_GRID
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each reflection: its direct ray, its `via`, and by band the share it keeps.
+    def direct_paths(self, pairs: Pairs, rays: Rays) -> Paths:
+        paths, top = self._unscreened(pairs, rays)
+        by_band = np.ascontiguousarray(top.T)
+        sides = self.screen(self.outdoors(rays), by_band)
+        return self._screened(paths, by_band.T, 0.0 if sides is None else sides.T)
+
+    def reflected_paths(
+        self,
+        pairs_of: Callable[[np.ndarray], Pairs],
+        rays: Rays,
+        outdoors: Rays,
+        x: np.ndarray = _NO_GRID,
+        y: np.ndarray = _NO_GRID,
+    ) -> Iterator[Paths]:
+        """In batches of bounded size. `pairs_of` gives the ends of the rays with these numbers.
 
         Give `x` and `y` if the rays lead from one source to the cells of a grid.
         """
-        if self.obstacles is None or not self.propagation.reflections:
-            return np.empty(0, np.int64), DIRECT, np.empty((0, BAND_COUNT))
-        walls, rho = self.obstacles.walls, self.obstacles.rho
-        mirrors = Mirrors(
-            walls,
-            np.flatnonzero(rho.any(axis=1)),
-            self.relief or _NO_RELIEF,
-            self.relief is not None,
-            float(self.propagation.facade_distance),
-        )
-        room, count = 0, 8 * len(outdoors.receiver)
-        while count > room:
-            room = count
-            out = Reflections(*np.empty((2, room), np.int64), np.empty((room, 3)), np.empty(room))
-            count = find_reflections(mirrors, outdoors, x, y, room_for_crossings(walls.index), out)
-        kept = np.where(out.longest_wave_m[:count, None] > WAVELENGTH_M, rho[out.wall[:count]], 0.0)
-        heard = np.flatnonzero(kept.any(axis=1))
-        return out.ray[heard], out.via[heard], kept[heard]
+        for found in self._reflections(outdoors, x, y):
+            source = rays.source if len(rays.source) == 1 else rays.source[found.ray]
+            folded = Rays(source, rays.receiver[found.ray], found.via)
+            paths, over_terrain = self._unscreened(pairs_of(found.ray), folded)
+            top = np.where(found.blocked[:, None], found.top, np.minimum(found.top, over_terrain))
+            with np.errstate(divide="ignore"):
+                paths = replace(paths, reflection_db=10 * np.log10(found.rho))
+            yield self._screened(paths, top, 0.0)
 
-    def paths(self, pairs: Pairs, rays: Rays, rho: np.ndarray | None = None) -> Paths:
-        """The terms of direct rays, or with `rho` by (ray, band), of reflected ones."""
+    def _reflections(self, outdoors: Rays, x: np.ndarray, y: np.ndarray) -> Iterator[Reflections]:
+        if self.obstacles is None or not self.propagation.reflections:
+            return
+        walls, rho = self.obstacles.walls, self.obstacles.rho
+        left, section = np.flatnonzero(rho.any(axis=1)), room_for_sections(walls, self.relief)
+        room = len(outdoors.receiver) + _REFLECTIONS_AT_ONCE
+        rules = float(self.propagation.facade_distance), self.screening_edition
+        out = Reflections(
+            np.empty(room, np.int64),
+            np.empty((room, 2)),
+            *np.empty((2, room, BAND_COUNT)),
+            np.empty(room, bool),
+        )
+        while len(left):
+            mirrors = Mirrors(walls, rho, left, *rules)
+            count, done = find_reflections(mirrors, self.relief, outdoors, x, y, section, out)
+            left = left[done:]
+            if count:
+                yield Reflections(*(column[:count] for column in out))
+
+    def _unscreened(self, pairs: Pairs, rays: Rays) -> tuple[Paths, np.ndarray]:
+        """The paths without Abar, and by (path, band) the share of energy over the terrain."""
         source, receiver = np.broadcast_to(rays.source, rays.receiver.shape), rays.receiver
-        turn = receiver if rho is None else rays.via
-        dp_m = np.hypot(*(turn[:, :2] - source[:, :2]).T)
-        dp_m += np.hypot(*(receiver[:, :2] - turn[:, :2]).T)
+        turn = rays.via if len(rays.via) else receiver[:, :2]
+        dp_m = np.hypot(*(turn - source[:, :2]).T) + np.hypot(*(receiver[:, :2] - turn).T)
         rise_m, hs_m, hr_m = receiver[:, 2] - source[:, 2], source[:, 3], receiver[:, 3]
         d_m = np.maximum(np.hypot(dp_m, rise_m + hr_m - hs_m), MIN_DISTANCE_M)
 
@@ -147,18 +163,11 @@ class SiteModel:
         factors = self.ground_factors(rays)
         fill_ground_terms(self.medium, dp_m, d_m, heights_m, factors, ground_dc_db, agr_db)
 
-        sides = self.screen(self.outdoors(rays), top) if self.screens else None
-        overflown = top == 0.0
-        top[overflown | (not self.screens)] = 1.0
-        abar_db = barrier_db(top, 0.0 if sides is None else sides, agr_db, self.least_agr_db)
-        if rho is None:
-            nowhere = np.full(len(pairs), np.nan)
-            whole_db = np.zeros_like(top)
-            return Paths(
-                pairs, nowhere, nowhere, dp_m, d_m, whole_db, ground_dc_db, agr_db, abar_db
-            )
-        with np.errstate(divide="ignore"):
-            reflection_db = 10 * np.log10(np.where(overflown, 0.0, rho))
-        heard = np.flatnonzero(np.isfinite(reflection_db).any(axis=1))
-        columns = (*rays.via.T[:2], dp_m, d_m, reflection_db, ground_dc_db, agr_db, abar_db)
-        return Paths(pairs.take(heard), *(column[heard] for column in columns))
+        via_x, via_y = rays.via.T.copy() if len(rays.via) else np.full((2, len(pairs)), np.nan)
+        none_db = np.zeros(top.shape)
+        return Paths(pairs, via_x, via_y, dp_m, d_m, none_db, ground_dc_db, agr_db, none_db), top
+
+    def _screened(self, paths: Paths, top: np.ndarray, sides: np.ndarray | float) -> Paths:
+        if not self.screens:
+            return paths
+        return replace(paths, abar_db=barrier_db(top, sides, paths.agr_db, self.least_agr_db))

@@ -1,5 +1,7 @@
 """The site as one tile of a map sees it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from isophon.engine.grid import Bounds, Grid
@@ -62,51 +64,61 @@ class SiteTile:
             cells = Cells(*ends, climb_m, _NO_AREA, _NO_FACTORS, _NO_SIDES)
         else:
             self._source(emitter)  # refuses a piece of a line or an area that lies on a void
-            lines = sightlines(around.relief, emitter, part, self._height_m)
-            area_m2 = lines.area_m2.reshape(-1) if medium.ground_method == ALTERNATIVE else _NO_AREA
+            with_area = medium.ground_method == ALTERNATIVE
+            lines = sightlines(
+                around.relief,
+                emitter,
+                part,
+                self._height_m,
+                edition=around.screening_edition,
+                with_area=with_area,
+            )
+            area_m2 = lines.area_m2.reshape(-1) if with_area else _NO_AREA
             cells = Cells(*ends, lines.climb_m.reshape(-1), area_m2, _NO_FACTORS, _NO_SIDES)
             screens = lines.dss_m, lines.e_m, lines.dsr_m, lines.z_m, lines.weight
             fill_top_shares(around.screening_edition, cells, tuple(map(np.ravel, screens)), energy)
 
         if around.zones is not None or around.obstacles is not None:
-            around, rays, outdoors = self._rays(emitter, part, part.bounds)
+            strays = around.propagation.lateral_diffraction
+            around, rays, outdoors = self._rays(
+                emitter, part, _EVERYWHERE if strays else part.bounds
+            )
             if around.zones is not None:
                 cells = cells._replace(factors=around.ground_factors(rays).astype(np.float32))
             if around.obstacles is not None and around.screens:
                 if not screened:
                     energy[:], screened = 1.0, True
-                if (sides := around.screen(outdoors, energy.T)) is not None:
-                    cells = cells._replace(sides=np.ascontiguousarray(sides.T))
+                if (sides := around.screen(outdoors, energy)) is not None:
+                    cells = cells._replace(sides=sides)
         fill_band_energy(medium, cells, screened, around.least_agr_db, energy)
         return energy.reshape(BAND_COUNT, *part.shape)
 
-    def reflections(self, emitter: Emitter, part: Grid) -> Paths:
+    def reflections(self, emitter: Emitter, part: Grid) -> Iterator[Paths]:
         """The reflected paths. Their receivers are the part's cells, numbered row by row."""
-        around = self._around
-        if around.obstacles is not None and around.propagation.reflections:
-            around, rays, outdoors = self._rays(emitter, part, _EVERYWHERE)
-        else:
-            rays = outdoors = Rays(self._source(emitter), np.empty((0, 4)), DIRECT)
-        cell, via, rho = around.reflections(outdoors, part.x, part.y)
-        receiver = rays.receiver[cell]
+        if self._around.obstacles is None or not self._around.obstacles.rho.any():
+            return
+        around, rays, outdoors = self._rays(emitter, part, _EVERYWHERE)
+        elevation_m = self._scenario.sources.ground_elevation_m[emitter.source]
 
-        def same(value: float) -> np.ndarray:
-            return np.full(len(cell), value)
+        def pairs_of(cell: np.ndarray) -> Pairs:
+            def same(value: float) -> np.ndarray:
+                return np.full(len(cell), value)
 
-        pairs = Pairs(
-            source=same(emitter.source),
-            receiver=cell,
-            power_share=same(emitter.power_share),
-            source_x=same(emitter.x),
-            source_y=same(emitter.y),
-            source_height_m=same(emitter.height_m),
-            source_elevation_m=same(self._scenario.sources.ground_elevation_m[emitter.source]),
-            receiver_x=receiver[:, 0],
-            receiver_y=receiver[:, 1],
-            receiver_height_m=receiver[:, 3],
-            receiver_elevation_m=same(np.nan),
-        )
-        return around.paths(pairs, Rays(rays.source, receiver, via), rho)
+            return Pairs(
+                source=same(emitter.source),
+                receiver=cell,
+                power_share=same(emitter.power_share),
+                source_x=same(emitter.x),
+                source_y=same(emitter.y),
+                source_height_m=same(emitter.height_m),
+                source_elevation_m=same(elevation_m),
+                receiver_x=rays.receiver[cell, 0],
+                receiver_y=rays.receiver[cell, 1],
+                receiver_height_m=same(self._height_m),
+                receiver_elevation_m=same(np.nan),
+            )
+
+        yield from around.reflected_paths(pairs_of, rays, outdoors, part.x, part.y)
 
     def _source(self, emitter: Emitter) -> np.ndarray:
         """The emitter as a row of `Rays.source`."""

@@ -127,14 +127,13 @@ class TileSources:
         return in_range if mask is None else in_range & mask
 
     def _add_reflections(self, emitter: Emitter, part: Grid, mask: np.ndarray | None) -> None:
-        paths = self._site_tile.reflections(emitter, part)
-        if not len(paths):
-            return
-        forest_db = np.zeros((len(paths), BAND_COUNT))
-        if self._plain.forest is not None:
-            forest_db = self._plain.forest.survey(paths)[0]
-        sums = self._inputs.plan.sum_paths(self._plain.terms.table(paths, forest_db), part.size)
-        self._sums.add_sums(part, np.where(self._heard(emitter, part, mask).ravel(), sums, 0))
+        heard = self._heard(emitter, part, mask).ravel()
+        for paths in self._site_tile.reflections(emitter, part):
+            forest_db = np.zeros((len(paths), BAND_COUNT))
+            if self._plain.forest is not None:
+                forest_db = self._plain.forest.survey(paths)[0]
+            sums = self._inputs.plan.sum_paths(self._plain.terms.table(paths, forest_db), part.size)
+            self._sums.add_sums(part, np.where(heard, sums, 0))
 
 
 def _band_sum(power: np.ndarray, factors: np.ndarray) -> np.ndarray:

@@ -14,7 +14,6 @@ from isophon.kernels.ground import (
     ALTERNATIVE,
     GENERAL,
     INTERIM,
-    INTERIM_DB,
     REGION_PER_HEIGHT,
     Medium,
     end_region_db,
@@ -171,8 +170,9 @@ def fill_band_energy(
     for band in range(BAND_COUNT):
         ends_db[band, 0], ends_db[band, 1] = end_region_db(cells.hs_m, band)
         ends_db[band, 2], ends_db[band, 3] = end_region_db(cells.hr_m, band)
+    uniform_db = medium.interim_db if medium.ground_method == INTERIM else 0.0
     for i in range(_CHUNK):
-        chunk.ground[i] = 10 ** (-0.1 * INTERIM_DB) if medium.ground_method == INTERIM else 1.0
+        chunk.ground[i] = 10 ** (-0.1 * uniform_db)
     most_ground = f32(10 ** (-0.1 * least_agr_db))
 
     for first in range(0, len(cells.dp_m), _CHUNK):

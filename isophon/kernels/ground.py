@@ -10,7 +10,6 @@ from isophon.kernels.jit import formula
 
 NONE, GENERAL, ALTERNATIVE, INTERIM = range(4)
 METHODS = {"none": NONE, "general": GENERAL, "alternative": ALTERNATIVE, "interim": INTERIM}
-INTERIM_DB = -3.0
 REGION_PER_HEIGHT = 30.0
 """The source and receiver regions are this many times as long as their end is high."""
 
@@ -22,6 +21,7 @@ class Medium(NamedTuple):
     ground_method: int
     ground_factor: float
     edition: int
+    interim_db: float
 
 
 @formula
@@ -76,7 +76,7 @@ def fill_ground_db(
     hs_m, mean_height_m, hr_m = heights_m
     uniform_db = 0.0
     if medium.ground_method == INTERIM:
-        uniform_db = INTERIM_DB
+        uniform_db = medium.interim_db
     elif medium.ground_method == ALTERNATIVE:  # eq. 10
         uniform_db = max(0.0, 4.8 - 2.0 * mean_height_m / d_m * (17.0 + 300.0 / d_m))
     for band in range(BAND_COUNT):

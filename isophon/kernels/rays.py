@@ -16,7 +16,7 @@ class Rays(NamedTuple):
     receiver: np.ndarray
     """The same, with a row for each ray. A ray whose ground is NaN is passed over."""
     via: np.ndarray
-    """(ray, 3): x and y of the reflection, and the reflector's top there. Empty if direct."""
+    """(ray, 2): x and y of the reflection. Empty if the rays are direct."""
 
 
 class Ray(NamedTuple):

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isophon.kernels.bands import BAND_COUNT
 from isophon.kernels.jit import inline, kernel
+from isophon.kernels.over_top import screen_ray
 from isophon.kernels.rays import (
     XY,
     Ray,
@@ -17,9 +19,19 @@ from isophon.kernels.rays import (
     sight_m,
 )
 from isophon.kernels.screening import WAVELENGTH_M
-from isophon.kernels.segments import Crossings, ends_of, find_crossings
+from isophon.kernels.section import Section
+from isophon.kernels.segments import ends_of
 from isophon.kernels.terrain import Relief, elevation_at
-from isophon.kernels.walls import FACADE_M, SEARCH_M, Walls, stands_on, top_at_m, width_across_m
+from isophon.kernels.walls import (
+    FACADE_M,
+    NO_WALL,
+    ON_WALL_WITHIN_M,
+    SEARCH_M,
+    TOUCH_M,
+    Walls,
+    top_at_m,
+    width_across_m,
+)
 
 _ON_WALL_M = 2.5 * FACADE_M
 """An end this close to a wall is part of it, and has no image in it."""
@@ -29,23 +41,27 @@ _JOINT_M = 1e-7
 
 class Mirrors(NamedTuple):
     walls: Walls
+    rho: np.ndarray
+    """(wall, band)."""
     reflecting: np.ndarray
     """The numbers of the walls to try."""
-    relief: Relief
-    has_terrain: bool
     own_facade_m: float
     """A facade does not reflect to a receiver this close in front of it."""
+    edition: int
 
 
 class Reflections(NamedTuple):
-    """A row for each reflection, as far as there is room."""
+    """A row for each reflection."""
 
     ray: np.ndarray
-    wall: np.ndarray
     via: np.ndarray
     """As in `Rays`."""
-    longest_wave_m: np.ndarray
-    """The wall is too small for this wavelength and any longer one."""
+    rho: np.ndarray
+    """(row, band); 0 in a band for which the wall is too small, or that passes over it."""
+    top: np.ndarray
+    """(row, band): the share of energy over the walls on the way."""
+    blocked: np.ndarray
+    """Whether `top` includes the terrain."""
 
 
 class _Face(NamedTuple):
@@ -105,65 +121,45 @@ def _longest_wave_m(ray: Ray, fronts_m: float, width_m: float, height_m: float) 
 
 
 @inline
-def _is_overflown(walls: Walls, ray: Ray, top_m: float, found: Crossings) -> bool:
-    """Whether a single wide wall on the way lifts the sound over the reflector's top.
-
-    `over_top` makes the full test. This one spares it most reflections in a town.
-    """
-    for leg in range(2):
-        a, b, before_m, span_m = leg_of(ray, leg)
-        count, grazes = find_crossings(walls.index, a, b, 0.0, found)
-        heading = ((b[0] - a[0]) / span_m, (b[1] - a[1]) / span_m)
-        far_m, far_z_m = (ray.dp_m, ray.end_z_m) if leg == 0 else (0.0, ray.start_z_m)
-        for crossing in range(0 if grazes else count):
-            wall, on_leg_m = found.segment[crossing], found.along_m[crossing]
-            along_m = before_m + on_leg_m
-            edge_m = top_at_m(walls, wall, found.share[crossing], ray, along_m)
-            if (
-                edge_m + (far_z_m - edge_m) * (ray.turn_m - along_m) / (far_m - along_m) > top_m
-                and width_across_m(walls, wall, heading) > WAVELENGTH_M[0]
-                and not stands_on(walls, wall, a, on_leg_m)
-                and not stands_on(walls, wall, b, span_m - on_leg_m)
-            ):
-                return True
-    return False
+def _edge_on_leg(walls: Walls, wall: int, ray: Ray, leg: int) -> tuple[float, float]:
+    """Where a leg clearly crosses a wide wall, and the top there; or else the ray's end."""
+    end = (ray.dp_m, ray.end_z_m) if leg else (0.0, ray.start_z_m)
+    if wall == NO_WALL:
+        return end
+    a, b, before_m, span_m = leg_of(ray, leg)
+    heading = ((b[0] - a[0]) / span_m, (b[1] - a[1]) / span_m)
+    p, q = ends_of(walls.index.ends, wall)
+    p_m, p_right_m = _place_m(_Face(wall, a, heading, span_m), p[0], p[1])
+    q_m, q_right_m = _place_m(_Face(wall, a, heading, span_m), q[0], q[1])
+    share = p_right_m / (p_right_m - q_right_m)
+    on_leg_m = p_m + share * (q_m - p_m)
+    if (
+        min(p_right_m, q_right_m) < -FACADE_M
+        and max(p_right_m, q_right_m) > FACADE_M
+        and ON_WALL_WITHIN_M < on_leg_m < span_m - ON_WALL_WITHIN_M
+        and width_across_m(walls, wall, heading) > WAVELENGTH_M[0]
+    ):
+        return before_m + on_leg_m, top_at_m(walls, wall, share, ray, before_m + on_leg_m)
+    return end
 
 
 @inline
-def _reflect(
-    mirrors: Mirrors,
-    face: _Face,
-    rays: Rays,
-    number: int,
-    found: Crossings,
-    out: Reflections,
-    count: int,
-) -> int:
-    """Add the reflection of one ray in one wall, if there is one, and return the new count."""
-    on_wall_m, fronts_m = _specular_m(mirrors, face, rays, number)
-    if math.isnan(on_wall_m):
-        return count
-    x, y = (
-        face.corner[0] + on_wall_m * face.heading[0],
-        face.corner[1] + on_wall_m * face.heading[1],
-    )
-    ray, walls = ray_through(rays, number, (x, y)), mirrors.walls
-    top_m = top_at_m(walls, face.wall, on_wall_m / face.span_m, ray, ray.turn_m)
-    if not sight_m(ray, ray.turn_m) < top_m or min(ray.turn_m, ray.dp_m - ray.turn_m) > SEARCH_M:
-        return count
-    if mirrors.has_terrain:
-        height_m = top_m - elevation_at(mirrors.relief, x, y)
-    else:
-        height_m = top_m - even_ground_m(ray, ray.turn_m)
-    longest_m = _longest_wave_m(ray, fronts_m, walls.face_m[face.wall], height_m)
-    if not (height_m > 0.0 and longest_m > WAVELENGTH_M[-1]) or _is_overflown(
-        walls, ray, top_m, found
-    ):
-        return count
-    if count < len(out.ray):
-        out.ray[count], out.wall[count], out.longest_wave_m[count] = number, face.wall, longest_m
-        out.via[count, 0], out.via[count, 1], out.via[count, 2] = x, y, top_m
-    return count + 1
+def _is_bridged(walls: Walls, bridge: tuple[int, int], ray: Ray, top_m: float) -> bool:
+    """Whether the walls that lifted an earlier ray over the reflector do so to this one.
+
+    `screen_ray` would find the same. Most reflections in a town end here, at a small cost.
+    """
+    first_m, first_z_m = _edge_on_leg(walls, bridge[0], ray, 0)
+    last_m, last_z_m = _edge_on_leg(walls, bridge[1], ray, 1)
+    climb = (last_z_m - first_z_m) / (last_m - first_m)
+    return first_z_m + climb * (ray.turn_m - first_m) > top_m - 0.5 * TOUCH_M
+
+
+@inline
+def _ground_at_turn_m(relief: Relief | None, ray: Ray) -> float:
+    if relief is None:
+        return even_ground_m(ray, ray.turn_m)
+    return elevation_at(relief, ray.turn[0], ray.turn[1])
 
 
 @inline
@@ -193,23 +189,75 @@ def _columns_in_beam(face: _Face, source: XY, y: float, x: np.ndarray) -> tuple[
     return math.ceil(low_m / cell_m - 1e-6), min(math.floor(high_m / cell_m + 1e-6) + 1, len(x))
 
 
+@inline
+def _reflect(
+    mirrors: Mirrors,
+    relief: Relief | None,
+    face: _Face,
+    rays: Rays,
+    numbers: range,
+    section: Section,
+    out: Reflections,
+    state: tuple[int, tuple[int, int]],
+) -> tuple[int, tuple[int, int]]:
+    """Add the reflections of some rays in one wall. `state` is the rows in use, and the bridge."""
+    walls, (count, bridge) = mirrors.walls, state
+    for number in numbers:
+        on_wall_m, fronts_m = _specular_m(mirrors, face, rays, number)
+        if math.isnan(on_wall_m + rays.receiver[number, 2]):
+            continue
+        x = face.corner[0] + on_wall_m * face.heading[0]
+        y = face.corner[1] + on_wall_m * face.heading[1]
+        ray = ray_through(rays, number, (x, y))
+        top_m = top_at_m(walls, face.wall, on_wall_m / face.span_m, ray, ray.turn_m)
+        if sight_m(ray, ray.turn_m) > top_m - TOUCH_M or _is_bridged(walls, bridge, ray, top_m):
+            continue
+        height_m = top_m - _ground_at_turn_m(relief, ray)
+        longest_m = _longest_wave_m(ray, fronts_m, walls.face_m[face.wall], height_m)
+        is_near = min(ray.turn_m, ray.dp_m - ray.turn_m) <= SEARCH_M
+        if not (is_near and height_m > 0.0 and longest_m > WAVELENGTH_M[-1]):
+            continue
+        found = screen_ray(walls, relief, mirrors.edition, ray, top_m, section)
+        heard = False
+        for band in range(BAND_COUNT):
+            kept = longest_m > WAVELENGTH_M[band] and section.shares[0, band] > 0.0
+            out.rho[count, band] = mirrors.rho[face.wall, band] if kept else 0.0
+            out.top[count, band] = section.shares[0, band] if kept else 1.0
+            heard |= out.rho[count, band] > 0.0
+        if heard:
+            out.ray[count], out.blocked[count] = number, found.blocks
+            out.via[count, 0], out.via[count, 1] = x, y
+            count += 1
+        else:
+            bridge = found.bridge
+    return count, bridge
+
+
 @kernel
 def find_reflections(
-    mirrors: Mirrors, rays: Rays, x: np.ndarray, y: np.ndarray, found: Crossings, out: Reflections
-) -> int:
-    """Return the number of reflections, which may exceed the room in `out`.
+    mirrors: Mirrors,
+    relief: Relief | None,
+    rays: Rays,
+    x: np.ndarray,
+    y: np.ndarray,
+    section: Section,
+    out: Reflections,
+) -> tuple[int, int]:
+    """Go through the walls while `out` has room for all rays. Return the rows and walls done.
 
     For rays from one source to a grid, row by row, give its `x` and `y`; else leave them empty.
     """
-    count, source = 0, (rays.source[0, 0], rays.source[0, 1])
-    for wall in mirrors.reflecting:
-        face = _face(mirrors.walls, wall)
+    state, source = (0, (NO_WALL, NO_WALL)), (rays.source[0, 0], rays.source[0, 1])
+    for done in range(len(mirrors.reflecting)):
+        if state[0] + len(rays.receiver) > len(out.ray):
+            return state[0], done
+        face = _face(mirrors.walls, mirrors.reflecting[done])
         if len(x) and not _is_lit(mirrors.walls, face, _place_m(face, source[0], source[1])[1]):
             continue
         for row in range(max(len(y), 1)):
             first, stop = 0, len(rays.receiver)
             if len(x):
                 first, stop = _columns_in_beam(face, source, y[row], x)
-            for number in range(row * len(x) + first, row * len(x) + stop):
-                count = _reflect(mirrors, face, rays, number, found, out, count)
-    return count
+            numbers = range(row * len(x) + first, row * len(x) + stop)
+            state = _reflect(mirrors, relief, face, rays, numbers, section, out, state)
+    return state[0], len(mirrors.reflecting)

@@ -14,6 +14,9 @@ TOUCH_M = 1e-3
 """Things this close together touch."""
 SEARCH_M = 1000.0
 """How far from a path its lateral detours may lead, and how far from its ends it may reflect."""
+ON_WALL_WITHIN_M = 1.0
+"""A path that crosses a wall farther from its end does not end on that wall."""
+NO_WALL = -1
 
 
 class Walls(NamedTuple):
@@ -48,7 +51,7 @@ def width_across_m(walls: Walls, wall: int, heading: XY) -> float:
 @inline
 def stands_on(walls: Walls, wall: int, point: XY, away_m: float) -> bool:
     """Whether an end of a path, `away_m` from where the path crosses a wall, lies on that wall."""
-    if away_m > 1.0:
+    if away_m > ON_WALL_WITHIN_M:
         return False
     p, q = ends_of(walls.index.ends, wall)
     return distance_m(point, p, q) < TOUCH_M

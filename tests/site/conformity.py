@@ -32,13 +32,13 @@ transcriptions, not from the report's own text, so this is agreement with test f
 certification.
 
 Each case is built with `build_scenario` and default settings, at 20 °C and 70 % and without Cmet.
-Its terrain is given as contours and read at 1 m. The bands and the total come from
+Its terrain is given as contours. The bands and the total come from
 `compute_points`; "Map" is the cell of `compute_map` whose centre is the receiver.
 
 Deviations in dB, isophon minus the published value:
 """
 _CLOSING = """\
-\\* Against the corrections of October 2020 by ISO/TC 43/SC 1/WG 56, which replace the printed values.
+\\* Against the corrections of October 2020 by ISO/TC 43/SC 1/WG 56, not the printed values.
 
 The largest deviation is {band_db:.3f} dB in a band and {total_db:.3f} dB in a total. The published
 figures behind screens fit a lowest band of 62.5 Hz, where isophon takes the nominal 63 Hz.
@@ -63,11 +63,13 @@ def scenario_of(case, **propagation):
         layers["ground"] = layer(*((shapely.Polygon(z["outline"]), {"g": z["g"]}) for z in zones))
     if contours := case.get("contours"):
         rings = ([(*xy, c["z"]) for xy in (*c["outline"], c["outline"][0])] for c in contours)
-        lines = layer(*((shapely.LineString(ring), {}) for ring in rings))
-        layers["terrain"] = {"data": lines, "resolution": 1}
+        layers["terrain"] = layer(*((shapely.LineString(ring), {}) for ring in rings))
     if barriers := case.get("barriers"):
         layers["barriers"] = layer(
-            *((shapely.LineString(b["top"]), by_band("absorption", b["absorption"])) for b in barriers)
+            *(
+                (shapely.LineString(b["top"]), by_band("absorption", b["absorption"]))
+                for b in barriers
+            )
         )
     if buildings := case.get("buildings"):
         layers["buildings"] = layer(

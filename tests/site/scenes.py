@@ -76,8 +76,12 @@ def town(seed, count=30, barriers=0):
     """
     random, objects = np.random.default_rng(seed), []
     while len(objects) < count + barriers:
-        turns = np.linspace(0, 2 * np.pi, random.integers(3, 8), endpoint=False) + random.random() * 6
-        corners = random.uniform(-90, 90, 2) + random.uniform(6, 13) * np.c_[np.cos(turns), np.sin(turns)]
+        turns = (
+            np.linspace(0, 2 * np.pi, random.integers(3, 8), endpoint=False) + random.random() * 6
+        )
+        corners = (
+            random.uniform(-90, 90, 2) + random.uniform(6, 13) * np.c_[np.cos(turns), np.sin(turns)]
+        )
         shape = shapely.Polygon(corners)
         if len(objects) < barriers:
             shape = shapely.LineString([corners[0], corners[0] + 8 * (corners[1] - corners[0])])

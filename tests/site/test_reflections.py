@@ -46,7 +46,7 @@ def test_no_reflection(barrier):
 @pytest.mark.parametrize(("width", "height"), [(6, 30), (200, 3)])
 def test_a_small_wall_reflects_only_short_waves(width, height):
     seen_m = min(width * 15 / 25, height)
-    large = 1 / WAVELENGTH_M > 2 / seen_m**2 * 25 * 25 / 50
+    large = 2 / seen_m**2 * 25 * 25 / 50 < 1 / WAVELENGTH_M
     assert 0 < large.sum() < 8
     got = added_energy(barriers=[mirror(20 - width / 2, 20 + width / 2, height)])
     assert got == pytest.approx(SPREAD * large)

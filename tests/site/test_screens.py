@@ -70,6 +70,9 @@ def test_screening_under_the_interim_method(rule, more_db):
     dz = dz_along_db([(0, 2), (50, 6), (100, 2)])
     assert abar_db(interim_screening=rule, **site) == pytest.approx(dz + more_db)
     assert not abar_db(interim_screening="none", **site).any()
+    terms = path(START, END, interim_screening=rule, interim_agr=-2, **site)
+    assert terms.agr.values == pytest.approx([-2] * 8)
+    assert terms.abar.values == pytest.approx(dz + more_db * 2 / 3)
 
 
 @pytest.mark.parametrize("corners", [[(30, 6)], [(30, 6), (45, 7)]])

@@ -58,7 +58,9 @@ SITES = {
     "general": lambda: random_town(reflections=1),
     "2024": lambda: random_town(edition=2024),
     "alternative": lambda: random_town(ground="alternative", reflections=1, max_distance=120),
-    "interim": lambda: random_town(ground="interim", interim_screening="replaces_ground"),
+    "interim": lambda: random_town(
+        ground="interim", interim_screening="replaces_ground", interim_agr=-2
+    ),
     "zones only": lambda: random_town(buildings=None, barriers=None),
     "forest": lambda: random_town(SOURCES[:1], forest=WOOD, reflections=1),
     "foliage": lambda: random_town(SOURCES[:1], forest={"data": WOOD, "model": "foliage"}),
@@ -108,4 +110,6 @@ def test_objects_outside_the_map_screen_and_reflect():
         return isophon.compute_map(scene(SOURCES, grid=grid, reflections=1, **site)).level
 
     part = level_db([300, 0, 400, 100])
-    np.testing.assert_allclose(part, level_db([-800, -800, 800, 800]).sel(x=part.x, y=part.y), atol=0.001)
+    np.testing.assert_allclose(
+        part, level_db([-800, -800, 800, 800]).sel(x=part.x, y=part.y), atol=0.001
+    )

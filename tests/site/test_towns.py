@@ -38,7 +38,7 @@ def test_reflections_are_those_of_image_sources(seed):
     start, *places = outdoor_places(objects, 25, seed, highest_m=8)
     site = {"ground": "none", "air_absorption": "none", **features_of(objects, absorption=0.0)}
     direct, both = (day_terms([start], places, reflections=order, **site) for order in (0, 1))
-    energy = (10 ** (0.1 * (both.level - direct.lwa)) - 10 ** (0.1 * (direct.level - direct.lwa)))
+    energy = 10 ** (0.1 * (both.level - direct.lwa)) - 10 ** (0.1 * (direct.level - direct.lwa))
     expected = np.array([plain.image_energy(start, end, objects) for end in places])
     assert expected.any(axis=1).sum() > 10
     assert energy.squeeze().values == pytest.approx(expected, rel=1e-4, abs=1e-14)
@@ -54,7 +54,10 @@ def test_source_and_receiver_can_change_places(edition, hilly):
         places,
         edition=edition,
         reflections=1,
-        zones=[(shapely.Point(20, 0).buffer(60), {"g": 1}), (shapely.box(-99, -9, 9, 50), {"g": 0})],
+        zones=[
+            (shapely.Point(20, 0).buffer(60), {"g": 1}),
+            (shapely.box(-99, -9, 9, 50), {"g": 0}),
+        ],
         terrain=relief(lambda x, y: 5 * np.sin(x / 30) * np.cos(y / 45)) if hilly else None,
         **features_of(objects, absorption=0.2),
     ).level.values

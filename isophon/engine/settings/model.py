@@ -36,6 +36,7 @@ class PropagationSettings(Section):
     reflections: Literal[0, 1] = 0
     lateral_diffraction: bool = True
     facade_distance: float = Field(default=0.6, ge=0)
+    interim_agr: float = Field(default=-3, ge=-6, le=0)
     interim_min_height: float = Field(default=30, ge=0)
     interim_screening: Literal["added", "replaces_ground", "none"] = "added"
     edition: Literal[1996, 2024] = 1996
