@@ -22,6 +22,7 @@ from isophon.io.archive import archive_members, gdal_member_name
 from isophon.io.context import ReadContext
 from isophon.io.coordinates import layer_crs
 from isophon.io.crs import in_degrees, parse_crs, transform
+from isophon.io.sheets import check_row_count
 
 MAX_GEOJSON_BYTES = 500_000_000
 """GeoJSON has no index, and is read whole."""
@@ -140,8 +141,8 @@ def open_vector(path: Path, layer: str | None, place: str) -> VectorFile:
             path.suffix.lower(),
             path.stat().st_size,
         )
-        with path.open("rb") as file:
-            _check_signature(file.read(1024), suffix, place)
+        with path.open("rb") as stream:
+            _check_head(stream.read(1024), suffix, size_bytes, place)
         states_crs = _SIGNATURES[suffix] != b"{" or _geojson_states_crs(path, place)
     if suffix == ".shp":
         _check_sidecars(path, place)
@@ -194,17 +195,20 @@ def _zipped(path: Path, layer: str | None, place: str) -> tuple[str, str, int, s
     suffix = Path(member.filename).suffix.lower()
     try:
         with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-            _check_signature(file.read(1024), suffix, place)
+            _check_head(file.read(1024), suffix, member.file_size, place)
     except (zipfile.BadZipFile, NotImplementedError, RuntimeError, OSError) as error:
         raise InputError(f"{place} cannot be unpacked ({error}); unpack it by hand") from None
     return gdal_member_name(path, member), suffix, member.file_size, layer
 
 
-def _check_signature(head: bytes, suffix: str, place: str) -> None:
+def _check_head(head: bytes, suffix: str, size_bytes: int, place: str) -> None:
     """GDAL goes by content, and some of its formats point to other files or hosts."""
     signature = _SIGNATURES.get(suffix)
     if signature is None or not head.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(signature):
         raise InputError(f"{place} is not what its name says; export it again as {VECTOR_FORMATS}")
+    # GDAL would give the lost features no geometry.
+    if suffix == ".shp" and size_bytes < 2 * int.from_bytes(head[24:28], "big"):
+        raise InputError(f"{place} is cut short; copy or download it again")
 
 
 def _check_sidecars(path: Path, place: str) -> None:
@@ -264,6 +268,7 @@ def load_vector(
     """
     if isinstance(source, Path | VectorFile):
         file = open_vector(source, keys.layer, place) if isinstance(source, Path) else source
+        check_row_count(file.count, place)
         frame = file.read()
         return frame, file_crs(file, frame["geometry"].to_numpy(), keys, context)
     geometry = np.array(source.geometry.array, dtype=object)

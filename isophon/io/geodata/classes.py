@@ -35,6 +35,8 @@ def corine_numbering(values: np.ndarray) -> tuple[int, ...] | None:
     # No region has all of rice, olives and agro-forestry; a run of whole metres does.
     if np.isin(range(13, 23), classified).all():
         return None
+    if len(classified) > 1 and not np.any(classified % 10):  # as in ESA WorldCover
+        return None
     return next((c for c in (_GRID_CODES, CORINE_CODES) if np.isin(classified, c).all()), None)
 
 

@@ -82,12 +82,16 @@ def _decoded(
 ) -> Iterator[Decoded]:
     """In chunks that fit into memory."""
     step = max(min(HELD_FEATURES, _BYTES_PER_CHUNK * file.count // file.size_bytes), 100)
+    any_left, last_cause = False, ""
     for first in range(0, len(ids), step):
+        frame = file.read(ids[first : first + step])
         try:
-            frame = file.read(ids[first : first + step])
-            yield decoder.decode(frame, context if first == 0 else _later(context), file.path)
-        except NoRowsError:
-            continue
+            yield decoder.decode(frame, _later(context) if any_left else context, file.path)
+            any_left = True
+        except NoRowsError as cause:
+            last_cause = str(cause)
+    if last_cause and not any_left:
+        context.warn(last_cause)
 
 
 def _later(context: ReadContext) -> ReadContext:
@@ -172,7 +176,7 @@ def open_features(
         and (file.count > HELD_FEATURES or file.size_bytes > HELD_BYTES)
     ):
         crs = file_crs(file, file.read(limit=200)["geometry"].to_numpy(), keys, context)
-        decoder, own_bounds = Decoder(schema, keys, source.name, crs), file.bounds
+        decoder, own_bounds = Decoder(schema, keys, source.name, crs, by_window=True), file.bounds
         ids = file.ids(transform_bounds(swept.bounds, context.crs, crs))
         summary = _Summary(swept, _decoded(file, decoder, ids, context))
         bounds = site.placed(own_bounds, crs) if own_bounds else site.horizon

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 import shapely
-from affine import Affine
 
 from isophon.engine.grid import Bounds, Grid
 from isophon.engine.layers import FeatureLayer
@@ -21,8 +20,11 @@ from isophon.io.geodata.mosaic import open_mosaics
 from isophon.io.geodata.resample import NUDGE_CELLS
 from isophon.io.geodata.shapes import Rows, Schema
 from isophon.io.geodata.site import Site, grown
-from isophon.io.geometry import POLYGONS
+from isophon.io.geometry import POLYGONS, single_parts
 from isophon.io.vector import GDAL_LOCK
+
+_CLIPPED_ABOVE_VERTICES = 500
+"""Rasterio copies each vertex in Python, for each block."""
 
 _Painter = Callable[[Grid], np.ndarray | None]
 
@@ -88,12 +90,20 @@ class _Polygons:
         if not len(features):
             return None
         values = np.stack([features.columns["height_m"], features.columns["k_lin"]])
-        clipped = shapely.clip_by_rect(features.geometry, *grown(block.bounds, block.resolution_m))
         order = np.lexsort((-values[1], values[0]))
-        shapes = [(clipped[at], at + 1) for at in order[shapely.area(clipped[order]) > 0].tolist()]
+        geometry = features.geometry[order]
+        large = shapely.get_num_coordinates(geometry) > _CLIPPED_ABOVE_VERTICES
+        box = shapely.box(*grown(block.bounds, block.resolution_m))
+        geometry[large] = shapely.intersection(geometry[large], box)
+        parts, owner = single_parts(geometry)
+        is_area = shapely.get_dimensions(parts) == POLYGONS
+        shapes = list(zip(parts[is_area], (order[owner[is_area]] + 1).tolist(), strict=True))
         if not shapes:
             return None
-        nudged = block.transform * Affine.translation(NUDGE_CELLS, NUDGE_CELLS)
+        nudge_m = NUDGE_CELLS * block.resolution_m
+        nudged = replace(
+            block, origin_x=block.origin_x + nudge_m, origin_y=block.origin_y - nudge_m
+        )
         with GDAL_LOCK:
-            stand = rasterize(shapes, block.shape, transform=nudged, dtype="int32")
+            stand = rasterize(shapes, block.shape, transform=nudged.transform, dtype="int32")
         return np.pad(values.astype(np.float32), ((0, 0), (1, 0))).take(stand, axis=1)

@@ -62,7 +62,7 @@ class CanopyCells:
                 # A coarser tile fills only the share of a cell that finer ones leave unknown.
                 sums += means * np.minimum(1, (1 - sums[0]).clip(0) / means[0].clip(1e-9))
         _, wooded, height_m = sums
-        is_forest = wooded >= 0.5 - 1e-9
+        is_forest = wooded >= 0.5 - 1e-5  # cells' edges are rounded
         if not is_forest.any():
             return None
         planes = height_m / wooded.clip(0.1), np.full(block.shape, self.k_db_per_km)
@@ -92,18 +92,23 @@ def _has_default_height(section: ForestSettings) -> bool:
 
 def _kind(rasters: RasterInput, values: np.ndarray, section: ForestSettings) -> str:
     """Whole numbers can be either. Classes need a default height, and heights have open land."""
-    numbering, has_height = corine_numbering(values), _has_default_height(section)
     if np.any(values % 1):
         return "height"
+    numbering, has_open_land = corine_numbering(values), np.any(values <= 0)
+    has_corine_forest = bool(numbering) and np.isin(values, (23, 24, 25)).any()
     if numbering == CORINE_CODES:
         return "classes"
-    has_open_land = np.any(values <= 0)
-    if has_height and numbering and (rasters.is_integer or not len(values)):
-        if not has_open_land or np.isin(values, (23, 24, 25)).any():
+    if _has_default_height(section):
+        is_corine = has_corine_forest or (numbering and not has_open_land)
+        if not len(values) or (rasters.is_integer and is_corine):
             return "classes"
-    elif has_open_land or len(values) < 2 or not (rasters.is_integer or numbering):
-        if not (has_height and rasters.is_integer):
+        if not rasters.is_integer and (has_open_land or not numbering):
             return "height"
+    elif has_open_land or len(values) < 2:
+        if not (rasters.is_integer and has_corine_forest and len(values) > 4):
+            return "height"
+    elif not (rasters.is_integer or has_corine_forest):
+        return "height"
     raise InputError(
         f"{rasters.name} holds the values {some_values(values)}, which could be classes or "
         'heights. In forest, set raster = "height" for canopy heights in metres; raster = '
@@ -146,12 +151,13 @@ def _classified(
     rasters.record(
         site, raster="classes", forest_classes=some_values(values[wooded]), ranges=ranges
     )
-    if len(values) and not wooded.any():
+    if len(values) and not wooded.any() and not rasters.is_sampled:
         context.warn(
             f"{rasters.name}: forest touches no path, since none of the classes in reach "
-            f"({some_values(values)}) is one of its classes ({some_values(classes.codes)})."
+            f"({some_values(values)}) is one of its classes ({some_values(classes.codes)}). "
+            "Check forest.classes."
         )
-    elif not len(values):
+    elif not len(values) and not rasters.is_sampled:
         rasters.report_untouched(site)
     return ClassCells(rasters.mosaics, classes)
 
@@ -179,12 +185,12 @@ def _canopy(
     k_db_per_km = _default_k(section, name, site)
     context.assume(f"{name} is read as canopy heights, with forest above {section.min_height:g} m.")
     rasters.record(site, raster="height", k_lin=k_db_per_km, ranges=value_ranges(height=heights_m))
-    if len(values) and not len(heights_m):
+    if len(values) and not len(heights_m) and not rasters.is_sampled:
         context.warn(
             f"{name}: forest touches no path, since no cell in reach is above min_height. If its "
             f"values are classes, give a class table, such as {_CLASSES_EXAMPLE}."
         )
-    elif not len(values):
+    elif not len(values) and not rasters.is_sampled:
         rasters.report_untouched(site)
     cells_m = [min(mosaic.cell_sides_m(site)) for mosaic in rasters.mosaics]
     return CanopyCells(rasters.mosaics, cells_m, unit_m, section.min_height, k_db_per_km)

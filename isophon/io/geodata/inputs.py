@@ -8,9 +8,16 @@ from typing import Any
 
 from isophon.engine.settings.base import LayerSection
 from isophon.errors import InputError
+from isophon.io.archive import archive_members
 from isophon.io.context import ReadContext
 from isophon.io.files import join_path, resolve_path
 from isophon.io.vector import is_vector
+
+RASTER_DRIVERS = {
+    **dict.fromkeys((".tif", ".tiff", ".gtiff"), "GTiff"),
+    **{".asc": "AAIGrid", ".hgt": "SRTMHGT", ".xyz": "XYZ", ".img": "HFA"},
+}
+"""The name fixes the driver, since some of GDAL's formats point to other files or hosts."""
 
 # A glob such as "tiles/*" also meets the files that accompany the data.
 _COMPANIONS = (".prj", ".tfw", ".xml", ".ovr", ".msk", ".dbf", ".shx", ".cpg", ".qix", ".qml")
@@ -25,7 +32,19 @@ class Input:
 
     @property
     def is_vector(self) -> bool:
-        return is_vector(self.content)
+        # Downloads of rasters come with a tile index, or with metadata as JSON.
+        return not self.is_raster_file and is_vector(self.content)
+
+    @property
+    def is_raster_file(self) -> bool:
+        path = self.content
+        suffix = path.suffix.lower() if isinstance(path, Path) else ""
+        if suffix == ".zip":
+            return bool(archive_members(path, tuple(RASTER_DRIVERS), self.name))
+        if suffix == ".txt":  # ArcGIS names its ASCII grids so
+            with path.open("rb") as file:
+                return file.read(100).lstrip().lower().startswith(b"ncols")
+        return suffix in RASTER_DRIVERS
 
 
 def named_inputs(section: LayerSection, key: str, context: ReadContext) -> list[Input]:

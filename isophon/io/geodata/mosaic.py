@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,13 @@ from isophon.io.crs import crs_name, transform, transform_bounds
 from isophon.io.files import record_input
 from isophon.io.geodata.cache import Cache, starts
 from isophon.io.geodata.inputs import Input, joint_name
-from isophon.io.geodata.raster_files import Raster, open_rasters
-from isophon.io.geodata.site import Site, box_round, overlap
+from isophon.io.geodata.raster_files import Raster, mapped, open_rasters
+from isophon.io.geodata.site import Site, box_round, grown, overlap
 
 _OFF_LATTICE_CELLS = 0.01
 _SURVEYED_CHUNKS = 12
+_TILE_MARGIN_M = 20_000
+_SIDECARS = (".prj", ".tfw")
 
 
 class Mosaic:
@@ -34,7 +38,7 @@ class Mosaic:
     def add(self, raster: Raster, crs: str | None) -> bool:
         """False if it does not fit."""
         corners = np.array([0, raster.cols, 0]), np.array([0, 0, raster.rows])
-        cols, rows = ~self.transform * (raster.transform * corners)
+        cols, rows = mapped(~self.transform, *mapped(raster.transform, *corners))
         left, top = round(cols[0]), round(rows[0])
         off = np.abs([cols - left - corners[0], rows - top - corners[1]]).max()
         if crs != self.crs or off > _OFF_LATTICE_CELLS:
@@ -48,13 +52,14 @@ class Mosaic:
         return box_round(np.array([raster.bounds for raster in self.rasters]))
 
     def cell_sides_m(self, site: Site) -> tuple[float, float]:
-        """At the raster's middle if that is in the site's region, so that no map changes them."""
+        """In the middle of the part that lies in the site's region."""
         west, south, east, north = site.placed(self.bounds, self.crs) or site.reach
         x, y = transform(
             np.array([(west + east) / 2]), np.array([(south + north) / 2]), site.grid.crs, self.crs
         )
         step = self.transform
-        x, y = transform(x + [0, step.a, step.b], y + [0, step.d, step.e], self.crs, site.grid.crs)
+        x, y = np.add(x, [0, step.a, step.b]), np.add(y, [0, step.d, step.e])
+        x, y = transform(x, y, self.crs, site.grid.crs)
         across_m, down_m = np.hypot(x[1:] - x[0], y[1:] - y[0]).tolist()
         return across_m, down_m
 
@@ -65,7 +70,7 @@ class Mosaic:
         own = overlap(transform_bounds(bounds, grid_crs, self.crs), self.bounds)
         if own is None:
             return None
-        cols, rows = ~self.transform * (np.array(own)[[0, 2, 0, 2]], np.array(own)[[1, 1, 3, 3]])
+        cols, rows = mapped(~self.transform, *np.meshgrid(own[::2], own[1::2]))
         top, left = math.floor(rows.min()), math.floor(cols.min())
         return top, left, math.floor(rows.max()) + 1 - top, math.floor(cols.max()) + 1 - left
 
@@ -76,15 +81,13 @@ class Mosaic:
             np.copyto(out[into], self._values(*chunk)[part], where=np.isnan(out[into]))
         return out
 
-    def survey(self, site: Site) -> np.ndarray:
-        """The cells that paths can reach, flat; of a large area, a sample of them."""
+    def survey(self, site: Site) -> tuple[np.ndarray, bool]:
+        """The cells that paths can reach, flat; and whether that is only a sample of them."""
         window = self.cells_within(site.reach, site.grid.crs)
         chunks = list(self._chunks(*window)) if window else []
-        chosen = np.unique(
-            np.linspace(0, len(chunks) - 1, min(len(chunks), _SURVEYED_CHUNKS)).round()
-        )
-        parts = [self._values(*chunks[at][0])[chunks[at][2]].ravel() for at in chosen.astype(int)]
-        return np.concatenate([np.empty(0, np.float32), *parts])
+        step = len(chunks) // (_SURVEYED_CHUNKS + 1) + 1
+        parts = [self._values(*chunk)[part].ravel() for chunk, _, part in chunks[step // 2 :: step]]
+        return np.concatenate([np.empty(0, np.float32), *parts]), step > 1
 
     def _chunks(self, top: int, left: int, rows: int, cols: int) -> Iterator[tuple[Any, Any, Any]]:
         """Each chunk that meets a window, and the shared cells in the window and in the chunk."""
@@ -129,9 +132,11 @@ class RasterInput:
     bounds: Bounds | None
     """In the grid's CRS; None if that is out of the site's region."""
     surveyed: np.ndarray
-    """A sample of the cells in reach, with NaN for nodata."""
+    """Cells in reach, with NaN for nodata."""
+    is_sampled: bool
+    """Whether those are only some of them."""
 
-    @property
+    @cached_property
     def values(self) -> np.ndarray:
         return self.surveyed[~np.isnan(self.surveyed)]
 
@@ -155,21 +160,37 @@ class RasterInput:
 
 def open_mosaics(inputs: list[Input], section: LayerSection, key: str, site: Site) -> RasterInput:
     name, cache = joint_name(section, inputs), Cache()
-    rasters = [raster for one in inputs for raster in open_rasters(one, section.layer)]
+    contents = {
+        raster: one.content for one in inputs for raster in open_rasters(one, section.layer)
+    }
     mosaics: list[Mosaic] = []
-    for stated in dict.fromkeys(raster.crs for raster in rasters):
-        group = [raster for raster in rasters if raster.crs == stated]
+    for stated in dict.fromkeys(raster.crs for raster in contents):
+        group = [raster for raster in contents if raster.crs == stated]
         crs = _true_crs(group, section, name, site.context)
-        for raster in group:
+        # A whole state's tiles would take minutes to hash.
+        around = transform_bounds(grown(site.reach, _TILE_MARGIN_M), site.grid.crs, crs)
+        for raster in [one for one in group if overlap(one.bounds, around)] or group[:1]:
             if not any(mosaic.add(raster, crs) for mosaic in mosaics):
                 mosaics.append(Mosaic(raster, crs, cache))
     mosaics.sort(key=lambda mosaic: round(math.prod(mosaic.cell_sides_m(site)), 2))
     boxes = [box for mosaic in mosaics if (box := site.placed(mosaic.bounds, mosaic.crs))]
+    surveys = [mosaic.survey(site) for mosaic in mosaics[:_SURVEYED_CHUNKS]]
     return RasterInput(
-        *(name, key, [one.content for one in inputs], mosaics),
-        box_round(np.array(boxes)) if boxes else None,
-        np.concatenate([mosaic.survey(site) for mosaic in mosaics[:_SURVEYED_CHUNKS]]),
+        name=name,
+        key=key,
+        contents=_with_sidecars([contents[one] for mosaic in mosaics for one in mosaic.rasters]),
+        mosaics=mosaics,
+        bounds=box_round(np.array(boxes)) if boxes else None,
+        surveyed=np.concatenate([cells for cells, _ in surveys]),
+        is_sampled=len(surveys) < len(mosaics) or any(is_sampled for _, is_sampled in surveys),
     )
+
+
+def _with_sidecars(contents: list[Any]) -> list[Any]:
+    if not isinstance(contents[0], Path):
+        return contents
+    sidecars = [path.with_suffix(suffix) for path in contents for suffix in _SIDECARS]
+    return list(dict.fromkeys([*contents, *filter(Path.is_file, sidecars)]))
 
 
 def _true_crs(

@@ -1,6 +1,7 @@
 """One raster, from a file or a DataArray: where it lies, and its values with NaN for nodata."""
 
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,29 +10,31 @@ from typing import Any
 
 import numpy as np
 from affine import Affine
+from numpy.typing import ArrayLike
 
 from isophon.engine.grid import Bounds
 from isophon.errors import InputError
 from isophon.io.archive import archive_members, gdal_member_name
 from isophon.io.crs import parse_crs
-from isophon.io.geodata.inputs import Input
+from isophon.io.geodata.inputs import RASTER_DRIVERS, Input
 from isophon.io.vector import GDAL_LOCK, VECTOR_FORMATS
 
 MAX_TEXT_CELLS = 50_000_000
 """A grid written as text can only be read whole."""
 
-# The driver is fixed by the name, since some of GDAL's formats point to other files or hosts.
-_DRIVERS = {
-    **dict.fromkeys((".tif", ".tiff", ".gtiff"), "GTiff"),
-    **{".asc": "AAIGrid", ".hgt": "SRTMHGT", ".xyz": "XYZ", ".img": "HFA"},
-}
 _FORMATS = "GeoTIFF, ASCII grid (.asc), XYZ grid, Erdas .img or SRTM .hgt"
 _READ_WHOLE = ("AAIGrid", "XYZ", "SRTMHGT")
 _CHUNK_CELLS = 1024
 
 
+def mapped(step: Affine, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Affine 2 and 3 have no operator for this in common."""
+    x, y = np.asarray(x), np.asarray(y)
+    return step.a * x + step.b * y + step.c, step.d * x + step.e * y + step.f
+
+
 @dataclass(frozen=True, eq=False)
-class Raster:
+class Raster(ABC):
     name: str
     crs: str | None
     """As stated."""
@@ -45,13 +48,12 @@ class Raster:
 
     @property
     def bounds(self) -> Bounds:
-        corners = np.array([0, self.cols, 0, self.cols]), np.array([0, 0, self.rows, self.rows])
-        x, y = self.transform * corners
+        x, y = mapped(self.transform, [0, self.cols, 0, self.cols], [0, 0, self.rows, self.rows])
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
 
+    @abstractmethod
     def read(self, rows: slice, cols: slice) -> np.ndarray:
         """float32."""
-        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,13 +114,13 @@ def open_rasters(source: Input, layer: str | None) -> list[Raster]:
     if not isinstance(path, Path):
         return [_from_array(path, name)]
     if path.suffix.lower() == ".zip":
-        members = archive_members(path, tuple(_DRIVERS), name)
+        members = archive_members(path, tuple(RASTER_DRIVERS), name)
         found = [
             (gdal_member_name(path, one), name if len(members) == 1 else f"{name}/{one.filename}")
             for one in members
         ]
     else:
-        found = [(str(path.absolute()), name)] if path.suffix.lower() in _DRIVERS else []
+        found = [(str(path.absolute()), name)] if source.is_raster_file else []
     if not found:
         tiles = " Name its tiles by a list or a glob." if path.suffix.lower() == ".vrt" else ""
         raise InputError(
@@ -129,7 +131,7 @@ def open_rasters(source: Input, layer: str | None) -> list[Raster]:
 
 
 def _from_file(gdal_name: str, name: str, layer: str | None) -> Raster:
-    driver = _DRIVERS[Path(gdal_name).suffix.lower()]
+    driver = RASTER_DRIVERS.get(Path(gdal_name).suffix.lower(), "AAIGrid")
     with _opened(gdal_name, driver, name) as file:
         if file.transform.is_identity or not 0 < abs(file.transform.determinant) < np.inf:
             raise InputError(
@@ -148,9 +150,17 @@ def _from_file(gdal_name: str, name: str, layer: str | None) -> Raster:
         elif file.block_shapes[band - 1][1] == cols:  # strips are unpacked in their full width
             chunk_shape = max(_CHUNK_CELLS**2 // cols, 1), cols
         return _FileRaster(
-            *(name, parse_crs(file.crs, name) if file.crs else None, file.transform, rows, cols),
-            *("int" in file.dtypes[band - 1], file.units[band - 1] or "", chunk_shape),
-            *(gdal_name, driver, band),
+            name=name,
+            crs=parse_crs(file.crs, name) if file.crs else None,
+            transform=file.transform,
+            rows=rows,
+            cols=cols,
+            is_integer="int" in file.dtypes[band - 1],
+            unit=file.units[band - 1] or "",
+            chunk_shape=chunk_shape,
+            gdal_name=gdal_name,
+            driver=driver,
+            band=band,
         )
 
 
@@ -184,10 +194,18 @@ def _from_array(data: Any, name: str) -> Raster:
     stated = data.rio.crs or (None if axes == pairs[0] else "EPSG:4326")
     values, attrs = data.transpose(*axes).to_numpy(), data.attrs
     return _ArrayRaster(
-        *(name, parse_crs(stated, name) if stated else None, Affine(across, 0, left, 0, down, top)),
-        *(*values.shape, values.dtype.kind != "f", str(attrs.get("units", ""))),
-        *((_CHUNK_CELLS, _CHUNK_CELLS), values, data.rio.nodata),
-        *(attrs.get("scale_factor", 1), attrs.get("add_offset", 0)),
+        name=name,
+        crs=parse_crs(stated, name) if stated else None,
+        transform=Affine(across, 0, left, 0, down, top),
+        rows=values.shape[0],
+        cols=values.shape[1],
+        is_integer=values.dtype.kind != "f",
+        unit=str(attrs.get("units", "")),
+        chunk_shape=(_CHUNK_CELLS, _CHUNK_CELLS),
+        values=values,
+        nodata=data.rio.nodata,
+        scale=attrs.get("scale_factor", 1),
+        offset=attrs.get("add_offset", 0),
     )
 
 

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from isophon.engine.grid import Grid
 from isophon.io.crs import transform
 from isophon.io.geodata.mosaic import Mosaic
+from isophon.io.geodata.raster_files import mapped
 
 NUDGE_CELLS = 1e-6
 """A centre on an edge belongs to what lies east or south of it."""
@@ -26,8 +28,9 @@ def _positions(mosaic: Mosaic, x: np.ndarray, y: np.ndarray, crs: str | None) ->
     """
 
     def exact(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        x, y = np.meshgrid(x, y)
         with np.errstate(invalid="ignore"):
-            cols, rows = ~mosaic.transform * transform(*np.meshgrid(x, y), crs, mosaic.crs)
+            cols, rows = mapped(~mosaic.transform, *transform(x, y, crs, mosaic.crs))
         return np.stack([rows, cols])
 
     if mosaic.crs == crs or min(len(x), len(y)) < 2 * _KNOT_CELLS:
@@ -120,10 +123,7 @@ def area_means(mosaic: Mosaic, window: Grid, cell_m: float, planes_of: Cleaner) 
         top, left = math.floor(rows.min()), math.floor(cols.min())
         cells = mosaic.read(top, left, math.ceil(rows.max()) - top, math.ceil(cols.max()) - left)
         return _means_between(_means_between(planes_of(cells), rows - top, 1), cols - left, 2)
-    fine = Grid(
-        *(window.crs, window.origin_x, window.origin_y, window.resolution_m / samples),
-        *(samples * count for count in (*window.shape, window.first_row, window.first_col)),
-    )
+    fine = replace(window, resolution_m=window.resolution_m / samples).covering(window.bounds)
     planes = planes_of(nearest(mosaic, fine))
     return planes.reshape(-1, window.rows, samples, window.cols, samples).mean((2, 4), float)
 

@@ -26,6 +26,7 @@ from isophon.io.geometry import (
     single_parts,
 )
 from isophon.io.table import Table, table_from_frame
+from isophon.io.table_keys import NoRowsError
 from isophon.io.vector import reproject
 
 _IDS_SHOWN = 10
@@ -78,13 +79,17 @@ class Decoder:
     keys: LayerKeys
     name: str
     crs: str | None
+    by_window: bool = False
 
     def decode(self, frame: pd.DataFrame, context: ReadContext, content: Any = None) -> Decoded:
         """`frame` is as `vector.load_vector` gives it."""
         schema = self.schema
         table = table_from_frame(
             _with_osm_tags(frame.drop(columns="geometry")),
-            *(schema.columns, context, schema.key, self.keys),
+            schema.columns,
+            context,
+            schema.key,
+            self.keys,
             name=self.name,
             content=content,
             row_noun="feature",
@@ -94,6 +99,8 @@ class Decoder:
         parts, owner = self._parts(rows)
         rows.used[owner] = True
         values = schema.read_values(rows) if len(parts) else {}
+        if self.by_window and "skip" in self.keys.bad_rows and table.faulty.all():
+            raise NoRowsError(f"{self.name}: every feature in reach is faulty, and is skipped.")
         keep = (table.finish() & values.pop("keep", True))[owner]
         ids = frame.index.to_numpy()[table.positions][owner]
         order = np.column_stack([ids, np.arange(len(owner)) - np.searchsorted(owner, owner)])
@@ -105,7 +112,8 @@ class Decoder:
         kinds, absent = self.schema.kinds, is_absent(rows.geometry)
         rows.warn(absent, "left out for want of a geometry")
         placed = ~absent & ~self._reject_misplaced(rows, ~absent)
-        parts, owner = single_parts(np.where(placed, rows.geometry, None))
+        parts, owner = single_parts(rows.geometry[placed])
+        owner = np.flatnonzero(placed)[owner]
         parts, owner = _as_kind(
             parts if self.schema.has_z else shapely.force_2d(parts), owner, kinds
         )

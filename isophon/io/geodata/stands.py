@@ -24,7 +24,7 @@ _TYPES = {
     **K_DB_PER_KM,
     **{word: K_DB_PER_KM[kind] for kind, words in _WORDS.items() for word in words},
     **{f"{kind} forest": K_DB_PER_KM[kind] for kind in K_DB_PER_KM},
-    **dict.fromkeys(map(str, CORINE_CODES), _NO_FOREST),
+    **dict.fromkeys(("open", "no forest", "kein Wald", *map(str, CORINE_CODES)), _NO_FOREST),
     **{str(code): K_DB_PER_KM[kind] for code, kind in CORINE_TYPES.items()},
     **{str(23 + at): K_DB_PER_KM[kind] for at, kind in enumerate(CORINE_TYPES.values())},
 }
@@ -38,12 +38,10 @@ COLUMNS = (
     Column(
         "height",
         ("Höhe", "Bestandshöhe", "Bestandeshöhe", "Baumhöhe", "stand height", "tree height", "h"),
-        *(
-            METRES,
-            0,
-            MAX_HEIGHT_M,
-            f"Give the trees' height above ground, up to {MAX_HEIGHT_M:g} m",
-        ),
+        METRES,
+        low=0,
+        high=MAX_HEIGHT_M,
+        remedy=f"Give the trees' height above ground, up to {MAX_HEIGHT_M:g} m",
     ),
     Column("k_lin", ("k", "Dämpfung"), DECIBELS_PER_KM, 0, 1000),
     Column("type", ("Typ", "Waldtyp", "Waldart", "Bestandstyp", "forest type")),

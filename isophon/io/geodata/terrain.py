@@ -27,7 +27,7 @@ WINDOW_CELLS = 36_000_000
 MAX_WINDOW_CELLS = 150_000_000
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
-_FOOT_SPELLINGS = dict.fromkeys(("foot", "ussurveyfoot", "us-ft", "ftus"), METRES["ft"])
+_UNITS_M = {**METRES, **dict.fromkeys(("foot", "ussurveyfoot", "us-ft", "ftus"), METRES["ft"])}
 _HALVED_ABOVE_M = 10
 _SUSPECT_CLIFF_M = 100
 
@@ -55,7 +55,7 @@ def read_terrain(section: TerrainSettings, site: Site) -> TerrainCells:
 
 def _is_table(source: Input) -> bool:
     if isinstance(source.content, Path):
-        return source.content.suffix.lower() in _TABLE_SUFFIXES
+        return source.content.suffix.lower() in _TABLE_SUFFIXES and not source.is_raster_file
     return hasattr(source.content, "columns") or isinstance(source.content, list | dict)
 
 
@@ -123,7 +123,7 @@ def _from_rasters(rasters: RasterInput, section: TerrainSettings, site: Site) ->
 
 def _unit_m(mosaic: Mosaic, name: str, section: TerrainSettings, site: Site) -> float:
     first = mosaic.rasters[0]
-    stated = (METRES | _FOOT_SPELLINGS).get(section.unit or unit_key(first.unit))
+    stated = _UNITS_M.get(section.unit or unit_key(first.unit))
     return stated or elevation_unit_m(first.crs or mosaic.crs, name, site.context, "terrain.unit")
 
 

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import shapely
-from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import Delaunay, QhullError, cKDTree
 
 from isophon.engine.grid import Grid
@@ -14,8 +13,9 @@ from isophon.io.geodata.site import box_round
 
 _CELL_SIZES_M = (0.25, 0.5, 1, 2, 5, 10, 20, 50, 100)
 _AMPLE_CELLS = 1_000_000
-_MAX_HALVINGS = 10
+_MAX_REFINEMENTS = 3
 _CONFLICT_M = 0.5
+_SLACK_CELLS = 1e-7
 
 
 class Surface:
@@ -33,24 +33,61 @@ class Surface:
             triangles, xyz = _conforming(xyz, edges, self.cell_m)
         except QhullError:
             raise too_few from None
-        self._elevation_m = LinearNDInterpolator(triangles, xyz[:, 2])
-        self._elevation_m(xyz[:1, :2])  # fills SciPy's lazy tables before threads share them
-        hull = shapely.convex_hull(shapely.multipoints(xyz[np.unique(triangles.convex_hull), :2]))
-        self._inner_hull = shapely.buffer(hull, -1e-6, join_style="mitre")
+        self._xyz, self._triangles = xyz, triangles.simplices
+        corners = xyz[triangles.simplices, :2]
+        self._low, self._high = corners.min(axis=1), corners.max(axis=1)
+        self._rim = shapely.linestrings(xyz[triangles.convex_hull])
 
     def __call__(self, block: Grid) -> np.ndarray | None:
+        x, y = block.x - self._origin[0], block.y - self._origin[1]
+        near = (self._high >= (x[0], y[-1])) & (self._low <= (x[-1], y[0]))
+        corners = self._xyz[self._triangles[near[:, 0] & near[:, 1]]]
+        corners[..., :2] = (corners[..., :2] - (x[0], y[0])) * [1, -1] / block.resolution_m
+        elevation_m = _painted(corners, block.shape)
+        self._extend_rim(elevation_m, x, y, 1.5 * block.resolution_m)
+        return None if np.isnan(elevation_m).all() else elevation_m[np.newaxis]
+
+    def _extend_rim(
+        self, elevation_m: np.ndarray, x: np.ndarray, y: np.ndarray, by_m: float
+    ) -> None:
         """Nodes just outside take the rim's elevation, so that no point inside lies in a void."""
-        x, y = np.meshgrid(block.x - self._origin[0], block.y - self._origin[1])
-        rim = shapely.buffer(self._inner_hull, 1.5 * block.resolution_m)
-        near = shapely.contains_xy(rim, x, y)
-        if not near.any():
-            return None
-        elevation_m = np.full(block.shape, np.nan)
-        elevation_m[near] = self._elevation_m(x[near], y[near])
-        outside = near & np.isnan(elevation_m)
-        ways = shapely.shortest_line(self._inner_hull, shapely.points(x[outside], y[outside]))
-        elevation_m[outside] = self._elevation_m(shapely.get_coordinates(ways)[::2])
-        return elevation_m[np.newaxis].astype(np.float32)
+        rows, cols = np.nonzero(np.isnan(elevation_m))
+        if len(rows):
+            hull = shapely.convex_hull(shapely.multilinestrings(self._rim))
+            near = shapely.contains_xy(shapely.buffer(hull, by_m), x[cols], y[rows])
+            nodes = shapely.points(x[cols[near]], y[rows[near]])
+            sides = self._rim[shapely.STRtree(self._rim).nearest(nodes)]
+            feet = shapely.line_interpolate_point(sides, shapely.line_locate_point(sides, nodes))
+            elevation_m[rows[near], cols[near]] = shapely.get_z(feet)
+
+
+def _painted(corners: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """The nodes under triangles, given as (triangle, corner, column row z), one row at a time."""
+    corners = np.take_along_axis(corners, corners[..., 1:2].argsort(axis=1), axis=1)
+    triangle, row = _whole_numbers(corners[:, 0, 1], corners[:, 2, 1], shape[0])
+    top, middle, bottom = corners[triangle].transpose(1, 0, 2)
+    is_upper = ((row < middle[:, 1]) | (middle[:, 1] == bottom[:, 1]))[:, np.newaxis]
+    one = _point_at(top, bottom, 1, row)
+    other = _point_at(np.where(is_upper, top, middle), np.where(is_upper, middle, bottom), 1, row)
+    span, col = _whole_numbers(np.minimum(one, other)[:, 0], np.maximum(one, other)[:, 0], shape[1])
+    elevation_m = np.full(shape, np.nan, np.float32)
+    elevation_m[row[span], col] = _point_at(one[span], other[span], 0, col)[:, 2]
+    return elevation_m
+
+
+def _whole_numbers(low: np.ndarray, high: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Those from 0 to count - 1 within each range, and before them the range of each."""
+    first = np.ceil(low - _SLACK_CELLS).clip(0, count).astype(int)
+    lengths = (np.floor(high + _SLACK_CELLS).clip(-1, count - 1).astype(int) + 1 - first).clip(0)
+    owner = np.repeat(np.arange(len(low)), lengths)
+    return owner, np.arange(len(owner)) + (first + lengths - np.cumsum(lengths))[owner]
+
+
+def _point_at(start: np.ndarray, end: np.ndarray, axis: int, value: np.ndarray) -> np.ndarray:
+    """On each segment, where the coordinate `axis` has the value."""
+    step = end - start
+    share = (value - start[:, axis]) / np.where(step[:, axis] == 0, np.inf, step[:, axis])
+    return start + share.clip(0, 1)[:, np.newaxis] * step
 
 
 def _distinct(
@@ -77,25 +114,23 @@ def _cell_size_m(xy: np.ndarray) -> float:
 
 
 def _conforming(xyz: np.ndarray, edges: np.ndarray, cell_m: float) -> tuple[Delaunay, np.ndarray]:
-    """Halve the lines that triangles cut across, until none longer than two cells is left."""
+    """Where triangles cut across a line, give it a point in every other cell and start again."""
     triangles = Delaunay(xyz[:, :2])
-    for _ in range(_MAX_HALVINGS):
-        ends = xyz[edges]
-        is_long = np.hypot(*(ends[:, 0, :2] - ends[:, 1, :2]).T) > 2 * cell_m
-        edges, ends = edges[is_long], ends[is_long]
-        if not len(edges):
-            break
+    edges = edges[np.hypot(*(xyz[edges[:, 0], :2] - xyz[edges[:, 1], :2]).T) > 2 * cell_m]
+    for _ in range(_MAX_REFINEMENTS):
         corners = triangles.simplices.astype(np.int64)
-        sides = np.stack([corners, np.roll(corners, 1, axis=1)], axis=-1).reshape(-1, 2)
-        cut = ~np.isin(_edge_ids(edges), _edge_ids(sides))
+        sides = np.sort(_edge_ids(corners, np.roll(corners, 1, axis=1)), axis=None)
+        wanted = _edge_ids(*edges.T)
+        cut = sides.take(np.searchsorted(sides, wanted), mode="clip") != wanted
         if not cut.any():
             break
-        middles = len(xyz) + np.arange(cut.sum())
-        halves = [np.column_stack([end, middles]) for end in edges[cut].T]
-        xyz, edges = np.vstack([xyz, ends[cut].mean(axis=1)]), np.vstack([edges[~cut], *halves])
+        lines = shapely.segmentize(shapely.linestrings(xyz[edges[cut]]), 2 * cell_m)
+        points, line = shapely.get_coordinates(lines, include_z=True, return_index=True)
+        is_inner = (np.diff(line, prepend=-1) == 0) & (np.diff(line, append=-1) == 0)
+        xyz, edges = np.vstack([xyz, points[is_inner]]), edges[~cut]
         triangles = Delaunay(xyz[:, :2])
     return triangles, xyz
 
 
-def _edge_ids(edges: np.ndarray) -> np.ndarray:
-    return edges.min(axis=1) << 32 | edges.max(axis=1)
+def _edge_ids(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.minimum(one, other) << 32 | np.maximum(one, other)

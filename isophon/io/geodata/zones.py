@@ -1,6 +1,7 @@
 """Ground zones from polygons or a raster, and the zoning plan."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import shapely
@@ -25,6 +26,7 @@ from isophon.io.geodata.classes import (
 from isophon.io.geodata.features import HeldFeatures, joined, open_features
 from isophon.io.geodata.inputs import named_inputs, only_one, only_vector
 from isophon.io.geodata.mosaic import Mosaic, RasterInput, open_mosaics
+from isophon.io.geodata.raster_files import mapped
 from isophon.io.geodata.shapes import Rows, Schema
 from isophon.io.geodata.site import Site
 from isophon.io.geometry import POLYGONS
@@ -40,7 +42,10 @@ CORINE_G = {code: 0.0 if code in _HARD else 0.5 if code in _MIXED else 1.0 for c
 _G = Column(
     "g",
     ("ground_factor", "Bodenfaktor"),
-    *(SHARE, 0, 1, "Give a G from 0 (hard ground) to 1 (porous ground)"),
+    SHARE,
+    0,
+    1,
+    "Give a G from 0 (hard ground) to 1 (porous ground)",
 )
 _CORINE = Column("corine", CORINE_HEADERS, first_wins=True)
 
@@ -94,7 +99,7 @@ def _from_rasters(rasters: RasterInput, section: GroundSettings, site: Site) -> 
         report = context.warn if np.isnan(g).all() else context.assume
         report(f"{rasters.name}: the classes {some_values(values[np.isnan(g)])} get ground_factor.")
     rasters.record(site, ranges=value_ranges(g=g))
-    if not len(values):
+    if not len(values) and not rasters.is_sampled:
         rasters.report_untouched(site)
     return _RasterZones(rasters.mosaics, classes, rasters.bounds or site.reach, site.grid.crs)
 
@@ -153,6 +158,6 @@ class _RasterZones:
         if mosaic.crs != self.grid_crs:
             # Neighbours stay tight only if they bend at the same vertices.
             geometry = shapely.segmentize(geometry, 1.0)
-        geometry = shapely.transform(geometry, lambda at: np.column_stack(mosaic.transform * at.T))
+        geometry = shapely.transform(geometry, partial(mapped, mosaic.transform), interleaved=False)
         values = np.round(np.array([value for _, value in traced], float), 6)
         return HeldFeatures(Features(reproject(geometry, mosaic.crs, self.grid_crs), {"g": values}))
