@@ -19,6 +19,7 @@ from isophon.engine.tile_sources import TileSources
 from isophon.kernels.terms import SCATTER
 
 _LARGEST_WINDOW_CELLS = 640  # along a side; a larger one would leave the cache
+_LARGEST_WINDOW_TERRAIN_CELLS = 4096
 _FLOAT32_RANGE = 1e-33
 _PLAIN_PAIRS_AT_ONCE = 100_000
 _PIECES_PER_SOURCE = 300
@@ -35,25 +36,34 @@ class Mapper:
         self._index = SourceIndex(scenario.sources, self._plain.terms.range_m)
         self._needs_cells = ~self._index.is_point | (scenario.sources.directivity >= 0)
         self._needs_cells |= self._plain.forest is not None or not self._plain.is_open
-        self._check_forest_windows()
+        self._largest_window = _LARGEST_WINDOW_CELLS
+        if scenario.terrain is not None:
+            side_m = _LARGEST_WINDOW_TERRAIN_CELLS * scenario.terrain.extent.resolution_m
+            cells = max(int(side_m / scenario.grid.resolution_m), 1)
+            self._largest_window = min(cells, _LARGEST_WINDOW_CELLS)
+        self._check_windows()
 
-    def _check_forest_windows(self) -> None:
+    def _check_windows(self) -> None:
         """The longest paths end in the map's corners: refuse them now, not hours into a run."""
-        grid, forest = self._scenario.grid, self._plain.forest
-        if forest is None:
-            return
+        grid, forest, terrain = self._scenario.grid, self._plain.forest, self._scenario.terrain
         for row in (0, grid.rows - 1):
             for col in (0, grid.cols - 1):
                 corner = grid.window(grid.first_row + row, grid.first_col + col, 1, 1)
-                if len(near := self._index.near(corner)):
+                if not len(near := self._index.near(corner)):
+                    continue
+                if forest is not None:
                     forest.window(self._index.reach(corner, near))
+                if terrain is not None:
+                    from isophon.engine.terrain import relief_window
+
+                    relief_window(terrain, self._index.reach(corner, near))
 
     def pair_estimates(self, tiles: list[Grid]) -> np.ndarray:
         """0 only for a tile with no source in range."""
         return self._index.pair_estimates(tiles)
 
     def compute(self, window: Grid) -> TileResult:
-        if max(window.shape) > _LARGEST_WINDOW_CELLS:
+        if max(window.shape) > self._largest_window:
             return self._compute_in_parts(window)
         near = self._index.near(window)
         if not len(near):
@@ -72,7 +82,7 @@ class Mapper:
 
     def _compute_in_parts(self, window: Grid) -> TileResult:
         layers, counts = {name: blank(name, window) for name in self._layers}, Counter[str]()
-        for part in window.tiles(512):
+        for part in window.tiles(min(self._largest_window, 512)):
             result = self.compute(part)
             counts.update(result.counts)
             for name, values in result.layers.items():

@@ -8,8 +8,9 @@ from isophon.engine.grid import Bounds, Grid
 from isophon.engine.paths import Emitter, Pairs, Paths
 from isophon.engine.result import Flag
 from isophon.engine.scenario import Scenario
+from isophon.engine.sightlines import sightlines
 from isophon.engine.site_model import DIRECT, SiteModel
-from isophon.engine.terrain import elevations_on, require_ground_under, sightlines
+from isophon.engine.terrain import elevations_on, require_ground_under
 from isophon.kernels.band_energy import Cells, fill_band_energy, fill_top_shares
 from isophon.kernels.bands import BAND_COUNT
 from isophon.kernels.ground import ALTERNATIVE
@@ -70,7 +71,6 @@ class SiteTile:
                 emitter,
                 part,
                 self._height_m,
-                edition=around.screening_edition,
                 with_area=with_area,
             )
             area_m2 = lines.area_m2.reshape(-1) if with_area else _NO_AREA

@@ -1,40 +1,45 @@
-"""The terrain layer as kernels need it: windows, elevations, and the view from one emitter."""
+"""The terrain layer as kernels need it: windows of it, and the ground under points and sources."""
 
 import numpy as np
+import shapely
 
-from isophon.engine.grid import Bounds
+from isophon.engine.grid import Bounds, Grid
 from isophon.engine.layers import TerrainLayer
 from isophon.engine.sources import Sources
-from isophon.engine.terrain_fan import WIDEST_PATCH_CELLS
-from isophon.engine.terrain_fan import sightlines as sightlines
 from isophon.errors import InputError
-from isophon.kernels.terrain import Relief, fill_elevations
+from isophon.kernels.terrain import END_GAP_CELLS, Relief, fill_elevations
 
-VOID_BORDER_CELLS = 2
-"""Round each relief, so that the fan can clamp an index instead of testing it."""
-_MARGIN_CELLS = 2 * WIDEST_PATCH_CELLS + 4
+MAX_WINDOW_CELLS = 100_000_000
+_MARGIN_CELLS = 2
 _BLOCK_CELLS = 512
 _SOURCES_NAMED = 5
 
 
-def read_relief(layer: TerrainLayer, bounds: Bounds) -> Relief:
-    """All that any path within the bounds can touch."""
+def relief_window(layer: TerrainLayer, bounds: Bounds) -> Grid:
+    """The cells that paths within the bounds can touch, and a margin; of size 0 if none."""
     extent = layer.extent
-    window = extent.covering(bounds, _MARGIN_CELLS).intersection(extent)
-    if window.size:
-        elevation_m = layer.read(window)
+    with_margin = extent.covering(extent.bounds, _MARGIN_CELLS)
+    window = extent.covering(bounds, _MARGIN_CELLS).intersection(with_margin)
+    if window.size > MAX_WINDOW_CELLS:
+        raise InputError(
+            f"The paths to one part of the map run over {window.cols:,} x {window.rows:,} cells "
+            f"of terrain, and the limit is {MAX_WINDOW_CELLS:,}. Set propagation.max_distance, "
+            f"or a terrain.resolution coarser than {extent.resolution_m:g} m."
+        )
+    return window
+
+
+def read_relief(layer: TerrainLayer, bounds: Bounds) -> Relief:
+    window = relief_window(layer, bounds)
+    known = window.intersection(layer.extent)
+    if known.size and known == window:
+        elevation_m = np.ascontiguousarray(layer.read(window), np.float32)
     else:
-        elevation_m = np.full((1, 1), np.nan, np.float32)
-    return Relief(
-        np.pad(
-            np.ascontiguousarray(elevation_m, np.float32), VOID_BORDER_CELLS, constant_values=np.nan
-        ),
-        float(window.origin_x),
-        float(window.origin_y),
-        float(window.resolution_m),
-        int(window.first_row) - VOID_BORDER_CELLS,
-        int(window.first_col) - VOID_BORDER_CELLS,
-    )
+        elevation_m = np.full(window.shape if window.size else (1, 1), np.nan, np.float32)
+        if known.size:
+            elevation_m[window.slices(known)] = layer.read(known)
+    lattice = float(window.origin_x), float(window.origin_y), float(window.resolution_m)
+    return Relief(elevation_m, *lattice, int(window.first_row), int(window.first_col))
 
 
 def elevations_on(relief: Relief, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -82,4 +87,26 @@ def require_ground_under(
 
 def check_sources_on_terrain(layer: TerrainLayer, sources: Sources) -> None:
     """Refuse, before any work, a source that stands on a void or beyond the terrain."""
-    require_ground_under(layer, sources, np.arange(len(sources)), sources.x, sources.y)
+    x, y = sources.x.copy(), sources.y.copy()
+    shapes = np.flatnonzero(~shapely.is_missing(sources.geometry))
+    for index in shapes:
+        x[index], y[index] = _point_to_test(layer, sources.geometry[index])
+    require_ground_under(layer, sources, np.arange(len(sources)), x, y)
+
+
+def _point_to_test(layer: TerrainLayer, shape: shapely.Geometry) -> tuple[float, float]:
+    """A point of a line or an area that lies on a void, if any does."""
+    extent, vertices = layer.extent, shapely.get_coordinates(shape)
+    beyond = ~shapely.intersects_xy(shapely.box(*extent.bounds), *vertices.T)
+    if beyond.any():
+        return tuple(vertices[beyond][0])
+    half_m = (0.5 - 2 * END_GAP_CELLS) * extent.resolution_m  # a void's edge is known ground
+    for block in extent.covering(shape.bounds).intersection(extent).tiles(_BLOCK_CELLS):
+        if not shape.intersects(shapely.box(*block.bounds)):
+            continue
+        row, col = np.nonzero(np.isnan(layer.read(block)))
+        x, y = block.x[col], block.y[row]
+        voids = shapely.box(x - half_m, y - half_m, x + half_m, y + half_m)
+        if len(met := shapely.STRtree(voids).query(shape, predicate="intersects")):
+            return shape.intersection(voids[met.min()]).representative_point().coords[0]
+    return tuple(vertices[0])

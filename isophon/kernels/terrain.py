@@ -40,11 +40,20 @@ def node_m(relief: Relief, row: int, col: int) -> float:
 
 
 @formula
+def void_edge(second_m: float) -> float:
+    """The share of the way between a known node and a void one at which their cells meet.
+
+    The edge itself is known, whichever way it is looked at and rounded.
+    """
+    return 0.5 + END_GAP_CELLS if math.isnan(second_m) else 0.5 - END_GAP_CELLS
+
+
+@formula
 def between_m(first_m: float, second_m: float, share: float) -> float:
     """Linear between two nodes. Next to a void, a node holds up to the edge of its own cell."""
     blend_m = first_m + share * (second_m - first_m)
     if math.isnan(blend_m):
-        return first_m if share < 0.5 else second_m
+        return first_m if share < void_edge(second_m) else second_m
     return blend_m
 
 
@@ -56,7 +65,7 @@ def _on_column(relief: Relief, row: float, col: int) -> float:
 
 @kernel
 def elevation_at(relief: Relief, x: float, y: float) -> float:
-    """Bilinear between the nodes; NaN exactly where the point's own cell is void."""
+    """Bilinear between the nodes; NaN where the point's own cell is void."""
     row, col = lattice_position(relief, x, y)
     left = math.floor(col)
     return between_m(_on_column(relief, row, left), _on_column(relief, row, left + 1), col - left)

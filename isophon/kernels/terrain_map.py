@@ -1,4 +1,4 @@
-"""The terrain between one emitter and the cells of a map, by a profile for each cell."""
+"""The terrain between one emitter and the cells of a map, one profile after the other."""
 
 import math
 from typing import NamedTuple
@@ -25,7 +25,7 @@ class Sightlines(NamedTuple):
 
 
 @kernel
-def fill_exact_sightlines(
+def fill_plain_sightlines(
     relief: Relief,
     source: tuple[float, float, float],
     x: np.ndarray,

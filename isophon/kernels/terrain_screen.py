@@ -72,27 +72,29 @@ def terrain_screen(
 ) -> Screen:
     """The screening by terrain alone. It overwrites the profile."""
     hs_m, hr_m = max(hs_m, LEAST_HEIGHT_M), max(hr_m, LEAST_HEIGHT_M)
-    count = keep_upper_hull(along_m, ground_m, count)
     dp_m, source_m, receiver_m = along_m[count - 1], ground_m[0] + hs_m, ground_m[count - 1] + hr_m
     d_m = math.hypot(dp_m, receiver_m - source_m)
 
-    nearest = Screen(d_m, 0.0, 0.0, -math.inf, 0.0)
-    weight, blocked = 0.0, False
+    edge, edge_share, least_detour, weight, blocked = 0, 1.0, math.inf, 0.0, False
     for point in range(1, count - 1):
         share = along_m[point] / dp_m
         clearance_m = source_m + share * (receiver_m - source_m) - ground_m[point]
         blocked |= clearance_m < 0.0
         own_weight = edge_weight(1.0 - clearance_m / (hs_m + share * (hr_m - hs_m)))
         if own_weight > 0.0:
-            dss_m = math.hypot(along_m[point], ground_m[point] - source_m)
-            dsr_m = math.hypot(dp_m - along_m[point], ground_m[point] - receiver_m)
-            z_m = min(0.0, d_m - dss_m - dsr_m) / own_weight
+            # Near the ray, -z is proportional to this before the weight.
+            detour = clearance_m * clearance_m / (share * (1.0 - share) * own_weight)
             weight = max(weight, own_weight)
-            if z_m > nearest.z_m:
-                nearest = Screen(dss_m, 0.0, dsr_m, z_m, 0.0)
+            if detour < least_detour:
+                edge, edge_share, least_detour = point, own_weight, detour
+    if weight == 0.0:
+        return Screen(0.0, 0.0, d_m, 0.0, 0.0)
     if not blocked:
-        z_m = nearest.z_m * weight if weight > 0.0 else 0.0
-        return Screen(nearest.dss_m, 0.0, nearest.dsr_m, z_m, weight)
+        dss_m = math.hypot(along_m[edge], ground_m[edge] - source_m)
+        dsr_m = math.hypot(dp_m - along_m[edge], ground_m[edge] - receiver_m)
+        return Screen(
+            dss_m, 0.0, dsr_m, min(0.0, d_m - dss_m - dsr_m) * weight / edge_share, weight
+        )
 
     ground_m[0], ground_m[count - 1] = source_m, receiver_m
     last = keep_upper_hull(along_m, ground_m, count) - 2
