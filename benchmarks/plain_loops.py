@@ -30,6 +30,12 @@ def _top_m(gap_m: float) -> float:
 
 
 @_plain
+def _stronger(best: tuple[float, float], above_m: float, gap_m: float) -> tuple[float, float]:
+    own = above_m / max(_top_m(gap_m), above_m), above_m
+    return own if own > best else best
+
+
+@_plain
 def forest_db(
     canopy: np.ndarray,
     cell_m: float,
@@ -37,7 +43,7 @@ def forest_db(
     hs_m: float,
     hr_m: float,
 ) -> float:
-    """The sector model with its defaults. `canopy` is (row, col, height and K); the ray is in cells."""
+    """The sector model with its defaults. `canopy` is (row, col, height and K); `ray` in cells."""
     col, row, run, fall = math.floor(ray[0]), math.floor(ray[1]), ray[2] - ray[0], ray[3] - ray[1]
     dp_m = math.hypot(run, fall) * cell_m
     col_step, row_step = (1 if run > 0 else -1), (1 if fall > 0 else -1)
@@ -60,16 +66,12 @@ def forest_db(
             receiver_loss += max(height_m - hr_m, 0.0) * own
         if height_m != last_m:
             if height_m > hs_m:
-                source = max(
-                    source, (min((height_m - hs_m) / abs(_top_m(at_m)), 1.0), height_m - hs_m)
-                )
+                source = _stronger(source, height_m - hs_m, at_m)
             if last_m > hr_m:
-                receiver = max(
-                    receiver, (min((last_m - hr_m) / _top_m(dp_m - at_m), 1.0), last_m - hr_m)
-                )
+                receiver = _stronger(receiver, last_m - hr_m, dp_m - at_m)
         at_m, last_m = end_m, height_m
     if last_m > hr_m:
-        receiver = max(receiver, (1.0, last_m - hr_m))
+        receiver = _stronger(receiver, last_m - hr_m, 0.0)
     (share, above_m), weighted = (
         (source, source_loss) if source[0] >= receiver[0] else (receiver, receiver_loss)
     )
@@ -91,7 +93,7 @@ def levels_db(
 ) -> np.ndarray:
     """(period, receiver). Sources are rows of (x, y, height, convergence); receivers are 4 m high.
 
-    `c0_db` is (period, step of true bearing), or empty for no Cmet; `canopy` is empty for no forest.
+    `c0_db` is (period, step of true bearing), or empty for no Cmet; `canopy` may be empty too.
     `lattice` is the canopy's west, north and cell size.
     """
     energy, agr_db, hr_m = np.zeros((2, len(receivers))), np.empty(8), 4.0

@@ -1,4 +1,4 @@
-"""The scenarios that the benchmarks time: generated ones, and real ones where the data is at hand."""
+"""The scenarios that the benchmarks time: generated ones, and real ones where data is at hand."""
 
 import os
 from pathlib import Path

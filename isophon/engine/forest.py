@@ -56,8 +56,8 @@ class Forest:
         else:
             height_m = k_db_per_km = np.zeros((1, 1), np.float32)
         return Canopy(
-            np.require(height_m, np.float32, "CW"),
-            np.require(k_db_per_km, np.float32, "CW"),
+            np.require(height_m, np.float32, ["C", "W"]),
+            np.require(k_db_per_km, np.float32, ["C", "W"]),
             window.first_row,
             window.first_col,
             self._cell_ticks,

@@ -33,7 +33,7 @@ class SourceIndex:
         own, boxes = np.array(window.bounds), self._boxes[near]
         low = np.maximum(boxes[:, :2].min(axis=0), own[:2] - self._range_m)
         high = np.minimum(boxes[:, 2:].max(axis=0), own[2:] + self._range_m)
-        west, south, east, north = *np.minimum(low, own[:2]), *np.maximum(high, own[2:])
+        (west, south), (east, north) = np.minimum(low, own[:2]), np.maximum(high, own[2:])
         return float(west), float(south), float(east), float(north)
 
     def pair_estimates(self, tiles: list[Grid]) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The weather as the engine needs it: C0 and sigma as functions of the bearing."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -23,7 +24,7 @@ class C0Curve(Protocol):
         """(period, bearing), before `C0_LIMIT_DB` applies."""
 
 
-class SigmaCurve(Protocol):
+class SigmaCurve(Hashable, Protocol):
     def sigma_db(self, bearing_deg: np.ndarray) -> np.ndarray:
         """(period, bearing). Its square is smooth all round."""
 

@@ -1,43 +1,49 @@
 """The sector model for a beam: the receivers of one wedge, tested together against each crossing.
 
-A crossing is a face or a corner at which the stand changes. Whether a ray meets it follows from
-whole numbers, by the very rule of the plain march, so no ray slips between two faces. Lengths
-need no sections: a weighted length is w(start) dp + the sum of (w_after - w_before) (dp - s).
+Lengths need no sections: a weighted length is w(start) dp + the sum of
+(w_after - w_before) (dp - s) over the crossings, each at a distance s.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
+from isophon.kernels.crossings import Crossing, Stand, crossing_at
 from isophon.kernels.forest import Sector, sector_top_m
 from isophon.kernels.jit import inline
 from isophon.kernels.vector_math import OCTAVES_PER_DB, exp2, f32
 
 BEAM_LANES = 1024
+GROUP_LANES = 32
+"""A beam is filled up to whole groups, which start and stop together."""
 SOURCE, RECEIVER = 0, 1
 
 # The scratch rows. Those on the second line come in pairs: by axis, or by end of the path.
-KEY, STEPS, DP, LOSS, END_HEIGHT, DOUBT, SHARE, THROUGH = range(8)
-LINES, REST, SCALE, WEIGHTED, GAP, RANK, GOVERNING = range(8, 22, 2)
-BEAM_ROWS = 22
+KEY, STEPS, DP, LOSS, END_HEIGHT, DOUBT, SHARE, THROUGH, TO_BEAT, GROUP_STEPS = range(10)
+LINES, REST, SCALE, WEIGHTED, GAP, RANK, GOVERNING = range(10, 24, 2)
+BEAM_ROWS = 24
 
+_NEVER_M = f32(1e9)
+_NEVER_BITS = int(_NEVER_M.view(np.int32))
 _NOISE = f32(4e-6)  # what float32 cannot tell apart in a share
 _LEAST_THROUGH = f32(2e-3)  # below this, that noise in 1 - share would show
 
 
-class Crossing(NamedTuple):
-    first_key: np.int32
-    last_key: np.int32
-    steps: np.float32
-    """The lines that a ray has crossed once it is through."""
-    axis: int
-    line: np.float32
-    """The count of the line along that axis, from 1."""
-    cells: np.float32
-    """From the source to that line."""
-    before: tuple[np.float32, np.float32]
-    """Height and K."""
-    after: tuple[np.float32, np.float32]
+@inline
+def measure_groups(lanes: np.ndarray, count: int) -> None:
+    """For each group, the most lines that a ray of it, or of a later group, crosses."""
+    most = np.int32(0)
+    for group in range(count // GROUP_LANES - 1, -1, -1):
+        for lane in range(GROUP_LANES):
+            most = max(most, np.int32(lanes[STEPS, np.uint64(group * GROUP_LANES + lane)]))
+        lanes[GROUP_STEPS, group] = most
+
+
+@inline
+def _lanes_reaching(lanes: np.ndarray, count: int, crossing: Crossing) -> int:
+    """The rays after these all end before the crossing."""
+    groups = count // GROUP_LANES
+    while groups > 0 and lanes[GROUP_STEPS, groups - 1] < crossing.steps:
+        groups -= 1
+    return groups * GROUP_LANES
 
 
 @inline
@@ -56,47 +62,35 @@ def _gap_m(lanes: np.ndarray, lane: int, crossing: Crossing, end: int) -> np.flo
 
 
 @inline
-def any_key_is(lanes: np.ndarray, count: int, key: np.int32) -> bool:
-    found = False
-    for lane in range(count):
-        found |= f32(lanes[KEY, lane]).view(np.int32) == key
-    return found
-
-
-@inline
 def _above_m(height_m: np.float32, end_height_m: float) -> np.float32:
     return f32(max(height_m - end_height_m, 0.0))
 
 
 @inline
-def _rank(sector: Sector, above_m: np.float32, gap_m: np.float32) -> tuple[np.float32, bool]:
+def _rank(above_m: np.float32, top_m: np.float32) -> tuple[np.float32, np.bool_]:
     """The share, or 1 + `above_m` where it is full; and whether it is too near 1 to tell."""
-    share = above_m / max(sector_top_m(sector, gap_m), f32(1e-30))
+    share = above_m / max(top_m, f32(1e-30))
     return (f32(1.0) + above_m if share >= 1 else share), abs(share - f32(1.0)) < _NOISE
 
 
 @inline
-def start_level(lanes: np.ndarray, count: int, stand: tuple[np.float32, np.float32]) -> None:
+def run_level(lanes: np.ndarray, count: int, start: Stand, crossings: np.ndarray) -> None:
     """For a beam whose stands are all of one height: only the first and last edge set shares."""
-    gap_m = f32(0.0) if stand[0] > 0 else f32(np.inf)
+    gap_m = f32(0.0) if start[0] > 0 else f32(np.inf)
     for lane in range(count):
-        lanes[LOSS, lane] = stand[1] * lanes[DP, lane]
+        lanes[LOSS, lane] = start[1] * lanes[DP, lane]
         lanes[GAP + SOURCE, lane] = lanes[GAP + RECEIVER, lane] = gap_m
-
-
-@inline
-def cross_level(lanes: np.ndarray, count: int, crossing: Crossing) -> None:
-    change, leaves = crossing.after[1] - crossing.before[1], f32(crossing.after[0] == 0)
-    for lane in range(count):
-        crosses = _crosses(lanes, lane, crossing)
-        behind_m, ahead_m = (
-            _gap_m(lanes, lane, crossing, SOURCE),
-            _gap_m(lanes, lane, crossing, RECEIVER),
-        )
-        first_m, last_m = lanes[GAP + SOURCE, lane], lanes[GAP + RECEIVER, lane]
-        lanes[LOSS, lane] += change * (ahead_m if crosses else f32(0.0))
-        lanes[GAP + SOURCE, lane] = min(first_m, behind_m if crosses else f32(np.inf))
-        lanes[GAP + RECEIVER, lane] = ahead_m * leaves if crosses else last_m
+    for nth in range(len(crossings)):
+        crossing = crossing_at(crossings, nth)
+        change, leaves = crossing.after[1] - crossing.before[1], f32(crossing.after[0] == 0)
+        for lane in range(_lanes_reaching(lanes, count, crossing)):
+            crosses = _crosses(lanes, lane, crossing)
+            behind_m = _gap_m(lanes, lane, crossing, SOURCE)
+            ahead_m = _gap_m(lanes, lane, crossing, RECEIVER)
+            first_m, last_m = lanes[GAP + SOURCE, lane], lanes[GAP + RECEIVER, lane]
+            lanes[LOSS, lane] += change * (ahead_m if crosses else f32(0.0))
+            lanes[GAP + SOURCE, lane] = min(first_m, behind_m if crosses else f32(np.inf))
+            lanes[GAP + RECEIVER, lane] = ahead_m * leaves if crosses else last_m
 
 
 @inline
@@ -107,85 +101,95 @@ def finish_level(
     above_source_m, above_receiver_m = _above_m(height_m, ends_m[0]), _above_m(height_m, ends_m[1])
     for lane in range(count):
         first_m, last_m = lanes[GAP + SOURCE, lane], lanes[GAP + RECEIVER, lane]
-        source, doubt = _rank(sector, above_source_m, min(first_m, f32(1e9)))
-        receiver, more_doubt = _rank(sector, above_receiver_m, min(last_m, f32(1e9)))
+        source, doubt = _rank(above_source_m, sector_top_m(sector, min(first_m, _NEVER_M)))
+        receiver, more_doubt = _rank(above_receiver_m, sector_top_m(sector, min(last_m, _NEVER_M)))
         lanes[SHARE, lane] = min(max(source, receiver), f32(first_m < np.inf))
         lanes[DOUBT, lane] = f32(doubt | more_doubt)
 
 
 @inline
-def start_uneven(
-    lanes: np.ndarray, count: int, stand: tuple[np.float32, np.float32], ends_m: tuple[float, float]
+def weigh_lengths(
+    lanes: np.ndarray, count: int, start: Stand, crossings: np.ndarray, ends_m: tuple[float, float]
 ) -> None:
-    source_m, receiver_m = _above_m(stand[0], ends_m[0]), _above_m(stand[0], ends_m[1])
+    """For stands of several heights: the loss, and the loss weighted by height from either end."""
     for lane in range(count):
-        loss = stand[1] * lanes[DP, lane]
-        lanes[LOSS, lane], lanes[END_HEIGHT, lane], lanes[DOUBT, lane] = loss, stand[0], 0.0
-        lanes[WEIGHTED + SOURCE, lane] = source_m * loss
-        lanes[WEIGHTED + RECEIVER, lane] = receiver_m * loss
-        lanes[RANK + SOURCE, lane] = f32(1.0) + source_m if source_m > 0 else f32(0.0)
-        lanes[GOVERNING + SOURCE, lane] = source_m
-        lanes[RANK + RECEIVER, lane] = lanes[GOVERNING + RECEIVER, lane] = 0.0
+        loss = lanes[LOSS, lane] = start[1] * lanes[DP, lane]
+        lanes[WEIGHTED + SOURCE, lane] = _above_m(start[0], ends_m[0]) * loss
+        lanes[WEIGHTED + RECEIVER, lane] = _above_m(start[0], ends_m[1]) * loss
+        lanes[DOUBT, lane] = 0.0
+    for nth in range(len(crossings)):
+        crossing = crossing_at(crossings, nth)
+        (before_m, k_before), (after_m, k_after) = crossing.before, crossing.after
+        source = _above_m(after_m, ends_m[0]) * k_after - _above_m(before_m, ends_m[0]) * k_before
+        receiver = _above_m(after_m, ends_m[1]) * k_after - _above_m(before_m, ends_m[1]) * k_before
+        for lane in range(_lanes_reaching(lanes, count, crossing)):
+            gap_m = _gap_m(lanes, lane, crossing, RECEIVER)
+            ahead_m = gap_m if _crosses(lanes, lane, crossing) else f32(0.0)
+            lanes[LOSS, lane] += (k_after - k_before) * ahead_m
+            lanes[WEIGHTED + SOURCE, lane] += source * ahead_m
+            lanes[WEIGHTED + RECEIVER, lane] += receiver * ahead_m
 
 
 @inline
 def _contest(
-    lanes: np.ndarray, count: int, sector: Sector, crossing: Crossing, end: int, above_m: np.float32
-) -> None:
-    """Let the stand on the far side of a crossing, as seen from one end, govern where it can."""
-    for lane in range(count):
+    lanes: np.ndarray, first: int, sector: Sector, crossing: Crossing, end: int, above_m: np.float32
+) -> np.float32:
+    """Let the stand behind a crossing govern where it can.
+
+    Returns the height that a stand further out must exceed to govern any ray of the group.
+    """
+    least = np.int32(_NEVER_BITS)
+    for in_group in range(GROUP_LANES):
+        lane = np.uint64(first + in_group)
         crosses = _crosses(lanes, lane, crossing)
-        rank, doubt = _rank(sector, above_m, _gap_m(lanes, lane, crossing, end))
+        top_m = sector_top_m(sector, _gap_m(lanes, lane, crossing, end))
+        rank, doubt = _rank(above_m, top_m)
         best, governing_m = lanes[RANK + end, lane], lanes[GOVERNING + end, lane]
         doubt |= (abs(rank - best) < _NOISE * rank) & (above_m != governing_m)
-        wins = crosses & (rank > best)
-        lanes[RANK + end, lane] = rank if wins else best
-        lanes[GOVERNING + end, lane] = above_m if wins else governing_m
+        best, governing_m = (rank, above_m) if crosses & (rank > best) else (best, governing_m)
+        lanes[RANK + end, lane], lanes[GOVERNING + end, lane] = best, governing_m
         lanes[DOUBT, lane] += f32(crosses & doubt)
+        here_m = max(min(best, f32(1.0)) * top_m * f32(0.999), governing_m)
+        to_beat_m = lanes[TO_BEAT, lane] = max(lanes[TO_BEAT, lane], here_m * f32(crosses))
+        least = min(least, f32(to_beat_m).view(np.int32))  # as floats, it would not vectorise
+    return np.int32(least).view(np.float32)
 
 
 @inline
-def cross_uneven(
-    lanes: np.ndarray, count: int, sector: Sector, crossing: Crossing, ends_m: tuple[float, float]
+def find_governing(
+    lanes: np.ndarray, count: int, sector: Sector, crossings: np.ndarray, end: int, end_m: float
 ) -> None:
-    (before_m, k_before), (after_m, k_after) = crossing.before, crossing.after
-    source_m = _above_m(before_m, ends_m[0]), _above_m(after_m, ends_m[0])
-    receiver_m = _above_m(before_m, ends_m[1]), _above_m(after_m, ends_m[1])
-    source_change = source_m[1] * k_after - source_m[0] * k_before
-    receiver_change = receiver_m[1] * k_after - receiver_m[0] * k_before
+    """Go out from one end, whose own stand is in `END_HEIGHT`, skipping those too low."""
     for lane in range(count):
-        crosses, gap_m = _crosses(lanes, lane, crossing), _gap_m(lanes, lane, crossing, RECEIVER)
-        ahead_m, end_m = gap_m if crosses else f32(0.0), lanes[END_HEIGHT, lane]
-        lanes[LOSS, lane] += (k_after - k_before) * ahead_m
-        lanes[WEIGHTED + SOURCE, lane] += source_change * ahead_m
-        lanes[WEIGHTED + RECEIVER, lane] += receiver_change * ahead_m
-        lanes[END_HEIGHT, lane] = after_m if crosses else end_m
-    # A stand behind a taller one cannot govern, so only a step up counts.
-    if source_m[1] > source_m[0]:
-        _contest(lanes, count, sector, crossing, SOURCE, source_m[1])
-    if receiver_m[0] > receiver_m[1]:
-        _contest(lanes, count, sector, crossing, RECEIVER, receiver_m[0])
+        around_m = lanes[GOVERNING + end, lane] = _above_m(lanes[END_HEIGHT, lane], end_m)
+        lanes[RANK + end, lane] = f32(1.0) + around_m if around_m > 0 else f32(0.0)
+        lanes[TO_BEAT, lane] = around_m if lanes[LOSS, lane] != 0 else _NEVER_M
+    for group in range(count // GROUP_LANES):
+        to_beat_m, steps = f32(0.0), lanes[GROUP_STEPS, group]
+        for nth in range(len(crossings)):
+            crossing = crossing_at(crossings, nth if end == SOURCE else len(crossings) - 1 - nth)
+            near_m, far_m = crossing.before[0], crossing.after[0]
+            near_m, far_m = (near_m, far_m) if end == SOURCE else (far_m, near_m)
+            above_m = f32(far_m - end_m)
+            # A stand behind a taller one cannot govern, so only a step up counts.
+            if min(above_m - to_beat_m, far_m - near_m, steps + f32(1.0) - crossing.steps) > 0:
+                to_beat_m = _contest(lanes, group * GROUP_LANES, sector, crossing, end, above_m)
 
 
 @inline
-def _end_loss(
-    lanes: np.ndarray, lane: int, end: int, above_m: np.float32, sector: Sector
-) -> np.float32:
-    weighted = lanes[WEIGHTED + end, lane] / max(above_m, f32(1e-20))
+def _end_loss(lanes: np.ndarray, lane: int, end: int, sector: Sector) -> np.float32:
+    weighted = lanes[WEIGHTED + end, lane] / max(lanes[GOVERNING + end, lane], f32(1e-20))
     return min(weighted, sector.max_weight * lanes[LOSS, lane])
 
 
 @inline
-def finish_uneven(lanes: np.ndarray, count: int, sector: Sector, hr_m: float) -> None:
+def finish_uneven(lanes: np.ndarray, count: int, sector: Sector) -> None:
     """Leaves the share and the loss of the governing end."""
     for lane in range(count):
-        around_m, rank = _above_m(lanes[END_HEIGHT, lane], hr_m), lanes[RANK + RECEIVER, lane]
-        governing_m = lanes[GOVERNING + RECEIVER, lane]
-        if (around_m > 0) & (f32(1.0) + around_m >= rank):
-            rank, governing_m = f32(1.0), around_m
-        source, receiver = min(lanes[RANK + SOURCE, lane], f32(1.0)), min(rank, f32(1.0))
-        from_source = _end_loss(lanes, lane, SOURCE, lanes[GOVERNING + SOURCE, lane], sector)
-        from_receiver = _end_loss(lanes, lane, RECEIVER, governing_m, sector)
+        source = min(lanes[RANK + SOURCE, lane], f32(1.0))
+        receiver = min(lanes[RANK + RECEIVER, lane], f32(1.0))
+        from_source = _end_loss(lanes, lane, SOURCE, sector)
+        from_receiver = _end_loss(lanes, lane, RECEIVER, sector)
         tied = (abs(source - receiver) < _NOISE * source) & (source < 1)
         lanes[DOUBT, lane] += f32(tied & (abs(from_source - from_receiver) > f32(0.1)))
         lanes[SHARE, lane] = max(source, receiver)

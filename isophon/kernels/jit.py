@@ -26,6 +26,7 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _log = logging.getLogger("isophon")
+_config: Any = numba.config  # its names are made at import
 _KERNELS = Path(__file__).parent
 _IMPORTED = re.compile(r"^from isophon\.kernels\.(\w+) import", re.MULTILINE)
 
@@ -38,12 +39,12 @@ _INLINED = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": Tru
 
 
 def formula(function: Function) -> Function:
-    return cast(Function, register_jitable(**_INLINED)(function))
+    return register_jitable(**_INLINED)(function)
 
 
 def inline(function: Function) -> Function:
     """Multiply-adds fuse; nothing is reordered. It cannot allocate arrays."""
-    return cast(Function, register_jitable(fastmath={"contract"}, _nrt=False, **_INLINED)(function))
+    return register_jitable(fastmath={"contract"}, _nrt=False, **_INLINED)(function)
 
 
 def kernel(function: Function) -> Function:
@@ -57,18 +58,18 @@ def vector_kernel(function: Function) -> Function:
 
 
 def _cached(function: Function, fastmath: bool | set[str]) -> Function:
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher = numba.njit(fastmath=fastmath, **options)(function)
     if dispatcher is function:  # NUMBA_DISABLE_JIT
         return function
     folder = _cache_folder(Path(function.__code__.co_filename))
     if folder is not None:
-        usual_folder = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder)
+        usual_folder = _config.CACHE_DIR
+        _config.CACHE_DIR = str(folder)
         try:
             dispatcher.enable_caching()
         finally:
-            numba.config.CACHE_DIR = usual_folder
+            _config.CACHE_DIR = usual_folder
         dispatcher.compile = _one_process_at_a_time(dispatcher.compile, folder)
     return cast(Function, dispatcher)
 
@@ -84,7 +85,7 @@ def _cache_folder(module: Path) -> Path | None:
 
     Numba's own check misses an edit to a callee in another file.
     """
-    root = os.environ.get("ISOPHON_CACHE_DIR") or numba.config.CACHE_DIR
+    root = os.environ.get("ISOPHON_CACHE_DIR") or _config.CACHE_DIR
     try:
         digest = hashlib.sha256(numba.__version__.encode())
         for source in sorted(_sources_behind(module)):

@@ -102,8 +102,8 @@ def section_buffer(canopy: Canopy) -> np.ndarray:
     return np.empty((2 * (canopy.height_m.shape[0] + canopy.height_m.shape[1] + 2), 4))
 
 
-@kernel
-def march(
+@formula
+def march_up_to(
     canopy: Canopy, ray: tuple[float, float, float, float], limit_m: float, sections: np.ndarray
 ) -> tuple[int, float]:
     """Write the sections along (x, y) to (x, y), up to a limit; return their count and dp."""
@@ -138,15 +138,21 @@ def march(
         line_v += canopy.cell_ticks * cross_v
 
 
+@kernel
+def march(
+    canopy: Canopy, ray: tuple[float, float, float, float], sections: np.ndarray
+) -> tuple[int, float]:
+    """All of the ray."""
+    return march_up_to(canopy, ray, np.inf, sections)
+
+
 @formula
 def _march_path(canopy: Canopy, route: np.ndarray, sections: np.ndarray) -> tuple[int, float]:
     """A route is (x, y) of the source, of the reflection (NaN if none) and of the receiver."""
     if math.isnan(route[2]):
-        return march(canopy, (route[0], route[1], route[4], route[5]), np.inf, sections)
-    count, first_m = march(canopy, (route[0], route[1], route[2], route[3]), np.inf, sections)
-    more, second_m = march(
-        canopy, (route[2], route[3], route[4], route[5]), np.inf, sections[count:]
-    )
+        return march(canopy, (route[0], route[1], route[4], route[5]), sections)
+    count, first_m = march(canopy, (route[0], route[1], route[2], route[3]), sections)
+    more, second_m = march(canopy, (route[2], route[3], route[4], route[5]), sections[count:])
     for index in range(count, count + more):
         sections[index, ENTRY] += first_m
         sections[index, EXIT] += first_m

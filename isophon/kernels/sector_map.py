@@ -10,22 +10,25 @@ from isophon.kernels.beam import (
     BEAM_ROWS,
     DOUBT,
     DP,
+    END_HEIGHT,
+    GROUP_LANES,
     KEY,
     LINES,
+    RECEIVER,
     REST,
     SCALE,
+    SOURCE,
     STEPS,
     THROUGH,
-    Crossing,
-    any_key_is,
-    cross_level,
-    cross_uneven,
     fill_through,
+    find_governing,
     finish_level,
     finish_uneven,
-    start_level,
-    start_uneven,
+    measure_groups,
+    run_level,
+    weigh_lengths,
 )
+from isophon.kernels.crossings import CROSSING_WIDTH, height_range_m, list_crossings, stand_of
 from isophon.kernels.forest import Sector, sector_db, sector_share_and_loss
 from isophon.kernels.jit import formula, inline, kernel
 from isophon.kernels.march import (
@@ -34,49 +37,22 @@ from isophon.kernels.march import (
     Canopy,
     View,
     axis_from,
-    corner_key,
     lines_crossed,
     march,
     section_buffer,
-    stand_at,
 )
 from isophon.kernels.vector_math import f32
 from isophon.kernels.wedges import (
     Outlines,
     Quadrant,
     find_corners,
-    keys_into_cell,
-    line_ticks,
     sort_corners,
     sort_receivers,
-    unpack_corner,
     unpack_receiver,
 )
 
 _NEAR_AXIS_KEYS = 1 << 18
 """So close to an axis, neighbouring corners may share a key."""
-_VECTOR_LANES = 32
-_MIXED = f32(-1.0)
-
-
-@inline
-def _stand(canopy: Canopy, quadrant: Quadrant, i: int, j: int) -> tuple[np.float32, np.float32]:
-    cols, rows = quadrant.cols, quadrant.rows
-    return stand_at(canopy, rows.first_cell + rows.step * j, cols.first_cell + cols.step * i)
-
-
-@inline
-def _common_height_m(canopy: Canopy, quadrant: Quadrant, corners: np.ndarray) -> np.float32:
-    """Of all the stands that a wedge can meet, or `_MIXED`."""
-    common_m = _stand(canopy, quadrant, 0, 0)[0]
-    for item in corners:
-        i, j = unpack_corner(item)
-        for way in range(1, 4):
-            height_m = _stand(canopy, quadrant, i + (way & 1), j + (way >> 1))[0]
-            if height_m > 0 and common_m > 0 and height_m != common_m:
-                return _MIXED
-            common_m = max(common_m, height_m)
-    return common_m
 
 
 @formula
@@ -98,13 +74,13 @@ def _load_beam(
     rulers: tuple[np.ndarray, np.ndarray],
     cell_m: np.float32,
 ) -> int:
-    """Returns the count of lanes, filled up to whole vectors with rays that meet nothing."""
+    """Returns the count of lanes, filled up to whole groups with rays that meet nothing."""
     for lane in range(len(receivers)):
         key, row, col = unpack_receiver(receivers[lane])
         lanes[KEY, lane] = np.int32(key).view(np.float32)
         lanes[LINES, lane], lanes[REST, lane] = rulers[0][col, 0], rulers[0][col, 1]
         lanes[LINES + 1, lane], lanes[REST + 1, lane] = rulers[1][row, 0], rulers[1][row, 1]
-    count = -(-len(receivers) // _VECTOR_LANES) * _VECTOR_LANES
+    count = -(-len(receivers) // GROUP_LANES) * GROUP_LANES
     for lane in range(len(receivers), count):
         lanes[LINES, lane] = lanes[LINES + 1, lane] = 0.0
     first_u = f32(quadrant.cols.first_line / quadrant.cell_ticks)
@@ -117,30 +93,8 @@ def _load_beam(
         lanes[STEPS, lane], lanes[DP, lane] = lines_u + lines_v, dp_m
         lanes[SCALE, lane] = dp_m / max(u, f32(1e-20))
         lanes[SCALE + 1, lane] = dp_m / max(v, f32(1e-20))
+    measure_groups(lanes, count)
     return count
-
-
-@inline
-def _crossing(canopy: Canopy, quadrant: Quadrant, item: int, way: int) -> Crossing:
-    """Out of a cell through its far face along u (way 1) or v (2), or its far corner (3)."""
-    i, j = unpack_corner(item)
-    u, v = line_ticks(quadrant, i, j)
-    first_key = last_key = corner_key(u, v)
-    if way == 1:
-        first_key, last_key = keys_into_cell(quadrant, i, j)[0], last_key - 1
-    elif way == 2:
-        first_key, last_key = first_key + 1, keys_into_cell(quadrant, i, j)[1]
-    to_i, to_j = i + (way & 1), j + (way >> 1)
-    return Crossing(
-        np.int32(first_key),
-        np.int32(last_key),
-        f32(to_i + to_j),
-        1 if way == 2 else 0,
-        f32(to_j if way == 2 else to_i),
-        f32((v if way == 2 else u) / quadrant.cell_ticks),
-        _stand(canopy, quadrant, i, j),
-        _stand(canopy, quadrant, to_i, to_j),
-    )
 
 
 @inline
@@ -149,34 +103,25 @@ def _run_beam(
     count: int,
     canopy: Canopy,
     quadrant: Quadrant,
-    corners: np.ndarray,
-    keys: tuple[int, int],
+    crossings: np.ndarray,
     sector: Sector,
     ends_m: tuple[float, float],
 ) -> None:
-    common_m, start = _common_height_m(canopy, quadrant, corners), _stand(canopy, quadrant, 0, 0)
-    if common_m == _MIXED:
-        start_uneven(lanes, count, start, ends_m)
-    else:
-        start_level(lanes, count, start)
-    for item in corners:
-        for way in range(1, 4):
-            crossing = _crossing(canopy, quadrant, item, way)
-            if (
-                crossing.before == crossing.after
-                or crossing.last_key < keys[0]
-                or crossing.first_key > keys[1]
-                or (way == 3 and not any_key_is(lanes, count, crossing.first_key))
-            ):
-                continue
-            if common_m == _MIXED:
-                cross_uneven(lanes, count, sector, crossing, ends_m)
-            else:
-                cross_level(lanes, count, crossing)
-    if common_m == _MIXED:
-        finish_uneven(lanes, count, sector, ends_m[1])
-    else:
-        finish_level(lanes, count, sector, common_m, ends_m)
+    start = stand_of(canopy, quadrant, 0, 0)
+    lowest_m, tallest_m = height_range_m(crossings, start)
+    if lowest_m >= tallest_m:
+        run_level(lanes, count, start, crossings)
+        finish_level(lanes, count, sector, tallest_m, ends_m)
+        return
+    weigh_lengths(lanes, count, start, crossings, ends_m)
+    for lane in range(count):
+        lanes[END_HEIGHT, lane] = start[0]
+    find_governing(lanes, count, sector, crossings, SOURCE, ends_m[0])
+    for lane in range(count):
+        i, j = int(lanes[LINES, lane]), int(lanes[LINES + 1, lane])
+        lanes[END_HEIGHT, lane] = stand_of(canopy, quadrant, i, j)[0]
+    find_governing(lanes, count, sector, crossings, RECEIVER, ends_m[1])
+    finish_uneven(lanes, count, sector)
 
 
 @kernel
@@ -189,7 +134,7 @@ def _march_one(
     sections: np.ndarray,
 ) -> float:
     ray = view.x, view.y, view.east[place[1]], view.south[place[0]]
-    count, dp_m = march(canopy, ray, np.inf, sections)
+    count, dp_m = march(canopy, ray, sections)
     hs_m, hr_m = view.heights_m
     share, loss_db = sector_share_and_loss(sector, sections[:count], dp_m, hs_m, hr_m)
     return math.pow(10.0, -0.1 * sector_db(sector, share, loss_db * band_factor))
@@ -211,12 +156,12 @@ def _side(ticks: np.ndarray, source: float, step: int) -> tuple[int, np.ndarray]
 @formula
 def _in_float32(sector: Sector) -> Sector:
     return Sector(
-        f32(sector.sine),  # type: ignore[arg-type]
-        f32(sector.cosine),  # type: ignore[arg-type]
-        f32(sector.curvature_per_m),  # type: ignore[arg-type]
-        f32(sector.reach_m),  # type: ignore[arg-type]
-        f32(min(sector.max_weight, 1e20)),  # type: ignore[arg-type]
-        f32(sector.max_attenuation_db),  # type: ignore[arg-type]
+        f32(sector.sine),
+        f32(sector.cosine),
+        f32(sector.curvature_per_m),
+        f32(sector.reach_m),
+        f32(min(sector.max_weight, 1e20)),
+        f32(sector.max_attenuation_db),
     )
 
 
@@ -252,6 +197,10 @@ def sector_map(
         per_wedge = 256 if 8 * len(found) < len(u) * len(v) else 128
         receivers = sort_receivers(quadrant, per_wedge, scratch[0], scratch[1])
         corners = sort_corners(quadrant, found, receivers)
+        most_corners = 0
+        for wedge in range(len(receivers.start) - 1):
+            most_corners = max(most_corners, corners.start[wedge + 1] - corners.start[wedge])
+        table = np.empty((3 * most_corners, CROSSING_WIDTH), np.float32)
         for wedge in range(len(receivers.start) - 1):
             first_key = receivers.first_key + (wedge << receivers.shift)
             keys = first_key, first_key + (1 << receivers.shift) - 1
@@ -260,7 +209,8 @@ def sector_map(
             for first in range(receivers.start[wedge], end, BEAM_LANES):
                 beam = receivers.items[first : min(first + BEAM_LANES, end)]
                 count = _load_beam(lanes, beam, quadrant, rulers, cell_m)
-                _run_beam(lanes, count, canopy, quadrant, met, keys, single, view.heights_m)
+                listed = list_crossings(canopy, quadrant, met, keys, lanes[KEY, :count], table)
+                _run_beam(lanes, count, canopy, quadrant, table[:listed], single, view.heights_m)
                 for band in range(len(band_factors)):
                     fill_through(lanes, count, single, band_factors[band])
                     for lane in range(len(beam)):

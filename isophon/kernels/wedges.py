@@ -80,6 +80,11 @@ def _key_range(quadrant: Quadrant) -> tuple[int, int]:
 
 
 @formula
+def _far_first(ticks: np.ndarray) -> range:
+    return range(len(ticks) - 1, -1, -1) if ticks[0] < ticks[-1] else range(0, len(ticks), 1)
+
+
+@formula
 def _counts_to_starts(start: np.ndarray) -> None:
     """Counts stand two places on; filling through `start[w + 1]` then leaves the true starts."""
     for wedge in range(2, len(start)):
@@ -90,7 +95,10 @@ def _counts_to_starts(start: np.ndarray) -> None:
 def sort_receivers(
     quadrant: Quadrant, per_wedge: int, keys: np.ndarray, items: np.ndarray
 ) -> Wedges:
-    """A counting sort, in scratch arrays of int32 and int64 with a place for every receiver."""
+    """A counting sort, in scratch arrays of int32 and int64 with a place for every receiver.
+
+    In each wedge the far receivers come first, near enough.
+    """
     rows, cols = len(quadrant.v), len(quadrant.u)
     first_key, last_key = _key_range(quadrant)
     shift = 0
@@ -104,10 +112,10 @@ def sort_receivers(
         for col in range(cols):
             start[np.uint64(((row_keys[col] - first_key) >> shift) + 2)] += 1
     _counts_to_starts(start)
-    for row in range(rows):
+    for row in _far_first(quadrant.v):
         row_keys = keys[row * cols :]
-        for col in range(cols):
-            key = np.int64(row_keys[col])
+        for col in _far_first(quadrant.u):
+            key = np.int64(row_keys[np.uint64(col)])
             cursor = np.uint64(((key - first_key) >> shift) + 1)
             place = start[cursor]
             start[cursor] = place + 1

@@ -68,6 +68,15 @@ def test_settings(keys):
     assert assert_map_equals_points(scenario).forest.max() > 0.5
 
 
+@pytest.mark.parametrize("hs_m", [0, 4, 15, 160])
+@pytest.mark.parametrize("source", [(305, 255), (301, 252), (-9_700, 250), (-25_000, 9_000)])
+def test_foliage_on_upright_and_very_long_paths(source, hs_m):
+    """Beyond 10 km the arc is a half circle."""
+    forest = canopy(STANDS["a height for each cell"] + 6, **AROUND, model="foliage")
+    scenario = world(sources((*source, hs_m)), (100, 200, 500, 300), forest=forest)
+    assert assert_map_equals_points(scenario).forest.max() > 0.05
+
+
 @settings(max_examples=12)
 @given(
     seed=st.integers(0, 1000),
