@@ -151,11 +151,12 @@ def _label(axes: Axes, ids: list[str], shapes: np.ndarray, view: shapely.Polygon
 
 
 def _offsets_pt(place_pt: np.ndarray, all_places_pt: np.ndarray) -> np.ndarray:
-    """Where a name may start, best first. In a cluster, names stand off and face outward."""
+    """Where a name may start, best first. Names face outward, and keep off a cluster."""
     turns = np.radians([30, 150, -30, -150, 0, 180, 65, 115, -65, -115])
     directions = np.column_stack([np.cos(turns), np.sin(turns)])
-    near = all_places_pt[np.hypot(*(all_places_pt - place_pt).T) < 25]
-    outward = place_pt - near.mean(axis=0)
+    distances_pt = np.hypot(*(all_places_pt - place_pt).T)
+    outward = place_pt - all_places_pt[distances_pt < 80].mean(axis=0)
     directions = directions[np.argsort(-directions @ outward, kind="stable")]
-    reaches_pt = (34, 48, 62, 20) if len(near) > 1 else (7, 18, 32, 48)
+    in_cluster = np.count_nonzero(distances_pt < 25) > 1
+    reaches_pt = (34, 48, 62, 20) if in_cluster else (7, 18, 32, 48)
     return np.concatenate([reach_pt * directions for reach_pt in reaches_pt])
