@@ -110,9 +110,25 @@ class VectorFile:
         sizes = np.array([len(blob or b"") for blob in wkb]) // _WKB_BYTES_PER_VERTEX
         _check_vertices(sizes, fids, self.place)
         frame = pd.DataFrame(dict(zip(meta["fields"], values, strict=True)), index=fids)
+        if self.gdal_name.lower().endswith(".shp"):
+            frame = _as_utf8(frame)
         with np.errstate(invalid="ignore"):
             frame["geometry"] = shapely.from_wkb(wkb, on_invalid="fix")
         return frame.sort_index(kind="stable") if self.reads_by_window else frame
+
+
+def _as_utf8(frame: pd.DataFrame) -> pd.DataFrame:
+    """A Shapefile that has lost its .cpg is read as Latin-1, which makes "HÃ¶he" of "Höhe"."""
+
+    def mended(text: Any) -> Any:
+        try:
+            return text.encode("latin-1").decode() if isinstance(text, str) else text
+        except UnicodeError:
+            return text
+
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        frame[name] = frame[name].map(mended)
+    return frame.rename(columns=mended)
 
 
 def _check_vertices(counts: np.ndarray, ids: np.ndarray, place: str) -> None:
@@ -144,8 +160,8 @@ def open_vector(path: Path, layer: str | None, place: str) -> VectorFile:
         with path.open("rb") as stream:
             _check_head(stream.read(1024), suffix, size_bytes, place)
         states_crs = _SIGNATURES[suffix] != b"{" or _geojson_states_crs(path, place)
-    if suffix == ".shp":
-        _check_sidecars(path, place)
+        if suffix == ".shp":
+            _check_sidecars(path.stem, [one.name for one in path.parent.iterdir()], place)
     is_geojson = _SIGNATURES[suffix] == b"{"
     with _gdal_errors(place):
         if is_geojson:
@@ -196,6 +212,8 @@ def _zipped(path: Path, layer: str | None, place: str) -> tuple[str, str, int, s
     try:
         with zipfile.ZipFile(path) as archive, archive.open(member) as file:
             _check_head(file.read(1024), suffix, member.file_size, place)
+            if suffix == ".shp":
+                _check_sidecars(member.filename[:-4], archive.namelist(), place)
     except (zipfile.BadZipFile, NotImplementedError, RuntimeError, OSError) as error:
         raise InputError(f"{place} cannot be unpacked ({error}); unpack it by hand") from None
     return gdal_member_name(path, member), suffix, member.file_size, layer
@@ -211,13 +229,11 @@ def _check_head(head: bytes, suffix: str, size_bytes: int, place: str) -> None:
         raise InputError(f"{place} is cut short; copy or download it again")
 
 
-def _check_sidecars(path: Path, place: str) -> None:
-    if path.suffix.lower() != ".shp":
-        return
+def _check_sidecars(stem: str, names: list[str], place: str) -> None:
     for suffix in (".shx", ".dbf"):
-        if not (path.with_suffix(suffix).exists() or path.with_suffix(suffix.upper()).exists()):
+        if stem + suffix not in names and stem + suffix.upper() not in names:
             raise InputError(
-                f"{place}: {path.stem}{suffix} is missing; a Shapefile is several files, so copy "
+                f"{place}: {stem}{suffix} is missing; a Shapefile is several files, so copy "
                 "its .shx, .dbf and .prj along with it"
             )
 

@@ -36,6 +36,15 @@ def test_gaps_in_an_xyz_grid_are_voids(tmp_path):
     assert np.argwhere(np.isnan(terrain_cells(tmp_path / "a.xyz")[2])).tolist() == [[38, 5]]
 
 
+def test_words_in_an_ascii_grid_never_become_sea_level(tmp_path):
+    path = tmp_path / "a.asc"
+    head = f"ncols 2\nnrows 2\nxllcorner {WEST}\nyllcorner {NORTH - 1200}\ncellsize 600\n"
+    path.write_text(f"{head}400 400\n400 NaN\n")
+    assert np.array_equal(terrain_cells(path)[2], [[400, 400], [400, np.nan]], equal_nan=True)
+    path.write_text(f"{head}400 400\n400 NA\n")
+    assert "line 7" in refusal(terrain=path)
+
+
 @pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 def test_a_picture_is_no_raster(tmp_path):
     path = raster(tmp_path / "a.tif", ROUGH_M, Affine.identity(), None)

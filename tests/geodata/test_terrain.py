@@ -202,21 +202,25 @@ def scattered():
     return x, y, slope_m(x, y)
 
 
-@pytest.mark.parametrize("form", ["z", "column", "flat z and column", "degrees", "csv", "table"])
+@pytest.mark.parametrize(
+    "form", ["z", "column", "flat z and column", "degrees", "csv", "xyz", "table"]
+)
 def test_points(tmp_path, form):
     x, y, z = scattered()
     table = pd.DataFrame({"Rechtswert": x, "Hochwert": y, "Höhe": z})
     table.to_csv(tmp_path / "points.csv", sep=";", decimal=",", index=False)
+    np.savetxt(tmp_path / "points.xyz", table, "%.3f")
     given = {
         "z": frame(shapely.multipoints(np.column_stack([x, y, z]))),
         "column": frame(*shapely.points(x, y), ELEV=z),
         "flat z and column": frame(*shapely.points(x, y, 0 * z), height=z),
         "degrees": saved(frame(*shapely.points(x, y, z)).to_crs(4326), tmp_path / "p.geojson"),
         "csv": tmp_path / "points.csv",
+        "xyz": tmp_path / "points.xyz",
         "table": table,
     }[form]
     x, y, elevation_m = terrain_cells(
-        {"path" if form in ("degrees", "csv") else "data": given, "resolution": 10}
+        {"path" if form in ("degrees", "csv", "xyz") else "data": given, "resolution": 10}
     )
     assert elevation_m == pytest.approx(slope_m(x, y), abs=0.005)
 

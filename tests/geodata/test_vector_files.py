@@ -57,6 +57,14 @@ def test_a_zipped_shapefile(tmp_path):
     assert_are_the_houses(features("buildings", tmp_path / "a.zip"))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_umlauts_in_a_shapefile_that_names_no_encoding(tmp_path, encoding):
+    houses = HOUSES.rename(columns={"height": "Höhe"}).assign(Lage="Süd")
+    saved(houses, tmp_path / "a.shp", encoding=encoding).with_suffix(".cpg").unlink()
+    section = {"path": tmp_path / "a.shp", "where": {"Lage": "Süd"}, "defaults": {"height": 8}}
+    assert_are_the_houses(features("buildings", section))
+
+
 def without_crs(layer, path):
     saved(layer, path).with_suffix(".prj").unlink()
     return path

@@ -166,6 +166,7 @@ def open_features(
     keys = LayerKeys(**{name: getattr(keys, name) for name in LayerKeys.model_fields})
     swept, context = shapely.buffer(site.swept, margin_m) if margin_m else site.swept, site.context
     shapely.prepare(swept)
+    name = source.name if keys.layer is None else f"{source.name} ({keys.layer})"
     file = None
     if isinstance(source.content, Path):
         file = open_vector(source.content, keys.layer, source.name)
@@ -176,7 +177,7 @@ def open_features(
         and (file.count > HELD_FEATURES or file.size_bytes > HELD_BYTES)
     ):
         crs = file_crs(file, file.read(limit=200)["geometry"].to_numpy(), keys, context)
-        decoder, own_bounds = Decoder(schema, keys, source.name, crs, by_window=True), file.bounds
+        decoder, own_bounds = Decoder(schema, keys, name, crs, by_window=True), file.bounds
         ids = file.ids(transform_bounds(swept.bounds, context.crs, crs))
         summary = _Summary(swept, _decoded(file, decoder, ids, context))
         bounds = site.placed(own_bounds, crs) if own_bounds else site.horizon
@@ -184,16 +185,16 @@ def open_features(
     else:
         frame, crs = load_vector(file or source.content, keys, source.name, context)
         if frame.empty:
-            raise InputError(f"{source.name} has no features. Fill it, or remove [{schema.key}].")
-        decoded = Decoder(schema, keys, source.name, crs).decode(frame, context, source.content)
+            raise InputError(f"{name} has no features. Fill it, or remove [{schema.key}].")
+        decoded = Decoder(schema, keys, name, crs).decode(frame, context, source.content)
         if not decoded.had_parts:
             kinds = " or ".join(f"{KIND_NAMES[kind]}s" for kind in schema.kinds)
-            raise InputError(f"{source.name} has no {kinds}. Give {schema.key} a layer of those.")
+            raise InputError(f"{name} has no {kinds}. Give {schema.key} a layer of those.")
         layer, summary = HeldFeatures(decoded.features), _Summary(swept, iter([decoded]))
         own_bounds = tuple(shapely.total_bounds(frame["geometry"].to_numpy()).tolist())
     summary.record(source, schema.key, crs, file, context)
     if not summary.touching:
-        site.report_untouched(source.name, own_bounds, crs)
+        site.report_untouched(name, own_bounds, crs)
     return OpenedFeatures(layer, summary.sample, crs)
 
 
@@ -238,4 +239,5 @@ class _Summary:
         if self._table is None:
             record_input(context, key, source.name, source.content, facts)
         else:
+            self._table.name = source.name
             self._table.record(**facts)

@@ -24,7 +24,16 @@ MAX_TEXT_CELLS = 50_000_000
 
 _FORMATS = "GeoTIFF, ASCII grid (.asc), XYZ grid, Erdas .img or SRTM .hgt"
 _READ_WHOLE = ("AAIGrid", "XYZ", "SRTMHGT")
+_ASCII_HEADERS = (b"ncols", b"nrows", b"xll", b"yll", b"cellsize", b"dx", b"dy", b"nodata")
+_REMEDIES = {
+    "XYZ": "Give x, y and z in each line, with decimal points.",
+    "SRTMHGT": "A tile must be whole, and keep its name, such as N49E011.hgt.",
+}
 _CHUNK_CELLS = 1024
+
+
+class UnreadableError(InputError):
+    """GDAL does not take the file for a raster."""
 
 
 def mapped(step: Affine, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +72,9 @@ class _FileRaster(Raster):
     band: int
 
     def read(self, rows: slice, cols: slice) -> np.ndarray:
-        with _opened(self.gdal_name, self.driver, self.name) as file:
+        # In a text grid of whole numbers, GDAL would read "nan" as 0.
+        options = {"DATATYPE": "Float64"} if self.driver == "AAIGrid" and self.is_integer else {}
+        with _opened(self.gdal_name, self.driver, self.name, **options) as file:
             window = (rows.start, rows.stop), (cols.start, cols.stop)
             values = file.read(self.band, window=window, masked=True)
             return _plain(values, file.scales[self.band - 1], file.offsets[self.band - 1])
@@ -90,22 +101,20 @@ def _plain(values: np.ma.MaskedArray, scale: float, offset: float) -> np.ndarray
 
 
 @contextmanager
-def _opened(gdal_name: str, driver: str, name: str) -> Iterator[Any]:
+def _opened(gdal_name: str, driver: str, name: str, **options: str) -> Iterator[Any]:
     import rasterio
     from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 
     try:
         with GDAL_LOCK, warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            file = rasterio.open(gdal_name, driver=driver)
+            file = rasterio.open(gdal_name, driver=driver, **options)
         with file:
             yield file
     except (RasterioError, CRSError, UnicodeError) as error:
-        remedy = "Download it again, or export it as a GeoTIFF."
-        if driver == "XYZ":
-            remedy = "If its points form no regular grid, head them x y z and name the file .csv."
+        remedy = _REMEDIES.get(driver, "Download it again, or export it as a GeoTIFF.")
         reason = str(error.__cause__ or error).replace(gdal_name, name)[:200].rstrip(".")
-        raise InputError(f"{name} cannot be read ({reason}). {remedy}") from None
+        raise UnreadableError(f"{name} cannot be read ({reason}). {remedy}") from None
 
 
 def open_rasters(source: Input, layer: str | None) -> list[Raster]:
@@ -144,6 +153,8 @@ def _from_file(gdal_name: str, name: str, layer: str | None) -> Raster:
                 f"{name} has {rows * cols:,} cells, and the limit for this format is "
                 f"{MAX_TEXT_CELLS:,}. Convert it to a GeoTIFF, which is read by window."
             )
+        if driver == "AAIGrid" and Path(gdal_name).is_file():
+            _check_for_words(Path(gdal_name), name)
         chunk_shape = _CHUNK_CELLS, _CHUNK_CELLS
         if driver in _READ_WHOLE:
             chunk_shape = rows, cols
@@ -162,6 +173,18 @@ def _from_file(gdal_name: str, name: str, layer: str | None) -> Raster:
             driver=driver,
             band=band,
         )
+
+
+def _check_for_words(path: Path, name: str) -> None:
+    """GDAL reads any word among the cells of an ASCII grid as 0."""
+    with path.open("rb") as file:
+        for number, line in enumerate(file, 1):
+            words = line.lower().replace(b"nan", b"").translate(None, b"0123456789.,+-e \t\r\n\x1a")
+            if words and not line.lstrip().lower().startswith(_ASCII_HEADERS):
+                raise InputError(
+                    f"{name}, line {number}: a cell is no number. Mark gaps with the number that "
+                    "the header gives as NODATA_value."
+                )
 
 
 def _band(file: Any, layer: str | None, name: str) -> int:

@@ -130,10 +130,12 @@ class Decoder:
         return parts, owner[index]
 
     def _reject_misplaced(self, rows: Rows, present: np.ndarray) -> np.ndarray:
-        at = np.flatnonzero(present)
+        unplaced = present & ~is_finite(rows.geometry)
+        rows.table.reject(unplaced, "has a vertex that is no number. Redraw the feature")
+        at = np.flatnonzero(present & ~unplaced)
         x, y = shapely.bounds(rows.geometry[at]).reshape(-1, 2).T
         own = self.crs if rows.table.context.crs else None
-        wrong = implausible(x, y, own, own) | np.repeat(~is_finite(rows.geometry[at]), 2)
+        wrong = implausible(x, y, own, own)
         if wrong.any():
             cause = likely_cause(x[wrong], y[wrong], self.crs, rows.table.context.crs)
             fault = f"cannot be right for {crs_name(self.crs)}: {cause}"
@@ -141,7 +143,7 @@ class Decoder:
                 rows.table.fault_in(
                     row, "The position", f"{x[corner]:.10g}, {y[corner]:.10g}", fault
                 )
-        return _mask(np.repeat(at, 2)[wrong], len(present))
+        return unplaced | _mask(np.repeat(at, 2)[wrong], len(present))
 
 
 def _mask(rows: np.ndarray, count: int) -> np.ndarray:

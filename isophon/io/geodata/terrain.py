@@ -16,6 +16,7 @@ from isophon.io.geodata.cache import BlockRaster
 from isophon.io.geodata.classes import some_values
 from isophon.io.geodata.inputs import Input, joint_name, named_inputs, warn_of_idle_keys
 from isophon.io.geodata.mosaic import Mosaic, RasterInput, open_mosaics
+from isophon.io.geodata.raster_files import UnreadableError
 from isophon.io.geodata.resample import bilinear
 from isophon.io.geodata.site import Site
 from isophon.io.positions import value_ranges
@@ -41,8 +42,12 @@ def read_terrain(section: TerrainSettings, site: Site) -> TerrainCells:
     inputs = named_inputs(section, "terrain", site.context)
     scattered = [one.is_vector or _is_table(one) for one in inputs]
     if not any(scattered):
-        return _from_rasters(open_mosaics(inputs, section, "terrain", site), section, site)
-    if not all(scattered):
+        try:
+            return _from_rasters(open_mosaics(inputs, section, "terrain", site), section, site)
+        except UnreadableError:
+            if not all(map(is_xyz, inputs)):  # whose points need not form a grid
+                raise
+    elif not all(scattered):
         raise InputError("terrain: give either rasters, or points and contours, but not both.")
     from isophon.io.geodata.terrain_points import read_surface
 
@@ -51,6 +56,10 @@ def read_terrain(section: TerrainSettings, site: Site) -> TerrainCells:
     cell_m = _cell_size_m(surface.cell_m, surface.bounds, name, section, site)
     site.context.assume(f"{name}: triangulated, and sampled every {cell_m:g} m.")
     return TerrainCells(_round_nodes(site, cell_m).covering(surface.bounds, 1), surface)
+
+
+def is_xyz(source: Input) -> bool:
+    return isinstance(source.content, Path) and source.content.suffix.lower() == ".xyz"
 
 
 def _is_table(source: Input) -> bool:

@@ -1,25 +1,28 @@
 """The vertices and lines of a terrain given as 3D points, contours or a table."""
 
+import codecs
+import io
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import shapely
 
-from isophon.engine.settings.base import LayerSection
 from isophon.engine.settings.geodata import TerrainSettings
 from isophon.errors import InputError
 from isophon.io.axes import axes_of, axis_columns
 from isophon.io.columns import METRES, Column
 from isophon.io.crs import LON_LAT, crs_name, elevation_unit_m, note_reprojection, parse_crs
+from isophon.io.files import read_bytes
 from isophon.io.geodata.features import HeldFeatures, open_features
 from isophon.io.geodata.inputs import Input
 from isophon.io.geodata.shapes import Rows, Schema, z_ranges
 from isophon.io.geodata.site import Site, grown
-from isophon.io.geodata.terrain import HIGHEST_M, LOWEST_M
+from isophon.io.geodata.terrain import HIGHEST_M, LOWEST_M, is_xyz
 from isophon.io.geodata.triangles import Surface
 from isophon.io.geometry import LINES, POINTS
 from isophon.io.positions import Listing, read_positions, value_ranges
-from isophon.io.table import read_table
+from isophon.io.table import read_table, table_from_frame
 
 MAX_VERTICES = 3_000_000
 
@@ -111,8 +114,21 @@ def _from_table(
 ) -> tuple[np.ndarray, np.ndarray]:
     context, unit_m = site.context, METRES[section.unit or "m"]
     crs = context.crs if section.crs is None else parse_crs(section.crs, "terrain.crs")
-    one: LayerSection = section.model_copy(update={"path": section.path and source.name})
-    table = read_table(one, [*axis_columns(crs), _elevation_column(unit_m)], context, "terrain")
+    columns = [*axis_columns(crs), _elevation_column(unit_m)]
+    if is_xyz(source):
+        table = table_from_frame(
+            _xyz_frame(source),
+            columns,
+            context,
+            "terrain",
+            section,
+            name=source.name,
+            content=source.content,
+            row_noun="point",
+        )
+    else:
+        one = section.model_copy(update={"path": section.path and source.name})
+        table = read_table(one, columns, context, "terrain")
     if section.crs is None and axes_of(table) == ("lon", "lat"):
         crs = LON_LAT
     note_reprojection(crs, table.name, context)
@@ -121,3 +137,19 @@ def _from_table(
     xyz = np.column_stack([where.x, where.y, elevation_m])[table.finish()]
     table.record(crs=crs_name(crs), points=len(xyz), ranges=value_ranges(elevation=xyz[:, 2]))
     return xyz, np.arange(len(xyz))
+
+
+def _xyz_frame(source: Input) -> pd.DataFrame:
+    """Three numbers to a line, with or without a header."""
+    text = read_bytes(source.content, source.name).removeprefix(codecs.BOM_UTF8).lstrip()
+    text = text.translate(bytes.maketrans(b",;", b"  "))
+    if not text:
+        raise InputError(f"{source.name} is empty. Export it again.")
+    try:
+        xyz = np.loadtxt(io.BytesIO(text), skiprows=int(text[:1].isalpha()), ndmin=2)
+        return pd.DataFrame(xyz, pd.RangeIndex(1, len(xyz) + 1), ["x", "y", "z"])
+    except ValueError as error:
+        raise InputError(
+            f"{source.name} cannot be read ({str(error).split(';')[0][:120]}). Give x, y and z in "
+            "each line, with decimal points."
+        ) from None
