@@ -253,6 +253,13 @@ def test_a_break_line_stays_a_ridge():
     assert on_ridge_m == pytest.approx(10 + along_m / 100, abs=1e-3)
 
 
+def test_a_list_may_mix_lines_and_tables(tmp_path):
+    (tmp_path / "a.csv").write_text(f"x,y,z\n{WEST + 500},{SOUTH + 900},50\n")
+    foot = saved(frame(line((0, 100), (1000, 100)), elevation=[10]), tmp_path / "b.gpkg")
+    terrain = scenario(terrain=[tmp_path / "a.csv", foot]).terrain
+    assert elevations_at(terrain, np.array([WEST + 500.0]), np.array([SOUTH + 300.0])) == 20
+
+
 def test_the_contours_of_the_iso_cases_give_their_even_slope():
     """ISO/TR 17534-3, T06: level up to x = 120, then rising to 10 m at x = 185."""
     rings = [

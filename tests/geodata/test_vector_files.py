@@ -48,8 +48,9 @@ def test_feet_in_plan_leave_heights_in_metres(tmp_path):
     assert_are_the_houses(features("buildings", saved(HOUSES.to_crs(FEET), tmp_path / "a.gpkg")))
 
 
-def test_a_zipped_shapefile(tmp_path):
-    saved(HOUSES, tmp_path / "a.shp")
+@pytest.mark.parametrize("name", ["a.shp", "a.gpkg", "a.fgb"])
+def test_zipped_files(tmp_path, name):
+    saved(HOUSES, tmp_path / name)
     parts = list(tmp_path.iterdir())
     with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
         for part in parts:

@@ -128,6 +128,13 @@ def test_a_large_file_is_read_only_as_far_as_paths_reach(tmp_path, small_limits,
     assert np.count_nonzero(height_m) == 81 and max(counts) == 1
 
 
+def test_a_large_file_may_begin_on_another_continent(tmp_path, small_limits):
+    home = frame(box(0, 0, 90, 90)).to_crs(4326).geometry[0]
+    world = frame(*[shapely.box(-61.5, 16.1, -61.4, 16.2)] * 250, home)
+    path = saved(world.set_crs(4326, allow_override=True), tmp_path / "a.gpkg")
+    assert np.count_nonzero(forest_cells({"path": path, "defaults": STAND})[0]) == 81
+
+
 def test_faults_in_a_large_file_are_found_before_any_work(tmp_path, small_limits):
     houses = frame(
         *BLOBS.geometry, box(500, 500, 510, 510), box(9000, 0, 9010, 9), height=[*[5] * 300, -1, -1]

@@ -163,7 +163,6 @@ def open_features(
             f"{schema.key}: {source.name} is no vector layer. Give a {VECTOR_FORMATS}, or from "
             "Python a GeoDataFrame."
         )
-    keys = LayerKeys(**{name: getattr(keys, name) for name in LayerKeys.model_fields})
     swept, context = shapely.buffer(site.swept, margin_m) if margin_m else site.swept, site.context
     shapely.prepare(swept)
     name = source.name if keys.layer is None else f"{source.name} ({keys.layer})"
@@ -171,12 +170,8 @@ def open_features(
     if isinstance(source.content, Path):
         file = open_vector(source.content, keys.layer, source.name)
     layer: FeatureLayer
-    if (
-        file
-        and file.reads_by_window
-        and (file.count > HELD_FEATURES or file.size_bytes > HELD_BYTES)
-    ):
-        crs = file_crs(file, file.read(limit=200)["geometry"].to_numpy(), keys, context)
+    if file and _is_large(file):
+        crs = file_crs(file, _samples(file), keys, context)
         decoder, own_bounds = Decoder(schema, keys, name, crs, by_window=True), file.bounds
         ids = file.ids(transform_bounds(swept.bounds, context.crs, crs))
         summary = _Summary(swept, _decoded(file, decoder, ids, context))
@@ -196,6 +191,20 @@ def open_features(
     if not summary.touching:
         site.report_untouched(name, own_bounds, crs)
     return OpenedFeatures(layer, summary.sample, crs)
+
+
+def _is_large(file: VectorFile) -> bool:
+    is_large = file.count > HELD_FEATURES or (file.count > 0 and file.size_bytes > HELD_BYTES)
+    return is_large and file.reads_by_window
+
+
+def _samples(file: VectorFile) -> np.ndarray:
+    """To judge the CRS by. A continent's first features may all lie on a far island."""
+    first = file.read(limit=200)["geometry"].to_numpy()
+    if file.bounds is None:
+        return first
+    x, y = np.meshgrid(*np.linspace(file.bounds[:2], file.bounds[2:], 15).T)
+    return np.append(first, shapely.points(x.ravel(), y.ravel()))
 
 
 class _Summary:
