@@ -84,16 +84,18 @@ def _building_rows(buildings: Features, terrain: TerrainLayer | None) -> _Rows:
     feature = owner[ring]
     by_height = np.isnan(buildings.columns["top_m"])
     roof_m = np.where(by_height, buildings.columns["height_m"], buildings.columns["top_m"])
+    floats = by_height
     if terrain is not None:
         centroids = shapely.centroid(buildings.geometry)
         ground_m = elevations_at(terrain, shapely.get_x(centroids), shapely.get_y(centroids))
         on_void = np.isnan(ground_m)[feature]
         np.fmin.at(ground_m, feature[on_void], elevations_at(terrain, *ends[on_void, :2].T))
-        roof_m = roof_m + np.where(by_height, ground_m, 0.0)
+        floats = by_height & np.isnan(ground_m)
+        roof_m = roof_m + np.where(by_height & ~floats, ground_m, 0.0)
     return _Rows(
         ends,
         np.repeat(roof_m[feature, None], 2, axis=1),
-        by_height[feature] & (terrain is None),
+        floats[feature],
         buildings.columns["absorption"][feature],
         feature,
     )
@@ -106,27 +108,24 @@ def _barrier_rows(barriers: Features, terrain: TerrainLayer | None) -> _Rows:
     if terrain is not None:
         lines[by_height] = shapely.segmentize(lines[by_height], terrain.extent.resolution_m / 2)
     ends, top_m, feature = segments_of(lines)
-    follows = by_height[feature]
+    follows = floats = by_height[feature]
     top_m[follows] = height_m[feature[follows], None]
     if terrain is not None:
-        top_m[follows] += elevations_at(terrain, *ends[follows].reshape(-1, 2).T).reshape(-1, 2)
-        for line in np.unique(feature[np.isnan(top_m).any(axis=1)]):
-            top_m[feature == line] = _bridged(ends[feature == line], top_m[feature == line])
-    return _Rows(
-        ends,
-        top_m,
-        follows & (terrain is None),
-        barriers.columns["absorption"][feature],
-        feature,
-    )
+        ground_m = np.zeros_like(top_m)
+        ground_m[follows] = elevations_at(terrain, *ends[follows].reshape(-1, 2).T).reshape(-1, 2)
+        for line in np.unique(feature[np.isnan(ground_m).any(axis=1)]):
+            ground_m[feature == line] = _bridged(ends[feature == line], ground_m[feature == line])
+        floats = np.isnan(ground_m[:, 0])
+        top_m += np.nan_to_num(ground_m)
+    return _Rows(ends, top_m, floats, barriers.columns["absorption"][feature], feature)
 
 
-def _bridged(ends: np.ndarray, top_m: np.ndarray) -> np.ndarray:
-    """The top of one barrier, run straight across the voids in the terrain under it."""
+def _bridged(ends: np.ndarray, ground_m: np.ndarray) -> np.ndarray:
+    """The ground under one barrier, run straight across the voids."""
     spans_m = np.hypot(*(ends[:, 2:] - ends[:, :2]).T)
     along_m = np.cumsum(spans_m)[:, None] - spans_m[:, None] * [1, 0]
-    known = ~np.isnan(top_m)
-    return np.interp(along_m, along_m[known], top_m[known]) if known.any() else top_m
+    known = ~np.isnan(ground_m)
+    return np.interp(along_m, along_m[known], ground_m[known]) if known.any() else ground_m
 
 
 def _object_boxes_m(geometry: np.ndarray) -> np.ndarray:
@@ -150,7 +149,7 @@ def _object_boxes_m(geometry: np.ndarray) -> np.ndarray:
 def obstacles_of(
     buildings: Features | None, barriers: Features | None, terrain: TerrainLayer | None
 ) -> Obstacles | None:
-    """None if there is no wall. One that stands wholly on a void has no top, and goes."""
+    """None if there is no wall. One wholly on a void stands as if there were no terrain."""
     layers, geometry = [], np.empty(0, object)
     for features, rows_of in ((buildings, _building_rows), (barriers, _barrier_rows)):
         if features:
@@ -160,7 +159,7 @@ def obstacles_of(
     if not layers:
         return None
     rows = _Rows(*map(np.concatenate, zip(*layers, strict=True)))
-    stands = np.where(rows.floats, rows.top_m.max(axis=1) > 0, np.isfinite(rows.top_m).all(axis=1))
+    stands = ~rows.floats | (rows.top_m.max(axis=1) > 0)
     rows = _Rows(*(column[stands] for column in rows))
     if len(rows.ends) == 0:
         return None

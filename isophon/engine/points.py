@@ -68,9 +68,8 @@ class PlainModel:
             one_sided = np.isnan(pairs.source_elevation_m) != np.isnan(pairs.receiver_elevation_m)
             counts["level_ground"] = int(one_sided.sum())
         if not self.is_open:
-            flags[flags == 0] = self.site.flags(receivers.x, receivers.y, receivers.height_m)[
-                flags == 0
-            ]
+            places = receivers.x, receivers.y, receivers.height_m, receivers.ground_elevation_m
+            flags = np.where(flags, flags, self.site.flags(*places))
         return self.table(pairs, flags, counts), flags, counts
 
     def table(self, pairs: Pairs, flags: np.ndarray, counts: Counter[str]) -> PathTable:

@@ -63,14 +63,15 @@ class Site:
                     places.append(np.full(len(paths), len(pairs)))
         return _joined(parts, np.argsort(np.concatenate(places), kind="stable"))
 
-    def flags(self, x: np.ndarray, y: np.ndarray, height_m: np.ndarray | None = None) -> np.ndarray:
-        """INSIDE_BUILDING and NO_TERRAIN. With `height_m`, a point above a roof is not inside."""
+    def flags(
+        self, x: np.ndarray, y: np.ndarray, height_m: np.ndarray, elevation_m: np.ndarray
+    ) -> np.ndarray:
+        """INSIDE_BUILDING and NO_TERRAIN. A point above a roof is not inside."""
         flags, terrain = np.zeros(len(x), np.uint8), self._scenario.terrain
-        ground_m = np.zeros(len(x)) if terrain is None else elevations_at(terrain, x, y)
+        ground_m = np.nan_to_num(elevation_m) if terrain is None else elevations_at(terrain, x, y)
         flags[np.isnan(ground_m)] = Flag.NO_TERRAIN
         if self._scenario.buildings is not None and len(x):
-            heights_m = np.full(len(x), np.nan) if height_m is None else height_m
-            points = np.column_stack([x, y, ground_m, heights_m])
+            points = np.column_stack([x, y, ground_m, height_m])
             for rows in _blocks(x, y):
                 if obstacles := self._obstacles(_bounds_of(points[rows])):
                     flags[rows[obstacles.indoors(points[rows])]] |= int(Flag.INSIDE_BUILDING)
@@ -86,7 +87,8 @@ class Site:
         if self._scenario.buildings is None:
             return []
         points = np.flatnonzero(shapely.is_missing(sources.geometry))
-        flags = self.flags(sources.x[points], sources.y[points], sources.height_m[points])
+        columns = sources.x, sources.y, sources.height_m, sources.ground_elevation_m
+        flags = self.flags(*(column[points] for column in columns))
         names = [repr(str(name)) for name in sources.id[points[flags & Flag.INSIDE_BUILDING > 0]]]
         if not names:
             return []

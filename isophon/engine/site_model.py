@@ -62,15 +62,16 @@ class SiteModel:
             zones = zones._replace(outlines=with_wedges(zones.outlines, apex, targets))
         if obstacles is not None:
             x, y = obstacles.outdoors(source)[0, :2].tolist()
-            index = with_wedges(obstacles.walls.index, (x, y), targets)
-            obstacles = replace(obstacles, walls=obstacles.walls._replace(index=index))
+            index = with_wedges(obstacles.walls.plan, (x, y), targets)
+            obstacles = replace(obstacles, walls=obstacles.walls._replace(plan=index))
         return replace(self, zones=zones, obstacles=obstacles)
 
     def outdoors(self, rays: Rays) -> Rays:
         """The rays as walls see them: with their ends off the facades."""
         if self.obstacles is None:
             return rays
-        return Rays(*map(self.obstacles.outdoors, rays[:2]), rays.via)
+        move = self.obstacles.outdoors
+        return Rays(move(rays.source), move(rays.receiver), rays.via)
 
     def ground_factors(self, rays: Rays) -> np.ndarray:
         """(3, ray): Gs, Gm and Gr."""
@@ -87,15 +88,15 @@ class SiteModel:
         if self.obstacles is None or not self.screens:
             return None
         walls, room = self.obstacles.walls, len(outdoors.receiver)
-        screened = Screened(np.empty(room, np.int64), *np.empty((2, room)))
+        screened = Screened(*np.empty((2, room), np.int64), *np.empty((2, room)))
         section = room_for_sections(walls, self.relief)
         edition = self.screening_edition
         count = find_screened(walls, self.relief, edition, outdoors, section, top, screened)
         if not (count and self.propagation.lateral_diffraction):
             return None
         sides = np.zeros(top.shape, top.dtype)
-        rays, offset_m, shift_m = (column[:count] for column in screened)
-        add_side_shares(walls, outdoors, rays, offset_m, shift_m, room_for_strings(), sides)
+        screened = Screened(*(column[:count] for column in screened))
+        add_side_shares(walls, outdoors, screened, room_for_strings(), sides)
         return sides
 
     def direct_paths(self, pairs: Pairs, rays: Rays) -> Paths:
@@ -120,7 +121,8 @@ class SiteModel:
             source = rays.source if len(rays.source) == 1 else rays.source[found.ray]
             folded = Rays(source, rays.receiver[found.ray], found.via)
             paths, over_terrain = self._unscreened(pairs_of(found.ray), folded)
-            top = np.where(found.blocked[:, None], found.top, np.minimum(found.top, over_terrain))
+            blocked = found.first_blocked[:, None] <= np.arange(BAND_COUNT)
+            top = np.where(blocked, found.top, np.minimum(found.top, over_terrain))
             with np.errstate(divide="ignore"):
                 paths = replace(paths, reflection_db=10 * np.log10(found.rho))
             yield self._screened(paths, top, 0.0)
@@ -135,8 +137,9 @@ class SiteModel:
         out = Reflections(
             np.empty(room, np.int64),
             np.empty((room, 2)),
-            *np.empty((2, room, BAND_COUNT)),
-            np.empty(room, bool),
+            np.empty((room, BAND_COUNT)),
+            np.empty((room, BAND_COUNT)),
+            np.empty(room, np.int64),
         )
         while len(left):
             mirrors = Mirrors(walls, rho, left, *rules)

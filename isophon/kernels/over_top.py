@@ -21,6 +21,7 @@ class Screened(NamedTuple):
     """A row for each ray that may have lateral paths. The columns are those of `Screening`."""
 
     ray: np.ndarray
+    first_lateral: np.ndarray
     offset_m: np.ndarray
     shift_m: np.ndarray
 
@@ -28,13 +29,18 @@ class Screened(NamedTuple):
 class Screening(NamedTuple):
     """What walls do to one ray, apart from the shares of energy."""
 
-    blocks: bool
-    """If so, the shares include the terrain. If not, the terrain alone may screen more."""
+    first_blocked: int
+    """From this band up, the shares include the terrain. Below, it alone may screen more."""
+    first_lateral: int
+    """From this band up, only walls carry the rubber band, and so there are lateral paths."""
     offset_m: float
-    """The band's largest distance from the line of sight; 0 if there are no lateral paths."""
+    """The rubber band's largest distance from the line of sight, for the shortest wave."""
     shift_m: float
     bridge: tuple[int, int]
     """The walls that carry the band on either side of a reflection."""
+
+
+_FREE = Screening(BAND_COUNT, BAND_COUNT, 0.0, 0.0, (NO_WALL, NO_WALL))
 
 
 class _Band(NamedTuple):
@@ -43,7 +49,9 @@ class _Band(NamedTuple):
     z_m: float
     narrowest_m: float
     """Of the objects that carry it."""
+    blocked: bool
     offset_m: float
+    """0 if the view is free, or if terrain carries it."""
     at_turn_m: float
     """Its elevation where the ray is reflected."""
     bridge: tuple[int, int]
@@ -77,7 +85,7 @@ def _nearest_miss(ray: Ray, d_m: float, section: Section, size: int, wavelength_
         dss_m, dsr_m = legs_over_m(ray, section.along_m[point], section.z_m[point])
         if section.width_m[point] > wavelength_m and d_m - dss_m - dsr_m > z_m:
             legs_m, z_m, width_m = (dss_m, 0.0, dsr_m), d_m - dss_m - dsr_m, section.width_m[point]
-    return _Band(legs_m, z_m, width_m, 0.0, sight_m(ray, ray.turn_m), (NO_WALL, NO_WALL))
+    return _Band(legs_m, z_m, width_m, False, 0.0, sight_m(ray, ray.turn_m), (NO_WALL, NO_WALL))
 
 
 @inline
@@ -105,26 +113,31 @@ def _stretch(ray: Ray, d_m: float, section: Section, size: int, wavelength_m: fl
             on_terrain |= section.wall[point] == NO_WALL
     offset_m = 0.0 if on_terrain else above_m * ray.dp_m / d_m
     z_m = dss_m + e_m + step_m - d_m
-    return _Band((dss_m, e_m, step_m), z_m, narrowest_m, offset_m, at_turn_m, bridge)
+    return _Band((dss_m, e_m, step_m), z_m, narrowest_m, True, offset_m, at_turn_m, bridge)
 
 
 @inline
 def _fill_shares(
-    edition: int, ray: Ray, ceiling_m: float, section: Section, size: int, shares: np.ndarray
-) -> tuple[float, tuple[int, int]]:
-    """Return the offset of the shortest wave's band, and the bridge of the longest wave's."""
-    d_m = length_m(ray.dp_m, ray.end_z_m - ray.start_z_m)
-    rubber, offset_m = _Band((0.0, 0.0, 0.0), 0.0, 0.0, 0.0, 0.0, (NO_WALL, NO_WALL)), 0.0
+    edition: int, ray: Ray, shift_m: float, ceiling_m: float, section: Section, size: int
+) -> Screening:
+    """Write the second row of `section.shares`."""
+    d_m, shares = length_m(ray.dp_m, ray.end_z_m - ray.start_z_m), section.shares[1]
+    rubber = _Band((0.0, 0.0, 0.0), 0.0, 0.0, False, 0.0, 0.0, (NO_WALL, NO_WALL))
+    first_blocked, first_lateral, offset_m = BAND_COUNT, BAND_COUNT, 0.0
     for band in range(BAND_COUNT - 1, -1, -1):
         if rubber.narrowest_m <= WAVELENGTH_M[band]:
             rubber = _stretch(ray, d_m, section, size, WAVELENGTH_M[band])
         if band == BAND_COUNT - 1:
             offset_m = rubber.offset_m
+        if rubber.blocked:
+            first_blocked = band
+        if rubber.offset_m > 0.0 and first_lateral == band + 1:
+            first_lateral = band
         if rubber.at_turn_m > ceiling_m - TOUCH_M:
             shares[band] = 0.0
         else:
             shares[band] = top_share(edition, band, d_m, rubber.legs_m, rubber.z_m)
-    return offset_m, rubber.bridge
+    return Screening(first_blocked, first_lateral, offset_m, shift_m, rubber.bridge)
 
 
 @inline
@@ -135,8 +148,7 @@ def screen_ray(
 
     It is 0 where the sound passes the point of reflection above `ceiling_m`.
     """
-    shares, loudest = section.shares, -1.0
-    kept = Screening(False, 0.0, 0.0, (NO_WALL, NO_WALL))
+    shares, loudest, kept = section.shares, -1.0, _FREE
     for attempt in range(3):
         shift_m = (0.0, SHIFT_M, -SHIFT_M)[attempt]
         size, blocks, grazes = cut_walls(walls, ray, shift_m, section)
@@ -147,13 +159,13 @@ def screen_ray(
         if size == 2:
             for band in range(BAND_COUNT):
                 shares[0, band] = 1.0
-            return Screening(False, 0.0, 0.0, (NO_WALL, NO_WALL))
-        offset_m, bridge = _fill_shares(edition, ray, ceiling_m, section, size, shares[1])
+            return _FREE
+        found = _fill_shares(edition, ray, shift_m, ceiling_m, section, size)
         total = 0.0
         for band in range(BAND_COUNT):
             total += shares[1, band]
         if total > loudest:
-            loudest, kept = total, Screening(blocks, offset_m, shift_m, bridge)
+            loudest, kept = total, found
             for band in range(BAND_COUNT):
                 shares[0, band] = shares[1, band]
         if attempt == 0:
@@ -180,9 +192,10 @@ def find_screened(
         found = screen_ray(walls, relief, edition, ray, math.inf, section)
         for band in range(BAND_COUNT):
             share = section.shares[0, band]
-            top[band, number] = share if found.blocks else min(share, top[band, number])
+            if band >= found.first_blocked or (share < 1.0 and share < top[band, number]):
+                top[band, number] = share
         if found.offset_m > 0.0:
-            screened.ray[rows] = number
+            screened.ray[rows], screened.first_lateral[rows] = number, found.first_lateral
             screened.offset_m[rows], screened.shift_m[rows] = found.offset_m, found.shift_m
             rows += 1
     return rows

@@ -60,8 +60,8 @@ class Reflections(NamedTuple):
     """(row, band); 0 in a band for which the wall is too small, or that passes over it."""
     top: np.ndarray
     """(row, band): the share of energy over the walls on the way."""
-    blocked: np.ndarray
-    """Whether `top` includes the terrain."""
+    first_blocked: np.ndarray
+    """The band from which `top` includes the terrain."""
 
 
 class _Face(NamedTuple):
@@ -73,7 +73,7 @@ class _Face(NamedTuple):
 
 @inline
 def _face(walls: Walls, wall: int) -> _Face:
-    p, q = ends_of(walls.index.ends, wall)
+    p, q = ends_of(walls.plan.ends, wall)
     span_m = length_m(q[0] - p[0], q[1] - p[1])
     return _Face(wall, p, ((q[0] - p[0]) / span_m, (q[1] - p[1]) / span_m), span_m)
 
@@ -128,7 +128,7 @@ def _edge_on_leg(walls: Walls, wall: int, ray: Ray, leg: int) -> tuple[float, fl
         return end
     a, b, before_m, span_m = leg_of(ray, leg)
     heading = ((b[0] - a[0]) / span_m, (b[1] - a[1]) / span_m)
-    p, q = ends_of(walls.index.ends, wall)
+    p, q = ends_of(walls.plan.ends, wall)
     p_m, p_right_m = _place_m(_Face(wall, a, heading, span_m), p[0], p[1])
     q_m, q_right_m = _place_m(_Face(wall, a, heading, span_m), q[0], q[1])
     share = p_right_m / (p_right_m - q_right_m)
@@ -225,7 +225,7 @@ def _reflect(
             out.top[count, band] = section.shares[0, band] if kept else 1.0
             heard |= out.rho[count, band] > 0.0
         if heard:
-            out.ray[count], out.blocked[count] = number, found.blocks
+            out.ray[count], out.first_blocked[count] = number, found.first_blocked
             out.via[count, 0], out.via[count, 1] = x, y
             count += 1
         else:

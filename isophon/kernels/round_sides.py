@@ -12,6 +12,7 @@ import numpy as np
 
 from isophon.kernels.bands import BAND_COUNT
 from isophon.kernels.jit import inline, kernel
+from isophon.kernels.over_top import Screened
 from isophon.kernels.rays import XY, Rays, length_m, ray_at
 from isophon.kernels.screening import side_share
 from isophon.kernels.segments import GRAZING_M
@@ -141,24 +142,16 @@ def _step_m(plane: Plane, string: np.ndarray, place: int) -> float:
 
 @kernel
 def add_side_shares(
-    walls: Walls,
-    rays: Rays,
-    numbers: np.ndarray,
-    offset_m: np.ndarray,
-    shift_m: np.ndarray,
-    room: Strings,
-    sides: np.ndarray,
+    walls: Walls, rays: Rays, screened: Screened, room: Strings, sides: np.ndarray
 ) -> None:
-    """Add the energy round both sides by (band, ray), for rows as `over_top.Screened` has them."""
-    turn = 0
-    for row in range(len(numbers)):
-        if offset_m[row] <= 0.0:
-            continue
-        ray, turn = ray_at(rays, numbers[row]), 1 - turn
+    """Add the share of energy round both sides, by (band, ray)."""
+    for row in range(len(screened.ray)):
+        number, turn = screened.ray[row], row % 2
+        ray = ray_at(rays, number)
         d_m = length_m(ray.dp_m, ray.end_z_m - ray.start_z_m)
-        widest_m = min(WIDEST_RATIO * offset_m[row], SEARCH_M)
+        widest_m = min(WIDEST_RATIO * screened.offset_m[row], SEARCH_M)
         for side in range(2):
-            plane = plane_through(ray, shift_m[row], 2.0 * side - 1.0)
+            plane = plane_through(ray, screened.shift_m[row], 2.0 * side - 1.0)
             suspects, culprits = room.caught[side, turn], room.caught[side, 1 - turn]
             corners = _pull_free(walls, plane, widest_m, room.corners, suspects, culprits)
             if corners < 3:
@@ -168,5 +161,5 @@ def add_side_shares(
                 step_m = _step_m(plane, room.corners, place)
                 whole_m += step_m
                 e_m += step_m if 0 < place < corners - 2 else 0.0
-            for band in range(BAND_COUNT):
-                sides[band, numbers[row]] += side_share(band, e_m, whole_m - d_m)
+            for band in range(screened.first_lateral[row], BAND_COUNT):
+                sides[band, number] += side_share(band, e_m, whole_m - d_m)

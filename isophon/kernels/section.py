@@ -44,7 +44,7 @@ def room_for_sections(walls: Walls, relief: Relief | None) -> Section:
         np.empty(size, np.int64),
         np.empty(size),
         np.empty(size, np.int64),
-        room_for_crossings(walls.index),
+        room_for_crossings(walls.plan),
         np.empty((2, on_ground)),
         np.empty((2, BAND_COUNT)),
     )
@@ -71,7 +71,7 @@ def cut_walls(walls: Walls, ray: Ray, shift_m: float, section: Section) -> tuple
     size, blocks, grazes = 1, False, False
     for leg in range(2 if ray.dp_m > ray.turn_m else 1):
         a, b, before_m, span_m = leg_of(ray, leg)
-        count, grazed = find_crossings(walls.index, a, b, shift_m, found)
+        count, grazed = find_crossings(walls.plan, a, b, shift_m, found)
         grazes |= grazed
         heading = ((b[0] - a[0]) / span_m, (b[1] - a[1]) / span_m)
         for crossing in range(count):

@@ -89,7 +89,7 @@ def _between(p: XY, q: XY, share: float) -> XY:
 @inline
 def _above_plane(walls: Walls, wall: int, plane: Plane) -> tuple[bool, XY, XY]:
     """Whether any of a wall stands above the plane, and the ends of that part."""
-    p, q = ends_of(walls.index.ends, wall)
+    p, q = ends_of(walls.plan.ends, wall)
     z_m, climb = plane.over_ground if walls.floats[wall] else plane.elevation
     p_above_m = walls.top_m[wall, 0] - z_m - climb * onward_m(plane.start, plane.heading, p)
     q_above_m = walls.top_m[wall, 1] - z_m - climb * onward_m(plane.start, plane.heading, q)
@@ -103,7 +103,7 @@ def _above_plane(walls: Walls, wall: int, plane: Plane) -> tuple[bool, XY, XY]:
 def _snag_on(walls: Walls, wall: int, plane: Plane, leg: Leg, worst: Snag) -> Snag:
     """This wall if it touches the leg and sticks out farther than `worst`, or else `worst`."""
     a, heading = leg.start, leg.heading
-    p, q = ends_of(walls.index.ends, wall)
+    p, q = ends_of(walls.plan.ends, wall)
     p_out_m, q_out_m = outward_m(plane, a, heading, p), outward_m(plane, a, heading, q)
     if (max(p_out_m, q_out_m) <= worst.out_m) | (min(p_out_m, q_out_m) > TOUCH_M):
         return worst
@@ -135,7 +135,7 @@ def first_snag(
 @inline
 def worst_snag(walls: Walls, plane: Plane, leg: Leg) -> Snag:
     """Of all walls that touch a leg, the one that sticks out farthest."""
-    index, worst = walls.index, Snag(NO_WALL, leg.start, GRAZING_M)
+    index, worst = walls.plan, Snag(NO_WALL, leg.start, GRAZING_M)
     if leg.start == index.apex:
         first, stop = wedge_towards(index, leg.end)
         for place in range(first, stop):

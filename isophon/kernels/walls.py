@@ -22,7 +22,7 @@ NO_WALL = -1
 class Walls(NamedTuple):
     """Arrays by wall. A building lies to the left of each of its walls."""
 
-    index: SegmentIndex
+    plan: SegmentIndex
     top_m: np.ndarray
     """(wall, 2), at either end: an elevation, or where `floats`, a height above even ground."""
     floats: np.ndarray
@@ -53,14 +53,14 @@ def stands_on(walls: Walls, wall: int, point: XY, away_m: float) -> bool:
     """Whether an end of a path, `away_m` from where the path crosses a wall, lies on that wall."""
     if away_m > ON_WALL_WITHIN_M:
         return False
-    p, q = ends_of(walls.index.ends, wall)
+    p, q = ends_of(walls.plan.ends, wall)
     return distance_m(point, p, q) < TOUCH_M
 
 
 @kernel
 def step_off_facades(walls: Walls, points: np.ndarray) -> None:
     """Move the points that lie on a facade to just outside it. Rows begin with x and y."""
-    index = walls.index
+    index = walls.plan
     for number in range(len(points)):
         point = (points[number, 0], points[number, 1])
         for row in rows_between(index.lattice, point, point, 0.0):
@@ -85,7 +85,7 @@ def mark_indoors(
     `points` has rows of x, y, ground and height, ascending in x. `first_wall` is by building,
     with one more entry to close the last.
     """
-    ends = walls.index.ends
+    ends = walls.plan.ends
     for building in range(len(first_wall) - 1):
         first, stop = first_wall[building], first_wall[building + 1]
         west, south, east, north = np.inf, np.inf, -np.inf, -np.inf

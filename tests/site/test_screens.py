@@ -178,6 +178,14 @@ def test_a_ridge_screens_like_a_wall(height):
     assert abar_db(terrain=ridge(height)) == pytest.approx(dz_db(leg_m, 0, leg_m, 100, z=z_m))
 
 
+@pytest.mark.parametrize("height", [1.8, 2.5])
+def test_a_post_leaves_the_long_waves_to_the_terrain(height):
+    bare_db = abar_db(terrain=ridge(height))
+    got_db = abar_db(terrain=ridge(height), buildings=[block(79, -1, 81, 1, height=9)])
+    assert bare_db[0] > 4
+    assert got_db[:2] == pytest.approx(bare_db[:2])
+
+
 def test_terrain_that_carries_the_rubber_band_rules_out_lateral_paths():
     expected_db = dz_along_db([(0, 2), (30, 7), (70, 8), (100, 2)])
     short = [wall((70, -6), (70, 6), height=8)]
@@ -196,3 +204,18 @@ def test_heights_count_from_the_terrain():
     )
     assert by_height == pytest.approx(by_top)
     assert by_top == pytest.approx(abar_db(buildings=[block(45, -9, 55, 9, height=9)]))
+
+
+def test_objects_on_a_void_in_the_terrain_still_screen():
+    holed = relief(lambda x, y: np.where(abs(x - 50) < 30, np.nan, 300 + 0 * y))
+    for objects in ({"buildings": [block(45, -9, 55, 9, height=8)]}, {"barriers": [long_wall(6)]}):
+        assert abar_db(terrain=holed, **objects) == pytest.approx(abar_db(**objects))
+
+
+def test_without_terrain_a_top_counts_against_the_given_elevations():
+    hall = [block(-40, -500, 40, 500, top=410)]
+    scenario = scene([source(0, 0, 11, ground_elevation=400)], buildings=hall, ground="none")
+    places = [{**place, "ground_elevation": 400} for place in receivers(END, (9, 0, 11), (9, 0, 9))]
+    table = isophon.compute_points(scenario, places)
+    assert table["flags"].values.tolist() == [0, 0, 8]
+    assert table.abar[0, 0].values == pytest.approx(dz_along_db([(0, 11), (40, 10), (100, 2)]))

@@ -113,3 +113,20 @@ def test_objects_outside_the_map_screen_and_reflect():
     np.testing.assert_allclose(
         part, level_db([-800, -800, 800, 800]).sel(x=part.x, y=part.y), atol=0.001
     )
+
+
+def test_a_real_town_gives_the_same_levels_in_any_order(shared_data):
+    """In a map each ray starts from what the one before it found; here they are shuffled."""
+    folder = shared_data / "lorient"
+    scenario = isophon.build_scenario(
+        grid={"crs": 2154, "resolution": 5, "bounds": [223950, 6757600, 224350, 6758000]},
+        sources=[source(224108.06, 6757708.71, 2), source(224198.07, 6757814.98, 2)],
+        propagation={"reflections": 1},
+        ground=folder / "ground_type.shp",
+        buildings={"path": folder / "buildings.shp", "defaults": {"absorption": 0.2}},
+    )
+    cells = isophon.compute_map(scenario, threads=1).level.sel(period="day").to_series().dropna()
+    cells = cells.sample(frac=1, random_state=0)
+    table = isophon.compute_points(scenario, receivers(*((x, y, 4) for y, x in cells.index)))
+    assert len(cells) > 3000
+    np.testing.assert_allclose(table.total_level.sel(period="day"), cells, atol=0.001)
