@@ -14,7 +14,7 @@ from isophon.engine.scenario import Scenario
 from isophon.engine.tiling import Tiling
 
 # Measured with benchmarks/national.py.
-_TILE_FILE_SHARE = 0.4
+_TILE_FILE_SHARE = 0.45
 _WORKING_BYTES_PER_CELL = 64
 _STORING_S_PER_BYTE = 2e-9
 _OUTPUT_S_PER_BYTE = 5e-9

@@ -1,7 +1,7 @@
 """A north-up raster of square cells, without its pixels."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from affine import Affine
@@ -70,7 +70,8 @@ class Grid:
 
     def window(self, first_row: int, first_col: int, rows: int, cols: int) -> "Grid":
         """Another window of the lattice; rows and columns count from the origin."""
-        return replace(self, first_row=first_row, first_col=first_col, rows=rows, cols=cols)
+        lattice = self.crs, self.origin_x, self.origin_y, self.resolution_m
+        return Grid(*lattice, rows, cols, first_row, first_col)
 
     def covering(self, bounds: Bounds, margin_cells: int = 0) -> "Grid":
         """The smallest window of the lattice that holds the bounds."""

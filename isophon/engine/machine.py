@@ -8,15 +8,23 @@ from pathlib import Path
 
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
+# Of Slurm, PBS, Grid Engine and LSF.
+_ALLOCATION_VARIABLES = (
+    "SLURM_CPUS_PER_TASK",
+    "SLURM_CPUS_ON_NODE",
+    "NCPUS",
+    "NSLOTS",
+    "LSB_DJOB_NUMPROC",
+)
 
 
 def default_threads() -> int:
-    """The least of the CPU affinity, the cgroup's quota and Slurm's allocation."""
+    """The least of the CPU affinity, the cgroup's quota and the batch job's allocation."""
     if hasattr(os, "sched_getaffinity"):
         limits = [len(os.sched_getaffinity(0))]
     else:
         limits = [os.cpu_count() or 1]
-    allocated = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
+    allocated = next(filter(None, map(os.environ.get, _ALLOCATION_VARIABLES)), "")
     if allocated.isdecimal() and int(allocated) > 0:
         limits.append(int(allocated))
     for folder in _cgroup_folders("cpu"):

@@ -1,7 +1,8 @@
 """The layers of a map, one tile at a time."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,16 @@ _LARGEST_WINDOW_TERRAIN_CELLS = 4096
 _FLOAT32_RANGE = 1e-33
 _PLAIN_PAIRS_AT_ONCE = 100_000
 _PIECES_PER_SOURCE = 300
+
+
+class Share(NamedTuple):
+    """What some of the sources give on a window."""
+
+    near: np.ndarray
+    """All the window's sources, of any share."""
+    sums: np.ndarray
+    flags: np.ndarray
+    counts: Counter[str]
 
 
 class Mapper:
@@ -65,20 +76,34 @@ class Mapper:
     def compute(self, window: Grid) -> TileResult:
         if max(window.shape) > self._largest_window:
             return self._compute_in_parts(window)
+        return self.combine(window, [self.share(window, 0, 1)])
+
+    def share(self, window: Grid, number: int, total: int) -> Share:
+        """Every so many of the sources, so that threads can work on one window together."""
         near = self._index.near(window)
-        if not len(near):
-            return TileResult(window, {}, Counter())
+        own = near[number::total]
         sums, counts = TileSums(self._inputs, window), Counter[str]()
-        sums.add_points(near[~self._needs_cells[near]])
+        sums.add_points(own[~self._needs_cells[own]])
         flags = np.zeros(window.shape, np.uint8)
-        if len(others := near[self._needs_cells[near]]):
+        if len(others := own[self._needs_cells[own]]):
             reach = self._index.reach(window, others)
             one_by_one = TileSources(self._plain, self._inputs, sums, reach)
             for source in others:
                 one_by_one.add(int(source))
             flags, counts = one_by_one.flags, one_by_one.counts
         counts["pairs"] = sums.pairs
-        return self._finish(window, sums.total(), near, flags, counts)
+        return Share(near, sums.total(), flags, counts)
+
+    def combine(self, window: Grid, shares: Sequence[Share]) -> TileResult:
+        """From all the window's shares; it overwrites the first."""
+        near, sums, flags, counts = shares[0]
+        if not len(near):
+            return TileResult(window, {}, Counter())
+        for share in shares[1:]:
+            sums += share.sums
+            flags |= share.flags
+            counts.update(share.counts)
+        return self._finish(window, sums, near, flags, counts)
 
     def _compute_in_parts(self, window: Grid) -> TileResult:
         layers, counts = {name: blank(name, window) for name in self._layers}, Counter[str]()
@@ -130,7 +155,8 @@ class Mapper:
         least = np.float32(_FLOAT32_RANGE * max(loudest, 1e3))
         faint = np.zeros(sums.shape[1:], bool)
         for total in np.flatnonzero(self._plan.terms < SCATTER):
-            faint |= (sums[total] < least) & (sums[total] > 0)
+            if sums[total].min() < least:
+                faint |= (sums[total] < least) & (sums[total] > 0)
         return np.flatnonzero(faint)
 
     def _plain_sums(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:

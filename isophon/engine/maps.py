@@ -21,14 +21,23 @@ from isophon.engine.pool import in_threads
 from isophon.engine.result import TileResult, blank
 from isophon.engine.scenario import Scenario
 from isophon.engine.sources import PERIODS
-from isophon.engine.tiling import check_count, check_tile_count, default_tile_size, plan_tiles
+from isophon.engine.teamwork import Job, plan_jobs, team_tile_size
+from isophon.engine.tiling import (
+    Tiling,
+    check_count,
+    check_tile_count,
+    default_tile_size,
+    plan_tiles,
+)
 from isophon.errors import InputError, warn
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_TILES_PER_WORKER = 2
-_OPEN_GROUND_PIECE_PAIRS = 4_000_000  # a few milliseconds; a smaller piece is mostly set-up
+_TILES_PER_CLUSTER_THREAD = 4
+
+_Pasted = tuple[Iterator[Counter[str]], int]
+"""The counts of each tile once it is on the canvas, and the number of tiles."""
 
 
 def compute_map(
@@ -59,19 +68,24 @@ def compute_map(
     check_count("tile_size", tile_size)
     grid = scenario.grid
     threads = int(threads or default_threads())
-    workers = threads if client is None else max(cluster_threads(client), threads)
-    size = int(tile_size or default_tile_size(grid, workers, _TILES_PER_WORKER))
+    if client is None:
+        default_size = team_tile_size(scenario, threads)
+    else:
+        workers = max(cluster_threads(client), threads)
+        default_size = default_tile_size(grid, workers, _TILES_PER_CLUSTER_THREAD)
+    tile_size = int(tile_size or default_size)
     if not fits_memory(grid, scenario.layers):
-        return _lazy_map(scenario, size)
+        return _lazy_map(scenario, tile_size)
 
     mapper = Mapper(scenario)
-    tiling = plan_tiles(mapper, grid, size)
-    tiles = tiling.heaviest_first()
-    if tile_size is None and workers > 1:
-        tiles = tiling.tapered(workers, _least_piece_pairs(scenario))
+    tiling = plan_tiles(mapper, grid, tile_size)
     canvas = _Canvas(grid, scenario.layers)
+    if client is None:
+        computing = _on_threads(scenario, mapper, tiling, canvas, threads)
+    else:
+        computing = _on_cluster(scenario, client, tiling, canvas)
     counts: Counter[str] = Counter()
-    with _computing(scenario, mapper, tiles, canvas, threads, client) as finished:
+    with computing as (finished, total):
         # Done while the threads compute, since it takes as long as a small map does.
         attrs = provenance(scenario)
         result = build_dataset(grid, canvas.layers, {})
@@ -80,7 +94,7 @@ def compute_map(
         for done, tile_counts in enumerate(finished, 1):
             counts.update(tile_counts)
             if progress is not None:
-                progress(done, len(tiles))
+                progress(done, total)
 
     _add_warnings(attrs, map_warnings(scenario, counts))
     result.attrs = netcdf_attrs({**attrs, "pairs": int(counts["pairs"])})
@@ -88,26 +102,25 @@ def compute_map(
 
 
 @contextlib.contextmanager
-def _computing(
-    scenario: Scenario,
-    mapper: Mapper,
-    tiles: list[Grid],
-    canvas: "_Canvas",
-    threads: int,
-    client: "Client | None",
-) -> Iterator[Iterator[Counter[str]]]:
-    """Gives each tile's counts once it is on the canvas."""
-    if client is None:
-        with in_threads(lambda tile: canvas.paste(mapper.compute(tile)), tiles, threads) as counts:
-            yield counts
-    else:
-        with contextlib.closing(on_cluster(client, scenario, Mapper.compute, tiles)) as results:
-            yield map(canvas.paste, results)
+def _on_threads(
+    scenario: Scenario, mapper: Mapper, tiling: Tiling, canvas: "_Canvas", threads: int
+) -> Iterator[_Pasted]:
+    def work(job: Job) -> Counter[str] | None:
+        tile = job()
+        return None if tile is None else canvas.paste(tile)
+
+    jobs, total = plan_jobs(scenario, mapper, tiling, threads)
+    with in_threads(work, jobs, threads) as results:
+        yield (counts for counts in results if counts is not None), total
 
 
-def _least_piece_pairs(scenario: Scenario) -> int:
-    site = scenario.forest, scenario.terrain, scenario.ground, scenario.barriers, scenario.buildings
-    return _OPEN_GROUND_PIECE_PAIRS if all(layer is None for layer in site) else 0
+@contextlib.contextmanager
+def _on_cluster(
+    scenario: Scenario, client: "Client", tiling: Tiling, canvas: "_Canvas"
+) -> Iterator[_Pasted]:
+    tiles = tiling.heaviest_first()
+    with contextlib.closing(on_cluster(client, scenario, Mapper.compute, tiles)) as results:
+        yield map(canvas.paste, results), len(tiles)
 
 
 def _add_warnings(attrs: dict[str, Any], messages: list[str]) -> None:

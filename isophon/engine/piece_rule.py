@@ -36,8 +36,8 @@ _LARGEST_RATIO = 0.5  # ISO 9613-2, section 4
 _NEPER_PER_DB = math.log(10) / 10
 _SPREADING_POWER = 2.5
 """The ratios suit a level that falls with this power of the distance."""
-_STEP_LIKE_SPREADING_DB = 1.0
-_STEP_PER_CUT_DB = 0.1
+_STEP_LIKE_SPREADING_DB = 0.6
+_STEP_PER_CUT_DB = 0.08
 """A piece that straddles a step of C0 errs by half the step, times its share of the power."""
 _DISTANCES_M = MIN_DISTANCE_M * np.geomspace(1, 1e7, 57)
 

@@ -17,8 +17,6 @@ MAX_TILES = 1_000_000
 USUAL_TILE_SIZE = 512
 
 _SMALLEST_DEFAULT_TILE_SIZE = 32
-_TAPER_STEPS = 2
-_LEAST_PIECE_ROWS = 8
 _CELL_COST_PAIRS = 8  # taking a cell's logarithm and storing it, against one pair
 
 
@@ -53,22 +51,6 @@ class Tiling:
     def heaviest_first(self) -> list[Grid]:
         """In this order no worker is left with a long tile at the end."""
         return sorted(self.pairs, key=lambda t: (-self.work(t), t.first_row, t.first_col))
-
-    def tapered(self, workers: int, least_pairs: int) -> list[Grid]:
-        """Heaviest first, with the last tiles cut ever smaller, so that all workers end together.
-
-        Small tiles throughout would do that too, but each tile repeats some work for each source.
-        """
-        pieces = [(tile, self.pairs[tile]) for tile in self.heaviest_first()]
-        for _ in range(_TAPER_STEPS):
-            last = pieces[-workers:]
-            del pieces[-workers:]
-            for piece, pairs in last:
-                if pairs >= 2 * least_pairs and piece.rows >= 2 * _LEAST_PIECE_ROWS:
-                    pieces += [(half, pairs // 2) for half in _halves(piece)]
-                else:
-                    pieces.append((piece, pairs))
-        return [piece for piece, _ in pieces]
 
     def blank_tiles(self) -> list[Grid]:
         if len(self.pairs) == self.tile_count:
@@ -138,15 +120,6 @@ def check_tile_count(grid: Grid, tile_size: int) -> None:
             f"a tile size of {tile_size} gives {_tile_count(grid, tile_size):,} tiles, past the "
             f"limit of {MAX_TILES:,}; choose larger tiles, or leave the tile size out"
         )
-
-
-def _halves(tile: Grid) -> tuple[Grid, Grid]:
-    """North and south: the kernels run along rows, which stay long."""
-    rows = tile.rows // 2
-    return (
-        tile.window(tile.first_row, tile.first_col, rows, tile.cols),
-        tile.window(tile.first_row + rows, tile.first_col, tile.rows - rows, tile.cols),
-    )
 
 
 def _tile_count(grid: Grid, tile_size: int) -> int:

@@ -12,7 +12,9 @@ from isophon.engine.dataset import build_dataset
 from isophon.engine.grid import Grid
 from isophon.engine.lazy import fits_memory, has_dask, lazy_layers
 from isophon.engine.result import MapReader, blank
+from isophon.engine.tiling import USUAL_TILE_SIZE
 from isophon.errors import InputError
+from isophon.io.geodata.cache import Cache
 from isophon.io.geotiff import file_names
 from isophon.io.run_folder import Plan, RunFolder
 from isophon.io.run_record import RECORD_NAME, grid_from_record, read_run_record
@@ -73,15 +75,18 @@ class TileReader:
         self.layers = tuple(plan.description["layers"])
         self.attrs = {key: plan.description[key] for key in _PROVENANCE}
         self.attrs["warnings"] = list(dict.fromkeys([*self.attrs["warnings"], *warnings]))
+        # Writers read small windows, and would unpack a large tile again for each.
+        self._cache = Cache() if plan.tiling.tile_size > USUAL_TILE_SIZE else None
 
     def read(self, layer: str, window: Grid) -> np.ndarray | None:
         values = None
         for tile in self._plan.tiling.touching(window):
-            stored = self._read_tile(layer, tile)
+            read_tile = functools.partial(self._read_tile, layer, tile)
+            if tile == window:
+                return read_tile()
+            stored = self._cache.get((layer, tile), read_tile) if self._cache else read_tile()
             if stored is None:
                 continue
-            if tile == window:
-                return stored
             if values is None:
                 values = blank(layer, window)
             shared = window.intersection(tile)

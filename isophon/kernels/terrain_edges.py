@@ -7,7 +7,7 @@ import numpy as np
 from isophon.kernels.jit import inline
 from isophon.kernels.terrain_batch import LANES, Record, may_show, read_row
 from isophon.kernels.terrain_hull import SPARE_ROWS, keep_inner_points, measure_band, stretch_m
-from isophon.kernels.terrain_screen import RISE_IGNORED, RISE_IN_FULL
+from isophon.kernels.terrain_screen import LEAST_EDGE_M, RISE_IGNORED, RISE_IN_FULL
 from isophon.kernels.terrain_wedge import Octant, Wedge, line_u
 from isophon.kernels.vector_math import f32
 
@@ -46,7 +46,8 @@ def _note_outer_edges(batch: Record, points: Record) -> None:
     """The points that are highest as seen from the source, and from the receiver."""
     for lane in range(LANES):
         u, height_m = points.u[lane], points.height_m[lane]
-        forth, back = height_m / u, (height_m - batch.end_m[lane]) / (batch.end_u[lane] - u)
+        seen_m = height_m - f32(LEAST_EDGE_M)
+        forth, back = seen_m / u, (seen_m - batch.end_m[lane]) / (batch.end_u[lane] - u)
         first = batch.forth[lane], batch.first_u[lane], batch.first_m[lane]
         last = batch.back[lane], batch.last_u[lane], batch.last_m[lane]
         first = (forth, u, height_m) if forth > first[0] else first
@@ -56,25 +57,24 @@ def _note_outer_edges(batch: Record, points: Record) -> None:
 
 
 @inline
-def _settle_outer_edges(batch: Record) -> tuple[int, int]:
-    """Make the last edge the first where there are not two. Return the span of u between any."""
+def _settle_outer_edges(octant: Octant, batch: Record) -> tuple[int, int]:
+    """Make the last edge the first where there are not two, and prepare for edges below the ray.
+
+    Returns the span of u that holds all pairs of edges.
+    """
     start, stop = np.int32(_MOST_STEPS), np.int32(-1)
     for lane in range(LANES):
         first = batch.first_u[lane], batch.first_m[lane]
         last = batch.last_u[lane], batch.last_m[lane]
-        several = (first[0] > f32(0)) & (last[0] > first[0])
+        blocked = first[0] > f32(0)
+        several = blocked & (last[0] > first[0])
+        batch.weight[lane], batch.detour[lane] = f32(blocked), np.inf
+        back = -_least_climb(octant, batch, lane)
+        batch.back[lane] = f32(1e20) if blocked else back
         batch.last_u[lane], batch.last_m[lane] = last if several else first
         start = min(start, np.int32(first[0]) if several else np.int32(_MOST_STEPS))
         stop = max(stop, np.int32(last[0]) if several else np.int32(-1))
     return int(start), int(stop) + 1
-
-
-@inline
-def _start_edge_below(octant: Octant, batch: Record) -> None:
-    for lane in range(LANES):
-        blocked = batch.first_u[lane] > f32(0)
-        batch.weight[lane], batch.detour[lane] = f32(blocked), np.inf
-        batch.back[lane] = f32(1e20) if blocked else -_least_climb(octant, batch, lane)
 
 
 @inline
@@ -136,7 +136,7 @@ def find_screens(
             order[count + 1] = row
             count += 1
 
-    start_u, stop_u = _settle_outer_edges(batch)
+    start_u, stop_u = _settle_outer_edges(octant, batch)
     inner = 0
     for read in range(count):
         u = line_u(octant, order[read + 1] >> 1)
@@ -146,7 +146,6 @@ def find_screens(
     measure_band(batch, profile, order, inner)
 
     # Under a free line of sight, a point that others hide can still be the edge.
-    _start_edge_below(octant, batch)
     least_climb, drop_m = _least_free_climb(octant, batch), (1 - RISE_IGNORED) * octant.hr_m
     for row in range(1, stop_row if least_climb < math.inf else 0):
         if wedge.steepest[row] > least_climb and may_show(octant, wedge, row, batch, drop_m):

@@ -12,6 +12,8 @@ from isophon.kernels.jit import formula, kernel
 
 LEAST_HEIGHT_M = 0.01
 """Ends count as at least this high, or rounding in an even slope would screen them."""
+LEAST_EDGE_M = 0.001
+"""The first and last edge stand out by this much. Rounding must not turn one edge into two."""
 RISE_IGNORED = 1 / 3
 RISE_IN_FULL = 2 / 3
 
@@ -79,7 +81,7 @@ def terrain_screen(
     for point in range(1, count - 1):
         share = along_m[point] / dp_m
         clearance_m = source_m + share * (receiver_m - source_m) - ground_m[point]
-        blocked |= clearance_m < 0.0
+        blocked |= clearance_m < -LEAST_EDGE_M
         own_weight = edge_weight(1.0 - clearance_m / (hs_m + share * (hr_m - hs_m)))
         if own_weight > 0.0:
             # Near the ray, -z is proportional to this before the weight.
@@ -96,7 +98,7 @@ def terrain_screen(
             dss_m, 0.0, dsr_m, min(0.0, d_m - dss_m - dsr_m) * weight / edge_share, weight
         )
 
-    ground_m[0], ground_m[count - 1] = source_m, receiver_m
+    ground_m[0], ground_m[count - 1] = source_m + LEAST_EDGE_M, receiver_m + LEAST_EDGE_M
     last = keep_upper_hull(along_m, ground_m, count) - 2
     dss_m = math.hypot(along_m[1], ground_m[1] - source_m)
     dsr_m = math.hypot(dp_m - along_m[last], ground_m[last] - receiver_m)

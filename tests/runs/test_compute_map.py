@@ -2,10 +2,13 @@ import json
 import math
 import sys
 
+import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from affine import Affine
+from shapely import Point
 
 import isophon
 from isophon.engine.dataset import DatasetReader, provenance
@@ -48,6 +51,26 @@ def test_tiles_and_threads_change_nothing(scenario, threads, tile_size):
     tiled = isophon.compute_map(scenario, threads=threads, tile_size=tile_size)
     xr.testing.assert_allclose(tiled, whole, rtol=0, atol=0.001)
     assert tiled.attrs == whole.attrs
+
+
+@pytest.mark.parametrize(("count", "threads"), [(3, 2), (13, 2), (13, 3)])
+def test_threads_that_divide_a_tile_change_nothing(count, threads):
+    # Three sources are too few to share, so the last tiles are halved. One source is in the wood.
+    x, y = np.random.default_rng(1).uniform(0, 2800, (2, count))
+    wood = gpd.GeoDataFrame({"height": [20], "k_lin": 30}, geometry=[Point(x[1], y[1]).buffer(400)])
+    scenario = isophon.build_scenario(
+        grid={"crs": "local", "resolution": 5, "bounds": (0, 0, 2800, 2800)},
+        sources=pd.DataFrame({"x": x, "y": y, "height": 5, "lwa": 100}),
+        propagation={"max_distance": 700},
+        forest=wood,
+    )
+    calls = []
+    team = isophon.compute_map(scenario, threads=threads, progress=lambda *c: calls.append(c))
+    alone = isophon.compute_map(scenario, threads=1)
+    xr.testing.assert_allclose(team, alone, rtol=0, atol=0.001)
+    assert (alone["flags"] & 2).any()
+    assert team.attrs == alone.attrs
+    assert calls[-1] == (len(calls), len(calls))
 
 
 def test_the_cut_off_is_a_circle_round_each_source(scenario):

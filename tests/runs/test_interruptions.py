@@ -62,6 +62,21 @@ def test_a_full_disk_resumes(run, out, monkeypatch, assert_same_map):
     assert_same_map(out)
 
 
+def test_a_run_that_fails_in_its_outputs_is_not_taken_for_finished(
+    run, out, monkeypatch, assert_same_map
+):
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch:
+        patch.setattr("isophon.io.geotiff._write_flags", full)  # the last layer
+        assert run().status == 1
+    assert (out / "level_day.tif").exists()
+    assert not (out / "run.json").exists()
+    assert "Tiles" not in run().err
+    assert_same_map(out)
+
+
 def test_shards_start_at_once_on_a_cold_cache(
     start, cli, scenario_file, out, tmp_path, assert_same_map
 ):

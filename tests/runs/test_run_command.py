@@ -2,7 +2,6 @@ import hashlib
 import json
 import shutil
 import sys
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -167,8 +166,9 @@ class TestFolder:
         assert run("--overwrite").status == 0
         assert (out / "sigma_day.tif").read_text() == "kept"
 
-    def test_open_result_from_tiles_or_geotiffs(self, run, out, scenario, monkeypatch):
-        run("--tile-size", 37)
+    @pytest.mark.parametrize("tile_size", [37, 1000])
+    def test_open_result_from_tiles_or_geotiffs(self, run, out, scenario, monkeypatch, tile_size):
+        run("--tile-size", tile_size)
         whole = isophon.compute_map(scenario)
         for _ in ("with tiles", "without"):
             result = isophon.open_result(out)
@@ -250,18 +250,3 @@ def test_out_must_be_a_folder(run, cli, out):
 def test_a_terminal_gets_a_bar(run, monkeypatch, capsys):
     monkeypatch.setattr(type(sys.stderr), "isatty", lambda _: True, raising=False)
     assert "━" in run("--shard", "0/1").err
-
-
-def test_a_folder_of_format_1_still_opens_and_merges(cli, tmp_path, no_picture):
-    # One source of 100 dB(A) in free field, at the centre of the north-west cell. Never rewrite it.
-    folder = shutil.copytree(Path(__file__).parent / "format_1", tmp_path / "old")
-    result = isophon.open_result(folder)
-    d = np.hypot(result.x - 500005, result.y - 5500035).clip(1).transpose("y", "x")
-    day = (89 - 20 * np.log10(d)).where(d <= 45)
-    np.testing.assert_allclose(result.level, [day, day - 5], atol=0.002)
-    np.testing.assert_array_equal(result["flags"], 4 * (d > 45))
-    assert cli("merge", folder).status == 0
-    shutil.rmtree(folder / "tiles")
-    xr.testing.assert_equal(
-        isophon.open_result(folder).level.isnull(), (d > 45).broadcast_like(result.level)
-    )

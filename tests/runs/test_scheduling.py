@@ -1,7 +1,6 @@
 import os
 import threading
 
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -38,23 +37,6 @@ def test_the_default_tile_keeps_every_worker_busy(rows, cols, workers):
     assert len(grid.tiles(size)) >= 2 * workers or size <= 64
 
 
-@given(st.integers(1, 700), st.integers(1, 700), st.integers(16, 512), st.integers(2, 9))
-def test_tapered_pieces_cover_each_cell_once(rows, cols, size, workers):
-    grid = Grid(None, 0, 0, 10, rows, cols)
-    tiling = Tiling(grid, size, {tile: tile.size for tile in grid.tiles(size)})
-    covered = np.zeros(grid.shape, int)
-    for piece in tiling.tapered(workers, 0):
-        covered[grid.slices(piece)] += 1
-    assert (covered == 1).all()
-
-
-def test_only_the_last_tiles_are_cut_and_only_if_they_are_worth_it():
-    grid = Grid(None, 0, 0, 10, 128, 128)
-    tiling = Tiling(grid, 64, dict.fromkeys(grid.tiles(64), 1000))
-    assert [piece.rows for piece in tiling.tapered(2, 250)] == [64, 64, 32, 32, 16, 16, 16, 16]
-    assert [piece.rows for piece in tiling.tapered(2, 501)] == [64] * 4
-
-
 def test_the_pool_runs_items_at_once():
     both = threading.Barrier(2, timeout=60)
     with in_threads(lambda _: both.wait(), range(2), threads=2) as results:
@@ -79,8 +61,8 @@ def cgroups(tmp_path, monkeypatch):
     """A machine with 64 CPUs, 48 of them in the affinity mask, and cgroup files of our making."""
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(48)), raising=False)
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
-    monkeypatch.delenv("SLURM_CPUS_PER_TASK", raising=False)
-    monkeypatch.delenv("SLURM_CPUS_ON_NODE", raising=False)
+    for variable in machine._ALLOCATION_VARIABLES:
+        monkeypatch.delenv(variable, raising=False)
     monkeypatch.setattr(machine, "_CGROUP_ROOT", tmp_path)
     monkeypatch.setattr(machine, "_OWN_CGROUPS", tmp_path / "own")
 
@@ -108,6 +90,13 @@ def test_default_threads_honour_the_allocation(cgroups, monkeypatch, files, slur
     cgroups(files)
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", slurm)
     assert machine.default_threads() == threads
+
+
+def test_a_task_gets_its_own_cpus_and_not_the_nodes(cgroups, monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "12")
+    assert machine.default_threads() == 12
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "4")
+    assert machine.default_threads() == 4
 
 
 def test_memory_honours_the_cgroup(cgroups):
