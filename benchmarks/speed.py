@@ -90,21 +90,8 @@ def _wall_seconds(scenario: isophon.Scenario, count: int) -> float:
     return least_seconds(lambda: isophon.compute_map(scenario, threads=count), 7, time.perf_counter)
 
 
-def buildings() -> None:
-    quarry = sites.with_cmet(5, terrain=sites.real_terrain(), buildings=sites.real_buildings())
-    work = {
-        "Bayreuth, terrain and 4,267 buildings": quarry,
-        "Lorient, over the top only": sites.lorient(lateral=False, reflections=0),
-        "Lorient, lateral diffraction": sites.lorient(lateral=True, reflections=0),
-        "Lorient, reflections": sites.lorient(lateral=False, reflections=1),
-        "Lorient, both": sites.lorient(lateral=True, reflections=1),
-    }
-    for name, scenario in work.items():
-        print(f"{name:44}{map_rate(scenario, 1) / 1e6:8.2f} M/s")
-
-
 def main() -> None:
-    parts = {part.__name__: part for part in (peer, variants, threads, buildings)}
+    parts = {part.__name__: part for part in (peer, variants, threads)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only

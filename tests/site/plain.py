@@ -37,7 +37,7 @@ def dz_along_db(corners, **options):
     return dz_db(legs[0], sum(legs[1:-1]), legs[-1], math.dist(corners[0], corners[-1]), **options)
 
 
-def _string(points, start, end):
+def taut_string(points, start, end):
     """The hull's border from start to end, with the points to its right."""
     hull = shapely.orient_polygons(MultiPoint([start, end, *points]).convex_hull, exterior_cw=True)
     ring = hull.exterior.coords[:-1]
@@ -65,7 +65,7 @@ def over_top(route, hs, hr, objects):
     edges, dp = _edges(route, objects)
     start, end = (0.0, hs), (dp, hr)
     if above := [(way, top) for way, top in edges if top > hs + (hr - hs) * way / dp]:
-        band = _string(above, start, end)
+        band = taut_string(above, start, end)
         return dz_along_db(band), LineString(band)
     d = math.dist(start, end)
     z = max((d - math.dist(start, edge) - math.dist(edge, end) for edge in edges), default=-9)
@@ -91,7 +91,9 @@ def _round_one_side(shapes, d):
     while hit := {shape for shape in shapes if shape.intersects(LineString(string))} - taken:
         taken |= hit
         corners = shapely.get_coordinates(list(taken))
-        if (string := _string(corners[corners[:, 1] > 0].tolist(), (0.0, 0.0), (d, 0.0))) is None:
+        if (
+            string := taut_string(corners[corners[:, 1] > 0].tolist(), (0.0, 0.0), (d, 0.0))
+        ) is None:
             raise NotImplementedError("an end of the path lies within the hull")
     return string
 

@@ -69,6 +69,13 @@ def path(start, end, **settings):
     return table.sel(period="day").squeeze()
 
 
+def at_cells(scenario):
+    """`compute_points` at every cell of the map, row by row."""
+    x, y = np.meshgrid(scenario.grid.x, scenario.grid.y)
+    height_m = np.full(x.size, scenario.settings.grid.receiver_height)
+    return isophon.compute_points(scenario, receivers(*np.c_[x.ravel(), y.ravel(), height_m]))
+
+
 def town(seed, count=30, barriers=0):
     """Detached convex buildings and straight barriers, as pairs of a shape and its height.
 

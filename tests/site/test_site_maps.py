@@ -6,6 +6,7 @@ import shapely
 
 import isophon
 from tests.site.scenes import (
+    at_cells,
     block,
     features_of,
     layer,
@@ -70,18 +71,12 @@ SITES = {
 }
 
 
-def at_cells(scenario, result):
-    x, y = np.meshgrid(result.x, result.y)
-    places = receivers(*np.c_[x.ravel(), y.ravel(), np.full(x.size, 4)])
-    return isophon.compute_points(scenario, places)
-
-
 @pytest.mark.parametrize("site", SITES)
 def test_every_cell_agrees_with_points_and_with_small_tiles(site):
     scenario = SITES[site]()
     whole = isophon.compute_map(scenario, tile_size=100, threads=1)
     tiled = isophon.compute_map(scenario, tile_size=23, threads=2)
-    table = at_cells(scenario, whole)
+    table = at_cells(scenario)
     outdoors = (whole["flags"].values.ravel() & 8) == 0
     assert (whole["flags"] == tiled["flags"]).all()
     assert (whole["flags"].values.ravel() == table["flags"].values)[outdoors].all()
