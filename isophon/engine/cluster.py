@@ -93,7 +93,7 @@ def on_cluster(
     tiles: Sequence[Grid],
 ) -> Generator[Result, None, None]:
     """Results as they finish. The scheduler hands a lost worker's tiles to another."""
-    from distributed import KilledWorker, as_completed
+    from distributed import Future, KilledWorker, as_completed
 
     if not cluster_threads(client):
         _log.info("The Dask cluster has no workers yet; waiting for them ...")
@@ -104,7 +104,7 @@ def on_cluster(
         sent = client.submit(_keep, parcel, key=parcel.name)
     waiting = iter(tiles)
     running = as_completed(loop=client.loop)
-    submitted = set()
+    submitted: set[Future] = set()
 
     def top_up() -> None:
         room = _QUEUED_PER_THREAD * max(cluster_threads(client), 2) - len(submitted)

@@ -1,7 +1,11 @@
 """Zipped geodata, which GDAL reads in place."""
 
 import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from isophon.errors import InputError
 
@@ -27,6 +31,15 @@ def archive_members(path: Path, suffixes: tuple[str, ...], place: str) -> list[z
         and not Path(member.filename).name.startswith("._")  # macOS adds these
     ]
     return sorted(wanted, key=lambda member: member.filename)
+
+
+@contextmanager
+def open_member(path: Path, member: zipfile.ZipInfo, place: str) -> Iterator[IO[bytes]]:
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open(member) as file:
+            yield file
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
+        raise InputError(f"{place} cannot be unpacked ({error}); unpack it by hand") from None
 
 
 def gdal_member_name(path: Path, member: zipfile.ZipInfo) -> str:

@@ -13,6 +13,7 @@ from isophon.errors import InputError
 from isophon.io.columns import Column
 from isophon.io.context import ReadContext
 from isophon.io.crs import crs_name
+from isophon.io.faults import some
 from isophon.io.numbers import is_empty
 from isophon.io.positions import (
     open_listing,
@@ -50,11 +51,31 @@ def read_receivers(path_or_data: Any, scenario: Scenario) -> tuple[Receivers, Re
     receivers = Receivers(
         ids, where.x[keep], where.y[keep], height_m[keep], elevation_m[keep], area[keep]
     )
+    _check_within_tiles(receivers, scenario, table.name)
     warn_of_unused_z(table)
     warn_of_absolute_heights(receivers, "receivers", scenario.terrain, context)
     ranges = value_ranges(x=receivers.x, y=receivers.y, height=receivers.height_m)
     table.record(crs=crs_name(where.crs), receivers=len(receivers), ranges=ranges)
     return receivers, context
+
+
+def _check_within_tiles(receivers: Receivers, scenario: Scenario, name: str) -> None:
+    cropped = [one.key for one in scenario.inputs if "far_tiles_left_out" in one.facts]
+    if not cropped:
+        return
+    from isophon.io.geodata.site import TILE_MARGIN_M, Site, grown
+
+    site = Site.around(
+        scenario.grid, scenario.sources, scenario.settings.propagation, ReadContext()
+    )
+    west, south, east, north = grown(site.reach, TILE_MARGIN_M)
+    x, y = receivers.x, receivers.y
+    if len(far := receivers.id[(x < west) | (x > east) | (y < south) | (y > north)]):
+        raise InputError(
+            f"{name}: these receivers lie more than {TILE_MARGIN_M // 1000} km from the map and "
+            f"the sources, where the tiles of [{cropped[0]}] are not read: "
+            f"{some(list(far[:5]), 5, len(far))}. Widen grid.bounds, or delete these rows."
+        )
 
 
 def read_areas(table: Table) -> np.ndarray:

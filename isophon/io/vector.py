@@ -4,7 +4,6 @@ import mmap
 import re
 import threading
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -18,7 +17,7 @@ import shapely
 from isophon.engine.grid import Bounds
 from isophon.engine.settings.base import LayerKeys
 from isophon.errors import InputError
-from isophon.io.archive import archive_members, gdal_member_name
+from isophon.io.archive import archive_members, gdal_member_name, open_member
 from isophon.io.context import ReadContext
 from isophon.io.coordinates import layer_crs
 from isophon.io.crs import in_degrees, parse_crs, transform
@@ -209,13 +208,11 @@ def _zipped(path: Path, layer: str | None, place: str) -> tuple[str, str, int, s
         stems = [Path(member.filename).stem for member in members]
         member, layer = members[stems.index(_choose(stems, layer, place))], None
     suffix = Path(member.filename).suffix.lower()
-    try:
-        with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-            _check_head(file.read(1024), suffix, member.file_size, place)
-            if suffix == ".shp":
-                _check_sidecars(member.filename[:-4], archive.namelist(), place)
-    except (zipfile.BadZipFile, NotImplementedError, RuntimeError, OSError) as error:
-        raise InputError(f"{place} cannot be unpacked ({error}); unpack it by hand") from None
+    with open_member(path, member, place) as file:
+        _check_head(file.read(1024), suffix, member.file_size, place)
+    if suffix == ".shp":
+        sidecars = [one.filename for one in archive_members(path, (".shx", ".dbf"), place)]
+        _check_sidecars(member.filename[:-4], sidecars, place)
     return gdal_member_name(path, member), suffix, member.file_size, layer
 
 

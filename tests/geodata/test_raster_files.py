@@ -1,9 +1,11 @@
 import hashlib
+import zipfile
 
 import numpy as np
 import pytest
 from affine import Affine
 
+import isophon
 from isophon.io import archive
 from isophon.io.geodata import raster_files
 from tests.geodata.layers import (
@@ -43,6 +45,9 @@ def test_words_in_an_ascii_grid_never_become_sea_level(tmp_path):
     assert np.array_equal(terrain_cells(path)[2], [[400, 400], [400, np.nan]], equal_nan=True)
     path.write_text(f"{head}400 400\n400 NA\n")
     assert "line 7" in refusal(terrain=path)
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as packed:
+        packed.write(path, "a.asc")
+    assert "a.zip, line 7" in refusal(terrain=tmp_path / "a.zip")
 
 
 @pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
@@ -91,6 +96,14 @@ def test_the_record_has_the_hash_and_what_was_understood(tmp_path):
         "void_percent": 25,
         "ranges": {"elevation": [-3, 9]},
     }
+
+
+def test_a_receiver_among_tiles_that_were_not_read_is_refused(tmp_path):
+    raster(tmp_path / "a.tif", ROUGH_M, STEP)
+    raster(tmp_path / "far.tif", ROUGH_M, north_up(25, WEST + 25_000))
+    places = [{"id": name, "x": WEST + m, "y": NORTH - 50} for name, m in (("A", 9), ("B", 25_100))]
+    with pytest.raises(isophon.InputError, match=r"\[terrain\] are not read: B\. Widen"):
+        isophon.compute_points(scenario(terrain=tmp_path / "*"), places)
 
 
 def test_the_hash_covers_tiles_and_sidecars_near_the_site(tmp_path):

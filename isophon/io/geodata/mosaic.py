@@ -18,11 +18,10 @@ from isophon.io.files import record_input
 from isophon.io.geodata.cache import Cache, starts
 from isophon.io.geodata.inputs import Input, joint_name
 from isophon.io.geodata.raster_files import Raster, mapped, open_rasters
-from isophon.io.geodata.site import Site, box_round, grown, overlap
+from isophon.io.geodata.site import TILE_MARGIN_M, Site, box_round, grown, overlap
 
 _OFF_LATTICE_CELLS = 0.01
 _SURVEYED_CHUNKS = 12
-_TILE_MARGIN_M = 20_000
 _SIDECARS = (".prj", ".tfw")
 
 
@@ -135,6 +134,8 @@ class RasterInput:
     """Cells in reach, with NaN for nodata."""
     is_sampled: bool
     """Whether those are only some of them."""
+    far_tiles: int
+    """How many are left out."""
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -151,6 +152,8 @@ class RasterInput:
             "tiles": sum(len(mosaic.rasters) for mosaic in self.mosaics),
             "cell_size": " x ".join(f"{side:.3g}" for side in finest.cell_sides_m(site)) + " m",
         }
+        if self.far_tiles:
+            understood["far_tiles_left_out"] = self.far_tiles
         content = self.contents[0] if len(self.contents) == 1 else self.contents
         record_input(site.context, self.key, self.name, content, understood | facts)
 
@@ -167,8 +170,7 @@ def open_mosaics(inputs: list[Input], section: LayerSection, key: str, site: Sit
     for stated in dict.fromkeys(raster.crs for raster in contents):
         group = [raster for raster in contents if raster.crs == stated]
         crs = _true_crs(group, section, name, site.context)
-        # A whole state's tiles would take minutes to hash.
-        around = transform_bounds(grown(site.reach, _TILE_MARGIN_M), site.grid.crs, crs)
+        around = transform_bounds(grown(site.reach, TILE_MARGIN_M), site.grid.crs, crs)
         for raster in [one for one in group if overlap(one.bounds, around)] or group[:1]:
             if not any(mosaic.add(raster, crs) for mosaic in mosaics):
                 mosaics.append(Mosaic(raster, crs, cache))
@@ -183,6 +185,7 @@ def open_mosaics(inputs: list[Input], section: LayerSection, key: str, site: Sit
         bounds=box_round(np.array(boxes)) if boxes else None,
         surveyed=np.concatenate([cells for cells, _ in surveys]),
         is_sampled=len(surveys) < len(mosaics) or any(is_sampled for _, is_sampled in surveys),
+        far_tiles=len(contents) - sum(len(mosaic.rasters) for mosaic in mosaics),
     )
 
 

@@ -1,6 +1,7 @@
 """One raster, from a file or a DataArray: where it lies, and its values with NaN for nodata."""
 
 import warnings
+import zipfile
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from isophon.engine.grid import Bounds
 from isophon.errors import InputError
-from isophon.io.archive import archive_members, gdal_member_name
+from isophon.io.archive import archive_members, gdal_member_name, open_member
 from isophon.io.crs import parse_crs
 from isophon.io.geodata.inputs import RASTER_DRIVERS, Input
 from isophon.io.vector import GDAL_LOCK, VECTOR_FORMATS
@@ -124,22 +125,22 @@ def open_rasters(source: Input, layer: str | None) -> list[Raster]:
         return [_from_array(path, name)]
     if path.suffix.lower() == ".zip":
         members = archive_members(path, tuple(RASTER_DRIVERS), name)
-        found = [
-            (gdal_member_name(path, one), name if len(members) == 1 else f"{name}/{one.filename}")
-            for one in members
+        found: list[tuple[zipfile.ZipInfo | None, str]] = [
+            (one, name if len(members) == 1 else f"{name}/{one.filename}") for one in members
         ]
     else:
-        found = [(str(path.absolute()), name)] if source.is_raster_file else []
+        found = [(None, name)] if source.is_raster_file else []
     if not found:
         tiles = " Name its tiles by a list or a glob." if path.suffix.lower() == ".vrt" else ""
         raise InputError(
             f"{name} is in no format that isophon reads here.{tiles} Give a raster ({_FORMATS}) "
             f"or a {VECTOR_FORMATS}."
         )
-    return [_from_file(gdal_name, shown, layer) for gdal_name, shown in found]
+    return [_from_file(path, member, shown, layer) for member, shown in found]
 
 
-def _from_file(gdal_name: str, name: str, layer: str | None) -> Raster:
+def _from_file(path: Path, member: zipfile.ZipInfo | None, name: str, layer: str | None) -> Raster:
+    gdal_name = gdal_member_name(path, member) if member else str(path.absolute())
     driver = RASTER_DRIVERS.get(Path(gdal_name).suffix.lower(), "AAIGrid")
     with _opened(gdal_name, driver, name) as file:
         if file.transform.is_identity or not 0 < abs(file.transform.determinant) < np.inf:
@@ -153,8 +154,8 @@ def _from_file(gdal_name: str, name: str, layer: str | None) -> Raster:
                 f"{name} has {rows * cols:,} cells, and the limit for this format is "
                 f"{MAX_TEXT_CELLS:,}. Convert it to a GeoTIFF, which is read by window."
             )
-        if driver == "AAIGrid" and Path(gdal_name).is_file():
-            _check_for_words(Path(gdal_name), name)
+        if driver == "AAIGrid":
+            _check_for_words(path, member, name)
         chunk_shape = _CHUNK_CELLS, _CHUNK_CELLS
         if driver in _READ_WHOLE:
             chunk_shape = rows, cols
@@ -175,9 +176,9 @@ def _from_file(gdal_name: str, name: str, layer: str | None) -> Raster:
         )
 
 
-def _check_for_words(path: Path, name: str) -> None:
+def _check_for_words(path: Path, member: zipfile.ZipInfo | None, name: str) -> None:
     """GDAL reads any word among the cells of an ASCII grid as 0."""
-    with path.open("rb") as file:
+    with open_member(path, member, name) if member else path.open("rb") as file:
         for number, line in enumerate(file, 1):
             words = line.lower().replace(b"nan", b"").translate(None, b"0123456789.,+-e \t\r\n\x1a")
             if words and not line.lstrip().lower().startswith(_ASCII_HEADERS):

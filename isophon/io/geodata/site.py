@@ -16,6 +16,9 @@ from isophon.io.coordinates import cause_of_missing
 from isophon.io.crs import transform_bounds
 from isophon.io.sources import source_bounds
 
+TILE_MARGIN_M = 20_000
+"""Raster tiles further from the paths are not read: a whole state's would take minutes to hash."""
+
 _HORIZON_M = 200_000
 """Receivers of `points` may lie outside the map, but not further than this."""
 _TILE_CELLS = 512
@@ -95,5 +98,6 @@ class Site:
                 km = f"{gap_m / 1000:,.1f}" if box else f"over {_HORIZON_M // 1000}"
                 where = f": it lies {km} km away"
         self.context.warn(
-            f"{name} touches no path from a source to the map{where}. Check its position and CRS."
+            f"{name} touches no path from a source to the map{where}. Check its position and "
+            "CRS, unless it is meant for receivers outside the map."
         )
