@@ -11,6 +11,9 @@ from isophon.engine.terms import Terms
 from isophon.kernels.accumulate import FAINTEST, Cells, Emitters, Rules, add_emitters
 from isophon.kernels.terms import LONG_TERM, SCATTER
 
+PADDING_COLS = 16
+"""Rows of 512 cells would all fight over the same cache sets."""
+
 _RUN_LENGTH = 256  # float32 adds this many terms with no error worth naming
 _ABSENT = np.empty((0, 0), np.float32)
 _NEVER_M = 1e30
@@ -54,7 +57,9 @@ class TileSums:
 
     def __init__(self, inputs: KernelInputs, window: Grid) -> None:
         self._inputs, self.window = inputs, window
-        self._running = np.zeros((len(inputs.rules.terms), *window.shape), np.float32)
+        shape = len(inputs.rules.terms), window.rows, window.cols + PADDING_COLS
+        self._padded = np.zeros(shape, np.float32)
+        self._running = self._padded[:, :, : window.cols]
         self._earlier: np.ndarray | None = None
         self._additions = 0
         self.pairs = 0
@@ -89,7 +94,7 @@ class TileSums:
         )
         inputs = self._inputs
         self.pairs += add_emitters(
-            inputs.medium, inputs.rules, inputs.climate, emitters, cells, self._running
+            inputs.medium, inputs.rules, inputs.climate, emitters, cells, self._padded
         )
         self._count_addition()
 

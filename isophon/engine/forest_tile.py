@@ -4,14 +4,13 @@ import functools
 
 import numpy as np
 
+from isophon.engine.adder import PADDING_COLS
 from isophon.engine.forest import Forest
 from isophon.engine.grid import Bounds, Grid
 from isophon.engine.paths import Emitter
 from isophon.kernels.bands import BAND_COUNT
 from isophon.kernels.march import Canopy, View
 from isophon.kernels.wedges import Outlines
-
-_PADDING_COLS = 16  # wedges write down columns, which would share cache sets in rows of 512
 
 
 class ForestTile:
@@ -23,7 +22,7 @@ class ForestTile:
         self.canopy = forest.read(reach)
         self.tallest_m = float(self.canopy.height_m.max())
         factors = len(forest.band_factors) if forest.is_sector else BAND_COUNT
-        self._through = np.empty((factors, window.rows, window.cols + _PADDING_COLS), np.float32)
+        self._through = np.empty((factors, window.rows, window.cols + PADDING_COLS), np.float32)
         self._scratch = np.empty(window.size, np.int32), np.empty(window.size, np.int64)
 
     @functools.cached_property

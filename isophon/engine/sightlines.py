@@ -8,6 +8,7 @@ import numpy as np
 
 from isophon.engine.grid import Grid
 from isophon.engine.paths import Emitter
+from isophon.kernels.prefetch import CACHE_LINE_BYTES
 from isophon.kernels.terrain import Relief, elevation_at, fill_grid_elevations, lattice_position
 from isophon.kernels.terrain_batch import BATCH, LANES, ROW
 from isophon.kernels.terrain_beams import OVERLAP_CELLS, Cells, Room, fill_octant
@@ -19,7 +20,6 @@ _WIDEST_STEP_CELLS = 16.0
 """With map cells of more terrain cells than this, neighbouring paths have too little in common."""
 _WEDGE_MAP_CELLS, _WEDGE_TERRAIN_CELLS = 7.0, 1.3
 """A wedge is the wider of these. A narrow one has fewer rows to test, but shares less."""
-_CACHE_LINE_BYTES = 64
 
 
 class _Axis(NamedTuple):
@@ -115,8 +115,8 @@ def _both_ways(
 def _aligned(count: int, dtype: np.dtype) -> np.ndarray:
     """Empty. Vectors that straddle two cache lines would cost speed."""
     size = count * dtype.itemsize
-    raw = np.empty(size + _CACHE_LINE_BYTES, np.uint8)
-    return raw[-raw.ctypes.data % _CACHE_LINE_BYTES :][:size].view(dtype)
+    raw = np.empty(size + CACHE_LINE_BYTES, np.uint8)
+    return raw[-raw.ctypes.data % CACHE_LINE_BYTES :][:size].view(dtype)
 
 
 def _room(longest_cells: float) -> Room:

@@ -29,6 +29,7 @@ from isophon.kernels.block import (
 from isophon.kernels.ground import Medium
 from isophon.kernels.jit import inline, kernel
 from isophon.kernels.long_term import Climate, Origin, apply_weather
+from isophon.kernels.prefetch import CACHE_LINE_BYTES, prefetch
 from isophon.kernels.rings import MAX_RINGS, RING_WIDTH, START, fit_rings, ring_log2, ring_terms
 from isophon.kernels.terms import DOWNWIND, LONG_TERM, OPEN, SCATTER
 from isophon.kernels.vector_math import exp2, f32
@@ -210,6 +211,22 @@ def _flush(
             lanes[row, lane] = 0.0
 
 
+@inline
+def _prefetch_block(plane: np.ndarray, top: int, left: int) -> None:
+    for row in range(top, min(top + BLOCK_ROWS, len(plane))):
+        for col in range(0, BLOCK_COLS, CACHE_LINE_BYTES // 4):
+            prefetch(plane, row * plane.shape[1] + left + col)
+
+
+@inline
+def _prefetch_ahead(cells: Cells, top: int, left: int, sums: np.ndarray) -> None:
+    """With one emitter at a time, waiting for memory would take longer than the arithmetic."""
+    _prefetch_block(cells.gain, top, left + BLOCK_COLS)
+    _prefetch_block(cells.through_forest, top, left + BLOCK_COLS)
+    for total in range(len(sums)):
+        _prefetch_block(sums[total], cells.top + top, cells.left + left + BLOCK_COLS)
+
+
 @kernel
 def add_emitters(
     medium: Medium,
@@ -244,6 +261,7 @@ def add_emitters(
         for left in range(0, cells.cols, BLOCK_COLS):
             added = _add_block(lanes, rules, climate, emitters, rings, turns, cells, (top, left))
             if added:
+                _prefetch_ahead(cells, top, left, sums)
                 _flush(lanes, rules.terms, cells, top, left, sums)
             pairs += added
     return pairs

@@ -41,8 +41,10 @@ from isophon.kernels.march import (
     march,
     section_buffer,
 )
+from isophon.kernels.prefetch import prefetch
 from isophon.kernels.vector_math import f32
 from isophon.kernels.wedges import (
+    ITEMS_PER_LINE,
     Outlines,
     Quadrant,
     find_corners,
@@ -95,6 +97,16 @@ def _load_beam(
         lanes[SCALE + 1, lane] = dp_m / max(v, f32(1e-20))
     measure_groups(lanes, count)
     return count
+
+
+@inline
+def _prefetch_for(beam: np.ndarray, through: np.ndarray, top: int, left: int) -> None:
+    """The cells that the beam will write, and the next beam, which follows it in memory."""
+    for ahead in range(len(beam), 2 * len(beam), ITEMS_PER_LINE):
+        prefetch(beam, ahead)
+    for item in beam:
+        _, row, col = unpack_receiver(item)
+        prefetch(through, (top + np.int64(row)) * through.shape[1] + left + np.int64(col))
 
 
 @inline
@@ -209,6 +221,7 @@ def sector_map(
             for first in range(receivers.start[wedge], end, BEAM_LANES):
                 beam = receivers.items[first : min(first + BEAM_LANES, end)]
                 count = _load_beam(lanes, beam, quadrant, rulers, cell_m)
+                _prefetch_for(beam, through[0], top, left)
                 listed = list_crossings(canopy, quadrant, met, keys, lanes[KEY, :count], table)
                 _run_beam(lanes, count, canopy, quadrant, table[:listed], single, view.heights_m)
                 for band in range(len(band_factors)):

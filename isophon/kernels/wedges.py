@@ -11,7 +11,9 @@ import numpy as np
 
 from isophon.kernels.jit import formula, kernel
 from isophon.kernels.march import QUARTER_TURN, Axis, corner_key, direction_key
+from isophon.kernels.prefetch import CACHE_LINE_BYTES, prefetch
 
+ITEMS_PER_LINE = CACHE_LINE_BYTES // 8
 _INDEX_BITS = 16
 
 
@@ -120,6 +122,7 @@ def sort_receivers(
             place = start[cursor]
             start[cursor] = place + 1
             items[np.uint64(place)] = (key << 32) | (row << _INDEX_BITS) | col
+            prefetch(items, place + ITEMS_PER_LINE)
     return Wedges(first_key, shift, start[:-1], items)
 
 

@@ -21,7 +21,7 @@ def imports(file):
 
 
 def test_kernels_know_only_numbers_and_arrays():
-    allowed = {"numpy", "numba", *sys.stdlib_module_names}
+    allowed = {"numpy", "numba", "llvmlite", *sys.stdlib_module_names}
     strangers = {
         (file.name, name)
         for file in (PACKAGE / "kernels").glob("*.py")
