@@ -16,6 +16,7 @@ PADDING_COLS = 16
 
 _RUN_LENGTH = 256  # float32 adds this many terms with no error worth naming
 _ABSENT = np.empty((0, 0), np.float32)
+_NO_FOREST = np.empty((0, 0, 0), np.float32)
 _NEVER_M = 1e30
 
 
@@ -45,11 +46,12 @@ class KernelInputs:
     def take(self, indices: np.ndarray | list[int]) -> Emitters:
         return Emitters(*(np.ascontiguousarray(column[indices]) for column in self.sources))
 
-    def piece(self, emitter: Emitter) -> Emitters:
-        one = self.take([emitter.source])
-        one.x[0], one.y[0] = emitter.x, emitter.y
-        one.lwa_db[0] += 10 * np.log10(emitter.power_share)
-        return one
+    def pieces(self, emitters: list[Emitter]) -> Emitters:
+        rows = self.take([emitter.source for emitter in emitters])
+        for row, emitter in enumerate(emitters):
+            rows.x[row], rows.y[row] = emitter.x, emitter.y
+            rows.lwa_db[row] += 10 * np.log10(emitter.power_share)
+        return rows
 
 
 class TileSums:
@@ -90,7 +92,7 @@ class TileSums:
             part.cols,
             _ABSENT if gain is None else gain,
             gain_is_energy,
-            _ABSENT if through_forest is None else through_forest,
+            _NO_FOREST if through_forest is None else through_forest,
         )
         inputs = self._inputs
         self.pairs += add_emitters(

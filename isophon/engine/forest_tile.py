@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 
-from isophon.engine.adder import PADDING_COLS
 from isophon.engine.forest import Forest
 from isophon.engine.grid import Bounds, Grid
 from isophon.engine.paths import Emitter
@@ -21,8 +20,8 @@ class ForestTile:
         self._receiver_height_m = float(receiver_height_m)
         self.canopy = forest.read(reach)
         self.tallest_m = float(self.canopy.height_m.max())
-        factors = len(forest.band_factors) if forest.is_sector else BAND_COUNT
-        self._through = np.empty((factors, window.rows, window.cols + PADDING_COLS), np.float32)
+        self.planes = len(forest.band_factors) if forest.is_sector else BAND_COUNT
+        """1, or one for each band."""
         self._scratch = np.empty(window.size, np.int32), np.empty(window.size, np.int64)
 
     @functools.cached_property
@@ -38,14 +37,14 @@ class ForestTile:
             self._forest.canopy_height_m(self.canopy, *np.array([[emitter.x], [emitter.y]]))[0]
         )
 
-    def through(self, emitter: Emitter, part: Grid) -> np.ndarray | None:
-        """The energy that the forest lets through, as (1 or band, row, col); None for all of it.
+    def fill_through(self, emitter: Emitter, part: Grid, through: np.ndarray) -> bool:
+        """Write the share of energy that the forest lets through, as (plane, row, col).
 
-        The array may be larger than the part, and the next call overwrites it.
+        The array may be larger than the part. Returns False, and writes nothing, if it is all.
         """
         forest, heights_m = self._forest, (float(emitter.height_m), self._receiver_height_m)
         if self.tallest_m <= min(heights_m):
-            return None
+            return False
         x, y = forest.east_ticks(np.array(emitter.x)), forest.south_ticks(np.array(emitter.y))
         view = View(
             float(x), float(y), heights_m, forest.east_ticks(part.x), forest.south_ticks(part.y)
@@ -60,13 +59,13 @@ class ForestTile:
                 forest.band_factors,
                 view,
                 self._scratch,
-                self._through,
+                through,
             )
         else:
             from isophon.kernels.foliage_map import foliage_map
 
-            foliage_map(self.canopy, self.tallest_m, forest.max_attenuation_db, view, self._through)
-        return self._through
+            foliage_map(self.canopy, self.tallest_m, forest.max_attenuation_db, view, through)
+        return True
 
 
 def find_outlines(canopy: Canopy) -> Outlines:

@@ -88,8 +88,7 @@ class Mapper:
         if len(others := own[self._needs_cells[own]]):
             reach = self._index.reach(window, others)
             one_by_one = TileSources(self._plain, self._inputs, sums, reach)
-            for source in others:
-                one_by_one.add(int(source))
+            one_by_one.add(others)
             flags, counts = one_by_one.flags, one_by_one.counts
         counts["pairs"] = sums.pairs
         return Share(near, sums.total(), flags, counts)

@@ -1,13 +1,14 @@
 """Sources whose paths to a tile differ cell by cell: through forest, over a site, or in pieces."""
 
 import functools
+import math
 from collections import Counter
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isophon.engine.adder import KernelInputs, TileSums
+from isophon.engine.adder import PADDING_COLS, KernelInputs, TileSums
 from isophon.engine.cautions import CANOPY_CLEARANCE
 from isophon.engine.directivity import directivity_energy
 from isophon.engine.forest_tile import ForestTile
@@ -34,10 +35,14 @@ class TileSources:
         self._sums, self._window, self._reach = sums, sums.window, reach
         self.flags, self.counts = np.zeros(self._window.shape, np.uint8), Counter[str]()
         self._forest = None
+        self._waiting: list[Emitter] = []
+        """Each has a plane of `_through`, for all the window."""
         if plain.forest is not None:
             receiver_height_m = inputs.rules.receiver_height_m
             self._forest = ForestTile(plain.forest, self._window, reach, receiver_height_m)
             self.flags |= self._forest.cells_in_stand() * np.uint8(Flag.RECEIVER_IN_STAND)
+            shape = BAND_COUNT, self._window.rows, self._window.cols + PADDING_COLS
+            self._through = np.empty(shape, np.float32)
         if not plain.is_open:
             self.flags |= self._site_tile.flags
 
@@ -45,7 +50,12 @@ class TileSources:
     def _site_tile(self) -> "SiteTile":
         return self._plain.site.tile(self._window, self._reach)
 
-    def add(self, source: int) -> None:
+    def add(self, sources: np.ndarray) -> None:
+        for source in sources.tolist():
+            self._add_source(source)
+        self._add_waiting()
+
+    def _add_source(self, source: int) -> None:
         sources, rules = self._scenario.sources, self._inputs.rules
         if sources.geometry[source] is None:
             place = (float(column[source]) for column in (sources.x, sources.y, sources.height_m))
@@ -75,10 +85,16 @@ class TileSources:
         self._sums.add_at(place, sums, len(pairs))
 
     def _add_emitter(self, emitter: Emitter, part: Grid, mask: np.ndarray | None) -> None:
-        piece, through = self._inputs.piece(emitter), self._through_forest(emitter, part, mask)
+        through = self._through_forest(emitter, part, mask)
         is_directed = self._scenario.sources.directivity[emitter.source] >= 0
         forest_by_band = through is not None and len(through) > 1
         by_band = is_directed or forest_by_band or not self._plain.is_open
+        if through is not None and not by_band and mask is None and part == self._window:
+            self._waiting.append(emitter)
+            if len(self._waiting) == len(self._through):
+                self._add_waiting()
+            return
+        piece = self._inputs.pieces([emitter])
         gain = None if mask is None else mask.astype(np.float32)
         if by_band:
             factors = self._band_factors(emitter, part)
@@ -88,15 +104,16 @@ class TileSources:
             if through is not None and forest_by_band:
                 wooded = _band_sum(power, factors * through[:, : part.rows, : part.cols])
                 through = (wooded / energy)[np.newaxis]
-        self._sums.add(
-            piece,
-            part,
-            gain=gain,
-            gain_is_energy=by_band,
-            through_forest=None if through is None else through[0],
-        )
+        self._sums.add(piece, part, gain=gain, gain_is_energy=by_band, through_forest=through)
         if self._scenario.settings.propagation.reflections and not self._plain.is_open:
             self._add_reflections(emitter, part, mask)
+
+    def _add_waiting(self) -> None:
+        """Several emitters in one pass: the sums are too large for the cache."""
+        if self._waiting:
+            emitters = self._inputs.pieces(self._waiting)
+            self._sums.add(emitters, self._window, through_forest=self._through)
+            self._waiting.clear()
 
     def _band_factors(self, emitter: Emitter, part: Grid) -> np.ndarray:
         factors, sources = self._site_tile.band_energy(emitter, part), self._scenario.sources
@@ -116,12 +133,16 @@ class TileSources:
         if self._forest.stands_in_forest(emitter):
             heard = self._heard(emitter, part, mask)
             self.flags[self._window.slices(part)] |= heard * np.uint8(Flag.SOURCE_IN_STAND)
-        through = self._forest.through(emitter, part)
-        if through is not None and emitter.height_m > CANOPY_CLEARANCE * self._forest.tallest_m:
+        through = self._through[len(self._waiting) :][: self._forest.planes]
+        if not self._forest.fill_through(emitter, part, through):
+            return None
+        if emitter.height_m > CANOPY_CLEARANCE * self._forest.tallest_m:
             self.counts["above_canopy"] += 1
         return through
 
     def _heard(self, emitter: Emitter, part: Grid, mask: np.ndarray | None) -> np.ndarray:
+        if mask is None and math.isinf(self._inputs.rules.max_distance_m):
+            return np.ones(part.shape, bool)
         left_m2 = self._inputs.rules.max_distance_m**2 - (part.y - emitter.y) ** 2
         in_range = (part.x - emitter.x) ** 2 <= left_m2[:, np.newaxis]
         return in_range if mask is None else in_range & mask

@@ -78,6 +78,7 @@ class Cells(NamedTuple):
     gain_is_energy: bool
     """The gain is all of the energy, as over terrain."""
     through_forest: np.ndarray
+    """(emitter, row, col)."""
 
 
 @inline
@@ -120,6 +121,13 @@ def _load(
     for down in range(rows if len(factors) else 0):
         for across in range(cols):
             lanes[row, down * BLOCK_COLS + across] = factors[top + down, left + across]
+
+
+@inline
+def _prefetch_block(plane: np.ndarray, top: int, left: int) -> None:
+    for row in range(top, min(top + BLOCK_ROWS, len(plane))):
+        for col in range(0, BLOCK_COLS, CACHE_LINE_BYTES // 4):
+            prefetch(plane, row * plane.shape[1] + left + col)
 
 
 @inline
@@ -174,7 +182,8 @@ def _add_block(
         else:
             pairs += rows * cols
         if downwind == DOWNWIND:
-            _load(lanes, DOWNWIND, cells.through_forest, top, left, cells)
+            _load(lanes, DOWNWIND, cells.through_forest[emitter], top, left, cells)
+            _prefetch_block(cells.through_forest[emitter], top, left + BLOCK_COLS)
             _apply_forest(lanes)
         weights = emitters.weights[emitter]
         if with_weather:
@@ -212,17 +221,9 @@ def _flush(
 
 
 @inline
-def _prefetch_block(plane: np.ndarray, top: int, left: int) -> None:
-    for row in range(top, min(top + BLOCK_ROWS, len(plane))):
-        for col in range(0, BLOCK_COLS, CACHE_LINE_BYTES // 4):
-            prefetch(plane, row * plane.shape[1] + left + col)
-
-
-@inline
 def _prefetch_ahead(cells: Cells, top: int, left: int, sums: np.ndarray) -> None:
     """With one emitter at a time, waiting for memory would take longer than the arithmetic."""
     _prefetch_block(cells.gain, top, left + BLOCK_COLS)
-    _prefetch_block(cells.through_forest, top, left + BLOCK_COLS)
     for total in range(len(sums)):
         _prefetch_block(sums[total], cells.top + top, cells.left + left + BLOCK_COLS)
 
