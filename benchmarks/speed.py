@@ -1,12 +1,16 @@
 """Rates of a warm `compute_map` on real data, as multiples of PyWake's on open ground."""
 
 import argparse
+import functools
 import sys
 import time
 import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import geopandas as gpd
+import numba
 import numpy as np
 import pandas as pd
 import shapely
@@ -14,9 +18,11 @@ import shapely
 import isophon
 from benchmarks import sites
 from benchmarks.peer import pywake_levels
-from benchmarks.timing import least_seconds, machine, map_rate
+from benchmarks.timing import machine, map_rate
 
 _PEER_STRIDE = 4
+_TURNS = 15
+_SPIN_ROUNDS = 10_000_000
 
 
 def peer() -> None:
@@ -81,13 +87,34 @@ def threads() -> None:
         "forest, 60 sources, 2.5 km square": sites.with_cmet(60, 2500, forest=sites.real_forest()),
         "terrain, 10 sources": sites.with_cmet(10, terrain=sites.real_terrain()),
     }
+    _print_gain("the machine's own: arithmetic alone", _arithmetic)
     for name, scenario in work.items():
-        one_s, two_s = (_wall_seconds(scenario, count) for count in (1, 2))
-        print(f"{name:44}{1000 * one_s:8.1f} ms  {one_s / two_s:6.2f} x on two threads")
+        _print_gain(name, functools.partial(isophon.compute_map, scenario))
 
 
-def _wall_seconds(scenario: isophon.Scenario, count: int) -> float:
-    return least_seconds(lambda: isophon.compute_map(scenario, threads=count), 7, time.perf_counter)
+@numba.njit(nogil=True)
+def _spin(rounds: int) -> float:
+    values = np.full(512, 0.1, np.float32)
+    for _ in range(rounds):
+        for lane in range(len(values)):
+            values[lane] = values[lane] * values[lane] + np.float32(0.1)
+    return values[0]
+
+
+def _arithmetic(threads: int) -> None:
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(_spin, [_SPIN_ROUNDS // threads] * threads))
+
+
+def _print_gain(name: str, work: Callable[..., object]) -> None:
+    """One thread and two take turns, so that both meet the same noise."""
+    seconds = np.empty((_TURNS + 1, 2))
+    for turn, count in np.ndindex(seconds.shape):
+        start = time.perf_counter()
+        work(threads=count + 1)
+        seconds[turn, count] = time.perf_counter() - start
+    one_s, two_s = np.median(seconds[1:], axis=0)
+    print(f"{name:44}{1000 * one_s:8.1f} ms  {one_s / two_s:6.2f} x on two threads")
 
 
 def main() -> None:

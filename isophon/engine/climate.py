@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from isophon.engine.terms import DB_PER_NEPER
-from isophon.engine.weather import C0_LIMIT_DB, SigmaCurve, Station, Weather
+from isophon.engine.weather import C0_LIMIT_DB, C0Curve, SigmaCurve, Weather
 from isophon.kernels.air import SAME_PLACE_M
 from isophon.kernels.arcs import ARC_TERMS, Arcs
 from isophon.kernels.long_term import Climate
@@ -37,7 +37,7 @@ def fit_climate(weather: Weather, with_cmet: bool, with_sigma: bool) -> Climate:
         if with_sigma and station.sigma is not None and not weather.distance_sigma_m:
             waves[index], wave_reach_rad[index] = _fit_waves(station.sigma)
     return Climate(
-        _joined([_fit_c0(station) if with_cmet else _NOTHING for station in stations]),
+        _joined([_fit_c0(station.c0) if with_cmet else _NOTHING for station in stations]),
         C0_LIMIT_DB,
         weather.min_distance_m + SAME_PLACE_M,
         with_sigma,
@@ -59,8 +59,8 @@ def _joined(fits: list[_Fit]) -> Arcs:
     )
 
 
-def _fit_c0(station: Station) -> _Fit:
-    c0 = station.c0
+@functools.lru_cache(64)
+def _fit_c0(c0: C0Curve) -> _Fit:
     steps_deg = np.asarray(c0.steps_deg, dtype=float) if len(c0.steps_deg) else np.zeros(1)
     opens_deg, *rest = _fit_arcs(c0.unlimited_db, steps_deg, squared=False)
     return opens_deg + (-_TIE_DEG if c0.step_opens_sector else _TIE_DEG), rest[0], rest[1]

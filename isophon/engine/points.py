@@ -46,10 +46,13 @@ class PlainModel:
         self.scenario = scenario
         self.terms = Terms(scenario)
         self.is_open = is_open_ground(scenario)
-        self.split_rule = SplitRule.of(scenario)
         self.forest = None
         if scenario.forest is not None and scenario.settings.forest is not None:
             self.forest = Forest(scenario.forest, scenario.settings.forest)
+
+    @functools.cached_property
+    def split_rule(self) -> SplitRule:
+        return SplitRule.of(self.scenario)
 
     @functools.cached_property
     def site(self) -> "Site":

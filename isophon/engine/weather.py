@@ -9,7 +9,7 @@ import numpy as np
 C0_LIMIT_DB = 5.0
 
 
-class C0Curve(Protocol):
+class C0Curve(Hashable, Protocol):
     """C0 by true bearing from the receiver to the source: smooth between its steps."""
 
     @property
