@@ -43,7 +43,8 @@ def peer() -> None:
 
 
 def _compare(name: str, changed: isophon.Scenario, usual: isophon.Scenario) -> None:
-    rate, usual_rate = map_rate(changed, 5), map_rate(usual, 5)
+    """In turns, so that both meet the same noise."""
+    rate, usual_rate = np.max([(map_rate(changed, 1), map_rate(usual, 1)) for _ in range(4)], 0)
     print(f"{name:44}{rate / 1e6:8.1f} M/s {usual_rate / rate:6.2f} x the time")
 
 
