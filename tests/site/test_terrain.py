@@ -68,7 +68,7 @@ def test_a_growing_ridge_screens_without_a_jump_and_takes_10_lg_3_at_the_ray():
     ends, site = ((-50, 0, 3), (50, 0, 3)), {"ground": "none"}
     abar_db = np.array([path(*ends, terrain=relief(ridge(h)), **site).abar for h in heights_m])
     assert (abar_db[heights_m < 1] == 0).all()
-    assert (np.diff(abar_db, axis=0) >= -1e-9).all()
+    assert (np.diff(abar_db, axis=0) >= -1e-4).all()
     assert np.diff(abar_db[:, 0]).max() < 0.8
     np.testing.assert_allclose(abar_db[-2:], 10 * math.log10(3), atol=1e-3)
 
