@@ -21,24 +21,28 @@ from benchmarks.peer import pywake_levels
 from benchmarks.timing import machine, map_rate
 
 _PEER_STRIDE = 4
+_PEER_ROUNDS = 3
 _TURNS = 15
 _SPIN_ROUNDS = 10_000_000
 
 
 def peer() -> None:
     scenario = sites.open_ground()
-    peer_db, peer_rate = pywake_levels(scenario, _PEER_STRIDE)
-    own_db = isophon.compute_map(scenario).level.values[0, ::_PEER_STRIDE, ::_PEER_STRIDE]
-    print(f"PyWake: {peer_rate / 1e6:.2f} million pairs per CPU second; its levels are within "
-          f"{np.abs(own_db - peer_db).max():.3f} dB of ours")  # fmt: skip
     work = {
         "open ground, no Cmet": scenario,
         "Cmet, day and night": sites.with_cmet(),
         "Cmet and forest": sites.with_cmet(forest=sites.real_forest()),
         "Cmet and terrain": sites.with_cmet(terrain=sites.real_terrain()),
     }
-    for name, scenario in work.items():
-        rate = map_rate(scenario)
+    rounds = []
+    for _ in range(_PEER_ROUNDS):  # in turns, so that all meet the same noise
+        peer_db, peer_rate = pywake_levels(scenario, _PEER_STRIDE)
+        rounds.append([peer_rate, *(map_rate(each, 2) for each in work.values())])
+    peer_rate, *rates = np.max(rounds, axis=0)
+    own_db = isophon.compute_map(scenario).level.values[0, ::_PEER_STRIDE, ::_PEER_STRIDE]
+    print(f"PyWake: {peer_rate / 1e6:.2f} million pairs per CPU second; its levels are within "
+          f"{np.abs(own_db - peer_db).max():.3f} dB of ours")  # fmt: skip
+    for name, rate in zip(work, rates, strict=True):
         print(f"{name:44}{rate / 1e6:8.1f} M/s {rate / peer_rate:6.1f} x PyWake")
 
 

@@ -32,10 +32,10 @@ class Forest:
     def varies_by_band(self) -> bool:
         return not self.is_sector or len(self.band_factors) > 1
 
-    def east_ticks(self, x: np.ndarray) -> np.ndarray:
+    def east_ticks(self, x: np.ndarray | float) -> np.ndarray:
         return np.rint((x - self._extent.origin_x) / self._extent.resolution_m * self._cell_ticks)
 
-    def south_ticks(self, y: np.ndarray) -> np.ndarray:
+    def south_ticks(self, y: np.ndarray | float) -> np.ndarray:
         return np.rint((self._extent.origin_y - y) / self._extent.resolution_m * self._cell_ticks)
 
     def window(self, reach: Bounds) -> Grid:

@@ -8,7 +8,7 @@ from isophon.engine.forest import Forest
 from isophon.engine.grid import Bounds, Grid
 from isophon.engine.paths import Emitter
 from isophon.kernels.bands import BAND_COUNT
-from isophon.kernels.march import Canopy, View
+from isophon.kernels.march import Canopy, View, stand_at
 from isophon.kernels.wedges import Outlines
 
 
@@ -33,9 +33,10 @@ class ForestTile:
         return self._forest.canopy_height_m(self.canopy, x, y[:, np.newaxis]) > 0
 
     def stands_in_forest(self, emitter: Emitter) -> bool:
-        return bool(
-            self._forest.canopy_height_m(self.canopy, *np.array([[emitter.x], [emitter.y]]))[0]
-        )
+        canopy = self.canopy
+        row = int(self._forest.south_ticks(emitter.y) // canopy.cell_ticks) - canopy.first_row
+        col = int(self._forest.east_ticks(emitter.x) // canopy.cell_ticks) - canopy.first_col
+        return bool(stand_at(canopy, row, col)[0] > 0)
 
     def fill_through(self, emitter: Emitter, part: Grid, through: np.ndarray) -> bool:
         """Write the share of energy that the forest lets through, as (plane, row, col).
@@ -45,7 +46,7 @@ class ForestTile:
         forest, heights_m = self._forest, (float(emitter.height_m), self._receiver_height_m)
         if self.tallest_m <= min(heights_m):
             return False
-        x, y = forest.east_ticks(np.array(emitter.x)), forest.south_ticks(np.array(emitter.y))
+        x, y = forest.east_ticks(emitter.x), forest.south_ticks(emitter.y)
         view = View(
             float(x), float(y), heights_m, forest.east_ticks(part.x), forest.south_ticks(part.y)
         )

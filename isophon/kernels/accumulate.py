@@ -110,17 +110,13 @@ def _load(
 ) -> None:
     """A block of factors, or of ones if there are none; 0 outside the part."""
     rows, cols = min(BLOCK_ROWS, cells.rows - top), min(BLOCK_COLS, cells.cols - left)
-    if len(factors) and rows == BLOCK_ROWS and cols == BLOCK_COLS:
-        for down in range(BLOCK_ROWS):
-            given = factors[top + down, left:]
-            for across in range(BLOCK_COLS):
-                lanes[row, down * BLOCK_COLS + across] = given[across]
-        return
-    for lane in range(LANES):
+    is_covered = len(factors) > 0 and rows * cols == LANES
+    for lane in range(0 if is_covered else LANES):
         lanes[row, lane] = f32((lanes[ROW, lane] < f32(rows)) & (lanes[COL, lane] < f32(cols)))
     for down in range(rows if len(factors) else 0):
-        for across in range(cols):
-            lanes[row, down * BLOCK_COLS + across] = factors[top + down, left + across]
+        given, block = factors[top + down, left:], lanes[row, down * BLOCK_COLS :]
+        for across in range(cols):  # a constant count would be unrolled instead of vectorised
+            block[across] = given[across]
 
 
 @inline

@@ -7,7 +7,7 @@ Lengths need no sections: a weighted length is w(start) dp + the sum of
 import numpy as np
 
 from isophon.kernels.crossings import Crossing, Stand, crossing_at
-from isophon.kernels.forest import Sector, sector_top_m
+from isophon.kernels.forest import Sector, sector_top_fraction, sector_top_m
 from isophon.kernels.jit import inline
 from isophon.kernels.vector_math import OCTAVES_PER_DB, exp2, f32
 
@@ -54,9 +54,8 @@ def _crosses(lanes: np.ndarray, lane: int, crossing: Crossing) -> bool:
 
 
 @inline
-def _gap_m(lanes: np.ndarray, lane: int, crossing: Crossing, end: int) -> np.float32:
+def _gap_m(lanes: np.ndarray, lane: int, crossing: Crossing, axis: int, end: int) -> np.float32:
     """Whole lines and the rest are kept apart, so that a small gap to a far receiver is exact."""
-    axis = crossing.axis
     beyond = max((lanes[LINES + axis, lane] - crossing.line) + lanes[REST + axis, lane], f32(0.0))
     return (beyond if end == RECEIVER else crossing.cells) * lanes[SCALE + axis, lane]
 
@@ -74,6 +73,24 @@ def _rank(above_m: np.float32, top_m: np.float32) -> tuple[np.float32, np.bool_]
 
 
 @inline
+def _cross_level(
+    lanes: np.ndarray, count: int, crossing: Crossing, axis: int, enters: bool
+) -> None:
+    change, leaves = crossing.after[1] - crossing.before[1], f32(crossing.after[0] == 0)
+    for lane in range(count):
+        crosses = _crosses(lanes, lane, crossing)
+        ahead_m = _gap_m(lanes, lane, crossing, axis, RECEIVER)
+        lanes[LOSS, lane] += change * (ahead_m if crosses else f32(0.0))
+        last_m = lanes[GAP + RECEIVER, lane]
+        if enters:
+            behind_m = _gap_m(lanes, lane, crossing, axis, SOURCE) if crosses else f32(np.inf)
+            lanes[GAP + SOURCE, lane] = min(lanes[GAP + SOURCE, lane], behind_m)
+            lanes[GAP + RECEIVER, lane] = f32(0.0) if crosses else last_m
+        else:
+            lanes[GAP + RECEIVER, lane] = ahead_m * leaves if crosses else last_m
+
+
+@inline
 def run_level(lanes: np.ndarray, count: int, start: Stand, crossings: np.ndarray) -> None:
     """For a beam whose stands are all of one height: only the first and last edge set shares."""
     gap_m = f32(0.0) if start[0] > 0 else f32(np.inf)
@@ -82,15 +99,23 @@ def run_level(lanes: np.ndarray, count: int, start: Stand, crossings: np.ndarray
         lanes[GAP + SOURCE, lane] = lanes[GAP + RECEIVER, lane] = gap_m
     for nth in range(len(crossings)):
         crossing = crossing_at(crossings, nth)
-        change, leaves = crossing.after[1] - crossing.before[1], f32(crossing.after[0] == 0)
-        for lane in range(_lanes_reaching(lanes, count, crossing)):
-            crosses = _crosses(lanes, lane, crossing)
-            behind_m = _gap_m(lanes, lane, crossing, SOURCE)
-            ahead_m = _gap_m(lanes, lane, crossing, RECEIVER)
-            first_m, last_m = lanes[GAP + SOURCE, lane], lanes[GAP + RECEIVER, lane]
-            lanes[LOSS, lane] += change * (ahead_m if crosses else f32(0.0))
-            lanes[GAP + SOURCE, lane] = min(first_m, behind_m if crosses else f32(np.inf))
-            lanes[GAP + RECEIVER, lane] = ahead_m * leaves if crosses else last_m
+        reaching = _lanes_reaching(lanes, count, crossing)
+        # With constants, each case gets a loop of its own, without tests for overlapping rows.
+        if crossing.before[0] == 0 and crossing.axis == 0:
+            _cross_level(lanes, reaching, crossing, 0, True)
+        elif crossing.before[0] == 0:
+            _cross_level(lanes, reaching, crossing, 1, True)
+        elif crossing.axis == 0:
+            _cross_level(lanes, reaching, crossing, 0, False)
+        else:
+            _cross_level(lanes, reaching, crossing, 1, False)
+
+
+@inline
+def _level_share(sector: Sector, above_m: np.float32, gap_m: np.float32) -> np.float32:
+    """Above 1 where it is full. Divisions are slow, so it takes only one."""
+    lift_m, divisor = sector_top_fraction(sector, min(gap_m, _NEVER_M))
+    return above_m * f32(divisor) / max(f32(lift_m), f32(1e-30))
 
 
 @inline
@@ -101,10 +126,10 @@ def finish_level(
     above_source_m, above_receiver_m = _above_m(height_m, ends_m[0]), _above_m(height_m, ends_m[1])
     for lane in range(count):
         first_m, last_m = lanes[GAP + SOURCE, lane], lanes[GAP + RECEIVER, lane]
-        source, doubt = _rank(above_source_m, sector_top_m(sector, min(first_m, _NEVER_M)))
-        receiver, more_doubt = _rank(above_receiver_m, sector_top_m(sector, min(last_m, _NEVER_M)))
-        lanes[SHARE, lane] = min(max(source, receiver), f32(first_m < np.inf))
-        lanes[DOUBT, lane] = f32(doubt | more_doubt)
+        source = _level_share(sector, above_source_m, first_m)
+        share = max(source, _level_share(sector, above_receiver_m, last_m))
+        lanes[SHARE, lane] = min(share, f32(first_m < np.inf))
+        lanes[DOUBT, lane] = f32(abs(share - f32(1.0)) < _NOISE)
 
 
 @inline
@@ -123,7 +148,7 @@ def weigh_lengths(
         source = _above_m(after_m, ends_m[0]) * k_after - _above_m(before_m, ends_m[0]) * k_before
         receiver = _above_m(after_m, ends_m[1]) * k_after - _above_m(before_m, ends_m[1]) * k_before
         for lane in range(_lanes_reaching(lanes, count, crossing)):
-            gap_m = _gap_m(lanes, lane, crossing, RECEIVER)
+            gap_m = _gap_m(lanes, lane, crossing, crossing.axis, RECEIVER)
             ahead_m = gap_m if _crosses(lanes, lane, crossing) else f32(0.0)
             lanes[LOSS, lane] += (k_after - k_before) * ahead_m
             lanes[WEIGHTED + SOURCE, lane] += source * ahead_m
@@ -142,7 +167,7 @@ def _contest(
     for in_group in range(GROUP_LANES):
         lane = np.uint64(first + in_group)
         crosses = _crosses(lanes, lane, crossing)
-        top_m = sector_top_m(sector, _gap_m(lanes, lane, crossing, end))
+        top_m = sector_top_m(sector, _gap_m(lanes, lane, crossing, crossing.axis, end))
         rank, doubt = _rank(above_m, top_m)
         best, governing_m = lanes[RANK + end, lane], lanes[GOVERNING + end, lane]
         doubt |= (abs(rank - best) < _NOISE * rank) & (above_m != governing_m)

@@ -10,6 +10,7 @@ import numpy as np
 
 from isophon.kernels.jit import inline
 from isophon.kernels.march import Canopy, corner_key, stand_at
+from isophon.kernels.prefetch import prefetch
 from isophon.kernels.vector_math import f32
 from isophon.kernels.wedges import Quadrant, keys_into_cell, line_ticks, unpack_corner
 
@@ -44,6 +45,18 @@ def crossing_at(table: np.ndarray, nth: int) -> Crossing:
 def stand_of(canopy: Canopy, quadrant: Quadrant, i: int, j: int) -> Stand:
     cols, rows = quadrant.cols, quadrant.rows
     return stand_at(canopy, rows.first_cell + rows.step * j, cols.first_cell + cols.step * i)
+
+
+@inline
+def prefetch_stands(canopy: Canopy, quadrant: Quadrant, corners: np.ndarray) -> None:
+    """Those that `list_crossings` will read: they lie in another row for each corner."""
+    cols, rows, width = quadrant.cols, quadrant.rows, canopy.height_m.shape[1]
+    for item in corners:
+        i, j = unpack_corner(item)
+        cell = (rows.first_cell + rows.step * j) * width + cols.first_cell + cols.step * i
+        for place in (cell, cell + rows.step * width):
+            prefetch(canopy.height_m, place)
+            prefetch(canopy.k_db_per_km, place)
 
 
 @inline

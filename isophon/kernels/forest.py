@@ -41,15 +41,21 @@ def make_sector(
 
 
 @formula
-def sector_top_m(sector: Sector, gap_m: float) -> float:
-    """The height of the sector's top. One form serves all three cases of the radius.
+def sector_top_fraction(sector: Sector, gap_m: float) -> tuple[float, float]:
+    """The height of the sector's top in m, as numerator and denominator, for any radius.
 
     It is the paper's difference of a root and R cos(alpha), rearranged so that nothing cancels.
     """
     x_m = min(gap_m, sector.reach_m)
     lift_m = x_m * (sector.sine + sector.sine - sector.curvature_per_m * x_m)
     root = np.sqrt(abs(sector.cosine * sector.cosine + sector.curvature_per_m * lift_m))
-    return lift_m / (root + sector.cosine)
+    return lift_m, root + sector.cosine
+
+
+@formula
+def sector_top_m(sector: Sector, gap_m: float) -> float:
+    lift_m, divisor = sector_top_fraction(sector, gap_m)
+    return lift_m / divisor
 
 
 @formula

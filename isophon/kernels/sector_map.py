@@ -8,105 +8,50 @@ import numpy as np
 from isophon.kernels.beam import (
     BEAM_LANES,
     BEAM_ROWS,
-    DOUBT,
-    DP,
     END_HEIGHT,
-    GROUP_LANES,
     KEY,
     LINES,
     RECEIVER,
-    REST,
-    SCALE,
     SOURCE,
-    STEPS,
     THROUGH,
     fill_through,
     find_governing,
     finish_level,
     finish_uneven,
-    measure_groups,
     run_level,
     weigh_lengths,
 )
-from isophon.kernels.crossings import CROSSING_WIDTH, height_range_m, list_crossings, stand_of
+from isophon.kernels.beam_rays import (
+    any_needs_march,
+    find_places,
+    load_beam,
+    make_ruler,
+    needs_march,
+)
+from isophon.kernels.crossings import (
+    CROSSING_WIDTH,
+    height_range_m,
+    list_crossings,
+    prefetch_stands,
+    stand_of,
+)
 from isophon.kernels.forest import Sector, sector_db, sector_share_and_loss
 from isophon.kernels.jit import formula, inline, kernel
 from isophon.kernels.march import (
-    QUARTER_TURN,
-    Axis,
     Canopy,
     View,
     axis_from,
-    lines_crossed,
     march,
     section_buffer,
 )
-from isophon.kernels.prefetch import prefetch
 from isophon.kernels.vector_math import f32
 from isophon.kernels.wedges import (
-    ITEMS_PER_LINE,
     Outlines,
     Quadrant,
     find_corners,
     sort_corners,
     sort_receivers,
-    unpack_receiver,
 )
-
-_NEAR_AXIS_KEYS = 1 << 18
-"""So close to an axis, neighbouring corners may share a key."""
-
-
-@formula
-def _ruler(axis: Axis, ticks: np.ndarray, cell_ticks: float) -> np.ndarray:
-    """For each row or column of receivers: the lines crossed, and the cells beyond the last."""
-    ruler = np.empty((len(ticks), 2), np.float32)
-    for nth in range(len(ticks)):
-        lines = lines_crossed(axis, ticks[nth], cell_ticks)
-        last = axis.first_line + (lines - 1) * cell_ticks if lines else 0.0
-        ruler[nth, 0], ruler[nth, 1] = lines, (ticks[nth] - last) / cell_ticks
-    return ruler
-
-
-@inline
-def _load_beam(
-    lanes: np.ndarray,
-    receivers: np.ndarray,
-    quadrant: Quadrant,
-    rulers: tuple[np.ndarray, np.ndarray],
-    cell_m: np.float32,
-) -> int:
-    """Returns the count of lanes, filled up to whole groups with rays that meet nothing."""
-    for lane in range(len(receivers)):
-        key, row, col = unpack_receiver(receivers[lane])
-        lanes[KEY, lane] = np.int32(key).view(np.float32)
-        lanes[LINES, lane], lanes[REST, lane] = rulers[0][col, 0], rulers[0][col, 1]
-        lanes[LINES + 1, lane], lanes[REST + 1, lane] = rulers[1][row, 0], rulers[1][row, 1]
-    count = -(-len(receivers) // GROUP_LANES) * GROUP_LANES
-    for lane in range(len(receivers), count):
-        lanes[LINES, lane] = lanes[LINES + 1, lane] = 0.0
-    first_u = f32(quadrant.cols.first_line / quadrant.cell_ticks)
-    first_v = f32(quadrant.rows.first_line / quadrant.cell_ticks)
-    for lane in range(count):
-        lines_u, lines_v = lanes[LINES, lane], lanes[LINES + 1, lane]
-        u = lanes[REST, lane] + ((lines_u - f32(1.0)) + first_u if lines_u > 0 else f32(0.0))
-        v = lanes[REST + 1, lane] + ((lines_v - f32(1.0)) + first_v if lines_v > 0 else f32(0.0))
-        dp_m = np.sqrt(u * u + v * v) * cell_m
-        lanes[STEPS, lane], lanes[DP, lane] = lines_u + lines_v, dp_m
-        lanes[SCALE, lane] = dp_m / max(u, f32(1e-20))
-        lanes[SCALE + 1, lane] = dp_m / max(v, f32(1e-20))
-    measure_groups(lanes, count)
-    return count
-
-
-@inline
-def _prefetch_for(beam: np.ndarray, through: np.ndarray, top: int, left: int) -> None:
-    """The cells that the beam will write, and the next beam, which follows it in memory."""
-    for ahead in range(len(beam), 2 * len(beam), ITEMS_PER_LINE):
-        prefetch(beam, ahead)
-    for item in beam:
-        _, row, col = unpack_receiver(item)
-        prefetch(through, (top + np.int64(row)) * through.shape[1] + left + np.int64(col))
 
 
 @inline
@@ -189,6 +134,8 @@ def sector_map(
 ) -> None:
     """Write 10^(-D / 10) as (factor on K, row, col). `scratch` is that of `sort_receivers`."""
     lanes = np.zeros((BEAM_ROWS, BEAM_LANES + 16), np.float32)
+    marks, places = np.empty((2, BEAM_LANES + 8), np.int64), np.empty(BEAM_LANES, np.uint32)
+    flat = through.reshape(len(through), -1)
     sections, cell = section_buffer(canopy), canopy.cell_ticks
     single, cell_m = _in_float32(sector), f32(cell * canopy.tick_m)
     for quarter in range(4):
@@ -200,10 +147,8 @@ def sector_map(
         )
         if len(u) == 0 or len(v) == 0:
             continue
-        quadrant, rulers = (
-            Quadrant(cols, rows, cell, u, v),
-            (_ruler(cols, u, cell), _ruler(rows, v, cell)),
-        )
+        quadrant = Quadrant(cols, rows, cell, u, v)
+        rulers = make_ruler(cols, u, cell), make_ruler(rows, v, cell)
         found = find_corners(outlines, quadrant)
         # A wide wedge sorts faster, and a narrow one meets fewer crossings that miss a ray.
         per_wedge = 256 if 8 * len(found) < len(u) * len(v) else 128
@@ -217,23 +162,23 @@ def sector_map(
             first_key = receivers.first_key + (wedge << receivers.shift)
             keys = first_key, first_key + (1 << receivers.shift) - 1
             met = corners.items[corners.start[wedge] : corners.start[wedge + 1]]
+            of_next = corners.start[wedge + 1 : wedge + 3]
+            prefetch_stands(canopy, quadrant, corners.items[of_next[0] : of_next[-1]])
             end = receivers.start[wedge + 1]
             for first in range(receivers.start[wedge], end, BEAM_LANES):
                 beam = receivers.items[first : min(first + BEAM_LANES, end)]
-                count = _load_beam(lanes, beam, quadrant, rulers, cell_m)
-                _prefetch_for(beam, through[0], top, left)
+                count = load_beam(lanes, marks, beam, quadrant, rulers, cell_m)
+                find_places(places, beam, through[0], top, left)
                 listed = list_crossings(canopy, quadrant, met, keys, lanes[KEY, :count], table)
                 _run_beam(lanes, count, canopy, quadrant, table[:listed], single, view.heights_m)
                 for band in range(len(band_factors)):
                     fill_through(lanes, count, single, band_factors[band])
-                    for lane in range(len(beam)):
-                        key, row, col = unpack_receiver(beam[lane])
-                        place, value = (
-                            (top + np.int64(row), left + np.int64(col)),
-                            lanes[THROUGH, lane],
-                        )
-                        if lanes[DOUBT, lane] > 0 or min(key, QUARTER_TURN - key) < _NEAR_AXIS_KEYS:
-                            value = _march_one(
+                    for lane in range(len(beam) if any_needs_march(lanes, len(beam)) else 0):
+                        if needs_march(lanes, lane):
+                            place = divmod(np.int64(places[lane]), through.shape[2])
+                            lanes[THROUGH, lane] = _march_one(
                                 canopy, sector, view, place, band_factors[band], sections
                             )
-                        through[band, np.uint64(place[0]), np.uint64(place[1])] = value
+                    plane = flat[band]
+                    for lane in range(len(beam)):
+                        plane[places[lane]] = lanes[THROUGH, lane]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.kernels.jit import inline, kernel
+from isophon.kernels.prefetch import prefetch
 from isophon.kernels.terrain import END_GAP_CELLS
 from isophon.kernels.terrain_batch import LANES, measure_areas, start_paths
 from isophon.kernels.terrain_edges import find_screens
@@ -24,6 +25,7 @@ from isophon.kernels.terrain_wedge import (
 )
 
 OVERLAP_CELLS = 1e-6  # of the octants, so that rounding loses no cell on an axis or a diagonal
+_NEXT_WEDGE_CELLS = 8
 
 Cursor = tuple[int, int, int]
 """A line of cells, a cell in it, and the line to stop at."""
@@ -102,6 +104,19 @@ def _collect(
 
 
 @inline
+def _prefetch_places(room: Room, count: int, cells: Cells, out: Sightlines) -> None:
+    """What `_deliver` will write, and what `_collect` will read for the next wedge."""
+    for lane in range(count):
+        place = np.int64(room.places[lane])
+        prefetch(out.dss_m, place)
+        prefetch(out.e_m, place)
+        prefetch(out.dsr_m, place)
+        prefetch(out.z_m, place)
+        prefetch(out.weight, place)
+        prefetch(out.climb_m, place + _NEXT_WEDGE_CELLS * cells.v_stride)
+
+
+@inline
 def _deliver(room: Room, count: int, out: Sightlines) -> None:
     batch = room.batch[0]
     for lane in range(count):
@@ -126,6 +141,7 @@ def _fill_wedge(octant: Octant, wedge: Wedge, cells: Cells, room: Room, out: Sig
         count, start = _collect(wedge, cells, start, octant.hr_lift_m - octant.hs_lift_m, room, out)
         if count == 0:
             break
+        _prefetch_places(room, count, cells, out)
         passed = stop_support, lines_before(octant, batch.end_u[0] - 4 * END_GAP_CELLS) + 1
         reached = 2 * lines_before(octant, batch.end_u[-1]) + 2
         for row in range(stop_row, reached):

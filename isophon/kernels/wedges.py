@@ -43,10 +43,10 @@ class Wedges(NamedTuple):
 
 
 @formula
-def unpack_receiver(item: int) -> tuple[np.int32, np.uint64, np.uint64]:
+def unpack_receiver(item: int) -> tuple[np.int32, np.uint32, np.uint32]:
     """Its key, row and column."""
     mask = (1 << _INDEX_BITS) - 1
-    return np.int32(item >> 32), np.uint64((item >> _INDEX_BITS) & mask), np.uint64(item & mask)
+    return np.int32(item >> 32), np.uint32((item >> _INDEX_BITS) & mask), np.uint32(item & mask)
 
 
 @formula
@@ -82,8 +82,13 @@ def _key_range(quadrant: Quadrant) -> tuple[int, int]:
 
 
 @formula
-def _far_first(ticks: np.ndarray) -> range:
-    return range(len(ticks) - 1, -1, -1) if ticks[0] < ticks[-1] else range(0, len(ticks), 1)
+def _far_first(ticks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The indices and the ticks."""
+    order, ordered = np.empty(len(ticks), np.int64), np.empty(len(ticks))
+    for nth in range(len(ticks)):
+        order[nth] = len(ticks) - 1 - nth if ticks[0] < ticks[-1] else nth
+        ordered[nth] = ticks[order[nth]]
+    return order, ordered
 
 
 @formula
@@ -99,29 +104,33 @@ def sort_receivers(
 ) -> Wedges:
     """A counting sort, in scratch arrays of int32 and int64 with a place for every receiver.
 
-    In each wedge the far receivers come first, near enough.
+    In each wedge the far receivers come first, near enough. Whatever vectorises has its own loop.
     """
-    rows, cols = len(quadrant.v), len(quadrant.u)
+    (rows, v), (cols, u) = _far_first(quadrant.v), _far_first(quadrant.u)
     first_key, last_key = _key_range(quadrant)
     shift = 0
-    while (last_key - first_key) >> shift > rows * cols // per_wedge:
+    while (last_key - first_key) >> shift > len(rows) * len(cols) // per_wedge:
         shift += 1
     start = np.zeros(((last_key - first_key) >> shift) + 3, np.int64)
-    for row in range(rows):
-        row_keys, v = keys[row * cols :], quadrant.v[row]
-        for col in range(cols):
-            row_keys[col] = direction_key(quadrant.u[col], v)
-        for col in range(cols):
-            start[np.uint64(((row_keys[col] - first_key) >> shift) + 2)] += 1
+    wedges, packed = np.empty(len(cols), np.uint32), np.empty(len(cols), np.int64)
+    for down in range(len(rows)):
+        row_keys, row_v = keys[down * len(cols) :], v[down]
+        for across in range(len(cols)):
+            row_keys[across] = direction_key(u[across], row_v)
+            wedges[across] = ((row_keys[across] - first_key) >> shift) + 2
+        for across in range(len(cols)):
+            start[wedges[across]] += 1
     _counts_to_starts(start)
-    for row in _far_first(quadrant.v):
-        row_keys = keys[row * cols :]
-        for col in _far_first(quadrant.u):
-            key = np.int64(row_keys[np.uint64(col)])
-            cursor = np.uint64(((key - first_key) >> shift) + 1)
+    for down in range(len(rows)):
+        row_keys, row = keys[down * len(cols) :], rows[down]
+        for across in range(len(cols)):
+            key = np.int64(row_keys[across])
+            wedges[across] = ((key - first_key) >> shift) + 1
+            packed[across] = (key << 32) | (row << _INDEX_BITS) | cols[across]
+        for across in range(len(cols)):
+            cursor, item = wedges[across], packed[across]
             place = start[cursor]
-            start[cursor] = place + 1
-            items[np.uint64(place)] = (key << 32) | (row << _INDEX_BITS) | col
+            start[cursor], items[np.uint64(place)] = place + 1, item
             prefetch(items, place + ITEMS_PER_LINE)
     return Wedges(first_key, shift, start[:-1], items)
 
