@@ -119,7 +119,9 @@ def _print_gain(name: str, work: Callable[..., object]) -> None:
         work(threads=count + 1)
         seconds[turn, count] = time.perf_counter() - start
     one_s, two_s = np.median(seconds[1:], axis=0)
-    print(f"{name:44}{1000 * one_s:8.1f} ms  {one_s / two_s:6.2f} x on two threads")
+    best_one_s, best_two_s = seconds[1:].min(axis=0)
+    print(f"{name:44}{1000 * one_s:8.1f} ms  {one_s / two_s:6.2f} x on two threads, "
+          f"{best_one_s / best_two_s:.2f} x by the best times")  # fmt: skip
 
 
 def main() -> None:

@@ -6,9 +6,12 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 # Of Slurm, PBS, Grid Engine and LSF.
+_LARGEST_TRACKED_BYTES = 31 << 20
 _ALLOCATION_VARIABLES = (
     "SLURM_CPUS_PER_TASK",
     "SLURM_CPUS_ON_NODE",
@@ -75,3 +78,12 @@ def _text(path: Path) -> str:
         return path.read_text(encoding="utf-8", errors="replace")
     except OSError:
         return ""
+
+
+def keep_freed_memory() -> None:
+    """So that a tile's arrays reuse the pages of the last one.
+
+    glibc hands free memory back once it exceeds twice the largest block freed so far, up to
+    32 MiB. Faulting it in again takes as long as a tile with a few sources does.
+    """
+    np.empty(_LARGEST_TRACKED_BYTES, np.uint8)

@@ -9,6 +9,7 @@ import numpy as np
 from isophon.engine.adder import KernelInputs, TileSums
 from isophon.engine.cautions import all_warnings, count_flags
 from isophon.engine.grid import Grid
+from isophon.engine.machine import keep_freed_memory
 from isophon.engine.points import PlainModel
 from isophon.engine.rating import rest_period_cells
 from isophon.engine.reach import SourceIndex
@@ -53,6 +54,7 @@ class Mapper:
             cells = max(int(side_m / scenario.grid.resolution_m), 1)
             self._largest_window = min(cells, _LARGEST_WINDOW_CELLS)
         self._check_windows()
+        keep_freed_memory()
 
     def _check_windows(self) -> None:
         """The longest paths end in the map's corners: refuse them now, not hours into a run."""

@@ -22,6 +22,7 @@ _LEAST_SOURCES_PER_THREAD = 4
 _SHARES_PER_THREAD = 4
 _TILES_PER_THREAD = 2
 _LEAST_HALVED_ROWS = 128
+_EVEN_SHARE = 0.9
 
 
 def team_tile_size(scenario: Scenario, threads: int) -> int:
@@ -42,7 +43,8 @@ def plan_jobs(
             total = min(max(wanted, 2), threads)
             jobs = [job for tile in last for job in _SharedTile(mapper, tile, total).jobs()]
             return [*_whole(mapper, tiles), *jobs], len(tiling.pairs)
-        tiles += [half for tile in last for half in _halves(tile)]
+        is_even = _ends_together(tiling, threads)
+        tiles += last if is_even else [half for tile in last for half in _halves(tile)]
     return _whole(mapper, tiles), len(tiles)
 
 
@@ -52,6 +54,14 @@ def _whole(mapper: Mapper, tiles: list[Grid]) -> list[Job]:
 
 def _has_sources_to_share(scenario: Scenario, threads: int) -> bool:
     return len(scenario.sources) >= _LEAST_SOURCES_PER_THREAD * threads
+
+
+def _ends_together(tiling: Tiling, threads: int) -> bool:
+    """By the estimates, with whole tiles."""
+    loads = [0] * threads
+    for tile, thread in tiling.shards(threads).items():
+        loads[thread] += tiling.work(tile)
+    return min(loads) >= _EVEN_SHARE * max(loads)
 
 
 def _halves(tile: Grid) -> list[Grid]:
