@@ -8,13 +8,13 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from isophon.engine.machine import default_threads, peak_memory_bytes
+from isophon.engine.scheduling.machine import default_threads, peak_memory_bytes
 from isophon.engine.settings.output import OutputSettings
-from isophon.io.contours import write_contours
-from isophon.io.geotiff import write_layer
-from isophon.io.netcdf import write_netcdf
-from isophon.io.reproject import ReprojectedMap
-from isophon.io.results import open_map
+from isophon.io.outputs.contours import write_contours
+from isophon.io.outputs.geotiff import write_layer
+from isophon.io.outputs.netcdf import write_netcdf
+from isophon.io.outputs.reproject import ReprojectedMap
+from isophon.io.runs.results import open_map
 
 THREADS = default_threads()
 OPTIONS = {

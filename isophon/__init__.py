@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from isophon._api import compute_points
     from isophon.engine.maps import compute_map
     from isophon.engine.scenario import Scenario
-    from isophon.io.geotiff import write_geotiffs
-    from isophon.io.results import open_result
-    from isophon.io.scenario import build_scenario, load_scenario
+    from isophon.io.outputs.geotiff import write_geotiffs
+    from isophon.io.runs.results import open_result
+    from isophon.io.scenario.load import build_scenario, load_scenario
 
 __version__ = "0.1.0"
 
@@ -33,12 +33,12 @@ __all__ = [
 # Imported on first use, so that `isophon --help` loads nothing heavy.
 _HOMES = {
     "Scenario": "engine.scenario",
-    "build_scenario": "io.scenario",
+    "build_scenario": "io.scenario.load",
     "compute_map": "engine.maps",
     "compute_points": "_api",
-    "load_scenario": "io.scenario",
-    "open_result": "io.results",
-    "write_geotiffs": "io.geotiff",
+    "load_scenario": "io.scenario.load",
+    "open_result": "io.runs.results",
+    "write_geotiffs": "io.outputs.geotiff",
 }
 
 

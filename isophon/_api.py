@@ -4,10 +4,10 @@ from typing import Any
 
 import xarray as xr
 
-from isophon.engine.point_dataset import point_dataset
+from isophon.engine.assessment.point_dataset import point_dataset
 from isophon.engine.scenario import Scenario
 from isophon.errors import InputError
-from isophon.io.point_run import calculate
+from isophon.io.runs.point_run import calculate
 
 
 def compute_points(scenario: Scenario, receivers: Any) -> xr.Dataset:

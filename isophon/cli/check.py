@@ -25,9 +25,9 @@ def check(
 
     from isophon.engine.cautions import source_warnings
     from isophon.errors import warn
-    from isophon.io.receivers import read_receivers
-    from isophon.io.scenario import load_scenario
-    from isophon.io.scenario_summary import summary_lines
+    from isophon.io.lists.receivers import read_receivers
+    from isophon.io.scenario.load import load_scenario
+    from isophon.io.scenario.summary import summary_lines
 
     loaded = load_scenario(scenario)
     if receivers is not None:

@@ -39,8 +39,8 @@ def points(
     ],
 ) -> None:
     """Compute levels at single receivers, with every term and the TA Lärm assessment."""
-    from isophon.io.point_run import write_points
-    from isophon.io.scenario import load_scenario
+    from isophon.io.runs.point_run import write_points
+    from isophon.io.scenario.load import load_scenario
 
     written = write_points(load_scenario(scenario), receivers, out)
     levels = written.receivers.filter(regex="^(id|(level|downwind|forest|rating)_.*)$")

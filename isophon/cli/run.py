@@ -15,10 +15,10 @@ import typer
 
 from isophon.cli.progress import duration, tile_progress
 from isophon.errors import InputError
-from isophon.io.stopwatch import Stopwatch
+from isophon.io.runs.stopwatch import Stopwatch
 
 if TYPE_CHECKING:
-    from isophon.io.runs import Run
+    from isophon.io.runs.map_run import Run
 
 _GRACE_S = 5.0
 
@@ -59,10 +59,10 @@ def run(
     share = None if shard is None else _parse_shard(shard)
     watch = Stopwatch()
     with _stoppable(), contextlib.ExitStack() as stack:
-        from isophon.engine.cluster import connected
-        from isophon.engine.tiling import Shard
-        from isophon.io.runs import Run, RunOptions
-        from isophon.io.scenario import load_scenario
+        from isophon.engine.scheduling.cluster import connected
+        from isophon.engine.scheduling.tiling import Shard
+        from isophon.io.runs.map_run import Run, RunOptions
+        from isophon.io.scenario.load import load_scenario
 
         watch.lap("import")
         loaded = load_scenario(scenario)
@@ -89,7 +89,7 @@ def merge(
     """Build the outputs from the tiles of all shards, or name the missing shards."""
     watch = Stopwatch()
     with _stoppable():
-        from isophon.io.merge import merge_folder
+        from isophon.io.runs.merge import merge_folder
 
         watch.lap("import")
         merge_folder(folder, threads, watch)
@@ -111,7 +111,7 @@ def _quoted(path: Path) -> str:
 
 
 def _print_summary(folder: Path) -> None:
-    from isophon.io.run_record import read_run_record
+    from isophon.io.runs.run_record import read_run_record
 
     record = read_run_record(folder)
     grid, outputs = record["grid"], record["outputs"]
@@ -129,7 +129,7 @@ def _print_summary(folder: Path) -> None:
 
 
 def _print_forecast(job: "Run") -> None:
-    from isophon.io.disk import byte_size
+    from isophon.io.runs.disk import byte_size
 
     job.check_disk()
     tiling, grid, ahead = job.plan.tiling, job.plan.tiling.grid, job.forecast()

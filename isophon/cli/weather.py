@@ -56,10 +56,10 @@ def c0(
     bad_rows: options.BadRows = None,
 ) -> None:
     """Print the site factor C0 by bearing, from a wind rose or a weather station's file."""
-    from isophon.engine.c0 import c0_db, c0_of_rose
-    from isophon.engine.weather import C0_LIMIT_DB
-    from isophon.io import weather_text as text
-    from isophon.io.weather import summarise
+    from isophon.engine.meteo.c0 import c0_db, c0_of_rose
+    from isophon.engine.meteo.weather import C0_LIMIT_DB
+    from isophon.io.weather import text
+    from isophon.io.weather.sections import summarise
 
     bearings_deg = options.angles_deg(step, 360 - 1e-6)
     if worksheet is not None and not 0 <= worksheet <= 360:
@@ -87,7 +87,7 @@ def c0(
         options.warn_unused(keys, ["day_hours"], "on a rose")
     curve = c0_of_rose(site.rose, method.value)
     if plot:
-        from isophon.io.weather_plots import rose_figure, write_figure
+        from isophon.io.weather.plots import rose_figure, write_figure
 
         write_figure(rose_figure(summarise(method.value, curve, site)), plot)
     if worksheet is not None:
@@ -141,10 +141,10 @@ def sigma(
     """Print a lower bound on the rating level's standard deviation, from turbulence."""
     import numpy as np
 
+    from isophon.engine.meteo.site_wind import turbulence_of, uses_own_stability
+    from isophon.engine.meteo.wind_series import stability_shares
     from isophon.engine.settings.weather import TurbulenceSettings
-    from isophon.engine.site_wind import turbulence_of, uses_own_stability
-    from isophon.engine.wind_series import stability_shares
-    from isophon.io import weather_text as text
+    from isophon.io.weather import text
 
     angles_deg = options.angles_deg(step, 180 + 1e-6)
     options.check_plot(plot)
@@ -182,7 +182,7 @@ def sigma(
     if series is not None and uses_own_stability(section, series):
         shares = stability_shares(series, keys.time_zone)
     if plot:
-        from isophon.io.weather_plots import sigma_figure, write_figure
+        from isophon.io.weather.plots import sigma_figure, write_figure
 
         write_figure(sigma_figure(turbulence, shares), plot)
     sigma_db = np.array([turbulence.period_sigma_db(period, angles_deg) for period in (0, 1)])

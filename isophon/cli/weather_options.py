@@ -11,8 +11,8 @@ from isophon.errors import InputError, warn
 if TYPE_CHECKING:
     import numpy as np
 
+    from isophon.engine.meteo.site_wind import SiteWind
     from isophon.engine.settings.weather import WindKeys
-    from isophon.engine.site_wind import SiteWind
 
 _FLAGS = {"rose_height": "--height", "columns": "--column"}
 _REMEDY_FLAGS = {
@@ -69,14 +69,14 @@ def angles_deg(step_deg: float, end_deg: float) -> "np.ndarray":
 
 def check_plot(path: Path | None) -> None:
     if path:
-        from isophon.io.weather_plots import check_picture_path
+        from isophon.io.weather.plots import check_picture_path
 
         check_picture_path(path)
 
 
 def read(wind: Path, keys: "WindKeys") -> "SiteWind":
     from isophon.io.context import ReadContext
-    from isophon.io.wind import read_site_wind
+    from isophon.io.weather.wind import read_site_wind
 
     try:
         return read_site_wind(str(wind), keys, "WIND", ReadContext())

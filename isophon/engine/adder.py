@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from isophon.engine.climate import fit_climate
 from isophon.engine.grid import Grid
+from isophon.engine.meteo.climate import fit_climate
 from isophon.engine.paths import Emitter
 from isophon.engine.scenario import Scenario
 from isophon.engine.sums import SumPlan

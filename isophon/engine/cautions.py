@@ -42,7 +42,7 @@ def source_warnings(scenario: Scenario, is_map: bool) -> list[str]:
             f'{str(scenario.sources.id[low][0])!r}. For low sources use "general" or "alternative".'
         )
     if scenario.buildings is not None:
-        from isophon.engine.site import Site
+        from isophon.engine.site.site import Site
 
         found += Site(scenario).warnings()
     return found

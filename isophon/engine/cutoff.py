@@ -5,13 +5,13 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from isophon.engine.extended.pieces import make_pairs
 from isophon.engine.medium import medium_of, open_paths
 from isophon.engine.paths import Pairs
-from isophon.engine.pieces import make_pairs
 from isophon.engine.scenario import Scenario
+from isophon.engine.scheduling.tiling import Tiling
 from isophon.engine.sources import PERIODS, Receivers
 from isophon.engine.terms import Terms
-from isophon.engine.tiling import Tiling
 
 SAMPLED_CELLS = 100
 

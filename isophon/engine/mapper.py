@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.engine.adder import KernelInputs, TileSums
+from isophon.engine.assessment.rating import rest_period_cells
 from isophon.engine.cautions import all_warnings, count_flags
 from isophon.engine.grid import Grid
-from isophon.engine.machine import keep_freed_memory
 from isophon.engine.points import PlainModel
-from isophon.engine.rating import rest_period_cells
 from isophon.engine.reach import SourceIndex
 from isophon.engine.result import NO_LEVEL, Flag, TileResult, blank
 from isophon.engine.scenario import Scenario
+from isophon.engine.scheduling.machine import keep_freed_memory
 from isophon.engine.sources import Receivers
 from isophon.engine.sums import SumPlan
 from isophon.engine.tile_sources import TileSources
@@ -67,7 +67,7 @@ class Mapper:
                 if forest is not None:
                     forest.window(self._index.reach(corner, near))
                 if terrain is not None:
-                    from isophon.engine.terrain import relief_window
+                    from isophon.engine.site.terrain import relief_window
 
                     relief_window(terrain, self._index.reach(corner, near))
 

@@ -11,24 +11,24 @@ import rioxarray  # noqa: F401  (now, and not while the threads are importing ke
 import xarray as xr
 
 from isophon.engine.cautions import source_warnings
-from isophon.engine.cluster import Parcel, cluster_threads, on_cluster
 from isophon.engine.dataset import build_dataset, netcdf_attrs, provenance
 from isophon.engine.grid import Grid
-from isophon.engine.lazy import fits_memory, lazy_layers, result_bytes
-from isophon.engine.machine import default_threads
 from isophon.engine.mapper import Mapper, map_warnings
-from isophon.engine.pool import in_threads
 from isophon.engine.result import TileResult, blank
 from isophon.engine.scenario import Scenario
-from isophon.engine.sources import PERIODS
-from isophon.engine.teamwork import Job, plan_jobs, team_tile_size
-from isophon.engine.tiling import (
+from isophon.engine.scheduling.cluster import Parcel, cluster_threads, on_cluster
+from isophon.engine.scheduling.lazy import fits_memory, lazy_layers, result_bytes
+from isophon.engine.scheduling.machine import default_threads
+from isophon.engine.scheduling.pool import in_threads
+from isophon.engine.scheduling.teamwork import Job, plan_jobs, team_tile_size
+from isophon.engine.scheduling.tiling import (
     Tiling,
     check_count,
     check_tile_count,
     default_tile_size,
     plan_tiles,
 )
+from isophon.engine.sources import PERIODS
 from isophon.errors import InputError, warn
 
 if TYPE_CHECKING:

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from isophon.engine.cautions import CANOPY_CLEARANCE, all_warnings, count_flags
-from isophon.engine.forest import Forest
+from isophon.engine.extended.piece_rule import SplitRule
+from isophon.engine.extended.pieces import make_pairs
 from isophon.engine.medium import is_open_ground, open_paths
 from isophon.engine.paths import Pairs, Paths
-from isophon.engine.piece_rule import SplitRule
-from isophon.engine.pieces import make_pairs
 from isophon.engine.result import NO_LEVEL, Flag
 from isophon.engine.scenario import Scenario
+from isophon.engine.site.forest import Forest
 from isophon.engine.sources import Receivers
 from isophon.engine.sums import SumPlan
 from isophon.engine.terms import PathTable, Terms
 from isophon.kernels.bands import BAND_COUNT
 
 if TYPE_CHECKING:
-    from isophon.engine.site import Site
+    from isophon.engine.site.site import Site
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class PlainModel:
 
     @functools.cached_property
     def site(self) -> "Site":
-        from isophon.engine.site import Site
+        from isophon.engine.site.site import Site
 
         return Site(self.scenario)
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from isophon.engine.grid import Grid
 from isophon.engine.layers import FeatureLayer, ForestLayer, TerrainLayer
+from isophon.engine.meteo.weather import Weather
 from isophon.engine.settings import Settings
 from isophon.engine.sources import Sources
-from isophon.engine.weather import Weather
 
 
 @dataclass(frozen=True)

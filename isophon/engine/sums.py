@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from isophon.engine.rating import rating_weights
+from isophon.engine.assessment.rating import rating_weights
 from isophon.engine.scenario import Scenario
 from isophon.engine.terms import PathTable
 from isophon.kernels.terms import DOWNWIND, LONG_TERM, OPEN, SCATTER, TERM_COUNT

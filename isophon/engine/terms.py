@@ -7,10 +7,10 @@ import numpy as np
 
 from isophon.engine.directivity import directivity_db
 from isophon.engine.medium import medium_of
+from isophon.engine.meteo.weather import C0_LIMIT_DB, Weather
 from isophon.engine.north import bearing_deg, convergence_deg
 from isophon.engine.paths import Paths
 from isophon.engine.scenario import Scenario
-from isophon.engine.weather import C0_LIMIT_DB, Weather
 from isophon.kernels.air import SAME_PLACE_M, divergence_db
 from isophon.kernels.cmet import cmet_db, onset_m
 

@@ -11,18 +11,18 @@ import numpy as np
 from isophon.engine.adder import PADDING_COLS, KernelInputs, TileSums
 from isophon.engine.cautions import CANOPY_CLEARANCE
 from isophon.engine.directivity import directivity_energy
-from isophon.engine.forest_tile import ForestTile
+from isophon.engine.extended.pieces import Split
+from isophon.engine.extended.tile_pieces import Patch, pieces_over, within
 from isophon.engine.grid import Bounds, Grid
 from isophon.engine.paths import Emitter, Pairs
-from isophon.engine.pieces import Split
 from isophon.engine.points import PlainModel
 from isophon.engine.result import NO_LEVEL, Flag
-from isophon.engine.tile_pieces import Patch, pieces_over, within
+from isophon.engine.site.forest_tile import ForestTile
 from isophon.kernels.band_sum import sum_bands
 from isophon.kernels.bands import BAND_COUNT
 
 if TYPE_CHECKING:
-    from isophon.engine.site_tile import SiteTile
+    from isophon.engine.site.site_tile import SiteTile
 
 
 class TileSources:

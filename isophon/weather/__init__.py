@@ -4,9 +4,9 @@ Lengths are in metres, angles in degrees and temperatures in °C. Arguments broa
 other; scalars give a float. Cmet itself is in `isophon.formulas`.
 """
 
-from isophon.engine.refraction import RefractionFit
-from isophon.engine.rose import Rose
-from isophon.engine.wind_series import WindSeries
+from isophon.engine.meteo.refraction import RefractionFit
+from isophon.engine.meteo.rose import Rose
+from isophon.engine.meteo.wind_series import WindSeries
 from isophon.weather._refraction import Refraction, fit_refraction, refraction_profile
 from isophon.weather._turbulence import (
     BoundaryLayer,

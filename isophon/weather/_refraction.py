@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isophon._arguments import checked
-from isophon.engine import refraction
-from isophon.engine.boundary_layer import ZERO_CELSIUS_K
+from isophon.engine.meteo import refraction
+from isophon.engine.meteo.boundary_layer import ZERO_CELSIUS_K
 from isophon.errors import InputError, warn
 
 

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isophon._arguments import Numbers, checked, plain
-from isophon.engine import boundary_layer as layer
-from isophon.engine import turbulence
-from isophon.engine.boundary_layer import CATEGORIES, ZERO_CELSIUS_K, Air
+from isophon.engine.meteo import boundary_layer as layer
+from isophon.engine.meteo import turbulence
+from isophon.engine.meteo.boundary_layer import CATEGORIES, ZERO_CELSIUS_K, Air
+from isophon.engine.meteo.site_wind import site_wind_of, turbulence_of
+from isophon.engine.meteo.wind_series import WindSeries
 from isophon.engine.settings.weather import TurbulenceSettings, section_of
-from isophon.engine.site_wind import site_wind_of, turbulence_of
-from isophon.engine.wind_series import WindSeries
 from isophon.errors import InputError
 from isophon.weather._wind import DayNight, read_wind, wind_keys
 

@@ -8,13 +8,13 @@ from typing import Any, Literal, NamedTuple
 from numpy.typing import ArrayLike
 
 from isophon._arguments import Numbers, checked, plain
-from isophon.engine import c0 as conventions
-from isophon.engine.rose import Rose
+from isophon.engine.meteo import c0 as conventions
+from isophon.engine.meteo.rose import Rose
+from isophon.engine.meteo.wind_series import WindSeries
 from isophon.engine.settings.weather import ROSE_CONVENTIONS, WindKeys, section_of
-from isophon.engine.wind_series import WindSeries
 from isophon.errors import InputError
-from isophon.io import wind as reader
 from isophon.io.context import ReadContext
+from isophon.io.weather import wind as reader
 
 _ARGUMENT_OF_KEY = {
     "rose_height": "height_m",

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import isophon
-from isophon.io.cells import plain_cell, safe_cell
+from isophon.io.outputs.safe_cells import plain_cell, safe_cell
 from tests.assessment.sites import GRID, add, receiver, scenario, source, write_site
 
 PATH_COLUMNS = (
@@ -149,7 +149,7 @@ def test_a_receiver_out_of_range_has_a_flag_and_neither_level_nor_verdict(cli, t
 
 
 def test_more_pairs_than_fit_the_memory_are_refused_at_once(monkeypatch):
-    monkeypatch.setattr("isophon.io.point_run.memory_bytes", lambda: 10**8)
+    monkeypatch.setattr("isophon.io.runs.point_run.memory_bytes", lambda: 10**8)
     site = scenario(*(source(x=x) for x in range(400)))
     with pytest.raises(isophon.InputError, match=r"120,000 pairs.*Split the receivers"):
         isophon.compute_points(site, [receiver(y=y) for y in range(300)])
@@ -198,7 +198,7 @@ def test_a_full_disk_leaves_the_earlier_result_whole(cli, site, tmp_path, monkey
 
     cli(*site)
     before = contents(tmp_path / "out")
-    monkeypatch.setattr("isophon.io.point_folder.save_backdrop", no_space)
+    monkeypatch.setattr("isophon.io.runs.point_folder.save_backdrop", no_space)
     assert cli(*write_site(tmp_path, [source(70)], [receiver()])).status == 1
     assert contents(tmp_path / "out") == before
 

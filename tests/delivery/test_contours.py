@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from isophon.engine.settings.output import OutputSettings
-from isophon.io import contours
-from isophon.io.contour_bands import trace_bands
+from isophon.io.outputs import contours
+from isophon.io.outputs.contour_bands import trace_bands
 from tests.delivery.maps import ArrayMap, grid_of, point_source
 
 

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rio_cogeo.cogeo import cog_validate
 
-from isophon.io import cog
-from isophon.io.geotiff import write_layer
+from isophon.io.outputs import cog
+from isophon.io.outputs.geotiff import write_layer
 from tests.delivery.maps import HOSTILE, ArrayMap, grid_of, noise_map, point_source
 
 

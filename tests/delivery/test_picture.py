@@ -7,9 +7,9 @@ from PIL import Image
 
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import IsophonWarning
-from isophon.io.backdrop import load_backdrop, save_backdrop
-from isophon.io.geotiff import write_layer
-from isophon.io.picture import map_figure, write_picture
+from isophon.io.outputs.backdrop import load_backdrop, save_backdrop
+from isophon.io.outputs.geotiff import write_layer
+from isophon.io.outputs.picture import map_figure, write_picture
 from tests.delivery.maps import DIN_COLOURS, HOSTILE, ArrayMap, grid_of, noise_map, site
 
 

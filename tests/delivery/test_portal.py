@@ -3,7 +3,7 @@ import pyproj
 import pytest
 
 from isophon.errors import InputError
-from isophon.io.reproject import ReprojectedMap, portal_grid
+from isophon.io.outputs.reproject import ReprojectedMap, portal_grid
 from tests.delivery.maps import ArrayMap, grid_of, noise_map, point_source
 
 

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from isophon.io.backdrop import save_backdrop
-from isophon.io.geotiff import write_layer
+from isophon.io.outputs.backdrop import save_backdrop
+from isophon.io.outputs.geotiff import write_layer
 from isophon.io.viewer import content
 from isophon.io.viewer.server import Viewer
 from tests.browser import browser, page  # noqa: F401

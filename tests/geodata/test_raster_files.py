@@ -6,8 +6,8 @@ import pytest
 from affine import Affine
 
 import isophon
-from isophon.io import archive
 from isophon.io.geodata import raster_files
+from isophon.io.spatial import archive
 from tests.geodata.layers import (
     NORTH,
     WEST,

@@ -10,7 +10,7 @@ import shapely
 from pyproj import Transformer
 from scipy.ndimage import map_coordinates
 
-from isophon.engine.terrain import elevations_at
+from isophon.engine.site.terrain import elevations_at
 from tests.geodata.layers import CRS, STAND, forest_cells, scenario
 
 

@@ -10,7 +10,7 @@ from affine import Affine
 from pyproj import Transformer
 from scipy.interpolate import griddata
 
-from isophon.engine.terrain import elevations_at
+from isophon.engine.site.terrain import elevations_at
 from isophon.io.geodata import terrain as terrain_module
 from tests.geodata.layers import (
     CRS,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import shapely
 
-from isophon.io import vector
+from isophon.io.spatial import vector
 from tests.geodata.layers import (
     FEET,
     SOUTH,

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from isophon.io.geodata import features as features_module
 from isophon.io.geodata import resample
 from isophon.io.geodata.cache import Cache
-from isophon.io.vector import VectorFile
+from isophon.io.spatial.vector import VectorFile
 from tests.geodata.layers import (
     SOUTH,
     STAND,

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import isophon
-from isophon.io.numbers import split_number
-from isophon.io.receivers import read_receivers
+from isophon.io.lists.receivers import read_receivers
+from isophon.io.tables.numbers import split_number
 
 TABLE = (
     b"id;x;y;height;lwa;lw_63;lwa_night;night_share;wkt;spectrum\n"

@@ -6,7 +6,8 @@ import zipfile
 import openpyxl
 import pytest
 
-from isophon.io import files, sheets
+from isophon.io import files
+from isophon.io.tables import sheets
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 import isophon
-from isophon.io.receivers import read_receivers
+from isophon.io.lists.receivers import read_receivers
 
 # On the central meridian of UTM zone 32: 0.9996 times the GRS80 meridian arc to 50° north.
 AT_50N_9E = (500000, 5538630.70)

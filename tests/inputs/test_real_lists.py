@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import isophon
-from isophon.io.receivers import read_receivers
+from isophon.io.lists.receivers import read_receivers
 
 TURBINE = {"height": 100, "lwa": 105, "spectrum": "wind_turbine"}
 

@@ -57,12 +57,12 @@ def run(cli, scenario_file, out):
 @pytest.fixture
 def no_picture(monkeypatch):
     """Drawing takes longer than all the rest of a small run."""
-    from isophon.io.geotiff import write_layer
+    from isophon.io.outputs.geotiff import write_layer
 
     def geotiffs_only(reader, folder, output, threads):
         return [path for layer in reader.layers for path in write_layer(reader, layer, folder)]
 
-    monkeypatch.setattr("isophon.io.merge.write_outputs", geotiffs_only)
+    monkeypatch.setattr("isophon.io.runs.merge.write_outputs", geotiffs_only)
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 import isophon
 from isophon.engine.cutoff import estimate_cutoff, sample_cells, split_energy
 from isophon.engine.mapper import Mapper
-from isophon.engine.tiling import plan_tiles
+from isophon.engine.scheduling.tiling import plan_tiles
 
 
 def planned(sources, bounds, max_distance):

@@ -69,7 +69,7 @@ def test_a_run_that_fails_in_its_outputs_is_not_taken_for_finished(
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch:
-        patch.setattr("isophon.io.geotiff._write_flags", full)  # the last layer
+        patch.setattr("isophon.io.outputs.geotiff._write_flags", full)  # the last layer
         assert run().status == 1
     assert (out / "level_day.tif").exists()
     assert not (out / "run.json").exists()
@@ -103,7 +103,7 @@ def cluster():
 
 
 def test_dask_loses_nothing_with_a_worker(cluster, run, out, monkeypatch, assert_same_map):
-    from isophon.io.run_folder import RunFolder
+    from isophon.io.runs.run_folder import RunFolder
 
     store, stored = RunFolder.store_tile, []
     victim = next(iter(cluster.workers.values())).pid
@@ -130,14 +130,14 @@ def test_compute_map_takes_a_client(cluster, scenario, monkeypatch):
         local = isophon.compute_map(scenario)
         xr.testing.assert_allclose(remote, local, rtol=0, atol=0.001)
         assert remote.attrs == local.attrs
-        monkeypatch.setattr("isophon.engine.cluster.physics_version", lambda: "9.9+0")
+        monkeypatch.setattr("isophon.engine.scheduling.cluster.physics_version", lambda: "9.9+0")
         with pytest.raises(isophon.InputError, match="same version"):
             isophon.compute_map(scenario, client=client)
 
 
 def test_no_scheduler_and_no_dask_are_said_plainly(run, out, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("isophon.engine.cluster._CONNECT_TIMEOUT_S", 0.2)
+    monkeypatch.setattr("isophon.engine.scheduling.cluster._CONNECT_TIMEOUT_S", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -127,7 +127,7 @@ class TestFolder:
 
     def test_changed_physics_is_refused(self, run, monkeypatch):
         run("--shard", "0/2")
-        monkeypatch.setattr("isophon.io.run_record.physics_version", lambda: "9.9+0")
+        monkeypatch.setattr("isophon.io.runs.run_record.physics_version", lambda: "9.9+0")
         refused = run()
         assert (refused.status, "physics" in refused.err) == (2, True)
 
@@ -180,7 +180,7 @@ class TestFolder:
                     result.isel(cut).compute(), whole.isel(cut), atol=0.001, rtol=0
                 )
             shutil.rmtree(out / "tiles", ignore_errors=True)
-        monkeypatch.setattr("isophon.io.results.has_dask", lambda: False)
+        monkeypatch.setattr("isophon.io.runs.results.has_dask", lambda: False)
         assert isinstance(isophon.open_result(out).level.data, np.ndarray)
 
 

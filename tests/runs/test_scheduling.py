@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from isophon.engine import machine
 from isophon.engine.grid import Grid
-from isophon.engine.pool import in_threads
-from isophon.engine.tiling import Tiling, default_tile_size
+from isophon.engine.scheduling import machine
+from isophon.engine.scheduling.pool import in_threads
+from isophon.engine.scheduling.tiling import Tiling, default_tile_size
 
 
 @given(st.lists(st.integers(1, 10**9), min_size=1, max_size=60), st.integers(1, 70))

@@ -8,7 +8,7 @@ from hypothesis.extra import numpy as arrays
 
 from isophon.engine.grid import Grid
 from isophon.engine.result import TileResult
-from isophon.io.tile_file import DamagedTileError, encode_tile, read_tile_layer, verify_tile
+from isophon.io.runs.tile_file import DamagedTileError, encode_tile, read_tile_layer, verify_tile
 
 
 def window(rows, cols):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from isophon import InputError
-from isophon.engine.c0 import direction_loss_db
+from isophon.engine.meteo.c0 import direction_loss_db
 from isophon.weather import Rose, c0_db
 from tests.weather.samples import CENTRES, RHINE, RHINE_SHARES
 

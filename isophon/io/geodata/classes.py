@@ -8,10 +8,10 @@ import pandas as pd
 
 from isophon.engine.settings.geodata import LandCoverSection
 from isophon.errors import InputError
-from isophon.io.columns import PLAIN, Column
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
-from isophon.io.table import Table, table_from_file, table_from_frame
+from isophon.io.tables.columns import PLAIN, Column
+from isophon.io.tables.table import Table, table_from_file, table_from_frame
 
 CORINE_CODES = (
     *(111, 112, 121, 122, 123, 124, 131, 132, 133, 141, 142),

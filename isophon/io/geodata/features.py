@@ -14,16 +14,15 @@ from isophon.engine.layers import FeatureLayer, Features
 from isophon.engine.settings.base import LayerKeys
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
-from isophon.io.crs import crs_name, transform_bounds
 from isophon.io.files import record_input
 from isophon.io.geodata.cache import Cache
 from isophon.io.geodata.inputs import Input
 from isophon.io.geodata.shapes import Decoded, Decoder, Schema
 from isophon.io.geodata.site import Site, box_round, grown, overlap
-from isophon.io.geometry import KIND_NAMES
-from isophon.io.positions import value_ranges
-from isophon.io.table_keys import NoRowsError
-from isophon.io.vector import (
+from isophon.io.lists.positions import value_ranges
+from isophon.io.spatial.crs import crs_name, transform_bounds
+from isophon.io.spatial.geometry import KIND_NAMES
+from isophon.io.spatial.vector import (
     MAX_HELD_VERTICES,
     VECTOR_FORMATS,
     VectorFile,
@@ -31,6 +30,7 @@ from isophon.io.vector import (
     load_vector,
     open_vector,
 )
+from isophon.io.tables.keys import NoRowsError
 
 HELD_FEATURES, HELD_BYTES = 100_000, 50_000_000
 """A file with more of either is read by window."""

@@ -20,8 +20,8 @@ from isophon.io.geodata.mosaic import open_mosaics
 from isophon.io.geodata.resample import NUDGE_CELLS
 from isophon.io.geodata.shapes import Rows, Schema
 from isophon.io.geodata.site import Site, grown
-from isophon.io.geometry import POLYGONS, single_parts
-from isophon.io.vector import GDAL_LOCK
+from isophon.io.spatial.geometry import POLYGONS, single_parts
+from isophon.io.spatial.vector import GDAL_LOCK
 
 _CLIPPED_ABOVE_VERTICES = 500
 """Rasterio copies each vertex in Python, for each block."""

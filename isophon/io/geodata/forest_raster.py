@@ -9,7 +9,6 @@ from isophon.engine.grid import Grid
 from isophon.engine.settings.base import LayerKeys
 from isophon.engine.settings.model import ForestSettings
 from isophon.errors import InputError
-from isophon.io.columns import METRES, HeaderIndex, unit_key
 from isophon.io.geodata import stands
 from isophon.io.geodata.classes import (
     CORINE_CODES,
@@ -23,8 +22,9 @@ from isophon.io.geodata.inputs import warn_of_idle_keys
 from isophon.io.geodata.mosaic import Mosaic, RasterInput
 from isophon.io.geodata.resample import area_means, nearest
 from isophon.io.geodata.site import Site
-from isophon.io.positions import value_ranges
-from isophon.io.table import table_from_frame
+from isophon.io.lists.positions import value_ranges
+from isophon.io.tables.columns import METRES, HeaderIndex, unit_key
+from isophon.io.tables.table import table_from_frame
 
 _FILL_VALUES = 3
 """So many distinct values above any tree's height are marks for water, snow or no data."""

@@ -8,10 +8,10 @@ from typing import Any
 
 from isophon.engine.settings.base import LayerSection
 from isophon.errors import InputError
-from isophon.io.archive import archive_members
 from isophon.io.context import ReadContext
 from isophon.io.files import join_path, resolve_path
-from isophon.io.vector import is_vector
+from isophon.io.spatial.archive import archive_members
+from isophon.io.spatial.vector import is_vector
 
 RASTER_DRIVERS = {
     **dict.fromkeys((".tif", ".tiff", ".gtiff"), "GTiff"),

@@ -12,13 +12,13 @@ import numpy as np
 from isophon.engine.grid import Bounds
 from isophon.engine.settings.base import LayerSection
 from isophon.io.context import ReadContext
-from isophon.io.coordinates import layer_crs
-from isophon.io.crs import crs_name, transform, transform_bounds
 from isophon.io.files import record_input
 from isophon.io.geodata.cache import Cache, starts
 from isophon.io.geodata.inputs import Input, joint_name
 from isophon.io.geodata.raster_files import Raster, mapped, open_rasters
 from isophon.io.geodata.site import TILE_MARGIN_M, Site, box_round, grown, overlap
+from isophon.io.spatial.coordinates import layer_crs
+from isophon.io.spatial.crs import crs_name, transform, transform_bounds
 
 _OFF_LATTICE_CELLS = 0.01
 _SURVEYED_CHUNKS = 12

@@ -9,13 +9,13 @@ import shapely
 from isophon.engine.grid import Bounds
 from isophon.engine.layers import FeatureLayer, Features, TerrainLayer
 from isophon.engine.settings.geodata import BarrierSettings, BuildingSettings
-from isophon.io.columns import METRES, SHARE, Column
-from isophon.io.crs import elevation_unit_m
 from isophon.io.geodata.features import open_features
 from isophon.io.geodata.inputs import only_one
 from isophon.io.geodata.shapes import Rows, Schema, z_ranges
 from isophon.io.geodata.site import Site
-from isophon.io.geometry import LINES, POLYGONS
+from isophon.io.spatial.crs import elevation_unit_m
+from isophon.io.spatial.geometry import LINES, POLYGONS
+from isophon.io.tables.columns import METRES, SHARE, Column
 from isophon.kernels.bands import BANDS_HZ
 
 _MIRROR_REACH_M = 500.0

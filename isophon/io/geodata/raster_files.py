@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 
 from isophon.engine.grid import Bounds
 from isophon.errors import InputError
-from isophon.io.archive import archive_members, gdal_member_name, open_member
-from isophon.io.crs import parse_crs
 from isophon.io.geodata.inputs import RASTER_DRIVERS, Input
-from isophon.io.vector import GDAL_LOCK, VECTOR_FORMATS
+from isophon.io.spatial.archive import archive_members, gdal_member_name, open_member
+from isophon.io.spatial.crs import parse_crs
+from isophon.io.spatial.vector import GDAL_LOCK, VECTOR_FORMATS
 
 MAX_TEXT_CELLS = 50_000_000
 """A grid written as text can only be read whole."""

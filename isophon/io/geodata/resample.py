@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from isophon.engine.grid import Grid
-from isophon.io.crs import transform
 from isophon.io.geodata.mosaic import Mosaic
 from isophon.io.geodata.raster_files import mapped
+from isophon.io.spatial.crs import transform
 
 NUDGE_CELLS = 1e-6
 """A centre on an edge belongs to what lies east or south of it."""

@@ -11,12 +11,11 @@ import shapely
 
 from isophon.engine.layers import Features
 from isophon.engine.settings.base import LayerKeys
-from isophon.io.columns import Column
 from isophon.io.context import ReadContext
-from isophon.io.coordinates import implausible, likely_cause
-from isophon.io.crs import crs_name
 from isophon.io.faults import some
-from isophon.io.geometry import (
+from isophon.io.spatial.coordinates import implausible, likely_cause
+from isophon.io.spatial.crs import crs_name
+from isophon.io.spatial.geometry import (
     KIND_NAMES,
     LINES,
     POLYGONS,
@@ -25,9 +24,10 @@ from isophon.io.geometry import (
     repair,
     single_parts,
 )
-from isophon.io.table import Table, table_from_frame
-from isophon.io.table_keys import NoRowsError
-from isophon.io.vector import reproject
+from isophon.io.spatial.vector import reproject
+from isophon.io.tables.columns import Column
+from isophon.io.tables.keys import NoRowsError
+from isophon.io.tables.table import Table, table_from_frame
 
 _IDS_SHOWN = 10
 _OSM_TAGS = ("height", "leaf_type", "wood", "ele")

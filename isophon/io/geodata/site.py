@@ -12,9 +12,9 @@ from isophon.engine.settings.model import PropagationSettings
 from isophon.engine.sources import Sources
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
-from isophon.io.coordinates import cause_of_missing
-from isophon.io.crs import transform_bounds
-from isophon.io.sources import source_bounds
+from isophon.io.lists.sources import source_bounds
+from isophon.io.spatial.coordinates import cause_of_missing
+from isophon.io.spatial.crs import transform_bounds
 
 TILE_MARGIN_M = 20_000
 """Raster tiles further from the paths are not read: a whole state's would take minutes to hash."""

@@ -3,11 +3,11 @@
 import numpy as np
 
 from isophon.errors import InputError
-from isophon.io.columns import DECIBELS_PER_KM, METRES, Column, word_key
 from isophon.io.geodata.classes import CORINE_CODES, CORINE_HEADERS
-from isophon.io.numbers import is_empty
-from isophon.io.table import Table
-from isophon.io.table_layout import cell_text
+from isophon.io.tables.columns import DECIBELS_PER_KM, METRES, Column, word_key
+from isophon.io.tables.layout import cell_text
+from isophon.io.tables.numbers import is_empty
+from isophon.io.tables.table import Table
 
 MAX_HEIGHT_M = 100.0
 K_DB_PER_KM = {"coniferous": 12.0, "deciduous": 6.0, "mixed": 9.0}

@@ -10,8 +10,6 @@ import numpy as np
 from isophon.engine.grid import Bounds, Grid
 from isophon.engine.settings.geodata import TerrainSettings
 from isophon.errors import InputError
-from isophon.io.columns import METRES, unit_key
-from isophon.io.crs import elevation_unit_m
 from isophon.io.geodata.cache import BlockRaster
 from isophon.io.geodata.classes import some_values
 from isophon.io.geodata.inputs import Input, joint_name, named_inputs, warn_of_idle_keys
@@ -19,7 +17,9 @@ from isophon.io.geodata.mosaic import Mosaic, RasterInput, open_mosaics
 from isophon.io.geodata.raster_files import UnreadableError
 from isophon.io.geodata.resample import bilinear
 from isophon.io.geodata.site import Site
-from isophon.io.positions import value_ranges
+from isophon.io.lists.positions import value_ranges
+from isophon.io.spatial.crs import elevation_unit_m
+from isophon.io.tables.columns import METRES, unit_key
 
 LOWEST_M, HIGHEST_M = -500.0, 9000.0
 """Dry land lies between them. Other values mark voids, whether or not the file says so."""

@@ -10,9 +10,6 @@ import shapely
 
 from isophon.engine.settings.geodata import TerrainSettings
 from isophon.errors import InputError
-from isophon.io.axes import axes_of, axis_columns
-from isophon.io.columns import METRES, Column
-from isophon.io.crs import LON_LAT, crs_name, elevation_unit_m, note_reprojection, parse_crs
 from isophon.io.files import read_bytes
 from isophon.io.geodata.features import HeldFeatures, open_features
 from isophon.io.geodata.inputs import Input
@@ -20,9 +17,12 @@ from isophon.io.geodata.shapes import Rows, Schema, z_ranges
 from isophon.io.geodata.site import Site, grown
 from isophon.io.geodata.terrain import HIGHEST_M, LOWEST_M, is_xyz
 from isophon.io.geodata.triangles import Surface
-from isophon.io.geometry import LINES, POINTS
-from isophon.io.positions import Listing, read_positions, value_ranges
-from isophon.io.table import read_table, table_from_frame
+from isophon.io.lists.positions import Listing, read_positions, value_ranges
+from isophon.io.spatial.axes import axes_of, axis_columns
+from isophon.io.spatial.crs import LON_LAT, crs_name, elevation_unit_m, note_reprojection, parse_crs
+from isophon.io.spatial.geometry import LINES, POINTS
+from isophon.io.tables.columns import METRES, Column
+from isophon.io.tables.table import read_table, table_from_frame
 
 MAX_VERTICES = 3_000_000
 

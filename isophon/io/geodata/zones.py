@@ -12,7 +12,6 @@ from isophon.engine.layers import FeatureLayer, Features
 from isophon.engine.settings.geodata import GroundSettings
 from isophon.engine.settings.rating import ZoningSettings
 from isophon.errors import InputError
-from isophon.io.columns import SHARE, Column
 from isophon.io.geodata.cache import BLOCK_CELLS, Cache, starts
 from isophon.io.geodata.classes import (
     CORINE_CODES,
@@ -29,10 +28,11 @@ from isophon.io.geodata.mosaic import Mosaic, RasterInput, open_mosaics
 from isophon.io.geodata.raster_files import mapped
 from isophon.io.geodata.shapes import Rows, Schema
 from isophon.io.geodata.site import Site
-from isophon.io.geometry import POLYGONS
-from isophon.io.positions import value_ranges
-from isophon.io.receivers import AREA, read_areas
-from isophon.io.vector import GDAL_LOCK, reproject
+from isophon.io.lists.positions import value_ranges
+from isophon.io.lists.receivers import AREA, read_areas
+from isophon.io.spatial.geometry import POLYGONS
+from isophon.io.spatial.vector import GDAL_LOCK, reproject
+from isophon.io.tables.columns import SHARE, Column
 
 _HARD = (111, 121, 122, 123, 124, 131, 132, 133, 332, 335, 422, 423, 511, 512, 521, 522, 523)
 _MIXED = (112, 142, 331, 333, 334)

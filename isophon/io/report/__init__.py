@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from isophon.io.atomic import whole_file
-from isophon.io.point_folder import REPORT_FILES
 from isophon.io.report.page import render_page
 from isophon.io.report.results import Results
 from isophon.io.report.words import Words
 from isophon.io.report.workbook import write_workbook
+from isophon.io.runs.point_folder import REPORT_FILES
 
 
 def write_report(folder: Path, language: str | None = None, title: str | None = None) -> list[Path]:

@@ -11,14 +11,14 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from isophon.io.backdrop import load_backdrop
-from isophon.io.palette import printable
-from isophon.io.picture import map_figure
-from isophon.io.picture_site import draw_site
+from isophon.io.outputs.backdrop import load_backdrop
+from isophon.io.outputs.palette import printable
+from isophon.io.outputs.picture import map_figure
+from isophon.io.outputs.picture_site import draw_site
 from isophon.io.report.layout import Picture
 from isophon.io.report.results import Results
 from isophon.io.report.words import Words
-from isophon.io.weather_plots import rose_figure
+from isophon.io.weather.plots import rose_figure
 
 _DPI = 150
 _MAX_LABELS = 40

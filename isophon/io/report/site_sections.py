@@ -7,7 +7,7 @@ import pandas as pd
 import rasterio
 
 from isophon.engine.sources import PERIODS
-from isophon.io.geotiff import file_names
+from isophon.io.outputs.geotiff import file_names
 from isophon.io.report import pictures
 from isophon.io.report.layout import Block, Heading, Note, Section, by_period, long_table, table_of
 from isophon.io.report.results import Results

@@ -10,7 +10,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
-from isophon.io.cells import safe_cell, xml_text
+from isophon.io.outputs.safe_cells import safe_cell, xml_text
 from isophon.io.report.layout import wording
 from isophon.io.report.record_sections import inputs_frame, settings_frame
 from isophon.io.report.results import Results

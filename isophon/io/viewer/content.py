@@ -11,9 +11,9 @@ from shapely.geometry import mapping
 from isophon.engine.grid import Bounds
 from isophon.engine.result import LAYERS
 from isophon.engine.sources import PERIODS
-from isophon.io.backdrop import load_backdrop
-from isophon.io.delivery import existing_outputs
-from isophon.io.palette import (
+from isophon.io.outputs.backdrop import load_backdrop
+from isophon.io.outputs.delivery import existing_outputs
+from isophon.io.outputs.palette import (
     SCHEMES,
     classes_of,
     flag_titles,

@@ -13,8 +13,8 @@ from rasterio.windows import Window
 
 from isophon.engine.result import LAYERS
 from isophon.errors import InputError
-from isophon.io.geotiff import file_names, grid_of_file
-from isophon.io.palette import classes_of
+from isophon.io.outputs.geotiff import file_names, grid_of_file
+from isophon.io.outputs.palette import classes_of
 
 TILE_PIXELS = 256
 

@@ -16,7 +16,7 @@ from urllib.parse import parse_qsl, unquote
 from isophon.engine.dataset import strict_json
 from isophon.engine.sources import PERIODS
 from isophon.errors import InputError
-from isophon.io.palette import SCHEMES
+from isophon.io.outputs.palette import SCHEMES
 from isophon.io.viewer.content import Content
 
 _LOOPBACK = "127.0.0.1"

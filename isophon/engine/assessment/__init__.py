@@ -1,0 +1,1 @@
+"""Levels at receivers, rated by TA Lärm."""

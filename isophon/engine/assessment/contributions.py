@@ -1,0 +1,140 @@
+"""What each source brings to each receiver: its paths summed, rated, and at their peak."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from isophon.engine.assessment.rating import (
+    has_rest_periods,
+    rating_settings,
+    rating_weights,
+    receiver_areas,
+    source_notes,
+)
+from isophon.engine.assessment.uncertainty import uncertainty_of
+from isophon.engine.decibels import sum_db, sum_db_by, to_db
+from isophon.engine.points import PointResult
+from isophon.engine.result import NO_LEVEL
+from isophon.engine.scenario import Scenario
+from isophon.engine.terms import PathTable
+
+
+@dataclass(frozen=True)
+class Contributions:
+    """One entry per receiver and source in range of it. Levels are (entry, period)."""
+
+    receiver: np.ndarray
+    source: np.ndarray
+    level_db: np.ndarray
+    rating_db: np.ndarray
+    upper_db: np.ndarray | None
+    """The rating level at its upper confidence bound; None if no source has one."""
+    peak_db: np.ndarray | None
+    """None if no source has a peak power."""
+    entry_of_path: np.ndarray
+    area: np.ndarray
+    """By receiver, like the next."""
+    has_level: np.ndarray
+    rating_gain_db: np.ndarray
+    """(entry, period): rating level minus long-term level; 0 while the source is off."""
+    is_rated: bool
+    """Whether the scenario or the receivers call for an assessment."""
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def at_receivers(self, level_db: np.ndarray, chosen: np.ndarray | None = None) -> np.ndarray:
+        """(receiver, period): the energy sum of the chosen entries; NaN where none can be had."""
+        rows = slice(None) if chosen is None else chosen
+        total_db = sum_db_by(level_db[rows], self.receiver[rows], len(self.area))
+        total_db[~self.has_level] = np.nan
+        return total_db
+
+
+def contributions_of(scenario: Scenario, result: PointResult) -> Contributions:
+    sources, table = scenario.sources, result.table
+    ends = table.paths.ends
+    pair = ends.receiver.astype(np.int64) * len(sources) + ends.source
+    pairs, entry_of_path = np.unique(pair, return_inverse=True)
+    receiver, source = np.divmod(pairs, len(sources))
+    area = receiver_areas(scenario, result.receivers)
+
+    downwind_db = sum_db(table.downwind_db)[:, np.newaxis]
+    level_db = sum_db_by(downwind_db + table.period_db - table.cmet_db, entry_of_path, len(pairs))
+    rests = np.array([has_rest_periods(code) for code in area], bool)
+    day, day_with_rests, night = rating_weights(scenario)[source].T
+    weight = np.column_stack([np.where(rests[receiver], day_with_rests, day), night])
+    unrated = sources.period_weight[source]
+    gain_db = to_db(np.divide(weight, unrated, out=np.ones_like(weight), where=unrated > 0))
+
+    upper_db = peak_db = None
+    margin_db = uncertainty_of(scenario).forecast_margin_db
+    if not np.isnan(margin_db).all():
+        upper_db = level_db + gain_db + np.nan_to_num(margin_db)[source, np.newaxis]
+    if not np.isnan(sources.lwa_max_db).all():
+        peak_db = _peaks_db(scenario, table, entry_of_path, len(pairs))
+    return Contributions(
+        receiver=receiver,
+        source=source,
+        level_db=level_db,
+        rating_db=level_db + gain_db,
+        upper_db=upper_db,
+        peak_db=peak_db,
+        entry_of_path=entry_of_path,
+        area=area,
+        has_level=(result.flags & NO_LEVEL) == 0,
+        rating_gain_db=gain_db,
+        is_rated=bool(
+            scenario.is_rated
+            or (area != "").any()
+            or (sources.group == "existing").any()
+            or upper_db is not None
+            or peak_db is not None
+        ),
+    )
+
+
+def _peaks_db(
+    scenario: Scenario, table: PathTable, entry_of_path: np.ndarray, entry_count: int
+) -> np.ndarray:
+    """A peak has its source's spectrum. On a line or an area it occurs, with its whole power, at
+    the piece that is loudest together with its reflections."""
+    sources, ends = scenario.sources, table.paths.ends
+    excess_db = np.nan_to_num(sources.lwa_max_db - sum_db(sources.lwa_db), nan=-np.inf)
+    path_db = sum_db(table.downwind_db) - to_db(ends.power_share) + excess_db[ends.source]
+    by_period_db = np.where(sources.time_share[ends.source] > 0, path_db[:, np.newaxis], -np.inf)
+    if rating_settings(scenario).peak_cmet:
+        by_period_db -= table.cmet_db
+    places = np.column_stack([entry_of_path, ends.source_x, ends.source_y])
+    _, first_path, piece = np.unique(places, axis=0, return_index=True, return_inverse=True)
+    piece_db = sum_db_by(by_period_db, piece.ravel(), len(first_path))
+    peak_db = np.full((entry_count, 2), -np.inf)
+    np.maximum.at(peak_db, entry_of_path[first_path], piece_db)
+    return peak_db
+
+
+def assessment_notes(scenario: Scenario, heard: Contributions) -> list[str]:
+    """What the assessment of these receivers takes for granted."""
+    if not heard.is_rated:
+        return []
+    notes = source_notes(scenario)
+    if untyped := int((heard.area == "").sum()):
+        notes.append(
+            f"rating: {untyped:,} of {len(heard.area):,} receivers have no area type, and so no "
+            "limit and no rest-period surcharge."
+        )
+    if bounded := int(np.isfinite(uncertainty_of(scenario).forecast_margin_db).sum()):
+        notes.append(
+            f"rating: {bounded:,} of {len(scenario.sources):,} sources count as wind turbines, so "
+            "the upper confidence bound is compared with the limits (rating.upper_bound)."
+        )
+    return notes
+
+
+def receiver_layers(result: PointResult, heard: Contributions) -> dict[str, np.ndarray]:
+    """Each layer that applies, as (receiver, period); NaN where a map would have it."""
+    layers = {name: values.T for name, values in result.layers.items()}
+    if heard.is_rated:
+        rating_db = heard.at_receivers(heard.rating_db)
+        layers["rating"] = np.where(np.isfinite(rating_db), rating_db, np.nan)
+    return layers

@@ -1,0 +1,220 @@
+"""The tables of a calculation at receivers. Levels are -inf where nothing is heard."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from isophon.engine.assessment.contributions import Contributions, receiver_layers
+from isophon.engine.assessment.limits import Findings, Limits, Load, judge, limits_of, round_din1333
+from isophon.engine.assessment.rating import operating_hours, rating_settings, tone_surcharge_db
+from isophon.engine.assessment.uncertainty import uncertainty_of
+from isophon.engine.decibels import strongest_by, sum_db
+from isophon.engine.points import PointResult
+from isophon.engine.scenario import Scenario
+from isophon.engine.sources import PERIODS, Receivers
+from isophon.engine.terms import PathTable
+from isophon.kernels.bands import BAND_COUNT, BANDS_HZ
+
+_PATHS_PER_CHUNK = 5000
+
+
+def path_terms(table: PathTable) -> dict[str, np.ndarray]:
+    """The columns of paths.csv that hold in both periods, as (path,) or (path, band)."""
+    return {
+        "dp": table.paths.dp_m,
+        "d": table.paths.d_m,
+        "bearing": table.bearing_deg,
+        "lwa": table.lwa_db,
+        "dc": table.dc_db,
+        "adiv": table.adiv_db,
+        "aatm": table.aatm_db,
+        "agr": table.paths.agr_db,
+        "abar": table.paths.abar_db,
+        "aforest": table.aforest_db,
+        "downwind": table.downwind_db,
+    }
+
+
+def receiver_table(scenario: Scenario, result: PointResult, heard: Contributions) -> pd.DataFrame:
+    receivers = result.receivers
+    columns = {"id": receivers.id, "x": receivers.x, "y": receivers.y, "height": receivers.height_m}
+    for name, values in receiver_layers(result, heard).items():
+        columns |= _by_period(name, values)
+    table = pd.DataFrame({**columns, "flags": result.flags, "area": heard.area})
+    return _on_terrain(table.assign(ground_elevation=receivers.ground_elevation_m), scenario)
+
+
+def path_table(
+    scenario: Scenario, result: PointResult, heard: Contributions
+) -> Iterator[pd.DataFrame]:
+    """A row per path and band, in chunks: by receiver and source, the direct paths first."""
+    table, entry = result.table, heard.entry_of_path
+    ends = table.paths.ends
+    order = np.lexsort((~np.isnan(table.paths.via_x), entry))
+    number = np.empty(len(table), np.int64)
+    number[order] = 1 + np.arange(len(table)) - np.searchsorted(entry[order], entry[order])
+    columns = {
+        "receiver": result.receivers.id.astype(object)[ends.receiver],
+        "source": scenario.sources.id.astype(object)[ends.source],
+        "band": np.broadcast_to(BANDS_HZ, (len(table), BAND_COUNT)),
+        **path_terms(table),
+        **_by_period("c0", table.c0_db),
+        **_by_period("cmet", table.cmet_db),
+        **_by_period("level", table.level_db),
+        "path": number,
+        "source_x": ends.source_x,
+        "source_y": ends.source_y,
+        "reflection_x": table.paths.via_x,
+        "reflection_y": table.paths.via_y,
+    }
+    for start in range(0, max(len(table), 1), _PATHS_PER_CHUNK):
+        rows = order[start : start + _PATHS_PER_CHUNK]
+        yield pd.DataFrame(
+            {
+                name: values[rows].ravel() if values.ndim == 2 else values[rows].repeat(BAND_COUNT)
+                for name, values in columns.items()
+            }
+        )
+
+
+def contribution_table(
+    scenario: Scenario, receivers: Receivers, heard: Contributions
+) -> pd.DataFrame:
+    """The running sources of each receiver and period, ranked by the level that is assessed."""
+    assessed_db = heard.rating_db if heard.upper_db is None else heard.upper_db
+    entry, period = np.nonzero(np.isfinite(assessed_db))
+    order = np.lexsort((-assessed_db[entry, period], period, heard.receiver[entry]))
+    entry, period = entry[order], period[order]
+    receiver, source = heard.receiver[entry], heard.source[entry]
+    block = 2 * receiver + period
+    below_total_db = assessed_db[entry, period] - heard.at_receivers(assessed_db)[receiver, period]
+    levels = {
+        "level": heard.level_db,
+        "rating": heard.rating_db if heard.is_rated else None,
+        "upper": heard.upper_db,
+        "peak": heard.peak_db,
+    }
+    return pd.DataFrame(
+        {
+            "receiver": receivers.id[receiver],
+            "period": np.array(PERIODS)[period],
+            "rank": 1 + np.arange(len(block)) - np.searchsorted(block, block),
+            "source": scenario.sources.id[source],
+            "group": scenario.sources.group[source],
+            **{name: db[entry, period] for name, db in levels.items() if db is not None},
+            "share": 100 * 10 ** (0.1 * below_total_db),
+        }
+    )
+
+
+def assessment_table(
+    scenario: Scenario, receivers: Receivers, heard: Contributions
+) -> pd.DataFrame:
+    """A row per receiver and period. Where there is an upper bound, that is what is judged."""
+    settings = rating_settings(scenario)
+    additional = scenario.sources.group[heard.source] != "existing"
+    columns = {
+        "receiver": receivers.id.repeat(2),
+        "period": np.tile(PERIODS, len(receivers)),
+        "area": heard.area.repeat(2),
+    }
+    for name, level_db in {"rating": heard.rating_db, "upper": heard.upper_db}.items():
+        if level_db is not None:
+            total_db = heard.at_receivers(level_db).ravel()
+            added_db = heard.at_receivers(level_db, additional).ravel()
+            columns[f"{name}_existing"] = heard.at_receivers(level_db, ~additional).ravel()
+            columns[f"{name}_additional"], columns[f"{name}_total"] = added_db, total_db
+    # The cut-off at max_distance is no evidence that a limit is met.
+    in_range = np.bincount(heard.receiver, minlength=len(receivers)) > 0
+    total_db = np.where(in_range.repeat(2), total_db, np.nan)
+    peak_db, peak_source = _highest_peaks(scenario, heard, np.ones(len(heard), bool))
+    added_peak_db, _ = _highest_peaks(scenario, heard, additional)
+    limits = [limits_of(area, period, settings) for area in heard.area for period in (0, 1)]
+    loads = map(Load, total_db, added_db, peak_db, added_peak_db)
+    found = pd.DataFrame(
+        [judge(load, limit, settings) for load, limit in zip(loads, limits, strict=True)],
+        columns=Findings._fields,
+    )
+    limit_db, peak_limit_db = np.array(limits).reshape(-1, len(Limits._fields)).T
+    columns |= {
+        "rounded": np.array([round_din1333(level_db) for level_db in total_db]),
+        "limit": limit_db,
+        "margin": limit_db - total_db,
+        "irrelevant": found["irrelevant"],
+        "influenced": found["influenced"],
+        "verdict": found["verdict"],
+    }
+    if heard.peak_db is not None:
+        columns |= {
+            "peak": peak_db,
+            "peak_source": peak_source,
+            "peak_limit": peak_limit_db,
+            "peak_verdict": found["peak_verdict"],
+        }
+    return pd.DataFrame(columns).replace([np.inf, -np.inf], np.nan)
+
+
+def emission_table(scenario: Scenario, heard: Contributions) -> pd.DataFrame:
+    """The sources in range of a receiver, with the surcharges and margins that were applied."""
+    sources, uncertainty = scenario.sources, uncertainty_of(scenario)
+    lwa_db = sum_db(sources.lwa_db)
+    columns = {
+        "id": sources.id,
+        "group": sources.group,
+        "kind": [
+            "point" if shape is None else "area" if shape.area else "line"
+            for shape in sources.geometry
+        ],
+        "x": sources.x,
+        "y": sources.y,
+        "height": sources.height_m,
+        "ground_elevation": sources.ground_elevation_m,
+        "lwa": lwa_db,
+        **{f"lwa_{hz}": sources.lwa_db[:, band] for band, hz in enumerate(BANDS_HZ)},
+        **{f"{name}_offset": sources.offset_db[:, i] for i, name in enumerate(PERIODS)},
+        **{f"{name}_share": sources.time_share[:, i] for i, name in enumerate(PERIODS)},
+        "rest_hours": operating_hours(scenario)[1],
+        "tone_surcharge": tone_surcharge_db(scenario),
+        "impulse_surcharge": np.nan_to_num(sources.impulse_surcharge_db),
+        "lwa_max": sources.lwa_max_db,
+    }
+    if heard.upper_db is not None:
+        columns |= {
+            "sigma_r": uncertainty.sigma_r_db,
+            "sigma_p": uncertainty.sigma_p_db,
+            "sigma_total": uncertainty.sigma_total_db,
+            "upper_margin": uncertainty.forecast_margin_db,
+            "le_max": lwa_db + uncertainty.emission_margin_db,
+        }
+    in_range = pd.DataFrame(columns).iloc[np.unique(heard.source)]
+    return _on_terrain(in_range.replace(-np.inf, np.nan), scenario)
+
+
+def _on_terrain(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """With the `ground_elevation` that was used: the terrain's, if there is one."""
+    if scenario.terrain is None or table.empty:
+        return table
+    from isophon.engine.site.terrain import elevations_at
+
+    x, y = (table[name].to_numpy(float, copy=True) for name in "xy")
+    return table.assign(ground_elevation=elevations_at(scenario.terrain, x, y))
+
+
+def _highest_peaks(
+    scenario: Scenario, heard: Contributions, chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By receiver and period: the highest peak of the chosen entries, and its source's id."""
+    peak_db = np.full((len(heard.area), 2), -np.inf)
+    source_id = np.full(peak_db.shape, "", object)
+    if heard.peak_db is not None:
+        for period, entry_db in enumerate(heard.peak_db.T):
+            entries = np.flatnonzero(chosen & np.isfinite(entry_db))
+            top = entries[strongest_by(entry_db[entries], heard.receiver[entries])]
+            peak_db[heard.receiver[top], period] = entry_db[top]
+            source_id[heard.receiver[top], period] = scenario.sources.id[heard.source[top]]
+    return peak_db.ravel(), source_id.ravel()
+
+
+def _by_period(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
+    return {f"{name}_{period}": values[:, index] for index, period in enumerate(PERIODS)}

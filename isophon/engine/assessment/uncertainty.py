@@ -1,0 +1,35 @@
+"""The upper confidence bound of a wind turbine forecast, by the LAI guidance of 30 June 2016.
+
+These are uncertainties of the sound power and of the method. The scatter from turbulence is the
+`sigma` layer, and never enters here.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.engine.assessment.rating import rating_settings, wind_turbines
+from isophon.engine.scenario import Scenario
+
+
+class Uncertainty(NamedTuple):
+    """One entry per source; NaN for a source that gets no bound."""
+
+    sigma_r_db: np.ndarray
+    sigma_p_db: np.ndarray
+    sigma_total_db: np.ndarray
+    forecast_margin_db: np.ndarray
+    """What the bound adds to the source's rating level."""
+    emission_margin_db: np.ndarray
+    """What the permit value Le,max adds to its sound power."""
+
+
+def uncertainty_of(scenario: Scenario) -> Uncertainty:
+    settings, sources = rating_settings(scenario), scenario.sources
+    bounded = wind_turbines(scenario) if settings.upper_bound is None else settings.upper_bound
+    sigma_r_db = np.where(bounded, np.nan_to_num(sources.sigma_r_db, nan=settings.sigma_r), np.nan)
+    sigma_p_db = np.where(bounded, np.nan_to_num(sources.sigma_p_db, nan=settings.sigma_p), np.nan)
+    emission_db = np.hypot(sigma_r_db, sigma_p_db)
+    total_db = np.hypot(emission_db, settings.sigma_prog)
+    factor = settings.confidence_factor
+    return Uncertainty(sigma_r_db, sigma_p_db, total_db, factor * total_db, factor * emission_db)

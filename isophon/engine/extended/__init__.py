@@ -1,0 +1,1 @@
+"""Lines and areas, split into pieces."""

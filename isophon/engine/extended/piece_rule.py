@@ -1,0 +1,121 @@
+"""How large a piece of a line or an area may be at a distance from the receiver."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from isophon.engine.medium import is_open_ground, medium_of
+from isophon.engine.meteo.c0 import c0_db
+from isophon.engine.meteo.weather import Weather
+from isophon.engine.scenario import Scenario
+from isophon.engine.sources import Directivity, Sources
+from isophon.kernels.air import MIN_DISTANCE_M
+from isophon.kernels.bands import BAND_COUNT
+
+
+class _Fineness(NamedTuple):
+    ratio: float
+    """The size over the distance."""
+    shadow_ratio: float
+    """The same where the level can jump from one direction to the next."""
+    shadow_cuts: int
+    """There, a source is also cut this often along its length, however far away."""
+    shadow_least_m: float
+    """But not below this size."""
+    range_cuts: int
+    """No piece is longer than `max_distance` over this."""
+
+
+# Across an area, the errors of neighbouring pieces partly cancel.
+_LINE = _Fineness(0.14, 0.02, 100, 1.0, 100)
+_AREA = _Fineness(0.2, 0.1, 16, 2.0, 25)
+_LARGEST_RATIO = 0.5  # ISO 9613-2, section 4
+_NEPER_PER_DB = math.log(10) / 10
+_SPREADING_POWER = 2.5
+"""The ratios suit a level that falls with this power of the distance."""
+_STEP_LIKE_SPREADING_DB = 0.6
+_STEP_PER_CUT_DB = 0.08
+"""A piece that straddles a step of C0 errs by half the step, times its share of the power."""
+_DISTANCES_M = MIN_DISTANCE_M * np.geomspace(1, 1e7, 57)
+
+
+class SizeLimit(NamedTuple):
+    """For one source."""
+
+    largest_m: np.ndarray
+    """At each of `_DISTANCES_M`; ascending."""
+    cap_m: float
+    by_plan: bool
+    """Whether the distance is taken in plan, as for a source whose level depends on the bearing."""
+
+    def nearest_m(self, size_m: np.ndarray) -> np.ndarray:
+        """The least distance at which pieces of these sizes count as points."""
+        nearest_m = np.interp(size_m, self.largest_m, _DISTANCES_M, left=0.0, right=np.inf)
+        return np.where(size_m > self.cap_m, np.inf, nearest_m)
+
+
+@dataclass(frozen=True)
+class SplitRule:
+    """The defaults split by distance alone."""
+
+    scale: float = 1.0
+    air_db_per_m: np.ndarray = field(default_factory=lambda: np.zeros(BAND_COUNT))
+    range_m: float = math.inf
+    has_shadows: bool = False
+    has_terrain: bool = False
+    c0_step_db: float = 0.0
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "SplitRule":
+        propagation = scenario.settings.propagation
+        return cls(
+            propagation.piece_scale,
+            medium_of(propagation).air_db_per_m,
+            propagation.max_distance,
+            has_shadows=scenario.forest is not None or not is_open_ground(scenario),
+            has_terrain=scenario.terrain is not None,
+            c0_step_db=_largest_c0_step_db(scenario.weather),
+        )
+
+    def limit(self, sources: Sources, index: int) -> SizeLimit:
+        shape, table = sources.geometry[index], sources.directivity[index]
+        is_line = shapely.get_dimensions(shape) == 1
+        fineness = _LINE if is_line else _AREA
+        ratio, cap_m = fineness.ratio, self.range_m / fineness.range_cuts
+        steepness = self.c0_step_db / _STEP_LIKE_SPREADING_DB
+        if table >= 0:
+            steepness += _steepest_per_rad(sources.directivities[table]) / _SPREADING_POWER
+        ratio = max(ratio / math.hypot(1, steepness), fineness.shadow_ratio)
+        absorbed = self._absorption_per_m(sources.lwa_db[index]) * _DISTANCES_M / _SPREADING_POWER
+        ratios = ratio / (1 + absorbed)
+        cuts = min(self.c0_step_db / _STEP_PER_CUT_DB, fineness.shadow_cuts)
+        if self.has_shadows:
+            ratios, cuts = np.minimum(ratios, fineness.shadow_ratio), fineness.shadow_cuts
+        if cuts > 1:
+            length_m = shape.length if is_line else math.sqrt(shape.area)
+            cap_m = min(cap_m, max(length_m / cuts, fineness.shadow_least_m))
+        largest_m = np.minimum(self.scale * ratios, _LARGEST_RATIO) * _DISTANCES_M
+        return SizeLimit(np.maximum.accumulate(largest_m), self.scale * cap_m, bool(table >= 0))
+
+    def _absorption_per_m(self, lwa_db: np.ndarray) -> np.ndarray:
+        """By distance: the air's absorption, as the root mean square over what is left to hear."""
+        level_db = lwa_db - np.outer(_DISTANCES_M, self.air_db_per_m)
+        energy = np.exp(_NEPER_PER_DB * (level_db - level_db.max(axis=1, keepdims=True)))
+        return _NEPER_PER_DB * np.sqrt(energy @ self.air_db_per_m**2 / energy.sum(axis=1))
+
+
+def _largest_c0_step_db(weather: Weather) -> float:
+    steps_db = [
+        c0_db(curve, (curve.steps_deg + 1e-6) % 360) - c0_db(curve, (curve.steps_deg - 1e-6) % 360)
+        for curve in (station.c0 for station in weather.stations)
+    ]
+    return 0.0 if weather.cmet == "none" else float(np.abs(np.hstack(steps_db)).max(initial=0.0))
+
+
+def _steepest_per_rad(table: Directivity) -> float:
+    step_rad = np.radians(np.diff(table.angle_deg, append=table.angle_deg[0] + 360))
+    step_db = np.abs(np.roll(table.index_db, -1, axis=0) - table.index_db).max(axis=1)
+    return _NEPER_PER_DB * float((step_db / step_rad).max())

@@ -1,0 +1,153 @@
+"""Which emitters each receiver hears: point sources, and the pieces of lines and areas.
+
+A receiver takes the largest pieces that are small enough for its distance. The choice depends on
+nothing else, so a map's cell takes the same pieces as a receiver in its place, in every tile.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from isophon.engine.extended.piece_rule import SplitRule
+from isophon.engine.extended.piece_shapes import Pieces, whole_piece
+from isophon.engine.paths import Emitter, Pairs
+from isophon.engine.sources import Receivers, Sources
+
+_PAIRS_WITHOUT_INDEX = 1_000_000
+PAIRS_AT_ONCE = 20_000
+
+
+class Ends(NamedTuple):
+    """Receivers, as far as pairs need them."""
+
+    x: np.ndarray
+    y: np.ndarray
+    height_m: np.ndarray
+    ground_elevation_m: np.ndarray
+
+
+def make_pairs(
+    sources: Sources, receivers: Receivers, max_distance_m: float, rule: SplitRule | None = None
+) -> Pairs:
+    """Every emitter and receiver at most `max_distance_m` apart in plan, by receiver and source."""
+    ends = Ends(receivers.x, receivers.y, receivers.height_m, receivers.ground_elevation_m)
+    is_point = shapely.is_missing(sources.geometry)
+    points = np.flatnonzero(is_point)
+    point, receiver = _pairs_in_range(sources.x[points], sources.y[points], ends, max_distance_m)
+    source = points[point]
+    emitters = sources.x[source], sources.y[source], np.ones(len(source))
+    batches = [_pairs(sources, source, emitters, ends, receiver)]
+    if is_point.all():
+        return batches[0]
+
+    shapes = np.flatnonzero(~is_point)
+    for index, box in zip(shapes, shapely.bounds(sources.geometry[shapes]), strict=True):
+        aside_m = np.maximum(box[0] - ends.x, ends.x - box[2])
+        gap_m = np.maximum(aside_m, np.maximum(box[1] - ends.y, ends.y - box[3]))
+        if len(near := np.flatnonzero(gap_m <= max_distance_m)):
+            split = Split(sources, int(index), rule or SplitRule(), max_distance_m)
+            batches += split.pairs(split.whole, np.zeros_like(near), ends, near)
+    pairs = joined(batches)
+    return pairs.take(np.lexsort((pairs.source_y, pairs.source_x, pairs.source, pairs.receiver)))
+
+
+class Split:
+    """One line or area."""
+
+    def __init__(self, sources: Sources, index: int, rule: SplitRule, range_m: float) -> None:
+        self._sources, self._index, self.range_m = sources, index, range_m
+        self.limit, self._has_terrain = rule.limit(sources, index), rule.has_terrain
+        self._height_m = float(sources.height_m[index])
+        self.whole = whole_piece(sources.geometry[index])
+
+    def pairs(
+        self, pieces: Pieces, piece: np.ndarray, ends: Ends, receiver: np.ndarray
+    ) -> Iterator[Pairs]:
+        """Each of these pieces with its receiver, or else what that takes of its halves."""
+        nearest_m = self.limit.nearest_m(pieces.size_m)
+        for first in range(0, len(piece), PAIRS_AT_ONCE):
+            own, heard = (rows[first : first + PAIRS_AT_ONCE] for rows in (piece, receiver))
+            dp_m2 = (ends.x[heard] - pieces.x[own]) ** 2 + (ends.y[heard] - pieces.y[own]) ** 2
+            rise_m2 = self.rise_m(ends.height_m[heard], ends.ground_elevation_m[heard]) ** 2
+            too_near = dp_m2 < nearest_m[own] ** 2 - rise_m2
+            taken = ~too_near & (dp_m2 <= self.range_m**2) & (pieces.share[own] > 0)
+            if taken.any():
+                emitters = pieces.x[own[taken]], pieces.y[own[taken]], pieces.share[own[taken]]
+                source = np.full(len(emitters[0]), self._index)
+                yield _pairs(self._sources, source, emitters, ends, heard[taken])
+            too_near &= dp_m2 <= (self.range_m + 2 * pieces.size_m[own]) ** 2
+            if too_near.any():
+                yield from self.pairs_of_halves(pieces, own[too_near], ends, heard[too_near])
+
+    def emitter(self, pieces: Pieces, row: int) -> Emitter:
+        x, y, share = (float(column[row]) for column in (pieces.x, pieces.y, pieces.share))
+        return Emitter(self._index, x, y, self._height_m, share)
+
+    def pairs_of_halves(
+        self, pieces: Pieces, piece: np.ndarray, ends: Ends, receiver: np.ndarray
+    ) -> Iterator[Pairs]:
+        rows, place = np.unique(piece, return_inverse=True)
+        half = (2 * place[:, np.newaxis] + [0, 1]).ravel()
+        order = np.argsort(half, kind="stable")  # so that a batch cuts each piece only once
+        return self.pairs(pieces.halves(rows), half[order], ends, receiver.repeat(2)[order])
+
+    def rise_m(self, height_m: np.ndarray, elevation_m: np.ndarray) -> np.ndarray:
+        """Receiver above source. Near a piece, where it matters, terrain lifts both alike."""
+        if self.limit.by_plan:
+            return np.zeros(len(height_m))
+        if self._has_terrain:
+            return height_m - self._height_m
+        ground_m = np.nan_to_num(elevation_m - self._sources.ground_elevation_m[self._index])
+        return height_m - self._height_m + ground_m
+
+
+def _pairs(
+    sources: Sources,
+    source: np.ndarray,
+    emitters: tuple[np.ndarray, np.ndarray, np.ndarray],
+    ends: Ends,
+    receiver: np.ndarray,
+) -> Pairs:
+    """`emitters` is x, y and power share."""
+    return Pairs(
+        source=source,
+        receiver=receiver,
+        power_share=emitters[2],
+        source_x=emitters[0],
+        source_y=emitters[1],
+        source_height_m=sources.height_m[source],
+        source_elevation_m=sources.ground_elevation_m[source],
+        receiver_x=ends.x[receiver],
+        receiver_y=ends.y[receiver],
+        receiver_height_m=ends.height_m[receiver],
+        receiver_elevation_m=ends.ground_elevation_m[receiver],
+    )
+
+
+def joined(batches: list[Pairs]) -> Pairs:
+    return Pairs(
+        *(np.concatenate([getattr(b, one.name) for b in batches]) for one in fields(Pairs))
+    )
+
+
+def _pairs_in_range(
+    x: np.ndarray, y: np.ndarray, ends: Ends, max_distance_m: float
+) -> tuple[np.ndarray, np.ndarray]:
+    if math.isinf(max_distance_m) or len(x) * len(ends.x) <= _PAIRS_WITHOUT_INDEX:
+        receiver, point = np.divmod(np.arange(len(x) * len(ends.x)), max(len(x), 1))
+    else:
+        from scipy.spatial import KDTree
+
+        # The index only proposes; the same test decides with it and without.
+        near = KDTree(np.column_stack([ends.x, ends.y])).sparse_distance_matrix(
+            KDTree(np.column_stack([x, y])), max_distance_m * (1 + 1e-9), output_type="ndarray"
+        )
+        order = np.lexsort((near["j"], near["i"]))
+        receiver, point = near["i"][order], near["j"][order]
+    dp_m = np.hypot(ends.x[receiver] - x[point], ends.y[receiver] - y[point])
+    in_range = dp_m <= max_distance_m
+    return point[in_range], receiver[in_range]

@@ -1,0 +1,1 @@
+"""The weather: roses, C0, refraction and turbulence."""

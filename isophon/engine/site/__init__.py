@@ -1,0 +1,1 @@
+"""What lies between source and receiver: forest, terrain, ground zones and screens."""

@@ -1,0 +1,187 @@
+"""Terrain, ground zones, barriers and buildings, for single paths and for the tiles of a map."""
+
+import math
+from dataclasses import fields
+
+import numpy as np
+import shapely
+
+from isophon.engine.grid import Bounds, Grid
+from isophon.engine.layers import FeatureLayer, Features
+from isophon.engine.medium import medium_of
+from isophon.engine.paths import Pairs, Paths
+from isophon.engine.result import Flag
+from isophon.engine.scenario import Scenario
+from isophon.engine.site.obstacles import LARGE_OBJECT_M, Obstacles, obstacles_of
+from isophon.engine.site.segment_index import index_of, segments_of
+from isophon.engine.site.site_model import DIRECT, SiteModel
+from isophon.engine.site.site_tile import SiteTile
+from isophon.engine.site.terrain import (
+    check_sources_on_terrain,
+    elevations_at,
+    read_relief,
+    require_ground_under,
+)
+from isophon.kernels.rays import Rays
+from isophon.kernels.walls import SEARCH_M
+from isophon.kernels.zones import Zones
+
+_BLOCK_M = 4000.0
+"""Scattered points are taken in blocks of this size, so that only their surroundings are read."""
+_SNAP_M = 1000.0
+"""Features are read by whole steps of this size, so that neighbouring tiles can share them."""
+_SOURCES_NAMED = 5
+
+
+class Site:
+    """Safe to use from several threads."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._propagation = scenario.settings.propagation
+        self._medium = medium_of(self._propagation)
+        self._last_zones: tuple[Bounds | None, Zones | None] = (None, None)
+        self._last_obstacles: tuple[list[Bounds | None], Obstacles | None] = ([None, None], None)
+        if scenario.terrain is not None:
+            check_sources_on_terrain(scenario.terrain, scenario.sources)
+
+    def trace(self, pairs: Pairs) -> Paths:
+        """The direct path of each pair, in order, and then the reflected ones."""
+        if len(pairs) == 0:
+            nothing = SiteModel(self._medium, self._propagation, None, None, None)
+            return nothing.direct_paths(pairs, self._rays(pairs))
+        parts, places = [], []
+        for rows in _blocks(pairs.receiver_x, pairs.receiver_y):
+            near = pairs.take(rows)
+            rays = self._rays(near)
+            around = self._model(_bounds_of(np.vstack(rays[:2])))
+            parts.append(around.direct_paths(near, rays))
+            places.append(rows)
+            if self._propagation.reflections:
+                for paths in around.reflected_paths(near.take, rays, around.outdoors(rays)):
+                    parts.append(paths)
+                    places.append(np.full(len(paths), len(pairs)))
+        return _joined(parts, np.argsort(np.concatenate(places), kind="stable"))
+
+    def flags(
+        self, x: np.ndarray, y: np.ndarray, height_m: np.ndarray, elevation_m: np.ndarray
+    ) -> np.ndarray:
+        """INSIDE_BUILDING and NO_TERRAIN. A point above a roof is not inside."""
+        flags, terrain = np.zeros(len(x), np.uint8), self._scenario.terrain
+        ground_m = np.nan_to_num(elevation_m) if terrain is None else elevations_at(terrain, x, y)
+        flags[np.isnan(ground_m)] = Flag.NO_TERRAIN
+        if self._scenario.buildings is not None and len(x):
+            points = np.column_stack([x, y, ground_m, height_m])
+            for rows in _blocks(x, y):
+                if obstacles := self._obstacles(_bounds_of(points[rows])):
+                    flags[rows[obstacles.indoors(points[rows])]] |= int(Flag.INSIDE_BUILDING)
+        return flags
+
+    def tile(self, window: Grid, reach: Bounds) -> SiteTile:
+        """`reach` holds the window and all its emitters."""
+        return SiteTile(self._scenario, self._model(reach), window)
+
+    def warnings(self) -> list[str]:
+        """What the user should know about where the sources stand."""
+        sources = self._scenario.sources
+        if self._scenario.buildings is None:
+            return []
+        points = np.flatnonzero(shapely.is_missing(sources.geometry))
+        columns = sources.x, sources.y, sources.height_m, sources.ground_elevation_m
+        flags = self.flags(*(column[points] for column in columns))
+        names = [repr(str(name)) for name in sources.id[points[flags & Flag.INSIDE_BUILDING > 0]]]
+        if not names:
+            return []
+        more = f" and {len(names) - _SOURCES_NAMED} more" if len(names) > _SOURCES_NAMED else ""
+        return [
+            f"Source {', '.join(names[:_SOURCES_NAMED])}{more} stands inside a building, whose "
+            "walls screen it as if there were no roof. Put it on the facade, or give a height "
+            "above the roof: heights count from the ground."
+        ]
+
+    def _rays(self, pairs: Pairs) -> Rays:
+        terrain, sources = self._scenario.terrain, self._scenario.sources
+        if terrain is None:
+            given = pairs.source_elevation_m, pairs.receiver_elevation_m
+            level_m = np.nan_to_num(np.fmax(*given))
+            source_m, receiver_m = (np.where(np.isnan(own_m), level_m, own_m) for own_m in given)
+        else:
+            x, y = pairs.source_x, pairs.source_y
+            source_m = require_ground_under(terrain, sources, pairs.source, x, y)
+            receiver_m = elevations_at(terrain, pairs.receiver_x, pairs.receiver_y)
+        source = pairs.source_x, pairs.source_y, source_m, pairs.source_height_m
+        receiver = pairs.receiver_x, pairs.receiver_y, receiver_m, pairs.receiver_height_m
+        return Rays(np.column_stack(source), np.column_stack(receiver), DIRECT)
+
+    def _model(self, reach: Bounds) -> SiteModel:
+        obstacles = self._obstacles(reach)
+        if obstacles is not None and self._propagation.reflections:
+            reach = _grown(reach, SEARCH_M)
+        terrain = self._scenario.terrain
+        relief = None if terrain is None else read_relief(terrain, reach)
+        return SiteModel(self._medium, self._propagation, relief, self._zones(reach), obstacles)
+
+    def _zones(self, reach: Bounds) -> Zones | None:
+        layer = self._scenario.ground if self._propagation.ground == "general" else None
+        bounds = _wanted(layer, _grown(reach, 1.0))
+        known_bounds, zones = self._last_zones
+        if bounds != known_bounds:
+            zones = _zones_of(_read(layer, bounds), self._propagation.ground_factor)
+            self._last_zones = bounds, zones
+        return zones
+
+    def _obstacles(self, reach: Bounds) -> Obstacles | None:
+        """All that can screen or reflect a path within reach, and whatever is joined to it."""
+        strays = self._propagation.lateral_diffraction or self._propagation.reflections
+        reach = _grown(reach, math.sqrt(2) * (LARGE_OBJECT_M + (SEARCH_M if strays else 0.0)) + 1.0)
+        layers = self._scenario.buildings, self._scenario.barriers
+        bounds = [_wanted(layer, reach) for layer in layers]
+        known_bounds, obstacles = self._last_obstacles
+        if bounds != known_bounds:
+            buildings, barriers = map(_read, layers, bounds)
+            obstacles = obstacles_of(buildings, barriers, self._scenario.terrain)
+            self._last_obstacles = bounds, obstacles
+        return obstacles
+
+
+def _blocks(x: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
+    _, block = np.unique(np.floor(x / _BLOCK_M) + 1j * np.floor(y / _BLOCK_M), return_inverse=True)
+    order = np.argsort(block, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(block[order])) + 1)
+
+
+def _bounds_of(points: np.ndarray) -> Bounds:
+    return points[:, 0].min(), points[:, 1].min(), points[:, 0].max(), points[:, 1].max()
+
+
+def _grown(bounds: Bounds, by_m: float) -> Bounds:
+    return bounds[0] - by_m, bounds[1] - by_m, bounds[2] + by_m, bounds[3] + by_m
+
+
+def _wanted(layer: FeatureLayer | None, reach: Bounds) -> Bounds | None:
+    """The bounds to read a layer by; None if it has nothing there."""
+    if layer is None:
+        return None
+    west, south = np.maximum(np.floor(np.divide(reach[:2], _SNAP_M)) * _SNAP_M, layer.bounds[:2])
+    east, north = np.minimum(np.ceil(np.divide(reach[2:], _SNAP_M)) * _SNAP_M, layer.bounds[2:])
+    return (west, south, east, north) if west <= east and south <= north else None
+
+
+def _read(layer: FeatureLayer | None, bounds: Bounds | None) -> Features | None:
+    return None if layer is None or bounds is None else layer.read(bounds)
+
+
+def _zones_of(areas: Features | None, elsewhere_g: float) -> Zones | None:
+    if not areas:
+        return None
+    rings, zone = shapely.get_rings(areas.geometry, return_index=True)
+    ends, _, ring = segments_of(rings)
+    return Zones(index_of(ends), zone[ring], np.r_[areas.columns["g"], elsewhere_g])
+
+
+def _joined(parts: list[Paths], order: np.ndarray) -> Paths:
+    def column(tables: list, name: str) -> np.ndarray:
+        return np.concatenate([getattr(table, name) for table in tables])[order]
+
+    ends = Pairs(*(column([part.ends for part in parts], one.name) for one in fields(Pairs)))
+    return Paths(ends, *(column(parts, one.name) for one in fields(Paths)[1:]))

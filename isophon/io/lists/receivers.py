@@ -1,0 +1,94 @@
+"""Receiver lists."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from isophon.engine.scenario import Scenario
+from isophon.engine.settings.base import LayerSection
+from isophon.engine.settings.rating import area_code
+from isophon.engine.sources import Receivers
+from isophon.errors import InputError
+from isophon.io.context import ReadContext
+from isophon.io.faults import some
+from isophon.io.lists.positions import (
+    open_listing,
+    read_ids,
+    read_positions,
+    unique_ids,
+    value_ranges,
+    warn_of_unused_z,
+)
+from isophon.io.scenario.checks import warn_of_absolute_heights
+from isophon.io.spatial.crs import crs_name
+from isophon.io.tables.columns import Column
+from isophon.io.tables.numbers import is_empty
+from isophon.io.tables.table import Table
+
+AREA = Column("area", ("Gebiet", "Gebietsart", "Gebietstyp", "Nutzung", "area type"))
+
+
+def read_receivers(path_or_data: Any, scenario: Scenario) -> tuple[Receivers, ReadContext]:
+    """From a file, relative to the working folder, or from a frame or records."""
+    context = ReadContext(crs=scenario.grid.crs)
+    is_path = isinstance(path_or_data, str | os.PathLike)
+    given = {"path": os.fspath(path_or_data)} if is_path else {"data": path_or_data}
+    settings = LayerSection(**dict(scenario.settings.receivers), **given)
+    listing = open_listing(settings, [AREA], context, "receivers")
+    table = listing.table
+    where = read_positions(listing, scenario.grid.bounds, points_only=True)
+    height_m = table.numbers("height", missing=-1.0)
+    if without := int((height_m < 0).sum()):
+        height_m[height_m < 0] = scenario.settings.grid.receiver_height
+        context.assume(
+            f"{table.name}: {without:,} receivers have no height and get the grid's, "
+            f"{scenario.settings.grid.receiver_height:g} m."
+        )
+    elevation_m, area = table.numbers("ground_elevation"), read_areas(table)
+    keep = table.finish()
+    ids = unique_ids(read_ids(table)[keep], "receivers", context)
+    receivers = Receivers(
+        ids, where.x[keep], where.y[keep], height_m[keep], elevation_m[keep], area[keep]
+    )
+    _check_within_tiles(receivers, scenario, table.name)
+    warn_of_unused_z(table)
+    warn_of_absolute_heights(receivers, "receivers", scenario.terrain, context)
+    ranges = value_ranges(x=receivers.x, y=receivers.y, height=receivers.height_m)
+    table.record(crs=crs_name(where.crs), receivers=len(receivers), ranges=ranges)
+    return receivers, context
+
+
+def _check_within_tiles(receivers: Receivers, scenario: Scenario, name: str) -> None:
+    cropped = [one.key for one in scenario.inputs if "far_tiles_left_out" in one.facts]
+    if not cropped:
+        return
+    from isophon.io.geodata.site import TILE_MARGIN_M, Site, grown
+
+    site = Site.around(
+        scenario.grid, scenario.sources, scenario.settings.propagation, ReadContext()
+    )
+    west, south, east, north = grown(site.reach, TILE_MARGIN_M)
+    x, y = receivers.x, receivers.y
+    if len(far := receivers.id[(x < west) | (x > east) | (y < south) | (y > north)]):
+        raise InputError(
+            f"{name}: these receivers lie more than {TILE_MARGIN_M // 1000} km from the map and "
+            f"the sources, where the tiles of [{cropped[0]}] are not read: "
+            f"{some(list(far[:5]), 5, len(far))}. Widen grid.bounds, or delete these rows."
+        )
+
+
+def read_areas(table: Table) -> np.ndarray:
+    try:
+        default = area_code(table.defaults["area"]) if "area" in table.defaults else ""
+    except ValueError as error:
+        raise InputError(f"{table.key}.defaults: {error}.") from None
+    areas = table.text("area")
+    for row, text in enumerate(areas):
+        try:
+            areas[row] = default if is_empty(text) else area_code(text)
+        except ValueError as error:
+            fault = str(error).removeprefix(f"{text!r} ")
+            table.fault(row, fault, "area", has_default=bool(default))
+            areas[row] = default
+    return areas

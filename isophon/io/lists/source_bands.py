@@ -1,0 +1,147 @@
+"""The octave-band columns of a source list, and their weighting."""
+
+import re
+
+import numpy as np
+
+from isophon.engine.settings.sources import SourceSettings
+from isophon.errors import InputError
+from isophon.io.faults import some
+from isophon.io.tables.columns import Column, Units, readings
+from isophon.io.tables.table import Table
+from isophon.kernels.bands import A_WEIGHTING_DB, BAND_COUNT, BANDS_HZ
+
+A_UNITS: Units = dict.fromkeys(("db", "dba", "db/m", "dba/m", "db/m2", "dba/m2"), 1.0)
+_ANY_UNITS: Units = {**A_UNITS, "dbz": 1.0, "dblin": 1.0}
+_FAMILIES = {"lwa_": "A", "lw_": "Z", "": None}
+_LOW_DB, _HIGH_DB = -50, 200
+OTHER_BAND = re.compile(r"(?:lw[az]?|l|f)?(\d+)(?:hz)?")
+_THIRD_OCTAVES_HZ = {50, 80, 100, 160, 200, 400, 630, 800, 1250, 1600, 2500, 3150, 5000, 6300}
+
+
+def band_spellings(band_hz: int, *prefixes: str) -> tuple[str, ...]:
+    short = [f"{band_hz // 1000}k"] if band_hz >= 1000 else []
+    return tuple(
+        f"{prefix}{number}{hz}"
+        for prefix in prefixes
+        for number in (band_hz, *short)
+        for hz in ("", "hz")
+    )
+
+
+def level_column(name: str, aliases: tuple[str, ...], units: Units) -> Column:
+    return Column(name, aliases, units, _LOW_DB, _HIGH_DB)
+
+
+BAND_COLUMNS = (
+    *(level_column(f"lwa_{hz}", band_spellings(hz, "lwa"), A_UNITS) for hz in BANDS_HZ),
+    *(level_column(f"lw_{hz}", band_spellings(hz, "lw", "lwz"), _ANY_UNITS) for hz in BANDS_HZ),
+    *(level_column(f"{hz}", band_spellings(hz, "", "f", "l"), _ANY_UNITS) for hz in BANDS_HZ),
+)
+
+
+def has_band_columns(table: Table) -> bool:
+    return any(column.name in table.headers for column in BAND_COLUMNS)
+
+
+class Bands:
+    """The band columns, of whichever weighting."""
+
+    def __init__(self, table: Table, settings: SourceSettings) -> None:
+        _check_band_headers(table)
+        self.lwa_db = np.full((len(table), BAND_COUNT), np.nan)
+        self.default_db = np.full(BAND_COUNT, np.nan)
+        self.faults: list[tuple[int, str | None, str]] = []
+        families = {prefix: [f"{prefix}{hz}" for hz in BANDS_HZ] for prefix in _FAMILIES}
+        present = {
+            prefix: names for prefix, names in families.items() if any(map(table.has, names))
+        }
+        for prefix, names in present.items():
+            self._add(
+                table, names, _weighting(table, prefix, names, settings.weighting, len(present))
+            )
+        if settings.weighting and not present:
+            if settings.weighting == "Z":
+                raise InputError(
+                    f'{table.key}: weighting = "Z" is for band columns, and {table.name} has '
+                    "none; a single level is always dB(A). Remove the key."
+                )
+            table.context.warn(f"{table.key}.weighting has no effect: there are no band columns.")
+
+    def _add(self, table: Table, names: list[str], weighting: str) -> None:
+        correction_db = A_WEIGHTING_DB * (weighting == "Z")
+        default_db = np.array([table.default_number(name) for name in names])
+        given_db = np.full_like(self.lwa_db, np.nan)
+        for band, name in enumerate(names):
+            given_db[:, band], faults = table.read_numbers(name)
+            for row, fault in faults.items():
+                if np.isnan(default_db[band]):
+                    self.faults.append((row, name, fault))
+                else:
+                    table.fault(row, fault, name, has_default=True)
+                    given_db[row, band] = default_db[band]
+        used = ~np.isnan(given_db).all(axis=1)
+        lwa_db = np.where(np.isnan(given_db), default_db, given_db) + correction_db
+        twice = used & ~np.isnan(self.lwa_db).all(axis=1)
+        differs = ~np.isclose(lwa_db, self.lwa_db, rtol=0, atol=0.15, equal_nan=True).all(axis=1)
+        fault = "has two sets of bands that disagree. Keep one of them"
+        self.faults += [(row, None, fault) for row in np.flatnonzero(twice & differs).tolist()]
+        self.lwa_db[used & ~twice] = lwa_db[used & ~twice]
+        self.default_db = np.where(
+            np.isnan(default_db), self.default_db, default_db + correction_db
+        )
+        if absent := [name for name in names if not table.has(name)]:
+            tell = table.context.warn if len(absent) <= 3 else table.context.assume
+            tell(f"{table.name} has no column {', '.join(absent)}: silent there.")
+
+
+def _units(table: Table, name: str) -> set[str]:
+    return {table.unit(name), *table.cell_units(name).values()}
+
+
+def _weighting(table: Table, prefix: str, names: list[str], stated: str | None, sets: int) -> str:
+    units = {unit.partition("/")[0] for name in names for unit in _units(table, name)}
+    by_unit = {"A" if unit == "dba" else "Z" for unit in units & {"dba", "dbz", "dblin"}}
+    said = by_unit | ({_FAMILIES[prefix]} - {None})
+    example = next((table.headers[name] for name in names if name in table.headers), names[0])
+    if len(said) == 1:
+        weighting = str(said.pop())
+        if stated not in (None, weighting) and sets == 1:
+            raise InputError(
+                f'{table.key}: weighting = "{stated}" contradicts the columns of {table.name}, '
+                f'such as "{example}". Remove the key, or head A-weighted bands lwa_63 to '
+                "lwa_8000 and unweighted ones lw_63 to lw_8000."
+            )
+        return weighting
+    if len(by_unit) > 1:
+        raise InputError(f"{table.name} mixes dB(A) and dB(Z) in its bands. Use one weighting.")
+    if stated is None:
+        raise InputError(
+            f'{table.name}: band columns such as "{example}" do not say clearly how they are '
+            f'weighted. In {table.key} set weighting = "A" (usual for wind turbines, even if '
+            'labelled dB) or weighting = "Z" (unweighted).'
+        )
+    return stated
+
+
+def _check_band_headers(table: Table) -> None:
+    """Power in bands that are not read must not vanish unnoticed."""
+    others = {
+        header: int(match[1])
+        for header in table.all_headers
+        if header not in table.headers.values()
+        and (match := OTHER_BAND.fullmatch(readings(header)[-1][0]))
+    }
+    if not has_band_columns(table):
+        return
+    thirds = [header for header, band_hz in others.items() if band_hz in _THIRD_OCTAVES_HZ]
+    if len(thirds) > 1:
+        raise InputError(
+            f"{table.name} has third-octave bands ({some(thirds, 4)}). Add each three, in "
+            "energy, to the octaves from 63 to 8000 Hz, and remove the others."
+        )
+    if others:
+        table.context.warn(
+            f"{table.name}: only the octaves from 63 to 8000 Hz count, "
+            f"and not {some(list(others), 5)}."
+        )

@@ -1,0 +1,212 @@
+"""A source list's sound power, whichever way each row gives it, as A-weighted bands."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from isophon.engine.settings.sources import SourceSettings
+from isophon.errors import InputError
+from isophon.io.faults import some
+from isophon.io.lists.power_text import (
+    SUM_TOLERANCE_DB,
+    UnclearPower,
+    energy_sum_db,
+    read_power_text,
+)
+from isophon.io.lists.source_bands import (
+    A_UNITS,
+    BAND_COLUMNS,
+    OTHER_BAND,
+    Bands,
+    has_band_columns,
+    level_column,
+)
+from isophon.io.tables.columns import Column, readings
+from isophon.io.tables.table import Table
+from isophon.kernels.bands import BANDS_HZ
+
+# LAI, Hinweise zum Schallimmissionsschutz bei Windkraftanlagen (2016): 63 Hz to 4 kHz.
+WIND_TURBINE_SPECTRUM_DB = (-20.3, -11.9, -7.7, -5.5, -6.0, -8.0, -12.0)
+
+_LIKE_POWER = re.compile(r"lw|schall+eistung|soundpower")
+_PER = {
+    **dict.fromkeys(("source", "total", "gesamt"), 0),
+    **dict.fromkeys(("m", "metre", "meter"), 1),
+    **dict.fromkeys(("m2", "square metre", "square meter", "qm"), 2),
+}
+
+
+_TOTAL_NAMES = (
+    *("Schallleistungspegel", "Schalleistungspegel", "Schallleistung", "SLP", "Lw dB(A)"),
+    *("sound power", "sound power level", "LWA ref", "Schallleistungspegel LWA"),
+    *("lwa_day", "LWA Tag", "LWA tags", "Schallleistungspegel Tag"),
+)
+_NIGHT_NAMES = ("LWA Nacht", "LWA nachts", "Schallleistungspegel Nacht")
+POWER_COLUMNS = (
+    level_column("lwa", _TOTAL_NAMES, A_UNITS),
+    *BAND_COLUMNS,
+    Column("spectrum", ("Spektrum",)),
+    Column("power_per"),
+    level_column("lwa_night", _NIGHT_NAMES, A_UNITS),
+)
+_LEVEL_NAMES = [column.name for column in POWER_COLUMNS[:-1] if column.units]
+
+
+@dataclass
+class Power:
+    lwa_db: np.ndarray
+    """(row, band); NaN in a silent band."""
+    per_dimension: np.ndarray
+    """0 for the whole source, 1 per metre, 2 per square metre."""
+    offset_db: np.ndarray
+    """(row, period): what free text says of the periods."""
+    runs_at_night: np.ndarray
+
+
+def read_power(table: Table, settings: SourceSettings) -> Power:
+    """A row's own bands come first, then its own total, then the defaults."""
+    if not any(map(table.has, _LEVEL_NAMES)):
+        raise InputError(
+            f"{table.name} gives no sound power. Its columns are: {some(table.all_headers, 40)}. "
+            "Add lwa, or lwa_63 to lwa_8000, or lw_63 to lw_8000; or in "
+            f'{table.key} set columns = {{ lwa = "its header" }} or defaults = {{ lwa = 105 }}.'
+        )
+    _warn_of_unread_power(table)
+    count = len(table)
+    bands = Bands(table, settings)
+    power = Power(bands.lwa_db, _per(table), np.zeros((count, 2)), np.ones(count, bool))
+    default_db = table.default_number("lwa")
+    has_default = not np.isnan(default_db) or not np.isnan(bands.default_db).all()
+    total_db, text_faults = _read_totals(table, settings, power)
+    faulty = np.zeros(count, bool)
+    for row, name, fault in [*bands.faults, *text_faults]:
+        faulty[row] = True
+        table.fault(row, fault, name, has_default=has_default)
+    power.lwa_db[faulty], total_db[faulty] = np.nan, np.nan
+
+    has_bands = ~np.isnan(power.lwa_db).all(axis=1)
+    _compare_totals(table, energy_sum_db(power.lwa_db), np.where(has_bands, total_db, np.nan))
+    lacking = ~has_bands & np.isnan(total_db)
+    if not np.isnan(bands.default_db).all():
+        power.lwa_db[lacking], has_bands[lacking] = bands.default_db, True
+    total_db[lacking] = default_db
+    if not has_default:
+        table.reject(lacking & ~faulty, "has no sound power. Fill it in, or give lwa in defaults")
+    elif lacking.any():
+        table.context.assume(
+            f"{table.name}: sound power from defaults in {lacking.sum():,} of {count:,} rows."
+        )
+    from_total = ~has_bands & ~np.isnan(total_db)
+    shape_db = _spectrum_shapes(table, settings, from_total)
+    power.lwa_db[from_total] = total_db[from_total, None] + shape_db[from_total]
+    if table.has("lwa_night"):
+        _add_night_level(table, power, np.where(has_bands, energy_sum_db(power.lwa_db), total_db))
+    return power
+
+
+def _add_night_level(table: Table, power: Power, day_db: np.ndarray) -> None:
+    """The night has the day's spectrum, shifted to its own level."""
+    night_db = table.numbers("lwa_night")
+    given = ~np.isnan(night_db)
+    twice = given & (power.offset_db.any(axis=1) | ~power.runs_at_night)
+    table.reject(twice, "is given, and lwa speaks of the night too. Keep one", "lwa_night")
+    power.offset_db[given, 1] = (night_db - day_db)[given]
+    if not given.all():
+        table.context.assume(
+            f"{table.name}: {(~given).sum():,} sources have no lwa_night and keep the day's level; "
+            "night_share = 0 switches a source off."
+        )
+
+
+def _warn_of_unread_power(table: Table) -> None:
+    keys = {header: readings(header)[-1][0] for header in table.all_headers}
+    unread = [
+        header
+        for header, key in keys.items()
+        if header not in table.headers.values()
+        and _LIKE_POWER.match(key)
+        and not (OTHER_BAND.fullmatch(key) and has_band_columns(table))
+    ]
+    if unread:
+        table.context.warn(
+            f"{table.name}: the sound power is not taken from {some(unread, 5)}. To use such a "
+            f'column, name it in {table.key}.columns, as in {{ lwa = "{unread[0]}" }}.'
+        )
+
+
+def _read_totals(
+    table: Table, settings: SourceSettings, power: Power
+) -> tuple[np.ndarray, list[tuple[int, str | None, str]]]:
+    """The `lwa` column. Spectra and periods in its free text go into `power`."""
+    total_db, unread = table.read_numbers("lwa")
+    cells, faults, understood = table.cells("lwa"), [], 0
+    read = cache(lambda cell: read_power_text(cell, settings.level_pairs is not None))
+    for row, fault in unread.items():
+        if not isinstance(cells[row], str) or re.fullmatch(r"[-+\d.,]+", cells[row]):
+            faults.append((row, "lwa", fault))
+            continue
+        try:
+            stated = read(cells[row])
+        except UnclearPower as unclear:
+            faults.append((row, "lwa", str(unclear)))
+            continue
+        understood += 1
+        total_db[row] = stated.total_db
+        power.offset_db[row] = stated.day_offset_db, stated.night_offset_db
+        power.runs_at_night[row] = stated.runs_at_night
+        if stated.bands_db and np.isnan(power.lwa_db[row]).all():
+            power.lwa_db[row] = stated.bands_db
+    if understood:
+        table.context.assume(
+            f'{table.name}: sound power read from free text in "{table.headers["lwa"]}" in '
+            f"{understood:,} rows, {power.offset_db.any(axis=1).sum():,} of them with "
+            "different levels by day and night."
+        )
+    elif settings.level_pairs:
+        table.context.warn(f"{table.key}.level_pairs has no effect: no cell holds two levels.")
+    return total_db, faults  # type: ignore[return-value]
+
+
+def _compare_totals(table: Table, sum_db: np.ndarray, total_db: np.ndarray) -> None:
+    rows = np.flatnonzero(np.abs(sum_db - total_db) > SUM_TOLERANCE_DB)
+    if len(rows):
+        listed = [f"{table.label(r)}: {sum_db[r]:.1f}, not {total_db[r]:g}" for r in rows[:5]]
+        table.context.warn(
+            f"{table.name}: the bands do not add up to lwa in {some(listed, 5, len(rows))}. "
+            "The bands count; check their weighting."
+        )
+
+
+def _spectrum_shapes(table: Table, settings: SourceSettings, used: np.ndarray) -> np.ndarray:
+    """(row, band): what to add to a total level."""
+    names = dict.fromkeys(("wind_turbine", "Windenergieanlage", "WEA", "WKA"), 1)
+    shape = table.choice("spectrum", names, missing=0, rows=used)
+    if plain := int((used & (shape == 0)).sum()):
+        table.context.assume(
+            f"{table.name}: {plain:,} sources have a level but no spectrum; "
+            "the 500 Hz terms apply to them."
+        )
+    if "wind_turbine_8000" in settings.model_fields_set and not shape[used].any():
+        table.context.warn(
+            f"{table.key}.wind_turbine_8000 has no effect: no row has that spectrum."
+        )
+    only_500_hz = np.where(np.array(BANDS_HZ) == 500, 0.0, np.nan)
+    return np.array([only_500_hz, [*WIND_TURBINE_SPECTRUM_DB, settings.wind_turbine_8000]])[shape]
+
+
+def _per(table: Table) -> np.ndarray:
+    """From `power_per`, or from a unit or primes (Lw', Lw'') on the levels."""
+    per = table.choice("power_per", _PER, missing=-1)
+    for name in (name for name in _LEVEL_NAMES if name in table.headers):
+        header = re.sub('[″"]', "''", re.sub("[′’´`]", "'", table.headers[name]))
+        primes = 0 if header.startswith("'") else min(header.count("'"), 2)
+        in_header = _PER.get(table.unit(name).partition("/")[2], primes)
+        said = np.where(np.isnan(table.read_numbers(name)[0]), 0, in_header)
+        for row, unit in table.cell_units(name).items():
+            said[row] = _PER.get(unit.partition("/")[2], in_header)
+        clash = (said > 0) & (per >= 0) & (per != said)
+        table.reject(clash, "has a unit that contradicts power_per. Correct either", name)
+        per = np.where(said > 0, said, per)
+    return np.maximum(per, 0)

@@ -1,0 +1,103 @@
+"""The points, lines and areas of a source or receiver list that has geometry."""
+
+import numpy as np
+import shapely
+
+from isophon.io.faults import some
+from isophon.io.spatial.vector import MAX_FEATURE_VERTICES, reproject
+from isophon.io.tables.numbers import is_empty
+from isophon.io.tables.table import Table
+
+
+def read_shapes(
+    table: Table, from_file: np.ndarray | None, points_only: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """x, y, the 2D lines and areas (None for a point), and the rows left to x and y columns."""
+    by_axes = np.zeros(len(table), bool)
+    if from_file is None:
+        shapes, blank = _from_cells(table)
+        by_axes = blank & (table.has("x") or table.has("lon"))
+    else:
+        shapes = np.array(from_file, dtype=object)
+    absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    table.reject(absent & ~by_axes & ~table.faulty, "has no geometry. Draw it, or delete the row")
+    shapes[absent] = None
+    if shapely.has_z(shapes).any():
+        table.context.assume(f"{table.name}: the geometry's z is not used; height counts.")
+    shapes = shapely.force_2d(shapes)
+
+    def drop(rows: np.ndarray, fault: str) -> None:
+        table.reject(rows, fault)
+        shapes[rows] = None
+
+    points, owner = shapely.get_coordinates(shapes, return_index=True)
+    not_finite = np.isin(np.arange(len(shapes)), owner[~(np.abs(points) < 1e12).all(axis=1)])
+    drop(not_finite, "has a vertex that is no usable number. Correct its geometry")
+    vertices = shapely.get_num_coordinates(shapes)
+    drop(
+        vertices > MAX_FEATURE_VERTICES, f"has over {MAX_FEATURE_VERTICES:,} vertices. Simplify it"
+    )
+    if points_only:
+        drop(shapely.get_dimensions(shapes) > 0, "is a line or an area. Give a point")
+    is_collection = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+    for row in np.flatnonzero(is_collection).tolist():
+        shapes[row] = _of_one_kind(shapes[row])
+        if shapes[row] is None:
+            table.fault(row, "mixes points, lines and areas. Give each a row of its own")
+    dimension = shapely.get_dimensions(shapes)
+    drop((dimension == 0) & (vertices > 1), "has several points. Give each a row of its own")
+    _repair_areas(table, shapes, dimension == 2)
+    size = np.where(dimension == 2, shapely.area(shapes), shapely.length(shapes))
+    drop((dimension > 0) & (size == 0), "has no length or area. Give a point, or draw it again")
+    centre = shapely.centroid(shapes)
+    shapes[dimension == 0] = None
+    return shapely.get_x(centre), shapely.get_y(centre), shapes, by_axes
+
+
+def _from_cells(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    cells = table.cells("geometry")
+    blank = np.array([is_empty(cell) for cell in cells])
+    shapes = np.full(len(cells), None)
+    for row in np.flatnonzero(~blank).tolist():
+        cell = cells[row]
+        shapes[row] = cell if isinstance(cell, shapely.Geometry) else _from_wkt(str(cell))
+        if shapes[row] is None:
+            table.fault(
+                row, "is not readable WKT. Write it like LINESTRING (0 0, 50 0)", "geometry"
+            )
+    return shapes, blank
+
+
+def _from_wkt(text: str) -> shapely.Geometry | None:
+    if text.upper().count("COLLECTION") > 8:  # GEOS recurses without a limit
+        return None
+    try:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return shapely.from_wkt(text, on_invalid="fix")
+    except (shapely.errors.ShapelyError, NotImplementedError, ValueError):
+        return None
+
+
+def _of_one_kind(collection: shapely.Geometry) -> shapely.Geometry | None:
+    parts = shapely.get_parts(shapely.get_parts(collection))
+    kinds = set(shapely.get_type_id(parts).tolist())
+    builders = {0: shapely.multipoints, 1: shapely.multilinestrings, 3: shapely.multipolygons}
+    build = builders.get(kinds.pop()) if len(kinds) == 1 else None
+    return build(parts) if build else None
+
+
+def _repair_areas(table: Table, shapes: np.ndarray, is_area: np.ndarray) -> None:
+    rows = np.flatnonzero(is_area & ~shapely.is_valid(shapes))
+    if len(rows):
+        shapes[rows] = shapely.make_valid(shapes[rows], method="structure", keep_collapsed=False)
+        listed = some([table.label(row) for row in rows[:10]], 10, len(rows))
+        table.context.warn(f"{table.name}: repaired the invalid outline of {listed}.")
+
+
+def moved(
+    shapes: np.ndarray, source: str | None, target: str | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The shapes in another CRS, and their centroids there."""
+    shapes = reproject(shapes, source, target)
+    centre = shapely.centroid(shapes)
+    return shapes, shapely.get_x(centre), shapely.get_y(centre)

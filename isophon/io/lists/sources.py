@@ -1,0 +1,203 @@
+"""The scenario's source lists, as one set of columns in the grid's CRS."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from isophon.engine.grid import Bounds
+from isophon.engine.settings.sources import SourceSettings
+from isophon.engine.sources import Directivity, Sources
+from isophon.io.context import ReadContext
+from isophon.io.faults import some
+from isophon.io.lists.directivity import read_directivity
+from isophon.io.lists.positions import (
+    open_listing,
+    read_ids,
+    read_positions,
+    unique_ids,
+    value_ranges,
+    warn_of_unused_z,
+)
+from isophon.io.lists.power_text import energy_sum_db
+from isophon.io.lists.source_power import POWER_COLUMNS, Power, read_power
+from isophon.io.spatial.crs import crs_name
+from isophon.io.tables.columns import DECIBELS, DEGREES, SHARE, Column
+from isophon.io.tables.numbers import is_empty
+from isophon.io.tables.table import Table
+
+_USUAL_POWER_DB = (20, 160)
+_FRACTION = "Give a share from 0 (off) to 1, or a percentage with its % sign"
+_GROUPS = {
+    **dict.fromkeys(("additional", "Zusatzbelastung", "new", "neu", "geplant"), "additional"),
+    **dict.fromkeys(("existing", "Vorbelastung", "exist", "Bestand"), "existing"),
+    "Gewerbliche Vorbelastung": "existing",
+}
+# The odd aliases are our names as a Shapefile cuts them, to ten characters.
+_COLUMNS = (
+    *POWER_COLUMNS,
+    Column("day_offset", ("offset day", "Korrektur Tag"), DECIBELS, -100, 50),
+    Column("night_offset", ("offset night", "Korrektur Nacht", "night_offs"), DECIBELS, -100, 50),
+    Column("day_share", ("Anteil Tag", "Taganteil"), SHARE, 0, 1, _FRACTION),
+    Column("night_share", ("Anteil Nacht", "Nachtanteil", "night_shar"), SHARE, 0, 1, _FRACTION),
+    Column("rest_share", ("Anteil Ruhezeit",), SHARE, 0, 1, _FRACTION),
+    Column(
+        "solid_angle",
+        ("K0", "Raumwinkelmaß", "solid_angl"),
+        *(DECIBELS, 0, 10, "Give the correction in dB: 0 free, 3 at a wall, 6 in an edge"),
+    ),
+    Column("azimuth", ("Azimut",), DEGREES, -360, 360),
+    Column("directivity", ("Richtwirkung", "directivit")),
+    Column("group", ("Belastung",)),
+    Column("tone_surcharge", ("KT", "Tonzuschlag", "tone_surch"), DECIBELS, 0, 20),
+    Column("impulse_surcharge", ("KI", "Impulszuschlag", "impulse_su"), DECIBELS, 0, 20),
+    Column("lwa_max", ("LWAFmax", "Spitzenpegel"), DECIBELS, 0, 200),
+    Column("sigma_r", ("σR",), DECIBELS, 0, 10),
+    Column("sigma_p", ("σP",), DECIBELS, 0, 10),
+)
+
+
+def read_sources(
+    lists: Sequence[SourceSettings], context: ReadContext, site: Bounds | None = None
+) -> Sources:
+    """`site` is the map's bounds, if the scenario gives them."""
+    directivities: list[Directivity] = []
+    parts = [
+        _read_list(settings, index, len(lists), directivities, context, site)
+        for index, settings in enumerate(lists)
+    ]
+    names = [column.name for column in fields(Sources) if column.name != "directivities"]
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in names}
+    columns["id"] = unique_ids(columns["id"], "sources", context)
+    return Sources(directivities=tuple(directivities), **columns)
+
+
+def _read_list(
+    settings: SourceSettings,
+    index: int,
+    list_count: int,
+    directivities: list[Directivity],
+    context: ReadContext,
+    site: Bounds | None,
+) -> dict[str, np.ndarray]:
+    listing = open_listing(settings, _COLUMNS, context, f"sources[{index}]")
+    table = listing.table
+    where = read_positions(listing, site)
+    height_m = table.numbers("height", required=True)
+    power = read_power(table, settings)
+    lwa_db = power.lwa_db + _size_db(table, power, where.geometry)[:, None]
+    offset_db = _by_period(table, "offset", 0.0)
+    twice = (offset_db != 0).any(axis=1) & (power.offset_db != 0).any(axis=1)
+    table.reject(twice, "has levels by period and an offset as well. Give one of them")
+    time_share = _by_period(table, "share", 1.0)
+    time_share[~power.runs_at_night, 1] = 0
+    directivity, azimuth_deg = _directivity(table, settings, directivities)
+    columns = {
+        "id": read_ids(table, f"{index + 1}-" if list_count > 1 else ""),
+        "x": where.x,
+        "y": where.y,
+        "geometry": where.geometry,
+        "height_m": height_m,
+        "ground_elevation_m": table.numbers("ground_elevation"),
+        "lwa_db": np.where(np.isnan(lwa_db), -np.inf, lwa_db),
+        "offset_db": offset_db + power.offset_db,
+        "time_share": time_share,
+        "solid_angle_db": table.numbers("solid_angle", missing=0.0),
+        "azimuth_deg": azimuth_deg,
+        "directivity": directivity,
+        "group": table.choice("group", _GROUPS, missing=settings.group or "additional"),
+        "tone_surcharge_db": table.numbers("tone_surcharge", missing=0.0),
+        "impulse_surcharge_db": table.numbers("impulse_surcharge", missing=0.0),
+        "rest_share": table.numbers("rest_share"),
+        "lwa_max_db": table.numbers("lwa_max"),
+        "sigma_r_db": table.numbers("sigma_r"),
+        "sigma_p_db": table.numbers("sigma_p"),
+    }
+    keep = table.finish()
+    _warn_of_odd_power(table, np.where(keep, energy_sum_db(lwa_db), np.nan))
+    columns = {name: values[keep] for name, values in columns.items()}
+    warn_of_unused_z(table)
+    table.record(**_facts(columns, crs_name(where.crs)))
+    return columns
+
+
+def _warn_of_odd_power(table: Table, total_db: np.ndarray) -> None:
+    low_db, high_db = _USUAL_POWER_DB
+    odd = np.flatnonzero((total_db < low_db) | (total_db > high_db))
+    if len(odd):
+        listed = [f"{table.label(row)} ({total_db[row]:.1f})" for row in odd[:5]]
+        table.context.warn(
+            f"{table.name}: the sound power is outside {low_db} to {high_db} dB(A) in "
+            f"{some(listed, 5, len(odd))}. Check it; 0 does not count as an empty cell."
+        )
+
+
+def _by_period(table: Table, what: str, missing: float) -> np.ndarray:
+    return np.column_stack(
+        [table.numbers(f"{p}_{what}", missing=missing) for p in ("day", "night")]
+    )
+
+
+def _size_db(table: Table, power: Power, geometry: np.ndarray) -> np.ndarray:
+    """What turns power per metre or square metre into the whole source's."""
+    dimension, size = np.zeros(len(table), int), np.ones(len(table))
+    usable = ~table.faulty
+    if any(shape is not None for shape in geometry):
+        import shapely
+
+        dimension = np.maximum(shapely.get_dimensions(geometry), 0)
+        size = np.where(dimension == 2, shapely.area(geometry), shapely.length(geometry))
+        if not table.has("power_per") and not power.per_dimension.any():
+            table.context.assume(
+                f"{table.name}: without power_per, the power of a line or an area is its total."
+            )
+    per = power.per_dimension
+    for wanted, fault in ((1, "metre, but is no line"), (2, "square metre, but is no area")):
+        wrong = usable & (per == wanted) & (dimension != wanted)
+        table.reject(wrong, f"has its power per {fault}. Correct power_per or the geometry")
+    return 10 * np.log10(np.where((per > 0) & (size > 0), size, 1.0))
+
+
+def _directivity(
+    table: Table, settings: SourceSettings, directivities: list[Directivity]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's index into `directivities`, which grows, and its azimuth."""
+    names = ["" if is_empty(name) else name for name in table.text("directivity")]
+    index_of = {}
+    for name in dict.fromkeys(names):
+        source = name or settings.directivity
+        index_of[name] = -1 if source is None else len(directivities)
+        if source is not None:
+            key = f"{table.key}.directivity" + (f" ({name})" if name else "")
+            directivities.append(read_directivity(source, table.context, key))
+    index = np.array([index_of[name] for name in names])
+    directed = index >= 0
+    azimuth_deg = table.numbers("azimuth", required=bool(directed.any()), rows=directed)
+    if table.has("azimuth") and not directed.any():
+        table.context.warn(f"{table.name}: azimuth has no effect without a directivity table.")
+    return index, np.nan_to_num(azimuth_deg) % 360
+
+
+def _facts(columns: dict[str, np.ndarray], crs: str) -> dict[str, Any]:
+    extended = sum(shape is not None for shape in columns["geometry"])
+    return {
+        "crs": crs,
+        "sources": len(columns["id"]),
+        **({"lines_and_areas": extended} if extended else {}),
+        "ranges": value_ranges(
+            x=columns["x"],
+            y=columns["y"],
+            height=columns["height_m"],
+            ground_elevation=columns["ground_elevation_m"],
+            lwa=energy_sum_db(columns["lwa_db"]),
+        ),
+    }
+
+
+def source_bounds(sources: Sources) -> Bounds:
+    """The box round all points, lines and areas."""
+    boxes = [(sources.x.min(), sources.y.min(), sources.x.max(), sources.y.max())]
+    boxes += [shape.bounds for shape in sources.geometry if shape is not None]
+    (west, south, _, _), (_, _, east, north) = np.min(boxes, axis=0), np.max(boxes, axis=0)
+    return float(west), float(south), float(east), float(north)

@@ -1,0 +1,183 @@
+"""The 5 dB bands of a level layer as polygons, traced in strips and joined across the seams.
+
+Limits between bands are interpolated linearly between cell centres. Towards cells without a value
+and at the map's edge, a band ends at the cell's edge, so the bands cover exactly the cells that
+hold a value. All work is in cell coordinates, in which both sides of a seam have the same bits.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import groupby
+from typing import NamedTuple
+
+import contourpy
+import numpy as np
+import shapely
+from rasterio import Affine, features
+
+from isophon.engine.grid import Grid
+from isophon.engine.result import MapReader
+from isophon.io.outputs.overviews import distinct_periods, in_order
+from isophon.io.outputs.palette import LEVEL_BREAKS_DB
+
+_LIMITS_DB = (-np.inf, *LEVEL_BREAKS_DB, np.inf)
+_STEPS_PER_CELL = 2.0**16
+_FAR_DB = 1000
+
+
+class Band(NamedTuple):
+    period: int
+    number: int
+    """0 for the lowest band."""
+
+
+def trace_bands(
+    reader: MapReader, layer: str, *, join_lowest: bool, threads: int = 1, tile_cells: int = 1024
+) -> Iterator[tuple[Band, np.ndarray]]:
+    """Finished polygons in the map's CRS, strip by strip.
+
+    Without `join_lowest`, the lowest band comes in pieces, which is good enough for its area.
+    """
+    grid = reader.grid
+    tiles = grid.tiles(tile_cells)
+    traced = in_order(lambda tile: (tile, _trace(reader, layer, tile)), tiles, threads)
+    unfinished: dict[Band, list[np.ndarray]] = defaultdict(list)
+    for _, strip in groupby(traced, key=lambda item: item[0].first_row):
+        for tile, bands in strip:
+            seams = _seams(grid, tile)
+            for band, polygons in bands.items():
+                cut = _reach(polygons, seams) & (join_lowest or band.number > 0)
+                unfinished[band].append(polygons[cut])
+                yield band, _placed(polygons[~cut], grid)
+        for band, pieces in unfinished.items():
+            polygons = _joined(np.concatenate(pieces))
+            cut = shapely.bounds(polygons)[:, 3] >= seams[3]
+            pieces[:] = [polygons[cut]]
+            yield band, _placed(polygons[~cut], grid)
+
+
+def _nodes(first: int, count: int, map_first: int, map_count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Along one axis, the cells of a tile's nodes and their positions.
+
+    A tile starts at the last centre of the tile before it. At the map's edge, a node repeats.
+    """
+    at_end = first + count == map_first + map_count
+    cells = np.arange(first - 1, first + count + at_end)
+    return (
+        cells.clip(map_first, map_first + map_count - 1),
+        (cells + 0.5).clip(map_first, map_first + map_count),
+    )
+
+
+def _seams(grid: Grid, tile: Grid) -> tuple[float, float, float, float]:
+    """A tile's left, top, right and bottom limits; infinite where the map ends."""
+    rows, cols = grid.slices(tile)
+    return (
+        tile.first_col - 0.5 if cols.start else -np.inf,
+        tile.first_row - 0.5 if rows.start else -np.inf,
+        tile.first_col + tile.cols - 0.5 if cols.stop < grid.cols else np.inf,
+        tile.first_row + tile.rows - 0.5 if rows.stop < grid.rows else np.inf,
+    )
+
+
+def _reach(polygons: np.ndarray, seams: tuple[float, ...]) -> np.ndarray:
+    boxes = shapely.bounds(polygons)
+    return (boxes[:, :2] <= seams[:2]).any(axis=1) | (boxes[:, 2:] >= seams[2:]).any(axis=1)
+
+
+def _trace(reader: MapReader, layer: str, tile: Grid) -> dict[Band, np.ndarray]:
+    grid = reader.grid
+    rows, y = _nodes(tile.first_row, tile.rows, grid.first_row, grid.rows)
+    cols, x = _nodes(tile.first_col, tile.cols, grid.first_col, grid.cols)
+    halo = grid.window(tile.first_row - 2, tile.first_col - 2, tile.rows + 3, tile.cols + 3)
+    known = grid.intersection(halo)
+    values = reader.read(layer, known)
+    if values is None:
+        return {}
+    nodes = np.ix_(rows - known.first_row, cols - known.first_col)
+    by_period: list[dict[int, np.ndarray]] = []
+    for levels in distinct_periods(values):
+        present = ~np.isnan(levels)
+        if not present[nodes].any():
+            by_period.append({})
+            continue
+        bands = _filled_contours(x, y, spread_into_gaps(levels)[nodes])
+        if not present[nodes].all():
+            cover = _outline(present, known)
+            bands = {number: _clipped(polygons, cover) for number, polygons in bands.items()}
+        by_period.append(bands)
+    return {
+        Band(period, number): polygons
+        for period, bands in enumerate((by_period[0], by_period[-1]))
+        for number, polygons in bands.items()
+    }
+
+
+def spread_into_gaps(levels: np.ndarray) -> np.ndarray:
+    """A cell without a value takes its neighbours' mean, so that colours reach its edge."""
+    levels = levels.clip(-_FAR_DB, _FAR_DB)
+    missing = np.isnan(levels)
+    if not missing.any():
+        return levels
+
+    def sum_around(cells: np.ndarray) -> np.ndarray:
+        cells = np.pad(cells, 1)
+        cells = cells[:-2] + cells[1:-1] + cells[2:]
+        return cells[:, :-2] + cells[:, 1:-1] + cells[:, 2:]
+
+    total, count = sum_around(np.where(missing, 0, levels)), sum_around((~missing).view(np.uint8))
+    with np.errstate(invalid="ignore"):
+        return np.where(missing, total / count, levels)
+
+
+def _filled_contours(x: np.ndarray, y: np.ndarray, levels: np.ndarray) -> dict[int, np.ndarray]:
+    contours = contourpy.contour_generator(
+        x, y, levels, corner_mask=False, fill_type="ChunkCombinedOffsetOffset"
+    )
+    lowest, highest = np.searchsorted(LEVEL_BREAKS_DB, [np.nanmin(levels), np.nanmax(levels)])
+    bands = {}
+    for number in range(lowest, highest + 1):
+        (points,), (rings,), (outers,) = contours.filled(*_LIMITS_DB[number : number + 2])  # type: ignore[misc]
+        if points is not None:
+            points = np.rint(points * _STEPS_PER_CELL) / _STEPS_PER_CELL
+            offsets = np.asarray(rings, np.int64), np.asarray(outers, np.int64)
+            polygons = shapely.from_ragged_array(shapely.GeometryType.POLYGON, points, offsets)
+            bands[number] = _valid(polygons)
+    return bands
+
+
+def _outline(present: np.ndarray, window: Grid) -> shapely.Geometry:
+    corner = Affine.translation(window.first_col, window.first_row)
+    shapes = features.shapes(present.view(np.uint8), mask=present, transform=corner)
+    polygons = [
+        shapely.Polygon(shape["coordinates"][0], shape["coordinates"][1:]) for shape, _ in shapes
+    ]
+    return shapely.multipolygons(_valid(np.array(polygons)))
+
+
+def _clipped(polygons: np.ndarray, cover: shapely.Geometry) -> np.ndarray:
+    shapely.prepare(cover)
+    inside = shapely.contains_properly(cover, polygons)
+    rest = shapely.intersection(shapely.multipolygons(polygons[~inside]), cover)
+    return np.concatenate([polygons[inside], _polygons_in(rest)])
+
+
+def _joined(pieces: np.ndarray) -> np.ndarray:
+    return _polygons_in(shapely.disjoint_subset_union_all(pieces)) if len(pieces) > 1 else pieces
+
+
+def _polygons_in(shapes: np.ndarray | shapely.Geometry) -> np.ndarray:
+    parts = shapely.get_parts(shapely.get_parts(shapes))
+    return parts[shapely.area(parts) > 0]
+
+
+def _valid(polygons: np.ndarray) -> np.ndarray:
+    """A value exactly on a limit leaves spikes and pinched rings."""
+    faulty = ~shapely.is_valid(polygons)
+    mended = shapely.make_valid(polygons[faulty], method="structure", keep_collapsed=False)
+    return np.concatenate([polygons[~faulty], _polygons_in(mended)])
+
+
+def _placed(polygons: np.ndarray, grid: Grid) -> np.ndarray:
+    origin, step = (grid.origin_x, grid.origin_y), (grid.resolution_m, -grid.resolution_m)
+    return _valid(shapely.transform(polygons, lambda cells: cells * step + origin))

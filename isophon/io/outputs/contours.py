@@ -1,0 +1,118 @@
+"""contours.gpkg and band_areas.csv."""
+
+import errno
+import logging
+import warnings
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pyogrio.errors
+import pyogrio.raw
+import shapely
+
+from isophon.engine.result import LAYERS, MapReader
+from isophon.engine.settings.output import OutputSettings
+from isophon.engine.sources import PERIODS
+from isophon.io.atomic import whole_file
+from isophon.io.outputs.contour_bands import Band, trace_bands
+from isophon.io.outputs.palette import LEVEL_BREAKS_DB, classes_of
+
+_log = logging.getLogger("isophon")
+
+CONTOUR_FILE, AREA_FILE = "contours.gpkg", "band_areas.csv"
+# On a larger map the lowest band is one polygon of millions of points, which no GIS draws.
+_MAX_CELLS_WITH_LOWEST_BAND = 50_000_000
+_BATCH_POINTS = 500_000
+_LOWER_DB, _UPPER_DB = np.array([np.nan, *LEVEL_BREAKS_DB]), np.array([*LEVEL_BREAKS_DB, np.nan])
+
+
+def write_contours(
+    reader: MapReader, folder: Path, output: OutputSettings, threads: int = 1
+) -> list[Path]:
+    """A table of polygons per level layer and period, and the area of every band."""
+    with_lowest = reader.grid.size <= _MAX_CELLS_WITH_LOWEST_BAND
+    if not with_lowest:
+        _log.info("%s leaves out the band up to 35 dB, as the map is so large.", CONTOUR_FILE)
+    lines = ["layer,period,lower_db,upper_db,area_m2"]
+    with whole_file(folder / CONTOUR_FILE) as partial:
+        for layer in (name for name in reader.layers if LAYERS[name].is_level):
+            tables = [_Table(partial, layer, period, reader, output) for period in PERIODS]
+            areas_m2: dict[Band, float] = defaultdict(float)
+            for band, polygons in trace_bands(
+                reader, layer, join_lowest=with_lowest, threads=threads
+            ):
+                areas_m2[band] += shapely.area(polygons).sum()
+                if with_lowest or band.number > 0:
+                    tables[band.period].add(band.number, polygons)
+            for index, table in enumerate(tables):
+                table.finish()
+                lines += [
+                    f"{layer},{PERIODS[index]},{lower:g},{upper:g},".replace("nan", "")
+                    + f"{areas_m2[Band(index, number)]:.1f}"
+                    for number, (lower, upper) in enumerate(zip(_LOWER_DB, _UPPER_DB, strict=True))
+                ]
+    with whole_file(folder / AREA_FILE) as partial:
+        partial.write_text("\n".join(lines) + "\n", "utf-8")
+    return [folder / CONTOUR_FILE, folder / AREA_FILE]
+
+
+class _Table:
+    """A layer of the GeoPackage, appended to in batches."""
+
+    def __init__(
+        self, path: Path, layer: str, period: str, reader: MapReader, output: OutputSettings
+    ) -> None:
+        self._path, self._name, self._crs = path, f"{layer}_{period}", reader.grid.crs
+        classes = classes_of(layer, output.colours)
+        labels = [f"{label} dB(A)" for label in classes.labels(output.language)]
+        self._columns = {
+            "lower_db": _LOWER_DB,
+            "upper_db": _UPPER_DB,
+            "label": np.array(labels, object),
+            "colour": np.array(classes.colours, object),
+        }
+        self._polygons: list[shapely.Polygon] = []
+        self._numbers: list[int] = []
+        self._points = self._written = 0
+
+    def add(self, number: int, polygons: np.ndarray) -> None:
+        self._polygons.extend(polygons)
+        self._numbers += [number] * len(polygons)
+        self._points += shapely.get_num_coordinates(polygons).sum()
+        if self._points > _BATCH_POINTS:
+            self._flush()
+
+    def finish(self) -> None:
+        self._flush()
+        # GDAL does not report every failed commit.
+        if pyogrio.read_info(self._path, layer=self._name)["features"] != self._written:
+            raise self._failure("polygons were lost")
+
+    def _flush(self) -> None:
+        polygons = shapely.orient_polygons(np.array(self._polygons, object))
+        columns = {name: column[self._numbers] for name, column in self._columns.items()}
+        columns["area_m2"] = shapely.area(polygons)
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "'crs' was not provided")
+                pyogrio.raw.write(
+                    str(self._path),
+                    shapely.to_wkb(polygons),
+                    list(columns.values()),
+                    list(columns),
+                    layer=self._name,
+                    driver="GPKG",
+                    geometry_type="Polygon",
+                    crs=self._crs,
+                    append=self._written > 0,
+                    dataset_options={"VERSION": "1.2"},  # older QGIS warns of later ones
+                )
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+            raise self._failure(str(error)) from error
+        self._written += len(polygons)
+        self._polygons, self._numbers, self._points = [], [], 0
+
+    def _failure(self, cause: str) -> OSError:
+        path = self._path.with_name(CONTOUR_FILE)
+        return OSError(errno.EIO, f"{cause}; is the disk full?", str(path))

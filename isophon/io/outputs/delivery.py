@@ -1,0 +1,153 @@
+"""Everything that a finished map leaves in its folder, except run.json."""
+
+import contextlib
+import logging
+import re
+import warnings
+from importlib.util import find_spec
+from pathlib import Path
+
+from rasterio.errors import NotGeoreferencedWarning
+
+from isophon.engine.grid import Grid
+from isophon.engine.result import LAYERS, MapReader
+from isophon.engine.settings.output import OutputSettings
+from isophon.errors import InputError
+from isophon.io.outputs.backdrop import BACKDROP_FILE, save_backdrop
+from isophon.io.outputs.cog import statistics_of_gdal
+from isophon.io.outputs.contours import AREA_FILE, CONTOUR_FILE, write_contours
+from isophon.io.outputs.geotiff import CLASSIFIED_FOLDER, MAX_THREADS, file_names, write_layer
+from isophon.io.outputs.netcdf import NETCDF_FILE, write_netcdf
+from isophon.io.outputs.palette import SCHEMES
+from isophon.io.outputs.reproject import ReprojectedMap, portal_grid
+from isophon.io.outputs.stac import STAC_FILE, write_stac
+from isophon.io.outputs.styles import STYLE_FOLDER, write_styles
+
+__all__ = ["check_output", "estimate_bytes", "remove_outputs", "save_backdrop", "write_outputs"]
+
+PICTURE_FILE = "map.png"
+_log = logging.getLogger("isophon")
+_PORTAL_PREFIX = "portal_"
+_LAYER_FOLDERS = (CLASSIFIED_FOLDER, STYLE_FOLDER)
+# Per cell in range and period, with overviews: a little above what real maps take.
+_EXACT_BYTES, _COMPACT_BYTES, _CLASSIFIED_BYTES, _CONTOUR_BYTES = 3.0, 0.8, 0.2, 1.0
+
+
+def check_output(output: OutputSettings, grid: Grid) -> None:
+    """Refuse, before any work, what `write_outputs` could not deliver."""
+    if "netcdf" in output.extras and find_spec("netCDF4") is None:
+        raise InputError(
+            'output.extras: "netcdf" needs the netCDF4 package; install it with '
+            '`pip install "isophon[netcdf]"`, or remove "netcdf"'
+        )
+    if output.layers and not any(LAYERS[layer].is_level for layer in output.layers):
+        for extra in {"classified", "contours"}.intersection(output.extras):
+            raise InputError(
+                f'output.extras: "{extra}" needs a level; add "level", "downwind" or "rating" to '
+                f'output.layers, or remove "{extra}"'
+            )
+    for crs in output.portal_crs:
+        portal_grid(grid, crs)
+
+
+def estimate_bytes(cells_in_range: int, layers: tuple[str, ...], output: OutputSettings) -> int:
+    """The disk space that `write_outputs` needs at its peak."""
+    floats = sum(layer != "flags" for layer in layers)
+    levels = sum(LAYERS[layer].is_level for layer in layers)
+    copies = 1 + len(output.portal_crs)
+    being_assembled = 1
+    per_cell = (_COMPACT_BYTES if output.compact else _EXACT_BYTES) * (
+        floats * (copies + ("netcdf" in output.extras)) + being_assembled
+    )
+    per_cell += _CLASSIFIED_BYTES * levels * copies * ("classified" in output.extras)
+    per_cell += _CONTOUR_BYTES * levels * ("contours" in output.extras)
+    return int(2 * cells_in_range * per_cell) + 2**20
+
+
+def write_outputs(
+    reader: MapReader, folder: Path, output: OutputSettings, threads: int = 1
+) -> list[Path]:
+    """Needs the map, the [output] settings, and what `save_backdrop` left in the folder."""
+    from isophon.io.outputs.picture import write_picture  # Matplotlib is slow to import
+
+    check_output(output, reader.grid)
+    folder.mkdir(parents=True, exist_ok=True)
+    threads = min(threads, MAX_THREADS)
+    # Rasterio mutes this with `catch_warnings`, which on threads garbles the filters for good.
+    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        extras = _write_extras(reader, folder, output, threads)
+    # The reader may draw on the folder's own GeoTIFFs, so those are replaced last.
+    files = _write_layers(reader, folder, output, threads) + extras
+    files.append(folder / PICTURE_FILE)
+    write_picture(files[-1], output, reader.layers)
+    if "stac" in output.extras:
+        files.append(write_stac(reader, folder, files, output.title))
+    return files
+
+
+def existing_outputs(folder: Path) -> list[Path]:
+    """The files in the folder that `write_outputs` may have written, going by their names."""
+    names = (PICTURE_FILE, CONTOUR_FILE, AREA_FILE, NETCDF_FILE, STAC_FILE)
+    paths = [folder / name for name in names]
+    for home in (folder, *_portal_folders(folder)):
+        paths += [home / name for layer in LAYERS for name in _layer_files(layer)]
+    return [path for path in paths if path.is_file()]
+
+
+def remove_outputs(folder: Path) -> None:
+    """Delete the files that isophon names as its own, and no others."""
+    (folder / BACKDROP_FILE).unlink(missing_ok=True)
+    for path in existing_outputs(folder):
+        path.unlink()
+        statistics_of_gdal(path).unlink(missing_ok=True)
+    portals = _portal_folders(folder)
+    inner = [home / name for home in (folder, *portals) for name in _LAYER_FOLDERS]
+    for path in (*inner, *portals):
+        with contextlib.suppress(OSError):
+            path.rmdir()  # only if it is empty
+
+
+def _portal_folders(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob(f"{_PORTAL_PREFIX}*_*") if path.is_dir())
+
+
+def _write_extras(
+    reader: MapReader, folder: Path, output: OutputSettings, threads: int
+) -> list[Path]:
+    files = []
+    if "contours" in output.extras:
+        _log.info("Tracing the contour bands ...")
+        files += write_contours(reader, folder, output, threads)
+    if "netcdf" in output.extras:
+        _log.info("Writing %s ...", NETCDF_FILE)
+        files.append(write_netcdf(reader, folder, output.title, output.compact))
+    copies = [ReprojectedMap(reader, crs) for crs in output.portal_crs]
+    for code, copy in {str(copy.grid.crs): copy for copy in copies}.items():
+        _log.info("Resampling to %s ...", code)
+        name = _PORTAL_PREFIX + re.sub(r"\W", "_", code.lower())
+        files += _write_layers(copy, folder / name, output, threads)
+    return files
+
+
+def _write_layers(
+    reader: MapReader, folder: Path, output: OutputSettings, threads: int
+) -> list[Path]:
+    files = []
+    for layer in reader.layers:
+        classified = "classified" in output.extras
+        files += write_layer(
+            reader, layer, folder, compact=output.compact, classified=classified, threads=threads
+        )
+        if "styles" in output.extras and layer != "flags":
+            files += write_styles(folder, layer, output)
+    return files
+
+
+def _layer_files(layer: str) -> list[str]:
+    stems = [name.removesuffix(".tif") for name in file_names(layer)]
+    styles = [layer, *(f"{layer}_{scheme}" for scheme in SCHEMES)]
+    return [
+        *(f"{stem}.{suffix}" for stem in stems for suffix in ("tif", "qml")),
+        *(f"{CLASSIFIED_FOLDER}/{stem}_{scheme}.tif" for stem in stems for scheme in SCHEMES),
+        *(f"{STYLE_FOLDER}/{style}.{suffix}" for style in styles for suffix in ("qml", "sld")),
+    ]

@@ -1,0 +1,87 @@
+"""All layers in one NetCDF-4 file that follows the CF conventions."""
+
+import errno
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyproj
+
+from isophon import __version__
+from isophon.engine.grid import Grid
+from isophon.engine.result import LAYERS, MapReader, blank
+from isophon.engine.sources import PERIODS
+from isophon.io.atomic import whole_file
+from isophon.io.outputs.geotiff import FLAG_MEANINGS, rounded, text_tags
+from isophon.io.outputs.palette import DEFAULT_TITLE
+
+NETCDF_FILE = "map.nc"
+_CHUNK_CELLS = 256
+
+
+def write_netcdf(reader: MapReader, folder: Path, title: str | None, compact: bool) -> Path:
+    import netCDF4
+
+    path = folder / NETCDF_FILE
+    try:
+        with whole_file(path) as partial, netCDF4.Dataset(partial, "w") as file:
+            heading = {
+                "Conventions": "CF-1.8",
+                "title": title or DEFAULT_TITLE,
+                "history": f"Written by isophon {__version__}",
+            }
+            file.setncatts(text_tags(reader.attrs) | heading)
+            _write_axes(file, reader.grid)
+            for layer in reader.layers:
+                _write_layer(file, reader, layer, compact)
+    except RuntimeError as error:  # HDF5 does not pass on the cause
+        raise OSError(errno.EIO, f"{error}; is the disk full?", str(path)) from error
+    return path
+
+
+def _write_axes(file: Any, grid: Grid) -> None:
+    file.createDimension("period", len(PERIODS))
+    # As characters it is a label; CF allows only numbers in a coordinate of one dimension.
+    file.createDimension("characters", max(map(len, PERIODS)))
+    period = file.createVariable("period", "S1", ("period", "characters"))
+    period._Encoding = "ascii"
+    period[:] = np.array(PERIODS, "S")
+    period.long_name = "period of the day"
+    for name, centres in (("y", grid.y), ("x", grid.x)):
+        file.createDimension(name, len(centres))
+        axis = file.createVariable(name, "f8", name)
+        axis[:] = centres
+        axis.setncatts(
+            {"standard_name": f"projection_{name}_coordinate", "units": "m", "axis": name.upper()}
+        )
+    if grid.crs:
+        placement = {"GeoTransform": " ".join(map(str, grid.transform.to_gdal()))}
+        file.createVariable("spatial_ref", "i4").setncatts(pyproj.CRS(grid.crs).to_cf() | placement)
+
+
+def _write_layer(file: Any, reader: MapReader, layer: str, compact: bool) -> None:
+    grid, info = reader.grid, LAYERS[layer]
+    chunks = tuple(min(cells, _CHUNK_CELLS) for cells in grid.shape)
+    packing = {"compression": "zlib", "complevel": 1, "shuffle": not compact}
+    if layer == "flags":
+        variable = file.createVariable(
+            layer, "i1", ("y", "x"), chunksizes=chunks, fill_value=False, **packing
+        )
+        variable.long_name = info.description
+        variable.flag_masks = np.array(list(FLAG_MEANINGS), np.int8)
+        variable.flag_meanings = " ".join(FLAG_MEANINGS.values())
+    else:
+        variable = file.createVariable(
+            layer, "f4", ("period", "y", "x"), chunksizes=(1, *chunks), fill_value=np.nan, **packing
+        )
+        variable.long_name = info.description + (", A-weighted" if info.is_level else "")
+        variable.units = "dB"  # CF does not know dB(A)
+    if grid.crs:
+        variable.grid_mapping = "spatial_ref"
+    variable.set_var_chunk_cache(size=2**20)
+    for window in grid.tiles(4 * _CHUNK_CELLS):
+        values = reader.read(layer, window)
+        if layer == "flags":
+            variable[grid.slices(window)] = blank(layer, window) if values is None else values
+        elif values is not None:
+            variable[:, *grid.slices(window)] = rounded(values) if compact else values

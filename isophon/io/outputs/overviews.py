@@ -1,0 +1,198 @@
+"""One pass over a layer that yields its blocks and those of all its overviews.
+
+An overview cell is the mean of the map cells under it that hold a value: in energy for levels,
+arithmetic for other layers, and a bitwise OR for flags. Sums and counts are carried up, so it is
+not a mean of means. The pass follows a quadtree, so memory does not depend on the map's size.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from isophon.engine.grid import Grid
+from isophon.engine.result import LAYERS, Flag, MapReader
+from isophon.io.outputs.cog import Layout
+
+_CHUNK_LEVEL = 2  # a thread takes 4 x 4 blocks at a time
+_NEPER_PER_DB = math.log(10) / 10
+_FLOAT32_ENERGY_DB = 300
+
+BlockSink = Callable[[int, int, int, np.ndarray], None]
+"""Takes level, block row, block column and values (period, row, col), from any thread.
+
+Where day and night are equal, and for flags, the period axis has length 1.
+"""
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class _Sums:
+    total: np.ndarray
+    count: np.ndarray | None
+    """None for flags."""
+
+
+def in_order(
+    work: Callable[[_Item], _Result], items: Iterable[_Item], threads: int
+) -> Iterator[_Result]:
+    """`map` on threads, never far ahead of its consumer."""
+    if threads <= 1:
+        yield from map(work, items)
+        return
+    pending: deque[Future[_Result]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            for item in items:
+                pending.append(pool.submit(work, item))
+                if len(pending) > 2 * threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def distinct_periods(values: np.ndarray) -> np.ndarray:
+    """Drop the night of (period, row, col) float32 where it has the same bits as the day."""
+    bits = values.view(np.uint32)
+    return values[:1] if values.strides[0] == 0 or np.array_equal(bits[0], bits[-1]) else values
+
+
+def energy_of(level_db: np.ndarray) -> np.ndarray:
+    """In float32 where that has the range. NaN stays NaN."""
+    lowest, highest = np.fmin.reduce(level_db, axis=None), np.fmax.reduce(level_db, axis=None)
+    if lowest < -_FLOAT32_ENERGY_DB or highest > _FLOAT32_ENERGY_DB:
+        level_db = level_db.astype(np.float64)
+    return np.exp(level_db * _NEPER_PER_DB)
+
+
+def level_of(energy: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return (np.log(energy) / _NEPER_PER_DB).astype(np.float32, copy=False)
+
+
+def walk_blocks(
+    reader: MapReader, layer: str, layout: Layout, sink: BlockSink, threads: int
+) -> None:
+    """Hand every block to the sink, except those where no source is in range."""
+    _Walk(reader, layer, layout, sink).run(threads)
+
+
+@dataclass(frozen=True)
+class _Walk:
+    reader: MapReader
+    layer: str
+    layout: Layout
+    sink: BlockSink
+
+    def run(self, threads: int) -> None:
+        spans = math.ceil(max(self.layout.grid.shape) / self.layout.block_cells)
+        root = max((spans - 1).bit_length(), len(self.layout.shapes) - 1, _CHUNK_LEVEL)
+        chunks = in_order(self._chunk, self._chunks_under(root, 0, 0), threads)
+        try:
+            self._gather(root, 0, 0, chunks)
+        finally:
+            chunks.close()  # type: ignore[attr-defined]
+
+    def _window(self, level: int, row: int, col: int) -> Grid:
+        """The map cells under a block."""
+        grid, span = self.layout.grid, self.layout.block_cells << level
+        top, left = grid.first_row + row * span, grid.first_col + col * span
+        return grid.intersection(grid.window(top, left, span, span))
+
+    def _children(self, level: int, row: int, col: int) -> list[tuple[int, int]]:
+        quarters = [(2 * row + down, 2 * col + right) for down in (0, 1) for right in (0, 1)]
+        return [quarter for quarter in quarters if self._window(level - 1, *quarter).size]
+
+    def _chunks_under(self, level: int, row: int, col: int) -> Iterator[tuple[int, int]]:
+        if level == _CHUNK_LEVEL:
+            yield row, col
+            return
+        for child in self._children(level, row, col):
+            yield from self._chunks_under(level - 1, *child)
+
+    def _gather(
+        self, level: int, row: int, col: int, chunks: Iterator[_Sums | None]
+    ) -> _Sums | None:
+        """Emit this block and those under it; return its share of the next level's block."""
+        if level == _CHUNK_LEVEL:
+            return next(chunks)
+        children = self._children(level, row, col)
+        quarters = {child: self._gather(level - 1, *child, chunks) for child in children}
+        return self._join(level, row, col, quarters)
+
+    def _chunk(self, block: tuple[int, int]) -> _Sums | None:
+        window = self._window(_CHUNK_LEVEL, *block)
+        values = self.reader.read(self.layer, window)
+        return None if values is None else self._within(_CHUNK_LEVEL, *block, window, values)
+
+    def _within(
+        self, level: int, row: int, col: int, chunk: Grid, values: np.ndarray
+    ) -> _Sums | None:
+        """As `_gather`, from the values of a chunk."""
+        if level == 0:
+            return self._leaf(row, col, values[..., *chunk.slices(self._window(0, row, col))])
+        children = self._children(level, row, col)
+        quarters = {child: self._within(level - 1, *child, chunk, values) for child in children}
+        return self._join(level, row, col, quarters)
+
+    def _leaf(self, row: int, col: int, values: np.ndarray) -> _Sums | None:
+        if self.layer == "flags":
+            self.sink(0, row, col, values[np.newaxis])
+            return _halved(_Sums(values[np.newaxis], None))
+        values = np.ascontiguousarray(distinct_periods(values.astype(np.float32, copy=False)))
+        missing = np.isnan(values)
+        if missing.all():
+            return None
+        self.sink(0, row, col, values)
+        total = energy_of(values) if LAYERS[self.layer].is_level else values.copy()
+        total[missing] = 0
+        return _halved(_Sums(total, (~missing).view(np.uint8)))
+
+    def _join(
+        self, level: int, row: int, col: int, quarters: dict[tuple[int, int], _Sums | None]
+    ) -> _Sums | None:
+        present = {at: sums for at, sums in quarters.items() if sums is not None}
+        if not present or level >= len(self.layout.shapes):
+            return None
+        periods = max(len(sums.total) for sums in present.values())
+        shape = (periods, *(-(-cells >> level) for cells in self._window(level, row, col).shape))
+        dtype = np.result_type(*(sums.total for sums in present.values()))
+        if self.layer == "flags":
+            total, count = np.full(shape, Flag.NO_SOURCE_IN_RANGE, dtype), None
+        else:
+            total, count = np.zeros(shape, dtype), np.zeros(shape, np.float32)
+        half = self.layout.block_cells // 2
+        for (child_row, child_col), sums in present.items():
+            top, left = child_row % 2 * half, child_col % 2 * half
+            total[:, top : top + half, left : left + half] = sums.total
+            if count is not None:
+                count[:, top : top + half, left : left + half] = sums.count
+        if count is None:
+            self.sink(level, row, col, total)
+        else:
+            with np.errstate(invalid="ignore"):
+                mean = total / count
+            self.sink(level, row, col, level_of(mean) if LAYERS[self.layer].is_level else mean)
+        return _halved(_Sums(total, count))
+
+
+def _halved(sums: _Sums) -> _Sums:
+    if sums.count is None:
+        return _Sums(_two_by_two(sums.total, np.bitwise_or), None)
+    return _Sums(_two_by_two(sums.total, np.add), _two_by_two(sums.count, np.add))
+
+
+def _two_by_two(values: np.ndarray, combine: np.ufunc) -> np.ndarray:
+    _, rows, cols = values.shape
+    if rows % 2 or cols % 2:
+        values = np.pad(values, ((0, 0), (0, rows % 2), (0, cols % 2)))
+    values = combine(values[:, ::2], values[:, 1::2])
+    return combine(values[:, :, ::2], values[:, :, 1::2])

@@ -1,0 +1,291 @@
+"""map.png: day and night side by side, drawn from the GeoTIFFs in a run folder."""
+
+import math
+import textwrap
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import contourpy
+import matplotlib.style
+import numpy as np
+import pyproj
+import rasterio
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, Polygon, Rectangle
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Affine2D
+from PIL import Image
+
+from isophon import __version__
+from isophon.engine.grid import Bounds, Grid
+from isophon.engine.north import convergence_deg
+from isophon.engine.result import LAYERS
+from isophon.engine.settings.output import OutputSettings
+from isophon.engine.sources import PERIODS
+from isophon.errors import InputError
+from isophon.io.atomic import whole_file
+from isophon.io.outputs.backdrop import Backdrop, load_backdrop
+from isophon.io.outputs.contour_bands import spread_into_gaps
+from isophon.io.outputs.geotiff import file_names, grid_of_file
+from isophon.io.outputs.palette import classes_of, layer_title, period_title, printable
+from isophon.io.outputs.picture_site import draw_site
+
+_DPI = 170
+_PREFERRED_LAYERS = ("level", "rating", "downwind", "forest", "cmet", "sigma", "flags")
+_STYLE: Any = ["default", {"font.size": 9, "text.parse_math": False, "hatch.linewidth": 0.45}]
+_LEFT_IN, _GAP_IN, _LEGEND_IN, _BOTTOM_IN, _TITLE_LINE_IN = 0.5, 0.2, 1.85, 0.75, 0.27
+_LEGEND_HEIGHT_IN = 4.2
+_MAX_SOURCES_WITH_LINES = 300
+_QUIET_LINES: dict[int, dict[str, Any]] = {
+    30: {"color": "#1F5F8B", "lw": 0.7},
+    25: {"color": "#1F5F8B", "lw": 0.5, "ls": (0, (4, 2))},
+}
+_WORDS = {
+    "en": {
+        "cells": "Grid {:g} m",
+        "height": "receivers {:g} m above ground",
+        "local": "local coordinates in m",
+        "no value": "no value",
+    },
+    "de": {
+        "cells": "Raster {:g} m",
+        "height": "Immissionshöhe {:g} m über Grund",
+        "local": "lokale Koordinaten in m",
+        "no value": "kein Wert",
+    },
+}
+
+
+def write_picture(path: Path, output: OutputSettings, layers: tuple[str, ...]) -> None:
+    with whole_file(path) as partial, warnings.catch_warnings(), matplotlib.style.context(_STYLE):
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = map_figure(path.parent, output, layers)
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        image.save(partial, format="png", compress_level=3, dpi=(_DPI, _DPI))
+
+
+def map_figure(
+    folder: Path, output: OutputSettings, layers: tuple[str, ...] = _PREFERRED_LAYERS
+) -> Figure:
+    """The most telling of these layers that the folder holds, over its backdrop."""
+    layers = tuple(name for name in layers if (folder / file_names(name)[0]).is_file())
+    if not layers:
+        raise InputError(f"{folder} holds no map; give the folder that `isophon run` wrote")
+    layer = min(layers, key=_PREFERRED_LAYERS.index)
+    paths = [folder / name for name in file_names(layer)]
+    grid, backdrop, language = grid_of_file(paths[0]), load_backdrop(folder), output.language
+    title = textwrap.wrap(printable(output.title or layer_title(layer, language)), 85)
+    built_up = layer != "flags" and len(backdrop.buildings) > 0
+    page = _Page.around(grid.bounds, max(len(title), 1))
+
+    with matplotlib.style.context(_STYLE):
+        figure = Figure(figsize=page.size_in, dpi=_DPI, facecolor="white")
+        gaps, lines = False, dict[int, Artist]()
+        for index, period in enumerate(PERIODS):
+            axes = figure.add_axes(page.panel(index), facecolor="white")
+            values = _resampled(paths[index % len(paths)], page.pixels(grid), built_up)
+            pixels = _coloured(values, layer, output)
+            gaps |= not pixels[..., 3].all()
+            west, south, east, north = grid.bounds
+            axes.imshow(
+                pixels, extent=(west, east, south, north), interpolation="nearest", aspect="auto"
+            )
+            _frame(axes, page.view, with_northings=page.stacked or index == 0)
+            axes.set_title(period_title(period, language), loc="left", y=1, fontweight="bold")
+            if LAYERS[layer].is_level and len(backdrop.source_ids) <= _MAX_SOURCES_WITH_LINES:
+                lines |= _quiet_lines(axes, values, grid)
+            symbols = draw_site(axes, backdrop, language)
+            _scale_bar(axes, page)
+        _legend(figure, page, layer, output, [*lines.values(), *symbols], gaps)
+        _north_arrow(figure, page, grid)
+        inches = figure.dpi_scale_trans
+        heading = {"fontsize": 14, "fontweight": "bold", "va": "top", "transform": inches}
+        figure.text(_LEFT_IN, page.size_in[1] - 0.15, "\n".join(title), **heading)  # type: ignore[arg-type]
+        caption = _caption(grid, backdrop, layer if output.title else None, language)
+        figure.text(_LEFT_IN, 0.12, caption, color="0.3", fontsize=8, transform=inches)
+    return figure
+
+
+@dataclass(frozen=True)
+class _Page:
+    """Where things lie on the sheet, in inches."""
+
+    view: Bounds
+    panel_in: tuple[float, float]
+    stacked: bool
+    title_lines: int
+
+    @classmethod
+    def around(cls, bounds: Bounds, title_lines: int) -> "_Page":
+        west, south, east, north = bounds
+        # A strip of a map gets margins, so that the frame keeps room for its labels.
+        width = max(east - west, (north - south) / 2)
+        height = max(north - south, width / 5)
+        x, y = (west + east) / 2, (south + north) / 2
+        view = (x - width / 2, y - height / 2, x + width / 2, y + height / 2)
+        stacked = height < 0.6 * width
+        panel_width = 9.0 if stacked else max(5.0, _LEGEND_HEIGHT_IN * width / height)
+        return cls(view, (panel_width, panel_width * height / width), stacked, title_lines)
+
+    @property
+    def top_in(self) -> float:
+        """The upper edge of the first panel."""
+        height = 2 * self.panel_in[1] + 3 * _GAP_IN if self.stacked else self.panel_in[1]
+        return _BOTTOM_IN + max(height, _LEGEND_HEIGHT_IN)
+
+    @property
+    def size_in(self) -> tuple[float, float]:
+        width = self.panel_in[0] if self.stacked else 2 * self.panel_in[0] + _GAP_IN
+        return _LEFT_IN + width + _LEGEND_IN, self.top_in + 0.5 + self.title_lines * _TITLE_LINE_IN
+
+    @property
+    def inch_m(self) -> float:
+        return (self.view[2] - self.view[0]) / self.panel_in[0]
+
+    def panel(self, index: int) -> tuple[float, float, float, float]:
+        (width, height), (sheet_width, sheet_height) = self.panel_in, self.size_in
+        left = _LEFT_IN + (0 if self.stacked else index * (width + _GAP_IN))
+        bottom = self.top_in - height - (index * (height + 3 * _GAP_IN) if self.stacked else 0)
+        return left / sheet_width, bottom / sheet_height, width / sheet_width, height / sheet_height
+
+    def pixels(self, grid: Grid) -> tuple[int, int]:
+        """The map's width and height on the sheet."""
+        per_cell = grid.resolution_m / self.inch_m * _DPI
+        return max(round(grid.cols * per_cell), 1), max(round(grid.rows * per_cell), 1)
+
+
+def _resampled(path: Path, size: tuple[int, int], built_up: bool) -> np.ndarray:
+    """Values are interpolated before they are classified, so coarse grids get smooth limits."""
+    with rasterio.open(path) as file:
+        factors = [factor for factor in file.overviews(1) if file.width / factor >= 0.7 * size[0]]
+    with rasterio.open(path, overview_level=len(factors) - 1 if factors else None) as file:
+        values = file.read(1)
+    # The corners of cells inside a building would stick out from under it as white specks.
+    cells = Image.fromarray(spread_into_gaps(values) if built_up else values)
+    nearest = np.asarray(cells.resize(size, Image.Resampling.NEAREST))
+    if nearest.dtype.kind != "f":
+        return nearest
+    smooth = np.asarray(cells.resize(size, Image.Resampling.BILINEAR))
+    return np.where(np.isfinite(smooth), smooth, nearest)
+
+
+def _coloured(values: np.ndarray, layer: str, output: OutputSettings) -> np.ndarray:
+    classes = classes_of(layer, output.colours)
+    return classes.rgba.take(classes.classify(values), axis=0)
+
+
+def _quiet_lines(axes: Axes, level_db: np.ndarray, grid: Grid) -> dict[int, Artist]:
+    """Isophones inside the lowest class, which often fills most of a map; and their legend."""
+    if min(level_db.shape) < 2:
+        return {}
+    west, south, east, north = grid.bounds
+    rows, cols = level_db.shape
+    x = west + (np.arange(cols) + 0.5) * (east - west) / cols
+    y = north - (np.arange(rows) + 0.5) * (north - south) / rows
+    contours = contourpy.contour_generator(x, y, level_db, line_type="ChunkCombinedNan")
+    legend: dict[int, Artist] = {}
+    for limit_db, style in _QUIET_LINES.items():
+        points: Any = contours.lines(limit_db)[0][0]
+        if points is not None:
+            (legend[limit_db],) = axes.plot(
+                *points.T, label=f"{limit_db} dB(A)", zorder=0.5, **style
+            )
+    return legend
+
+
+def _frame(axes: Axes, view: Bounds, with_northings: bool) -> None:
+    west, south, east, north = view
+    width_in, height_in = np.divide(axes.bbox.size, _DPI)
+    for axis, low, high, length_in in (
+        (axes.xaxis, west, east, width_in),
+        (axes.yaxis, south, north, height_in),
+    ):
+        locator = MaxNLocator(max(int(length_in / 0.85), 2), steps=[1, 2, 2.5, 5, 10])
+        margin = 0.25 * (high - low) / length_in
+        ticks = [t for t in locator.tick_values(low, high) if low + margin <= t <= high - margin]
+        axis.set_ticks(ticks, [f"{round(tick, 6) + 0:,.10g}".replace(",", " ") for tick in ticks])
+    axes.set(xlim=(west, east), ylim=(south, north), autoscale_on=False)
+    axes.tick_params(labelsize=7.5, length=3, labelleft=with_northings)
+    for label in axes.get_yticklabels():
+        label.set(rotation=90, va="center")
+
+
+def _scale_bar(axes: Axes, page: _Page) -> None:
+    longest_m = 1.5 * page.inch_m
+    decade = 10.0 ** math.floor(math.log10(longest_m))
+    length_m = max(step * decade for step in (1, 2, 5) if step * decade <= longest_m * 1.000001)
+    length_in = length_m / page.inch_m
+    inches = Affine2D().scale(*1 / np.array(page.panel_in)) + axes.transAxes
+    on_top = {"transform": inches, "zorder": 10}
+    plate = Rectangle((0.08, 0.08), length_in + 0.42, 0.34, fc="white", lw=0, alpha=0.85, **on_top)  # type: ignore[arg-type]
+    axes.add_artist(plate)
+    for half, colour in enumerate(("black", "white")):
+        corner = (0.2 + half * length_in / 2, 0.15)
+        axes.add_artist(Rectangle(corner, length_in / 2, 0.06, fc=colour, ec="k", lw=0.6, **on_top))  # type: ignore[arg-type]
+    end = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
+    for x, text in ((0.2, "0"), (0.2 + length_in, end)):
+        axes.text(x, 0.26, text, ha="center", fontsize=7.5, **on_top)  # type: ignore[arg-type]
+
+
+def _north_arrow(figure: Figure, page: _Page, grid: Grid) -> None:
+    """True north at the map's centre, which is not quite up on most grids."""
+    west, south, east, north = grid.bounds
+    centre = np.array([(west + east) / 2]), np.array([(south + north) / 2])
+    turn_deg = float(np.ravel(convergence_deg(grid.crs, *centre))[0])
+    place = Affine2D().rotate_deg(turn_deg)
+    place.translate(page.size_in[0] - _LEGEND_IN + 0.42, page.top_in - 0.42)
+    turned = place + figure.dpi_scale_trans
+    for side, colour in ((-0.11, "black"), (0.11, "white")):
+        corners = [(0, 0.22), (side, -0.2), (0, -0.1)]
+        figure.add_artist(Polygon(corners, fc=colour, ec="black", lw=0.7, transform=turned))
+    figure.text(0, 0.28, "N", ha="center", fontweight="bold", transform=turned)
+
+
+def _legend(
+    figure: Figure,
+    page: _Page,
+    layer: str,
+    output: OutputSettings,
+    symbols: list[Artist],
+    gaps: bool,
+) -> None:
+    words = _WORDS[output.language]
+    classes = classes_of(layer, output.colours)
+    swatches = list(zip(classes.colours, classes.labels(output.language), strict=True))
+    if gaps and layer != "flags":
+        swatches.append(("white", words["no value"]))
+    figure.legend(
+        handles=[
+            Patch(fc=colour, ec="0.3", lw=0.4, label=textwrap.fill(label, 17))
+            for colour, label in swatches
+        ]
+        + ([Patch(visible=False, label=" "), *symbols] if symbols else []),
+        title=None if layer == "flags" else LAYERS[layer].units,
+        title_fontproperties={"weight": "bold"},
+        alignment="left",
+        loc="upper left",
+        bbox_to_anchor=(page.size_in[0] - _LEGEND_IN + 0.12, page.top_in - 0.7),
+        bbox_transform=figure.dpi_scale_trans,
+        frameon=False,
+        labelspacing=0.25,
+        handleheight=1.2,
+    )
+
+
+def _caption(grid: Grid, backdrop: Backdrop, layer: str | None, language: str) -> str:
+    words = _WORDS[language]
+    facts = [layer_title(layer, language)] if layer else []
+    facts += ["ISO 9613-2", words["cells"].format(grid.resolution_m)]
+    if backdrop.receiver_height_m is not None:
+        facts.append(words["height"].format(backdrop.receiver_height_m))
+    if language == "de":
+        facts = [fact.replace(".", ",") for fact in facts]
+    facts.append(printable(pyproj.CRS(grid.crs).name) if grid.crs else words["local"])
+    return "  ·  ".join([*facts, f"isophon {__version__}"])

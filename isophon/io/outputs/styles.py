@@ -1,0 +1,79 @@
+"""QGIS (QML) and OGC (SLD) styles that colour the float GeoTIFFs by class."""
+
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+
+from isophon.engine.result import LAYERS
+from isophon.engine.settings.output import OutputSettings
+from isophon.io.atomic import whole_file
+from isophon.io.outputs.geotiff import file_names
+from isophon.io.outputs.palette import SCHEMES, Classes, classes_of, layer_title, printable
+
+STYLE_FOLDER = "styles"
+_BEYOND_ANY_LEVEL_DB = 100_000
+_NUDGE_DB = 1e-5  # more than a step of float32 at 80 dB
+
+
+def write_styles(folder: Path, layer: str, output: OutputSettings) -> list[Path]:
+    """Every scheme under styles/, and the chosen one beside each GeoTIFF, where QGIS finds it."""
+    info, files = LAYERS[layer], {}
+    title = " – ".join(filter(None, [output.title, layer_title(layer, output.language)]))
+    for scheme in SCHEMES if info.is_level else [output.colours]:
+        classes = classes_of(layer, scheme)
+        labels = [f"{label} {info.units}" for label in classes.labels(output.language)]
+        stem = folder / STYLE_FOLDER / (f"{layer}_{scheme}" if info.is_level else layer)
+        files[stem.with_suffix(".sld")] = _sld(layer, title, classes, labels)
+        files[stem.with_suffix(".qml")] = qml = _qml(classes, labels)
+        if scheme == output.colours:
+            files |= {(folder / name).with_suffix(".qml"): qml for name in file_names(layer)}
+    (folder / STYLE_FOLDER).mkdir(exist_ok=True)
+    for path, root in files.items():
+        indent(root)
+        with whole_file(path) as partial:
+            partial.write_bytes(tostring(root, "utf-8", xml_declaration=True) + b"\n")
+    return list(files)
+
+
+def _qml(classes: Classes, labels: list[str]) -> Element:
+    """A discrete ramp: an item colours the values up to and including its own."""
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology")
+    renderer = SubElement(
+        SubElement(root, "pipe"),
+        "rasterrenderer",
+        type="singlebandpseudocolor",
+        band="1",
+        opacity="1",
+        alphaBand="-1",
+        classificationMin=f"{classes.breaks[0]:g}",
+        classificationMax=f"{classes.breaks[-1]:g}",
+    )
+    ramp = SubElement(
+        SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="DISCRETE", clip="0"
+    )
+    for limit, colour, label in zip(
+        (*classes.breaks, np.inf), classes.colours, labels, strict=True
+    ):
+        SubElement(ramp, "item", value=f"{limit:g}", color=colour, alpha="255", label=label)
+    return root
+
+
+def _sld(layer: str, title: str, classes: Classes, labels: list[str]) -> Element:
+    root = Element("StyledLayerDescriptor", version="1.0.0", xmlns="http://www.opengis.net/sld")
+    named = SubElement(root, "NamedLayer")
+    SubElement(named, "Name").text = layer
+    style = SubElement(named, "UserStyle")
+    SubElement(style, "Name").text = layer
+    SubElement(style, "Title").text = printable(title)
+    rule = SubElement(SubElement(style, "FeatureTypeStyle"), "Rule")
+    colour_map = SubElement(SubElement(rule, "RasterSymbolizer"), "ColorMap", type="intervals")
+    # GeoServer colours the values below an entry, MapServer those above it, so a class has an
+    # entry at each end. Both exclude an upper end, which therefore lies just above the break.
+    lows = (-_BEYOND_ANY_LEVEL_DB, *(limit + 2 * _NUDGE_DB for limit in classes.breaks))
+    highs = (*(limit + _NUDGE_DB for limit in classes.breaks), _BEYOND_ANY_LEVEL_DB)
+    for low, high, colour, label in zip(lows, highs, classes.colours, labels, strict=True):
+        for quantity in (low, high):
+            text = f"{quantity:.6f}"
+            SubElement(colour_map, "ColorMapEntry", color=colour, quantity=text, label=label)
+    return root

@@ -1,0 +1,213 @@
+"""`isophon run`: a scenario's tiles into a run folder, by threads, a shard or a Dask cluster."""
+
+import contextlib
+import functools
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from isophon.engine.cautions import source_warnings
+from isophon.engine.cutoff import Cutoff, estimate_cutoff
+from isophon.engine.grid import Grid
+from isophon.engine.mapper import Mapper
+from isophon.engine.scenario import Scenario
+from isophon.engine.scheduling.cluster import cluster_threads, on_cluster
+from isophon.engine.scheduling.forecast import (
+    Forecast,
+    forecast,
+    tile_file_bytes,
+    tile_memory_bytes,
+)
+from isophon.engine.scheduling.machine import default_threads, memory_bytes, peak_memory_bytes
+from isophon.engine.scheduling.pool import in_threads
+from isophon.engine.scheduling.tiling import Shard, default_tile_size, plan_tiles
+from isophon.errors import InputError, warn
+from isophon.io.outputs.backdrop import BACKDROP_FILE
+from isophon.io.outputs.delivery import check_output, save_backdrop
+from isophon.io.runs.disk import byte_size, check_disk, resumable
+from isophon.io.runs.merge import finish, is_finished, output_bytes, stored_output_bytes
+from isophon.io.runs.run_folder import Plan, RunFolder, shard_note
+from isophon.io.runs.run_record import describe
+from isophon.io.runs.run_setup import nearest_folder, plan_to_resume, set_up
+from isophon.io.runs.stopwatch import Stopwatch
+from isophon.io.runs.tile_file import encode_tile
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Progress = Callable[[int, int, float], None]
+"""Told the tiles done, the tiles to do in all, and the share of the work done."""
+
+_log = logging.getLogger("isophon")
+_TILES_PER_WORKER = 4
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    threads: int | None = None
+    tile_size: int | None = None
+    overwrite: bool = False
+    shard: Shard | None = None
+    client: "Client | None" = None
+
+
+class Run:
+    """Making one checks all that can be checked, and writes nothing."""
+
+    def __init__(self, scenario: Scenario, out: Path, options: RunOptions) -> None:
+        self._scenario, self._options = scenario, options
+        self._folder = RunFolder(out)
+        self.threads = options.threads or default_threads()
+        tile_size = options.tile_size or default_tile_size(
+            scenario.grid, self._workers(), _TILES_PER_WORKER
+        )
+        check_output(scenario.settings.output, scenario.grid)
+        description = describe(scenario)
+        for message in source_warnings(scenario, is_map=True):
+            description["warnings"].append(message)
+            warn(message)
+        found = plan_to_resume(
+            self._folder, description, overwrite=options.overwrite, sharded=bool(options.shard)
+        )
+        self._resumes = found is not None
+        self._mapper = Mapper(scenario)
+        tiling = found.tiling if found else plan_tiles(self._mapper, scenario.grid, tile_size)
+        self.plan = Plan(description, tiling)
+        self._check_memory()
+
+    def forecast(self) -> Forecast:
+        """For the tiles that are still to do, from timing a few."""
+        tiles = self.tiles_to_do()
+        with_outputs = self._options.shard is None
+        return forecast(
+            self._scenario, self._mapper, self.plan.tiling, tiles, self.threads, with_outputs
+        )
+
+    def cutoff(self) -> Cutoff | None:
+        return estimate_cutoff(self._scenario, self.plan.tiling)
+
+    def tiles_to_do(self) -> list[Grid]:
+        tiles = self._own_tiles()
+        if not self._resumes:
+            return tiles
+        survey = self._folder.survey(self.plan, tiles, self.threads)
+        if survey.damaged:
+            first = self._folder.tile_path(self.plan, survey.damaged[0])
+            warn(f"Damaged tiles are computed again: {len(survey.damaged)}, the first is {first}.")
+        if survey.finished:
+            _log.info("Resuming: %d of %d tiles are finished.", len(survey.finished), len(tiles))
+        return [tile for tile in tiles if tile not in survey.finished]
+
+    def disk_bytes(self) -> int:
+        """What the folder will hold at the most, with all shards' tiles and the outputs."""
+        return tile_file_bytes(self._scenario, self.plan.tiling) + output_bytes(self.plan)
+
+    def check_disk(self) -> None:
+        folder = self._folder
+        held_bytes = folder.stored_bytes() + stored_output_bytes(folder.path)
+        check_disk(nearest_folder(folder.path), self.disk_bytes(), reclaimed_bytes=held_bytes)
+
+    def execute(self, progress: Progress, watch: Stopwatch) -> None:
+        """A shard leaves the outputs to `merge`."""
+        folder, options = self._folder, self._options
+        was_finished = is_finished(folder.path, self.plan.description)
+        if was_finished and not self._resumes and not options.overwrite:
+            _log.info("%s is finished already.", folder.path)  # and its tiles have been deleted
+            return
+        if not was_finished:
+            self.check_disk()
+        with resumable():
+            self._set_up()
+            watch.lap("plan")
+            # Shard 0 has the heaviest tile, so no map can be merged without it.
+            if options.shard is None or options.shard.number == 0 or not self.plan.tiling.pairs:
+                self._prepare_merge()
+            watch.lap("prepare")
+            tiles = self.tiles_to_do()
+            self._compute(tiles, progress)
+            watch.lap("tiles")
+            if options.shard is None:
+                finish(folder, self.plan, self.threads, watch)
+            elif tiles:
+                note = {"tiles": len(tiles), "threads": self.threads, **watch.timings()}
+                note["peak_memory_bytes"] = peak_memory_bytes()
+                folder.write_note(self.plan, shard_note(options.shard), note)
+
+    def _workers(self) -> int:
+        if self._options.shard is not None:
+            return 2 * self._options.shard.total  # the same for every shard, whatever its node
+        if self._options.client is not None:
+            return max(cluster_threads(self._options.client), self.threads)
+        return max(self.threads, 2)  # one thread too needs tiles to show progress and to resume
+
+    def _check_memory(self) -> None:
+        tiling = self.plan.tiling
+        at_once = min(self.threads, len(tiling.pairs))
+        needed_bytes = at_once * tile_memory_bytes(self._scenario, tiling)
+        if self._options.client is None and needed_bytes > memory_bytes():
+            raise InputError(
+                f"{at_once} tiles of {tiling.tile_size} cells a side need about "
+                f"{byte_size(needed_bytes)} of memory, and there are {byte_size(memory_bytes())}; "
+                "give a smaller --tile-size or fewer --threads"
+            )
+
+    def _set_up(self) -> None:
+        folder, options = self._folder, self._options
+        self.plan = set_up(
+            folder, self.plan, overwrite=options.overwrite, sharded=bool(options.shard)
+        )
+        if options.tile_size not in (None, self.plan.tiling.tile_size):
+            _log.info("Keeping the folder's tile size of %d.", self.plan.tiling.tile_size)
+        if options.shard is not None:
+            name = shard_note(options.shard)
+            folder.write_note(self.plan, name, folder.read_note(self.plan, name) or {})
+
+    def _own_tiles(self) -> list[Grid]:
+        tiling, shard = self.plan.tiling, self._options.shard
+        if shard is None:
+            return tiling.heaviest_first()
+        return [tile for tile, owner in tiling.shards(shard.total).items() if owner == shard.number]
+
+    def _compute(self, tiles: list[Grid], progress: Progress) -> None:
+        if not tiles:
+            return
+        plan, client = self.plan, self._options.client
+        work = functools.partial(_encoded_tile, plan.run_id)
+
+        def store(encoded: tuple[Grid, bytes]) -> Grid:
+            self._folder.store_tile(plan, *encoded)
+            return encoded[0]
+
+        work_done, all_work = 0, sum(map(plan.tiling.work, tiles))
+        progress(0, len(tiles), 0.0)
+        with contextlib.ExitStack() as stack:
+            if client is None:
+                stored = stack.enter_context(
+                    in_threads(lambda tile: store(work(self._mapper, tile)), tiles, self.threads)
+                )
+            else:
+                encoded = on_cluster(client, self._scenario, work, tiles)
+                stored = map(store, stack.enter_context(contextlib.closing(encoded)))
+            for done, tile in enumerate(stored, 1):
+                work_done += plan.tiling.work(tile)
+                progress(done, len(tiles), work_done / all_work)
+
+    def _prepare_merge(self) -> None:
+        """`merge` has no scenario, so leave it the picture's backdrop and the cut-off estimate."""
+        folder = self._folder
+        is_first = folder.read_note(self.plan, "cutoff") is None
+        if is_first or not (folder.path / BACKDROP_FILE).exists():
+            save_backdrop(self._scenario, folder.path)
+        if is_first:
+            cutoff = self.cutoff()
+            note = {} if cutoff is None else {**asdict(cutoff), "message": str(cutoff)}
+            folder.write_note(self.plan, "cutoff", note)
+
+
+def _encoded_tile(run_id: str, mapper: Mapper, tile: Grid) -> tuple[Grid, bytes]:
+    start_s = time.thread_time()
+    result = mapper.compute(tile)
+    return tile, encode_tile(result, run_id, time.thread_time() - start_s)

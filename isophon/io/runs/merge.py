@@ -1,0 +1,167 @@
+"""From a run folder's tiles to its outputs, with nothing but the folder."""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pydantic
+
+from isophon.engine.cautions import model_warnings
+from isophon.engine.result import LAYERS
+from isophon.engine.scheduling.machine import default_threads, peak_memory_bytes
+from isophon.engine.scheduling.tiling import Shard
+from isophon.engine.settings.output import OutputSettings
+from isophon.errors import InputError, warn
+from isophon.io.outputs.delivery import check_output, estimate_bytes, write_outputs
+from isophon.io.outputs.geotiff import file_names
+from isophon.io.runs.disk import check_disk, resumable, total_bytes
+from isophon.io.runs.results import TileReader
+from isophon.io.runs.run_folder import Plan, RunFolder, Survey, shard_note
+from isophon.io.runs.run_record import RECORD_NAME, write_record
+from isophon.io.runs.run_setup import own_record
+from isophon.io.runs.stopwatch import Stopwatch
+
+_log = logging.getLogger("isophon")
+_NAMES_SHOWN = 10
+
+
+def merge_folder(path: Path, threads: int | None, watch: Stopwatch) -> None:
+    """Write the outputs of a run whose tiles are all there."""
+    folder = RunFolder(path)
+    plan = folder.read_plan()
+    if plan is None:
+        record = own_record(path)
+        if record is None or not is_finished(path, record):
+            raise InputError(
+                f"{path} holds no tiles of a run; give the --out folder of `isophon run`"
+            )
+        _log.info("%s is finished already.", path)
+        return
+    check_output(output_settings(plan), plan.tiling.grid)
+    with resumable():
+        finish(folder, plan, threads or default_threads(), watch)
+
+
+def finish(folder: RunFolder, plan: Plan, threads: int, watch: Stopwatch) -> None:
+    with folder.locked():
+        survey = folder.survey(plan, list(plan.tiling.pairs), threads)
+        if survey.missing or survey.damaged:
+            raise InputError(what_is_missing(folder, plan, survey))
+        if is_finished(folder.path, plan.description):
+            _log.info("%s is finished already.", folder.path)
+            return
+        _make_room(folder, plan)
+
+        counts: Counter[str] = Counter()
+        for facts in survey.finished.values():
+            counts.update(facts.counts)
+        warnings = _cell_warnings(plan, counts)
+        cutoff = folder.read_note(plan, "cutoff") or {}
+        for message in warnings:
+            warn(message)
+        if cutoff.get("message"):
+            _log.info("%s", cutoff["message"])
+        watch.lap("verify")
+
+        _log.info("Writing the outputs ...")
+        reader = TileReader(folder, plan, warnings)
+        outputs = write_outputs(reader, folder.path, output_settings(plan), threads)
+        watch.lap("outputs")
+        tile_cpu_s = [facts.cpu_s for facts in survey.finished.values()]
+        timings = watch.timings() | {
+            "all_tiles_cpu_s": round(sum(tile_cpu_s), 3),
+            "longest_tile_cpu_s": round(max(tile_cpu_s, default=0), 3),
+        }
+        extra = {
+            "cutoff": cutoff or None,
+            "tiles": {
+                "size": plan.tiling.tile_size,
+                "total": plan.tiling.tile_count,
+                "in_range": len(plan.tiling.pairs),
+            },
+            "shards": {str(s): folder.read_note(plan, shard_note(s)) for s in folder.shards()},
+            "threads": threads,
+            "peak_memory_bytes": peak_memory_bytes(),
+            "outputs": {p.relative_to(folder.path).as_posix(): p.stat().st_size for p in outputs},
+        }
+        write_record(
+            folder.path / RECORD_NAME,
+            plan.description,
+            command="run",
+            warnings=warnings,
+            counts=counts,
+            timings=timings,
+            extra=extra,
+        )
+
+
+def _make_room(folder: RunFolder, plan: Plan) -> None:
+    folder.remove_partial_files()
+    check_disk(folder.path, output_bytes(plan), reclaimed_bytes=stored_output_bytes(folder.path))
+    # Outputs of earlier [output] settings would otherwise stay, looking like this run's.
+    for file in (folder.path / RECORD_NAME, *recorded_outputs(folder.path)):
+        file.unlink(missing_ok=True)
+
+
+def _cell_warnings(plan: Plan, counts: Counter[str]) -> list[str]:
+    forest = plan.description["settings"]["forest"]
+    return model_warnings(forest["model"] if forest else None, counts, "cells")
+
+
+def is_finished(path: Path, description: Mapping[str, Any]) -> bool:
+    """Whether the outputs are those of this run, each with the size it was written with."""
+    record = own_record(path)
+    if record is None or record["command"] != "run":
+        return False
+    if any(record[key] != description[key] for key in ("fingerprint", "physics", "settings")):
+        return False
+    sizes = recorded_outputs(path)
+    return all(file.is_file() and file.stat().st_size == size for file, size in sizes.items())
+
+
+def recorded_outputs(path: Path) -> dict[Path, int]:
+    """The files in the folder that its `run.json` lists, with their sizes."""
+    record = own_record(path)
+    listed = record.get("outputs", {}) if record and record["command"] == "run" else {}
+    inside = (name for name in listed if (path / name).resolve().is_relative_to(path.resolve()))
+    return {path / name: listed[name] for name in inside}
+
+
+def what_is_missing(folder: RunFolder, plan: Plan, survey: Survey) -> str:
+    lacking = survey.missing + survey.damaged
+    message = f"{folder.path} lacks {len(lacking):,} of its {len(plan.tiling.pairs):,} tiles"
+    if survey.damaged:
+        names = [folder.tile_path(plan, tile).name for tile in survey.damaged]
+        more = ", ..." if len(names) > _NAMES_SHOWN else ""
+        message += f" (damaged: {', '.join(names[:_NAMES_SHOWN])}{more})"
+    if not (started := folder.shards()):
+        return f"{message}; repeat the `isophon run` command, which computes only those"
+    total = started[-1].total
+    owners = plan.tiling.shards(total)
+    numbers = sorted({owners[tile] for tile in lacking})
+    return (
+        f"{message}. Missing shards: {', '.join(str(Shard(n, total)) for n in numbers)}. "
+        "Repeat `isophon run` with each as --shard, or once without --shard"
+    )
+
+
+def output_settings(plan: Plan) -> OutputSettings:
+    try:
+        return OutputSettings.model_validate(plan.description["settings"]["output"])
+    except pydantic.ValidationError:
+        raise InputError(
+            f"the run has [output] settings of isophon {plan.description['version']} that this "
+            "release does not know; upgrade isophon"
+        ) from None
+
+
+def output_bytes(plan: Plan) -> int:
+    cells = plan.tiling.cells_in_range
+    return estimate_bytes(cells, tuple(plan.description["layers"]), output_settings(plan))
+
+
+def stored_output_bytes(path: Path) -> int:
+    """Of the GeoTIFFs that a run here would replace."""
+    return total_bytes(path / name for layer in LAYERS for name in file_names(layer))

@@ -1,0 +1,203 @@
+"""The folder that `points` writes and `report` reads. It may hold a map of the same scenario."""
+
+import contextlib
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from isophon.engine.assessment.rating import rating_settings
+from isophon.engine.grid import Bounds, Grid
+from isophon.engine.scenario import Scenario
+from isophon.errors import InputError, warn
+from isophon.io.atomic import whole_file
+from isophon.io.outputs.backdrop import save_backdrop
+from isophon.io.outputs.result_csv import write_csv
+from isophon.io.outputs.safe_cells import plain_cell
+from isophon.io.runs.run_folder import RunFolder
+from isophon.io.runs.run_record import (
+    POINTS_RECORD_NAME,
+    RECORD_NAME,
+    NotOursError,
+    describe,
+    differences,
+    read_run_record,
+    write_run_record,
+)
+from isophon.io.runs.run_setup import nearest_folder
+
+TABLES = ("receivers", "paths", "contributions", "emissions", "assessment")
+REPORT_FILES = ("report.html", "report.xlsx")
+
+_ID_COLUMNS = ("id", "receiver", "source", "peak_source")
+_WORD_COLUMNS = (
+    *("period", "area", "group", "kind"),
+    *("irrelevant", "influenced", "verdict", "peak_verdict"),
+)
+_ROWS_PER_CHUNK = 200_000
+_CHANGES_SHOWN = 5
+_PLAN_MARGIN = 0.12
+_MIN_PLAN_MARGIN_M = 25.0
+
+
+class PointFolder:
+    """Refuses, when made, a folder in which writing would destroy something of the user's."""
+
+    def __init__(self, path: Path, scenario: Scenario, receivers_file: Path) -> None:
+        self.path = path
+        nearest_folder(path)
+        names = (RECORD_NAME, POINTS_RECORD_NAME)
+        records = [_own_record(path, name) for name in names if (path / name).exists()]
+        plan = RunFolder(path).read_plan()
+        runs = [record for record in records if record["command"] != "points"]
+        runs += [plan.description] if plan else []
+        self._holds_map = bool(runs)
+        described = describe(scenario)
+        if runs and runs[0]["fingerprint"] != described["fingerprint"]:
+            changes = ", ".join(differences(runs[0], described)[:_CHANGES_SHOWN])
+            raise InputError(
+                f"{path} holds the map of another scenario (changed: {changes}); "
+                "choose another --out, or first repeat `isophon run` there with --overwrite"
+            )
+        self._earlier = {name for record in records for name in record.get("tables", ())}
+        self._check_tables(receivers_file)
+
+    def _check_tables(self, receivers_file: Path) -> None:
+        for name in TABLES:
+            table = _table_path(self.path, name)
+            is_input = table.resolve() == receivers_file.resolve()
+            if table.exists() and (is_input or name not in self._earlier):
+                raise InputError(
+                    f"`points` would overwrite {table}, which is an input or a file of your own; "
+                    "choose another --out, or move the file"
+                )
+
+    def write(
+        self,
+        scenario: Scenario,
+        tables: Mapping[str, Iterable[pd.DataFrame]],
+        plan_bounds: Bounds,
+        counts: Mapping[str, int],
+        timings: Mapping[str, float],
+    ) -> list[Path]:
+        """No file takes its place before all tables are written. The record comes last."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        hashes = {}
+        with contextlib.ExitStack() as stack:
+            for name, chunks in tables.items():
+                partial = stack.enter_context(whole_file(_table_path(self.path, name)))
+                write_csv(partial, chunks)
+                hashes[name] = _sha256(partial)
+            if not self._holds_map:
+                grid = Grid.from_bounds(scenario.grid.crs, plan_bounds, scenario.grid.resolution_m)
+                save_backdrop(replace(scenario, grid=grid), self.path)
+        for name in self._earlier.intersection(TABLES).difference(tables):
+            _table_path(self.path, name).unlink(missing_ok=True)
+        if self._earlier or self._holds_map:
+            for name in REPORT_FILES:
+                (self.path / name).unlink(missing_ok=True)
+        record = write_run_record(
+            self.path,
+            scenario,
+            command="points",
+            counts=counts,
+            timings=timings,
+            extra={
+                "tables": hashes,
+                "plan_bounds": plan_bounds,
+                "rating": rating_settings(scenario).model_dump(),
+            },
+            name=POINTS_RECORD_NAME if self._holds_map else RECORD_NAME,
+        )
+        return [*(_table_path(self.path, name) for name in tables), record]
+
+
+def plan_bounds(x: np.ndarray, y: np.ndarray) -> Bounds:
+    """A frame for the site plan around these points, between 3:2 and square."""
+    width_m, height_m = float(np.ptp(x)), float(np.ptp(y))
+    margin_m = max(_PLAN_MARGIN * max(width_m, height_m), _MIN_PLAN_MARGIN_M)
+    half_width_m = max(width_m, height_m) / 2 + margin_m
+    half_height_m = max(height_m / 2 + margin_m, half_width_m / 1.5)
+    middle_x, middle_y = float(x.min()) + width_m / 2, float(y.min()) + height_m / 2
+    return (
+        middle_x - half_width_m,
+        middle_y - half_height_m,
+        middle_x + half_width_m,
+        middle_y + half_height_m,
+    )
+
+
+def read_records(folder: Path) -> tuple[dict[str, Any] | None, dict[str, Any] | None]:
+    """The record of the map and that of the receivers. At least one is there."""
+    has_points = (folder / POINTS_RECORD_NAME).is_file()
+    map_record = points_record = None
+    if (folder / RECORD_NAME).is_file() or not has_points:
+        record = read_run_record(folder)
+        if record["command"] == "points":
+            points_record = record
+        else:
+            map_record = record
+    else:
+        warn(f"The map in {folder} is unfinished and left out. Repeat `isophon run` to finish it.")
+    if has_points and points_record is None:
+        points_record = read_run_record(folder, POINTS_RECORD_NAME)
+        if map_record and map_record["fingerprint"] != points_record["fingerprint"]:
+            warn(
+                f"The receivers in {folder} are of another scenario than the map, and left out. "
+                "Repeat `isophon points` into this folder."
+            )
+            points_record = None
+    for name, sha256 in (points_record["tables"] if points_record else {}).items():
+        path = _table_path(folder, name)
+        if name not in TABLES or not path.is_file() or _sha256(path) != sha256:
+            raise InputError(
+                f"{path} is missing or has changed since `isophon points` wrote it; repeat that "
+                "command, and edit only copies of its tables"
+            )
+    return map_record, points_record
+
+
+def read_table(folder: Path, name: str) -> pd.DataFrame:
+    return pd.concat(table_chunks(folder, name), ignore_index=True)
+
+
+def table_chunks(folder: Path, name: str, rows: int = _ROWS_PER_CHUNK) -> Iterator[pd.DataFrame]:
+    """Ids come back as the user gave them, even "007" and "NA". Missing text is ""."""
+    path = _table_path(folder, name)
+    columns = pd.read_csv(path, nrows=0).columns
+    texts = columns.intersection([*_ID_COLUMNS, *_WORD_COLUMNS])
+    with pd.read_csv(
+        path,
+        dtype=dict.fromkeys(texts, str),
+        keep_default_na=False,
+        na_values={column: [""] for column in columns.difference(texts)},
+        chunksize=rows,
+    ) as chunks:
+        for chunk in chunks:
+            for column in columns.intersection(_ID_COLUMNS):
+                cells = chunk[column]
+                chunk[column] = cells.map({cell: plain_cell(cell) for cell in cells.unique()})
+            yield chunk
+
+
+def _own_record(folder: Path, name: str) -> dict[str, Any]:
+    try:
+        return read_run_record(folder, name)
+    except NotOursError:
+        raise InputError(
+            f"{folder / name} is damaged, or isophon did not write it; choose another --out, or "
+            "move the file"
+        ) from None
+
+
+def _table_path(folder: Path, name: str) -> Path:
+    return folder / f"{name}.csv"
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,130 @@
+"""A run folder read back, window by window."""
+
+import functools
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from isophon.engine.dataset import build_dataset
+from isophon.engine.grid import Grid
+from isophon.engine.result import MapReader, blank
+from isophon.engine.scheduling.lazy import fits_memory, has_dask, lazy_layers
+from isophon.engine.scheduling.tiling import USUAL_TILE_SIZE
+from isophon.errors import InputError
+from isophon.io.geodata.cache import Cache
+from isophon.io.outputs.geotiff import file_names
+from isophon.io.runs.run_folder import Plan, RunFolder
+from isophon.io.runs.run_record import RECORD_NAME, grid_from_record, read_run_record
+from isophon.io.runs.tile_file import DamagedTileError, read_tile_layer
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_PROVENANCE = ("software", "version", "settings", "inputs", "assumptions", "warnings")
+_CHUNK_CELLS = 2048
+
+
+def open_result(folder: str | os.PathLike[str]) -> "xr.Dataset":
+    """The map in the folder of `isophon run`, shaped as `compute_map` gives it.
+
+    Its layers are Dask arrays: nothing is read until values are asked for. Without Dask, a map
+    that fits the memory is loaded at once.
+    """
+    reader = open_map(Path(folder))
+    grid, layers = reader.grid, {}
+    for layer in reader.layers:
+        if not has_dask() and fits_memory(grid, reader.layers):
+            values = reader.read(layer, grid)
+            layers[layer] = blank(layer, grid) if values is None else values
+        else:
+            fetch = functools.partial(_one_layer, reader, layer)
+            layers |= lazy_layers(grid, [layer], _CHUNK_CELLS, fetch)
+    return build_dataset(grid, layers, reader.attrs)
+
+
+def _one_layer(reader: MapReader, layer: str, window: Grid) -> dict[str, np.ndarray | None]:
+    return {layer: reader.read(layer, window)}
+
+
+def open_map(folder: Path) -> MapReader:
+    """From the tiles, or from the GeoTIFFs if the tiles have been deleted."""
+    run = RunFolder(Path(folder).absolute())
+    plan = run.read_plan()
+    record = read_run_record(folder) if plan is None or (run.path / RECORD_NAME).exists() else None
+    if plan is not None and all(run.tile_path(plan, tile).exists() for tile in plan.tiling.pairs):
+        return TileReader(run, plan, record["warnings"] if record else ())
+    if record is None:
+        raise InputError(
+            f"the run in {folder} is not finished; repeat its `isophon run` command, "
+            "or ask `isophon merge` which shards are missing"
+        )
+    if record["command"] == "points":
+        raise InputError(
+            f"{folder} holds points and no map; give the --out folder of `isophon run`"
+        )
+    return GeotiffReader(run.path, record)
+
+
+class TileReader:
+    def __init__(self, folder: RunFolder, plan: Plan, warnings: Iterable[str]) -> None:
+        self._folder, self._plan = folder, plan
+        self.grid = plan.tiling.grid
+        self.layers = tuple(plan.description["layers"])
+        self.attrs = {key: plan.description[key] for key in _PROVENANCE}
+        self.attrs["warnings"] = list(dict.fromkeys([*self.attrs["warnings"], *warnings]))
+        # Writers read small windows, and would unpack a large tile again for each.
+        self._cache = Cache() if plan.tiling.tile_size > USUAL_TILE_SIZE else None
+
+    def read(self, layer: str, window: Grid) -> np.ndarray | None:
+        values = None
+        for tile in self._plan.tiling.touching(window):
+            read_tile = functools.partial(self._read_tile, layer, tile)
+            if tile == window:
+                return read_tile()
+            stored = self._cache.get((layer, tile), read_tile) if self._cache else read_tile()
+            if stored is None:
+                continue
+            if values is None:
+                values = blank(layer, window)
+            shared = window.intersection(tile)
+            values[(..., *window.slices(shared))] = stored[(..., *tile.slices(shared))]
+        return values
+
+    def _read_tile(self, layer: str, tile: Grid) -> np.ndarray | None:
+        path = self._folder.tile_path(self._plan, tile)
+        try:
+            return read_tile_layer(path, self._plan.run_id, tile, layer)
+        except (DamagedTileError, FileNotFoundError):
+            raise InputError(
+                f"{path} is damaged or missing; repeat the `isophon run` command to restore it"
+            ) from None
+
+
+class GeotiffReader:
+    def __init__(self, folder: Path, record: Mapping[str, Any]) -> None:
+        self.grid = grid_from_record(record["grid"])
+        self.layers = tuple(record["layers"])
+        self.attrs = {key: record[key] for key in _PROVENANCE}
+        self._paths = {
+            layer: [folder / name for name in file_names(layer)] for layer in self.layers
+        }
+        for path in (path for paths in self._paths.values() for path in paths):
+            if not path.is_file():
+                raise InputError(f"{path} is missing; repeat the `isophon run` command")
+
+    def read(self, layer: str, window: Grid) -> np.ndarray:
+        import rasterio
+        from rasterio.windows import Window
+
+        values = blank(layer, window)
+        cut = Window.from_slices(*self.grid.slices(window))
+        for plane, path in zip(values.reshape(-1, *window.shape), self._paths[layer], strict=True):
+            with rasterio.open(path) as file:  # a handle may not be shared between threads
+                stored = file.read(1, window=cut, masked=layer != "flags")
+                if layer != "flags":
+                    stored = stored.astype(np.float32) * file.scales[0] + file.offsets[0]
+                plane[:] = np.ma.filled(stored, np.nan if layer != "flags" else 0)
+        return values

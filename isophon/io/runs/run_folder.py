@@ -1,0 +1,176 @@
+"""The run folder: a plan, and a file for each finished tile. docs/large-runs.md has the format."""
+
+import contextlib
+import functools
+import logging
+import re
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from isophon.engine.grid import Grid
+from isophon.engine.scheduling.pool import in_threads
+from isophon.engine.scheduling.tiling import Shard, Tiling
+from isophon.io.atomic import PARTIAL_PREFIX, whole_file
+from isophon.io.runs.disk import total_bytes
+from isophon.io.runs.run_record import NotOursError, digest, grid_from_record, read_json, write_json
+from isophon.io.runs.tile_file import DamagedTileError, TileFacts, verify_tile
+
+FORMAT_VERSION = 1
+
+_log = logging.getLogger("isophon")
+_PLAN_NAME = "run-plan.json"
+_SILENT_WAIT_S = 10
+_SHARD_NOTE = re.compile(r"shard-(\d+)-of-(\d+)\.json")
+_WORK_FILE = re.compile(rf"\d+-\d+\.tile|cutoff\.json|{_SHARD_NOTE.pattern}")
+_OWN_FOLDERS = ("", "tiles/", "styles/", "classified/", "portal_*/", "portal_*/*/")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What every job on a folder must agree on."""
+
+    description: dict[str, Any]
+    """As `run_record.describe` gives it."""
+    tiling: Tiling
+
+    @functools.cached_property
+    def run_id(self) -> str:
+        """In every tile, so that none from another run can pass as one of this."""
+        known = [self.description[key] for key in ("fingerprint", "physics", "grid")]
+        places = sorted(map(self.tiling.place, self.tiling.pairs))
+        return digest([*known, sorted(self.description["layers"]), self.tiling.tile_size, places])
+
+
+@dataclass(frozen=True)
+class Survey:
+    finished: dict[Grid, TileFacts]
+    missing: list[Grid]
+    damaged: list[Grid]
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = Path(path)
+        self.tiles = self.path / "tiles"
+
+    def read_plan(self) -> Plan | None:
+        path = self.tiles / _PLAN_NAME
+        if not path.is_file():
+            return None
+        stored = read_json(path, FORMAT_VERSION)
+        if stored.pop("sha256", None) != digest(stored):
+            raise NotOursError(f"{path} is damaged; start the run again with --overwrite")
+        description = stored["description"]
+        tiling = Tiling(grid_from_record(description["grid"]), stored["tile_size"], {})
+        tiling.pairs.update((tiling.tile(row, col), pairs) for row, col, pairs in stored["tiles"])
+        return Plan(description, tiling)
+
+    def write_plan(self, plan: Plan) -> None:
+        tiling = plan.tiling
+        content = {
+            "software": "isophon",
+            "format_version": FORMAT_VERSION,
+            "tile_size": tiling.tile_size,
+            "tiles": [[*tiling.place(tile), pairs] for tile, pairs in tiling.pairs.items()],
+            "description": plan.description,
+        }
+        write_json(self.tiles / _PLAN_NAME, {**content, "sha256": digest(content)})
+
+    def tile_path(self, plan: Plan, tile: Grid) -> Path:
+        row, col = plan.tiling.place(tile)
+        return self.tiles / f"{row:05}-{col:05}.tile"
+
+    def store_tile(self, plan: Plan, tile: Grid, content: bytes) -> None:
+        path = self.tile_path(plan, tile)
+        try:
+            with whole_file(path) as partial:
+                partial.write_bytes(content)
+        except FileNotFoundError:
+            # Another job had the same tile, finished the map, and swept up our partial file.
+            if not path.exists():
+                raise
+
+    def survey(self, plan: Plan, tiles: list[Grid], threads: int) -> Survey:
+        """Check every byte of these tiles' files. The lists keep their order."""
+        names = {path.name for path in self._files(_WORK_FILE)}
+        stored = [tile for tile in tiles if self.tile_path(plan, tile).name in names]
+
+        def verify(tile: Grid) -> tuple[Grid, TileFacts | None]:
+            try:
+                return tile, verify_tile(self.tile_path(plan, tile), plan.run_id, tile)
+            except (DamagedTileError, FileNotFoundError):
+                return tile, None
+
+        with in_threads(verify, stored, threads) as results:
+            found = dict(results)
+        return Survey(
+            {tile: facts for tile, facts in found.items() if facts is not None},
+            [tile for tile in tiles if tile not in found],
+            [tile for tile in stored if found[tile] is None],
+        )
+
+    def write_note(self, plan: Plan, name: str, content: dict[str, Any]) -> None:
+        """Leave something for the job that finishes the map."""
+        stamp = {"software": "isophon", "format_version": FORMAT_VERSION, "run": plan.run_id}
+        write_json(self.tiles / f"{name}.json", {**stamp, "content": content})
+
+    def read_note(self, plan: Plan, name: str) -> dict[str, Any] | None:
+        try:
+            note = read_json(self.tiles / f"{name}.json", FORMAT_VERSION)
+        except (FileNotFoundError, NotOursError):
+            return None
+        return note.get("content") if note.get("run") == plan.run_id else None
+
+    def shards(self) -> list[Shard]:
+        """The shards that have started, the latest last."""
+        notes = sorted(self._files(_SHARD_NOTE), key=lambda path: path.stat().st_mtime_ns)
+        return [Shard(*map(int, re.findall(r"\d+", path.name))) for path in notes]
+
+    def stored_bytes(self) -> int:
+        """Of the tiles, and of what killed jobs have left."""
+        return total_bytes([*self._files(_WORK_FILE), *self._partial_files()])
+
+    def remove_tiles(self) -> None:
+        for path in self._files(_WORK_FILE):
+            path.unlink(missing_ok=True)
+
+    def remove_partial_files(self) -> None:
+        """What killed jobs have left."""
+        for path in self._partial_files():
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path, ignore_errors=True)
+            else:
+                path.unlink(missing_ok=True)
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Held to set the folder up and to write the outputs. It ends with its process."""
+        self.tiles.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(self.tiles / "run-plan.lock")
+        with contextlib.ExitStack() as stack:
+            # Some network file systems have no locks. Jobs then write the same plan, each whole.
+            with contextlib.suppress(OSError, NotImplementedError):
+                try:
+                    stack.enter_context(lock.acquire(timeout=_SILENT_WAIT_S))
+                except filelock.Timeout:
+                    _log.info("Waiting for another job on the folder to free %s", lock.lock_file)
+                    stack.enter_context(lock)
+            yield
+
+    def _partial_files(self) -> list[Path]:
+        """Not those in other folders below, where another run may be at work."""
+        patterns = (f"{folder}{PARTIAL_PREFIX}*" for folder in _OWN_FOLDERS)
+        return [path for pattern in patterns for path in self.path.glob(pattern)]
+
+    def _files(self, name: re.Pattern[str]) -> list[Path]:
+        paths = self.tiles.iterdir() if self.tiles.is_dir() else ()
+        return [path for path in paths if name.fullmatch(path.name)]
+
+
+def shard_note(shard: Shard) -> str:
+    return f"shard-{shard.number}-of-{shard.total}"

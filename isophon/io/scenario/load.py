@@ -1,0 +1,147 @@
+"""From a scenario file, or from objects in memory, to a checked Scenario."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from isophon.engine.assessment.rating import rating_notes
+from isophon.engine.grid import Bounds, Grid
+from isophon.engine.scenario import Scenario
+from isophon.engine.settings import Settings
+from isophon.errors import InputError
+from isophon.io.context import ReadContext
+from isophon.io.files import resolve_path
+from isophon.io.lists.sources import read_sources, source_bounds
+from isophon.io.scenario.checks import check_layers, warn_of_oddities
+from isophon.io.scenario.toml_file import read_settings, validated
+from isophon.io.spatial.coordinates import check_scale
+from isophon.io.spatial.crs import grid_crs
+from isophon.io.weather.sections import read_weather
+
+MAX_CELLS = 30_000_000_000
+"""Germany at 5 m has 23 billion."""
+DEFAULT_MARGIN_M = 2000.0
+
+_LAYERS = ("forest", "terrain", "ground", "barriers", "buildings", "zoning")
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Read a scenario file and everything it names. Bad input raises `InputError`."""
+    file, name = resolve_path(path, ReadContext(), "scenario"), os.fspath(path)
+    return _read_inputs(read_settings(file, name), file.absolute().parent)
+
+
+def build_scenario(**sections: Any) -> Scenario:
+    """A scenario without a file. Each argument is a section, as a dict of its keys.
+
+    `data` can stand in place of `path`. For `sources` and the layers, the data or the path
+    alone will do:
+
+        build_scenario(
+            grid={"crs": "local", "resolution": 10},
+            sources=[{"x": 0, "y": 0, "height": 5, "lwa": 100}],
+            propagation={"ground_factor": 1},
+        )
+    """
+    sections = {name: value for name, value in sections.items() if value is not None}
+    if "sources" in sections:
+        sections["sources"] = _source_lists(sections["sources"])
+    for name in sections.keys() & _LAYERS:
+        if not isinstance(sections[name], Mapping | BaseModel):
+            sections[name] = _as_section(sections[name])
+    return _read_inputs(validated(_plain(sections), "scenario"), Path.cwd())
+
+
+def _is_section(value: Any) -> bool:
+    return isinstance(value, BaseModel) or (
+        isinstance(value, Mapping) and ("path" in value or "data" in value)
+    )
+
+
+def _as_section(value: Any) -> Any:
+    if _is_section(value):
+        return value
+    first = value[0] if isinstance(value, list | tuple) and value else value
+    return {"path" if isinstance(first, str | os.PathLike) else "data": value}
+
+
+def _source_lists(given: Any) -> list[Any]:
+    several = isinstance(given, list | tuple) and not (
+        given and all(isinstance(item, Mapping) and not _is_section(item) for item in given)
+    )
+    return [_as_section(item) for item in (given if several else [given])]
+
+
+def _plain(value: Any, key: Any = None) -> Any:
+    """With Python's own numbers and strings in place of numpy's, paths and CRS objects."""
+    if key == "data":
+        return value
+    if isinstance(value, Mapping):
+        return {name: _plain(item, name) for name, item in value.items()}
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.to_wkt() if key == "crs" and hasattr(value, "to_wkt") else value
+
+
+def _read_inputs(settings: Settings, folder: Path) -> Scenario:
+    check_layers(settings)
+    context = ReadContext(folder, grid_crs(settings.grid.crs))
+    given = settings.grid.bounds
+    grid = _checked_grid(context.crs, given, settings.grid.resolution) if given else None
+    sources = read_sources(settings.sources, context, given)
+    grid = grid or _grid_around(source_bounds(sources), settings, context)
+    weather = read_weather(settings, context)
+    layers = {}
+    if any(getattr(settings, name) is not None for name in _LAYERS):
+        from isophon.io.geodata import read_layers
+
+        layers = read_layers(settings, grid, sources, context)
+    scenario = Scenario(settings, grid, sources, weather, **layers)
+    if scenario.terrain is not None:
+        from isophon.engine.site.terrain import check_sources_on_terrain
+
+        check_sources_on_terrain(scenario.terrain, sources)
+    context.assumptions += rating_notes(scenario)
+    warn_of_oddities(scenario, context)
+    return replace(
+        scenario,
+        inputs=tuple(context.inputs),
+        assumptions=tuple(dict.fromkeys(context.assumptions)),
+        warnings=tuple(dict.fromkeys(context.warnings)),
+    )
+
+
+def _grid_around(sources: Bounds, settings: Settings, context: ReadContext) -> Grid:
+    reach_m, step_m = settings.propagation.max_distance, settings.grid.resolution
+    margin_m = reach_m if math.isfinite(reach_m) else DEFAULT_MARGIN_M
+    outward = np.array([-1, -1, 1, 1])
+    with np.errstate(over="ignore"):
+        steps = np.ceil((outward * np.array(sources) + margin_m) / step_m - 1e-9)
+    west, south, east, north = (outward * steps * step_m + 0.0).tolist()
+    context.assume(
+        f"grid.bounds is not given, so the map reaches {margin_m:g} m beyond the sources."
+    )
+    return _checked_grid(context.crs, (west, south, east, north), step_m)
+
+
+def _checked_grid(crs: str | None, bounds: Bounds, resolution_m: float) -> Grid:
+    width_m, height_m = bounds[2] - bounds[0], bounds[3] - bounds[1]
+    cells = max(width_m / resolution_m, 1) * max(height_m / resolution_m, 1)
+    if not cells <= MAX_CELLS:
+        raise InputError(
+            f"grid: {width_m / 1000:.4g} km by {height_m / 1000:.4g} km at a resolution of "
+            f"{resolution_m:g} m make {cells:.3g} cells; the limit is {MAX_CELLS:,}. Raise "
+            "grid.resolution or narrow grid.bounds, and look for a source far from the others."
+        )
+    check_scale(crs, bounds)
+    return Grid.from_bounds(crs, bounds, resolution_m)

@@ -1,0 +1,254 @@
+"""A table's cells as checked numbers, words and choices."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from isophon.errors import InputError
+from isophon.io import files
+from isophon.io.faults import Faults, some
+from isophon.io.tables.columns import Column, header_unit, word_key
+from isophon.io.tables.keys import Selection
+from isophon.io.tables.layout import Records, cell_text
+from isophon.io.tables.numbers import ParsedColumn, evident_marks, is_empty, parse_cells, settle
+
+
+class Table:
+    """The wanted columns of one input, by our names. Faults are collected until `finish`."""
+
+    def __init__(self, records: Records, selection: Selection, content: Any) -> None:
+        self.name, self.key, self.keys = selection.name, selection.key, selection.keys
+        self.context, self.columns = selection.context, selection.columns
+        self.all_headers = [header for header in records.headers if header]
+        self.defaults, self._has_keys = selection.defaults, selection.has_keys
+        self.positions = selection.matching_rows(records)
+        found = selection.assign(records)
+        self.headers = {name: records.headers[at] for name, at in found.items()}
+        """Our name to theirs, for the columns that the input has."""
+        self._cells = {name: records.cells[at][self.positions] for name, at in found.items()}
+        self._records, self._content = records, content
+        self._parsed: dict[str, ParsedColumn] = {}
+        self._defaulted: dict[str, int] = {}
+        self._faults = Faults(self.name, len(self), self.label)
+        for record, fault in records.broken.items():
+            self._faults.add(int(np.searchsorted(self.positions, record)), fault, alone=True)
+        records.cells = {}
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @property
+    def faulty(self) -> np.ndarray:
+        """The rows rejected so far."""
+        return self._faults.rejected.copy()
+
+    def has(self, name: str) -> bool:
+        """Whether the input has the column, or the scenario a default for it."""
+        return name in self.headers or name in self.defaults
+
+    def require(self, *names: str) -> None:
+        if missing := [name for name in names if not self.has(name)]:
+            first = missing[0]
+            default = "" if first in ("x", "y") else f", or defaults = {{ {first} = ... }}"
+            raise InputError(
+                f"{self.name} has no column {' or '.join(missing)}. Its columns are: "
+                f"{some(self.all_headers, 40) or 'none'}. Add it, or in {self.key} set "
+                f'columns = {{ {first} = "its header" }}{default}.'
+            )
+
+    def label(self, row: int) -> str:
+        """How the user finds a row: by its number, and its id if it has one."""
+        label = self._records.label(int(self.positions[row]))
+        own_id = cell_text(self._cells["id"][row]) if "id" in self._cells else ""
+        return f"{label} [{own_id[:40]}]" if own_id else label
+
+    def cells(self, name: str) -> np.ndarray:
+        """The cells as they are, without defaults; "" throughout if there is no such column."""
+        return self._cells.get(name, np.full(len(self), "", dtype=object))
+
+    def unit(self, name: str) -> str:
+        """The unit in the column's header, as `columns.unit_key` spells it, or ""."""
+        return header_unit(self.headers[name]) if name in self.headers else ""
+
+    def cell_units(self, name: str) -> dict[int, str]:
+        """The units written in cells, by row."""
+        return self._parse(name).units if name in self.headers else {}
+
+    def replace_cells(self, name: str, cells: np.ndarray) -> None:
+        """Put in what a reader has made of a column's words."""
+        self._cells[name] = cells
+        self._parsed.pop(name, None)
+
+    def text(self, name: str, required: bool = False) -> np.ndarray:
+        """Stripped strings; the default, or else "", where empty."""
+        values = self.cells(name)
+        if name in self._cells:
+            values = np.array([cell_text(cell) for cell in values], dtype=object)
+        empty = values == ""
+        if name in self.defaults:
+            values[empty] = cell_text(self.defaults[name])
+            self._defaulted[name] = int(empty.sum())
+        elif required:
+            self.require(name)
+            self._reject_empty(empty, name)
+        return values
+
+    def choice(
+        self,
+        name: str,
+        options: Mapping[str, Any],
+        missing: Any = "",
+        required: bool = False,
+        rows: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """The value in `options` of each cell's word, in any case; `missing` where empty."""
+        by_key = {word_key(word): value for word, value in options.items()}
+        fault = f"is not known. Use one of: {some(list(options), 16)}"
+        default = missing
+        if name in self.defaults:
+            default = by_key.get(word_key(cell_text(self.defaults[name])))
+            if default is None:
+                raise InputError(f'{self.key}.defaults: {name} = "{self.defaults[name]}" {fault}.')
+        words = self.text(name, required)
+        if rows is not None:
+            words[~rows] = ""
+            self._defaulted.pop(name, None)
+        meaning = {w: default if is_empty(w) else by_key.get(word_key(w)) for w in set(words)}
+        values = [meaning[word] for word in words]
+        for row in [row for row, value in enumerate(values) if value is None]:
+            values[row] = default
+            self.fault(row, fault, name, has_default=name in self.defaults)
+        return np.array(values, dtype=object if isinstance(missing, str) else None)
+
+    def numbers(
+        self,
+        name: str,
+        required: bool = False,
+        missing: float = np.nan,
+        rows: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """float64 within the column's range; the default, or else `missing`, where empty.
+
+        Faulty cells are NaN. With `rows`, a mask, the other rows' cells are not judged.
+        """
+        default = self.default_number(name)
+        if required:
+            self.require(name)
+        values, faults = self.read_numbers(name)
+        empty = np.isnan(values)
+        empty[list(faults)] = False
+        if rows is not None:
+            empty &= rows
+            faults = {row: fault for row, fault in faults.items() if rows[row]}
+        for row, fault in faults.items():
+            if self.fault(row, fault, name, has_default=not np.isnan(default)):
+                values[row] = default
+        if not np.isnan(default):
+            self._defaulted[name] = int(empty.sum())
+        elif required:
+            self._reject_empty(empty, name)
+        values[empty] = missing if np.isnan(default) else default
+        return values
+
+    def read_numbers(self, name: str) -> tuple[np.ndarray, dict[int, str]]:
+        """The numbers and, by row, what is wrong with the rest; nothing is rejected yet."""
+        if name not in self._cells:
+            return np.full(len(self), np.nan), {}
+        column, parsed, unit = self.columns[name], self._parse(name), self.unit(name)
+        if unit and unit not in (column.units or {}):
+            raise InputError(
+                f'{self.name}: the unit in the header "{self.headers[name]}" does not fit {name}. '
+                "Convert the column, or correct its header."
+            )
+        settle(parsed, column, lambda: self._decimal_marks)
+        values, faults = parsed.values.copy(), dict(parsed.faults)
+        outside = np.flatnonzero((values < column.low) | (values > column.high))
+        values[outside] = np.nan
+        return values, faults | dict.fromkeys(outside.tolist(), _out_of_range(column))
+
+    def default_number(self, name: str) -> float:
+        """The scenario's default for a column, or NaN."""
+        if name not in self.defaults:
+            return np.nan
+        column = self.columns[name]
+        parsed = parse_cells([self.defaults[name]], column)
+        settle(parsed, column, set)
+        if not column.low <= parsed.values[0] <= column.high:
+            fault = parsed.faults.get(0, _out_of_range(column))
+            raise InputError(f"{self.key}.defaults: {name} = {self.defaults[name]!r} {fault}.")
+        return float(parsed.values[0])
+
+    def _parse(self, name: str) -> ParsedColumn:
+        if name not in self._parsed:
+            self._parsed[name] = parse_cells(self._cells[name], self.columns[name], self.unit(name))
+        return self._parsed[name]
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        numeric = [name for name in self._cells if self.columns[name].units is not None]
+        marks = set().union(*(evident_marks(self._parse(n), self.columns[n]) for n in numeric))
+        return marks or set(self._records.decimal_mark)
+
+    def fault(
+        self, row: int, fault: str, name: str | None = None, has_default: bool = False
+    ) -> bool:
+        """Note what is wrong with a row, or with its cell in `name`: "is too low. Raise it".
+
+        True if the caller is to use the default in its place.
+        """
+        replaced = has_default and self.keys.bad_rows in ("default", "default_or_skip")
+        cell = (self.headers.get(name, name), cell_text(self._shown(name)[row])) if name else None
+        self._faults.add(row, fault, cell, replaced=replaced)
+        return replaced
+
+    def fault_in(self, row: int, subject: str, shown: str, fault: str) -> None:
+        """A fault of something other than one cell, such as "The position"."""
+        self._faults.add(row, fault, (subject, shown))
+
+    def _shown(self, name: str) -> np.ndarray:
+        return self._cells.get(name, np.broadcast_to(np.array(""), len(self)))
+
+    def reject(self, rows: np.ndarray, fault: str, name: str | None = None) -> None:
+        """`fault` for every row in a mask."""
+        for row in np.flatnonzero(rows).tolist():
+            self.fault(row, fault, name)
+
+    def _reject_empty(self, rows: np.ndarray, name: str) -> None:
+        may_default = self._has_keys and name not in ("x", "y", "lon", "lat")
+        default = f", or give {name} in defaults" if may_default else ""
+        self.reject(rows, f"is empty. Fill it in{default}", name)
+
+    def finish(self, may_skip: bool = True) -> np.ndarray:
+        """Report all faults together, as `bad_rows` says. Returns the mask of the good rows.
+
+        `may_skip=False` is for inputs with no `bad_rows` key to recommend.
+        """
+        self._faults.report(self.keys.bad_rows if may_skip else None, self.key, self.context)
+        for name, count in self._defaulted.items():
+            if count:
+                self.context.assume(
+                    f"{self.name}: {name} = {self.defaults[name]} from defaults "
+                    f"in {count:,} of {len(self):,} rows."
+                )
+        return ~self._faults.rejected
+
+    def record(self, **facts: Any) -> None:
+        """Add the input to the context, with its hash and what was understood of it."""
+        used = set(self.headers.values())
+        understood = {
+            **self._records.facts,
+            "rows": self._records.count,
+            "columns": self.headers,
+            "unused_columns": [header for header in self.all_headers if header not in used],
+        }
+        files.record_input(self.context, self.key, self.name, self._content, understood | facts)
+
+
+def _out_of_range(column: Column) -> str:
+    if column.high == np.inf:
+        allowed = f"of {column.low:g} or more"
+    else:
+        allowed = f"from {column.low:g} to {column.high:g}"
+    return f"is out of range. {column.remedy or f'Give a value {allowed}'}"

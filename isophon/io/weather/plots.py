@@ -1,0 +1,162 @@
+"""Pictures of the wind rose, C0 and sigma."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+
+from isophon.engine.meteo.boundary_layer import CATEGORIES
+from isophon.engine.meteo.c0 import TabulatedC0, c0_db, c0_of_rose
+from isophon.engine.meteo.rose import PERIODS, Rose
+from isophon.engine.meteo.turbulence import Turbulence
+from isophon.engine.meteo.weather import C0Curve
+from isophon.errors import InputError
+from isophon.io.atomic import whole_file
+
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+
+_PERIOD_COLOURS = ("#d98a1f", "#27508f")
+_CATEGORY_COLOURS = ("#5b8fc7", "#c9c9c9", "#d9694a")
+_WORDS = {
+    "en": {
+        "periods": ("Day", "Night"),
+        "compass": ("N", "NE", "E", "SE", "S", "SW", "W", "NW"),
+        "rose": "Where the wind comes from",
+        "rest": "{period}: calm {calm} %, variable {variable} %",
+        "c0": "$C_0$ by bearing",
+        "bearing": "Bearing from the receiver to the source",
+        "decimal": ".",
+    },
+    "de": {
+        "periods": ("Tag", "Nacht"),
+        "compass": ("N", "NO", "O", "SO", "S", "SW", "W", "NW"),
+        "rose": "Windrichtungsverteilung",
+        "rest": "{period}: Windstille {calm} %, umlaufend {variable} %",
+        "c0": "$C_0$ nach Richtung",
+        "bearing": "Richtung vom Immissionsort zur Quelle",
+        "decimal": ",",
+    },
+}
+
+
+def rose_figure(summary: dict[str, Any], language: str = "en") -> Figure:
+    """A station's rose, if it has one, beside its C0 by bearing."""
+    words = _WORDS[language]
+    rose = Rose.from_shares(**summary["rose"]) if "rose" in summary else None
+    figure = Figure(figsize=(10 if rose else 6, 4.4), layout="constrained")
+    if rose:
+        _draw_rose(figure.add_subplot(1, 2, 1, projection="polar"), rose, words)
+    axes = figure.add_subplot(1, 2, 2) if rose else figure.add_subplot()
+    bearings_deg = np.linspace(0, 360, 1441)
+    values_db = c0_db(_curve(summary, rose), bearings_deg)
+    _draw_periods(axes, bearings_deg, values_db, words["periods"])
+    axes.set(title=words["c0"], xlabel=words["bearing"], ylabel="$C_0$ (dB)", ylim=(0, 5.2))
+    ticks = range(0, 361, 45)
+    axes.set_xticks(ticks, [f"{tick}°\n{words['compass'][tick // 45 % 8]}" for tick in ticks])
+    return figure
+
+
+def _curve(summary: dict[str, Any], rose: Rose | None) -> C0Curve:
+    if summary["c0"] == "smooth" and rose:
+        return c0_of_rose(rose, "smooth")
+    table = summary["c0_db"]
+    return TabulatedC0(np.array(table["bearing"]), np.array([table[name] for name in PERIODS]))
+
+
+def _draw_rose(axes: Any, rose: Rose, words: dict[str, Any]) -> None:
+    def number(value: float, form: str) -> str:
+        return format(value, form).replace(".", words["decimal"])
+
+    axes.set_theta_zero_location("N")
+    axes.set_theta_direction(-1)
+    width = np.radians(rose.width_deg) * 0.4
+    for period, name in enumerate(words["periods"]):
+        calm, variable = (number(100 * part[period], ".1f") for part in (rose.calm, rose.variable))
+        axes.bar(
+            np.radians(rose.centres_deg) + (period - 0.5) * width,
+            100 * rose.shares[period],
+            width,
+            color=_PERIOD_COLOURS[period],
+            label=words["rest"].format(period=name, calm=calm, variable=variable),
+        )
+    axes.set_xticks(np.radians(np.arange(0, 360, 45)), words["compass"])
+    rim = max(108 * rose.shares.max(), 1)
+    rings = [r for r in MaxNLocator(5, steps=[1, 2, 5]).tick_values(0, rim) if 0 < r < 0.95 * rim]
+    axes.set_yticks(rings, [])
+    axes.set_ylim(0, rim)
+    # Between the two shortest neighbours, and unlike tick labels on top of the bars.
+    longest = rose.shares.max(axis=0)
+    gap = np.radians(rose.width_deg * (np.argmin(longest + np.roll(longest, -1)) + 0.5))
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    for ring in rings:
+        label = f"{number(ring, 'g')} %"
+        axes.text(gap, ring, label, size=8, ha="center", va="center", path_effects=halo)
+    axes.set(title=words["rose"], axisbelow=True)
+    axes.grid(alpha=0.5)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), frameon=False, fontsize=9)
+
+
+def _draw_periods(axes: Any, angles_deg: np.ndarray, values_db: np.ndarray, names: Any) -> None:
+    for values, name, colour, line in zip(
+        values_db, names, _PERIOD_COLOURS, ("-", "--"), strict=True
+    ):
+        axes.plot(angles_deg, values, line, color=colour, label=name, linewidth=2)
+    axes.set_xlim(angles_deg[0], angles_deg[-1])
+    axes.grid(alpha=0.4)
+    axes.legend(frameon=False, ncols=2)
+
+
+def sigma_figure(turbulence: Turbulence, shares: np.ndarray | None) -> Figure:
+    """Sigma by angle and by hour, with the shares (hour, category) of a series if given."""
+    panels = 2 if shares is None else 3
+    figure = Figure(figsize=(4.8 * panels, 4.4), layout="constrained")
+    by_angle, by_hour, *rest = figure.subplots(1, panels)
+    figure.suptitle(
+        f"Standard deviation from turbulence, a lower bound ({turbulence.convention} convention, "
+        f"wind {turbulence.speed_m_s:.1f} m/s)"
+    )
+    angles_deg = np.arange(181.0)
+    sigma_db = np.array([turbulence.period_sigma_db(period, angles_deg) for period in (0, 1)])
+    _draw_periods(by_angle, angles_deg, sigma_db, _WORDS["en"]["periods"])
+    by_angle.set(
+        title="Rating level",
+        xlabel="Angle to the main wind (0° downwind, 180° upwind)",
+        ylabel="σ (dB)",
+        ylim=(0, 1.2 * sigma_db.max()),
+    )
+    by_angle.set_xticks(range(0, 181, 30), [f"{tick}°" for tick in range(0, 181, 30)])
+
+    hours = np.arange(24)
+    hourly_db = [turbulence.spell_sigma_db(category, 1, 90.0) for category in turbulence.course]
+    colours = [_CATEGORY_COLOURS[category] for category in turbulence.course]
+    by_hour.bar(hours, hourly_db, 0.92, align="edge", color=colours)
+    by_hour.set(title="One hour, across the wind", ylabel="σ (dB)")
+    by_hour.set_ylim(0, 1.2 * np.max(hourly_db))
+    by_hour.legend(
+        [Patch(color=colour) for colour in _CATEGORY_COLOURS], CATEGORIES, frameon=False, ncols=3
+    )
+    if shares is not None:
+        below = np.zeros(24)
+        for share, colour in zip(100 * shares.T, _CATEGORY_COLOURS, strict=True):
+            rest[0].bar(hours, share, 0.92, below, align="edge", color=colour)
+            below += share
+        rest[0].set(title="Stability in the series", ylabel="Share (%)", ylim=(0, 100))
+    for axes in (by_hour, *rest):
+        axes.set(xlabel="Hour of the day (standard time)", xlim=(0, 24), xticks=range(0, 25, 3))
+    return figure
+
+
+def check_picture_path(path: Path) -> None:
+    if path.suffix.lower() not in PICTURE_SUFFIXES or path.is_dir():
+        raise InputError(f"{path}: name a picture file that ends in {', '.join(PICTURE_SUFFIXES)}")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}; create it first")
+
+
+def write_figure(figure: Figure, path: Path) -> None:
+    with whole_file(path) as partial:
+        figure.savefig(partial, format=path.suffix[1:].lower(), dpi=150)

@@ -1,0 +1,281 @@
+"""The sections [meteorology] and [turbulence], resolved into what the engine needs."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from isophon.engine.meteo import c0 as conventions
+from isophon.engine.meteo.boundary_layer import CATEGORIES
+from isophon.engine.meteo.rose import PERIODS
+from isophon.engine.meteo.site_wind import SiteWind, turbulence_of
+from isophon.engine.meteo.turbulence import Turbulence
+from isophon.engine.meteo.weather import C0_LIMIT_DB, C0Curve, Station, Weather
+from isophon.engine.settings import Settings
+from isophon.engine.settings.base import LayerKeys
+from isophon.engine.settings.weather import (
+    ROSE_CONVENTIONS,
+    MeteorologySettings,
+    SiteWeather,
+    StationSettings,
+    TurbulenceSettings,
+    WindKeys,
+)
+from isophon.errors import InputError
+from isophon.io.context import ReadContext
+from isophon.kernels.cmet import DECAY_PER_M, GRADIENT_PER_S
+
+SUMMARY_BEARINGS_DEG = np.arange(0.0, 360.0, 30.0)
+
+
+def read_weather(settings: Settings, context: ReadContext) -> Weather:
+    section = settings.meteorology
+    cmet = section.cmet or ("none" if settings.propagation.ground == "interim" else "iso9613")
+    if section.stations:
+        stations = _read_stations(settings, cmet, context)
+    else:
+        stations = (_read_site(section, "meteorology", settings, cmet, context)[0],)
+    gradient_per_s, decay_per_m = _refraction(section, cmet, context)
+    if cmet == "none":
+        _warn_unused(section, ["min_distance"], "meteorology", _why_no_cmet(section), context)
+    return Weather(
+        cmet=cmet,
+        min_distance_m=_min_distance_m(section, stations, context),
+        gradient_per_s=gradient_per_s,
+        decay_per_m=decay_per_m,
+        stations=stations,
+        distance_sigma_m=settings.turbulence.distance_uncertainty if settings.turbulence else 0.0,
+    )
+
+
+def _read_stations(settings: Settings, cmet: str, context: ReadContext) -> tuple[Station, ...]:
+    from isophon.io.weather.stations import check_distinct, station_position
+
+    section = settings.meteorology
+    stations = []
+    for index, own in enumerate(section.stations):
+        key = f"meteorology.stations[{index}]"
+        site = _inherit(own, section)
+        station, wind = _read_site(site, key, settings, cmet, context)
+        in_file = wind.series.lon_lat if wind and wind.series else None
+        x, y = station_position(site, in_file, len(section.stations) == 1, key, context)
+        name = site.name or (site.wind if isinstance(site.wind, str) else f"station {index + 1}")
+        summary = {**station.summary, "name": name, "x": x, "y": y}
+        stations.append(replace(station, name=name, x=x, y=y, summary=summary))
+    check_distinct(stations)
+    return tuple(stations)
+
+
+def _inherit(station: StationSettings, section: MeteorologySettings) -> StationSettings:
+    """The section's keys hold for every station that does not set them itself."""
+    unset = set(SiteWeather.model_fields) - station.model_fields_set
+    if station.wind is None and station.c0_table is None:
+        unset &= {"c0", "crs"}
+    return station.model_copy(update={key: getattr(section, key) for key in unset})
+
+
+def _read_site(
+    site: SiteWeather, key: str, settings: Settings, cmet: str, context: ReadContext
+) -> tuple[Station, SiteWind | None]:
+    convention = _convention(site, key)
+    wind = None
+    if site.wind is not None:
+        from isophon.io.weather.wind import read_site_wind
+
+        wind = read_site_wind(site.wind, site, f"{key}.wind", context)
+    curve = _c0_curve(convention, site, wind, key, context)
+    sigma = None
+    if settings.turbulence:
+        sigma = _turbulence(settings.turbulence, site, wind, key, context)
+
+    if wind and site.rose_height is None:
+        _warn_of_unused_heights(site, settings.turbulence, wind, key, context)
+    if cmet == "none":
+        unused = ["c0", "c0_table", *([] if sigma else ["wind"])]
+        _warn_unused(site, unused, key, _why_no_cmet(settings.meteorology), context)
+    else:
+        _warn_of_unused_files(site, convention, sigma is not None, key, context)
+        if (curve.unlimited_db(np.arange(360.0)) > C0_LIMIT_DB).any():
+            context.warn(f"{key}: C0 exceeds {C0_LIMIT_DB:g} dB and is limited to that")
+        if site.c0 is None and convention == "default":
+            context.assume(f"{key}: no wind or c0 is given, so C0 is 3 dB by day and 1 dB at night")
+    summary = summarise(convention, curve, wind, sigma)
+    return Station("site", 0.0, 0.0, curve, sigma, summary), wind
+
+
+def _convention(site: SiteWeather, key: str) -> str:
+    if site.c0 is None:
+        if site.wind is not None:
+            return "smooth"
+        return "default" if site.c0_table is None else "table"
+    if not isinstance(site.c0, str):
+        return "constant"
+    if site.c0 in ROSE_CONVENTIONS and site.wind is None:
+        raise InputError(
+            f'{key}.wind is missing: c0 = "{site.c0}" needs a rose or a time series, '
+            'such as wind = "rose.csv"'
+        )
+    if site.c0 == "table" and site.c0_table is None:
+        raise InputError(
+            f'{key}.c0_table is missing: c0 = "table" needs a file with the columns bearing, day '
+            "and night, as `isophon c0 --csv` prints it"
+        )
+    return site.c0
+
+
+def _c0_curve(
+    convention: str, site: SiteWeather, wind: SiteWind | None, key: str, context: ReadContext
+) -> C0Curve:
+    if convention in ROSE_CONVENTIONS and wind:
+        return conventions.c0_of_rose(wind.rose, convention)
+    if convention in conventions.FIXED_CURVES:
+        return conventions.FIXED_CURVES[convention]
+    if convention == "table":
+        from isophon.io.weather.rose import read_c0_table
+
+        keys = site if site.wind is None else LayerKeys()
+        return read_c0_table(site.c0_table, keys, f"{key}.c0_table", context)
+    if isinstance(site.c0, dict):
+        return conventions.ConstantC0(site.c0["day"], site.c0["night"])
+    return conventions.ConstantC0(site.c0, site.c0)
+
+
+def _turbulence(
+    section: TurbulenceSettings,
+    site: SiteWeather,
+    wind: SiteWind | None,
+    key: str,
+    context: ReadContext,
+) -> Turbulence:
+    has_series = wind is not None and wind.series is not None
+    for name, is_needed, example, otherwise in (
+        ("wind_speed", not has_series, "4.2 (m/s at 10 m)", "a time series"),
+        ("wind_direction", wind is None, "240", "a rose or a time series"),
+    ):
+        if is_needed and getattr(section, name) is None:
+            raise InputError(
+                f"turbulence.{name} is missing: give one, such as {example}, "
+                f"or {otherwise} as {key}.wind"
+            )
+    if section.stability == "series" and not has_series:
+        raise InputError(f'turbulence.stability = "series" needs an AKTERM file as {key}.wind')
+    turbulence = turbulence_of(section, site, wind)
+    if section.wind_speed is None:
+        context.assume(
+            f"turbulence: the wind speed is the mean of {key}.wind, {turbulence.speed_m_s:.2f} m/s,"
+            f" taken to be at {turbulence.anemometer_height_m:g} m"
+        )
+    if section.wind_direction is None:
+        day_deg, night_deg = turbulence.main_direction_deg
+        context.assume(
+            f"turbulence: the main wind direction is the fullest sector of {key}.wind, "
+            f"{day_deg:g}° by day and {night_deg:g}° at night"
+        )
+    return turbulence
+
+
+def _refraction(
+    section: MeteorologySettings, cmet: str, context: ReadContext
+) -> tuple[float, float]:
+    if cmet != "refraction":
+        unused = ["gradient", "decay", "profile"]
+        _warn_unused(section, unused, "meteorology", 'unless cmet = "refraction"', context)
+    elif section.profile is not None:
+        from isophon.io.weather.profile import fit_profile_file
+
+        fit = fit_profile_file(section.profile, "meteorology.profile", context)
+        return fit.gradient_per_s, fit.decay_per_m
+    return (
+        GRADIENT_PER_S if section.gradient is None else section.gradient,
+        DECAY_PER_M if section.decay is None else section.decay,
+    )
+
+
+def _min_distance_m(
+    section: MeteorologySettings, stations: tuple[Station, ...], context: ReadContext
+) -> float:
+    if section.min_distance is not None:
+        return section.min_distance
+    in_berlin = [station.summary["c0"] == "berlin" for station in stations]
+    if any(in_berlin) and not all(in_berlin):
+        context.warn(
+            'meteorology.min_distance is 200 m for every station, since one has c0 = "berlin"; '
+            "set it to choose another"
+        )
+    return conventions.BERLIN_MIN_DISTANCE_M if any(in_berlin) else 0.0
+
+
+def _why_no_cmet(section: MeteorologySettings) -> str:
+    if section.cmet == "none":
+        return 'with cmet = "none"'
+    return 'since ground = "interim" makes cmet "none"; set meteorology.cmet to apply Cmet'
+
+
+def _warn_of_unused_files(
+    site: SiteWeather, convention: str, has_sigma: bool, key: str, context: ReadContext
+) -> None:
+    if convention != "table":
+        _warn_unused(site, ["c0_table"], key, 'unless c0 = "table"', context)
+    if convention not in ROSE_CONVENTIONS and not has_sigma:
+        _warn_unused(site, ["wind"], key, 'unless c0 is "smooth" or "three_sector"', context)
+    if site.wind is None:
+        unused = [name for name in WindKeys.model_fields if name != "crs"]
+        if convention == "table":
+            unused = [name for name in unused if name not in LayerKeys.model_fields]
+        if has_sigma:
+            unused = [name for name in unused if name not in ("day_hours", "roughness")]
+        _warn_unused(site, unused, key, "without wind", context)
+    if not isinstance(site, StationSettings):
+        _warn_unused(site, ["crs"], key, "without stations", context)
+
+
+def _warn_of_unused_heights(
+    site: SiteWeather,
+    turbulence: TurbulenceSettings | None,
+    wind: SiteWind,
+    key: str,
+    context: ReadContext,
+) -> None:
+    unused = ["roughness"] if turbulence is None or turbulence.roughness else []
+    if wind.series and (turbulence is None or turbulence.wind_speed):
+        unused.append("anemometer_height")
+    _warn_unused(site, unused, key, "without rose_height", context)
+    if wind.series is None and turbulence is None:
+        _warn_unused(site, ["day_hours"], key, "on a rose", context)
+
+
+def _warn_unused(
+    section: WindKeys, names: Iterable[str], key: str, why: str, context: ReadContext
+) -> None:
+    for name in section.changed(names):
+        context.warn(f"{key}.{name} has no effect {why}")
+
+
+def summarise(
+    convention: str, curve: C0Curve, wind: SiteWind | None, sigma: Turbulence | None = None
+) -> dict[str, Any]:
+    """What `run.json`, the report and the plots show of a station."""
+    bearings_deg = SUMMARY_BEARINGS_DEG
+    if isinstance(curve, conventions.TabulatedC0):
+        bearings_deg = curve.bearings_deg
+    by_period = dict(zip(PERIODS, conventions.c0_db(curve, bearings_deg).round(4), strict=True))
+    summary: dict[str, Any] = {
+        "c0": convention,
+        "c0_db": {
+            "bearing": bearings_deg.tolist(),
+            **{period: values.tolist() for period, values in by_period.items()},
+        },
+    }
+    if wind:
+        summary["rose"] = wind.rose.as_percent()
+    if wind and wind.series:
+        summary["series"] = wind.series.facts()
+    if sigma:
+        summary["turbulence"] = {
+            "convention": sigma.convention,
+            "wind_speed": round(float(sigma.speed_m_s), 3),
+            "wind_direction": dict(zip(PERIODS, sigma.main_direction_deg, strict=True)),
+            "stability_by_hour": [CATEGORIES[category] for category in sigma.course],
+        }
+    return summary

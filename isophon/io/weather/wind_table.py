@@ -1,0 +1,234 @@
+"""Tables of time, wind speed and direction, among them those of the DWD Climate Data Center."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from isophon.engine.settings.weather import WindKeys
+from isophon.errors import InputError
+from isophon.io.tables import compass
+from isophon.io.tables.columns import DEGREES, METRES_PER_SECOND, PLAIN, Column, word_key
+from isophon.io.tables.layout import cell_text
+from isophon.io.tables.stamps import ZONE_OFFSETS_H, in_utc, parse_stamps
+from isophon.io.tables.table import Table
+from isophon.io.weather.wind_records import HOUR_S, MAX_SPEED_M_S, VARIABLE, WindRecords, seconds_of
+
+DWD_VARIABLE = "990"
+# Until then, DWD's 10-minute files kept MEZ.
+DWD_UTC_SINCE_S = seconds_of(2000, 1, 1, 0)
+
+_LOCAL = ("local", "lokal", "ortszeit", "mezmesz", "cetcest")
+_ZONES = (*_LOCAL, *(zone for zone in ZONE_OFFSETS_H if zone != "z"))
+_NO_READING = re.compile(r"(-99|-?999|-?9999)([.,][09]0*)?|nan|#n/?[av]", re.I)
+_CLOCK = re.compile(r"\d\d?(:\d.*|\.\d\d|\d\d)?( ?[a-z]+)?", re.I)
+_TELLING_DIRECTIONS = 12
+_CLASSES = ("I", "II", "III/1", "III/2", "IV", "V")
+
+
+def _with_zones(*headers: str) -> tuple[str, ...]:
+    joints = ("", "in")
+    return (*headers, *(h + joint + z for h in headers for z in _ZONES for joint in joints))
+
+
+_TIME = (
+    *("time", "MESS_DATUM", "timestamp", "datetime", "Zeitstempel", "Zeitpunkt", "Datum/Zeit"),
+    *("Datum/Uhrzeit", "Datum und Uhrzeit", "Zeit", "Uhrzeit"),
+)
+_SPEED = (
+    *("wind speed", "Windgeschwindigkeit", "Geschwindigkeit", "wind speed 10m", "FF_10", "FF"),
+    *("F", "WG", "ws", "v"),
+)
+_DIRECTION = (
+    *("wind direction", "Windrichtung", "Richtung", "wind direction 10m", "wind dir", "dir"),
+    *("DD_10", "DD", "D", "WR", "wd"),
+)
+SERIES_COLUMNS = [
+    Column("time", (*_with_zones(*_TIME), "UTC", "MEZ", "Ortszeit", "local time")),
+    Column("date", _with_zones("date", "Datum")),
+    Column("year", ("Jahr",)),
+    Column("month", ("Monat",)),
+    Column("day", ("Tag",)),
+    Column("hour", _with_zones("hour", "Stunde")),
+    Column("minute"),
+    Column("speed", _SPEED, METRES_PER_SECOND, 0, MAX_SPEED_M_S, "Correct it or its unit"),
+    Column("direction", _DIRECTION, DEGREES, 0, 360, 'Give 0 to 360, or "variable"'),
+    Column("stability", ("Klug/Manier", "KM", "Ausbreitungsklasse"), PLAIN, 0, 9),
+    Column("eor"),
+]
+TIME_COLUMNS = {"time", "date", "year", "hour"}
+
+
+def records_from_table(table: Table, keys: WindKeys) -> WindRecords:
+    table.require("speed", "direction")
+    from_dwd = word_key(table.headers.get("time", "")) == "messdatum"
+    if "eor" in table.headers:
+        cut_off = table.text("eor") == ""
+        table.reject(cut_off, "is cut off. Fetch the file again, or delete the line")
+    texts, time_column = _time_texts(table)
+    ten_minutes = from_dwd and bool(
+        word_key(table.headers.get("speed", "")) == "ff10" or re.match(r"\d{12}", texts[0])
+    )
+    format = f"DWD {'10-minute' if ten_minutes else 'hourly'}" if from_dwd else "table"
+    stamp_s, stamp = _stamps(table, texts, time_column, keys, format)
+
+    _translate(table, "speed", lambda text: "" if _NO_READING.fullmatch(text) else None)
+    # Rounded, so that 1 m/s is not a calm for having been written in another unit.
+    speed_m_s = table.numbers("speed").round(3)
+    if not (from_dwd or table.unit("speed") or table.cell_units("speed")):
+        table.context.assume(f"{table.name}: the wind speed states no unit and is read as m/s.")
+    direction_deg, step_deg = _directions(table, speed_m_s, from_dwd)
+    classes = {word_key(numeral): number for number, numeral in enumerate(_CLASSES, 1)}
+    _translate(
+        table,
+        "stability",
+        lambda text: "" if _NO_READING.fullmatch(text) else classes.get(word_key(text)),
+    )
+    klug_manier = table.numbers("stability")
+    table.reject(klug_manier % 1 > 0, "is no Klug/Manier class. Give 1 to 7", "stability")
+    return WindRecords(
+        name=table.name,
+        format=format,
+        stamp_s=stamp_s,
+        stamp=stamp,
+        speed_m_s=speed_m_s,
+        direction_deg=direction_deg,
+        klug_manier=np.where(klug_manier <= 7, klug_manier, 0),
+        label=table.label,
+        reject=table.reject,
+        finish=table.finish,
+        interval_s=(600 if ten_minutes else HOUR_S) if from_dwd else None,
+        step_deg=step_deg,
+    )
+
+
+def _texts(table: Table, name: str) -> list[str]:
+    return [cell_text(cell) for cell in table.cells(name)]
+
+
+def _translate(table: Table, name: str, meaning: Callable[[str], object]) -> None:
+    """Replace the cells whose text has a meaning other than None."""
+    if name not in table.headers:
+        return
+    texts = _texts(table, name)
+    known = {text: value for text in set(texts) if (value := meaning(text)) is not None}
+    if known:
+        cells = [known.get(text, cell) for text, cell in zip(texts, table.cells(name), strict=True)]
+        table.replace_cells(name, np.array(cells, dtype=object))
+
+
+def _directions(
+    table: Table, speed_m_s: np.ndarray, from_dwd: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    texts = _texts(table, "direction")
+    points = {text: point for text in set(texts) if (point := compass.compass_point(text))}
+    by_point = compass.points_deg(points.values())
+    undefined = {
+        text
+        for text in set(texts)
+        if compass.undirected(text) or re.fullmatch(rf"{DWD_VARIABLE}([.,]0*)?", text)
+    }
+
+    def meaning(text: str) -> object:
+        if text in undefined or _NO_READING.fullmatch(text):
+            return ""
+        return by_point[points[text]] if text in points else None
+
+    _translate(table, "direction", meaning)
+    direction_deg = table.numbers("direction")
+    if not (table.unit("direction") or table.cell_units("direction")):
+        _refuse_other_units(direction_deg, table.name)
+    variable = np.array([text in undefined for text in texts])
+    zero_with_wind = (direction_deg == 0) & (speed_m_s >= 1)
+    if from_dwd:
+        variable |= direction_deg == 0
+    elif zero_with_wind.any() and (direction_deg == 360).any():
+        table.context.assume(
+            f"{table.name}: both 0 and 360 are north; where 0 means no direction, as DWD has it, "
+            'write "variable".'
+        )
+    point_step_deg = 22.5 if any(len(point) == 3 for point in points.values()) else 45.0
+    if len(by_point) == 12:
+        point_step_deg = 30.0
+    step_deg = point_step_deg * np.array([text in points for text in texts])
+    return np.where(variable, VARIABLE, direction_deg), step_deg
+
+
+def _refuse_other_units(direction_deg: np.ndarray, name: str) -> None:
+    distinct = np.unique(direction_deg[direction_deg > 0])
+    if len(distinct) >= _TELLING_DIRECTIONS and distinct.max() <= 36:
+        raise InputError(
+            f"{name}: no wind direction is above {distinct.max():g}, as with tens of degrees or "
+            'radians; convert them to degrees, or if they are degrees, end the header with "[°]"'
+        )
+
+
+def _time_texts(table: Table) -> tuple[list[str], str]:
+    """Each row's date and time as one text, and the column to name if that is unreadable."""
+    found = table.headers.keys()
+    column = next((name for name in ("time", "hour", "date") if name in found), "year")
+    clocks = _texts(table, column)
+    if column == "date" or (column == "time" and not _CLOCK.fullmatch(max(clocks[:50], key=len))):
+        return clocks, column
+    if re.fullmatch(r"\d{3,4}", max(clocks, key=len)):
+        clocks = [f"{clock[:-2] or 0}:{clock[-2:]:0>2}" if clock else "" for clock in clocks]
+    elif column == "hour" and "minute" in found:
+        minutes = _texts(table, "minute")
+        clocks = [f"{hour}:{minute:0>2}" for hour, minute in zip(clocks, minutes, strict=True)]
+    if "date" in found:
+        dates = [date.removesuffix(" 00:00:00") for date in _texts(table, "date")]
+    elif found >= {"year", "month", "day"} and column != "year":
+        parts = zip(*(_texts(table, name) for name in ("year", "month", "day")), strict=True)
+        dates = ["-".join(part) for part in parts]
+    else:
+        raise InputError(
+            f"{table.name} has no column with both date and time. Add one, or in {table.key} set "
+            'columns = { time = "its header" }, with date = "..." if the date stands apart.'
+        )
+    return [f"{date} {clock}" for date, clock in zip(dates, clocks, strict=True)], column
+
+
+def _stamps(
+    table: Table, texts: list[str], column: str, keys: WindKeys, format: str
+) -> tuple[np.ndarray, str]:
+    """The stamps in UTC, and which end of their intervals they mark."""
+    stamps = parse_stamps(texts, table.name)
+    unreadable = np.isnan(stamps.clock_s)
+    table.reject(unreadable, "is no date and time. Write it as 2021-04-03 14:00", column)
+    known_s = stamps.clock_s[~unreadable]
+    if len(known_s) > 1 and not (known_s % 86400).any():
+        raise InputError(
+            f"{table.name}: from {table.label(0)} on, the dates have no time of day, so day and "
+            "night cannot be told apart; give hourly or finer records"
+        )
+    stamp_s = stamps.clock_s - stamps.offset_s
+    bare = np.isnan(stamps.offset_s) & ~unreadable
+    zone = keys.stamp_zone or _zone_in_header(table, keys.time_zone)
+    if bare.any():
+        stamp_s[bare] = in_utc(stamps.clock_s[bare], zone or "UTC")
+        skipped = f"does not exist in {zone}, whose clocks skip that hour. Check stamp_zone"
+        table.reject(bare & np.isnan(stamp_s), skipped, column)
+    elif keys.stamp_zone:
+        table.context.warn(f"{table.name}: stamp_zone has no effect, as the times state their zone")
+    if format == "DWD 10-minute" and zone is None:
+        stamp_s[stamps.clock_s < DWD_UTC_SINCE_S] -= HOUR_S
+    stamp = keys.stamp or ("end" if format == "DWD hourly" or stamps.ends_at_24 else "start")
+    if format == "table" and bare.any() and zone is None:
+        table.context.warn(
+            f"{table.name}: the times state no zone and are read as UTC; set stamp_zone "
+            f'(--stamp-zone) to "{keys.time_zone}" if they are local, or to "UTC"'
+        )
+    if format == "table" and keys.stamp is None:
+        table.context.assume(f"{table.name}: each time marks the {stamp} of its record's interval.")
+    return stamp_s, stamp
+
+
+def _zone_in_header(table: Table, local_zone: str) -> str | None:
+    for name in ("time", "hour", "date"):
+        header = word_key(table.headers.get(name, ""))
+        if header.endswith(_LOCAL) or header.startswith(_LOCAL):
+            return local_zone
+        for zone in _ZONES[len(_LOCAL) :]:
+            if header.endswith(zone):
+                return f"Etc/GMT{-ZONE_OFFSETS_H[zone]:+}"
+    return None
