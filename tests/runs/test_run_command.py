@@ -213,6 +213,15 @@ def test_a_dry_run_writes_nothing(run, out, scenario):
     assert not out.exists()
 
 
+def test_a_dry_run_counts_the_pieces_of_a_line(run, scenario_file):
+    road = 'id,geometry,height,lwa\nroad,"LINESTRING (500200 5500400, 501300 5500500)",1,100\n'
+    (scenario_file.parent / "sources.csv").write_text(road)
+    said = next(line for line in run("--dry-run").out.splitlines() if line.startswith("Pairs"))
+    real = isophon.compute_map(isophon.load_scenario(scenario_file)).pairs
+    assert real > 5 * 150 * 90
+    assert int(said.split()[-1].replace(",", "")) == pytest.approx(real, rel=0.5)
+
+
 @pytest.mark.parametrize(
     "options",
     [

@@ -2,8 +2,11 @@
 
 import time
 from dataclasses import dataclass
+from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
+import shapely
 from numba.core import event
 
 from isophon.engine.grid import Grid
@@ -24,6 +27,8 @@ _OUTPUT_MEMORY_BYTES = 150e6
 _SAMPLED_TILES = 5
 _FIRST_SAMPLE_SIZE = 32
 _ENOUGH_SAMPLE_S = 0.3
+_LONG_SAMPLE_S = 2.0
+_ALL_SAMPLES_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,12 @@ class Forecast:
     cpu_s: float
     wall_s: float
     memory_bytes: int
+
+
+class _Sample(NamedTuple):
+    cpu_s: float
+    pairs_per_estimate: float
+    """Above 1 with lines and areas, which the estimate counts as one point each."""
 
 
 def tile_file_bytes(scenario: Scenario, tiling: Tiling) -> int:
@@ -63,13 +74,15 @@ def forecast(
     """Times parts of a few tiles, since a pair costs a thousand times more in town than outside."""
     threads = max(1, min(threads, len(tiles)))
     tiles_s, tile_bytes = 0.0, tile_memory_bytes(scenario, tiling)
+    pairs = sum(tiling.pairs[tile] for tile in tiles)
     if tiles:
-        mapper.compute(_middle(tiles[0], _FIRST_SAMPLE_SIZE))  # compiles
+        mapper.compute(_middle(tiles[0], 2))  # compiles
         before_bytes = peak_memory_bytes()
-        work = np.cumsum([tiling.work(tile) for tile in tiles], dtype=float)
-        marks = (np.arange(_SAMPLED_TILES) + 0.5) / _SAMPLED_TILES * work[-1]
-        sampled = [tiles[index] for index in np.unique(np.searchsorted(work, marks))]
-        tiles_s = work[-1] * float(np.mean([_tile_s(mapper, t) / tiling.work(t) for t in sampled]))
+        sampled = _sample_tiles(mapper, tiling, tiles)
+        unit_s = fmean(sample.cpu_s / tiling.work(tile) for tile, sample in sampled.items())
+        tiles_s = unit_s * sum(map(tiling.work, tiles))
+        if not shapely.is_missing(scenario.sources.geometry).all():
+            pairs = round(pairs * fmean(sample.pairs_per_estimate for sample in sampled.values()))
         tiles_s += _STORING_S_PER_BYTE * _distinct_bytes(scenario, sum(t.size for t in tiles))
         # Most of the growth is in caches of geodata, which the threads share.
         tile_bytes += (peak_memory_bytes() - before_bytes) // len(sampled)
@@ -81,32 +94,47 @@ def forecast(
         cpu_s += outputs_s + _PICTURE_S
         wall_s += outputs_s / min(threads, 4) + _PICTURE_S
         memory_bytes += round(_OUTPUT_MEMORY_BYTES)
-    return Forecast(len(tiles), sum(tiling.pairs[t] for t in tiles), cpu_s, wall_s, memory_bytes)
+    return Forecast(len(tiles), pairs, cpu_s, wall_s, memory_bytes)
 
 
-def _tile_s(mapper: Mapper, tile: Grid) -> float:
-    """The tile's CPU seconds, from growing windows in it, until one takes more than a moment."""
-    size = _FIRST_SAMPLE_SIZE
-    window = _middle(tile, size)
-    taken_s = _window_s(mapper, window)
-    while window != tile:
-        size *= 2
-        smaller, smaller_s, window = window, taken_s, _middle(tile, size)
-        taken_s = _window_s(mapper, window)
-        if taken_s > _ENOUGH_SAMPLE_S:
+def _sample_tiles(mapper: Mapper, tiling: Tiling, tiles: list[Grid]) -> dict[Grid, _Sample]:
+    """Spread evenly over the work, from its middle outwards, until that has taken long enough."""
+    work = np.cumsum([tiling.work(tile) for tile in tiles], dtype=float)
+    shares = sorted((np.arange(_SAMPLED_TILES) + 0.5) / _SAMPLED_TILES, key=lambda s: abs(s - 0.5))
+    sampled, start_s = {}, time.thread_time()
+    for index in dict.fromkeys(np.searchsorted(work, np.array(shares) * work[-1]).tolist()):
+        sampled[tiles[index]] = _sample_tile(mapper, tiles[index])
+        if time.thread_time() - start_s > _ALL_SAMPLES_S:
+            break
+    return sampled
+
+
+def _sample_tile(mapper: Mapper, tile: Grid) -> _Sample:
+    """From growing windows in it, until one takes more than a moment."""
+    size, few, smaller_s = _FIRST_SAMPLE_SIZE, 0.0, 0.0
+    while True:
+        window = _middle(tile, size)
+        sample = _sample_window(mapper, window)
+        if window == tile:
+            return sample
+        more, all_pairs = mapper.pair_estimates([window, tile])
+        enough_s = _LONG_SAMPLE_S if size == _FIRST_SAMPLE_SIZE else _ENOUGH_SAMPLE_S
+        if sample.cpu_s > enough_s:
             # Part of the time, such as reading what lies towards the sources, does not grow.
-            few, more, all_pairs = mapper.pair_estimates([smaller, window, tile])
-            growth_s = max(taken_s - smaller_s, taken_s / 4)
-            return taken_s + growth_s * (all_pairs - more) / max(more - few, 1)
-    return taken_s
+            growth_s = max(sample.cpu_s - smaller_s, sample.cpu_s / 4)
+            rest_s = growth_s * (all_pairs - more) / max(more - few, 1)
+            return sample._replace(cpu_s=sample.cpu_s + rest_s)
+        size, few, smaller_s = 2 * size, more, sample.cpu_s
 
 
-def _window_s(mapper: Mapper, window: Grid) -> float:
+def _sample_window(mapper: Mapper, window: Grid) -> _Sample:
     with event.install_recorder("numba:compiler_lock") as compiling:
         start_s = time.thread_time()
-        mapper.compute(window)
+        pairs = mapper.compute(window).counts["pairs"]
         taken_s = time.thread_time() - start_s
-    return _window_s(mapper, window) if compiling.buffer else taken_s
+    if compiling.buffer:
+        return _sample_window(mapper, window)
+    return _Sample(taken_s, pairs / max(mapper.pair_estimates([window])[0], 1))
 
 
 def _middle(tile: Grid, size: int) -> Grid:
