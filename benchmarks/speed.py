@@ -112,16 +112,19 @@ def _arithmetic(threads: int) -> None:
 
 
 def _print_gain(name: str, work: Callable[..., object]) -> None:
-    """One thread and two take turns, so that both meet the same noise."""
-    seconds = np.empty((_TURNS + 1, 2))
-    for turn, count in np.ndindex(seconds.shape):
-        start = time.perf_counter()
+    """One thread and two take turns, so that both meet the same noise.
+
+    Where the gain is less than the cores kept busy, each core ran slower beside the other.
+    """
+    wall_s, cpu_s = np.empty((2, _TURNS + 1, 2))
+    for turn, count in np.ndindex(wall_s.shape):
+        wall_start, cpu_start = time.perf_counter(), time.process_time()
         work(threads=count + 1)
-        seconds[turn, count] = time.perf_counter() - start
-    one_s, two_s = np.median(seconds[1:], axis=0)
-    best_one_s, best_two_s = seconds[1:].min(axis=0)
-    print(f"{name:44}{1000 * one_s:8.1f} ms  {one_s / two_s:6.2f} x on two threads, "
-          f"{best_one_s / best_two_s:.2f} x by the best times")  # fmt: skip
+        wall_s[turn, count] = time.perf_counter() - wall_start
+        cpu_s[turn, count] = time.process_time() - cpu_start
+    (one_s, two_s), busy = np.median(wall_s[1:], axis=0), np.median((cpu_s / wall_s)[1:, 1])
+    print(f"{name:44}{1000 * one_s:8.1f} ms {one_s / two_s:6.2f} x on two threads, "
+          f"{busy:.2f} cores busy")  # fmt: skip
 
 
 def main() -> None:
