@@ -15,7 +15,7 @@ _TILES_AT_ONCE = 2048
 class SourceIndex:
     def __init__(self, sources: Sources, range_m: float) -> None:
         self._range_m = range_m
-        self.is_point = shapely.is_missing(sources.geometry)
+        self.is_point = sources.is_point
         self._boxes = np.column_stack([sources.x, sources.y, sources.x, sources.y])
         self._boxes[~self.is_point] = shapely.bounds(sources.geometry[~self.is_point])
         self._tree = None

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 PERIODS = ("day", "night")
 
@@ -54,6 +55,10 @@ class Sources:
 
     def __len__(self) -> int:
         return len(self.id)
+
+    @property
+    def is_point(self) -> np.ndarray:
+        return shapely.is_missing(self.geometry)
 
     @property
     def period_weight(self) -> np.ndarray:

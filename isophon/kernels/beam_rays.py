@@ -14,18 +14,10 @@ from isophon.kernels.beam import (
     measure_groups,
 )
 from isophon.kernels.jit import formula, inline
-from isophon.kernels.march import (
-    QUARTER_TURN,
-    Axis,
-    lines_crossed,
-)
+from isophon.kernels.march import QUARTER_TURN, Axis, lines_crossed
 from isophon.kernels.prefetch import prefetch
 from isophon.kernels.vector_math import f32
-from isophon.kernels.wedges import (
-    ITEMS_PER_LINE,
-    Quadrant,
-    unpack_receiver,
-)
+from isophon.kernels.wedges import ITEMS_PER_LINE, Quadrant, unpack_receiver
 
 _NEAR_AXIS_KEYS = 1 << 18
 """So close to an axis, neighbouring corners may share a key."""

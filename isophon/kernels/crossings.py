@@ -42,19 +42,25 @@ def crossing_at(table: np.ndarray, nth: int) -> Crossing:
 
 
 @inline
-def stand_of(canopy: Canopy, quadrant: Quadrant, i: int, j: int) -> Stand:
+def _window_cell(quadrant: Quadrant, i: int, j: int) -> tuple[int, int]:
     cols, rows = quadrant.cols, quadrant.rows
-    return stand_at(canopy, rows.first_cell + rows.step * j, cols.first_cell + cols.step * i)
+    return rows.first_cell + rows.step * j, cols.first_cell + cols.step * i
+
+
+@inline
+def stand_of(canopy: Canopy, quadrant: Quadrant, i: int, j: int) -> Stand:
+    row, col = _window_cell(quadrant, i, j)
+    return stand_at(canopy, row, col)
 
 
 @inline
 def prefetch_stands(canopy: Canopy, quadrant: Quadrant, corners: np.ndarray) -> None:
     """Those that `list_crossings` will read: they lie in another row for each corner."""
-    cols, rows, width = quadrant.cols, quadrant.rows, canopy.height_m.shape[1]
+    width = canopy.height_m.shape[1]
     for item in corners:
         i, j = unpack_corner(item)
-        cell = (rows.first_cell + rows.step * j) * width + cols.first_cell + cols.step * i
-        for place in (cell, cell + rows.step * width):
+        row, col = _window_cell(quadrant, i, j)
+        for place in (row * width + col, (row + quadrant.rows.step) * width + col):
             prefetch(canopy.height_m, place)
             prefetch(canopy.k_db_per_km, place)
 

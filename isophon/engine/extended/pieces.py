@@ -35,7 +35,7 @@ def make_pairs(
 ) -> Pairs:
     """Every emitter and receiver at most `max_distance_m` apart in plan, by receiver and source."""
     ends = Ends(receivers.x, receivers.y, receivers.height_m, receivers.ground_elevation_m)
-    is_point = shapely.is_missing(sources.geometry)
+    is_point = sources.is_point
     points = np.flatnonzero(is_point)
     point, receiver = _pairs_in_range(sources.x[points], sources.y[points], ends, max_distance_m)
     source = points[point]

@@ -6,7 +6,6 @@ from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 from numba.core import event
 
 from isophon.engine.grid import Grid
@@ -81,7 +80,7 @@ def forecast(
         sampled = _sample_tiles(mapper, tiling, tiles)
         unit_s = fmean(sample.cpu_s / tiling.work(tile) for tile, sample in sampled.items())
         tiles_s = unit_s * sum(map(tiling.work, tiles))
-        if not shapely.is_missing(scenario.sources.geometry).all():
+        if not scenario.sources.is_point.all():
             pairs = round(pairs * fmean(sample.pairs_per_estimate for sample in sampled.values()))
         tiles_s += _STORING_S_PER_BYTE * _distinct_bytes(scenario, sum(t.size for t in tiles))
         # Most of the growth is in caches of geodata, which the threads share.

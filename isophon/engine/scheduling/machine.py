@@ -1,5 +1,6 @@
 """The CPUs and the memory that this process may use, in a container or a batch job too."""
 
+import functools
 import math
 import os
 import re
@@ -10,8 +11,8 @@ import numpy as np
 
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
-# Of Slurm, PBS, Grid Engine and LSF.
 _LARGEST_TRACKED_BYTES = 31 << 20
+# Of Slurm, PBS, Grid Engine and LSF.
 _ALLOCATION_VARIABLES = (
     "SLURM_CPUS_PER_TASK",
     "SLURM_CPUS_ON_NODE",
@@ -80,6 +81,7 @@ def _text(path: Path) -> str:
         return ""
 
 
+@functools.cache
 def keep_freed_memory() -> None:
     """So that a tile's arrays reuse the pages of the last one.
 

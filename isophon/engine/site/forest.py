@@ -64,10 +64,17 @@ class Forest:
             self._extent.resolution_m / self._cell_ticks,
         )
 
-    def canopy_height_m(self, canopy: Canopy, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Under points, or under a grid if x and y broadcast to one; 0 on open land."""
+    def cell_of(
+        self, canopy: Canopy, x: np.ndarray | float, y: np.ndarray | float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Row and column in the canopy's window, which they may lie outside."""
         row = (self.south_ticks(y) // self._cell_ticks).astype(np.int64) - canopy.first_row
         col = (self.east_ticks(x) // self._cell_ticks).astype(np.int64) - canopy.first_col
+        return row, col
+
+    def canopy_height_m(self, canopy: Canopy, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Under points, or under a grid if x and y broadcast to one; 0 on open land."""
+        row, col = self.cell_of(canopy, x, y)
         rows, cols = canopy.height_m.shape
         height_m = canopy.height_m[row.clip(0, rows - 1), col.clip(0, cols - 1)]
         return height_m * ((row >= 0) & (row < rows)) * ((col >= 0) & (col < cols))

@@ -33,10 +33,8 @@ class ForestTile:
         return self._forest.canopy_height_m(self.canopy, x, y[:, np.newaxis]) > 0
 
     def stands_in_forest(self, emitter: Emitter) -> bool:
-        canopy = self.canopy
-        row = int(self._forest.south_ticks(emitter.y) // canopy.cell_ticks) - canopy.first_row
-        col = int(self._forest.east_ticks(emitter.x) // canopy.cell_ticks) - canopy.first_col
-        return bool(stand_at(canopy, row, col)[0] > 0)
+        row, col = self._forest.cell_of(self.canopy, emitter.x, emitter.y)
+        return bool(stand_at(self.canopy, int(row), int(col))[0] > 0)
 
     def fill_through(self, emitter: Emitter, part: Grid, through: np.ndarray) -> bool:
         """Write the share of energy that the forest lets through, as (plane, row, col).

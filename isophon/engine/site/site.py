@@ -86,7 +86,7 @@ class Site:
         sources = self._scenario.sources
         if self._scenario.buildings is None:
             return []
-        points = np.flatnonzero(shapely.is_missing(sources.geometry))
+        points = np.flatnonzero(sources.is_point)
         columns = sources.x, sources.y, sources.height_m, sources.ground_elevation_m
         flags = self.flags(*(column[points] for column in columns))
         names = [repr(str(name)) for name in sources.id[points[flags & Flag.INSIDE_BUILDING > 0]]]

@@ -88,7 +88,7 @@ def require_ground_under(
 def check_sources_on_terrain(layer: TerrainLayer, sources: Sources) -> None:
     """Refuse, before any work, a source that stands on a void or beyond the terrain."""
     x, y = sources.x.copy(), sources.y.copy()
-    shapes = np.flatnonzero(~shapely.is_missing(sources.geometry))
+    shapes = np.flatnonzero(~sources.is_point)
     for index in shapes:
         x[index], y[index] = _point_to_test(layer, sources.geometry[index])
     require_ground_under(layer, sources, np.arange(len(sources)), x, y)
