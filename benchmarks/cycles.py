@@ -5,7 +5,7 @@ import numpy as np
 
 from benchmarks import sites
 from benchmarks.timing import least_seconds, machine, map_rate
-from isophon.kernels.block import LANES
+from isophon.kernels.summing.block import LANES
 
 _ROUNDS = 200_000
 

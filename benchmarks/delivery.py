@@ -8,7 +8,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from isophon.engine.scheduling.machine import default_threads, peak_memory_bytes
+from isophon.engine.model.machine import default_threads, peak_memory_bytes
 from isophon.engine.settings.output import OutputSettings
 from isophon.io.outputs.contours import write_contours
 from isophon.io.outputs.geotiff import write_layer

@@ -14,9 +14,9 @@ import numpy as np
 import isophon
 from benchmarks import plain_loops, sites
 from benchmarks.timing import least_seconds, machine, map_rate, vector_bits
-from isophon.engine.points import PlainModel
-from isophon.engine.sources import Receivers
-from isophon.engine.terms import Terms
+from isophon.engine.model.sources import Receivers
+from isophon.engine.plain.model import PlainModel
+from isophon.engine.plain.path_table import Terms
 
 _AGREEMENT_DB = 0.01
 _C0_STEPS = 36_000

@@ -20,7 +20,7 @@ from typing import Any
 from benchmarks import national_sites, sites
 from benchmarks.peer import pywake_rate
 from benchmarks.timing import machine
-from isophon.engine.scheduling.machine import default_threads, memory_bytes
+from isophon.engine.model.machine import default_threads, memory_bytes
 
 PEER_TARGET = 5
 MEMORY_CAP_MIB = 2048

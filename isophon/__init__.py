@@ -10,8 +10,8 @@ from isophon.errors import InputError, IsophonWarning
 
 if TYPE_CHECKING:
     from isophon._api import compute_points
-    from isophon.engine.maps import compute_map
-    from isophon.engine.scenario import Scenario
+    from isophon.engine.compute import compute_map
+    from isophon.engine.model.scenario import Scenario
     from isophon.io.outputs.geotiff import write_geotiffs
     from isophon.io.runs.results import open_result
     from isophon.io.scenario.load import build_scenario, load_scenario
@@ -32,9 +32,9 @@ __all__ = [
 
 # Imported on first use, so that `isophon --help` loads nothing heavy.
 _HOMES = {
-    "Scenario": "engine.scenario",
+    "Scenario": "engine.model.scenario",
     "build_scenario": "io.scenario.load",
-    "compute_map": "engine.maps",
+    "compute_map": "engine.compute",
     "compute_points": "_api",
     "load_scenario": "io.scenario.load",
     "open_result": "io.runs.results",

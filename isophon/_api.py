@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from isophon.engine.assessment.point_dataset import point_dataset
-from isophon.engine.scenario import Scenario
+from isophon.engine.model.scenario import Scenario
 from isophon.errors import InputError
 from isophon.io.runs.point_run import calculate
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from isophon._arguments import Numbers, checked, plain
 from isophon.errors import InputError
-from isophon.kernels import air, bands, cmet, forest
+from isophon.kernels.physics import air, bands, cmet, forest
 
 __all__ = [
     "BANDS_HZ",

@@ -23,7 +23,7 @@ def check(
     """Read all inputs without computing, and show what was understood of them."""
     from dataclasses import replace
 
-    from isophon.engine.cautions import source_warnings
+    from isophon.engine.plain.cautions import source_warnings
     from isophon.errors import warn
     from isophon.io.lists.receivers import read_receivers
     from isophon.io.scenario.load import load_scenario

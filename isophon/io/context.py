@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from isophon.engine.scenario import InputRecord
+from isophon.engine.model.scenario import InputRecord
 from isophon.errors import warn
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from isophon.engine.scenario import InputRecord
+from isophon.engine.model.scenario import InputRecord
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 

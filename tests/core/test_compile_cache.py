@@ -11,20 +11,26 @@ import pytest
 import isophon
 
 CALLEE = """
-from isophon.kernels.jit import formula
+from isophon.kernels.support.jit import formula
 
 @formula
 def constant():
     return {}
 """
 CALLER = """
-from isophon.kernels.callee import constant
-from isophon.kernels.jit import kernel
+{}
+from isophon.kernels.support.jit import kernel
 
 @kernel
 def answer():
-    return constant()
+    return {}()
 """
+IMPORTS = {
+    "from isophon.kernels.deep.callee import (\n    constant,\n)": "constant",
+    "from isophon.kernels.deep import callee": "callee.constant",
+    "import isophon.kernels.deep.callee as callee": "callee.constant",
+    "from .deep.callee import constant": "constant",
+}
 PROGRAM = """
 import logging
 logging.basicConfig(level=logging.INFO)
@@ -37,12 +43,12 @@ print(answer())
 def kernels(tmp_path):
     """A package with the real `jit` and two tiny kernel files."""
     folder = tmp_path / "isophon" / "kernels"
-    folder.mkdir(parents=True)
-    shutil.copy(Path(isophon.__file__).parent / "kernels" / "jit.py", folder)
-    (folder.parent / "__init__.py").touch()
-    (folder / "__init__.py").touch()
-    (folder / "caller.py").write_text(CALLER)
-    (folder / "callee.py").write_text(CALLEE.format(1))
+    for package in (folder.parent, folder, folder / "support", folder / "deep"):
+        package.mkdir()
+        (package / "__init__.py").touch()
+    shutil.copy(Path(isophon.__file__).parent / "kernels/support/jit.py", folder / "support")
+    (folder / "caller.py").write_text(CALLER.format(*next(iter(IMPORTS.items()))))
+    (folder / "deep/callee.py").write_text(CALLEE.format(1))
     return folder
 
 
@@ -59,10 +65,12 @@ def run(kernels, cache):
     return int(done.stdout), "Compiling" in done.stderr
 
 
-def test_compiles_once_and_again_after_an_edit_to_a_callee(kernels, tmp_path):
+@pytest.mark.parametrize("form", IMPORTS.items(), ids=["name", "module", "alias", "relative"])
+def test_compiles_once_and_again_after_an_edit_to_a_callee_in_a_subfolder(kernels, tmp_path, form):
+    (kernels / "caller.py").write_text(CALLER.format(*form))
     assert run(kernels, tmp_path / "cache") == (1, True)
     assert run(kernels, tmp_path / "cache") == (1, False)
-    (kernels / "callee.py").write_text(CALLEE.format(2))
+    (kernels / "deep/callee.py").write_text(CALLEE.format(2))
     assert run(kernels, tmp_path / "cache") == (2, True)
 
 

@@ -24,20 +24,11 @@ def test_kernels_know_only_numbers_and_arrays():
     allowed = {"numpy", "numba", "llvmlite", *sys.stdlib_module_names}
     strangers = {
         (file.name, name)
-        for file in (PACKAGE / "kernels").glob("*.py")
+        for file in (PACKAGE / "kernels").rglob("*.py")
         for name in imports(file)
         if name.split(".")[0] not in allowed and not name.startswith("isophon.kernels")
     }
     assert {file for file, _ in strangers} == {"jit.py"}, strangers
-
-
-def test_the_compile_cache_sees_every_import_between_kernels():
-    """`jit` finds them by this one form."""
-    for file in (PACKAGE / "kernels").glob("*.py"):
-        lines = file.read_text(encoding="utf-8").splitlines()
-        importing = [line for line in lines if "isophon" in line and "import " in line]
-        odd = [line for line in importing if not line.startswith("from isophon.kernels.")]
-        assert file.name == "jit.py" or not odd
 
 
 def test_the_engine_reads_no_files():

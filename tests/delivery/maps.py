@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import shapely
 
-from isophon.engine.grid import Grid
-from isophon.engine.layers import Features
+from isophon.engine.model.geodata import Features
+from isophon.engine.model.grid import Grid
 
 HOSTILE = '=1+1 </script><script>alert(1)</script> $\\frac{$ & "x" ]]>'
 _DIN = "B7CE8E 1D8435 0E4C3C ECD721 9F6F2C EF7926 C71932 8D1A27 88497B 18558C 134367"

@@ -12,7 +12,7 @@ import xarray as xr
 from rio_cogeo.cogeo import cog_validate
 
 import isophon
-from isophon.engine.dataset import build_dataset
+from isophon.engine.model.dataset import build_dataset
 from isophon.engine.settings.output import OutputSettings
 from isophon.io.outputs import delivery
 from tests.delivery.maps import DIN_COLOURS, HOSTILE, ArrayMap, grid_of, noise_map, point_source

@@ -11,7 +11,7 @@ from affine import Affine
 from shapely import Point
 
 import isophon
-from isophon.engine.dataset import DatasetReader, provenance
+from isophon.engine.model.dataset import DatasetReader, provenance
 
 SOURCE = {"id": "a", "x": 500005, "y": 5500035, "height": 4, "lwa": 100}
 
@@ -146,7 +146,7 @@ def test_bad_options_are_named(options):
 
 def test_a_map_too_large_for_memory_is_lazy(scenario, monkeypatch):
     whole = isophon.compute_map(scenario)
-    monkeypatch.setattr("isophon.engine.maps.fits_memory", lambda *_: False)
+    monkeypatch.setattr("isophon.engine.compute.fits_memory", lambda *_: False)
     with pytest.warns(isophon.IsophonWarning, match="too much for the memory"):
         lazy = isophon.compute_map(scenario, tile_size=64)
     assert lazy.level.chunks == ((2,), (64, 26), (64, 64, 22))

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import isophon
-from isophon.engine.cutoff import estimate_cutoff, sample_cells, split_energy
-from isophon.engine.mapper import Mapper
+from isophon.engine.maps.mapper import Mapper
+from isophon.engine.scheduling.cutoff import estimate_cutoff, sample_cells, split_energy
 from isophon.engine.scheduling.tiling import plan_tiles
 
 

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.usefixtures("no_picture")
 # Holds the run up after five tiles, as a long tile would.
 STALL = """
 import itertools, threading
-from isophon.engine.mapper import Mapper
+from isophon.engine.maps.mapper import Mapper
 compute, calls = Mapper.compute, itertools.count()
 Mapper.compute = lambda *a: compute(*a) if next(calls) < 5 else threading.Event().wait()
 import isophon.cli.run
@@ -116,7 +116,7 @@ def test_dask_loses_nothing_with_a_worker(cluster, run, out, monkeypatch, assert
 
     with monkeypatch.context() as patch:
         patch.setattr(RunFolder, "store_tile", store_and_kill)
-        patch.setattr("isophon.engine.mapper.Mapper.compute", None)  # not in this process
+        patch.setattr("isophon.engine.maps.mapper.Mapper.compute", None)  # not in this process
         done = run("--scheduler", cluster.scheduler_address, "--tile-size", 10)
     assert done.status == 0, done.err
     assert len(stored) > 50

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from isophon.engine.grid import Grid
-from isophon.engine.scheduling import machine
+from isophon.engine.model import machine
+from isophon.engine.model.grid import Grid
 from isophon.engine.scheduling.pool import in_threads
 from isophon.engine.scheduling.tiling import Tiling, default_tile_size
 

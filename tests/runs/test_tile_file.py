@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from isophon.engine.grid import Grid
-from isophon.engine.result import TileResult
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.result import TileResult
 from isophon.io.runs.tile_file import DamagedTileError, encode_tile, read_tile_layer, verify_tile
 
 

@@ -4,19 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isophon.engine.assessment.rating import (
+from isophon.engine.assessment.uncertainty import uncertainty_of
+from isophon.engine.model.decibels import sum_db, sum_db_by, to_db
+from isophon.engine.model.rating import (
     has_rest_periods,
     rating_settings,
     rating_weights,
     receiver_areas,
     source_notes,
 )
-from isophon.engine.assessment.uncertainty import uncertainty_of
-from isophon.engine.decibels import sum_db, sum_db_by, to_db
-from isophon.engine.points import PointResult
-from isophon.engine.result import NO_LEVEL
-from isophon.engine.scenario import Scenario
-from isophon.engine.terms import PathTable
+from isophon.engine.model.result import NO_LEVEL
+from isophon.engine.model.scenario import Scenario
+from isophon.engine.plain.path_table import PathTable
+from isophon.engine.plain.points import PointResult
 
 
 @dataclass(frozen=True)

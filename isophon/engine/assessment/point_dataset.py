@@ -5,13 +5,13 @@ import xarray as xr
 
 from isophon.engine.assessment.contributions import Contributions, receiver_layers
 from isophon.engine.assessment.point_tables import assessment_table, path_terms
-from isophon.engine.dataset import netcdf_attrs, provenance
-from isophon.engine.decibels import strongest_by, sum_db, sum_db_by
-from isophon.engine.points import PointResult
-from isophon.engine.result import LAYERS
-from isophon.engine.scenario import Scenario
-from isophon.engine.sources import PERIODS
-from isophon.kernels.bands import BANDS_HZ
+from isophon.engine.model.dataset import netcdf_attrs, provenance
+from isophon.engine.model.decibels import strongest_by, sum_db, sum_db_by
+from isophon.engine.model.result import LAYERS
+from isophon.engine.model.scenario import Scenario
+from isophon.engine.model.sources import PERIODS
+from isophon.engine.plain.points import PointResult
+from isophon.kernels.physics.bands import BANDS_HZ
 
 _TERMS = {
     "dp": ("m", "Horizontal distance"),

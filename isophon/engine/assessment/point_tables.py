@@ -7,14 +7,14 @@ import pandas as pd
 
 from isophon.engine.assessment.contributions import Contributions, receiver_layers
 from isophon.engine.assessment.limits import Findings, Limits, Load, judge, limits_of, round_din1333
-from isophon.engine.assessment.rating import operating_hours, rating_settings, tone_surcharge_db
 from isophon.engine.assessment.uncertainty import uncertainty_of
-from isophon.engine.decibels import strongest_by, sum_db
-from isophon.engine.points import PointResult
-from isophon.engine.scenario import Scenario
-from isophon.engine.sources import PERIODS, Receivers
-from isophon.engine.terms import PathTable
-from isophon.kernels.bands import BAND_COUNT, BANDS_HZ
+from isophon.engine.model.decibels import strongest_by, sum_db
+from isophon.engine.model.rating import operating_hours, rating_settings, tone_surcharge_db
+from isophon.engine.model.scenario import Scenario
+from isophon.engine.model.sources import PERIODS, Receivers
+from isophon.engine.plain.path_table import PathTable
+from isophon.engine.plain.points import PointResult
+from isophon.kernels.physics.bands import BAND_COUNT, BANDS_HZ
 
 _PATHS_PER_CHUNK = 5000
 

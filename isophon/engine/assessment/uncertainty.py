@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.engine.assessment.rating import rating_settings, wind_turbines
-from isophon.engine.scenario import Scenario
+from isophon.engine.model.rating import rating_settings, wind_turbines
+from isophon.engine.model.scenario import Scenario
 
 
 class Uncertainty(NamedTuple):

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from isophon.engine.medium import is_open_ground, medium_of
 from isophon.engine.meteo.c0 import c0_db
 from isophon.engine.meteo.weather import Weather
-from isophon.engine.scenario import Scenario
-from isophon.engine.sources import Directivity, Sources
-from isophon.kernels.air import MIN_DISTANCE_M
-from isophon.kernels.bands import BAND_COUNT
+from isophon.engine.model.medium import is_open_ground, medium_of
+from isophon.engine.model.scenario import Scenario
+from isophon.engine.model.sources import Directivity, Sources
+from isophon.kernels.physics.air import MIN_DISTANCE_M
+from isophon.kernels.physics.bands import BAND_COUNT
 
 
 class _Fineness(NamedTuple):

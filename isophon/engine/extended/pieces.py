@@ -14,8 +14,8 @@ import shapely
 
 from isophon.engine.extended.piece_rule import SplitRule
 from isophon.engine.extended.piece_shapes import Pieces, whole_piece
-from isophon.engine.paths import Emitter, Pairs
-from isophon.engine.sources import Receivers, Sources
+from isophon.engine.model.paths import Emitter, Pairs
+from isophon.engine.model.sources import Receivers, Sources
 
 _PAIRS_WITHOUT_INDEX = 1_000_000
 PAIRS_AT_ONCE = 20_000

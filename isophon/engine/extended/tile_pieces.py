@@ -8,8 +8,8 @@ import numpy as np
 
 from isophon.engine.extended.piece_shapes import Pieces
 from isophon.engine.extended.pieces import PAIRS_AT_ONCE, Ends, Split, joined
-from isophon.engine.grid import Grid
-from isophon.engine.paths import Emitter, Pairs
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.paths import Emitter, Pairs
 
 _PIECES_AT_ONCE = 16  # each holds a mask of the tile
 _FEW_CELLS_AWAY = 6.0

@@ -11,10 +11,10 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, TypeVar
 
-from isophon.engine.grid import Grid
-from isophon.engine.mapper import Mapper
-from isophon.engine.physics import physics_version
-from isophon.engine.scenario import Scenario
+from isophon.engine.maps.mapper import Mapper
+from isophon.engine.model.code_version import physics_version
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.scenario import Scenario
 from isophon.errors import InputError
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numba.core import event
 
-from isophon.engine.grid import Grid
-from isophon.engine.mapper import Mapper
-from isophon.engine.scenario import Scenario
+from isophon.engine.maps.mapper import Mapper
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.machine import peak_memory_bytes
+from isophon.engine.model.scenario import Scenario
 from isophon.engine.scheduling.lazy import result_bytes
-from isophon.engine.scheduling.machine import peak_memory_bytes
 from isophon.engine.scheduling.tiling import Tiling
 
 # Measured with benchmarks/national.py.

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from isophon.engine.grid import Grid
-from isophon.engine.result import blank
-from isophon.engine.scheduling.machine import memory_bytes
-from isophon.engine.sources import PERIODS
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.machine import memory_bytes
+from isophon.engine.model.result import blank
+from isophon.engine.model.sources import PERIODS
 from isophon.errors import InputError
 
 Fetch = Callable[[Grid], Mapping[str, np.ndarray | None]]

@@ -9,10 +9,10 @@ import math
 import threading
 from collections.abc import Callable
 
-from isophon.engine.grid import Grid
-from isophon.engine.mapper import Mapper, Share
-from isophon.engine.result import TileResult
-from isophon.engine.scenario import Scenario
+from isophon.engine.maps.mapper import Mapper, Share
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.result import TileResult
+from isophon.engine.model.scenario import Scenario
 from isophon.engine.scheduling.tiling import USUAL_TILE_SIZE, Tiling, default_tile_size
 
 Job = Callable[[], TileResult | None]

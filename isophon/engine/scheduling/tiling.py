@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import TYPE_CHECKING, NamedTuple
 
-from isophon.engine.grid import Grid
+from isophon.engine.model.grid import Grid
 from isophon.errors import InputError
 
 if TYPE_CHECKING:
-    from isophon.engine.mapper import Mapper
+    from isophon.engine.maps.mapper import Mapper
 
 MAX_TILES = 1_000_000
 USUAL_TILE_SIZE = 512

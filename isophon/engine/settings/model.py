@@ -65,7 +65,7 @@ class PropagationSettings(Section):
 
     @model_validator(mode="after")
     def _row_of_the_table(self) -> Self:
-        from isophon.kernels.air import ABSORPTION_TABLE_DB_PER_KM as TABLE
+        from isophon.kernels.physics.air import ABSORPTION_TABLE_DB_PER_KM as TABLE
 
         if self.air_absorption == "table" and (self.temperature, self.humidity) not in TABLE:
             rows = ", ".join(f"{celsius} °C / {percent} %" for celsius, percent in TABLE)

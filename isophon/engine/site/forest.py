@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from isophon.engine.grid import Bounds, Grid
-from isophon.engine.layers import ForestLayer
-from isophon.engine.paths import Paths
+from isophon.engine.model.geodata import ForestLayer
+from isophon.engine.model.grid import Bounds, Grid
+from isophon.engine.model.paths import Paths
 from isophon.engine.settings.model import ForestSettings
 from isophon.errors import InputError
-from isophon.kernels.bands import BAND_COUNT
-from isophon.kernels.forest import make_sector
-from isophon.kernels.march import Canopy, foliage_paths, sector_paths
+from isophon.kernels.forest.march import Canopy, foliage_paths, sector_paths
+from isophon.kernels.physics.bands import BAND_COUNT
+from isophon.kernels.physics.forest import make_sector
 
 MAX_WINDOW_CELLS = 100_000_000
 _GROUP_CELLS = 1024  # receivers this close together share a window

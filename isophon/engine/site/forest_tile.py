@@ -4,12 +4,12 @@ import functools
 
 import numpy as np
 
-from isophon.engine.grid import Bounds, Grid
-from isophon.engine.paths import Emitter
+from isophon.engine.model.grid import Bounds, Grid
+from isophon.engine.model.paths import Emitter
 from isophon.engine.site.forest import Forest
-from isophon.kernels.bands import BAND_COUNT
-from isophon.kernels.march import Canopy, View, stand_at
-from isophon.kernels.wedges import Outlines
+from isophon.kernels.forest.march import Canopy, View, stand_at
+from isophon.kernels.forest.wedges import Outlines
+from isophon.kernels.physics.bands import BAND_COUNT
 
 
 class ForestTile:
@@ -49,7 +49,7 @@ class ForestTile:
             float(x), float(y), heights_m, forest.east_ticks(part.x), forest.south_ticks(part.y)
         )
         if forest.is_sector:
-            from isophon.kernels.sector_map import sector_map
+            from isophon.kernels.forest.sector_map import sector_map
 
             sector_map(
                 self.canopy,
@@ -61,7 +61,7 @@ class ForestTile:
                 through,
             )
         else:
-            from isophon.kernels.foliage_map import foliage_map
+            from isophon.kernels.forest.foliage_map import foliage_map
 
             foliage_map(self.canopy, self.tallest_m, forest.max_attenuation_db, view, through)
         return True

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from isophon.engine.layers import Features, TerrainLayer
+from isophon.engine.model.geodata import Features, TerrainLayer
 from isophon.engine.site.segment_index import index_of, segments_of
 from isophon.engine.site.terrain import elevations_at
-from isophon.kernels.walls import TOUCH_M, Walls, mark_indoors, step_off_facades
+from isophon.kernels.walls.walls import TOUCH_M, Walls, mark_indoors, step_off_facades
 
 LARGE_OBJECT_M = 100.0
 """An object this long screens every band, from whichever side it is seen."""

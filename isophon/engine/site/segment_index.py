@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import shapely
 
-from isophon.engine.grid import Bounds
-from isophon.kernels.segments import (
+from isophon.engine.model.grid import Bounds
+from isophon.kernels.geometry.segments import (
     PADDING_M,
     WEDGES,
     Lattice,

@@ -6,15 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.engine.grid import Grid
-from isophon.engine.paths import Emitter
-from isophon.kernels.prefetch import CACHE_LINE_BYTES
-from isophon.kernels.terrain import Relief, elevation_at, fill_grid_elevations, lattice_position
-from isophon.kernels.terrain_batch import BATCH, LANES, ROW
-from isophon.kernels.terrain_beams import OVERLAP_CELLS, Cells, Room, fill_octant
-from isophon.kernels.terrain_map import Sightlines, fill_plain_sightlines
-from isophon.kernels.terrain_screen import LEAST_HEIGHT_M
-from isophon.kernels.terrain_wedge import LINE, Octant
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.paths import Emitter
+from isophon.kernels.support.prefetch import CACHE_LINE_BYTES
+from isophon.kernels.terrain.batch import BATCH, LANES, ROW
+from isophon.kernels.terrain.fast_map import OVERLAP_CELLS, Cells, Room, fill_octant
+from isophon.kernels.terrain.plain_map import Sightlines, fill_plain_sightlines
+from isophon.kernels.terrain.relief import (
+    Relief,
+    elevation_at,
+    fill_grid_elevations,
+    lattice_position,
+)
+from isophon.kernels.terrain.screen import LEAST_HEIGHT_M
+from isophon.kernels.terrain.wedge import LINE, Octant
 
 _WIDEST_STEP_CELLS = 16.0
 """With map cells of more terrain cells than this, neighbouring paths have too little in common."""

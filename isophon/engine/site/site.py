@@ -6,12 +6,12 @@ from dataclasses import fields
 import numpy as np
 import shapely
 
-from isophon.engine.grid import Bounds, Grid
-from isophon.engine.layers import FeatureLayer, Features
-from isophon.engine.medium import medium_of
-from isophon.engine.paths import Pairs, Paths
-from isophon.engine.result import Flag
-from isophon.engine.scenario import Scenario
+from isophon.engine.model.geodata import FeatureLayer, Features
+from isophon.engine.model.grid import Bounds, Grid
+from isophon.engine.model.medium import medium_of
+from isophon.engine.model.paths import Pairs, Paths
+from isophon.engine.model.result import Flag
+from isophon.engine.model.scenario import Scenario
 from isophon.engine.site.obstacles import LARGE_OBJECT_M, Obstacles, obstacles_of
 from isophon.engine.site.segment_index import index_of, segments_of
 from isophon.engine.site.site_model import DIRECT, SiteModel
@@ -22,9 +22,9 @@ from isophon.engine.site.terrain import (
     read_relief,
     require_ground_under,
 )
-from isophon.kernels.rays import Rays
-from isophon.kernels.walls import SEARCH_M
-from isophon.kernels.zones import Zones
+from isophon.kernels.geometry.rays import Rays
+from isophon.kernels.ground.zones import Zones
+from isophon.kernels.walls.walls import SEARCH_M
 
 _BLOCK_M = 4000.0
 """Scattered points are taken in blocks of this size, so that only their surroundings are read."""

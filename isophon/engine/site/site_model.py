@@ -5,25 +5,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isophon.engine.grid import Bounds
-from isophon.engine.paths import Pairs, Paths
+from isophon.engine.model.grid import Bounds
+from isophon.engine.model.paths import Pairs, Paths
 from isophon.engine.settings.model import PropagationSettings
 from isophon.engine.site.obstacles import Obstacles
 from isophon.engine.site.segment_index import with_wedges
-from isophon.kernels.air import MIN_DISTANCE_M
-from isophon.kernels.bands import BAND_COUNT
-from isophon.kernels.ground import Medium
-from isophon.kernels.ground_paths import fill_ground_terms
-from isophon.kernels.over_terrain import fill_over_terrain
-from isophon.kernels.over_top import Screened, find_screened
-from isophon.kernels.rays import Rays
-from isophon.kernels.reflection import Mirrors, Reflections, find_reflections
-from isophon.kernels.round_sides import add_side_shares, room_for_strings
-from isophon.kernels.screening import barrier_db
-from isophon.kernels.section import room_for_sections
-from isophon.kernels.segments import room_for_crossings
-from isophon.kernels.terrain import Relief
-from isophon.kernels.zones import ASIDE_M, Zones, fill_ground_factors
+from isophon.kernels.geometry.rays import Rays
+from isophon.kernels.geometry.segments import room_for_crossings
+from isophon.kernels.ground.paths import fill_ground_terms
+from isophon.kernels.ground.zones import ASIDE_M, Zones, fill_ground_factors
+from isophon.kernels.physics.air import MIN_DISTANCE_M
+from isophon.kernels.physics.bands import BAND_COUNT
+from isophon.kernels.physics.ground import Medium
+from isophon.kernels.physics.screening import barrier_db
+from isophon.kernels.terrain.paths import fill_over_terrain
+from isophon.kernels.terrain.relief import Relief
+from isophon.kernels.walls.over_top import Screened, find_screened
+from isophon.kernels.walls.reflection import Mirrors, Reflections, find_reflections
+from isophon.kernels.walls.round_sides import add_side_shares, room_for_strings
+from isophon.kernels.walls.section import room_for_sections
 
 DIRECT = np.empty((0, 2))
 """The `via` of rays that are not reflected."""

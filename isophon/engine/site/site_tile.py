@@ -4,17 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isophon.engine.grid import Bounds, Grid
-from isophon.engine.paths import Emitter, Pairs, Paths
-from isophon.engine.result import Flag
-from isophon.engine.scenario import Scenario
+from isophon.engine.model.grid import Bounds, Grid
+from isophon.engine.model.paths import Emitter, Pairs, Paths
+from isophon.engine.model.result import Flag
+from isophon.engine.model.scenario import Scenario
 from isophon.engine.site.sightlines import sightlines
 from isophon.engine.site.site_model import DIRECT, SiteModel
 from isophon.engine.site.terrain import elevations_on, require_ground_under
-from isophon.kernels.band_energy import Cells, fill_band_energy, fill_top_shares
-from isophon.kernels.bands import BAND_COUNT
-from isophon.kernels.ground import ALTERNATIVE
-from isophon.kernels.rays import Rays
+from isophon.kernels.energy.band_energy import Cells, fill_band_energy, fill_top_shares
+from isophon.kernels.geometry.rays import Rays
+from isophon.kernels.physics.bands import BAND_COUNT
+from isophon.kernels.physics.ground import ALTERNATIVE
 
 _NO_AREA = np.empty(0, np.float32)
 _NO_FACTORS = np.empty((3, 0), np.float32)

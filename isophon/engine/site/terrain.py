@@ -3,11 +3,11 @@
 import numpy as np
 import shapely
 
-from isophon.engine.grid import Bounds, Grid
-from isophon.engine.layers import TerrainLayer
-from isophon.engine.sources import Sources
+from isophon.engine.model.geodata import TerrainLayer
+from isophon.engine.model.grid import Bounds, Grid
+from isophon.engine.model.sources import Sources
 from isophon.errors import InputError
-from isophon.kernels.terrain import END_GAP_CELLS, Relief, fill_elevations
+from isophon.kernels.terrain.relief import END_GAP_CELLS, Relief, fill_elevations
 
 MAX_WINDOW_CELLS = 100_000_000
 _MARGIN_CELLS = 2

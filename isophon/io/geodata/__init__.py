@@ -3,9 +3,9 @@
 from importlib import import_module
 from typing import Any
 
-from isophon.engine.grid import Grid
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.sources import Sources
 from isophon.engine.settings import Settings
-from isophon.engine.sources import Sources
 from isophon.io.context import ReadContext
 from isophon.io.geodata.site import Site
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from isophon.engine.grid import Grid
+from isophon.engine.model.grid import Grid
 
 BLOCK_CELLS = 256
 _ENTRY_BYTES = 500

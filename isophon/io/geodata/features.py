@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from isophon.engine.grid import Bounds
-from isophon.engine.layers import FeatureLayer, Features
+from isophon.engine.model.geodata import FeatureLayer, Features
+from isophon.engine.model.grid import Bounds
 from isophon.engine.settings.base import LayerKeys
 from isophon.errors import InputError
 from isophon.io.context import ReadContext

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 import shapely
 
-from isophon.engine.grid import Bounds, Grid
-from isophon.engine.layers import FeatureLayer
+from isophon.engine.model.geodata import FeatureLayer
+from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.settings.model import ForestSettings
 from isophon.errors import InputError
 from isophon.io.geodata import stands

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from isophon.engine.grid import Grid
+from isophon.engine.model.grid import Grid
 from isophon.engine.settings.base import LayerKeys
 from isophon.engine.settings.model import ForestSettings
 from isophon.errors import InputError

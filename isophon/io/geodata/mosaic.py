@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from isophon.engine.grid import Bounds
+from isophon.engine.model.grid import Bounds
 from isophon.engine.settings.base import LayerSection
 from isophon.io.context import ReadContext
 from isophon.io.files import record_input

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import shapely
 
-from isophon.engine.grid import Bounds
-from isophon.engine.layers import FeatureLayer, Features, TerrainLayer
+from isophon.engine.model.geodata import FeatureLayer, Features, TerrainLayer
+from isophon.engine.model.grid import Bounds
 from isophon.engine.settings.geodata import BarrierSettings, BuildingSettings
 from isophon.io.geodata.features import open_features
 from isophon.io.geodata.inputs import only_one
@@ -16,7 +16,7 @@ from isophon.io.geodata.site import Site
 from isophon.io.spatial.crs import elevation_unit_m
 from isophon.io.spatial.geometry import LINES, POLYGONS
 from isophon.io.tables.columns import METRES, SHARE, Column
-from isophon.kernels.bands import BANDS_HZ
+from isophon.kernels.physics.bands import BANDS_HZ
 
 _MIRROR_REACH_M = 500.0
 _USUAL_HEIGHT_M = 40.0

@@ -13,7 +13,7 @@ import numpy as np
 from affine import Affine
 from numpy.typing import ArrayLike
 
-from isophon.engine.grid import Bounds
+from isophon.engine.model.grid import Bounds
 from isophon.errors import InputError
 from isophon.io.geodata.inputs import RASTER_DRIVERS, Input
 from isophon.io.spatial.archive import archive_members, gdal_member_name, open_member

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from isophon.engine.grid import Grid
+from isophon.engine.model.grid import Grid
 from isophon.io.geodata.mosaic import Mosaic
 from isophon.io.geodata.raster_files import mapped
 from isophon.io.spatial.crs import transform

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from isophon.engine.layers import Features
+from isophon.engine.model.geodata import Features
 from isophon.engine.settings.base import LayerKeys
 from isophon.io.context import ReadContext
 from isophon.io.faults import some

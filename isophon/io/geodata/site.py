@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from isophon.engine.grid import Bounds, Grid
-from isophon.engine.layers import TerrainLayer
+from isophon.engine.model.geodata import TerrainLayer
+from isophon.engine.model.grid import Bounds, Grid
+from isophon.engine.model.sources import Sources
 from isophon.engine.settings.model import PropagationSettings
-from isophon.engine.sources import Sources
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.lists.sources import source_bounds

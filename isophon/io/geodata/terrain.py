@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from isophon.engine.grid import Bounds, Grid
+from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.settings.geodata import TerrainSettings
 from isophon.errors import InputError
 from isophon.io.geodata.cache import BlockRaster

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from scipy.spatial import Delaunay, QhullError, cKDTree
 
-from isophon.engine.grid import Grid
+from isophon.engine.model.grid import Grid
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.geodata.site import box_round

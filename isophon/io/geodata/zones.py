@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 from affine import Affine
 
-from isophon.engine.grid import Bounds
-from isophon.engine.layers import FeatureLayer, Features
+from isophon.engine.model.geodata import FeatureLayer, Features
+from isophon.engine.model.grid import Bounds
 from isophon.engine.settings.geodata import GroundSettings
 from isophon.engine.settings.rating import ZoningSettings
 from isophon.errors import InputError

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from isophon.engine.sources import Directivity
+from isophon.engine.model.sources import Directivity
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.lists.source_bands import band_spellings
 from isophon.io.tables.columns import DECIBELS, DEGREES, Column
 from isophon.io.tables.table import as_frame, table_from_file, table_from_frame
-from isophon.kernels.bands import BANDS_HZ
+from isophon.kernels.physics.bands import BANDS_HZ
 
 _BANDS = [f"di_{hz}" for hz in BANDS_HZ]
 _COLUMNS = (

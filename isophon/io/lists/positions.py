@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from isophon.engine.grid import Bounds
+from isophon.engine.model.grid import Bounds
 from isophon.engine.settings.base import LayerSection
 from isophon.errors import InputError
 from isophon.io import files

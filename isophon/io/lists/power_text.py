@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from isophon.io.tables.columns import fold
-from isophon.kernels.bands import BANDS_HZ
+from isophon.kernels.physics.bands import BANDS_HZ
 
 SUM_TOLERANCE_DB = 0.5
 """Between a spectrum and its stated total."""

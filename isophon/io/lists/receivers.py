@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from isophon.engine.scenario import Scenario
+from isophon.engine.model.scenario import Scenario
+from isophon.engine.model.sources import Receivers
 from isophon.engine.settings.base import LayerSection
 from isophon.engine.settings.rating import area_code
-from isophon.engine.sources import Receivers
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.faults import some

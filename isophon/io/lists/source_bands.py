@@ -9,7 +9,7 @@ from isophon.errors import InputError
 from isophon.io.faults import some
 from isophon.io.tables.columns import Column, Units, readings
 from isophon.io.tables.table import Table
-from isophon.kernels.bands import A_WEIGHTING_DB, BAND_COUNT, BANDS_HZ
+from isophon.kernels.physics.bands import A_WEIGHTING_DB, BAND_COUNT, BANDS_HZ
 
 A_UNITS: Units = dict.fromkeys(("db", "dba", "db/m", "dba/m", "db/m2", "dba/m2"), 1.0)
 _ANY_UNITS: Units = {**A_UNITS, "dbz": 1.0, "dblin": 1.0}

@@ -25,7 +25,7 @@ from isophon.io.lists.source_bands import (
 )
 from isophon.io.tables.columns import Column, readings
 from isophon.io.tables.table import Table
-from isophon.kernels.bands import BANDS_HZ
+from isophon.kernels.physics.bands import BANDS_HZ
 
 # LAI, Hinweise zum Schallimmissionsschutz bei Windkraftanlagen (2016): 63 Hz to 4 kHz.
 WIND_TURBINE_SPECTRUM_DB = (-20.3, -11.9, -7.7, -5.5, -6.0, -8.0, -12.0)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from isophon.engine.grid import Bounds
+from isophon.engine.model.grid import Bounds
+from isophon.engine.model.sources import Directivity, Sources
 from isophon.engine.settings.sources import SourceSettings
-from isophon.engine.sources import Directivity, Sources
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
 from isophon.io.lists.directivity import read_directivity

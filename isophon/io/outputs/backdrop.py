@@ -14,13 +14,13 @@ import contourpy
 import numpy as np
 import shapely
 
-from isophon.engine.grid import Bounds, Grid
-from isophon.engine.layers import FeatureLayer, ForestLayer
+from isophon.engine.model.geodata import FeatureLayer, ForestLayer
+from isophon.engine.model.grid import Bounds, Grid
 from isophon.errors import warn
 from isophon.io.atomic import whole_file
 
 if TYPE_CHECKING:
-    from isophon.engine.scenario import Scenario
+    from isophon.engine.model.scenario import Scenario
 
 BACKDROP_FILE = "backdrop.npz"
 _FORMAT_VERSION = 1

@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 import rasterio
 
-from isophon.engine.grid import Grid
-from isophon.engine.sources import PERIODS
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.sources import PERIODS
 from isophon.io.atomic import PARTIAL_PREFIX, whole_file
 
 try:

@@ -15,8 +15,8 @@ import numpy as np
 import shapely
 from rasterio import Affine, features
 
-from isophon.engine.grid import Grid
-from isophon.engine.result import MapReader
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.result import MapReader
 from isophon.io.outputs.overviews import distinct_periods, in_order
 from isophon.io.outputs.palette import LEVEL_BREAKS_DB
 

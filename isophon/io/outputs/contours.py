@@ -11,9 +11,9 @@ import pyogrio.errors
 import pyogrio.raw
 import shapely
 
-from isophon.engine.result import LAYERS, MapReader
+from isophon.engine.model.result import LAYERS, MapReader
+from isophon.engine.model.sources import PERIODS
 from isophon.engine.settings.output import OutputSettings
-from isophon.engine.sources import PERIODS
 from isophon.io.atomic import whole_file
 from isophon.io.outputs.contour_bands import Band, trace_bands
 from isophon.io.outputs.palette import LEVEL_BREAKS_DB, classes_of

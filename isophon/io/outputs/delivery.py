@@ -9,8 +9,8 @@ from pathlib import Path
 
 from rasterio.errors import NotGeoreferencedWarning
 
-from isophon.engine.grid import Grid
-from isophon.engine.result import LAYERS, MapReader
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.result import LAYERS, MapReader
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import InputError
 from isophon.io.outputs.backdrop import BACKDROP_FILE, save_backdrop

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import rasterio
 
-from isophon.engine.grid import Grid
-from isophon.engine.result import LAYERS, Flag, MapReader
-from isophon.engine.scheduling.machine import default_threads
-from isophon.engine.sources import PERIODS
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.machine import default_threads
+from isophon.engine.model.result import LAYERS, Flag, MapReader
+from isophon.engine.model.sources import PERIODS
 from isophon.errors import InputError
 from isophon.io.outputs.cog import BlockStore, Header, Layout
 from isophon.io.outputs.overviews import walk_blocks
@@ -35,7 +35,7 @@ def write_geotiffs(
     `result` comes from `compute_map` or `open_result`, or is a rectangular cut of one.
     `compact` rounds to 0.1 dB, which makes the files several times smaller.
     """
-    from isophon.engine.dataset import DatasetReader
+    from isophon.engine.model.dataset import DatasetReader
 
     reader = DatasetReader(result)
     folder = Path(folder)

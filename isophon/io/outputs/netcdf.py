@@ -8,9 +8,9 @@ import numpy as np
 import pyproj
 
 from isophon import __version__
-from isophon.engine.grid import Grid
-from isophon.engine.result import LAYERS, MapReader, blank
-from isophon.engine.sources import PERIODS
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.result import LAYERS, MapReader, blank
+from isophon.engine.model.sources import PERIODS
 from isophon.io.atomic import whole_file
 from isophon.io.outputs.geotiff import FLAG_MEANINGS, rounded, text_tags
 from isophon.io.outputs.palette import DEFAULT_TITLE

@@ -14,8 +14,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from isophon.engine.grid import Grid
-from isophon.engine.result import LAYERS, Flag, MapReader
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.result import LAYERS, Flag, MapReader
 from isophon.io.outputs.cog import Layout
 
 _CHUNK_LEVEL = 2  # a thread takes 4 x 4 blocks at a time

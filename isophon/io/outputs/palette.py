@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from isophon.engine.result import LAYERS, Flag
+from isophon.engine.model.result import LAYERS, Flag
 
 DEFAULT_TITLE = "Noise map by ISO 9613-2"
 LEVEL_BREAKS_DB = (35.0, 40.0, 45.0, 50.0, 55.0, 60.0, 65.0, 70.0, 75.0, 80.0)

@@ -22,11 +22,11 @@ from matplotlib.transforms import Affine2D
 from PIL import Image
 
 from isophon import __version__
-from isophon.engine.grid import Bounds, Grid
-from isophon.engine.north import convergence_deg
-from isophon.engine.result import LAYERS
+from isophon.engine.model.grid import Bounds, Grid
+from isophon.engine.model.north import convergence_deg
+from isophon.engine.model.result import LAYERS
+from isophon.engine.model.sources import PERIODS
 from isophon.engine.settings.output import OutputSettings
-from isophon.engine.sources import PERIODS
 from isophon.errors import InputError
 from isophon.io.atomic import whole_file
 from isophon.io.outputs.backdrop import Backdrop, load_backdrop

@@ -8,8 +8,8 @@ import pyproj
 from rasterio.enums import Resampling
 from rasterio.warp import reproject
 
-from isophon.engine.grid import Bounds, Grid
-from isophon.engine.result import LAYERS, MapReader
+from isophon.engine.model.grid import Bounds, Grid
+from isophon.engine.model.result import LAYERS, MapReader
 from isophon.errors import InputError
 from isophon.io.outputs.overviews import distinct_periods, energy_of, level_of
 

@@ -11,8 +11,8 @@ import pyproj
 import rasterio
 
 from isophon import __version__
-from isophon.engine.grid import Grid
-from isophon.engine.result import MapReader
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.result import MapReader
 from isophon.io.atomic import whole_file
 from isophon.io.outputs.palette import DEFAULT_TITLE
 

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from isophon.engine.result import LAYERS
+from isophon.engine.model.result import LAYERS
 from isophon.engine.settings.output import OutputSettings
 from isophon.io.atomic import whole_file
 from isophon.io.outputs.geotiff import file_names

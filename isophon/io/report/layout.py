@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from isophon.engine.sources import PERIODS
+from isophon.engine.model.sources import PERIODS
 from isophon.io.report.words import DASH, Words
 
 MAX_ROWS = 2000

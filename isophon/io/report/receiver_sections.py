@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from isophon.engine.decibels import sum_db
+from isophon.engine.model.decibels import sum_db
 from isophon.io.report.layout import (
     Block,
     Heading,

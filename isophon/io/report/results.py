@@ -14,7 +14,7 @@ from isophon.engine.settings.rating import RatingSettings
 from isophon.errors import InputError
 from isophon.io.outputs.geotiff import file_names
 from isophon.io.runs.point_folder import read_records, read_table, table_chunks
-from isophon.kernels.bands import BANDS_HZ
+from isophon.kernels.physics.bands import BANDS_HZ
 
 _KINDS = {"Point": "point", "LineString": "line", "Polygon": "area"}
 

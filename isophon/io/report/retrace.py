@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from isophon.engine.decibels import sum_db, sum_db_by
-from isophon.engine.sources import PERIODS
+from isophon.engine.model.decibels import sum_db, sum_db_by
+from isophon.engine.model.sources import PERIODS
 
 _SIGNS = {"dc": 1, "adiv": -1, "aatm": -1, "agr": -1, "abar": -1, "aforest": -1}
 

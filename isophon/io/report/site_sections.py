@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import rasterio
 
-from isophon.engine.sources import PERIODS
+from isophon.engine.model.sources import PERIODS
 from isophon.io.outputs.geotiff import file_names
 from isophon.io.report import pictures
 from isophon.io.report.layout import Block, Heading, Note, Section, by_period, long_table, table_of
 from isophon.io.report.results import Results
 from isophon.io.report.words import Words
-from isophon.kernels.bands import BANDS_HZ
+from isophon.kernels.physics.bands import BANDS_HZ
 
 MAX_STATIONS = 6
 MAX_MAP_SOURCES = 100

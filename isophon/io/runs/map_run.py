@@ -9,19 +9,19 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from isophon.engine.cautions import source_warnings
-from isophon.engine.cutoff import Cutoff, estimate_cutoff
-from isophon.engine.grid import Grid
-from isophon.engine.mapper import Mapper
-from isophon.engine.scenario import Scenario
+from isophon.engine.maps.mapper import Mapper
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.machine import default_threads, memory_bytes, peak_memory_bytes
+from isophon.engine.model.scenario import Scenario
+from isophon.engine.plain.cautions import source_warnings
 from isophon.engine.scheduling.cluster import cluster_threads, on_cluster
+from isophon.engine.scheduling.cutoff import Cutoff, estimate_cutoff
 from isophon.engine.scheduling.forecast import (
     Forecast,
     forecast,
     tile_file_bytes,
     tile_memory_bytes,
 )
-from isophon.engine.scheduling.machine import default_threads, memory_bytes, peak_memory_bytes
 from isophon.engine.scheduling.pool import in_threads
 from isophon.engine.scheduling.tiling import Shard, default_tile_size, plan_tiles
 from isophon.errors import InputError, warn

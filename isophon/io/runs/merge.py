@@ -8,9 +8,9 @@ from typing import Any
 
 import pydantic
 
-from isophon.engine.cautions import model_warnings
-from isophon.engine.result import LAYERS
-from isophon.engine.scheduling.machine import default_threads, peak_memory_bytes
+from isophon.engine.model.machine import default_threads, peak_memory_bytes
+from isophon.engine.model.result import LAYERS
+from isophon.engine.plain.cautions import model_warnings
 from isophon.engine.scheduling.tiling import Shard
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import InputError, warn

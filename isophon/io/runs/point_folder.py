@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from isophon.engine.assessment.rating import rating_settings
-from isophon.engine.grid import Bounds, Grid
-from isophon.engine.scenario import Scenario
+from isophon.engine.model.grid import Bounds, Grid
+from isophon.engine.model.rating import rating_settings
+from isophon.engine.model.scenario import Scenario
 from isophon.errors import InputError, warn
 from isophon.io.atomic import whole_file
 from isophon.io.outputs.backdrop import save_backdrop

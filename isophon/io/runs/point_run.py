@@ -16,10 +16,10 @@ from isophon.engine.assessment.contributions import (
     assessment_notes,
     contributions_of,
 )
-from isophon.engine.points import PointResult, trace_points
-from isophon.engine.scenario import Scenario
-from isophon.engine.scheduling.machine import memory_bytes
-from isophon.engine.sources import Receivers
+from isophon.engine.model.machine import memory_bytes
+from isophon.engine.model.scenario import Scenario
+from isophon.engine.model.sources import Receivers
+from isophon.engine.plain.points import PointResult, trace_points
 from isophon.errors import InputError, warn
 from isophon.io.lists.receivers import read_receivers
 from isophon.io.runs.point_folder import PointFolder, plan_bounds

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from isophon.engine.dataset import build_dataset
-from isophon.engine.grid import Grid
-from isophon.engine.result import MapReader, blank
+from isophon.engine.model.dataset import build_dataset
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.result import MapReader, blank
 from isophon.engine.scheduling.lazy import fits_memory, has_dask, lazy_layers
 from isophon.engine.scheduling.tiling import USUAL_TILE_SIZE
 from isophon.errors import InputError

@@ -12,7 +12,7 @@ from typing import Any
 
 import filelock
 
-from isophon.engine.grid import Grid
+from isophon.engine.model.grid import Grid
 from isophon.engine.scheduling.pool import in_threads
 from isophon.engine.scheduling.tiling import Shard, Tiling
 from isophon.io.atomic import PARTIAL_PREFIX, whole_file

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from isophon import __version__
-from isophon.engine.dataset import provenance, strict_json
-from isophon.engine.grid import Grid
-from isophon.engine.physics import physics_version
-from isophon.engine.scenario import Scenario
-from isophon.engine.sources import PERIODS, Sources
+from isophon.engine.model.code_version import physics_version
+from isophon.engine.model.dataset import provenance, strict_json
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.scenario import Scenario
+from isophon.engine.model.sources import PERIODS, Sources
 from isophon.errors import InputError
 from isophon.io.atomic import whole_file
 

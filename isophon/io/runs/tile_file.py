@@ -17,8 +17,8 @@ from typing import BinaryIO
 import numpy as np
 import zstandard
 
-from isophon.engine.grid import Grid
-from isophon.engine.result import TileResult
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.result import TileResult
 
 _MAGIC = b"ISOTILE1"
 _PREFIX = struct.Struct("<8sII")

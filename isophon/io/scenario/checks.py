@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from isophon.engine.layers import TerrainLayer
-from isophon.engine.scenario import Scenario
+from isophon.engine.model.geodata import TerrainLayer
+from isophon.engine.model.scenario import Scenario
+from isophon.engine.model.sources import Receivers, Sources
 from isophon.engine.settings import Settings
-from isophon.engine.sources import Receivers, Sources
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.faults import some

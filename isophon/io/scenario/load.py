@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from isophon.engine.assessment.rating import rating_notes
-from isophon.engine.grid import Bounds, Grid
-from isophon.engine.scenario import Scenario
+from isophon.engine.model.grid import Bounds, Grid
+from isophon.engine.model.rating import rating_notes
+from isophon.engine.model.scenario import Scenario
 from isophon.engine.settings import Settings
 from isophon.errors import InputError
 from isophon.io.context import ReadContext

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from isophon.engine.scenario import Scenario
+from isophon.engine.model.scenario import Scenario
 from isophon.engine.settings.base import LayerSection
 from isophon.io.faults import printable, some
 from isophon.io.spatial.crs import crs_name

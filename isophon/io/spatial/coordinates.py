@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from pyproj import Proj
 
-from isophon.engine.grid import Bounds
+from isophon.engine.model.grid import Bounds
 from isophon.engine.settings.base import LayerKeys
 from isophon.errors import InputError
 from isophon.io.context import ReadContext

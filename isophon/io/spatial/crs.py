@@ -11,7 +11,7 @@ import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from isophon.engine.grid import Bounds
+from isophon.engine.model.grid import Bounds
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 

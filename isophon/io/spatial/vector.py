@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from isophon.engine.grid import Bounds
+from isophon.engine.model.grid import Bounds
 from isophon.engine.settings.base import LayerKeys
 from isophon.errors import InputError
 from isophon.io.context import ReadContext

@@ -8,9 +8,9 @@ import pyproj
 import shapely
 from shapely.geometry import mapping
 
-from isophon.engine.grid import Bounds
-from isophon.engine.result import LAYERS
-from isophon.engine.sources import PERIODS
+from isophon.engine.model.grid import Bounds
+from isophon.engine.model.result import LAYERS
+from isophon.engine.model.sources import PERIODS
 from isophon.io.outputs.backdrop import load_backdrop
 from isophon.io.outputs.delivery import existing_outputs
 from isophon.io.outputs.palette import (

@@ -11,7 +11,7 @@ import rasterio
 from PIL import Image
 from rasterio.windows import Window
 
-from isophon.engine.result import LAYERS
+from isophon.engine.model.result import LAYERS
 from isophon.errors import InputError
 from isophon.io.outputs.geotiff import file_names, grid_of_file
 from isophon.io.outputs.palette import classes_of

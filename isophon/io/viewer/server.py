@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, unquote
 
-from isophon.engine.dataset import strict_json
-from isophon.engine.sources import PERIODS
+from isophon.engine.model.dataset import strict_json
+from isophon.engine.model.sources import PERIODS
 from isophon.errors import InputError
 from isophon.io.outputs.palette import SCHEMES
 from isophon.io.viewer.content import Content

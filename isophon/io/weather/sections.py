@@ -24,7 +24,7 @@ from isophon.engine.settings.weather import (
 )
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
-from isophon.kernels.cmet import DECAY_PER_M, GRADIENT_PER_S
+from isophon.kernels.physics.cmet import DECAY_PER_M, GRADIENT_PER_S
 
 SUMMARY_BEARINGS_DEG = np.arange(0.0, 360.0, 30.0)
 

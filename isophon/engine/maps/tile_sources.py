@@ -1,0 +1,163 @@
+"""Sources whose paths to a tile differ cell by cell: through forest, over a site, or in pieces."""
+
+import functools
+import math
+from collections import Counter
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from isophon.engine.extended.pieces import Split
+from isophon.engine.extended.tile_pieces import Patch, pieces_over, within
+from isophon.engine.maps.tile_sums import PADDING_COLS, KernelInputs, TileSums
+from isophon.engine.model.grid import Bounds, Grid
+from isophon.engine.model.paths import Emitter, Pairs
+from isophon.engine.model.result import NO_LEVEL, Flag
+from isophon.engine.plain.cautions import CANOPY_CLEARANCE
+from isophon.engine.plain.directivity import directivity_energy
+from isophon.engine.plain.model import PlainModel
+from isophon.engine.site.forest_tile import ForestTile
+from isophon.kernels.energy.band_sum import sum_bands
+from isophon.kernels.physics.bands import BAND_COUNT
+
+if TYPE_CHECKING:
+    from isophon.engine.site.site_tile import SiteTile
+
+
+class TileSources:
+    """Reads the layers around one tile once, adds sources to its sums, and flags its cells."""
+
+    def __init__(
+        self, plain: PlainModel, inputs: KernelInputs, sums: TileSums, reach: Bounds
+    ) -> None:
+        self._scenario, self._plain, self._inputs = plain.scenario, plain, inputs
+        self._sums, self._window, self._reach = sums, sums.window, reach
+        self.flags, self.counts = np.zeros(self._window.shape, np.uint8), Counter[str]()
+        self._forest = None
+        self._waiting: list[Emitter] = []
+        """Each has a plane of `_through`, for all the window."""
+        if plain.forest is not None:
+            receiver_height_m = inputs.rules.receiver_height_m
+            self._forest = ForestTile(plain.forest, self._window, reach, receiver_height_m)
+            self.flags |= self._forest.cells_in_stand() * np.uint8(Flag.RECEIVER_IN_STAND)
+            shape = BAND_COUNT, self._window.rows, self._window.cols + PADDING_COLS
+            self._through = np.empty(shape, np.float32)
+        if not plain.is_open:
+            self.flags |= self._site_tile.flags
+
+    @functools.cached_property
+    def _site_tile(self) -> "SiteTile":
+        return self._plain.site.tile(self._window, self._reach)
+
+    def add(self, sources: np.ndarray) -> None:
+        for source in sources.tolist():
+            self._add_source(source)
+        self._add_waiting()
+
+    def _add_source(self, source: int) -> None:
+        sources, rules = self._scenario.sources, self._inputs.rules
+        if sources.geometry[source] is None:
+            place = (float(column[source]) for column in (sources.x, sources.y, sources.height_m))
+            self._add_in_range(Emitter(source, *place), Patch(self._window, None))
+            return
+        split = Split(sources, source, self._plain.split_rule, rules.max_distance_m)
+        for found in pieces_over(split, self._window, rules.receiver_height_m):
+            if isinstance(found, Pairs):
+                self._add_pairs(found)
+            else:
+                self._add_in_range(*found)
+
+    def _add_in_range(self, emitter: Emitter, patch: Patch) -> None:
+        part, mask = within(patch, emitter.x, emitter.y, self._inputs.rules.max_distance_m)
+        if part.size:
+            self._add_emitter(emitter, part, mask)
+
+    def _add_pairs(self, pairs: Pairs) -> None:
+        """By the plain calculation. The receivers are the window's cells, numbered by row."""
+        cells, receiver = np.unique(pairs.receiver, return_inverse=True)
+        place = np.divmod(cells, self._window.cols)
+        flags = self.flags[place]
+        table = self._plain.table(replace(pairs, receiver=receiver), flags, self.counts)
+        sums = self._inputs.plan.sum_paths(table, len(cells))
+        sums[:, (flags & NO_LEVEL) != 0] = 1.0  # has no level, but is not out of range
+        self.flags[place] = flags
+        self._sums.add_at(place, sums, len(pairs))
+
+    def _add_emitter(self, emitter: Emitter, part: Grid, mask: np.ndarray | None) -> None:
+        through = self._through_forest(emitter, part, mask)
+        is_directed = self._scenario.sources.directivity[emitter.source] >= 0
+        forest_by_band = through is not None and len(through) > 1
+        by_band = is_directed or forest_by_band or not self._plain.is_open
+        if through is not None and not by_band and mask is None and part == self._window:
+            self._waiting.append(emitter)
+            if len(self._waiting) == len(self._through):
+                self._add_waiting()
+            return
+        piece = self._inputs.pieces([emitter])
+        gain = None if mask is None else mask.astype(np.float32)
+        if by_band:
+            factors = self._band_factors(emitter, part)
+            power = (10 ** (0.1 * piece.lwa_db[0])).astype(np.float32)
+            energy = _band_sum(power, factors)
+            gain = energy if gain is None else energy * gain
+            if through is not None and forest_by_band:
+                wooded = _band_sum(power, factors * through[:, : part.rows, : part.cols])
+                through = (wooded / energy)[np.newaxis]
+        self._sums.add(piece, part, gain=gain, gain_is_energy=by_band, through_forest=through)
+        if self._scenario.settings.propagation.reflections and not self._plain.is_open:
+            self._add_reflections(emitter, part, mask)
+
+    def _add_waiting(self) -> None:
+        """Several emitters in one pass: the sums are too large for the cache."""
+        if self._waiting:
+            emitters = self._inputs.pieces(self._waiting)
+            self._sums.add(emitters, self._window, through_forest=self._through)
+            self._waiting.clear()
+
+    def _band_factors(self, emitter: Emitter, part: Grid) -> np.ndarray:
+        factors, sources = self._site_tile.band_energy(emitter, part), self._scenario.sources
+        if sources.directivity[emitter.source] < 0:
+            return factors
+        convergence_deg = float(self._plain.terms.convergence_deg[emitter.source])
+        east_m, north_m = part.x - emitter.x, part.y - emitter.y
+        return factors * directivity_energy(
+            sources, emitter.source, east_m, north_m, convergence_deg
+        )
+
+    def _through_forest(
+        self, emitter: Emitter, part: Grid, mask: np.ndarray | None
+    ) -> np.ndarray | None:
+        if self._forest is None:
+            return None
+        if self._forest.stands_in_forest(emitter):
+            heard = self._heard(emitter, part, mask)
+            self.flags[self._window.slices(part)] |= heard * np.uint8(Flag.SOURCE_IN_STAND)
+        through = self._through[len(self._waiting) :][: self._forest.planes]
+        if not self._forest.fill_through(emitter, part, through):
+            return None
+        if emitter.height_m > CANOPY_CLEARANCE * self._forest.tallest_m:
+            self.counts["above_canopy"] += 1
+        return through
+
+    def _heard(self, emitter: Emitter, part: Grid, mask: np.ndarray | None) -> np.ndarray:
+        if mask is None and math.isinf(self._inputs.rules.max_distance_m):
+            return np.ones(part.shape, bool)
+        left_m2 = self._inputs.rules.max_distance_m**2 - (part.y - emitter.y) ** 2
+        in_range = (part.x - emitter.x) ** 2 <= left_m2[:, np.newaxis]
+        return in_range if mask is None else in_range & mask
+
+    def _add_reflections(self, emitter: Emitter, part: Grid, mask: np.ndarray | None) -> None:
+        heard = self._heard(emitter, part, mask).ravel()
+        for paths in self._site_tile.reflections(emitter, part):
+            forest_db = np.zeros((len(paths), BAND_COUNT))
+            if self._plain.forest is not None:
+                forest_db = self._plain.forest.survey(paths)[0]
+            sums = self._inputs.plan.sum_paths(self._plain.terms.table(paths, forest_db), part.size)
+            self._sums.add_sums(part, np.where(heard, sums, 0))
+
+
+def _band_sum(power: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    energy = np.empty(factors.shape[1:], np.float32)
+    sum_bands(power, np.ascontiguousarray(factors), energy)
+    return energy

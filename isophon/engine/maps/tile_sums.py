@@ -1,0 +1,125 @@
+"""Feeds the hot loop: a scenario as the kernel takes it, and a tile's running sums."""
+
+import numpy as np
+
+from isophon.engine.maps.climate_fit import fit_climate
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.paths import Emitter
+from isophon.engine.model.scenario import Scenario
+from isophon.engine.plain.path_table import Terms
+from isophon.engine.plain.sums import SumPlan
+from isophon.kernels.summing.accumulate import FAINTEST, Cells, Emitters, Rules, add_emitters
+from isophon.kernels.summing.quantities import LONG_TERM, SCATTER
+
+PADDING_COLS = 16
+"""Rows of 512 cells would all fight over the same cache sets."""
+
+_RUN_LENGTH = 256  # float32 adds this many terms with no error worth naming
+_ABSENT = np.empty((0, 0), np.float32)
+_NO_FOREST = np.empty((0, 0, 0), np.float32)
+_NEVER_M = 1e30
+
+
+class KernelInputs:
+    """Shared by all tiles."""
+
+    def __init__(self, scenario: Scenario, terms: Terms, plan: SumPlan) -> None:
+        sources, weather = scenario.sources, scenario.weather
+        receiver_height_m = float(scenario.settings.grid.receiver_height)
+        self.medium, self.plan = terms.medium, plan
+        self.rules = Rules(receiver_height_m, terms.range_m, plan.terms)
+        last_term = int(plan.terms.max())
+        with_cmet = weather.cmet != "none" and last_term >= LONG_TERM
+        self.climate = fit_climate(weather, with_cmet, with_sigma=last_term >= SCATTER)
+        onset_m = terms.onset_m(sources.height_m, np.array(receiver_height_m))
+        self.sources = Emitters(
+            sources.x,
+            sources.y,
+            sources.height_m,
+            np.minimum(onset_m, _NEVER_M),
+            np.radians(terms.convergence_deg),
+            terms.station,
+            sources.lwa_db + sources.solid_angle_db[:, np.newaxis],
+            plan.weights.astype(np.float32),
+        )
+
+    def take(self, indices: np.ndarray | list[int]) -> Emitters:
+        return Emitters(*(np.ascontiguousarray(column[indices]) for column in self.sources))
+
+    def pieces(self, emitters: list[Emitter]) -> Emitters:
+        rows = self.take([emitter.source for emitter in emitters])
+        for row, emitter in enumerate(emitters):
+            rows.x[row], rows.y[row] = emitter.x, emitter.y
+            rows.lwa_db[row] += 10 * np.log10(emitter.power_share)
+        return rows
+
+
+class TileSums:
+    """The running sums of one tile, as (sum, row, col)."""
+
+    def __init__(self, inputs: KernelInputs, window: Grid) -> None:
+        self._inputs, self.window = inputs, window
+        shape = len(inputs.rules.terms), window.rows, window.cols + PADDING_COLS
+        self._padded = np.zeros(shape, np.float32)
+        self._running = self._padded[:, :, : window.cols]
+        self._earlier: np.ndarray | None = None
+        self._additions = 0
+        self.pairs = 0
+
+    def add_points(self, indices: np.ndarray) -> None:
+        """Point sources over open ground, which need nothing per cell."""
+        for first in range(0, len(indices), _RUN_LENGTH):
+            self.add(self._inputs.take(indices[first : first + _RUN_LENGTH]), self.window)
+
+    def add(
+        self,
+        emitters: Emitters,
+        part: Grid,
+        *,
+        gain: np.ndarray | None = None,
+        gain_is_energy: bool = False,
+        through_forest: np.ndarray | None = None,
+    ) -> None:
+        rows, cols = self.window.slices(part)
+        corner = part.window(part.first_row, part.first_col, 1, 1)
+        cells = Cells(
+            float(corner.x[0]),
+            float(corner.y[0]),
+            part.resolution_m,
+            rows.start,
+            cols.start,
+            part.rows,
+            part.cols,
+            _ABSENT if gain is None else gain,
+            gain_is_energy,
+            _NO_FOREST if through_forest is None else through_forest,
+        )
+        inputs = self._inputs
+        self.pairs += add_emitters(
+            inputs.medium, inputs.rules, inputs.climate, emitters, cells, self._padded
+        )
+        self._count_addition()
+
+    def add_sums(self, part: Grid, sums: np.ndarray) -> None:
+        """Sums of the plain calculation, as (sum, cell of the part)."""
+        self._running[:, *self.window.slices(part)] += sums.reshape(-1, *part.shape)
+        self._count_addition()
+
+    def add_at(self, place: tuple[np.ndarray, np.ndarray], sums: np.ndarray, pairs: int) -> None:
+        """The same for single cells, each given once by row and column."""
+        self._running[:, *place] += np.maximum(sums, FAINTEST * (sums > 0))
+        self.pairs += pairs
+        self._count_addition()
+
+    def _count_addition(self) -> None:
+        self._additions += 1
+        if self._additions % _RUN_LENGTH == 0:
+            if self._earlier is None:
+                self._earlier = np.zeros(self._running.shape)
+            self._earlier += self._running
+            self._running[:] = 0
+
+    def total(self) -> np.ndarray:
+        if self._earlier is None:
+            return self._running
+        return (self._earlier + self._running).astype(np.float32)

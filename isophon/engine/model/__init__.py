@@ -1,0 +1,1 @@
+"""What a calculation takes and gives: grid, sources, scenario, paths and results."""

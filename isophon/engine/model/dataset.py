@@ -1,0 +1,184 @@
+"""A map as an xarray Dataset, and the provenance that travels with it."""
+
+import functools
+import json
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from isophon import __version__
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.result import LAYERS, Flag
+from isophon.engine.model.scenario import Scenario
+from isophon.engine.model.sources import PERIODS
+from isophon.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_GRID_MAPPING = "spatial_ref"
+_NESTED_ATTRS = ("settings", "inputs", "assumptions", "warnings")
+
+
+def strict_json(value: Any) -> Any:
+    """The value as JSON can hold it: NaN becomes None, and infinity the text "Infinity"."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    if isinstance(value, str | int | float | None):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): strict_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict_json(item) for item in value]
+    return str(value)
+
+
+def provenance(scenario: Scenario) -> dict[str, Any]:
+    """What a result was computed from, as JSON values.
+
+    The keys are `software`, `version`, `settings` (the scenario's sections with the defaults
+    resolved), `inputs` (key, name, sha256 and facts of each), `assumptions` and `warnings`.
+    """
+    settings = scenario.settings.model_dump()
+    settings["grid"]["bounds"] = scenario.grid.bounds
+    settings["meteorology"]["cmet"] = scenario.weather.cmet
+    settings["output"]["layers"] = scenario.layers
+    return strict_json(
+        {
+            "software": "isophon",
+            "version": __version__,
+            "settings": settings,
+            "inputs": [vars(record) for record in scenario.inputs],
+            "assumptions": scenario.assumptions,
+            "warnings": scenario.warnings,
+        }
+    )
+
+
+def netcdf_attrs(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Provenance as Dataset attributes: NetCDF holds no nested values, so they are JSON text."""
+    return {
+        key: json.dumps(value, ensure_ascii=False) if key in _NESTED_ATTRS else value
+        for key, value in attrs.items()
+    }
+
+
+def build_dataset(grid: Grid, layers: Mapping[str, Any], attrs: Mapping[str, Any]) -> "xr.Dataset":
+    """Wrap NumPy or Dask arrays, shaped as in `TileResult`, without copying them."""
+    import rioxarray  # noqa: F401  (gives the Dataset its `.rio`)
+    import xarray as xr
+
+    variables = {
+        name: xr.Variable(
+            ("y", "x") if name == "flags" else ("period", "y", "x"),
+            values,
+            _layer_attrs(name),
+            encoding={"grid_mapping": _GRID_MAPPING},
+        )
+        for name, values in layers.items()
+    }
+    transform = " ".join(repr(float(term)) for term in grid.transform.to_gdal())
+    coords = {
+        "period": ("period", list(PERIODS)),
+        "y": ("y", grid.y, _axis_attrs("y")),
+        "x": ("x", grid.x, _axis_attrs("x")),
+        _GRID_MAPPING: ((), 0, {**_crs_attrs(grid.crs), "GeoTransform": transform}),
+    }
+    return xr.Dataset(variables, coords, netcdf_attrs(attrs))
+
+
+def _layer_attrs(layer: str) -> dict[str, Any]:
+    attrs: dict[str, Any] = {"long_name": LAYERS[layer].description, "units": LAYERS[layer].units}
+    if layer == "flags":
+        attrs["flag_masks"] = np.array(list(Flag), np.uint8)
+        attrs["flag_meanings"] = " ".join(name.lower() for name in Flag.__members__)
+    return attrs
+
+
+def _axis_attrs(axis: str) -> dict[str, str]:
+    return {"axis": axis.upper(), "standard_name": f"projection_{axis}_coordinate", "units": "m"}
+
+
+@functools.cache
+def _crs_attrs(crs: str | None) -> dict[str, Any]:
+    """What `rio.write_crs` would store; it takes longer than a small map."""
+    if crs is None:
+        return {}
+    import pyproj
+
+    attrs = pyproj.CRS(crs).to_cf()
+    return {**attrs, "spatial_ref": attrs["crs_wkt"]}
+
+
+class DatasetReader:
+    """A `MapReader` over a Dataset of `compute_map` or `open_result`, or over a cut-out of one."""
+
+    def __init__(self, dataset: "xr.Dataset") -> None:
+        import xarray as xr
+
+        if not isinstance(dataset, xr.Dataset):
+            raise InputError(
+                f"expected the Dataset that compute_map returns, not a {type(dataset).__name__}; "
+                'for one layer, pass result[["level"]]'
+            )
+        self.layers = tuple(str(name) for name in dataset.data_vars if name in LAYERS)
+        if not self.layers:
+            raise InputError(f"the Dataset has no map layer; keep one of {', '.join(LAYERS)}")
+        self._arrays = {layer: _north_up(dataset[layer]) for layer in self.layers}
+        self.grid = _grid_of(self._arrays[self.layers[0]], dataset)
+        self.attrs: dict[str, Any] = {
+            key: json.loads(value) if key in _NESTED_ATTRS else strict_json(value)
+            for key, value in dataset.attrs.items()
+        }
+
+    def read(self, layer: str, window: Grid) -> np.ndarray:
+        values = self._arrays[layer].variable[(..., *self.grid.slices(window))].to_numpy()
+        return values.astype(np.uint8 if layer == "flags" else np.float32, copy=False)
+
+
+def _north_up(layer: "xr.DataArray") -> "xr.DataArray":
+    dims = ("y", "x") if layer.name == "flags" else ("period", "y", "x")
+    if (
+        set(layer.dims) != set(dims)
+        or layer.size == 0
+        or ("period" in dims and tuple(layer["period"].values) != PERIODS)
+    ):
+        raise InputError(
+            f"the layer {layer.name} has the sizes {dict(layer.sizes)}; keep the dimensions "
+            f"{', '.join(dims)}, with day and night and at least one cell"
+        )
+    if layer["y"][0] < layer["y"][-1]:
+        layer = layer.isel(y=slice(None, None, -1))
+    return layer.transpose(*dims)
+
+
+def _grid_of(layer: "xr.DataArray", dataset: "xr.Dataset") -> Grid:
+    x, y = layer["x"].values, layer["y"].values
+    mapping = dataset[_GRID_MAPPING].attrs if _GRID_MAPPING in dataset.variables else {}
+    stored = [float(term) for term in mapping.get("GeoTransform", "").split()]
+    steps_m = np.concatenate([np.diff(x), -np.diff(y)])
+    resolution_m = stored[1] if stored else math.nan
+    if len(steps_m) and not math.isclose(steps_m[0], resolution_m, rel_tol=1e-6):
+        resolution_m = float(steps_m[0])
+    if not resolution_m > 0 or not np.allclose(steps_m, resolution_m, rtol=1e-6):
+        raise InputError(
+            "the Dataset's cells are not square and evenly spaced; "
+            "cut it with slices of x and y, with one step for both"
+        )
+    west, north = float(x[0]) - resolution_m / 2, float(y[0]) + resolution_m / 2
+    if stored and math.dist((west, north), (stored[0], stored[3])) < 1e-6 * resolution_m:
+        west, north = stored[0], stored[3]  # free of the rounding in the cell centres
+    return Grid(_short_crs(mapping.get("crs_wkt")), west, north, resolution_m, len(y), len(x))
+
+
+def _short_crs(wkt: str | None) -> str | None:
+    if not wkt:
+        return None
+    import pyproj
+
+    authority = pyproj.CRS(wkt).to_authority(min_confidence=100)
+    return ":".join(authority) if authority else wkt

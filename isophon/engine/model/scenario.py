@@ -1,0 +1,78 @@
+"""Everything one calculation needs, read and checked."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from isophon.engine.meteo.weather import Weather
+from isophon.engine.model.geodata import FeatureLayer, ForestLayer, TerrainLayer
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.sources import Sources
+from isophon.engine.settings import Settings
+
+
+@dataclass(frozen=True)
+class InputRecord:
+    """One file, or object in memory, and what was understood of it."""
+
+    key: str
+    """Where the scenario names it, such as "sources[0]" or "forest"."""
+    name: str
+    """The path as the user wrote it."""
+    sha256: str
+    facts: dict[str, Any] = field(default_factory=dict)
+    """Columns, CRS, counts and ranges: JSON values only."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """Made by `load_scenario` or `build_scenario`. Its attributes are not public interface."""
+
+    settings: Settings
+    grid: Grid
+    sources: Sources
+    weather: Weather
+    forest: ForestLayer | None = None
+    terrain: TerrainLayer | None = None
+    ground: FeatureLayer | None = None
+    barriers: FeatureLayer | None = None
+    buildings: FeatureLayer | None = None
+    zoning: FeatureLayer | None = None
+    inputs: tuple[InputRecord, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        grid = self.grid
+        return (
+            f"<Scenario: {len(self.sources)} sources, {grid.cols} x {grid.rows} cells "
+            f"of {grid.resolution_m:g} m, {grid.crs or 'local'}>"
+        )
+
+    @property
+    def is_rated(self) -> bool:
+        """Whether anything in the scenario speaks of the TA Lärm rating level."""
+        sources = self.sources
+        return bool(
+            self.settings.rating is not None
+            or self.zoning is not None
+            or "rating" in (self.settings.output.layers or ())
+            or (sources.tone_surcharge_db > 0).any()
+            or (sources.impulse_surcharge_db > 0).any()
+            or (sources.rest_share >= 0).any()
+        )
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        """The map layers that the scenario asks for, or else all that apply."""
+        if self.settings.output.layers is not None:
+            return tuple(dict.fromkeys(self.settings.output.layers))
+        applies = {
+            "level": True,
+            "downwind": True,
+            "cmet": True,
+            "forest": self.forest is not None,
+            "sigma": self.weather.stations[0].sigma is not None,
+            "rating": self.is_rated,
+            "flags": True,
+        }
+        return tuple(layer for layer, wanted in applies.items() if wanted)

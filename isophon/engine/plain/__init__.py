@@ -1,0 +1,1 @@
+"""The plain calculation: a row for each path, in float64 and dB."""

@@ -1,0 +1,134 @@
+"""Every term of every path, in plain float64. The map kernels are tested against this."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from isophon.engine.meteo.weather import C0_LIMIT_DB, Weather
+from isophon.engine.model.medium import medium_of
+from isophon.engine.model.north import bearing_deg, convergence_deg
+from isophon.engine.model.paths import Paths
+from isophon.engine.model.scenario import Scenario
+from isophon.engine.plain.directivity import directivity_db
+from isophon.kernels.physics.air import SAME_PLACE_M, divergence_db
+from isophon.kernels.physics.cmet import cmet_db, onset_m
+
+DB_PER_NEPER = 8.686
+
+
+@dataclass(frozen=True)
+class PathTable:
+    """A row per direct or reflected path. `paths` holds its ends, dp, d, Agr and Abar."""
+
+    paths: Paths
+    bearing_deg: np.ndarray
+    """From the receiver to the real source, clockwise from true north."""
+    lwa_db: np.ndarray
+    """(path, band): the power of the piece or of the image source; -inf if silent."""
+    dc_db: np.ndarray
+    """(path, band): directivity, solid angle and the alternative method's D_omega."""
+    adiv_db: np.ndarray
+    aatm_db: np.ndarray
+    """(path, band)."""
+    aforest_db: np.ndarray
+    """(path, band)."""
+    c0_db: np.ndarray
+    """(path, period); 0 where the scenario has no Cmet."""
+    cmet_db: np.ndarray
+    """(path, period)."""
+    period_db: np.ndarray
+    """(path, period): the source's offset and operating time; -inf while it is off."""
+    sigma_db: np.ndarray | None
+    """(path, period)."""
+
+    def __len__(self) -> int:
+        return len(self.paths)
+
+    @functools.cached_property
+    def downwind_db(self) -> np.ndarray:
+        """(path, band): A-weighted, before the periods' offsets."""
+        spread_db = self.adiv_db[:, np.newaxis] + self.aatm_db
+        site_db = self.paths.agr_db + self.paths.abar_db + self.aforest_db
+        return self.lwa_db + self.dc_db - spread_db - site_db
+
+    @property
+    def level_db(self) -> np.ndarray:
+        """(path, period, band): the long-term level."""
+        by_period_db = self.period_db - self.cmet_db
+        return self.downwind_db[:, np.newaxis, :] + by_period_db[:, :, np.newaxis]
+
+
+class Terms:
+    """Adds what depends on the source and the weather to the paths over a site."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._sources, self._weather = scenario.sources, scenario.weather
+        self.medium = medium_of(scenario.settings.propagation)
+        self.range_m = scenario.settings.propagation.max_distance + SAME_PLACE_M
+        self.no_cmet_within_m = self._weather.min_distance_m + SAME_PLACE_M
+        self.convergence_deg = convergence_deg(scenario.grid.crs, self._sources.x, self._sources.y)
+        self.station = _nearest_station(self._weather, self._sources.x, self._sources.y)
+        with np.errstate(divide="ignore"):
+            self._period_db = 10 * np.log10(self._sources.period_weight)
+
+    def onset_m(self, hs_m: np.ndarray, hr_m: np.ndarray) -> np.ndarray:
+        weather = self._weather
+        return onset_m(weather.cmet, hs_m, hr_m, weather.gradient_per_s, weather.decay_per_m)
+
+    def table(self, paths: Paths, aforest_db: np.ndarray) -> PathTable:
+        ends, sources, weather = paths.ends, self._sources, self._weather
+        convergence = self.convergence_deg[ends.source]
+        bearing = bearing_deg(
+            ends.source_x - ends.receiver_x, ends.source_y - ends.receiver_y, convergence
+        )
+        direct = np.isnan(paths.via_x)
+        emitted_deg = bearing_deg(
+            np.where(direct, ends.receiver_x, paths.via_x) - ends.source_x,
+            np.where(direct, ends.receiver_y, paths.via_y) - ends.source_y,
+            convergence,
+        )
+        c0_db, sigma_db = self._by_bearing(bearing, self.station[ends.source])
+        if sigma_db is not None:
+            distance_db = DB_PER_NEPER * weather.distance_sigma_m / paths.d_m
+            sigma_db = np.hypot(sigma_db, distance_db[:, np.newaxis])
+        onset = self.onset_m(ends.source_height_m, ends.receiver_height_m)
+        piece_db = 10 * np.log10(ends.power_share)
+        all_round_db = sources.solid_angle_db[ends.source] + paths.ground_dc_db
+        return PathTable(
+            paths=paths,
+            bearing_deg=bearing,
+            lwa_db=sources.lwa_db[ends.source] + piece_db[:, np.newaxis] + paths.reflection_db,
+            dc_db=directivity_db(sources, ends.source, emitted_deg) + all_round_db[:, np.newaxis],
+            adiv_db=np.asarray(divergence_db(paths.d_m)),  # type: ignore[arg-type]
+            aatm_db=np.outer(paths.d_m, self.medium.air_db_per_m),
+            aforest_db=aforest_db,
+            c0_db=c0_db.T,
+            cmet_db=cmet_db(c0_db, paths.dp_m, onset, self.no_cmet_within_m).T,
+            period_db=self._period_db[ends.source],
+            sigma_db=sigma_db,
+        )
+
+    def _by_bearing(
+        self, bearing: np.ndarray, station_index: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """C0 as (period, path), and sigma as (path, period)."""
+        stations = self._weather.stations
+        c0_db, sigma_db = np.zeros((2, len(bearing))), np.zeros((2, len(bearing)))
+        for index in np.unique(station_index):
+            station, rows = stations[index], station_index == index
+            if self._weather.cmet != "none":
+                c0_db[:, rows] = np.minimum(station.c0.unlimited_db(bearing[rows]), C0_LIMIT_DB)
+            if station.sigma is not None:
+                sigma_db[:, rows] = station.sigma.sigma_db(bearing[rows])
+        return c0_db, None if stations[0].sigma is None else sigma_db.T
+
+
+def _nearest_station(weather: Weather, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The first one listed wins a tie."""
+    nearest, least_m = np.zeros(len(x), np.int64), np.full(len(x), np.inf)
+    for index, station in enumerate(weather.stations):
+        distance_m = np.hypot(x - station.x, y - station.y)
+        closer = distance_m < least_m
+        nearest[closer], least_m[closer] = index, distance_m[closer]
+    return nearest

@@ -1,0 +1,1 @@
+"""Rays and line segments, in plan and in the vertical section."""

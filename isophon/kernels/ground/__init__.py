@@ -1,0 +1,1 @@
+"""The ground under paths: uniform, or in zones."""

@@ -1,0 +1,1 @@
+"""The published formulas and constants, free of any geometry or raster."""

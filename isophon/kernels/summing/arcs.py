@@ -1,0 +1,171 @@
+"""A function of the bearing, by day and night, from polynomials that each serve one arc.
+
+The variable is the sine of the angle from the arc's middle, which costs two multiplications.
+Which arc a cell is in is decided in float64, because C0 may jump from one to the next.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.kernels.physics.air import SAME_PLACE_M
+from isophon.kernels.summing.block import (
+    BLOCK_COLS,
+    BLOCK_ROWS,
+    DP,
+    EAST,
+    INSIDE,
+    INVERSE_DP,
+    LANES,
+    NORTH,
+    Offset,
+    split_cells,
+    to_source_cells,
+    to_source_m,
+)
+from isophon.kernels.support.jit import inline
+from isophon.kernels.support.vector_math import f32
+
+ARC_TERMS = 5
+
+_BLOCK_RADIUS_CELLS = 0.5 * math.hypot(BLOCK_ROWS, BLOCK_COLS)
+
+
+class Arcs(NamedTuple):
+    """The arcs of all stations; each station's go once round the circle."""
+
+    first: np.ndarray
+    """Of each station, and then the count of all."""
+    opens_rad: np.ndarray
+    """The true bearing at which each arc starts, ascending within a turn of the first."""
+    directions: np.ndarray
+    """(arc, 2, 2): east and north of the unit vectors to its start and its middle."""
+    coefficients: np.ndarray
+    """(arc, period, term), float32."""
+
+
+class Compass(NamedTuple):
+    """A source's station, and the meridian convergence at the source."""
+
+    station: int
+    convergence_rad: float
+    sine: float
+    cosine: float
+
+
+class Sight(NamedTuple):
+    """The true bearings from a block's cells to the source lie within `half_rad` of the middle."""
+
+    middle_rad: float
+    half_rad: float
+
+
+@inline
+def sight_of(offset: Offset, compass: Compass) -> Sight:
+    east_m = offset.east_m - 0.5 * (BLOCK_COLS - 1) * offset.cell_m
+    north_m = offset.north_m + 0.5 * (BLOCK_ROWS - 1) * offset.cell_m
+    radius_m = _BLOCK_RADIUS_CELLS * offset.cell_m
+    tangent_m2 = east_m * east_m + north_m * north_m - radius_m * radius_m
+    if tangent_m2 < 0.2 * radius_m * radius_m:
+        return Sight(0.0, math.pi)
+    half_rad = radius_m / math.sqrt(tangent_m2)  # the tangent of the angle, so never too small
+    return Sight(math.atan2(east_m, north_m) + compass.convergence_rad, half_rad)
+
+
+@inline
+def to_grid(east: float, north: float, compass: Compass) -> tuple[float, float]:
+    return (
+        east * compass.cosine - north * compass.sine,
+        north * compass.cosine + east * compass.sine,
+    )
+
+
+@inline
+def _on_grid(arcs: Arcs, arc: int, which: int, compass: Compass) -> tuple[float, float]:
+    return to_grid(arcs.directions[arc, which, 0], arcs.directions[arc, which, 1], compass)
+
+
+@inline
+def _arcs_met(arcs: Arcs, station: int, sight: Sight) -> tuple[int, int]:
+    """The first arc that the block may reach into, and how many follow it round the circle."""
+    first, end = arcs.first[station], arcs.first[station + 1]
+    from_rad = sight.middle_rad - sight.half_rad
+    from_rad -= math.tau * np.floor((from_rad - arcs.opens_rad[first]) / math.tau)
+    low, high = first, end
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if arcs.opens_rad[middle] <= from_rad else (low, middle)
+    more, arc, to_rad = 0, low + 1, from_rad + 2.0 * sight.half_rad
+    while more < end - first - 1:
+        if arc == end:
+            arc, to_rad = first, to_rad - math.tau
+        if arcs.opens_rad[arc] > to_rad:
+            break
+        more, arc = more + 1, arc + 1
+    return low, more
+
+
+@inline
+def fill_directions(lanes: np.ndarray, offset: Offset) -> None:
+    """From the row of distances: their inverses, and unit vectors to the source."""
+    cells, cell_m = split_cells(offset), f32(offset.cell_m)
+    for lane in range(LANES):
+        east, north = to_source_cells(lanes, lane, cells)
+        inverse = f32(1.0) / lanes[DP, lane]
+        lanes[INVERSE_DP, lane] = inverse
+        lanes[EAST, lane], lanes[NORTH, lane] = east * inverse * cell_m, north * inverse * cell_m
+
+
+@inline
+def _mark_inside(
+    lanes: np.ndarray, offset: Offset, opens: tuple[float, float], closes: tuple[float, float]
+) -> None:
+    for lane in range(LANES):
+        east_m, north_m = to_source_m(lanes, lane, offset)
+        if max(abs(east_m), abs(north_m)) < SAME_PLACE_M:
+            north_m = 1e9
+        after = east_m * opens[1] >= north_m * opens[0]
+        before = east_m * closes[1] < north_m * closes[0]
+        lanes[INSIDE, lane] = f32(after & before)
+
+
+@inline
+def _terms(arcs: Arcs, arc: int, period: int) -> tuple[np.float32, ...]:
+    row = arcs.coefficients[arc, period]
+    return row[0], row[1], row[2], row[3], row[4]
+
+
+@inline
+def _polynomial(terms: tuple[np.float32, ...], x: np.float32) -> np.float32:
+    return terms[0] + x * (terms[1] + x * (terms[2] + x * (terms[3] + x * terms[4])))
+
+
+@inline
+def _evaluate(
+    lanes: np.ndarray, row: int, arcs: Arcs, arc: int, compass: Compass, everywhere: bool
+) -> None:
+    east, north = _on_grid(arcs, arc, 1, compass)
+    day, night = _terms(arcs, arc, 0), _terms(arcs, arc, 1)
+    for lane in range(LANES):
+        sine = lanes[EAST, lane] * f32(north) - lanes[NORTH, lane] * f32(east)
+        by_day, by_night = _polynomial(day, sine), _polynomial(night, sine)
+        if not everywhere:
+            inside, old = lanes[INSIDE, lane] > 0, (lanes[row, lane], lanes[row + 1, lane])
+            by_day, by_night = (by_day, by_night) if inside else old
+        lanes[row, lane], lanes[row + 1, lane] = by_day, by_night
+
+
+@inline
+def fill_curve(
+    lanes: np.ndarray, row: int, arcs: Arcs, compass: Compass, offset: Offset, sight: Sight
+) -> None:
+    """Into a row by day and the next at night, after `fill_directions`."""
+    arc, more = _arcs_met(arcs, compass.station, sight)
+    _evaluate(lanes, row, arcs, arc, compass, True)
+    first, end = arcs.first[compass.station], arcs.first[compass.station + 1]
+    for _ in range(more):
+        arc = arc + 1 if arc + 1 < end else first
+        closes = _on_grid(arcs, arc + 1 if arc + 1 < end else first, 0, compass)
+        _mark_inside(lanes, offset, _on_grid(arcs, arc, 0, compass), closes)
+        _evaluate(lanes, row, arcs, arc, compass, False)

@@ -1,0 +1,78 @@
+"""A block of map cells as flat float32 rows, small enough for the first-level cache."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.kernels.physics.air import SAME_PLACE_M
+from isophon.kernels.summing.quantities import TERM_COUNT
+from isophon.kernels.support.jit import inline
+from isophon.kernels.support.vector_math import f32
+
+BLOCK_ROWS, BLOCK_COLS = 16, 32
+LANES = BLOCK_ROWS * BLOCK_COLS
+ROW_LENGTH = LANES + 16  # rows a power of two apart would fight over the same cache sets
+
+# The scratch rows. The terms of `kernels.summing.quantities` come first, and the running sums last.
+COL, ROW, DP, GAIN, INVERSE_DP, EAST, NORTH, INSIDE = range(TERM_COUNT, TERM_COUNT + 8)
+C0, VARIANCE, SUMS = range(INSIDE + 1, INSIDE + 6, 2)  # the first two by day and night
+
+
+class Offset(NamedTuple):
+    """From the centre of a block's first cell to the source."""
+
+    east_m: float
+    north_m: float
+    cell_m: float
+
+
+@inline
+def distance_range_m(offset: Offset, rows: int, cols: int) -> tuple[float, float]:
+    """To the nearest and the farthest point of the rectangle that holds the cells' centres."""
+    half_x, half_y = 0.5 * (cols - 1) * offset.cell_m, 0.5 * (rows - 1) * offset.cell_m
+    x, y = abs(offset.east_m - half_x), abs(offset.north_m + half_y)
+    near_x, near_y, far_x, far_y = (
+        max(x - half_x, 0.0),
+        max(y - half_y, 0.0),
+        x + half_x,
+        y + half_y,
+    )
+    return math.sqrt(near_x * near_x + near_y * near_y), math.sqrt(far_x * far_x + far_y * far_y)
+
+
+@inline
+def split_cells(offset: Offset) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+    """East and north in whole cells and a rest, so that float32 is exact next to the source."""
+    east, north = offset.east_m / offset.cell_m, offset.north_m / offset.cell_m
+    east_rest, north_rest = east - np.rint(east), north - np.rint(north)
+    if max(abs(east_rest), abs(north_rest)) * offset.cell_m < SAME_PLACE_M:
+        east_rest, north_rest = 0.0, 1e-9  # a source overhead counts as due north
+    return f32(np.rint(east)), f32(east_rest), f32(np.rint(north)), f32(north_rest)
+
+
+@inline
+def to_source_cells(
+    lanes: np.ndarray, lane: int, cells: tuple[np.float32, np.float32, np.float32, np.float32]
+) -> tuple[np.float32, np.float32]:
+    return (cells[0] - lanes[COL, lane]) + cells[1], (cells[2] + lanes[ROW, lane]) + cells[3]
+
+
+@inline
+def to_source_m(lanes: np.ndarray, lane: int, offset: Offset) -> tuple[float, float]:
+    """In float64, for decisions that must fall as they do on the plain path."""
+    return (
+        offset.east_m - lanes[COL, lane] * offset.cell_m,
+        offset.north_m + lanes[ROW, lane] * offset.cell_m,
+    )
+
+
+@inline
+def clear_by_distance(
+    lanes: np.ndarray, row: int, offset: Offset, limit_m: float, beyond: bool
+) -> None:
+    """Zero a row beyond a distance, or up to it."""
+    for lane in range(LANES):
+        east_m, north_m = to_source_m(lanes, lane, offset)
+        cleared = (east_m * east_m + north_m * north_m > limit_m * limit_m) == beyond
+        lanes[row, lane] = f32(0.0) if cleared else lanes[row, lane]

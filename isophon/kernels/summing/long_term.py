@@ -1,0 +1,136 @@
+"""From a block's downwind energy to its long-term energy, and to that times sigma."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.kernels.summing.arcs import (
+    Arcs,
+    Compass,
+    Sight,
+    fill_curve,
+    fill_directions,
+    sight_of,
+    to_grid,
+)
+from isophon.kernels.summing.block import (
+    C0,
+    DP,
+    EAST,
+    INVERSE_DP,
+    LANES,
+    NORTH,
+    VARIANCE,
+    Offset,
+    clear_by_distance,
+)
+from isophon.kernels.summing.quantities import LONG_TERM, SCATTER
+from isophon.kernels.support.jit import inline
+from isophon.kernels.support.vector_math import OCTAVES_PER_DB, exp2, f32
+
+Wave = tuple[np.float32, np.float32, np.float32]
+"""The constant, and the factors on the unit vector's east and north."""
+
+
+class Climate(NamedTuple):
+    """The weather of all stations."""
+
+    c0: Arcs
+    c0_limit_db: float
+    min_distance_m: float
+    with_sigma: bool
+    variance: Arcs
+    waves: np.ndarray
+    """(station, step of bearing, period, term): sigma as a `Wave`, which needs no root."""
+    wave_reach_rad: np.ndarray
+    """(station, step): each wave holds this far to either side of its step."""
+    distance_sigma_db_m: float
+    """Over d, it is the part of sigma that comes from the distance."""
+
+
+class Origin(NamedTuple):
+    """What this step needs of the source."""
+
+    compass: Compass
+    onset_m: float
+    rise_m: float
+    scatter_weights: tuple[np.float32, np.float32]
+
+
+@inline
+def _long_term(
+    lanes: np.ndarray, lane: int, downwind: int, onset_m: float, limit_db: float
+) -> tuple[np.float32, np.float32]:
+    share = max(f32(1.0) - f32(onset_m) * lanes[INVERSE_DP, lane], f32(0.0))
+    octaves_per_db, energy = share * f32(-OCTAVES_PER_DB), lanes[downwind, lane]
+    day = energy * exp2(min(lanes[C0, lane], f32(limit_db)) * octaves_per_db)
+    night = energy * exp2(min(lanes[C0 + 1, lane], f32(limit_db)) * octaves_per_db)
+    lanes[LONG_TERM, lane], lanes[LONG_TERM + 1, lane] = day, night
+    return day, night
+
+
+@inline
+def _wave_step(climate: Climate, station: int, sight: Sight) -> int:
+    """The step whose wave serves the whole block, or -1."""
+    steps = climate.wave_reach_rad.shape[1]
+    turns = sight.middle_rad * (1.0 / math.tau)
+    step = min(int((turns - np.floor(turns)) * steps), steps - 1)
+    return step if sight.half_rad <= climate.wave_reach_rad[station, step] else -1
+
+
+@inline
+def _weighted_wave(climate: Climate, origin: Origin, step: int, period: int) -> Wave:
+    terms = climate.waves[origin.compass.station, step, period]
+    east, north = to_grid(terms[1], terms[2], origin.compass)
+    weight = origin.scatter_weights[period]
+    return f32(weight * terms[0]), f32(weight * east), f32(weight * north)
+
+
+@inline
+def _add_scatter_by_variance(
+    lanes: np.ndarray, climate: Climate, origin: Origin, offset: Offset, sight: Sight
+) -> None:
+    fill_curve(lanes, VARIANCE, climate.variance, origin.compass, offset, sight)
+    if climate.distance_sigma_db_m > 0.0:
+        rise_m2, variance_m2 = f32(origin.rise_m**2), f32(climate.distance_sigma_db_m**2)
+        for lane in range(LANES):
+            variance = variance_m2 / max(lanes[DP, lane] * lanes[DP, lane] + rise_m2, f32(1.0))
+            lanes[VARIANCE, lane] += variance
+            lanes[VARIANCE + 1, lane] += variance
+    for lane in range(LANES):
+        for period in range(2):
+            weighted = origin.scatter_weights[period] * lanes[LONG_TERM + period, lane]
+            lanes[SCATTER + period, lane] += weighted * np.sqrt(abs(lanes[VARIANCE + period, lane]))
+
+
+@inline
+def apply_weather(
+    lanes: np.ndarray,
+    downwind: int,
+    climate: Climate,
+    origin: Origin,
+    offset: Offset,
+    near_m: float,
+) -> None:
+    """Fill the rows of the long-term energy, and add to those of the scatter."""
+    sight = sight_of(offset, origin.compass)
+    fill_directions(lanes, offset)
+    fill_curve(lanes, C0, climate.c0, origin.compass, offset, sight)
+    if near_m <= climate.min_distance_m:
+        for period in range(2):
+            clear_by_distance(lanes, C0 + period, offset, climate.min_distance_m, False)
+    onset_m, limit_db = origin.onset_m, climate.c0_limit_db
+    step = _wave_step(climate, origin.compass.station, sight) if climate.with_sigma else -1
+    if step < 0:
+        for lane in range(LANES):
+            _long_term(lanes, lane, downwind, onset_m, limit_db)
+        if climate.with_sigma:
+            _add_scatter_by_variance(lanes, climate, origin, offset, sight)
+        return
+    waves = _weighted_wave(climate, origin, step, 0), _weighted_wave(climate, origin, step, 1)
+    for lane in range(LANES):
+        east, north = lanes[EAST, lane], lanes[NORTH, lane]
+        day, night = _long_term(lanes, lane, downwind, onset_m, limit_db)
+        lanes[SCATTER, lane] += day * (waves[0][0] + waves[0][1] * east + waves[0][2] * north)
+        lanes[SCATTER + 1, lane] += night * (waves[1][0] + waves[1][1] * east + waves[1][2] * north)

@@ -1,0 +1,1 @@
+"""Numba options, the compile cache, and arithmetic that vectorises."""

@@ -1,0 +1,110 @@
+"""What a ground profile means for a ray: the area under it, and the edges that screen it.
+
+A profile is `along_m` (ascending from 0) and `ground_m`, of which `count` points are in use.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.kernels.support.jit import formula, kernel
+
+LEAST_HEIGHT_M = 0.01
+"""Ends count as at least this high, or rounding in an even slope would screen them."""
+LEAST_EDGE_M = 0.001
+"""The first and last edge stand out by this much. Rounding must not turn one edge into two."""
+RISE_IGNORED = 1 / 3
+RISE_IN_FULL = 2 / 3
+
+
+class Screen(NamedTuple):
+    """The rubber band over the terrain (ISO/TR 17534-3, 5.2 and 5.4)."""
+
+    dss_m: float
+    e_m: float
+    """Exactly 0 for one edge."""
+    dsr_m: float
+    z_m: float
+    """Positive if the terrain blocks the line of sight; else that of an edge below it."""
+    weight: float
+    """1 if it blocks, 0 if there is no edge: Dz = 10 lg(1 + weight (10^(Dz_iso / 10) - 1))."""
+
+
+@formula
+def edge_weight(rise: float) -> float:
+    """How much an edge below the line of sight counts.
+
+    `rise` is 0 on the straight line between the feet of source and receiver, and 1 on the ray.
+    Even ground is thus no edge, and a crest counts in full well before it touches the ray.
+    """
+    return min(1.0, max(0.0, (rise - RISE_IGNORED) / (RISE_IN_FULL - RISE_IGNORED)))
+
+
+@kernel
+def area_under_ray_m2(
+    along_m: np.ndarray, ground_m: np.ndarray, count: int, hs_m: float, hr_m: float
+) -> float:
+    """F of the mean height: signed, so ground above the ray counts against it."""
+    twice_m2 = (ground_m[0] + hs_m + ground_m[count - 1] + hr_m) * along_m[count - 1]
+    for point in range(1, count):
+        twice_m2 -= (ground_m[point - 1] + ground_m[point]) * (along_m[point] - along_m[point - 1])
+    return 0.5 * twice_m2
+
+
+@kernel
+def keep_upper_hull(along_m: np.ndarray, top_m: np.ndarray, count: int) -> int:
+    """Reduce the points, in place, to their upper convex hull with both ends; return its size."""
+    size = 1
+    for point in range(1, count):
+        while size > 1:
+            run_m, climb_m = along_m[point] - along_m[size - 2], top_m[point] - top_m[size - 2]
+            above = (top_m[size - 1] - top_m[size - 2]) * run_m
+            if above > (along_m[size - 1] - along_m[size - 2]) * climb_m:
+                break
+            size -= 1
+        along_m[size], top_m[size] = along_m[point], top_m[point]
+        size += 1
+    return size
+
+
+@kernel
+def terrain_screen(
+    along_m: np.ndarray, ground_m: np.ndarray, count: int, hs_m: float, hr_m: float
+) -> Screen:
+    """The screening by terrain alone. It overwrites the profile."""
+    hs_m, hr_m = max(hs_m, LEAST_HEIGHT_M), max(hr_m, LEAST_HEIGHT_M)
+    dp_m, source_m, receiver_m = along_m[count - 1], ground_m[0] + hs_m, ground_m[count - 1] + hr_m
+    d_m = math.hypot(dp_m, receiver_m - source_m)
+
+    edge, edge_share, least_detour, weight, blocked = 0, 1.0, math.inf, 0.0, False
+    for point in range(1, count - 1):
+        share = along_m[point] / dp_m
+        clearance_m = source_m + share * (receiver_m - source_m) - ground_m[point]
+        blocked |= clearance_m < -LEAST_EDGE_M
+        own_weight = edge_weight(1.0 - clearance_m / (hs_m + share * (hr_m - hs_m)))
+        if own_weight > 0.0:
+            # Near the ray, -z is proportional to this before the weight.
+            detour = clearance_m * clearance_m / (share * (1.0 - share) * own_weight)
+            weight = max(weight, own_weight)
+            if detour < least_detour:
+                edge, edge_share, least_detour = point, own_weight, detour
+    if weight == 0.0:
+        return Screen(0.0, 0.0, d_m, 0.0, 0.0)
+    if not blocked:
+        dss_m = math.hypot(along_m[edge], ground_m[edge] - source_m)
+        dsr_m = math.hypot(dp_m - along_m[edge], ground_m[edge] - receiver_m)
+        return Screen(
+            dss_m, 0.0, dsr_m, min(0.0, d_m - dss_m - dsr_m) * weight / edge_share, weight
+        )
+
+    ground_m[0], ground_m[count - 1] = source_m + LEAST_EDGE_M, receiver_m + LEAST_EDGE_M
+    last = keep_upper_hull(along_m, ground_m, count) - 2
+    dss_m = math.hypot(along_m[1], ground_m[1] - source_m)
+    dsr_m = math.hypot(dp_m - along_m[last], ground_m[last] - receiver_m)
+    e_m = 0.0
+    for point in range(1, last):
+        e_m += math.hypot(
+            along_m[point + 1] - along_m[point], ground_m[point + 1] - ground_m[point]
+        )
+    return Screen(dss_m, e_m, dsr_m, max(dss_m + e_m + dsr_m - d_m, 0.0), 1.0)

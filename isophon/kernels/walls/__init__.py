@@ -1,0 +1,1 @@
+"""Paths over, round and off barriers and buildings."""

@@ -1,0 +1,151 @@
+"""The lateral plane, and the walls that a straight leg of a path in it catches on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.kernels.geometry.rays import XY, Ray, length_m
+from isophon.kernels.geometry.segments import (
+    GRAZING_M,
+    PADDING_M,
+    cells_between,
+    ends_of,
+    rows_between,
+    wedge_towards,
+)
+from isophon.kernels.support.jit import inline
+from isophon.kernels.walls.walls import NO_WALL, TOUCH_M, Walls
+
+
+class Plane(NamedTuple):
+    """It holds source and receiver, and is level across the ray. One side of it is searched."""
+
+    start: XY
+    end: XY
+    heading: XY
+    side: float
+    """1 for the left, -1 for the right."""
+    elevation: tuple[float, float]
+    """In metres at the source, and the climb for each metre along the ray."""
+    over_ground: tuple[float, float]
+    """The same as a height above even ground."""
+
+
+class Leg(NamedTuple):
+    start: XY
+    end: XY
+    heading: XY
+    first_m: float
+    last_m: float
+    """The stretch that walls can catch on: beyond a corner, but short of source and receiver."""
+
+
+class Snag(NamedTuple):
+    wall: int
+    corner: XY
+    """The wall's outer end."""
+    out_m: float
+
+
+@inline
+def plane_through(ray: Ray, left_m: float, side: float) -> Plane:
+    """Through the ray, moved a little to the left."""
+    east, north = (ray.end[0] - ray.start[0]) / ray.dp_m, (ray.end[1] - ray.start[1]) / ray.dp_m
+    hs_m, hr_m = ray.start_z_m - ray.start_ground_m, ray.end_z_m - ray.end_ground_m
+    return Plane(
+        (ray.start[0] - left_m * north, ray.start[1] + left_m * east),
+        (ray.end[0] - left_m * north, ray.end[1] + left_m * east),
+        (east, north),
+        side,
+        (ray.start_z_m, (ray.end_z_m - ray.start_z_m) / ray.dp_m),
+        (hs_m, (hr_m - hs_m) / ray.dp_m),
+    )
+
+
+@inline
+def leg_between(a: XY, b: XY, from_corner: bool, to_corner: bool) -> Leg:
+    span_m = length_m(b[0] - a[0], b[1] - a[1])
+    heading = ((b[0] - a[0]) / span_m, (b[1] - a[1]) / span_m)
+    first_m = -TOUCH_M if from_corner else TOUCH_M
+    return Leg(a, b, heading, first_m, span_m + (TOUCH_M if to_corner else -TOUCH_M))
+
+
+@inline
+def onward_m(base: XY, heading: XY, point: XY) -> float:
+    return heading[0] * (point[0] - base[0]) + heading[1] * (point[1] - base[1])
+
+
+@inline
+def outward_m(plane: Plane, base: XY, heading: XY, point: XY) -> float:
+    """How far a point lies from a line, towards the side that is being searched."""
+    return plane.side * (heading[0] * (point[1] - base[1]) - heading[1] * (point[0] - base[0]))
+
+
+@inline
+def _between(p: XY, q: XY, share: float) -> XY:
+    return p[0] + share * (q[0] - p[0]), p[1] + share * (q[1] - p[1])
+
+
+@inline
+def _above_plane(walls: Walls, wall: int, plane: Plane) -> tuple[bool, XY, XY]:
+    """Whether any of a wall stands above the plane, and the ends of that part."""
+    p, q = ends_of(walls.plan.ends, wall)
+    z_m, climb = plane.over_ground if walls.floats[wall] else plane.elevation
+    p_above_m = walls.top_m[wall, 0] - z_m - climb * onward_m(plane.start, plane.heading, p)
+    q_above_m = walls.top_m[wall, 1] - z_m - climb * onward_m(plane.start, plane.heading, q)
+    if (p_above_m > 0.0) == (q_above_m > 0.0):
+        return p_above_m > 0.0, p, q
+    cut = _between(p, q, p_above_m / (p_above_m - q_above_m))
+    return True, cut, p if p_above_m > 0.0 else q
+
+
+@inline
+def _snag_on(walls: Walls, wall: int, plane: Plane, leg: Leg, worst: Snag) -> Snag:
+    """This wall if it touches the leg and sticks out farther than `worst`, or else `worst`."""
+    a, heading = leg.start, leg.heading
+    p, q = ends_of(walls.plan.ends, wall)
+    p_out_m, q_out_m = outward_m(plane, a, heading, p), outward_m(plane, a, heading, q)
+    if (max(p_out_m, q_out_m) <= worst.out_m) | (min(p_out_m, q_out_m) > TOUCH_M):
+        return worst
+    stands, p, q = _above_plane(walls, wall, plane)
+    p_out_m, q_out_m = outward_m(plane, a, heading, p), outward_m(plane, a, heading, q)
+    if p_out_m > q_out_m:
+        p, q, p_out_m, q_out_m = q, p, q_out_m, p_out_m
+    if not stands or q_out_m <= worst.out_m or p_out_m > TOUCH_M:
+        return worst
+    contact = _between(p, q, p_out_m / (p_out_m - q_out_m)) if p_out_m < 0.0 else p
+    if leg.first_m <= onward_m(a, heading, contact) <= leg.last_m:
+        return Snag(np.int64(wall), q, q_out_m)  # type: ignore[arg-type]
+    return worst
+
+
+@inline
+def first_snag(
+    walls: Walls, plane: Plane, leg: Leg, listed: np.ndarray, first: int
+) -> tuple[Snag, int]:
+    """Try a list that ends with NO_WALL from `first` on. Return also where to go on next time."""
+    snag, place = Snag(NO_WALL, leg.start, GRAZING_M), first
+    while listed[place] != NO_WALL:
+        snag, place = _snag_on(walls, listed[place], plane, leg, snag), place + 1
+        if snag.wall != NO_WALL:
+            return snag, place
+    return snag, first
+
+
+@inline
+def worst_snag(walls: Walls, plane: Plane, leg: Leg) -> Snag:
+    """Of all walls that touch a leg, the one that sticks out farthest."""
+    index, worst = walls.plan, Snag(NO_WALL, leg.start, GRAZING_M)
+    if leg.start == index.apex:
+        first, stop = wedge_towards(index, leg.end)
+        for place in range(first, stop):
+            wall = index.wedge_segments[place]
+            if index.nearest_m[wall] > leg.last_m + PADDING_M:
+                break
+            worst = _snag_on(walls, wall, plane, leg, worst)
+        return worst
+    for row in rows_between(index.lattice, leg.start, leg.end, 0.0):
+        first, stop = cells_between(index.lattice, row, leg.start, leg.end, 0.0)
+        for place in range(index.cell_start[first], index.cell_start[stop]):
+            worst = _snag_on(walls, index.cell_segments[place], plane, leg, worst)
+    return worst
