@@ -8,6 +8,7 @@ import numpy as np
 
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.paths import Emitter
+from isophon.kernels.geometry.hull import room_for_hull
 from isophon.kernels.support.prefetch import CACHE_LINE_BYTES
 from isophon.kernels.terrain.batch import BATCH, LANES, ROW
 from isophon.kernels.terrain.fast_map import OVERLAP_CELLS, Cells, Room, fill_octant
@@ -20,6 +21,7 @@ from isophon.kernels.terrain.relief import (
 )
 from isophon.kernels.terrain.screen import LEAST_HEIGHT_M
 from isophon.kernels.terrain.wedge import LINE, Octant
+from isophon.kernels.walls.section import room_for_section
 
 _WIDEST_STEP_CELLS = 16.0
 """With map cells of more terrain cells than this, neighbouring paths have too little in common."""
@@ -50,7 +52,9 @@ def plain_sightlines(
     """To each cell of `part`, one profile after the other."""
     lines = Sightlines(*np.empty((len(Sightlines._fields), *part.shape), np.float32))
     source = (float(emitter.x), float(emitter.y), float(emitter.height_m))
-    fill_plain_sightlines(relief, source, part.x, part.y, float(receiver_height_m), lines)
+    room = room_for_section(relief, None)
+    hr_m = float(receiver_height_m)
+    fill_plain_sightlines(relief, source, part.x, part.y, hr_m, room.profile, room.band, lines)
     return lines
 
 
@@ -131,7 +135,7 @@ def _room(longest_cells: float) -> Room:
         places=np.empty(LANES, np.uint64),
         lines=np.empty(size, LINE),
         steepest=np.empty(size),
-        supports=np.empty(size, np.int64),
+        supports=room_for_hull(size),
         rows=np.empty(size, np.int64),
         profile=_aligned(size, ROW),
         order=np.empty(size, np.int64),

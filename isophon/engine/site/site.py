@@ -1,6 +1,7 @@
 """Terrain, ground zones, barriers and buildings, for single paths and for the tiles of a map."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import fields
 
 import numpy as np
@@ -14,7 +15,7 @@ from isophon.engine.model.result import Flag
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.site.obstacles import LARGE_OBJECT_M, Obstacles, obstacles_of
 from isophon.engine.site.segment_index import index_of, segments_of
-from isophon.engine.site.site_model import DIRECT, SiteModel
+from isophon.engine.site.site_model import SiteModel, Surroundings, even_ground_m, rays_between
 from isophon.engine.site.site_tile import SiteTile
 from isophon.engine.site.terrain import (
     check_sources_on_terrain,
@@ -63,6 +64,15 @@ class Site:
                     places.append(np.full(len(paths), len(pairs)))
         return _joined(parts, np.argsort(np.concatenate(places), kind="stable"))
 
+    def surroundings(self, paths: Paths) -> Iterator[tuple[np.ndarray, Surroundings]]:
+        """Block by block: row numbers of `paths`, and the surroundings with a ray for each."""
+        ends, via = paths.ends, np.column_stack([paths.via_x, paths.via_y])
+        for rows in _blocks(ends.receiver_x, ends.receiver_y) if len(paths) else ():
+            near = ends.take(rows)
+            x, y = np.r_[near.source_x, near.receiver_x], np.r_[near.source_y, near.receiver_y]
+            around = self._model((x.min(), y.min(), x.max(), y.max()))
+            yield rows, around.surroundings(near, via[rows])
+
     def flags(
         self, x: np.ndarray, y: np.ndarray, height_m: np.ndarray, elevation_m: np.ndarray
     ) -> np.ndarray:
@@ -102,16 +112,11 @@ class Site:
     def _rays(self, pairs: Pairs) -> Rays:
         terrain, sources = self._scenario.terrain, self._scenario.sources
         if terrain is None:
-            given = pairs.source_elevation_m, pairs.receiver_elevation_m
-            level_m = np.nan_to_num(np.fmax(*given))
-            source_m, receiver_m = (np.where(np.isnan(own_m), level_m, own_m) for own_m in given)
-        else:
-            x, y = pairs.source_x, pairs.source_y
-            source_m = require_ground_under(terrain, sources, pairs.source, x, y)
-            receiver_m = elevations_at(terrain, pairs.receiver_x, pairs.receiver_y)
-        source = pairs.source_x, pairs.source_y, source_m, pairs.source_height_m
-        receiver = pairs.receiver_x, pairs.receiver_y, receiver_m, pairs.receiver_height_m
-        return Rays(np.column_stack(source), np.column_stack(receiver), DIRECT)
+            return rays_between(pairs, *even_ground_m(pairs))
+        x, y = pairs.source_x, pairs.source_y
+        source_m = require_ground_under(terrain, sources, pairs.source, x, y)
+        receiver_m = elevations_at(terrain, pairs.receiver_x, pairs.receiver_y)
+        return rays_between(pairs, source_m, receiver_m)
 
     def _model(self, reach: Bounds) -> SiteModel:
         obstacles = self._obstacles(reach)

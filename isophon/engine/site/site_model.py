@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from isophon.engine.model.paths import Pairs, Paths
 from isophon.engine.settings.model import PropagationSettings
 from isophon.engine.site.obstacles import Obstacles
 from isophon.engine.site.segment_index import with_wedges
+from isophon.engine.site.terrain import elevations_on
 from isophon.kernels.geometry.rays import Rays
 from isophon.kernels.geometry.segments import room_for_crossings
 from isophon.kernels.ground.paths import fill_ground_terms
@@ -23,12 +25,37 @@ from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.walls.over_top import Screened, find_screened
 from isophon.kernels.walls.reflection import Mirrors, Reflections, find_reflections
 from isophon.kernels.walls.round_sides import add_side_shares, room_for_strings
-from isophon.kernels.walls.section import room_for_sections
+from isophon.kernels.walls.section import room_for_section
+from isophon.kernels.walls.walls import Walls
 
 DIRECT = np.empty((0, 2))
 """The `via` of rays that are not reflected."""
 _NO_GRID = np.empty(0)
 _REFLECTIONS_AT_ONCE = 30_000
+
+
+class Surroundings(NamedTuple):
+    """What `kernels.walls.section.fill_section` needs for a group of paths."""
+
+    relief: Relief | None
+    walls: Walls | None
+    rays: Rays
+    """With their ends off the facades. A receiver indoors or on a void may have a NaN ground."""
+
+
+def even_ground_m(pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
+    """Under sources and receivers without terrain: level, unless both ends have an elevation."""
+    source_m, receiver_m = pairs.source_elevation_m, pairs.receiver_elevation_m
+    level_m = np.nan_to_num(np.fmax(source_m, receiver_m))
+    return np.where(np.isnan(source_m), level_m, source_m), np.where(
+        np.isnan(receiver_m), level_m, receiver_m
+    )
+
+
+def rays_between(pairs: Pairs, source_ground_m: np.ndarray, receiver_ground_m: np.ndarray) -> Rays:
+    source = pairs.source_x, pairs.source_y, source_ground_m, pairs.source_height_m
+    receiver = pairs.receiver_x, pairs.receiver_y, receiver_ground_m, pairs.receiver_height_m
+    return Rays(np.column_stack(source), np.column_stack(receiver), DIRECT)
 
 
 @dataclass(frozen=True)
@@ -38,6 +65,10 @@ class SiteModel:
     relief: Relief | None
     zones: Zones | None
     obstacles: Obstacles | None
+
+    @property
+    def walls(self) -> Walls | None:
+        return None if self.obstacles is None else self.obstacles.walls
 
     @property
     def screens(self) -> bool:
@@ -73,11 +104,23 @@ class SiteModel:
         move = self.obstacles.outdoors
         return Rays(move(rays.source), move(rays.receiver), rays.via)
 
+    def surroundings(self, pairs: Pairs, via: np.ndarray) -> Surroundings:
+        """`via` is (path, 2): x and y of the reflection, NaN on a direct path."""
+        if self.relief is None:
+            rays = rays_between(pairs, *even_ground_m(pairs))
+        else:
+            source_m = elevations_on(self.relief, pairs.source_x, pairs.source_y)
+            receiver_m = elevations_on(self.relief, pairs.receiver_x, pairs.receiver_y)
+            rays = rays_between(pairs, source_m, receiver_m)
+        rays = self.outdoors(rays)
+        via = np.where(np.isnan(via), rays.receiver[:, :2], via)
+        return Surroundings(self.relief, self.walls, rays._replace(via=via))
+
     def ground_factors(self, rays: Rays) -> np.ndarray:
         """(3, ray): Gs, Gm and Gr."""
         factors = np.full((3, len(rays.receiver)), self.medium.ground_factor)
         if self.zones is not None:
-            fill_ground_factors(self.zones, rays, room_for_crossings(self.zones.outlines), factors)
+            fill_ground_factors(self.zones, rays, room_for_crossings(len(self.zones.zone)), factors)
         return factors
 
     def screen(self, outdoors: Rays, top: np.ndarray) -> np.ndarray | None:
@@ -89,7 +132,7 @@ class SiteModel:
             return None
         walls, room = self.obstacles.walls, len(outdoors.receiver)
         screened = Screened(*np.empty((2, room), np.int64), *np.empty((2, room)))
-        section = room_for_sections(walls, self.relief)
+        section = room_for_section(self.relief, walls)
         edition = self.screening_edition
         count = find_screened(walls, self.relief, edition, outdoors, section, top, screened)
         if not (count and self.propagation.lateral_diffraction):
@@ -131,7 +174,7 @@ class SiteModel:
         if self.obstacles is None or not self.propagation.reflections:
             return
         walls, rho = self.obstacles.walls, self.obstacles.rho
-        left, section = np.flatnonzero(rho.any(axis=1)), room_for_sections(walls, self.relief)
+        left, section = np.flatnonzero(rho.any(axis=1)), room_for_section(self.relief, walls)
         room = len(outdoors.receiver) + _REFLECTIONS_AT_ONCE
         rules = float(self.propagation.facade_distance), self.screening_edition
         out = Reflections(
@@ -159,7 +202,8 @@ class SiteModel:
         mean_m, top = 0.5 * (hs_m + hr_m), np.ones((len(pairs), BAND_COUNT))
         area_m2 = mean_m * dp_m
         if self.relief is not None:
-            fill_over_terrain(self.relief, self.screening_edition, rays, area_m2, top)
+            room, edition = room_for_section(self.relief, None), self.screening_edition
+            fill_over_terrain(self.relief, edition, rays, room.profile, room.band, area_m2, top)
         base_m = np.hypot(dp_m, rise_m) if self.medium.edition == 2024 else d_m
         heights_m = np.stack([hs_m, np.divide(area_m2, base_m, out=mean_m, where=base_m > 0), hr_m])
         agr_db, ground_dc_db = np.empty_like(top), np.empty(len(pairs))

@@ -1,5 +1,6 @@
 """The site as one tile of a map sees it."""
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,12 +10,14 @@ from isophon.engine.model.paths import Emitter, Pairs, Paths
 from isophon.engine.model.result import Flag
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.site.sightlines import sightlines
-from isophon.engine.site.site_model import DIRECT, SiteModel
+from isophon.engine.site.site_model import DIRECT, SiteModel, Surroundings
 from isophon.engine.site.terrain import elevations_on, require_ground_under
 from isophon.kernels.energy.band_energy import Cells, fill_band_energy, fill_top_shares
 from isophon.kernels.geometry.rays import Rays
 from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.physics.ground import ALTERNATIVE
+from isophon.kernels.terrain.relief import Relief
+from isophon.kernels.walls.walls import Walls
 
 _NO_AREA = np.empty(0, np.float32)
 _NO_FACTORS = np.empty((3, 0), np.float32)
@@ -38,18 +41,46 @@ class SiteTile:
         if around.relief is not None:
             ground_m = elevations_on(around.relief, window.x, window.y[:, None])
             self.flags[np.isnan(ground_m)] = Flag.NO_TERRAIN
-        if around.zones is None and around.obstacles is None:
-            return
-
-        columns = np.broadcast_arrays(window.x, window.y[:, None], ground_m, np.nan)
-        self._cells = self._outdoor_cells = np.stack(columns, axis=-1)
+        self._ground_m = ground_m
+        self._indoors = np.zeros(window.shape, bool)
         if around.obstacles is not None:
-            points = self._cells.reshape(-1, 4)
-            indoors = around.obstacles.indoors(points)
-            self.flags[indoors.reshape(window.shape)] |= int(Flag.INSIDE_BUILDING)
-            points[indoors, 2] = np.nan
-            self._outdoor_cells = around.obstacles.outdoors(points).reshape(self._cells.shape)
-        self._cells[..., 3] = self._outdoor_cells[..., 3] = self._height_m
+            points = self._places(np.nan).reshape(-1, 4)
+            self._indoors = around.obstacles.indoors(points).reshape(window.shape)
+            self.flags[self._indoors] |= int(Flag.INSIDE_BUILDING)
+
+    @property
+    def relief(self) -> Relief | None:
+        """It holds the tile and all its emitters."""
+        return self._around.relief
+
+    @property
+    def walls(self) -> Walls | None:
+        return self._around.walls
+
+    def surroundings(self, emitter: Emitter, part: Grid) -> Surroundings:
+        """Of the direct paths to the part's cells, row by row."""
+        around, _, outdoors = self._rays(emitter, part, part.bounds)
+        return Surroundings(around.relief, around.walls, outdoors)
+
+    def surroundings_of(self, paths: Paths) -> Surroundings:
+        """Of paths within the tile's reach, such as those of `reflections`."""
+        return self._around.surroundings(paths.ends, np.column_stack([paths.via_x, paths.via_y]))
+
+    def _places(self, height_m: float) -> np.ndarray:
+        ground_m = np.where(self._indoors, np.nan, self._ground_m)
+        columns = np.broadcast_arrays(self._window.x, self._window.y[:, None], ground_m, height_m)
+        return np.stack(columns, axis=-1)
+
+    @functools.cached_property
+    def _cells(self) -> np.ndarray:
+        return self._places(self._height_m)
+
+    @functools.cached_property
+    def _outdoor_cells(self) -> np.ndarray:
+        if self._around.obstacles is None:
+            return self._cells
+        points = self._around.obstacles.outdoors(self._cells.reshape(-1, 4))
+        return points.reshape(self._cells.shape)
 
     def band_energy(self, emitter: Emitter, part: Grid) -> np.ndarray:
         """(band, row, col): the direct path's 10^(0.1 (D_omega - Adiv - Aatm - Agr - Abar))."""

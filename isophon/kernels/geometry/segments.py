@@ -204,6 +204,6 @@ def find_crossings(
     return count, grazes
 
 
-def room_for_crossings(index: SegmentIndex) -> Crossings:
-    size = len(index.ends)
+def room_for_crossings(size: int) -> Crossings:
+    """For an index of this many segments."""
     return Crossings(np.empty(size), np.empty(size, np.int64), np.empty(size))

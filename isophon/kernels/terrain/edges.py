@@ -7,7 +7,12 @@ import numpy as np
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.vector_math import f32
 from isophon.kernels.terrain.batch import LANES, Record, may_show, read_row
-from isophon.kernels.terrain.hull import SPARE_ROWS, keep_inner_points, measure_band, stretch_m
+from isophon.kernels.terrain.batch_hull import (
+    SPARE_ROWS,
+    keep_inner_points,
+    measure_band,
+    stretch_m,
+)
 from isophon.kernels.terrain.screen import LEAST_EDGE_M, RISE_IGNORED, RISE_IN_FULL
 from isophon.kernels.terrain.wedge import Octant, Wedge, line_u
 

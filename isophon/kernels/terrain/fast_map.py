@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isophon.kernels.geometry.hull import Hull, extend_hull
 from isophon.kernels.support.jit import inline, kernel
 from isophon.kernels.support.prefetch import prefetch
 from isophon.kernels.terrain.batch import LANES, measure_areas, start_paths
@@ -53,7 +54,7 @@ class Room(NamedTuple):
     """By lane: its cell's place."""
     lines: np.ndarray
     steepest: np.ndarray
-    supports: np.ndarray
+    supports: Hull
     rows: np.ndarray
     """Those that may be an edge for the cells to come."""
     profile: np.ndarray
@@ -136,7 +137,8 @@ def _fill_wedge(octant: Octant, wedge: Wedge, cells: Cells, room: Room, out: Sig
     fill_bounds(octant, wedge, lines_before(octant, cells.u[stop_line - 1]) + 2)
 
     batch, start = room.batch[0], (first_line, 0, stop_line)
-    room.supports[0], support_count, stop_support, row_count, stop_row = 0, 1, 1, 0, 1
+    support_count = extend_hull(room.supports, 0, 0.0, 0.0, 0)
+    stop_support, row_count, stop_row = 1, 0, 1
     while start[0] < stop_line:
         count, start = _collect(wedge, cells, start, octant.hr_lift_m - octant.hs_lift_m, room, out)
         if count == 0:
@@ -148,7 +150,7 @@ def _fill_wedge(octant: Octant, wedge: Wedge, cells: Cells, room: Room, out: Sig
             room.rows[row_count] = row
             row_count += wedge.steepest[row] > -math.inf
         support_count = add_supports(octant, wedge, passed, room.supports, support_count)
-        supports = room.supports[:support_count]
+        supports = room.supports.point[:support_count]
         row_count = drop_hidden_rows(octant, wedge, supports, room.rows, row_count)
         stop_support, stop_row = max(passed), reached
 

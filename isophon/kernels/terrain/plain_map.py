@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isophon.kernels.geometry.hull import Hull
 from isophon.kernels.support.jit import kernel
-from isophon.kernels.terrain.relief import Relief, fill_profile, profile_capacity
+from isophon.kernels.terrain.profile import Profile, fill_profile
+from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.terrain.screen import area_under_ray_m2, terrain_screen
 
 
@@ -31,10 +33,12 @@ def fill_plain_sightlines(
     x: np.ndarray,
     y: np.ndarray,
     hr_m: float,
+    profile: Profile,
+    hull: Hull,
     lines: Sightlines,
 ) -> None:
     """`source` is x, y and height; `x` is by column and `y` by row."""
-    along_m, ground_m = np.empty(profile_capacity(relief)), np.empty(profile_capacity(relief))
+    along_m, ground_m = profile
     hs_m = source[2]
     for row in range(len(y)):
         for col in range(len(x)):
@@ -43,7 +47,7 @@ def fill_plain_sightlines(
             lines.climb_m[row, col] = climb_m
             lines.area_m2[row, col] = area_under_ray_m2(along_m, ground_m, count, hs_m, hr_m)
             screen = terrain_screen(
-                along_m, ground_m, 2 if math.isnan(climb_m) else count, hs_m, hr_m
+                along_m, ground_m, 2 if math.isnan(climb_m) else count, hs_m, hr_m, hull
             )
             lines.dss_m[row, col], lines.e_m[row, col] = screen.dss_m, screen.e_m
             lines.dsr_m[row, col], lines.z_m[row, col] = screen.dsr_m, screen.z_m

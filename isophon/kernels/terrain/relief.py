@@ -1,4 +1,4 @@
-"""The ground's elevation at a point, and its profile under a path."""
+"""The ground's elevation at a point."""
 
 import math
 from typing import NamedTuple
@@ -58,7 +58,7 @@ def between_m(first_m: float, second_m: float, share: float) -> float:
 
 
 @formula
-def _on_column(relief: Relief, row: float, col: int) -> float:
+def on_column_m(relief: Relief, row: float, col: int) -> float:
     top = math.floor(row)
     return between_m(node_m(relief, top, col), node_m(relief, top + 1, col), row - top)
 
@@ -68,7 +68,7 @@ def elevation_at(relief: Relief, x: float, y: float) -> float:
     """Bilinear between the nodes; NaN where the point's own cell is void."""
     row, col = lattice_position(relief, x, y)
     left = math.floor(col)
-    return between_m(_on_column(relief, row, left), _on_column(relief, row, left + 1), col - left)
+    return between_m(on_column_m(relief, row, left), on_column_m(relief, row, left + 1), col - left)
 
 
 @kernel
@@ -95,65 +95,7 @@ def fill_grid_elevations(
     for row in range(len(y)):
         position = lattice_position(relief, 0.0, y[row])[0]
         for node in range(len(line_m)):
-            line_m[node] = _on_column(relief, position, first + node) - datum_m
+            line_m[node] = on_column_m(relief, position, first + node) - datum_m
         for col in range(len(x)):
             west_m, east_m = line_m[left[col]], line_m[left[col] + np.uint64(1)]
             elevation_m[row, col] = between_m(west_m, east_m, share[col])
-
-
-@formula
-def profile_capacity(relief: Relief) -> int:
-    """The most points that `fill_profile` writes."""
-    return relief.elevation_m.shape[0] + relief.elevation_m.shape[1] + 2
-
-
-@formula
-def _first_line(start: float, span: float) -> tuple[int, int]:
-    """The first line of nodes beyond the start, and the step to the next."""
-    return (math.floor(start) + 1, 1) if span > 0.0 else (math.ceil(start) - 1, -1)
-
-
-@kernel
-def fill_profile(
-    relief: Relief,
-    start: tuple[float, float],
-    end: tuple[float, float],
-    along_m: np.ndarray,
-    ground_m: np.ndarray,
-) -> int:
-    """Write the ground from one (x, y) to another, and return the number of points.
-
-    The points are the two ends (NaN on a void), and between them every crossing with a row or a
-    column of nodes. Crossings in voids are left out, which bridges a void by a straight line.
-    """
-    row0, col0 = lattice_position(relief, start[0], start[1])
-    row1, col1 = lattice_position(relief, end[0], end[1])
-    down, across = row1 - row0, col1 - col0
-    dp_m = math.hypot(end[0] - start[0], end[1] - start[1])
-    along_m[0], ground_m[0] = 0.0, elevation_at(relief, start[0], start[1])
-    count = 1
-    gap = END_GAP_CELLS / max(abs(down), abs(across), END_GAP_CELLS)
-    row, row_step = _first_line(row0, down)
-    col, col_step = _first_line(col0, across)
-    passed = gap
-    while True:
-        to_row = (row - row0) / down if down != 0.0 else math.inf
-        to_col = (col - col0) / across if across != 0.0 else math.inf
-        share = min(to_row, to_col)
-        if not share < 1.0 - gap:
-            break
-        if to_col <= to_row:
-            here_m = _on_column(relief, row0 + share * down, col)
-            col += col_step
-        else:
-            at = col0 + share * across
-            left = math.floor(at)
-            here_m = between_m(node_m(relief, row, left), node_m(relief, row, left + 1), at - left)
-            row += row_step
-        # A path through a node crosses its row and its column at once: that is one point.
-        if share > passed and not math.isnan(here_m):
-            along_m[count], ground_m[count] = share * dp_m, here_m
-            count += 1
-            passed = share + gap
-    along_m[count], ground_m[count] = dp_m, elevation_at(relief, end[0], end[1])
-    return count + 1

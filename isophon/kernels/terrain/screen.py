@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isophon.kernels.geometry.hull import Hull, extend_hull
 from isophon.kernels.support.jit import formula, kernel
 
 LEAST_HEIGHT_M = 0.01
@@ -53,26 +54,10 @@ def area_under_ray_m2(
 
 
 @kernel
-def keep_upper_hull(along_m: np.ndarray, top_m: np.ndarray, count: int) -> int:
-    """Reduce the points, in place, to their upper convex hull with both ends; return its size."""
-    size = 1
-    for point in range(1, count):
-        while size > 1:
-            run_m, climb_m = along_m[point] - along_m[size - 2], top_m[point] - top_m[size - 2]
-            above = (top_m[size - 1] - top_m[size - 2]) * run_m
-            if above > (along_m[size - 1] - along_m[size - 2]) * climb_m:
-                break
-            size -= 1
-        along_m[size], top_m[size] = along_m[point], top_m[point]
-        size += 1
-    return size
-
-
-@kernel
 def terrain_screen(
-    along_m: np.ndarray, ground_m: np.ndarray, count: int, hs_m: float, hr_m: float
+    along_m: np.ndarray, ground_m: np.ndarray, count: int, hs_m: float, hr_m: float, hull: Hull
 ) -> Screen:
-    """The screening by terrain alone. It overwrites the profile."""
+    """The screening by terrain alone."""
     hs_m, hr_m = max(hs_m, LEAST_HEIGHT_M), max(hr_m, LEAST_HEIGHT_M)
     dp_m, source_m, receiver_m = along_m[count - 1], ground_m[0] + hs_m, ground_m[count - 1] + hr_m
     d_m = math.hypot(dp_m, receiver_m - source_m)
@@ -98,8 +83,11 @@ def terrain_screen(
             dss_m, 0.0, dsr_m, min(0.0, d_m - dss_m - dsr_m) * weight / edge_share, weight
         )
 
-    ground_m[0], ground_m[count - 1] = source_m + LEAST_EDGE_M, receiver_m + LEAST_EDGE_M
-    last = keep_upper_hull(along_m, ground_m, count) - 2
+    size = extend_hull(hull, 0, 0.0, source_m + LEAST_EDGE_M, 0)
+    for point in range(1, count - 1):
+        size = extend_hull(hull, size, along_m[point], ground_m[point], point)
+    last = extend_hull(hull, size, dp_m, receiver_m + LEAST_EDGE_M, count - 1) - 2
+    along_m, ground_m = hull.along_m, hull.z_m
     dss_m = math.hypot(along_m[1], ground_m[1] - source_m)
     dsr_m = math.hypot(dp_m - along_m[last], ground_m[last] - receiver_m)
     e_m = 0.0

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from isophon.kernels.geometry.hull import Hull, extend_hull
 from isophon.kernels.support.jit import inline
 from isophon.kernels.terrain.relief import END_GAP_CELLS
 from isophon.kernels.terrain.screen import RISE_IGNORED
@@ -142,28 +143,14 @@ def _floor_m(wedge: Wedge, line: int) -> tuple[float, float]:
 
 
 @inline
-def _support(octant: Octant, wedge: Wedge, line: int) -> tuple[float, float]:
-    low_m, high_m = _floor_m(wedge, line)
-    return max(line_u(octant, line), 0.0), low_m + high_m
-
-
-@inline
 def add_supports(
-    octant: Octant, wedge: Wedge, lines: tuple[int, int], supports: np.ndarray, count: int
+    octant: Octant, wedge: Wedge, lines: tuple[int, int], supports: Hull, count: int
 ) -> int:
     """Extend the upper hull of the lines' floors, as seen along the middle of the wedge."""
     for line in range(lines[0], lines[1]):
-        u, height_m = _support(octant, wedge, line)
-        if math.isnan(height_m) or u <= 2 * END_GAP_CELLS:
-            continue
-        while count > 1:
-            first_u, first_m = _support(octant, wedge, supports[np.uint64(count - 2)])
-            last_u, last_m = _support(octant, wedge, supports[np.uint64(count - 1)])
-            if (last_m - first_m) * (u - first_u) > (last_u - first_u) * (height_m - first_m):
-                break
-            count -= 1
-        supports[np.uint64(count)] = line
-        count += 1
+        u, (low_m, high_m) = line_u(octant, line), _floor_m(wedge, line)
+        if u > 2 * END_GAP_CELLS and not math.isnan(low_m + high_m):
+            count = extend_hull(supports, count, u, low_m + high_m, line)
     return count
 
 

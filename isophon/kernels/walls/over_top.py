@@ -9,12 +9,20 @@ from isophon.kernels.geometry.rays import Ray, Rays, length_m, ray_at, sight_m
 from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.physics.screening import WAVELENGTH_M, top_share
 from isophon.kernels.support.jit import inline, kernel
+from isophon.kernels.terrain.profile import fill_ray_profile
 from isophon.kernels.terrain.relief import Relief
-from isophon.kernels.walls.section import Section, cut_walls, legs_over_m, merge_terrain
+from isophon.kernels.walls.section import (
+    SHIFT_M,
+    Section,
+    cut_walls,
+    legs_over_m,
+    merge_terrain,
+    stretch_band,
+)
 from isophon.kernels.walls.walls import NO_WALL, TOUCH_M, Walls
 
-SHIFT_M = 1e-4
-"""A ray through a corner is tried this far to either side, and the less screened one holds."""
+_FREE_DETOUR_M = WAVELENGTH_M[0] / 10
+"""An edge below the line of sight with a longer detour screens no band."""
 
 
 class Screened(NamedTuple):
@@ -58,59 +66,43 @@ class _Band(NamedTuple):
 
 
 @inline
-def _upper_hull(section: Section, size: int, wavelength_m: float) -> int:
-    """List the points that carry the band, leaving out objects no wider than the wavelength."""
-    along_m, z_m, hull = section.along_m, section.z_m, section.hull
-    hull[0], count = 0, 1
-    for point in range(1, size):
-        if section.width_m[point] <= wavelength_m:
-            continue
-        while count > 1:
-            base, last = hull[count - 2], hull[count - 1]
-            run_m = along_m[point] - along_m[base]
-            chord_m2 = (z_m[point] - z_m[base]) * (along_m[last] - along_m[base])
-            if (z_m[last] - z_m[base] - 1e-9) * run_m > chord_m2:
-                break
-            count -= 1
-        hull[count] = point
-        count += 1
-    return count
-
-
-@inline
 def _nearest_miss(ray: Ray, d_m: float, section: Section, size: int, wavelength_m: float) -> _Band:
     """With a free view: the edge with the shortest detour, which counts as negative."""
     legs_m, z_m, width_m = (d_m, 0.0, 0.0), -math.inf, math.inf
     for point in range(1, size - 1):
-        dss_m, dsr_m = legs_over_m(ray, section.along_m[point], section.z_m[point])
-        if section.width_m[point] > wavelength_m and d_m - dss_m - dsr_m > z_m:
-            legs_m, z_m, width_m = (dss_m, 0.0, dsr_m), d_m - dss_m - dsr_m, section.width_m[point]
+        dss_m, dsr_m = legs_over_m(ray, section.edges.along_m[point], section.edges.z_m[point])
+        if section.edges.width_m[point] > wavelength_m and d_m - dss_m - dsr_m > z_m:
+            legs_m, z_m, width_m = (
+                (dss_m, 0.0, dsr_m),
+                d_m - dss_m - dsr_m,
+                section.edges.width_m[point],
+            )
     return _Band(legs_m, z_m, width_m, False, 0.0, sight_m(ray, ray.turn_m), (NO_WALL, NO_WALL))
 
 
 @inline
 def _stretch(ray: Ray, d_m: float, section: Section, size: int, wavelength_m: float) -> _Band:
-    count = _upper_hull(section, size, wavelength_m)
+    count = stretch_band(section, size, wavelength_m)
     if count == 2:
         return _nearest_miss(ray, d_m, section, size, wavelength_m)
     dss_m = e_m = step_m = above_m = at_turn_m = 0.0
     narrowest_m, on_terrain, bridge = math.inf, False, (NO_WALL, NO_WALL)
     for place in range(1, count):
-        before, point = section.hull[place - 1], section.hull[place]
-        along_m, z_m = section.along_m[point], section.z_m[point]
-        run_m, climb_m = along_m - section.along_m[before], z_m - section.z_m[before]
+        before, point = section.band.point[place - 1], section.band.point[place]
+        along_m, z_m = section.edges.along_m[point], section.edges.z_m[point]
+        run_m, climb_m = along_m - section.edges.along_m[before], z_m - section.edges.z_m[before]
         step_m = length_m(run_m, climb_m)
         if along_m - run_m < ray.turn_m <= along_m:
             at_turn_m = z_m - climb_m * (along_m - ray.turn_m) / run_m
-            bridge = section.wall[before], section.wall[point]
+            bridge = section.edges.wall[before], section.edges.wall[point]
         if place == 1:
             dss_m = step_m
         elif place < count - 1:
             e_m += step_m
         if place < count - 1:
             above_m = max(above_m, z_m - sight_m(ray, along_m))
-            narrowest_m = min(narrowest_m, section.width_m[point])
-            on_terrain |= section.wall[point] == NO_WALL
+            narrowest_m = min(narrowest_m, section.edges.width_m[point])
+            on_terrain |= section.edges.wall[point] == NO_WALL
     offset_m = 0.0 if on_terrain else above_m * ray.dp_m / d_m
     z_m = dss_m + e_m + step_m - d_m
     return _Band((dss_m, e_m, step_m), z_m, narrowest_m, True, offset_m, at_turn_m, bridge)
@@ -118,10 +110,16 @@ def _stretch(ray: Ray, d_m: float, section: Section, size: int, wavelength_m: fl
 
 @inline
 def _fill_shares(
-    edition: int, ray: Ray, shift_m: float, ceiling_m: float, section: Section, size: int
+    edition: int,
+    ray: Ray,
+    shift_m: float,
+    ceiling_m: float,
+    section: Section,
+    size: int,
+    both: np.ndarray,
 ) -> Screening:
-    """Write the second row of `section.shares`."""
-    d_m, shares = length_m(ray.dp_m, ray.end_z_m - ray.start_z_m), section.shares[1]
+    """Write the second row of `shares`."""
+    d_m, shares = length_m(ray.dp_m, ray.end_z_m - ray.start_z_m), both[1]
     rubber = _Band((0.0, 0.0, 0.0), 0.0, 0.0, False, 0.0, 0.0, (NO_WALL, NO_WALL))
     first_blocked, first_lateral, offset_m = BAND_COUNT, BAND_COUNT, 0.0
     for band in range(BAND_COUNT - 1, -1, -1):
@@ -142,25 +140,32 @@ def _fill_shares(
 
 @inline
 def screen_ray(
-    walls: Walls, relief: Relief | None, edition: int, ray: Ray, ceiling_m: float, section: Section
+    walls: Walls,
+    relief: Relief | None,
+    edition: int,
+    ray: Ray,
+    ceiling_m: float,
+    section: Section,
+    shares: np.ndarray,
 ) -> Screening:
-    """Leave the share of energy over the top, by band, in the first row of `section.shares`.
+    """Leave the share of energy over the top, by band, in the first row of `shares`.
 
     It is 0 where the sound passes the point of reflection above `ceiling_m`.
     """
-    shares, loudest, kept = section.shares, -1.0, _FREE
+    loudest, kept = -1.0, _FREE
     for attempt in range(3):
         shift_m = (0.0, SHIFT_M, -SHIFT_M)[attempt]
-        size, blocks, grazes = cut_walls(walls, ray, shift_m, section)
+        size, blocks, grazes = cut_walls(walls, ray, shift_m, _FREE_DETOUR_M, section)
         if attempt == 0 and grazes:
             continue
         if blocks or ceiling_m < math.inf:
-            size = merge_terrain(relief, ray, section, size)
+            points = fill_ray_profile(relief, ray, section.profile)
+            size = merge_terrain(ray, section.profile, points, section.edges, size)
         if size == 2:
             for band in range(BAND_COUNT):
                 shares[0, band] = 1.0
             return _FREE
-        found = _fill_shares(edition, ray, shift_m, ceiling_m, section, size)
+        found = _fill_shares(edition, ray, shift_m, ceiling_m, section, size, shares)
         total = 0.0
         for band in range(BAND_COUNT):
             total += shares[1, band]
@@ -184,14 +189,14 @@ def find_screened(
     screened: Screened,
 ) -> int:
     """Put the walls into the terrain's shares `top` (band, ray). Return the rows of `screened`."""
-    rows = 0
+    rows, shares = 0, np.empty((2, BAND_COUNT))
     for number in range(len(rays.receiver)):
         ray = ray_at(rays, number)
         if math.isnan(ray.end_z_m) or ray.dp_m < TOUCH_M:
             continue
-        found = screen_ray(walls, relief, edition, ray, math.inf, section)
+        found = screen_ray(walls, relief, edition, ray, math.inf, section, shares)
         for band in range(BAND_COUNT):
-            share = section.shares[0, band]
+            share = shares[0, band]
             if band >= found.first_blocked or (share < 1.0 and share < top[band, number]):
                 top[band, number] = share
         if found.offset_m > 0.0:

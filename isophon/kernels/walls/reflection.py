@@ -197,6 +197,7 @@ def _reflect(
     rays: Rays,
     numbers: range,
     section: Section,
+    shares: np.ndarray,
     out: Reflections,
     state: tuple[int, tuple[int, int]],
 ) -> tuple[int, tuple[int, int]]:
@@ -217,12 +218,12 @@ def _reflect(
         is_near = min(ray.turn_m, ray.dp_m - ray.turn_m) <= SEARCH_M
         if not (is_near and height_m > 0.0 and longest_m > WAVELENGTH_M[-1]):
             continue
-        found = screen_ray(walls, relief, mirrors.edition, ray, top_m, section)
+        found = screen_ray(walls, relief, mirrors.edition, ray, top_m, section, shares)
         heard = False
         for band in range(BAND_COUNT):
-            kept = longest_m > WAVELENGTH_M[band] and section.shares[0, band] > 0.0
+            kept = longest_m > WAVELENGTH_M[band] and shares[0, band] > 0.0
             out.rho[count, band] = mirrors.rho[face.wall, band] if kept else 0.0
-            out.top[count, band] = section.shares[0, band] if kept else 1.0
+            out.top[count, band] = shares[0, band] if kept else 1.0
             heard |= out.rho[count, band] > 0.0
         if heard:
             out.ray[count], out.first_blocked[count] = number, found.first_blocked
@@ -248,6 +249,7 @@ def find_reflections(
     For rays from one source to a grid, row by row, give its `x` and `y`; else leave them empty.
     """
     state, source = (0, (NO_WALL, NO_WALL)), (rays.source[0, 0], rays.source[0, 1])
+    shares = np.empty((2, BAND_COUNT))
     for done in range(len(mirrors.reflecting)):
         if state[0] + len(rays.receiver) > len(out.ray):
             return state[0], done
@@ -259,5 +261,5 @@ def find_reflections(
             if len(x):
                 first, stop = _columns_in_beam(face, source, y[row], x)
             numbers = range(row * len(x) + first, row * len(x) + stop)
-            state = _reflect(mirrors, relief, face, rays, numbers, section, out, state)
+            state = _reflect(mirrors, relief, face, rays, numbers, section, shares, out, state)
     return state[0], len(mirrors.reflecting)

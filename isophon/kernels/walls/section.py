@@ -1,112 +1,173 @@
-"""Walls and terrain, cut by the vertical plane through a ray, or through its two legs unfolded."""
+"""The section of a path: walls and terrain, cut by the vertical plane through a ray.
+
+The two legs of a reflected ray are unfolded into one plane.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from isophon.kernels.geometry.hull import Hull, extend_hull, room_for_hull
 from isophon.kernels.geometry.rays import Ray, leg_of, length_m, sight_m
 from isophon.kernels.geometry.segments import Crossings, find_crossings, room_for_crossings
-from isophon.kernels.physics.bands import BAND_COUNT
-from isophon.kernels.physics.screening import WAVELENGTH_M
 from isophon.kernels.support.jit import inline
-from isophon.kernels.terrain.paths import fill_unfolded_profile
-from isophon.kernels.terrain.relief import Relief, profile_capacity
+from isophon.kernels.terrain.profile import Profile, fill_ray_profile, room_for_profile
+from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.terrain.screen import LEAST_HEIGHT_M
-from isophon.kernels.walls.walls import NO_WALL, Walls, stands_on, top_at_m, width_across_m
+from isophon.kernels.walls.walls import (
+    NO_WALL,
+    TOUCH_M,
+    Walls,
+    stands_on,
+    top_at_m,
+    width_across_m,
+)
 
-_FREE_DETOUR_M = WAVELENGTH_M[0] / 10
-"""An edge below the line of sight with a longer detour screens no band."""
+SHIFT_M = 1e-4
+"""A ray through a corner is tried this far to either side, and the less screened one holds."""
 
 
-class Section(NamedTuple):
-    """Points in order from the source to the receiver, and room to work on them."""
+class Edges(NamedTuple):
+    """The source, the tops of walls and hills in order, and the receiver."""
 
     along_m: np.ndarray
     z_m: np.ndarray
     wall: np.ndarray
     """NO_WALL for the two ends and for the terrain, whose width is infinite."""
     width_m: np.ndarray
-    hull: np.ndarray
-    found: Crossings
-    profile_m: np.ndarray
-    """(2, point): the way along the ray, and the ground there."""
-    shares: np.ndarray
-    """(2, band)."""
+    """Of the wall's object, across the ray."""
 
 
-def room_for_sections(walls: Walls, relief: Relief | None) -> Section:
-    on_ground = 0 if relief is None else 2 * profile_capacity(relief)
-    size = on_ground + 2 * len(walls.top_m) + 2
-    return Section(
-        np.empty(size),
-        np.empty(size),
-        np.empty(size, np.int64),
-        np.empty(size),
-        np.empty(size, np.int64),
-        room_for_crossings(walls.plan),
-        np.empty((2, on_ground)),
-        np.empty((2, BAND_COUNT)),
-    )
+class Section(NamedTuple):
+    """Room for one ray at a time. Lengths are in plan from the source; z is an elevation."""
+
+    profile: Profile
+    edges: Edges
+    band: Hull
+    """The rubber band. Its points are numbered as in `edges`."""
+    crossings: Crossings
+
+
+def room_for_section(relief: Relief | None, walls: Walls | None) -> Section:
+    profile, wall_count = room_for_profile(relief), 0 if walls is None else len(walls.top_m)
+    size = len(profile.along_m) + 2 * wall_count
+    edges = Edges(np.empty(size), np.empty(size), np.empty(size, np.int64), np.empty(size))
+    return Section(profile, edges, room_for_hull(size), room_for_crossings(wall_count))
 
 
 @inline
-def _put(
-    section: Section, point: int, along_m: float, z_m: float, wall: int, width_m: float
-) -> None:
-    section.along_m[point], section.z_m[point] = along_m, z_m
-    section.wall[point], section.width_m[point] = wall, width_m
+def _put(edges: Edges, point: int, along_m: float, z_m: float, wall: int, width_m: float) -> None:
+    edges.along_m[point], edges.z_m[point] = along_m, z_m
+    edges.wall[point], edges.width_m[point] = wall, width_m
 
 
 @inline
 def legs_over_m(ray: Ray, along_m: float, z_m: float) -> tuple[float, float]:
+    """From the source to a point of the section, and from there to the receiver."""
     return length_m(along_m, z_m - ray.start_z_m), length_m(ray.dp_m - along_m, z_m - ray.end_z_m)
 
 
 @inline
-def cut_walls(walls: Walls, ray: Ray, shift_m: float, section: Section) -> tuple[int, bool, bool]:
-    """Start the section. Return its size, if a wall blocks the view, and if a corner is grazed."""
-    _put(section, 0, 0.0, ray.start_z_m, NO_WALL, math.inf)
-    d_m, found = length_m(ray.dp_m, ray.end_z_m - ray.start_z_m), section.found
+def cut_walls(
+    walls: Walls | None, ray: Ray, shift_m: float, longest_miss_m: float, section: Section
+) -> tuple[int, bool, bool]:
+    """Start the edges with the two ends and the walls that the ray, moved left, crosses in plan.
+
+    A top under the line of sight is kept if the detour over it is at most `longest_miss_m`.
+    Returns the number of edges, whether a wall blocks the view, and whether a corner is grazed.
+    """
+    edges, found = section.edges, section.crossings
+    _put(edges, 0, 0.0, ray.start_z_m, NO_WALL, math.inf)
     size, blocks, grazes = 1, False, False
-    for leg in range(2 if ray.dp_m > ray.turn_m else 1):
-        a, b, before_m, span_m = leg_of(ray, leg)
-        count, grazed = find_crossings(walls.plan, a, b, shift_m, found)
-        grazes |= grazed
-        heading = ((b[0] - a[0]) / span_m, (b[1] - a[1]) / span_m)
-        for crossing in range(count):
-            wall, on_leg_m = found.segment[crossing], found.along_m[crossing]
-            if stands_on(walls, wall, a, on_leg_m) or stands_on(walls, wall, b, span_m - on_leg_m):
-                continue
-            along_m = before_m + on_leg_m
-            top_m = top_at_m(walls, wall, found.share[crossing], ray, along_m)
-            if top_m > sight_m(ray, along_m):
-                blocks = True
-            else:
-                dss_m, dsr_m = legs_over_m(ray, along_m, top_m)
-                if dss_m + dsr_m - d_m > _FREE_DETOUR_M:
+    if walls is not None:
+        d_m = length_m(ray.dp_m, ray.end_z_m - ray.start_z_m)
+        for leg in range(2 if ray.dp_m > ray.turn_m else 1):
+            a, b, before_m, span_m = leg_of(ray, leg)
+            count, grazed = find_crossings(walls.plan, a, b, shift_m, found)
+            grazes |= grazed
+            heading = ((b[0] - a[0]) / span_m, (b[1] - a[1]) / span_m)
+            for crossing in range(count):
+                wall, on_leg_m = found.segment[crossing], found.along_m[crossing]
+                left_m, along_m = span_m - on_leg_m, before_m + on_leg_m
+                if stands_on(walls, wall, a, on_leg_m) or stands_on(walls, wall, b, left_m):
                     continue
-            _put(section, size, along_m, top_m, wall, width_across_m(walls, wall, heading))
-            size += 1
-    _put(section, size, ray.dp_m, ray.end_z_m, NO_WALL, math.inf)
+                top_m = top_at_m(walls, wall, found.share[crossing], ray, along_m)
+                if top_m > sight_m(ray, along_m):
+                    blocks = True
+                else:
+                    dss_m, dsr_m = legs_over_m(ray, along_m, top_m)
+                    if dss_m + dsr_m - d_m > longest_miss_m:
+                        continue
+                _put(edges, size, along_m, top_m, wall, width_across_m(walls, wall, heading))
+                size += 1
+    _put(edges, size, ray.dp_m, ray.end_z_m, NO_WALL, math.inf)
     return size + 1, blocks, grazes
 
 
 @inline
-def merge_terrain(relief: Relief | None, ray: Ray, section: Section, size: int) -> int:
-    """Add the ground that rises above the line of sight, and return the section's new size."""
-    if relief is None:
-        return size
-    along_m, ground_m, above = section.profile_m[0], section.profile_m[1], 0
-    climb = (ray.end_z_m - ray.start_z_m) / ray.dp_m
-    for point in range(1, fill_unfolded_profile(relief, ray, along_m, ground_m) - 1):
-        along_m[above], ground_m[above] = along_m[point], ground_m[point]
-        above += ground_m[point] > ray.start_z_m + climb * along_m[point] + LEAST_HEIGHT_M
-    old = size - 1
-    for point in range(above - 1, -1, -1):
-        while section.along_m[old] > along_m[point]:
-            wall, width_m = section.wall[old], section.width_m[old]
-            _put(section, old + point + 1, section.along_m[old], section.z_m[old], wall, width_m)
-            old -= 1
-        _put(section, old + point + 1, along_m[point], ground_m[point], NO_WALL, math.inf)
-    return size + above
+def merge_terrain(ray: Ray, profile: Profile, points: int, edges: Edges, size: int) -> int:
+    """Add those of the profile's points that rise above the line of sight; return the new size."""
+    along_m, ground_m = profile
+    least_m, climb = ray.start_z_m + LEAST_HEIGHT_M, (ray.end_z_m - ray.start_z_m) / ray.dp_m
+    waiting = 0
+    for point in range(1, points - 1):
+        waiting += ground_m[point] > least_m + climb * along_m[point]
+    # From the back, so that each old edge moves once, by the number of hills before it.
+    old, size = size - 1, size + waiting
+    for point in range(points - 2 if waiting else 0, 0, -1):
+        if ground_m[point] > least_m + climb * along_m[point]:
+            while edges.along_m[old] > along_m[point]:
+                wall, width_m = edges.wall[old], edges.width_m[old]
+                _put(edges, old + waiting, edges.along_m[old], edges.z_m[old], wall, width_m)
+                old -= 1
+            _put(edges, old + waiting, along_m[point], ground_m[point], NO_WALL, math.inf)
+            waiting -= 1
+    return size
+
+
+@inline
+def stretch_band(section: Section, size: int, least_width_m: float) -> int:
+    """Over those of `size` edges whose objects are wider than this. Return its vertex count."""
+    edges, count = section.edges, 0
+    for point in range(size):
+        if edges.width_m[point] > least_width_m:
+            count = extend_hull(section.band, count, edges.along_m[point], edges.z_m[point], point)
+    return count
+
+
+@inline
+def _band_length_m(band: Hull, count: int) -> float:
+    total_m = 0.0
+    for vertex in range(1, count):
+        run_m = band.along_m[vertex] - band.along_m[vertex - 1]
+        total_m += length_m(run_m, band.z_m[vertex] - band.z_m[vertex - 1])
+    return total_m
+
+
+@inline
+def fill_section(
+    relief: Relief | None, walls: Walls | None, ray: Ray, section: Section
+) -> tuple[int, int]:
+    """Fill the profile, and the rubber band over the terrain and all walls, however narrow.
+
+    Returns the number of points in each, which is 2 for even ground and for a free view.
+    """
+    points = fill_ray_profile(relief, ray, section.profile)
+    vertices, shortest_m = 0, math.inf
+    # Straight on. At a corner: left, right, and left again if that was the shorter way.
+    for attempt in range(4):
+        shift_m = (0.0, SHIFT_M, -SHIFT_M, SHIFT_M)[attempt]
+        size, _, grazes = cut_walls(walls, ray, shift_m, 0.0, section)
+        if attempt == 0 and grazes:
+            continue
+        if ray.dp_m >= TOUCH_M:
+            size = merge_terrain(ray, section.profile, points, section.edges, size)
+        vertices = stretch_band(section, size, -math.inf)
+        if attempt == 0:
+            break
+        whole_m = _band_length_m(section.band, vertices)
+        if attempt == 2 and whole_m <= shortest_m:
+            break
+        shortest_m = whole_m
+    return points, vertices

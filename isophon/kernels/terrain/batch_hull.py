@@ -1,4 +1,7 @@
-"""The rubber band from the first edge to the last, for a batch of paths."""
+"""The rubber band from the first edge to the last, for a batch of paths.
+
+The float32 twin of `geometry.hull`.
+"""
 
 import math
 
