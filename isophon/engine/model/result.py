@@ -17,6 +17,7 @@ class Flag(enum.IntFlag):
     INSIDE_BUILDING = 8
     NO_TERRAIN = 16
     FOREST_ABOVE_10_DB = 32
+    FOREST_WEIGHT_BOUNDED = 64
 
 
 NO_LEVEL = int(Flag.INSIDE_BUILDING | Flag.NO_TERRAIN)

@@ -28,6 +28,11 @@ _CORRECTIONS = {
 
 # Colour, English and German. Of a cell's flags, the last one here gives the colour.
 _FLAGS = {
+    Flag.FOREST_WEIGHT_BOUNDED: (
+        "#56B4E9",
+        "max_weight bounds the forest's loss",
+        "max_weight begrenzt die Walddämpfung",
+    ),
     Flag.SOURCE_IN_STAND: ("#F0E442", "a source in range is in a stand", "Quelle im Bestand"),
     Flag.FOREST_ABOVE_10_DB: ("#E69F00", "forest above 10 dB", "Walddämpfung über 10 dB"),
     Flag.RECEIVER_IN_STAND: ("#009E73", "receiver in a stand", "Immissionsort im Bestand"),

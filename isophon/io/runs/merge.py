@@ -19,7 +19,7 @@ from isophon.io.outputs.geotiff import file_names
 from isophon.io.runs.disk import check_disk, resumable, total_bytes
 from isophon.io.runs.results import TileReader
 from isophon.io.runs.run_folder import Plan, RunFolder, Survey, shard_note
-from isophon.io.runs.run_record import RECORD_NAME, write_record
+from isophon.io.runs.run_record import RECORD_NAME, up_to_date, write_record
 from isophon.io.runs.run_setup import own_record
 from isophon.io.runs.stopwatch import Stopwatch
 
@@ -115,7 +115,8 @@ def is_finished(path: Path, description: Mapping[str, Any]) -> bool:
     record = own_record(path)
     if record is None or record["command"] != "run":
         return False
-    if any(record[key] != description[key] for key in ("fingerprint", "physics", "settings")):
+    wanted = up_to_date(description)
+    if any(record[key] != wanted[key] for key in ("fingerprint", "physics", "settings")):
         return False
     sizes = recorded_outputs(path)
     return all(file.is_file() and file.stat().st_size == size for file, size in sizes.items())

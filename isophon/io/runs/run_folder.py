@@ -17,7 +17,14 @@ from isophon.engine.scheduling.pool import in_threads
 from isophon.engine.scheduling.tiling import Shard, Tiling
 from isophon.io.atomic import PARTIAL_PREFIX, whole_file
 from isophon.io.runs.disk import total_bytes
-from isophon.io.runs.run_record import NotOursError, digest, grid_from_record, read_json, write_json
+from isophon.io.runs.run_record import (
+    NotOursError,
+    digest,
+    grid_from_record,
+    read_json,
+    up_to_date,
+    write_json,
+)
 from isophon.io.runs.tile_file import DamagedTileError, TileFacts, verify_tile
 
 FORMAT_VERSION = 1
@@ -65,7 +72,7 @@ class RunFolder:
         stored = read_json(path, FORMAT_VERSION)
         if stored.pop("sha256", None) != digest(stored):
             raise NotOursError(f"{path} is damaged; start the run again with --overwrite")
-        description = stored["description"]
+        description = up_to_date(stored["description"])
         tiling = Tiling(grid_from_record(description["grid"]), stored["tile_size"], {})
         tiling.pairs.update((tiling.tile(row, col), pairs) for row, col, pairs in stored["tiles"])
         return Plan(description, tiling)

@@ -19,6 +19,7 @@ from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import PERIODS, Sources
 from isophon.errors import InputError
 from isophon.io.atomic import whole_file
+from isophon.io.runs.added_keys import ADDED_KEYS, with_added_keys, without_added_keys
 
 RECORD_NAME = "run.json"
 POINTS_RECORD_NAME = "points.json"
@@ -86,7 +87,19 @@ def fingerprint(scenario: Scenario) -> str:
 def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """Why two records' fingerprints differ, in the user's terms."""
     before, after = _identity(old), _identity(new)
-    return [key for key in {**before, **after} if before.get(key) != after.get(key)]
+    changed = [key for key in {**before, **after} if before.get(key) != after.get(key)]
+    for index, key in enumerate(changed):
+        section = key.partition(".")[0]
+        # The user may never have set this key, and so not know what the old run took it for.
+        if key in ADDED_KEYS and key not in before and old["settings"].get(section):
+            earlier = json.dumps(ADDED_KEYS[key]).replace('"Infinity"', "inf")
+            changed[index] = f"{key}, which was {earlier}"
+    return changed
+
+
+def up_to_date(description: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored record or plan, with what the release that wrote it left unsaid."""
+    return {**description, "settings": with_added_keys(description["settings"])}
 
 
 def digest(value: Any) -> str:
@@ -106,7 +119,7 @@ def _identity(origin: Mapping[str, Any]) -> dict[str, Any]:
         elif value is not None:
             identity[key] = value
 
-    for section, values in origin["settings"].items():
+    for section, values in without_added_keys(origin["settings"]).items():
         if section not in _WITHOUT_EFFECT:
             add(section, values)
     for record in origin["inputs"]:
@@ -148,7 +161,10 @@ def read_run_record(folder: Path, name: str = RECORD_NAME) -> dict[str, Any]:
             f"{folder} has no {name}; give the --out folder of a finished "
             "`isophon run` or `isophon points`"
         )
-    return read_json(path, FORMAT_VERSION)
+    record = read_json(path, FORMAT_VERSION)
+    if not isinstance(record.get("settings"), dict):
+        raise _not_ours(path)
+    return up_to_date(record)
 
 
 def write_json(path: Path, content: Mapping[str, Any], indent: int | None = None) -> None:
@@ -162,6 +178,13 @@ class NotOursError(InputError):
     """A file with one of our names is damaged, or was written by something else."""
 
 
+def _not_ours(path: Path) -> NotOursError:
+    return NotOursError(
+        f"{path} is damaged, or isophon did not write it; compute the result again, "
+        "in another folder or with --overwrite"
+    )
+
+
 def read_json(path: Path, newest_version: int) -> dict[str, Any]:
     """One of our own JSON files, in a format that this release knows."""
     try:
@@ -171,10 +194,7 @@ def read_json(path: Path, newest_version: int) -> dict[str, Any]:
     except (ValueError, KeyError, TypeError):
         is_ours = False
     if not is_ours:
-        raise NotOursError(
-            f"{path} is damaged, or isophon did not write it; compute the result again, "
-            "in another folder or with --overwrite"
-        )
+        raise _not_ours(path)
     if version > newest_version:
         raise InputError(
             f"{path} has format version {version}, and isophon {__version__} reads up to "
