@@ -27,7 +27,7 @@ _INTRODUCTION = """\
 <!-- Written by `python -m tests.site.conformity`. A test keeps it current. -->
 
 ISO/TR 17534-3:2015 gives 19 test cases for ISO 9613-2:1996, with a tolerance of 0.05 dB in each
-band and in the total. The table shows the 14 whose figures the tests hold. These come from public
+band and in the total. isophon meets {passed} of {cases}. The figures come from public
 transcriptions, not from the report's own text, so this is agreement with test figures and no
 certification.
 
@@ -116,7 +116,9 @@ def page():
     worst_db = np.abs(deviations_db).max(axis=0)
     table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
     closing = _CLOSING.format(band_db=worst_db[:-2].max(), total_db=worst_db[-2:].max())
-    return "\n".join([_INTRODUCTION, table, closing])
+    passed = (np.abs(deviations_db).max(axis=1) <= 0.05).sum()
+    introduction = _INTRODUCTION.format(passed=passed, cases=len(CASES))
+    return "\n".join([introduction, table, closing])
 
 
 if __name__ == "__main__":
