@@ -68,6 +68,32 @@ def colour_in(png, x, y):
     return "#" + bytes(Image.open(io.BytesIO(png)).convert("RGB").getpixel((x, y))).hex().upper()
 
 
+RELEASED_FILES = {
+    "/": b"<html",
+    "/viewer.js": b"description",
+    "/viewer.css": b"{",
+    "/leaflet.js": b"Leaflet",
+    "/leaflet.css": b".leaflet-",
+    "/level_night.tif": b"II",
+    "/map/cmet/night/colourblind/0/0/0.png": b"PNG",
+}
+RELEASED_ANSWERS = {
+    "/map/description": "title language scheme crs bounds resolution overviews tileSize periods "
+    "layers flags overlays files",
+    "/map/cell?x=688000&y=5541500": "x y values",
+    "/map/shapes?west=0&south=0&east=1e6&north=1e7": "sources barriers buildings",
+}
+
+
+def test_released_routes_still_answer(url):
+    for path, content_part in RELEASED_FILES.items():
+        status, body = get(url, path)
+        assert (path, status, content_part in body) == (path, 200, True)
+    for path, keys in RELEASED_ANSWERS.items():
+        assert set(keys.split()) <= set(ask(url, path))
+    assert np.shape(ask(url, "/map/forest")[0])[1] == 2
+
+
 def test_values_of_a_cell(url):
     cell = ask(url, "/map/cell?x=688000.1&y=5541499.9")
     assert (cell["x"], cell["y"]) == (688_005, 5_541_495)
@@ -140,7 +166,13 @@ def test_refusals_name_the_remedy(cli, tmp_path, folder, url):
 def test_the_command_prints_its_address_and_ends_on_ctrl_c(folder):
     command = [sys.executable, "-m", "isophon", "view", folder]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, **pipes) as process:
+    # A background job ignores SIGINT, and so would its children; a handler is not inherited.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        process = subprocess.Popen(command, **pipes)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    with process:
         try:
             assert get(process.stdout.readline().strip(), "/")[0] == 200
             process.send_signal(signal.SIGINT)
