@@ -1,5 +1,6 @@
 """Kernels compile once per machine and never go stale. Each run is a process of its own."""
 
+import contextlib
 import os
 import shutil
 import subprocess
@@ -32,9 +33,11 @@ IMPORTS = {
     "from .deep.callee import constant": "constant",
 }
 PROGRAM = """
-import logging
+import logging, sys
 logging.basicConfig(level=logging.INFO)
 from isophon.kernels.caller import answer
+print("ready", flush=True)
+sys.stdin.read()
 print(answer())
 """
 
@@ -52,17 +55,38 @@ def kernels(tmp_path):
     return folder
 
 
-def run(kernels, cache):
-    """What the kernel returns, and whether it was compiled."""
-    done = subprocess.run(
+def start(kernels, cache):
+    """A process that imports the kernel, says so, and calls it once its input is closed."""
+    return subprocess.Popen(
         [sys.executable, "-B", "-c", PROGRAM],
         cwd=kernels.parents[1],
         env={**os.environ, "ISOPHON_CACHE_DIR": str(cache)},
-        capture_output=True,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
         text=True,
-        check=True,
     )
-    return int(done.stdout), "Compiling" in done.stderr
+
+
+def run_together(kernels, cache, count):
+    """For each process, what the kernel returns and whether it was compiled."""
+    with contextlib.ExitStack() as stack:
+        jobs = [stack.enter_context(start(kernels, cache)) for _ in range(count)]
+        for job in jobs:
+            assert job.stdout.readline() == "ready\n", job.stderr.read()
+        for job in jobs:
+            job.stdin.close()
+        said = [(job.stdout.read(), job.stderr.read()) for job in jobs]
+        assert not any(job.wait() for job in jobs), said
+    return [(int(out), "Compiling" in err) for out, err in said]
+
+
+def run(kernels, cache):
+    return run_together(kernels, cache, 1)[0]
+
+
+def test_of_shards_that_start_together_on_a_cold_cache_only_one_compiles(kernels, tmp_path):
+    assert sorted(run_together(kernels, tmp_path / "cache", 3)) == [(1, False)] * 2 + [(1, True)]
 
 
 @pytest.mark.parametrize("form", IMPORTS.items(), ids=["name", "module", "alias", "relative"])
