@@ -1,4 +1,5 @@
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ from affine import Affine
 from pyproj import Transformer
 from scipy.interpolate import griddata
 
-from isophon.engine.site.terrain import elevations_at
+import isophon
+from isophon.engine.site.terrain import elevations_at, relief_window
 from isophon.io.geodata import terrain as terrain_module
 from tests.geodata.layers import (
     CRS,
@@ -283,3 +285,21 @@ def test_faults_of_points():
     assert "z is used" in warnings_of(terrain=frame(*shapely.points(x, y, z), height=z + 5))
     twice = frame(*shapely.points(x, y, z), shapely.Point(x[0], y[0], z[0] + 3))
     assert "repeat a position" in warnings_of(terrain=twice)
+
+
+def test_the_reader_the_engine_and_the_manual_have_one_limit():
+    """12,200 x 12,200 cells are within 150 million, and 12,300 x 12,300 are not."""
+
+    def terrain_of(side_m):
+        corners = [{"x": x, "y": y, "z": 1} for x in (0, side_m) for y in (0, side_m)]
+        return isophon.build_scenario(
+            grid={"crs": "local", "resolution": 100, "bounds": [0, 0, side_m, side_m]},
+            sources=[{"x": 10, "y": 10, "height": 5, "lwa": 100}],
+            terrain={"data": corners, "resolution": 1},
+        ).terrain
+
+    assert relief_window(terrain_of(12_200), (0, 0, 12_200, 12_200)).size > 12_200**2
+    with pytest.raises(isophon.InputError, match="more than 150,000,000 cells"):
+        terrain_of(12_300)
+    manual = Path(__file__).parents[2] / "docs" / "geodata.md"
+    assert "one tile's paths | 150 million cells" in manual.read_text(encoding="utf-8")

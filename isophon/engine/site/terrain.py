@@ -9,7 +9,8 @@ from isophon.engine.model.sources import Sources
 from isophon.errors import InputError
 from isophon.kernels.terrain.relief import END_GAP_CELLS, Relief, fill_elevations
 
-MAX_WINDOW_CELLS = 100_000_000
+MAX_WINDOW_CELLS = 150_000_000
+"""Of terrain under the paths to one tile. The reader refuses a resolution that needs more."""
 _MARGIN_CELLS = 2
 _BLOCK_CELLS = 512
 _SOURCES_NAMED = 5

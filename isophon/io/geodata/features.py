@@ -18,8 +18,9 @@ from isophon.io.files import record_input
 from isophon.io.geodata.cache import Cache
 from isophon.io.geodata.inputs import Input
 from isophon.io.geodata.shapes import Decoded, Decoder, Schema
-from isophon.io.geodata.site import Site, box_round, grown, overlap
+from isophon.io.geodata.site import Site
 from isophon.io.lists.positions import value_ranges
+from isophon.io.spatial.boxes import box_round, grown, overlap
 from isophon.io.spatial.crs import crs_name, transform_bounds
 from isophon.io.spatial.geometry import KIND_NAMES
 from isophon.io.spatial.vector import (

@@ -19,7 +19,8 @@ from isophon.io.geodata.inputs import Input, named_inputs, only_vector, warn_of_
 from isophon.io.geodata.mosaic import open_mosaics
 from isophon.io.geodata.resample import NUDGE_CELLS
 from isophon.io.geodata.shapes import Rows, Schema
-from isophon.io.geodata.site import Site, grown
+from isophon.io.geodata.site import Site
+from isophon.io.spatial.boxes import grown
 from isophon.io.spatial.geometry import POLYGONS, single_parts
 from isophon.io.spatial.vector import GDAL_LOCK
 

@@ -36,6 +36,10 @@ class Input:
         return not self.is_raster_file and is_vector(self.content)
 
     @property
+    def is_xyz(self) -> bool:
+        return isinstance(self.content, Path) and self.content.suffix.lower() == ".xyz"
+
+    @property
     def is_raster_file(self) -> bool:
         path = self.content
         suffix = path.suffix.lower() if isinstance(path, Path) else ""

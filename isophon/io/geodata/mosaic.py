@@ -16,7 +16,9 @@ from isophon.io.files import record_input
 from isophon.io.geodata.cache import Cache, starts
 from isophon.io.geodata.inputs import Input, joint_name
 from isophon.io.geodata.raster_files import Raster, mapped, open_rasters
-from isophon.io.geodata.site import TILE_MARGIN_M, Site, box_round, grown, overlap
+from isophon.io.geodata.site import Site
+from isophon.io.lists.reach import TILE_MARGIN_M
+from isophon.io.spatial.boxes import box_round, grown, overlap
 from isophon.io.spatial.coordinates import layer_crs
 from isophon.io.spatial.crs import crs_name, transform, transform_bounds
 

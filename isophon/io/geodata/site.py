@@ -12,33 +12,14 @@ from isophon.engine.model.sources import Sources
 from isophon.engine.settings.model import PropagationSettings
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
-from isophon.io.lists.sources import source_bounds
+from isophon.io.lists.reach import swept_area
+from isophon.io.spatial.boxes import grown, overlap
 from isophon.io.spatial.coordinates import cause_of_missing
 from isophon.io.spatial.crs import transform_bounds
-
-TILE_MARGIN_M = 20_000
-"""Raster tiles further from the paths are not read: a whole state's would take minutes to hash."""
 
 _HORIZON_M = 200_000
 """Receivers of `points` may lie outside the map, but not further than this."""
 _TILE_CELLS = 512
-
-
-def grown(bounds: Bounds, by: float) -> Bounds:
-    return bounds[0] - by, bounds[1] - by, bounds[2] + by, bounds[3] + by
-
-
-def overlap(one: Bounds, other: Bounds) -> Bounds | None:
-    west, south = max(one[0], other[0]), max(one[1], other[1])
-    east, north = min(one[2], other[2]), min(one[3], other[3])
-    return (west, south, east, north) if west <= east and south <= north else None
-
-
-def box_round(boxes: np.ndarray) -> Bounds:
-    """Of rows of west, south, east and north."""
-    west, south = boxes[:, :2].min(axis=0).tolist()
-    east, north = boxes[:, 2:].max(axis=0).tolist()
-    return west, south, east, north
 
 
 @dataclass
@@ -55,12 +36,7 @@ class Site:
     def around(
         cls, grid: Grid, sources: Sources, propagation: PropagationSettings, context: ReadContext
     ) -> "Site":
-        ends = shapely.multipoints(np.column_stack([sources.x, sources.y]))
-        shapes = [shape for shape in sources.geometry if shape is not None]
-        heard = overlap(grid.bounds, grown(source_bounds(sources), propagation.max_distance))
-        everything = [ends, *shapes, shapely.box(*(heard or grid.bounds))]
-        swept = shapely.convex_hull(shapely.geometrycollections(everything))
-        return cls(grid, sources, propagation, context, swept)
+        return cls(grid, sources, propagation, context, swept_area(grid, sources, propagation))
 
     @property
     def reach(self) -> Bounds:

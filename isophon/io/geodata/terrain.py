@@ -9,9 +9,11 @@ import numpy as np
 
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.settings.geodata import TerrainSettings
+from isophon.engine.site.terrain import MAX_WINDOW_CELLS
 from isophon.errors import InputError
 from isophon.io.geodata.cache import BlockRaster
 from isophon.io.geodata.classes import some_values
+from isophon.io.geodata.elevations import HIGHEST_M, LOWEST_M
 from isophon.io.geodata.inputs import Input, joint_name, named_inputs, warn_of_idle_keys
 from isophon.io.geodata.mosaic import Mosaic, RasterInput, open_mosaics
 from isophon.io.geodata.raster_files import UnreadableError
@@ -21,11 +23,8 @@ from isophon.io.lists.positions import value_ranges
 from isophon.io.spatial.crs import elevation_unit_m
 from isophon.io.tables.columns import METRES, unit_key
 
-LOWEST_M, HIGHEST_M = -500.0, 9000.0
-"""Dry land lies between them. Other values mark voids, whether or not the file says so."""
 WINDOW_CELLS = 36_000_000
 """Unless `resolution` is given, cells grow until one tile's paths cross no more than these."""
-MAX_WINDOW_CELLS = 150_000_000
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _UNITS_M = {**METRES, **dict.fromkeys(("foot", "ussurveyfoot", "us-ft", "ftus"), METRES["ft"])}
@@ -45,7 +44,7 @@ def read_terrain(section: TerrainSettings, site: Site) -> TerrainCells:
         try:
             return _from_rasters(open_mosaics(inputs, section, "terrain", site), section, site)
         except UnreadableError:
-            if not all(map(is_xyz, inputs)):  # whose points need not form a grid
+            if not all(one.is_xyz for one in inputs):  # whose points need not form a grid
                 raise
     elif not all(scattered):
         raise InputError("terrain: give either rasters, or points and contours, but not both.")
@@ -56,10 +55,6 @@ def read_terrain(section: TerrainSettings, site: Site) -> TerrainCells:
     cell_m = _cell_size_m(surface.cell_m, surface.bounds, name, section, site)
     site.context.assume(f"{name}: triangulated, and sampled every {cell_m:g} m.")
     return TerrainCells(_round_nodes(site, cell_m).covering(surface.bounds, 1), surface)
-
-
-def is_xyz(source: Input) -> bool:
-    return isinstance(source.content, Path) and source.content.suffix.lower() == ".xyz"
 
 
 def _is_table(source: Input) -> bool:

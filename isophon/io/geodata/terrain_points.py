@@ -11,14 +11,15 @@ import shapely
 from isophon.engine.settings.geodata import TerrainSettings
 from isophon.errors import InputError
 from isophon.io.files import read_bytes
+from isophon.io.geodata.elevations import HIGHEST_M, LOWEST_M
 from isophon.io.geodata.features import HeldFeatures, open_features
 from isophon.io.geodata.inputs import Input
 from isophon.io.geodata.shapes import Rows, Schema, z_ranges
-from isophon.io.geodata.site import Site, grown
-from isophon.io.geodata.terrain import HIGHEST_M, LOWEST_M, is_xyz
+from isophon.io.geodata.site import Site
 from isophon.io.geodata.triangles import Surface
 from isophon.io.lists.positions import Listing, read_positions, value_ranges
 from isophon.io.spatial.axes import axes_of, axis_columns
+from isophon.io.spatial.boxes import grown
 from isophon.io.spatial.crs import LON_LAT, crs_name, elevation_unit_m, note_reprojection, parse_crs
 from isophon.io.spatial.geometry import LINES, POINTS
 from isophon.io.tables.columns import METRES, Column
@@ -115,7 +116,7 @@ def _from_table(
     context, unit_m = site.context, METRES[section.unit or "m"]
     crs = context.crs if section.crs is None else parse_crs(section.crs, "terrain.crs")
     columns = [*axis_columns(crs), _elevation_column(unit_m)]
-    if is_xyz(source):
+    if source.is_xyz:
         table = table_from_frame(
             _xyz_frame(source),
             columns,

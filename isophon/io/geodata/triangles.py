@@ -9,7 +9,7 @@ from scipy.spatial import Delaunay, QhullError, cKDTree
 from isophon.engine.model.grid import Grid
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
-from isophon.io.geodata.site import box_round
+from isophon.io.spatial.boxes import box_round
 
 _CELL_SIZES_M = (0.25, 0.5, 1, 2, 5, 10, 20, 50, 100)
 _AMPLE_CELLS = 1_000_000

@@ -12,6 +12,7 @@ from isophon.engine.settings.rating import area_code
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
+from isophon.io.lists.heights import warn_of_absolute_heights
 from isophon.io.lists.positions import (
     open_listing,
     read_ids,
@@ -20,7 +21,8 @@ from isophon.io.lists.positions import (
     value_ranges,
     warn_of_unused_z,
 )
-from isophon.io.scenario.checks import warn_of_absolute_heights
+from isophon.io.lists.reach import TILE_MARGIN_M, swept_area
+from isophon.io.spatial.boxes import grown
 from isophon.io.spatial.crs import crs_name
 from isophon.io.tables.columns import Column
 from isophon.io.tables.numbers import is_empty
@@ -63,12 +65,8 @@ def _check_within_tiles(receivers: Receivers, scenario: Scenario, name: str) -> 
     cropped = [one.key for one in scenario.inputs if "far_tiles_left_out" in one.facts]
     if not cropped:
         return
-    from isophon.io.geodata.site import TILE_MARGIN_M, Site, grown
-
-    site = Site.around(
-        scenario.grid, scenario.sources, scenario.settings.propagation, ReadContext()
-    )
-    west, south, east, north = grown(site.reach, TILE_MARGIN_M)
+    swept = swept_area(scenario.grid, scenario.sources, scenario.settings.propagation)
+    west, south, east, north = grown(swept.bounds, TILE_MARGIN_M)
     x, y = receivers.x, receivers.y
     if len(far := receivers.id[(x < west) | (x > east) | (y < south) | (y > north)]):
         raise InputError(

@@ -1,0 +1,44 @@
+"""Heights of sources and receivers that are probably elevations above sea level."""
+
+import numpy as np
+
+from isophon.engine.model.geodata import TerrainLayer
+from isophon.engine.model.sources import Receivers, Sources
+from isophon.io.context import ReadContext
+from isophon.io.faults import some
+
+_TERRAIN_SAMPLE = 50
+_HIGHEST_HUB_M = 200
+_HIGHEST_WINDOW_M = 30
+
+
+def warn_of_absolute_heights(
+    points: Sources | Receivers, what: str, terrain: TerrainLayer | None, context: ReadContext
+) -> None:
+    """Heights that are great, and just above the terrain's elevation, are probably elevations."""
+    if terrain is None:
+        return
+    from isophon.engine.site.terrain import elevations_at
+
+    usual_m = _HIGHEST_HUB_M if isinstance(points, Sources) else _HIGHEST_WINDOW_M
+    rows = np.flatnonzero(points.height_m > _HIGHEST_WINDOW_M)
+    if not len(rows):
+        return
+    rows = rows[np.argsort(-points.height_m[rows], kind="stable")[:_TERRAIN_SAMPLE]]
+    ground_m = elevations_at(terrain, points.x[rows], points.y[rows])
+    height_m = points.height_m[rows]
+    above_m = height_m - ground_m
+    close = (above_m > -5) & (above_m < _HIGHEST_WINDOW_M)
+    # Some of many turbines have a hub height near their ground's elevation by chance.
+    suspect = (close & close.all()) | ((height_m > usual_m) & (above_m > -5))
+    if (suspect := suspect & (ground_m > 20)).any():
+        listed = [
+            f"{points.id[row]} ({height:g} m on ground at {ground:.0f} m)"
+            for row, height, ground in zip(
+                rows[suspect], height_m[suspect], ground_m[suspect], strict=True
+            )
+        ]
+        context.warn(
+            f"The height of these {what} looks like an elevation above sea level: "
+            f"{some(listed, 5)}. Give heights above the ground; the terrain is added to them."
+        )
