@@ -6,6 +6,7 @@ The names listed here and in `isophon.formulas` and `isophon.weather` are the pu
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from isophon._version import __version__ as __version__
 from isophon.errors import InputError, IsophonWarning
 
 if TYPE_CHECKING:
@@ -15,8 +16,6 @@ if TYPE_CHECKING:
     from isophon.io.outputs.geotiff import write_geotiffs
     from isophon.io.runs.results import open_result
     from isophon.io.scenario.load import build_scenario, load_scenario
-
-__version__ = "0.1.0"
 
 __all__ = [
     "InputError",
