@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from isophon._arguments import Numbers, checked, plain
 from isophon.errors import InputError
-from isophon.kernels.physics import air, bands, cmet, forest
+from isophon.kernels.physics import air, bands, cmet, foliage, forest
 
 __all__ = [
     "BANDS_HZ",
@@ -121,6 +121,9 @@ def forest_db(
     `sections` has a row (entry, exit, stand height, K in dB/km) for each stand along a line from
     the source. A receiver stands on that line at `distance_m`; forest beyond it does not count.
     `radius_m` is positive downwind, infinite in crosswind and negative upwind.
+
+    This is the paper's rule, as with `forest.geometry = "plan"`. It equals the scenario's default
+    on level ground where every stand is taller than both ends.
     """
     if not abs(radius_m) > 0:
         raise InputError(f"radius_m is {radius_m}; give one above 0, below 0, or inf")
@@ -133,10 +136,10 @@ def forest_db(
 
     def one(dp_m: float, hs_m: float, hr_m: float) -> float:
         crossed = stands.copy()
-        crossed[:, forest.EXIT] = np.minimum(crossed[:, forest.EXIT], dp_m)
-        crossed = crossed[crossed[:, forest.ENTRY] < crossed[:, forest.EXIT]]
-        share, loss_db = forest.sector_share_and_loss(sector, crossed, dp_m, hs_m, hr_m)
-        return forest.sector_db(sector, share, loss_db)
+        crossed["exit_m"] = np.minimum(crossed["exit_m"], dp_m)
+        crossed = crossed[crossed["entry_m"] < crossed["exit_m"]]
+        loss = forest.sector_loss(sector, crossed, dp_m, hs_m, hr_m)
+        return forest.sector_db(sector, loss.share, loss.loss_db)
 
     heights_m = _heights(source_height_m, receiver_height_m)
     return plain(np.vectorize(one, [float])(checked("distance_m", distance_m), *heights_m))
@@ -147,7 +150,7 @@ def foliage_db(length_m: ArrayLike) -> np.ndarray:
 
     The result has one more axis, the last, for the eight bands.
     """
-    by_band = np.vectorize(forest.foliage_db, [float])
+    by_band = np.vectorize(foliage.foliage_db, [float])
     return by_band(checked("length_m", length_m)[..., np.newaxis], range(bands.BAND_COUNT))
 
 
@@ -156,10 +159,11 @@ def _sections(sections: ArrayLike) -> np.ndarray:
     if stands.size and (stands.ndim not in (1, 2) or stands.shape[-1] != 4):
         raise InputError("give sections as rows of (entry, exit, stand height, K in dB/km)")
     stands = stands.reshape(-1, 4)
-    stands = stands[np.argsort(stands[:, forest.ENTRY])]
-    if (np.diff(stands[:, : forest.EXIT + 1].ravel()) < 0).any():
+    records = np.array([(*row, 0.0, 0.0) for row in stands], forest.SECTION)
+    records = records[np.argsort(records["entry_m"])]
+    if (np.diff(np.column_stack([records["entry_m"], records["exit_m"]]).ravel()) < 0).any():
         raise InputError("sections overlap or end before they start; give each entry <= its exit")
-    return stands
+    return records
 
 
 def _heights(source_m: ArrayLike, receiver_m: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

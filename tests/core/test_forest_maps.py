@@ -197,8 +197,3 @@ def test_the_models_limits_are_flagged_and_warned_of():
     said = " ".join(str(warning.message) for warning in caught)
     assert all(f"(flag {bit})" in said for bit in (1, 2, 32))
     assert "foliage" not in said
-
-
-def test_a_source_far_above_the_canopy_is_pointed_to_foliage():
-    with pytest.warns(isophon.IsophonWarning, match="foliage"):
-        isophon.compute_map(world(sources((0, 0, 140)), forest=stand(100, 100, 300, 300)))

@@ -14,9 +14,9 @@ from isophon.engine.maps.tile_sums import PADDING_COLS, KernelInputs, TileSums
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Emitter, Pairs
 from isophon.engine.model.result import NO_LEVEL, Flag
-from isophon.engine.plain.cautions import CANOPY_CLEARANCE
 from isophon.engine.plain.directivity import directivity_energy
 from isophon.engine.plain.model import PlainModel
+from isophon.engine.site.forest import follows_site
 from isophon.engine.site.forest_tile import ForestTile
 from isophon.kernels.energy.band_sum import sum_bands
 from isophon.kernels.physics.bands import BAND_COUNT
@@ -38,8 +38,15 @@ class TileSources:
         self._waiting: list[Emitter] = []
         """Each has a plane of `_through`, for all the window."""
         if plain.forest is not None:
-            receiver_height_m = inputs.rules.receiver_height_m
-            self._forest = ForestTile(plain.forest, self._window, reach, receiver_height_m)
+            site = self._site_tile if follows_site(self._scenario) else None
+            self._forest = ForestTile(
+                plain.forest,
+                site,
+                self._window,
+                reach,
+                receiver_height_m=inputs.rules.receiver_height_m,
+                range_m=inputs.rules.max_distance_m,
+            )
             self.flags |= self._forest.cells_in_stand() * np.uint8(Flag.RECEIVER_IN_STAND)
             shape = BAND_COUNT, self._window.rows, self._window.cols + PADDING_COLS
             self._through = np.empty(shape, np.float32)
@@ -130,15 +137,14 @@ class TileSources:
     ) -> np.ndarray | None:
         if self._forest is None:
             return None
-        if self._forest.stands_in_forest(emitter):
-            heard = self._heard(emitter, part, mask)
-            self.flags[self._window.slices(part)] |= heard * np.uint8(Flag.SOURCE_IN_STAND)
         through = self._through[len(self._waiting) :][: self._forest.planes]
-        if not self._forest.fill_through(emitter, part, through):
-            return None
-        if emitter.height_m > CANOPY_CLEARANCE * self._forest.tallest_m:
-            self.counts["above_canopy"] += 1
-        return through
+        passage = self._forest.fill_through(emitter, part, through)
+        if np.any(passage.flags):
+            self.flags[self._window.slices(part)] |= (
+                self._heard(emitter, part, mask) * passage.flags
+            )
+        self.counts["above_canopy"] += passage.is_above_canopy
+        return through if passage.attenuates else None
 
     def _heard(self, emitter: Emitter, part: Grid, mask: np.ndarray | None) -> np.ndarray:
         if mask is None and math.isinf(self._inputs.rules.max_distance_m):
@@ -151,8 +157,11 @@ class TileSources:
         heard = self._heard(emitter, part, mask).ravel()
         for paths in self._site_tile.reflections(emitter, part):
             forest_db = np.zeros((len(paths), BAND_COUNT))
-            if self._plain.forest is not None:
-                forest_db = self._plain.forest.survey(paths)[0]
+            if self._forest is not None:
+                forest_db, flags, _ = self._forest.survey(paths)
+                flagged = (flags > 0) & heard[paths.ends.receiver]
+                cells = np.divmod(paths.ends.receiver[flagged], part.cols)
+                np.bitwise_or.at(self.flags[self._window.slices(part)], cells, flags[flagged])
             sums = self._inputs.plan.sum_paths(self._plain.terms.table(paths, forest_db), part.size)
             self._sums.add_sums(part, np.where(heard, sums, 0))
 

@@ -9,8 +9,6 @@ from isophon.engine.model.result import Flag
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.plain.sums import FOREST_LIMIT_DB
 
-CANOPY_CLEARANCE = 2.0
-"""A source this many times as high as the tallest stand around is far above the canopy."""
 _LEVEL_GROUND = (
     "ground_elevation counts only where both ends of a path have one, so the ground was taken as "
     "level on the other paths."
@@ -40,6 +38,15 @@ def source_warnings(scenario: Scenario, is_map: bool) -> list[str]:
             f'ground = "interim" is meant for sources above {propagation.interim_min_height:g} m '
             f"(propagation.interim_min_height), and {low.sum():,} are lower, such as "
             f'{str(scenario.sources.id[low][0])!r}. For low sources use "general" or "alternative".'
+        )
+    forest, site = (
+        scenario.settings.forest,
+        (scenario.terrain, scenario.barriers, scenario.buildings),
+    )
+    if forest and forest.geometry == "plan" and any(layer is not None for layer in site):
+        found.append(
+            'forest.geometry = "plan" takes no account of terrain and screens. It counts forest '
+            'that the sound passes far above, so levels can be too low; "section" does not.'
         )
     if scenario.buildings is not None:
         from isophon.engine.site.site import Site
@@ -98,10 +105,16 @@ def model_warnings(forest_model: str | None, counts: Mapping[str, int], places: 
             "which is beyond the measurements behind the sector model (flag 32). "
             "forest.max_attenuation caps it."
         )
+    if counts.get("forest_weight_bounded"):
+        found.append(
+            f"For {some('forest_weight_bounded')}, a low stand near one end of a path gives taller "
+            "stands more weight than forest.max_weight allows (flag 64). The sector model is meant "
+            "for stands of similar height: check these results without the low stand."
+        )
     if counts.get("above_canopy"):
         found.append(
-            "Some sources are far above the forest canopy. The sector model gives a receiver just "
-            "behind a forest its whole depth, although the ray clears most of it. For high "
-            'sources use forest.model = "foliage".'
+            'Some sources are far above the forest canopy. With forest.geometry = "plan", a '
+            "receiver just behind a forest gets its whole depth, although the ray clears most of "
+            'it. For high sources use "section".'
         )
     return found

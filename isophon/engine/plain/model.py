@@ -13,9 +13,8 @@ from isophon.engine.model.paths import Pairs, Paths
 from isophon.engine.model.result import NO_LEVEL, Flag
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
-from isophon.engine.plain.cautions import CANOPY_CLEARANCE
 from isophon.engine.plain.path_table import PathTable, Terms
-from isophon.engine.site.forest import Forest
+from isophon.engine.site.forest import Forest, follows_site
 from isophon.kernels.physics.bands import BAND_COUNT
 
 if TYPE_CHECKING:
@@ -67,9 +66,13 @@ class PlainModel:
     def _through_forest(self, paths: Paths, flags: np.ndarray, counts: Counter[str]) -> np.ndarray:
         if self.forest is None:
             return np.zeros((len(paths), BAND_COUNT))
-        attenuation_db, canopy_m, tallest_m = self.forest.survey(paths)
-        flags[paths.ends.receiver[canopy_m[:, 0] > 0]] |= int(Flag.SOURCE_IN_STAND)
-        flags[paths.ends.receiver[canopy_m[:, 1] > 0]] |= int(Flag.RECEIVER_IN_STAND)
-        high = paths.ends.source_height_m > CANOPY_CLEARANCE * tallest_m
-        counts["above_canopy"] = int((high & attenuation_db.any(axis=1)).sum())
-        return attenuation_db
+        ends, rule = paths.ends, self.forest.rule
+        # On an even slope the sector model gives what it gives on level ground; an arc does not.
+        slopes = np.nan_to_num(ends.receiver_elevation_m - ends.source_elevation_m).any()
+        is_uneven = follows_site(self.scenario) or (
+            rule.in_section and slopes and not rule.is_sector
+        )
+        survey = self.forest.survey(paths, self.site.surroundings(paths) if is_uneven else None)
+        np.bitwise_or.at(flags, ends.receiver, survey.flags)
+        counts["above_canopy"] += int(survey.is_above_canopy.sum())
+        return survey.loss_db

@@ -78,6 +78,7 @@ class PropagationSettings(Section):
 
 class ForestSettings(ForestLayerSettings):
     model: Literal["sector", "foliage"] = "sector"
+    geometry: Literal["section", "plan"] = "section"
     radius: float = Field(default=5000, allow_inf_nan=True)
     angle: float = Field(default=15, gt=0, lt=90)
     max_weight: float = Field(default=2, ge=1, allow_inf_nan=True)

@@ -1,81 +1,121 @@
 """The forest between a tile and its sources, read once for all of them."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from isophon.engine.model.grid import Bounds, Grid
-from isophon.engine.model.paths import Emitter
-from isophon.engine.site.forest import Forest
-from isophon.kernels.forest.march import Canopy, View, stand_at
-from isophon.kernels.forest.wedges import Outlines
-from isophon.kernels.physics.bands import BAND_COUNT
+from isophon.engine.model.paths import Emitter, Paths
+from isophon.engine.model.result import Flag
+from isophon.engine.site.forest import Forest, Places, Survey, some_of
+from isophon.engine.site.level_forest import LevelForest
+from isophon.engine.site.site_tile import SiteTile
+from isophon.kernels.forest.march import View
+from isophon.kernels.forest.site_paths import keep_blocked
+from isophon.kernels.walls.section import room_for_section
+
+
+class Passage(NamedTuple):
+    """What the forest does to the paths from one emitter, besides their loss."""
+
+    attenuates: bool
+    flags: np.ndarray | np.uint8
+    """For all cells that hear the emitter, or by (row, col)."""
+    is_above_canopy: bool
 
 
 class ForestTile:
+    """`site` is None where the ground counts as level and bare. Cells beyond `range_m` of an
+    emitter may be left as if there were no forest."""
+
     def __init__(
-        self, forest: Forest, window: Grid, reach: Bounds, receiver_height_m: float
+        self,
+        forest: Forest,
+        site: SiteTile | None,
+        window: Grid,
+        reach: Bounds,
+        *,
+        receiver_height_m: float,
+        range_m: float,
     ) -> None:
-        self._forest, self._window = forest, window
-        self._receiver_height_m = float(receiver_height_m)
-        self.canopy = forest.read(reach)
-        self.tallest_m = float(self.canopy.height_m.max())
-        self.planes = len(forest.band_factors) if forest.is_sector else BAND_COUNT
-        """1, or one for each band."""
-        self._scratch = np.empty(window.size, np.int32), np.empty(window.size, np.int64)
+        self._forest, self._site, self._window = forest, site, window
+        self._receiver_height_m, self._range_m = float(receiver_height_m), float(range_m)
+        self._canopy = forest.read(reach)
+        self._tallest_m = float(self._canopy.height_m.max())
+        self.planes = forest.planes
 
     @functools.cached_property
-    def _outlines(self) -> Outlines:
-        return find_outlines(self.canopy)
+    def _level(self) -> LevelForest:
+        return LevelForest(self._canopy, self._forest.rule, self._tallest_m, self._window.size)
 
     def cells_in_stand(self) -> np.ndarray:
-        x, y = self._window.x, self._window.y
-        return self._forest.canopy_height_m(self.canopy, x, y[:, np.newaxis]) > 0
+        cells = Places(self._window.x, self._window.y[:, np.newaxis], self._receiver_height_m)
+        return self._forest.is_in_stand(self._canopy, cells)
 
-    def stands_in_forest(self, emitter: Emitter) -> bool:
-        row, col = self._forest.cell_of(self.canopy, emitter.x, emitter.y)
-        return bool(stand_at(self.canopy, int(row), int(col))[0] > 0)
+    def survey(self, paths: Paths) -> Survey:
+        """Of reflected paths, by the plain march."""
+        if self._site is None:
+            return self._forest.survey(paths, None)
+        return self._forest.survey(
+            paths, [(np.arange(len(paths)), self._site.surroundings_of(paths))]
+        )
 
-    def fill_through(self, emitter: Emitter, part: Grid, through: np.ndarray) -> bool:
+    def fill_through(self, emitter: Emitter, part: Grid, through: np.ndarray) -> Passage:
         """Write the share of energy that the forest lets through, as (plane, row, col).
 
-        The array may be larger than the part. Returns False, and writes nothing, if it is all.
+        The array may be larger than the part. Nothing is written unless the forest attenuates.
         """
         forest, heights_m = self._forest, (float(emitter.height_m), self._receiver_height_m)
-        if self.tallest_m <= min(heights_m):
-            return False
-        x, y = forest.east_ticks(emitter.x), forest.south_ticks(emitter.y)
-        view = View(
-            float(x), float(y), heights_m, forest.east_ticks(part.x), forest.south_ticks(part.y)
-        )
-        if forest.is_sector:
-            from isophon.kernels.forest.sector_map import sector_map
+        source = Places(emitter.x, emitter.y, emitter.height_m)
+        flags = np.uint8(Flag.SOURCE_IN_STAND if forest.is_in_stand(self._canopy, source) else 0)
+        relief = None if self._site is None else self._site.relief
+        # Only terrain can lift the foliage model's trees into a path between two higher ends.
+        lowest_m = min(heights_m) if relief is None or forest.rule.is_sector else 0.0
+        if self._tallest_m <= lowest_m:
+            return Passage(False, flags, False)
 
-            sector_map(
-                self.canopy,
-                self._outlines,
-                forest.sector,
-                forest.band_factors,
-                view,
-                self._scratch,
-                through,
-            )
+        x, y = float(forest.east_ticks(emitter.x)), float(forest.south_ticks(emitter.y))
+        view = View(x, y, heights_m, forest.east_ticks(part.x), forest.south_ticks(part.y))
+        if relief is None:
+            is_bounded, unsettled = self._level.fill(view, through), None
         else:
-            from isophon.kernels.forest.foliage_map import foliage_map
+            is_bounded, unsettled = None, np.ones(part.shape, bool)
+        if self._site is not None and (unsettled is not None or self._site.walls is not None):
+            own = through[:, : part.rows, : part.cols]
+            is_bounded = self._march(emitter, part, own, is_bounded, unsettled)
+        if is_bounded is not None:
+            flags = flags | is_bounded * np.uint8(Flag.FOREST_WEIGHT_BOUNDED)
+        return Passage(True, flags, bool(forest.is_above_canopy(source, self._tallest_m)))
 
-            foliage_map(self.canopy, self.tallest_m, forest.max_attenuation_db, view, through)
-        return True
+    def _march(
+        self,
+        emitter: Emitter,
+        part: Grid,
+        through: np.ndarray,
+        is_bounded: np.ndarray | None,
+        unsettled: np.ndarray | None,
+    ) -> np.ndarray | None:
+        """Take the plain way for the unsettled cells, and where a wall lifts the path.
 
-
-def find_outlines(canopy: Canopy) -> Outlines:
-    rows, cols = canopy.height_m.shape
-    along_row = np.zeros((rows + 2, cols + 1), bool)
-    down_col = np.zeros((rows + 1, cols + 2), bool)
-    for values in (canopy.height_m, canopy.k_db_per_km):
-        along_row[1:-1, 1:-1] |= values[:, 1:] != values[:, :-1]
-        down_col[1:-1, 1:-1] |= values[1:] != values[:-1]
-    along_row[1:-1, [0, -1]] = canopy.height_m[:, [0, -1]] > 0
-    down_col[[0, -1], 1:-1] = canopy.height_m[[0, -1]] > 0
-    points = np.flatnonzero(along_row[:-1] | along_row[1:] | down_col[:, :-1])
-    row_start = np.searchsorted(points, np.arange(rows + 2) * (cols + 1))
-    return Outlines(row_start, (points % (cols + 1)).astype(np.int32))
+        Returns `is_bounded` with those cells mended.
+        """
+        assert self._site is not None
+        around = self._site.surroundings(emitter, part)
+        chosen = np.zeros(part.size, bool)
+        if around.walls is not None:
+            chosen = (through < 1).any(axis=0).ravel()  # a higher path meets no more forest
+            keep_blocked(around.walls, around.rays, room_for_section(None, around.walls), chosen)
+        cells = np.flatnonzero(chosen if unsettled is None else chosen | unsettled.ravel())
+        if not len(cells):
+            return is_bounded
+        row, col = np.divmod(cells, part.cols)
+        source = Places(emitter.x, emitter.y, emitter.height_m)
+        routes = self._forest.routes(
+            source, Places(part.x[col], part.y[row], self._receiver_height_m)
+        )
+        found = self._forest.attenuate(self._canopy, routes, some_of(around, cells))
+        through[:, row, col] = np.exp(found.loss_db.T * (-0.1 * np.log(10)))
+        is_bounded = np.zeros(part.shape, bool) if is_bounded is None else is_bounded
+        is_bounded[row, col] = found.is_bounded
+        return is_bounded

@@ -10,11 +10,8 @@ import numpy as np
 
 from isophon.kernels.forest.march import Canopy, View, march, march_up_to, section_buffer
 from isophon.kernels.physics.bands import BAND_COUNT
-from isophon.kernels.physics.forest import (
-    ENTRY,
-    EXIT,
+from isophon.kernels.physics.foliage import (
     FOLIAGE_RADIUS_M,
-    HEIGHT,
     downwind_arc,
     foliage_db,
     foliage_length_m,
@@ -46,8 +43,8 @@ def _rising_length_m(
     limit_m = centre_m - _leg_m(radius_m, tallest_m - centre_height_m)
     length_m = 0.0
     for index in range(march_up_to(canopy, ray, limit_m, sections)[0] if limit_m > 0.0 else 0):
-        leaves_m = centre_m - _leg_m(radius_m, sections[index, HEIGHT] - centre_height_m)
-        from_m, to_m = sections[index, ENTRY], min(sections[index, EXIT], leaves_m)
+        leaves_m = centre_m - _leg_m(radius_m, sections[index].height_m - centre_height_m)
+        from_m, to_m = sections[index].entry_m, min(sections[index].exit_m, leaves_m)
         if to_m > from_m:
             rise_m = _leg_m(radius_m, centre_m - to_m) - _leg_m(radius_m, centre_m - from_m)
             chord_m2 = (to_m - from_m) ** 2 + rise_m**2

@@ -11,18 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.physics.forest import (
-    ENTRY,
-    EXIT,
-    HEIGHT,
-    K,
-    Sector,
-    downwind_arc,
-    foliage_db,
-    foliage_length_m,
-    sector_db,
-    sector_share_and_loss,
-)
+from isophon.kernels.physics.forest import SECTION
 from isophon.kernels.support.jit import formula, kernel
 
 QUARTER_TURN = 1 << 30
@@ -99,7 +88,7 @@ def stand_at(canopy: Canopy, row: int, col: int) -> tuple[np.float32, np.float32
 @formula
 def section_buffer(canopy: Canopy) -> np.ndarray:
     """Room for the sections of both legs of a reflected path."""
-    return np.empty((2 * (canopy.height_m.shape[0] + canopy.height_m.shape[1] + 2), 4))
+    return np.empty(2 * (canopy.height_m.shape[0] + canopy.height_m.shape[1] + 2), SECTION)
 
 
 @formula
@@ -128,8 +117,10 @@ def march_up_to(
             exit_m = limit_m if ended else dp_m * (line_u / u if cross_u else line_v / v)
             exit_m = min(max(exit_m, entry_m), limit_m)
             if stand[0] > 0.0:
-                sections[count, ENTRY], sections[count, EXIT] = entry_m, exit_m
-                sections[count, HEIGHT], sections[count, K] = stand
+                section = sections[count]
+                section.entry_m, section.exit_m = entry_m, exit_m
+                section.height_m, section.k_db_per_km = stand
+                section.entry_sunk_m = section.exit_sunk_m = 0.0
                 count += 1
             if ended:
                 return count, dp_m
@@ -144,50 +135,3 @@ def march(
 ) -> tuple[int, float]:
     """All of the ray."""
     return march_up_to(canopy, ray, np.inf, sections)
-
-
-@formula
-def _march_path(canopy: Canopy, route: np.ndarray, sections: np.ndarray) -> tuple[int, float]:
-    """A route is (x, y) of the source, of the reflection (NaN if none) and of the receiver."""
-    if math.isnan(route[2]):
-        return march(canopy, (route[0], route[1], route[4], route[5]), sections)
-    count, first_m = march(canopy, (route[0], route[1], route[2], route[3]), sections)
-    more, second_m = march(canopy, (route[2], route[3], route[4], route[5]), sections[count:])
-    for index in range(count, count + more):
-        sections[index, ENTRY] += first_m
-        sections[index, EXIT] += first_m
-    return count + more, first_m + second_m
-
-
-@kernel
-def sector_paths(
-    canopy: Canopy,
-    sector: Sector,
-    band_factors: np.ndarray,
-    routes: np.ndarray,
-    heights_m: np.ndarray,
-    attenuation_db: np.ndarray,
-) -> None:
-    """Write D for each route and factor on K. `heights_m` is (route, end)."""
-    sections = section_buffer(canopy)
-    for path in range(len(routes)):
-        count, dp_m = _march_path(canopy, routes[path], sections)
-        share, loss_db = sector_share_and_loss(
-            sector, sections[:count], dp_m, heights_m[path, 0], heights_m[path, 1]
-        )
-        for band in range(len(band_factors)):
-            attenuation_db[path, band] = sector_db(sector, share, loss_db * band_factors[band])
-
-
-@kernel
-def foliage_paths(
-    canopy: Canopy, routes: np.ndarray, heights_m: np.ndarray, attenuation_db: np.ndarray
-) -> None:
-    """Write Afol for each route and band."""
-    sections = section_buffer(canopy)
-    for path in range(len(routes)):
-        count, dp_m = _march_path(canopy, routes[path], sections)
-        arc = downwind_arc(dp_m, heights_m[path, 0], heights_m[path, 1])
-        length_m = foliage_length_m(arc, sections[:count], dp_m)
-        for band in range(attenuation_db.shape[1]):
-            attenuation_db[path, band] = foliage_db(length_m, band)

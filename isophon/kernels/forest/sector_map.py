@@ -35,11 +35,11 @@ from isophon.kernels.forest.crossings import (
     prefetch_stands,
     stand_of,
 )
+from isophon.kernels.forest.level_paths import level_sector_loss
 from isophon.kernels.forest.march import (
     Canopy,
     View,
     axis_from,
-    march,
     section_buffer,
 )
 from isophon.kernels.forest.wedges import (
@@ -49,7 +49,7 @@ from isophon.kernels.forest.wedges import (
     sort_corners,
     sort_receivers,
 )
-from isophon.kernels.physics.forest import Sector, sector_db, sector_share_and_loss
+from isophon.kernels.physics.forest import Sector, sector_db
 from isophon.kernels.support.jit import formula, inline, kernel
 from isophon.kernels.support.vector_math import f32
 
@@ -91,9 +91,7 @@ def _march_one(
     sections: np.ndarray,
 ) -> float:
     ray = view.x, view.y, view.east[place[1]], view.south[place[0]]
-    count, dp_m = march(canopy, ray, sections)
-    hs_m, hr_m = view.heights_m
-    share, loss_db = sector_share_and_loss(sector, sections[:count], dp_m, hs_m, hr_m)
+    share, loss_db, _ = level_sector_loss(canopy, sector, ray, view.heights_m, False, sections)
     return math.pow(10.0, -0.1 * sector_db(sector, share, loss_db * band_factor))
 
 

@@ -1,21 +1,36 @@
-"""Forest attenuation of one path, from the sections of forest that it crosses.
+"""The sector model: the forest attenuation of one path, from the sections that it crosses.
 
-A section is a row of (entry, exit, stand height, K): metres in plan from the source, and dB/km.
-The sector model is that of Hirsch and Hammelmann; the foliage model is ISO 9613-2, annex A.
+After Hirsch and Hammelmann, Ein neues Verfahren zur Berechnung der Zusatzdämpfung durch
+Waldstücke in technischen Schallausbreitungsmodellen. docs/forest.md gives the rule in full.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from isophon.kernels.support.jit import formula
 
-ENTRY, EXIT, HEIGHT, K = range(4)
+SECTION = np.dtype(
+    (
+        np.record,
+        [
+            ("entry_m", np.float64),  # in plan from the source
+            ("exit_m", np.float64),
+            ("height_m", np.float64),
+            ("k_db_per_km", np.float64),
+            ("entry_sunk_m", np.float64),
+            ("exit_sunk_m", np.float64),
+        ],
+    )
+)
+"""A stretch of one stand along a path. In a hollow or behind a screen its trees count as lower
+than they are: h' = h - sunk, which is linear from entry to exit."""
+Section = Any
 
-FOLIAGE_RADIUS_M = 5000.0
-FOLIAGE_10_TO_20_M_DB = (0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 2.0, 3.0)
-FOLIAGE_DB_PER_M = (0.02, 0.03, 0.04, 0.05, 0.06, 0.08, 0.09, 0.12)
+BOUND_MARGIN = 1e-4
+"""`max_weight` counts as acting once it takes more than this share of the loss."""
+_STEP_M = 1.0
 
 
 class Sector(NamedTuple):
@@ -58,101 +73,108 @@ def sector_top_m(sector: Sector, gap_m: float) -> float:
     return lift_m / divisor
 
 
+class SectorLoss(NamedTuple):
+    share: float
+    """f, the part of the sector that goes through the trees."""
+    loss_db: float
+    """What that part loses."""
+    is_bounded: bool
+    """By `max_weight`."""
+
+
+class _Governing(NamedTuple):
+    """The place that sets f. Of two, the greater tuple governs."""
+
+    share: float
+    above_m: float
+    """h' over the end of the path."""
+    height_m: float
+
+
+@formula
+def mean_above_zero(first: float, last: float) -> float:
+    """The mean of max(x, 0) while x runs evenly from one value to the other."""
+    zero = first - first  # of the caller's precision
+    positive, spread = max(first, zero) + max(last, zero), abs(first) + abs(last)
+    return positive * positive / (spread + spread) if positive > zero else zero
+
+
+@formula
+def _challenge(best: _Governing, above_m: float, top_m: float, height_m: float) -> _Governing:
+    share = 1.0 if top_m <= above_m else above_m / max(top_m, 1e-300)
+    wins = share > best.share or (share == best.share and above_m > best.above_m)
+    return _Governing(share, above_m, height_m) if wins and above_m > 0.0 else best
+
+
+@formula
+def _best_in_section(
+    sector: Sector,
+    best: _Governing,
+    gaps_m: tuple[float, float],
+    above_m: tuple[float, float],
+    height_m: float,
+) -> _Governing:
+    """The pairs hold the section's near edge, then its far one."""
+    before_m, top_before_m = above_m[0], sector_top_m(sector, gaps_m[0])
+    best = _challenge(best, before_m, top_before_m, height_m)
+    # Only trees that rise away from the end can govern from beyond the near edge.
+    if above_m[1] <= max(before_m, best.share * top_before_m):
+        return best
+    steps = max(math.ceil((gaps_m[1] - gaps_m[0]) / _STEP_M), 1)
+    for step in range(1, steps + 1):
+        here_m = above_m[0] + (above_m[1] - above_m[0]) * step / steps
+        top_m = sector_top_m(sector, gaps_m[0] + (gaps_m[1] - gaps_m[0]) * step / steps)
+        if before_m > top_before_m and here_m < top_m:  # the last place that fills the sector
+            part = (before_m - top_before_m) / (before_m - top_before_m + top_m - here_m)
+            best = _challenge(best, before_m + part * (here_m - before_m), 0.0, height_m)
+        best = _challenge(best, here_m, top_m, height_m)
+        before_m, top_before_m = here_m, top_m
+    return best
+
+
 @formula
 def _seen_from_end(
     sector: Sector, sections: np.ndarray, dp_m: float, end_height_m: float, from_source: bool
-) -> tuple[float, float]:
-    share, governing_m, weighted_db, plain_db = 0.0, 0.0, 0.0, 0.0
+) -> SectorLoss:
+    best, plain_db, by_height_db_m, by_sunk_height_db_m = _Governing(0.0, 0.0, 0.0), 0.0, 0.0, 0.0
     for index in range(len(sections)):
-        loss_db = (sections[index, EXIT] - sections[index, ENTRY]) * sections[index, K] / 1000.0
+        section = sections[index]
+        loss_db = (section.exit_m - section.entry_m) * section.k_db_per_km / 1000.0
         plain_db += loss_db
-        above_m = sections[index, HEIGHT] - end_height_m
+        above_m = section.height_m - end_height_m
         if above_m > 0.0:
-            weighted_db += above_m * loss_db
-            gap_m = sections[index, ENTRY] if from_source else dp_m - sections[index, EXIT]
-            top_m = sector_top_m(sector, max(gap_m, 0.0))
-            own = 1.0 if top_m <= above_m else above_m / top_m
-            if own > share or (own == share and above_m > governing_m):
-                share, governing_m = own, above_m
-    if share == 0.0 or plain_db == 0.0:
-        return share, 0.0
-    return share, min(weighted_db / governing_m, sector.max_weight * plain_db)
+            edges_m = above_m - section.entry_sunk_m, above_m - section.exit_sunk_m
+            by_height_db_m += above_m * loss_db
+            by_sunk_height_db_m += mean_above_zero(edges_m[0], edges_m[1]) * loss_db
+            gaps_m = section.entry_m, section.exit_m
+            if not from_source:
+                gaps_m = max(dp_m - section.exit_m, 0.0), max(dp_m - section.entry_m, 0.0)
+                edges_m = edges_m[1], edges_m[0]
+            best = _best_in_section(sector, best, gaps_m, edges_m, section.height_m)
+    if best.share == 0.0 or plain_db == 0.0:
+        return SectorLoss(best.share, 0.0, False)
+    # With h' alone, a wall that sinks the governing stand would raise the weight of the others.
+    weighted_db = min(
+        by_sunk_height_db_m / best.above_m, by_height_db_m / (best.height_m - end_height_m)
+    )
+    most_db = sector.max_weight * plain_db
+    is_bounded = weighted_db > most_db * (1.0 + BOUND_MARGIN)
+    return SectorLoss(best.share, min(weighted_db, most_db), is_bounded)
 
 
 @formula
-def sector_share_and_loss(
+def sector_loss(
     sector: Sector, sections: np.ndarray, dp_m: float, hs_m: float, hr_m: float
-) -> tuple[float, float]:
-    """The share of the sector that goes through the trees, and what it loses there in dB."""
+) -> SectorLoss:
+    """Seen from the end with the larger share; a tie goes to the source (eq. 11)."""
     source = _seen_from_end(sector, sections, dp_m, hs_m, True)
     receiver = _seen_from_end(sector, sections, dp_m, hr_m, False)
-    return source if source[0] >= receiver[0] else receiver
+    return source if source.share >= receiver.share else receiver
 
 
 @formula
 def sector_db(sector: Sector, share: float, loss_db: float) -> float:
-    """D (eq. 13 and 14, whose printed exponent has the wrong sign)."""
+    """D = -10 lg(1 - f + f 10^(-loss / 10)) (eq. 13 and 14, printed with the wrong sign)."""
     if share < 1.0:
         loss_db = max(0.0, -10.0 * math.log10(1.0 - share + share * 10.0 ** (-0.1 * loss_db)))
     return min(loss_db, sector.max_attenuation_db)
-
-
-class Arc(NamedTuple):
-    """The downwind ray over level ground. Angles run from the vertical through its centre."""
-
-    radius_m: float
-    centre_m: float
-    centre_height_m: float
-    first_rad: float
-    last_rad: float
-
-
-@formula
-def downwind_arc(dp_m: float, hs_m: float, hr_m: float) -> Arc:
-    chord_m = math.hypot(dp_m, hr_m - hs_m)
-    radius_m = max(FOLIAGE_RADIUS_M, 0.5 * chord_m)  # no smaller circle spans a longer path
-    middle_rad, half_rad = math.atan2(hs_m - hr_m, dp_m), math.asin(0.5 * chord_m / radius_m)
-    first_rad = middle_rad - half_rad
-    return Arc(
-        radius_m,
-        -radius_m * math.sin(first_rad),
-        hs_m - radius_m * math.cos(first_rad),
-        first_rad,
-        middle_rad + half_rad,
-    )
-
-
-@formula
-def canopy_angle_rad(arc: Arc, height_m: float) -> float:
-    """The arc is above this height between minus and plus the angle."""
-    return math.acos(min(max((height_m - arc.centre_height_m) / arc.radius_m, -1.0), 1.0))
-
-
-@formula
-def _angle_rad(arc: Arc, along_m: float) -> float:
-    return math.asin(min(max((along_m - arc.centre_m) / arc.radius_m, -1.0), 1.0))
-
-
-@formula
-def foliage_length_m(arc: Arc, sections: np.ndarray, dp_m: float) -> float:
-    """The length of the arc below the canopy."""
-    total_rad = 0.0
-    for index in range(len(sections)):
-        entry_m, exit_m = sections[index, ENTRY], sections[index, EXIT]
-        first_rad = arc.first_rad if entry_m <= 0.0 else _angle_rad(arc, entry_m)
-        last_rad = arc.last_rad if exit_m >= dp_m else _angle_rad(arc, exit_m)
-        canopy_rad = canopy_angle_rad(arc, sections[index, HEIGHT])
-        total_rad += max(0.0, min(last_rad, -canopy_rad) - first_rad)
-        total_rad += max(0.0, last_rad - max(first_rad, canopy_rad))
-    return arc.radius_m * total_rad
-
-
-@formula
-def foliage_db(length_m: float, band: int) -> float:
-    """Afol (ISO 9613-2, table A.1)."""
-    length_m = np.floor(length_m * 1e6 + 0.5) / 1e6  # rounding noise must not cross a step
-    if length_m < 10.0:
-        return 0.0
-    if length_m < 20.0:
-        return FOLIAGE_10_TO_20_M_DB[band]
-    return FOLIAGE_DB_PER_M[band] * min(length_m, 200.0)

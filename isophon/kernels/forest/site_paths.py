@@ -1,0 +1,76 @@
+"""The plain forest attenuation of paths over terrain and walls, in the vertical section."""
+
+import math
+
+import numpy as np
+
+from isophon.kernels.forest.level_paths import (
+    Attenuations,
+    ForestRule,
+    level_foliage_length_m,
+    march_route,
+    put_foliage_loss,
+    put_sector_loss,
+)
+from isophon.kernels.forest.march import Canopy, section_buffer
+from isophon.kernels.forest.vertical import Polyline, clip_to_band, foliage_length_over_m
+from isophon.kernels.geometry.rays import Rays, ray_at
+from isophon.kernels.physics.forest import SECTION
+from isophon.kernels.support.jit import formula, kernel
+from isophon.kernels.terrain.relief import Relief
+from isophon.kernels.walls.section import Section, cut_walls, fill_section
+from isophon.kernels.walls.walls import TOUCH_M, Walls
+
+
+@formula
+def _stretched(along_m: np.ndarray, z_m: np.ndarray, count: int, dp_m: float) -> Polyline:
+    """To the marched length. Walls see an end that stands on a facade just in front of it."""
+    scale = dp_m / along_m[count - 1]
+    for point in range(count):
+        along_m[point] *= scale
+    return Polyline(along_m[:count], z_m[:count])
+
+
+@kernel
+def attenuate_site_paths(
+    canopy: Canopy,
+    rule: ForestRule,
+    routes: np.ndarray,
+    surroundings: tuple[Rays, Section],
+    relief: Relief | None,
+    walls: Walls | None,
+    out: Attenuations,
+) -> None:
+    """There is a ray for each route. One without ground under its receiver is passed over."""
+    (rays, room), crossed = surroundings, section_buffer(canopy)
+    parts = np.empty(2 * (len(crossed) + 2 * len(room.band.along_m)), SECTION)
+    for path in range(len(routes)):
+        route, ray = routes[path], ray_at(rays, path)
+        count, dp_m = march_route(canopy, route, crossed)
+        if count == 0 or math.isnan(ray.end_z_m):
+            continue
+        if min(dp_m, ray.dp_m) < TOUCH_M:  # an upright path has no section
+            if not rule.is_sector:
+                length_m = level_foliage_length_m(crossed[:count], dp_m, route)
+                put_foliage_loss(rule, length_m, out, path)
+            continue
+        points, vertices = fill_section(relief, walls, ray, room)
+        ground = _stretched(room.profile.along_m, room.profile.ground_m, points, dp_m)
+        band = _stretched(room.band.along_m, room.band.z_m, vertices, dp_m)
+        count = clip_to_band(crossed[:count], ground, band, (route.hs_m, route.hr_m), parts)
+        if rule.is_sector:
+            put_sector_loss(rule, parts[:count], dp_m, route, out, path)
+        else:
+            put_foliage_loss(rule, foliage_length_over_m(parts[:count], ground, band), out, path)
+
+
+@kernel
+def keep_blocked(walls: Walls, rays: Rays, room: Section, chosen: np.ndarray) -> None:
+    """Leave, of the chosen rays, those whose line of sight a wall blocks or may block."""
+    for number in range(len(chosen)):
+        if chosen[number]:
+            ray = ray_at(rays, number)
+            chosen[number] = ray.dp_m >= TOUCH_M and not math.isnan(ray.end_z_m)
+            if chosen[number]:
+                _, blocks, grazes = cut_walls(walls, ray, 0.0, 0.0, room)
+                chosen[number] = blocks or grazes
