@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from isophon import __version__
+from isophon._version import __version__
 from isophon.cli import check, points, run, view, weather
 from isophon.errors import InputError, IsophonWarning
 

@@ -10,13 +10,14 @@ import numpy as np
 import rioxarray  # noqa: F401  (now, and not while the threads are importing kernels)
 import xarray as xr
 
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import Periods
 from isophon.engine.maps.mapper import Mapper, map_warnings
 from isophon.engine.model.dataset import build_dataset, netcdf_attrs, provenance
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.machine import default_threads
-from isophon.engine.model.result import TileResult, blank
+from isophon.engine.model.result import TileResult
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.model.sources import PERIODS
 from isophon.engine.plain.cautions import source_warnings
 from isophon.engine.scheduling.cluster import Parcel, cluster_threads, on_cluster
 from isophon.engine.scheduling.lazy import fits_memory, lazy_layers, result_bytes
@@ -74,12 +75,12 @@ def compute_map(
         workers = max(cluster_threads(client), threads)
         default_size = default_tile_size(grid, workers, _TILES_PER_CLUSTER_THREAD)
     tile_size = int(tile_size or default_size)
-    if not fits_memory(grid, scenario.layers):
+    if not fits_memory(grid, scenario.periods, scenario.layers):
         return _lazy_map(scenario, tile_size)
 
     mapper = Mapper(scenario)
     tiling = plan_tiles(mapper, grid, tile_size)
-    canvas = _Canvas(grid, scenario.layers)
+    canvas = _Canvas(grid, scenario.periods, scenario.layers)
     if client is None:
         computing = _on_threads(scenario, mapper, tiling, canvas, threads)
     else:
@@ -88,7 +89,7 @@ def compute_map(
     with computing as (finished, total):
         # Done while the threads compute, since it takes as long as a small map does.
         attrs = provenance(scenario)
-        result = build_dataset(grid, canvas.layers, {})
+        result = build_dataset(grid, scenario.periods, canvas.layers, {})
         for tile in tiling.blank_tiles():
             canvas.paste(TileResult(tile, {}, Counter()))
         for done, tile_counts in enumerate(finished, 1):
@@ -132,19 +133,17 @@ def _add_warnings(attrs: dict[str, Any], messages: list[str]) -> None:
 class _Canvas:
     """The map's arrays. Tiles do not overlap, so threads paste without a lock."""
 
-    def __init__(self, grid: Grid, layers: tuple[str, ...]) -> None:
+    def __init__(self, grid: Grid, periods: Periods, layers: tuple[str, ...]) -> None:
         self._grid = grid
         self.layers = {
-            layer: np.empty(grid.shape, np.uint8)
-            if layer == "flags"
-            else np.empty((len(PERIODS), *grid.shape), np.float32)
-            for layer in layers
+            name: np.empty(LAYERS[name].shape(periods, grid.shape), LAYERS[name].dtype)
+            for name in layers
         }
 
     def paste(self, tile: TileResult) -> Counter[str]:
         rows, cols = self._grid.slices(tile.window)
         for name, layer in self.layers.items():
-            layer[..., rows, cols] = tile.layers[name] if tile.layers else blank(name, tile.window)
+            layer[..., rows, cols] = tile.layers[name] if tile.layers else LAYERS[name].blank
         return tile.counts
 
 
@@ -152,15 +151,16 @@ def _lazy_map(scenario: Scenario, tile_size: int) -> xr.Dataset:
     grid = scenario.grid
     check_tile_count(grid, tile_size)
     fetch = functools.partial(_computed_layers, Parcel(scenario))
-    layers = lazy_layers(grid, scenario.layers, tile_size, fetch)
+    layers = lazy_layers(grid, scenario.periods, scenario.layers, tile_size, fetch)
+    size_bytes = result_bytes(grid.size, scenario.periods, scenario.layers)
     message = (
-        f"The map takes {result_bytes(grid.size, scenario.layers) / 1e9:,.1f} GB, too much for "
+        f"The map takes {size_bytes / 1e9:,.1f} GB, too much for "
         "the memory, so its tiles are computed each time they are read, and warnings about its "
         "cells are left to the layer `flags`. To compute it only once, use `isophon run`."
     )
     attrs = provenance(scenario)
     _add_warnings(attrs, [*source_warnings(scenario, is_map=True), message])
-    return build_dataset(grid, layers, attrs)
+    return build_dataset(grid, scenario.periods, layers, attrs)
 
 
 def _computed_layers(parcel: Parcel, window: Grid) -> dict[str, np.ndarray]:

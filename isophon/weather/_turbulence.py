@@ -19,6 +19,7 @@ from isophon.engine.meteo.site_wind import site_wind_of, turbulence_of
 from isophon.engine.meteo.wind_series import WindSeries
 from isophon.engine.settings.weather import TurbulenceSettings, section_of
 from isophon.errors import InputError
+from isophon.kernels.support.decibels import DB_PER_LOG
 from isophon.weather._wind import DayNight, read_wind, wind_keys
 
 Convention = Literal["published", "consistent"]
@@ -243,7 +244,7 @@ def _convention(name: str) -> str:
 def _with_distance(sigma_db: np.ndarray, relative_sigma: ArrayLike) -> Numbers:
     """Eq. 21."""
     share = checked("relative_distance_sigma", relative_sigma, 0, 1)
-    return plain(np.hypot(sigma_db, 20 / math.log(10) * share))
+    return plain(np.hypot(sigma_db, 2 * DB_PER_LOG * share))
 
 
 def _angle(angle_deg: ArrayLike) -> np.ndarray:

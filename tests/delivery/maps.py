@@ -19,6 +19,7 @@ class ArrayMap:
     grid: Grid
     arrays: dict
     attrs: dict = field(default_factory=lambda: {"software": "isophon test", "inputs": [HOSTILE]})
+    periods: tuple = ("day", "night")
 
     @property
     def layers(self):

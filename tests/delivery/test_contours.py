@@ -20,7 +20,7 @@ def bands_of(level, tile_cells):
     made = ArrayMap(grid_of(*level.shape), {"level": np.stack([level, level]).astype(np.float32)})
     bands = defaultdict(list)
     for band, polygons in trace_bands(made, "level", join_lowest=True, tile_cells=tile_cells):
-        if band.period == 0 and len(polygons):
+        if band.plane == 0 and len(polygons):
             bands[band.number].extend(polygons)
     return bands
 

@@ -88,7 +88,11 @@ def test_the_disk_estimate_covers_a_smooth_map(tmp_path):
     grid = grid_of(600, 600)
     made = ArrayMap(grid, {"level": point_source(grid, 200, 300)})
     written = sum(p.stat().st_size for p in delivery.write_outputs(made, tmp_path, EVERYTHING))
-    assert written < delivery.estimate_bytes(grid.size, made.layers, EVERYTHING) < 3 * written
+    assert (
+        written
+        < delivery.estimate_bytes(grid.size, made.periods, made.layers, EVERYTHING)
+        < 3 * written
+    )
 
 
 def test_removal_spares_the_users_files(tmp_path):
@@ -112,7 +116,7 @@ def test_what_cannot_be_delivered_is_refused_beforehand(monkeypatch):
 
 @pytest.fixture
 def result(made):
-    return build_dataset(made.grid, made.arrays, made.attrs)
+    return build_dataset(made.grid, made.periods, made.arrays, made.attrs)
 
 
 def test_write_geotiffs_places_a_cut_out(result, tmp_path):

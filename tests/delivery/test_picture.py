@@ -5,6 +5,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 from PIL import Image
 
+from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import IsophonWarning
 from isophon.io.outputs.backdrop import load_backdrop, save_backdrop
@@ -21,7 +22,9 @@ def figure(tmp_path_factory):
     day[:50, 500:] = 62
     write_layer(ArrayMap(grid, {"level": np.stack([day, day - 10])}), "level", folder)
     save_backdrop(site(grid), folder)
-    return map_figure(folder, OutputSettings(title=HOSTILE, language="de"))
+    return map_figure(
+        folder, OutputSettings(title=HOSTILE, language="de"), tuple(LAYERS), ("day", "night")
+    )
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")
@@ -59,7 +62,7 @@ def test_the_scale_bar_is_true(figure):
 )
 def test_odd_maps_fit_a_page(tmp_path, shape, layer, crs):
     write_layer(noise_map(*shape, crs=crs), layer, tmp_path)
-    write_picture(tmp_path / "map.png", OutputSettings(), (layer,))
+    write_picture(tmp_path / "map.png", OutputSettings(), (layer,), ("day", "night"))
     with Image.open(tmp_path / "map.png") as image:
         assert 800 < min(image.size) <= max(image.size) < 2500
 

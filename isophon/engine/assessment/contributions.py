@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isophon.engine.assessment.uncertainty import uncertainty_of
+from isophon.engine.catalog.flags import NO_LEVEL
 from isophon.engine.model.decibels import sum_db, sum_db_by, to_db
 from isophon.engine.model.rating import (
     has_rest_periods,
@@ -13,7 +14,6 @@ from isophon.engine.model.rating import (
     receiver_areas,
     source_notes,
 )
-from isophon.engine.model.result import NO_LEVEL
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.plain.path_table import PathTable
 from isophon.engine.plain.points import PointResult
@@ -61,17 +61,18 @@ def contributions_of(scenario: Scenario, result: PointResult) -> Contributions:
 
     downwind_db = sum_db(table.downwind_db)[:, np.newaxis]
     level_db = sum_db_by(downwind_db + table.period_db - table.cmet_db, entry_of_path, len(pairs))
-    rests = np.array([has_rest_periods(code) for code in area], bool)
-    day, day_with_rests, night = rating_weights(scenario)[source].T
-    weight = np.column_stack([np.where(rests[receiver], day_with_rests, day), night])
-    unrated = sources.period_weight[source]
-    gain_db = to_db(np.divide(weight, unrated, out=np.ones_like(weight), where=unrated > 0))
+    margin_db = uncertainty_of(scenario).forecast_margin_db
+    has_bounds, has_peaks = not np.isnan(margin_db).all(), not np.isnan(sources.lwa_max_db).all()
+    is_assessed = (area != "").any() or (sources.group == "existing").any()
+    is_rated = bool(scenario.is_rated or is_assessed or has_bounds or has_peaks)
+    gain_db = (
+        _rating_gain_db(scenario, source, area, receiver) if is_rated else np.zeros_like(level_db)
+    )
 
     upper_db = peak_db = None
-    margin_db = uncertainty_of(scenario).forecast_margin_db
-    if not np.isnan(margin_db).all():
+    if has_bounds:
         upper_db = level_db + gain_db + np.nan_to_num(margin_db)[source, np.newaxis]
-    if not np.isnan(sources.lwa_max_db).all():
+    if has_peaks:
         peak_db = _peaks_db(scenario, table, entry_of_path, len(pairs))
     return Contributions(
         receiver=receiver,
@@ -84,14 +85,17 @@ def contributions_of(scenario: Scenario, result: PointResult) -> Contributions:
         area=area,
         has_level=(result.flags & NO_LEVEL) == 0,
         rating_gain_db=gain_db,
-        is_rated=bool(
-            scenario.is_rated
-            or (area != "").any()
-            or (sources.group == "existing").any()
-            or upper_db is not None
-            or peak_db is not None
-        ),
+        is_rated=is_rated,
     )
+
+
+def _rating_gain_db(
+    scenario: Scenario, source: np.ndarray, area: np.ndarray, receiver: np.ndarray
+) -> np.ndarray:
+    rests = np.array([has_rest_periods(code) for code in area], bool)[receiver, np.newaxis]
+    weights, unrated = rating_weights(scenario), scenario.sources.period_weight[source]
+    rated = np.where(rests, weights.with_rests[source], weights.usual[source])
+    return to_db(np.divide(rated, unrated, out=np.ones_like(rated), where=unrated > 0))
 
 
 def _peaks_db(
@@ -108,7 +112,7 @@ def _peaks_db(
     places = np.column_stack([entry_of_path, ends.source_x, ends.source_y])
     _, first_path, piece = np.unique(places, axis=0, return_index=True, return_inverse=True)
     piece_db = sum_db_by(by_period_db, piece.ravel(), len(first_path))
-    peak_db = np.full((entry_count, 2), -np.inf)
+    peak_db = np.full((entry_count, len(scenario.periods)), -np.inf)
     np.maximum.at(peak_db, entry_of_path[first_path], piece_db)
     return peak_db
 
@@ -132,7 +136,7 @@ def assessment_notes(scenario: Scenario, heard: Contributions) -> list[str]:
 
 
 def receiver_layers(result: PointResult, heard: Contributions) -> dict[str, np.ndarray]:
-    """Each layer that applies, as (receiver, period); NaN where a map would have it."""
+    """Each layer that applies, by receiver and any period; NaN where a map would have it."""
     layers = {name: values.T for name, values in result.layers.items()}
     if heard.is_rated:
         rating_db = heard.at_receivers(heard.rating_db)

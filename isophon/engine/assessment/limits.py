@@ -33,10 +33,14 @@ class Findings(NamedTuple):
 
 
 def limits_of(area: str, period: int, settings: RatingSettings) -> Limits:
-    """No. 6.1, or No. 6.3 for rare events, which leaves industrial areas as they are."""
+    """No. 6.1, or No. 6.3 for rare events, which leaves industrial areas as they are.
+
+    `period` counts in `RATED_PERIODS`.
+    """
     if not area:
         return Limits(math.nan, math.nan)
-    limit_db, allowance_db = AREAS[area][:2], _PEAK_ALLOWANCE_DB
+    limit_db = AREAS[area].day_limit_db, AREAS[area].night_limit_db
+    allowance_db = _PEAK_ALLOWANCE_DB
     if settings.rare_event and area != "GI":
         limit_db = _RARE_LIMIT_DB
         allowance_db = (

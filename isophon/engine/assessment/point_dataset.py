@@ -5,11 +5,10 @@ import xarray as xr
 
 from isophon.engine.assessment.contributions import Contributions, receiver_layers
 from isophon.engine.assessment.point_tables import assessment_table, path_terms
+from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.dataset import netcdf_attrs, provenance
 from isophon.engine.model.decibels import strongest_by, sum_db, sum_db_by
-from isophon.engine.model.result import LAYERS
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.model.sources import PERIODS
 from isophon.engine.plain.points import PointResult
 from isophon.kernels.physics.bands import BANDS_HZ
 
@@ -50,27 +49,29 @@ def point_dataset(scenario: Scenario, result: PointResult, heard: Contributions)
     variables = _by_source(len(scenario.sources), result, heard)
     for name, values in receiver_layers(result, heard).items():
         described = {"units": LAYERS[name].units, "long_name": LAYERS[name].description}
-        variables[f"total_{name}"] = xr.Variable(("receiver", "period"), values, described)
+        variables[f"total_{name}"] = xr.Variable(
+            ("receiver", "period")[: values.ndim], values, described
+        )
     variables["flags"] = xr.Variable("receiver", result.flags, {"units": "1", "long_name": "Flags"})
     if heard.is_rated:
         assessed = assessment_table(scenario, receivers, heard)
         for name in assessed.columns.intersection(list(_FINDINGS)):
             variables[name] = xr.Variable(
                 ("receiver", "period"),
-                assessed[name].to_numpy(float).reshape(-1, 2),
+                assessed[name].to_numpy(float).reshape(len(receivers), -1),
                 {"units": "dB" if name == "margin" else "dB(A)", "long_name": _FINDINGS[name]},
             )
         for name in assessed.columns.intersection(["verdict", "peak_verdict", "peak_source"]):
             words = assessed[name].fillna("").to_numpy(object).astype(str)
-            variables[name] = xr.Variable(("receiver", "period"), words.reshape(-1, 2))
+            variables[name] = xr.Variable(("receiver", "period"), words.reshape(len(receivers), -1))
         for name in ("irrelevant", "influenced"):
             holds = assessed[name].eq(True).to_numpy(bool)
-            variables[name] = xr.Variable(("receiver", "period"), holds.reshape(-1, 2))
+            variables[name] = xr.Variable(("receiver", "period"), holds.reshape(len(receivers), -1))
     metres = {"units": "m"}
     coords = {
         "receiver": ("receiver", receivers.id.astype(str)),
         "source": ("source", scenario.sources.id.astype(str)),
-        "period": ("period", list(PERIODS)),
+        "period": ("period", list(scenario.periods)),
         "band": ("band", list(BANDS_HZ), {"units": "Hz"}),
         "x": ("receiver", receivers.x, metres),
         "y": ("receiver", receivers.y, metres),

@@ -8,10 +8,17 @@ import pandas as pd
 from isophon.engine.assessment.contributions import Contributions, receiver_layers
 from isophon.engine.assessment.limits import Findings, Limits, Load, judge, limits_of, round_din1333
 from isophon.engine.assessment.uncertainty import uncertainty_of
-from isophon.engine.model.decibels import strongest_by, sum_db
-from isophon.engine.model.rating import operating_hours, rating_settings, tone_surcharge_db
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import Periods
+from isophon.engine.model.decibels import strongest_by, sum_db, to_energy
+from isophon.engine.model.rating import (
+    RATED_PERIODS,
+    operating_hours,
+    rating_settings,
+    tone_surcharge_db,
+)
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.model.sources import PERIODS, Receivers
+from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.path_table import PathTable
 from isophon.engine.plain.points import PointResult
 from isophon.kernels.physics.bands import BAND_COUNT, BANDS_HZ
@@ -20,7 +27,7 @@ _PATHS_PER_CHUNK = 5000
 
 
 def path_terms(table: PathTable) -> dict[str, np.ndarray]:
-    """The columns of paths.csv that hold in both periods, as (path,) or (path, band)."""
+    """The columns of paths.csv that hold in all periods, as (path,) or (path, band)."""
     return {
         "dp": table.paths.dp_m,
         "d": table.paths.d_m,
@@ -40,7 +47,7 @@ def receiver_table(scenario: Scenario, result: PointResult, heard: Contributions
     receivers = result.receivers
     columns = {"id": receivers.id, "x": receivers.x, "y": receivers.y, "height": receivers.height_m}
     for name, values in receiver_layers(result, heard).items():
-        columns |= _by_period(name, values)
+        columns |= zip(LAYERS[name].planes(scenario.periods), np.atleast_2d(values.T), strict=True)
     table = pd.DataFrame({**columns, "flags": result.flags, "area": heard.area})
     return _on_terrain(table.assign(ground_elevation=receivers.ground_elevation_m), scenario)
 
@@ -59,9 +66,9 @@ def path_table(
         "source": scenario.sources.id.astype(object)[ends.source],
         "band": np.broadcast_to(BANDS_HZ, (len(table), BAND_COUNT)),
         **path_terms(table),
-        **_by_period("c0", table.c0_db),
-        **_by_period("cmet", table.cmet_db),
-        **_by_period("level", table.level_db),
+        **_by_period("c0", table.c0_db, scenario.periods),
+        **_by_period("cmet", table.cmet_db, scenario.periods),
+        **_by_period("level", table.level_db, scenario.periods),
         "path": number,
         "source_x": ends.source_x,
         "source_y": ends.source_y,
@@ -87,7 +94,7 @@ def contribution_table(
     order = np.lexsort((-assessed_db[entry, period], period, heard.receiver[entry]))
     entry, period = entry[order], period[order]
     receiver, source = heard.receiver[entry], heard.source[entry]
-    block = 2 * receiver + period
+    block = len(scenario.periods) * receiver + period
     below_total_db = assessed_db[entry, period] - heard.at_receivers(assessed_db)[receiver, period]
     levels = {
         "level": heard.level_db,
@@ -98,12 +105,12 @@ def contribution_table(
     return pd.DataFrame(
         {
             "receiver": receivers.id[receiver],
-            "period": np.array(PERIODS)[period],
+            "period": np.array(scenario.periods)[period],
             "rank": 1 + np.arange(len(block)) - np.searchsorted(block, block),
             "source": scenario.sources.id[source],
             "group": scenario.sources.group[source],
             **{name: db[entry, period] for name, db in levels.items() if db is not None},
-            "share": 100 * 10 ** (0.1 * below_total_db),
+            "share": 100 * to_energy(below_total_db),
         }
     )
 
@@ -112,12 +119,12 @@ def assessment_table(
     scenario: Scenario, receivers: Receivers, heard: Contributions
 ) -> pd.DataFrame:
     """A row per receiver and period. Where there is an upper bound, that is what is judged."""
-    settings = rating_settings(scenario)
+    settings, periods = rating_settings(scenario), len(RATED_PERIODS)
     additional = scenario.sources.group[heard.source] != "existing"
     columns = {
-        "receiver": receivers.id.repeat(2),
-        "period": np.tile(PERIODS, len(receivers)),
-        "area": heard.area.repeat(2),
+        "receiver": receivers.id.repeat(periods),
+        "period": np.tile(RATED_PERIODS, len(receivers)),
+        "area": heard.area.repeat(periods),
     }
     for name, level_db in {"rating": heard.rating_db, "upper": heard.upper_db}.items():
         if level_db is not None:
@@ -127,10 +134,10 @@ def assessment_table(
             columns[f"{name}_additional"], columns[f"{name}_total"] = added_db, total_db
     # The cut-off at max_distance is no evidence that a limit is met.
     in_range = np.bincount(heard.receiver, minlength=len(receivers)) > 0
-    total_db = np.where(in_range.repeat(2), total_db, np.nan)
+    total_db = np.where(in_range.repeat(periods), total_db, np.nan)
     peak_db, peak_source = _highest_peaks(scenario, heard, np.ones(len(heard), bool))
     added_peak_db, _ = _highest_peaks(scenario, heard, additional)
-    limits = [limits_of(area, period, settings) for area in heard.area for period in (0, 1)]
+    limits = [limits_of(area, period, settings) for area in heard.area for period in range(periods)]
     loads = map(Load, total_db, added_db, peak_db, added_peak_db)
     found = pd.DataFrame(
         [judge(load, limit, settings) for load, limit in zip(loads, limits, strict=True)],
@@ -172,8 +179,7 @@ def emission_table(scenario: Scenario, heard: Contributions) -> pd.DataFrame:
         "ground_elevation": sources.ground_elevation_m,
         "lwa": lwa_db,
         **{f"lwa_{hz}": sources.lwa_db[:, band] for band, hz in enumerate(BANDS_HZ)},
-        **{f"{name}_offset": sources.offset_db[:, i] for i, name in enumerate(PERIODS)},
-        **{f"{name}_share": sources.time_share[:, i] for i, name in enumerate(PERIODS)},
+        **sources.operation_columns(scenario.periods),
         "rest_hours": operating_hours(scenario)[1],
         "tone_surcharge": tone_surcharge_db(scenario),
         "impulse_surcharge": np.nan_to_num(sources.impulse_surcharge_db),
@@ -205,7 +211,7 @@ def _highest_peaks(
     scenario: Scenario, heard: Contributions, chosen: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """By receiver and period: the highest peak of the chosen entries, and its source's id."""
-    peak_db = np.full((len(heard.area), 2), -np.inf)
+    peak_db = np.full((len(heard.area), len(RATED_PERIODS)), -np.inf)
     source_id = np.full(peak_db.shape, "", object)
     if heard.peak_db is not None:
         for period, entry_db in enumerate(heard.peak_db.T):
@@ -216,5 +222,5 @@ def _highest_peaks(
     return peak_db.ravel(), source_id.ravel()
 
 
-def _by_period(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
-    return {f"{name}_{period}": values[:, index] for index, period in enumerate(PERIODS)}
+def _by_period(name: str, values: np.ndarray, periods: Periods) -> dict[str, np.ndarray]:
+    return {f"{name}_{period}": values[:, index] for index, period in enumerate(periods)}

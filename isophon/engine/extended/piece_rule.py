@@ -9,11 +9,13 @@ import shapely
 
 from isophon.engine.meteo.c0 import c0_db
 from isophon.engine.meteo.weather import Weather
+from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.medium import is_open_ground, medium_of
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Directivity, Sources
 from isophon.kernels.physics.air import MIN_DISTANCE_M
 from isophon.kernels.physics.bands import BAND_COUNT
+from isophon.kernels.support.decibels import DB_PER_LOG
 
 
 class _Fineness(NamedTuple):
@@ -33,7 +35,6 @@ class _Fineness(NamedTuple):
 _LINE = _Fineness(0.14, 0.02, 100, 1.0, 100)
 _AREA = _Fineness(0.2, 0.1, 16, 2.0, 25)
 _LARGEST_RATIO = 0.5  # ISO 9613-2, section 4
-_NEPER_PER_DB = math.log(10) / 10
 _SPREADING_POWER = 2.5
 """The ratios suit a level that falls with this power of the distance."""
 _STEP_LIKE_SPREADING_DB = 0.6
@@ -103,8 +104,8 @@ class SplitRule:
     def _absorption_per_m(self, lwa_db: np.ndarray) -> np.ndarray:
         """By distance: the air's absorption, as the root mean square over what is left to hear."""
         level_db = lwa_db - np.outer(_DISTANCES_M, self.air_db_per_m)
-        energy = np.exp(_NEPER_PER_DB * (level_db - level_db.max(axis=1, keepdims=True)))
-        return _NEPER_PER_DB * np.sqrt(energy @ self.air_db_per_m**2 / energy.sum(axis=1))
+        energy = to_energy(level_db - level_db.max(axis=1, keepdims=True))
+        return np.sqrt(energy @ self.air_db_per_m**2 / energy.sum(axis=1)) / DB_PER_LOG
 
 
 def _largest_c0_step_db(weather: Weather) -> float:
@@ -118,4 +119,4 @@ def _largest_c0_step_db(weather: Weather) -> float:
 def _steepest_per_rad(table: Directivity) -> float:
     step_rad = np.radians(np.diff(table.angle_deg, append=table.angle_deg[0] + 360))
     step_db = np.abs(np.roll(table.index_db, -1, axis=0) - table.index_db).max(axis=1)
-    return _NEPER_PER_DB * float((step_db / step_rad).max())
+    return float((step_db / step_rad).max()) / DB_PER_LOG

@@ -3,11 +3,12 @@
 import functools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from isophon.engine.catalog.periods import REGIMES
 from isophon.engine.meteo.weather import C0_LIMIT_DB, C0Curve, SigmaCurve, Weather
-from isophon.engine.plain.path_table import DB_PER_NEPER
 from isophon.kernels.physics.air import SAME_PLACE_M
 from isophon.kernels.summing.arcs import ARC_TERMS, Arcs
 from isophon.kernels.summing.long_term import Climate
@@ -23,47 +24,55 @@ _SAMPLES_PER_STEP = 4
 _WAVE_REACHES_DEG = (1, 1.5, 2, 2.5, 3, 4, 5, 7, 10, 15, 22, 30)
 
 Curve = Callable[[np.ndarray], np.ndarray]
-"""From bearings to values as (period, bearing)."""
-_Fit = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""Where each arc opens, its width, and its coefficients as (arc, period, term)."""
-_NOTHING: _Fit = np.zeros(1), np.full(1, 360.0), np.zeros((1, 2, ARC_TERMS))
+"""From bearings to values as (regime, bearing)."""
+
+
+class _Fit(NamedTuple):
+    opens_deg: np.ndarray
+    widths_deg: np.ndarray
+    coefficients: np.ndarray
+    """(arc, regime, term)."""
+
+
+_NOTHING = _Fit(np.zeros(1), np.full(1, 360.0), np.zeros((1, len(REGIMES), ARC_TERMS)))
 
 
 def fit_climate(weather: Weather, with_cmet: bool, with_sigma: bool) -> Climate:
     stations = weather.stations
-    waves = np.zeros((len(stations), _WAVE_STEPS, 2, 3))
+    waves = np.zeros((len(stations), _WAVE_STEPS, len(REGIMES), 3))
     wave_reach_rad = np.zeros((len(stations), _WAVE_STEPS))
     for index, station in enumerate(stations):
         if with_sigma and station.sigma is not None and not weather.distance_sigma_m:
             waves[index], wave_reach_rad[index] = _fit_waves(station.sigma)
     return Climate(
-        _joined([_fit_c0(station.c0) if with_cmet else _NOTHING for station in stations]),
-        C0_LIMIT_DB,
-        weather.min_distance_m + SAME_PLACE_M,
-        with_sigma,
-        _joined([_fit_variance(station.sigma if with_sigma else None) for station in stations]),
-        waves,
-        wave_reach_rad,
-        DB_PER_NEPER * weather.distance_sigma_m,
+        c0=_joined([_fit_c0(station.c0) if with_cmet else _NOTHING for station in stations]),
+        c0_limit_db=C0_LIMIT_DB,
+        min_distance_m=weather.min_distance_m + SAME_PLACE_M,
+        with_sigma=with_sigma,
+        variance=_joined([_fit_variance(one.sigma if with_sigma else None) for one in stations]),
+        waves=waves,
+        wave_reach_rad=wave_reach_rad,
+        distance_sigma_db_m=weather.distance_sigma_db_m,
     )
 
 
 def _joined(fits: list[_Fit]) -> Arcs:
     opens_deg, widths_deg, coefficients = (np.concatenate(part) for part in zip(*fits, strict=True))
-    angles_rad = np.radians(np.column_stack([opens_deg, opens_deg + widths_deg / 2]))
+    opens_rad, middles_rad = np.radians(opens_deg), np.radians(opens_deg + widths_deg / 2)
     return Arcs(
-        np.cumsum([0, *(len(fit[0]) for fit in fits)]),
-        np.radians(opens_deg),
-        np.stack([np.sin(angles_rad), np.cos(angles_rad)], axis=-1),
-        np.ascontiguousarray(coefficients, np.float32),
+        first=np.cumsum([0, *(len(fit.opens_deg) for fit in fits)]),
+        opens_rad=opens_rad,
+        to_start=np.column_stack([np.sin(opens_rad), np.cos(opens_rad)]),
+        to_middle=np.column_stack([np.sin(middles_rad), np.cos(middles_rad)]),
+        coefficients=np.ascontiguousarray(coefficients, np.float32),
     )
 
 
 @functools.lru_cache(64)
 def _fit_c0(c0: C0Curve) -> _Fit:
     steps_deg = np.asarray(c0.steps_deg, dtype=float) if len(c0.steps_deg) else np.zeros(1)
-    opens_deg, *rest = _fit_arcs(c0.unlimited_db, steps_deg, squared=False)
-    return opens_deg + (-_TIE_DEG if c0.step_opens_sector else _TIE_DEG), rest[0], rest[1]
+    fit = _fit_arcs(c0.unlimited_db, steps_deg, squared=False)
+    return fit._replace(opens_deg=fit.opens_deg + (-_TIE_DEG if c0.step_opens_sector else _TIE_DEG))
 
 
 @functools.lru_cache(64)
@@ -85,11 +94,11 @@ def _fit_arcs(curve: Curve, steps_deg: np.ndarray, squared: bool) -> _Fit:
         widths_deg = np.diff(opens_deg, append=opens_deg[0] + 360)
         from_middle_deg = np.outer(widths_deg / 2, _NODES)
         bearing_deg = (opens_deg + widths_deg / 2)[:, np.newaxis] + from_middle_deg
-        values_db = curve(bearing_deg.ravel() % 360).T.reshape(*bearing_deg.shape, 2)
+        values_db = curve(bearing_deg.ravel() % 360).T.reshape(*bearing_deg.shape, len(REGIMES))
         values = values_db**2 if squared else values_db
         if not np.ptp(values, axis=(0, 1)).any():
             constant = np.pad(values[:1, 0, :, np.newaxis], ((0, 0), (0, 0), (0, ARC_TERMS - 1)))
-            return _NOTHING[0], _NOTHING[1], constant
+            return _NOTHING._replace(coefficients=constant)
         coefficients, error = _least_squares(np.sin(np.radians(from_middle_deg)), values)
         if squared:
             error /= 2 * values_db.min(axis=1) + TOLERANCE_DB
@@ -97,11 +106,11 @@ def _fit_arcs(curve: Curve, steps_deg: np.ndarray, squared: bool) -> _Fit:
         if not rough.any() or halvings == _MOST_HALVINGS:
             break
         opens_deg = np.sort(np.concatenate([opens_deg, (opens_deg + widths_deg / 2)[rough]]))
-    return opens_deg, widths_deg, coefficients
+    return _Fit(opens_deg, widths_deg, coefficients)
 
 
 def _least_squares(sines: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients, and the largest error as (arc, period)."""
+    """The coefficients, and the largest error as (arc, regime)."""
     widest = sines[:, :1, np.newaxis]
     powers = (sines[:, :, np.newaxis] / widest) ** np.arange(ARC_TERMS)
     transposed = powers.transpose(0, 2, 1)
@@ -118,7 +127,7 @@ def _fit_waves(sigma: SigmaCurve) -> tuple[np.ndarray, np.ndarray]:
     count = _WAVE_STEPS * _SAMPLES_PER_STEP
     samples_db = sigma.sigma_db(np.arange(count) * 360 / count)
     middles = np.arange(_WAVE_STEPS) * _SAMPLES_PER_STEP + _SAMPLES_PER_STEP // 2
-    terms, reach_rad = np.zeros((2, _WAVE_STEPS, 3)), np.zeros(_WAVE_STEPS)
+    terms, reach_rad = np.zeros((len(REGIMES), _WAVE_STEPS, 3)), np.zeros(_WAVE_STEPS)
     for reach_deg in _WAVE_REACHES_DEG:
         offsets, basis, inverse = _wave_basis(reach_deg)
         around_db = samples_db.take(middles[:, np.newaxis] + offsets, axis=1, mode="wrap")

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isophon.engine.catalog.flags import NO_LEVEL, Flag
+from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.maps.reach import SourceIndex
 from isophon.engine.maps.tile_sources import TileSources
 from isophon.engine.maps.tile_sums import KernelInputs, TileSums
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.machine import keep_freed_memory
 from isophon.engine.model.rating import rest_period_cells
-from isophon.engine.model.result import NO_LEVEL, Flag, TileResult, blank
+from isophon.engine.model.result import TileResult, blank
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.cautions import all_warnings, count_flags
@@ -107,7 +109,8 @@ class Mapper:
         return self._finish(window, sums, near, flags, counts)
 
     def _compute_in_parts(self, window: Grid) -> TileResult:
-        layers, counts = {name: blank(name, window) for name in self._layers}, Counter[str]()
+        layers = {name: blank(name, window, self._scenario.periods) for name in self._layers}
+        counts = Counter[str]()
         for part in window.tiles(min(self._largest_window, 512)):
             result = self.compute(part)
             counts.update(result.counts)
@@ -127,8 +130,10 @@ class Mapper:
         unheard = sums[plan.heard] == 0
         if not self._plain.is_open:
             sums[:, (flags & NO_LEVEL) != 0] = 0
-        rests = rest_period_cells(self._scenario, window) if "rating" in self._layers else None
-        layers = {name: plan.layer(name, sums, rests) for name in self._layers if name != "flags"}
+        rests = rest_period_cells(self._scenario, window) if plan.needs_rests else None
+        layers = {
+            name: plan.layer(name, sums, rests) for name in self._layers if LAYERS[name].value
+        }
         deep = plan.forest_above_limit(sums) if has_forest else None
 
         faint = self._faint_cells(sums, near)
@@ -137,7 +142,9 @@ class Mapper:
             cells = np.divmod(faint[first : first + step], window.cols)
             exact = self._plain_sums(window.x[cells[1]], window.y[cells[0]])
             for name, values in layers.items():
-                values[:, *cells] = plan.layer(name, exact, None if rests is None else rests[cells])
+                values[..., *cells] = plan.layer(
+                    name, exact, None if rests is None else rests[cells]
+                )
             if deep is not None:
                 deep[cells] = plan.forest_above_limit(exact)
 
@@ -145,8 +152,7 @@ class Mapper:
             flags |= deep * np.uint8(Flag.FOREST_ABOVE_10_DB)
         np.copyto(flags, np.uint8(Flag.NO_SOURCE_IN_RANGE), where=unheard)
         counts.update(count_flags(flags))
-        if "flags" in self._layers:
-            layers["flags"] = flags
+        layers |= {name: flags for name in self._layers if LAYERS[name].bits}
         return TileResult(window, layers, counts)
 
     def _faint_cells(self, sums: np.ndarray, near: np.ndarray) -> np.ndarray:
@@ -155,7 +161,7 @@ class Mapper:
         loudest = 10 ** (0.1 * sources.lwa_db[near].max()) * float(sources.weights[near].max())
         least = np.float32(_FLOAT32_RANGE * max(loudest, 1e3))
         faint = np.zeros(sums.shape[1:], bool)
-        for total in np.flatnonzero(self._plan.terms < SCATTER):
+        for total in np.flatnonzero(self._plan.quantities < SCATTER):
             if sums[total].min() < least:
                 faint |= (sums[total] < least) & (sums[total] > 0)
         return np.flatnonzero(faint)

@@ -8,8 +8,10 @@ from isophon.engine.model.paths import Emitter
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.plain.path_table import Terms
 from isophon.engine.plain.sums import SumPlan
-from isophon.kernels.summing.accumulate import FAINTEST, Cells, Emitters, Rules, add_emitters
+from isophon.kernels.summing.accumulate import add_emitters
+from isophon.kernels.summing.inputs import CellFactors, Emitters, MapRules, TilePart
 from isophon.kernels.summing.quantities import LONG_TERM, SCATTER
+from isophon.kernels.support.decibels import FAINTEST
 
 PADDING_COLS = 16
 """Rows of 512 cells would all fight over the same cache sets."""
@@ -27,20 +29,20 @@ class KernelInputs:
         sources, weather = scenario.sources, scenario.weather
         receiver_height_m = float(scenario.settings.grid.receiver_height)
         self.medium, self.plan = terms.medium, plan
-        self.rules = Rules(receiver_height_m, terms.range_m, plan.terms)
-        last_term = int(plan.terms.max())
-        with_cmet = weather.cmet != "none" and last_term >= LONG_TERM
-        self.climate = fit_climate(weather, with_cmet, with_sigma=last_term >= SCATTER)
+        self.rules = MapRules(receiver_height_m, terms.range_m, plan.quantities)
+        last_quantity = int(plan.quantities.max())
+        with_cmet = weather.cmet != "none" and last_quantity >= LONG_TERM
+        self.climate = fit_climate(weather, with_cmet, with_sigma=last_quantity >= SCATTER)
         onset_m = terms.onset_m(sources.height_m, np.array(receiver_height_m))
         self.sources = Emitters(
-            sources.x,
-            sources.y,
-            sources.height_m,
-            np.minimum(onset_m, _NEVER_M),
-            np.radians(terms.convergence_deg),
-            terms.station,
-            sources.lwa_db + sources.solid_angle_db[:, np.newaxis],
-            plan.weights.astype(np.float32),
+            x=sources.x,
+            y=sources.y,
+            height_m=sources.height_m,
+            onset_m=np.minimum(onset_m, _NEVER_M),
+            convergence_rad=np.radians(terms.convergence_deg),
+            station=terms.station,
+            lwa_db=sources.lwa_db + sources.solid_angle_db[:, np.newaxis],
+            weights=plan.weights.astype(np.float32),
         )
 
     def take(self, indices: np.ndarray | list[int]) -> Emitters:
@@ -59,7 +61,7 @@ class TileSums:
 
     def __init__(self, inputs: KernelInputs, window: Grid) -> None:
         self._inputs, self.window = inputs, window
-        shape = len(inputs.rules.terms), window.rows, window.cols + PADDING_COLS
+        shape = len(inputs.plan), window.rows, window.cols + PADDING_COLS
         self._padded = np.zeros(shape, np.float32)
         self._running = self._padded[:, :, : window.cols]
         self._earlier: np.ndarray | None = None
@@ -82,21 +84,23 @@ class TileSums:
     ) -> None:
         rows, cols = self.window.slices(part)
         corner = part.window(part.first_row, part.first_col, 1, 1)
-        cells = Cells(
-            float(corner.x[0]),
-            float(corner.y[0]),
-            part.resolution_m,
-            rows.start,
-            cols.start,
-            part.rows,
-            part.cols,
-            _ABSENT if gain is None else gain,
-            gain_is_energy,
-            _NO_FOREST if through_forest is None else through_forest,
+        cells = TilePart(
+            x=float(corner.x[0]),
+            y=float(corner.y[0]),
+            cell_m=part.resolution_m,
+            top=rows.start,
+            left=cols.start,
+            rows=part.rows,
+            cols=part.cols,
+        )
+        factors = CellFactors(
+            gain=_ABSENT if gain is None else gain,
+            gain_is_energy=gain_is_energy,
+            through_forest=_NO_FOREST if through_forest is None else through_forest,
         )
         inputs = self._inputs
         self.pairs += add_emitters(
-            inputs.medium, inputs.rules, inputs.climate, emitters, cells, self._padded
+            inputs.medium, inputs.rules, inputs.climate, emitters, cells, factors, self._padded
         )
         self._count_addition()
 

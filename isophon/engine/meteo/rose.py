@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isophon.engine.catalog.periods import REGIMES
 from isophon.errors import InputError
 
-PERIODS = ("day", "night")
 MIN_SECTORS = 4
 MAX_SECTORS = 360
 SUM_TOLERANCE = 0.02
@@ -45,7 +45,7 @@ class Rose:
         if not ((every >= 0) & (every < 1e9)).all():
             raise InputError("a share of the rose is negative or not a number; give 0 to 100 %")
         totals = every.sum(axis=1)
-        for period, total in zip(PERIODS, totals, strict=True):
+        for period, total in zip(REGIMES, totals, strict=True):
             whole = 100 if total > 10 else 1
             if abs(total / whole - 1) > SUM_TOLERANCE + 1e-9:
                 which = "" if totals[0] == totals[1] else f" for the {period}"

@@ -17,6 +17,7 @@ from isophon.engine.meteo.boundary_layer import (
     Values,
     category_obukhov_m,
 )
+from isophon.kernels.support.decibels import DB_PER_LOG
 
 SOUND_SPEED_PER_ROOT_K = 20.06
 GAS_CONSTANT_J_KG_K = 287.04
@@ -56,7 +57,7 @@ def level_derivatives(
     """Eq. 18 to 20: dB per K, per m/s and per radian."""
     angle = np.radians(angle_deg)
     sound_m_s = _sound_speed_m_s(temperature_k, speed_m_s, angle_deg)
-    scale = 10 / np.log(10) / sound_m_s
+    scale = DB_PER_LOG / sound_m_s
     per_kelvin = -scale * (sound_m_s + speed_m_s * np.cos(angle)) / (2 * temperature_k)
     return per_kelvin, scale * np.cos(angle), -scale * speed_m_s * np.sin(angle)
 

@@ -6,6 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from isophon.kernels.support.decibels import DB_PER_LOG
+
 C0_LIMIT_DB = 5.0
 
 
@@ -21,12 +23,12 @@ class C0Curve(Hashable, Protocol):
         """True if a bearing exactly on a step takes the value clockwise of it."""
 
     def unlimited_db(self, bearing_deg: np.ndarray) -> np.ndarray:
-        """(period, bearing), before `C0_LIMIT_DB` applies."""
+        """(regime, bearing), before `C0_LIMIT_DB` applies."""
 
 
 class SigmaCurve(Hashable, Protocol):
     def sigma_db(self, bearing_deg: np.ndarray) -> np.ndarray:
-        """(period, bearing). Its square is smooth all round."""
+        """(regime, bearing). Its square is smooth all round."""
 
 
 @dataclass(frozen=True)
@@ -52,4 +54,9 @@ class Weather:
     stations: tuple[Station, ...]
     """Never empty. Either all have a sigma curve or none has."""
     distance_sigma_m: float = 0.0
-    """The uncertainty of the distance, which adds 8.686 sigma_d / d to a path's sigma."""
+    """The uncertainty of the distance."""
+
+    @property
+    def distance_sigma_db_m(self) -> float:
+        """Over d, it is what the distance adds to a path's sigma: the slope of 20 lg d."""
+        return 2 * DB_PER_LOG * self.distance_sigma_m

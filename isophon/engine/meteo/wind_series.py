@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from isophon.engine.catalog.periods import REGIMES
 from isophon.engine.meteo import boundary_layer as layer
-from isophon.engine.meteo.rose import PERIODS, Rose, share_within
+from isophon.engine.meteo.rose import Rose, share_within
 from isophon.errors import InputError
 
 CALM_BELOW_M_S = 1.0
@@ -92,7 +93,7 @@ def rose_of(series: WindSeries, sectors: int, time_zone: str, day_hours: tuple[i
     variable = ~calm & np.isnan(series.direction_deg)
     width_deg = 360 / sectors
     shares = []
-    for period, (name, hours) in enumerate(zip(PERIODS, (by_day, ~by_day), strict=True)):
+    for period, (name, hours) in enumerate(zip(REGIMES, (by_day, ~by_day), strict=True)):
         if not hours.any():
             begin, end = day_hours[period], day_hours[1 - period]
             raise InputError(

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from isophon import __version__
+from isophon._version import __version__
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import PERIODS, Periods
 from isophon.engine.model.grid import Grid
-from isophon.engine.model.result import LAYERS, Flag
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.model.sources import PERIODS
 from isophon.errors import InputError
 
 if TYPE_CHECKING:
@@ -67,14 +67,16 @@ def netcdf_attrs(attrs: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def build_dataset(grid: Grid, layers: Mapping[str, Any], attrs: Mapping[str, Any]) -> "xr.Dataset":
+def build_dataset(
+    grid: Grid, periods: Periods, layers: Mapping[str, Any], attrs: Mapping[str, Any]
+) -> "xr.Dataset":
     """Wrap NumPy or Dask arrays, shaped as in `TileResult`, without copying them."""
     import rioxarray  # noqa: F401  (gives the Dataset its `.rio`)
     import xarray as xr
 
     variables = {
         name: xr.Variable(
-            ("y", "x") if name == "flags" else ("period", "y", "x"),
+            LAYERS[name].dims,
             values,
             _layer_attrs(name),
             encoding={"grid_mapping": _GRID_MAPPING},
@@ -83,7 +85,7 @@ def build_dataset(grid: Grid, layers: Mapping[str, Any], attrs: Mapping[str, Any
     }
     transform = " ".join(repr(float(term)) for term in grid.transform.to_gdal())
     coords = {
-        "period": ("period", list(PERIODS)),
+        "period": ("period", list(periods)),
         "y": ("y", grid.y, _axis_attrs("y")),
         "x": ("x", grid.x, _axis_attrs("x")),
         _GRID_MAPPING: ((), 0, {**_crs_attrs(grid.crs), "GeoTransform": transform}),
@@ -93,9 +95,9 @@ def build_dataset(grid: Grid, layers: Mapping[str, Any], attrs: Mapping[str, Any
 
 def _layer_attrs(layer: str) -> dict[str, Any]:
     attrs: dict[str, Any] = {"long_name": LAYERS[layer].description, "units": LAYERS[layer].units}
-    if layer == "flags":
-        attrs["flag_masks"] = np.array(list(Flag), np.uint8)
-        attrs["flag_meanings"] = " ".join(name.lower() for name in Flag.__members__)
+    if bits := LAYERS[layer].bits:
+        attrs["flag_masks"] = np.array(list(bits), LAYERS[layer].dtype)
+        attrs["flag_meanings"] = " ".join(bits.values())
     return attrs
 
 
@@ -129,6 +131,8 @@ class DatasetReader:
         if not self.layers:
             raise InputError(f"the Dataset has no map layer; keep one of {', '.join(LAYERS)}")
         self._arrays = {layer: _north_up(dataset[layer]) for layer in self.layers}
+        by_period = any(LAYERS[layer].by_period for layer in self.layers)
+        self.periods: Periods = tuple(dataset["period"].values.tolist()) if by_period else ()
         self.grid = _grid_of(self._arrays[self.layers[0]], dataset)
         self.attrs: dict[str, Any] = {
             key: json.loads(value) if key in _NESTED_ATTRS else strict_json(value)
@@ -137,23 +141,28 @@ class DatasetReader:
 
     def read(self, layer: str, window: Grid) -> np.ndarray:
         values = self._arrays[layer].variable[(..., *self.grid.slices(window))].to_numpy()
-        return values.astype(np.uint8 if layer == "flags" else np.float32, copy=False)
+        return values.astype(LAYERS[layer].dtype, copy=False)
 
 
 def _north_up(layer: "xr.DataArray") -> "xr.DataArray":
-    dims = ("y", "x") if layer.name == "flags" else ("period", "y", "x")
+    dims = LAYERS[str(layer.name)].dims
     if (
         set(layer.dims) != set(dims)
         or layer.size == 0
-        or ("period" in dims and tuple(layer["period"].values) != PERIODS)
+        or ("period" in dims and not _are_periods(layer["period"].values.tolist()))
     ):
         raise InputError(
             f"the layer {layer.name} has the sizes {dict(layer.sizes)}; keep the dimensions "
-            f"{', '.join(dims)}, with day and night and at least one cell"
+            f"{', '.join(dims)}, with named periods and at least one cell"
         )
     if layer["y"][0] < layer["y"][-1]:
         layer = layer.isel(y=slice(None, None, -1))
     return layer.transpose(*dims)
+
+
+def _are_periods(names: list[Any]) -> bool:
+    """They become parts of file names, so each must be known, and none may repeat."""
+    return len(PERIODS.keys() & names) == len(names)
 
 
 def _grid_of(layer: "xr.DataArray", dataset: "xr.Dataset") -> Grid:

@@ -1,10 +1,16 @@
 """Sums of levels that neither underflow nor warn. Silence is -inf."""
 
-import math
+from typing import TypeVar
 
 import numpy as np
 
-_DB_PER_LOG = 10 / math.log(10)
+from isophon.kernels.support.decibels import DB_PER_LOG
+
+Decibels = TypeVar("Decibels", float, np.ndarray)
+
+
+def to_energy(level_db: Decibels) -> Decibels:
+    return 10 ** (0.1 * level_db) if isinstance(level_db, float) else np.exp(level_db / DB_PER_LOG)
 
 
 def to_db(energy: np.ndarray) -> np.ndarray:
@@ -14,15 +20,15 @@ def to_db(energy: np.ndarray) -> np.ndarray:
 
 def sum_db(level_db: np.ndarray, axis: int | tuple[int, ...] = -1) -> np.ndarray:
     """The energy sum along an axis."""
-    logs = np.asarray(level_db, dtype=float) / _DB_PER_LOG
-    return _DB_PER_LOG * np.logaddexp.reduce(logs, axis=axis, initial=-np.inf)
+    logs = np.asarray(level_db, dtype=float) / DB_PER_LOG
+    return DB_PER_LOG * np.logaddexp.reduce(logs, axis=axis, initial=-np.inf)
 
 
 def sum_db_by(level_db: np.ndarray, group: np.ndarray, group_count: int) -> np.ndarray:
     """The energy sum of the rows of each group; rows keep their other axes."""
     logs = np.full((group_count, *level_db.shape[1:]), -np.inf)
-    np.logaddexp.at(logs, group, level_db / _DB_PER_LOG)
-    return _DB_PER_LOG * logs
+    np.logaddexp.at(logs, group, level_db / DB_PER_LOG)
+    return DB_PER_LOG * logs
 
 
 def strongest_by(level_db: np.ndarray, group: np.ndarray) -> np.ndarray:

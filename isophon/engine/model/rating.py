@@ -7,12 +7,16 @@ Cmet already, so nothing here subtracts it.
 import numpy as np
 import shapely
 
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import DAY_NIGHT
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.model.sources import Receivers
+from isophon.engine.model.sources import Receivers, Weights
 from isophon.engine.settings.rating import AREAS, RatingSettings
 from isophon.errors import InputError
 
+RATED_PERIODS = DAY_NIGHT
+"""TA Lärm knows no others (No. 6.4). Every array by period of a rating has these two."""
 DAY_HOURS = 16.0
 REST_HOURS = {"working_day": 3.0, "sunday": 7.0}
 _SLACK_HOURS = 0.1  # shares are typed with two decimals
@@ -43,7 +47,7 @@ def operating_hours(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     sources = scenario.sources
     day_type = rating_settings(scenario).day_type
     rest_period_h = REST_HOURS[day_type]
-    day_share = sources.time_share[:, 0]
+    day_share = sources.time_share[:, scenario.periods.index("day")]
     day_h = DAY_HOURS * day_share
     rest_h = rest_period_h * np.where(np.isnan(sources.rest_share), day_share, sources.rest_share)
     least_h = np.maximum(day_h - (DAY_HOURS - rest_period_h), 0)
@@ -64,18 +68,23 @@ def operating_hours(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     return day_h, np.clip(rest_h, least_h, most_h)
 
 
-def rating_weights(scenario: Scenario) -> np.ndarray:
-    """(source, 3): energy factors on the long-term level before offsets and time shares.
+def rating_weights(scenario: Scenario) -> Weights:
+    """Energy factors on the long-term level before offsets and time shares.
 
-    The columns: day; day where the rest-period surcharge applies; the loudest night hour.
+    The night's are those of its loudest hour.
     """
+    if scenario.periods != RATED_PERIODS:
+        raise InputError(
+            f"TA Lärm rates only day and night, not {', '.join(scenario.periods)}; drop the "
+            "rating's keys and columns, or use those two periods"
+        )
     sources = scenario.sources
     day_h, rest_h = operating_hours(scenario)
     rest_part = np.divide(rest_h, day_h, out=np.zeros(len(sources)), where=day_h > 0)
     rest_gain = 1 + rest_part * (10 ** (0.1 * rating_settings(scenario).rest_surcharge) - 1)
     surcharge_db = tone_surcharge_db(scenario) + np.nan_to_num(sources.impulse_surcharge_db)
     day, night = sources.period_weight.T * 10 ** (0.1 * surcharge_db)
-    return np.column_stack([day, day * rest_gain, night])
+    return Weights(np.column_stack([day, night]), np.column_stack([day * rest_gain, night]))
 
 
 def rest_period_cells(scenario: Scenario, window: Grid) -> np.ndarray:
@@ -104,7 +113,8 @@ def rating_notes(scenario: Scenario) -> list[str]:
     if not scenario.is_rated:
         return []
     notes = source_notes(scenario)
-    if rating_settings(scenario).area is None and "rating" in scenario.layers:
+    is_mapped = any(LAYERS[name].needs == "rating" for name in scenario.layers)
+    if rating_settings(scenario).area is None and is_mapped:
         where = "" if scenario.zoning is None else " outside the [zoning] polygons"
         notes.append(f"rating.area is not set, so a map has no rest-period surcharge{where}.")
     return notes
@@ -113,7 +123,7 @@ def rating_notes(scenario: Scenario) -> list[str]:
 def source_notes(scenario: Scenario) -> list[str]:
     """What any rating takes for granted about the sources."""
     sources, notes = scenario.sources, []
-    day_share = sources.time_share[:, 0]
+    day_share = sources.time_share[:, scenario.periods.index("day")]
     if spread := int((np.isnan(sources.rest_share) & (day_share > 0) & (day_share < 1)).sum()):
         notes.append(
             f"rating: {spread:,} of {len(sources):,} sources run part of the day and have no "

@@ -1,62 +1,37 @@
 """What a map holds, and how writers read one window by window."""
 
-import enum
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
+from isophon.engine.catalog.flags import NO_LEVEL, Flag
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.grid import Grid
 
-
-class Flag(enum.IntFlag):
-    RECEIVER_IN_STAND = 1
-    SOURCE_IN_STAND = 2
-    NO_SOURCE_IN_RANGE = 4
-    INSIDE_BUILDING = 8
-    NO_TERRAIN = 16
-    FOREST_ABOVE_10_DB = 32
-    FOREST_WEIGHT_BOUNDED = 64
-
-
-NO_LEVEL = int(Flag.INSIDE_BUILDING | Flag.NO_TERRAIN)
-"""The flags under which a receiver has no level, whatever the sources."""
-
-
-@dataclass(frozen=True)
-class LayerInfo:
-    units: str
-    description: str
-    is_level: bool = False
-    """Levels average in energy."""
-
-
-LAYERS = {
-    "level": LayerInfo("dB(A)", "Long-term level LAT(LT)", is_level=True),
-    "downwind": LayerInfo("dB(A)", "Downwind level LAT(DW)", is_level=True),
-    "cmet": LayerInfo("dB", "Meteorological correction Cmet"),
-    "forest": LayerInfo("dB", "Forest attenuation"),
-    "sigma": LayerInfo("dB", "Standard deviation from turbulence"),
-    "rating": LayerInfo("dB(A)", "Rating level Lr (TA Lärm)", is_level=True),
-    "flags": LayerInfo("1", "Flags"),
-}
+__all__ = ["NO_LEVEL", "Flag", "MapReader", "TileResult", "as_planes", "blank"]
 
 
 @dataclass(frozen=True)
 class TileResult:
     window: Grid
     layers: dict[str, np.ndarray]
-    """(period, row, col) float32, and `flags` (row, col) uint8. Empty if no source is in range."""
+    """Each with the `dims` and `dtype` of its row in `LAYERS`. Empty if no source is in range."""
     counts: Counter[str]
     """`pairs`, and the cell counts behind the warnings. They add up over tiles."""
 
 
-def blank(layer: str, window: Grid) -> np.ndarray:
+def blank(name: str, window: Grid, periods: Periods) -> np.ndarray:
     """A layer's values where no source is in range."""
-    if layer == "flags":
-        return np.full(window.shape, Flag.NO_SOURCE_IN_RANGE, np.uint8)
-    return np.full((2, *window.shape), np.nan, np.float32)
+    layer = LAYERS[name]
+    return np.full(layer.shape(periods, window.shape), layer.blank, layer.dtype)
+
+
+def as_planes(values: np.ndarray) -> np.ndarray:
+    """A view of a layer as (plane, row, col), whether it is by period or not."""
+    return values if values.ndim == 3 else values[np.newaxis]
 
 
 class MapReader(Protocol):
@@ -67,6 +42,9 @@ class MapReader(Protocol):
 
     @property
     def layers(self) -> tuple[str, ...]: ...
+
+    @property
+    def periods(self) -> Periods: ...
 
     @property
     def attrs(self) -> dict[str, Any]:

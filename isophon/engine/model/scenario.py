@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import DAY_NIGHT, Periods
 from isophon.engine.meteo.weather import Weather
 from isophon.engine.model.geodata import FeatureLayer, ForestLayer, TerrainLayer
 from isophon.engine.model.grid import Grid
@@ -37,6 +39,8 @@ class Scenario:
     barriers: FeatureLayer | None = None
     buildings: FeatureLayer | None = None
     zoning: FeatureLayer | None = None
+    periods: Periods = DAY_NIGHT
+    """The period axis of the sources, and of every result."""
     inputs: tuple[InputRecord, ...] = ()
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -55,24 +59,25 @@ class Scenario:
         return bool(
             self.settings.rating is not None
             or self.zoning is not None
-            or "rating" in (self.settings.output.layers or ())
+            or any(LAYERS[name].needs == "rating" for name in self.settings.output.layers or ())
             or (sources.tone_surcharge_db > 0).any()
             or (sources.impulse_surcharge_db > 0).any()
             or (sources.rest_share >= 0).any()
         )
+
+    def has(self, need: str | None) -> bool:
+        """Whether the scenario has what a layer `needs`."""
+        met = {
+            None: True,
+            "forest": self.forest is not None,
+            "turbulence": self.weather.stations[0].sigma is not None,
+            "rating": need == "rating" and self.is_rated,
+        }
+        return met[need]
 
     @property
     def layers(self) -> tuple[str, ...]:
         """The map layers that the scenario asks for, or else all that apply."""
         if self.settings.output.layers is not None:
             return tuple(dict.fromkeys(self.settings.output.layers))
-        applies = {
-            "level": True,
-            "downwind": True,
-            "cmet": True,
-            "forest": self.forest is not None,
-            "sigma": self.weather.stations[0].sigma is not None,
-            "rating": self.is_rated,
-            "flags": True,
-        }
-        return tuple(layer for layer, wanted in applies.items() if wanted)
+        return tuple(name for name, layer in LAYERS.items() if self.has(layer.needs))

@@ -1,11 +1,20 @@
 """Sources and receivers as columns, in the grid's CRS."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-PERIODS = ("day", "night")
+from isophon.engine.catalog.periods import Periods
+
+
+class Weights(NamedTuple):
+    """(source, period): factors on each source's energy."""
+
+    usual: np.ndarray
+    with_rests: np.ndarray
+    """At receivers in an area with the rest-period surcharge."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,14 @@ class Sources:
     def period_weight(self) -> np.ndarray:
         """(source, period): the factor that offset and operating time put on the energy."""
         return self.time_share * 10 ** (0.1 * self.offset_db)
+
+    def operation_columns(self, periods: Periods) -> dict[str, np.ndarray]:
+        """Offsets and time shares under the names that a source list has for them."""
+        return {
+            f"{period}_{name}": values[:, index]
+            for name, values in (("offset", self.offset_db), ("share", self.time_share))
+            for index, period in enumerate(periods)
+        }
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isophon.engine.meteo.weather import C0_LIMIT_DB, Weather
+from isophon.engine.catalog.periods import REGIMES, regime_numbers
+from isophon.engine.meteo.c0 import c0_db as limited_c0_db
+from isophon.engine.meteo.weather import Weather
+from isophon.engine.model.decibels import to_db
 from isophon.engine.model.medium import medium_of
 from isophon.engine.model.north import bearing_deg, convergence_deg
 from isophon.engine.model.paths import Paths
@@ -13,8 +16,6 @@ from isophon.engine.model.scenario import Scenario
 from isophon.engine.plain.directivity import directivity_db
 from isophon.kernels.physics.air import SAME_PLACE_M, divergence_db
 from isophon.kernels.physics.cmet import cmet_db, onset_m
-
-DB_PER_NEPER = 8.686
 
 
 @dataclass(frozen=True)
@@ -64,13 +65,13 @@ class Terms:
 
     def __init__(self, scenario: Scenario) -> None:
         self._sources, self._weather = scenario.sources, scenario.weather
+        self._regimes = regime_numbers(scenario.periods)
         self.medium = medium_of(scenario.settings.propagation)
         self.range_m = scenario.settings.propagation.max_distance + SAME_PLACE_M
         self.no_cmet_within_m = self._weather.min_distance_m + SAME_PLACE_M
         self.convergence_deg = convergence_deg(scenario.grid.crs, self._sources.x, self._sources.y)
         self.station = _nearest_station(self._weather, self._sources.x, self._sources.y)
-        with np.errstate(divide="ignore"):
-            self._period_db = 10 * np.log10(self._sources.period_weight)
+        self._period_db = to_db(self._sources.period_weight)
 
     def onset_m(self, hs_m: np.ndarray, hr_m: np.ndarray) -> np.ndarray:
         weather = self._weather
@@ -90,7 +91,7 @@ class Terms:
         )
         c0_db, sigma_db = self._by_bearing(bearing, self.station[ends.source])
         if sigma_db is not None:
-            distance_db = DB_PER_NEPER * weather.distance_sigma_m / paths.d_m
+            distance_db = weather.distance_sigma_db_m / paths.d_m
             sigma_db = np.hypot(sigma_db, distance_db[:, np.newaxis])
         onset = self.onset_m(ends.source_height_m, ends.receiver_height_m)
         piece_db = 10 * np.log10(ends.power_share)
@@ -114,14 +115,16 @@ class Terms:
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """C0 as (period, path), and sigma as (path, period)."""
         stations = self._weather.stations
-        c0_db, sigma_db = np.zeros((2, len(bearing))), np.zeros((2, len(bearing)))
+        c0_db, sigma_db = np.zeros((2, len(REGIMES), len(bearing)))
         for index in np.unique(station_index):
             station, rows = stations[index], station_index == index
             if self._weather.cmet != "none":
-                c0_db[:, rows] = np.minimum(station.c0.unlimited_db(bearing[rows]), C0_LIMIT_DB)
+                c0_db[:, rows] = limited_c0_db(station.c0, bearing[rows])
             if station.sigma is not None:
                 sigma_db[:, rows] = station.sigma.sigma_db(bearing[rows])
-        return c0_db, None if stations[0].sigma is None else sigma_db.T
+        return c0_db[self._regimes], None if stations[0].sigma is None else sigma_db[
+            self._regimes
+        ].T
 
 
 def _nearest_station(weather: Weather, x: np.ndarray, y: np.ndarray) -> np.ndarray:

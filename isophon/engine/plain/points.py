@@ -2,20 +2,17 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isophon.engine.model.result import Flag
+from isophon.engine.catalog.flags import Flag
+from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.cautions import all_warnings, count_flags
 from isophon.engine.plain.model import PlainModel
 from isophon.engine.plain.path_table import PathTable
 from isophon.engine.plain.sums import SumPlan
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True)
@@ -24,8 +21,8 @@ class PointResult:
     table: PathTable
     """Receivers inside a building or without terrain have no rows."""
     layers: dict[str, np.ndarray]
-    """(period, receiver): `level`, `downwind`, `cmet`, and `forest` and `sigma` where they apply.
-    NaN where no source in range is running."""
+    """Each layer that applies, with the receivers in place of rows and columns. NaN where no source
+    in range is running. Ratings are left to the assessment, which knows each receiver's area."""
     flags: np.ndarray
     counts: Counter[str]
     """`pairs`, and the counts behind the warnings."""
@@ -35,8 +32,11 @@ class PointResult:
 
 def trace_points(scenario: Scenario, receivers: Receivers) -> PointResult:
     table, flags, counts = PlainModel(scenario).trace(receivers)
-    applies = {"forest": scenario.forest is not None, "sigma": table.sigma_db is not None}
-    names = ("level", "downwind", "cmet", *(name for name in applies if applies[name]))
+    names = tuple(
+        name
+        for name, layer in LAYERS.items()
+        if layer.value and layer.needs != "rating" and scenario.has(layer.needs)
+    )
     plan = SumPlan(scenario, names)
     sums = plan.sum_paths(table, len(receivers))
     flags[plan.forest_above_limit(sums)] |= int(Flag.FOREST_ABOVE_10_DB)

@@ -1,120 +1,161 @@
 """Which sums over the sources the wanted layers need, and the layers from those sums."""
 
-import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from isophon.engine.catalog.layers import LAYERS, Sum
+from isophon.engine.catalog.periods import regime_numbers
+from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.rating import rating_weights
 from isophon.engine.model.scenario import Scenario
+from isophon.engine.model.sources import Weights
 from isophon.engine.plain.path_table import PathTable
-from isophon.kernels.summing.quantities import DOWNWIND, LONG_TERM, OPEN, SCATTER, TERM_COUNT
+from isophon.kernels.summing.quantities import DOWNWIND, LONG_TERM, OPEN, QUANTITY_COUNT, SCATTER
+from isophon.kernels.support.decibels import DB_PER_LOG, FAINTEST_FLOAT64
 
 FOREST_LIMIT_DB = 10.0
-_DB_PER_LOG = 10 / math.log(10)
-_FAINTEST = 1e-280  # only silence may sum to 0, however far a high band has travelled
+
+
+def _operation_weights(scenario: Scenario) -> Weights:
+    weight = scenario.sources.period_weight
+    return Weights(usual=weight, with_rests=weight)
+
+
+WEIGHTINGS: dict[str, Callable[[Scenario], Weights]] = {
+    "operation": _operation_weights,
+    "rating": rating_weights,
+}
+
+
+class _Rows(NamedTuple):
+    """Where the array of sums holds one `Sum` of one period, for each of its `Weights`."""
+
+    usual: int
+    with_rests: int
 
 
 class SumPlan:
-    """Each sum adds one term of `kernels.summing.quantities` over all paths, weighted by source.
+    """Each sum adds one of `kernels.summing.quantities` over all paths, weighted by source.
 
     Sums that would be equal, such as day and night of steady sources, are kept once.
     """
 
     def __init__(self, scenario: Scenario, layers: tuple[str, ...]) -> None:
+        self._scenario, self._regimes = scenario, regime_numbers(scenario.periods)
         self._sums: list[tuple[int, np.ndarray]] = []
-        by_period = list(scenario.sources.period_weight.T)
-        long_term = (
-            [DOWNWIND] * 2 if scenario.weather.cmet == "none" else [LONG_TERM, LONG_TERM + 1]
-        )
-        has_forest = scenario.forest is not None
-        self._index: dict[str, list[int]] = {}
-        if {"level", "cmet", "sigma"}.intersection(layers):
-            self._plan("level", long_term, by_period)
-        if has_forest or {"downwind", "cmet", "forest"}.intersection(layers):
-            self._plan("downwind", [DOWNWIND] * 2, by_period)
-            self._plan("open", [OPEN if has_forest else DOWNWIND] * 2, by_period)
-        if "sigma" in layers:
-            self._plan("scatter", [SCATTER, SCATTER + 1], by_period)
-        if "rating" in layers:
-            self._plan("rating", [long_term[0], *long_term], list(rating_weights(scenario).T))
-        always_on = (index for index, (_, weight) in enumerate(self._sums) if weight.all())
-        self.heard = next(always_on, -1)
+        values = [value for name in layers if (value := LAYERS[name].value)]
+        wanted = [one for value in values for one in (value.of, value.over) if one]
+        if scenario.forest is not None:
+            wanted += [Sum(DOWNWIND), Sum(OPEN)]  # for `forest_above_limit`
+        self._rows = {one: self._plan(one) for one in dict.fromkeys(wanted)}
+        self.heard = self._plan_heard()
         """A sum that is above 0 wherever a source is in range."""
-        if self.heard < 0:
-            self.heard = self._add(DOWNWIND, np.ones(len(scenario.sources)))
-        self.terms = np.array([term for term, _ in self._sums])
+        self.quantities = np.array([quantity for quantity, _ in self._sums])
         self.weights = np.column_stack([weight for _, weight in self._sums])
         """(source, sum)."""
 
     def __len__(self) -> int:
         return len(self._sums)
 
-    def _plan(self, name: str, terms: list[int], weights: list[np.ndarray]) -> None:
-        self._index[name] = [self._add(*one) for one in zip(terms, weights, strict=True)]
+    @property
+    def needs_rests(self) -> bool:
+        """Whether `layer` must be told where the rest-period surcharge applies."""
+        return any(row.usual != row.with_rests for rows in self._rows.values() for row in rows)
 
-    def _add(self, term: int, weight: np.ndarray) -> int:
-        for index, (known_term, known_weight) in enumerate(self._sums):
-            if known_term == term and np.array_equal(known_weight, weight):
-                return index
-        self._sums.append((term, weight))
+    def _plan(self, wanted: Sum) -> list[_Rows]:
+        weights = WEIGHTINGS[wanted.weighting](self._scenario)
+        return [
+            _Rows(*(self._add(self._in_regime(wanted, regime), one[:, period]) for one in weights))
+            for period, regime in enumerate(self._regimes)
+        ]
+
+    def _in_regime(self, wanted: Sum, regime: int) -> int:
+        """A quantity that equals the downwind energy in this scenario is not computed twice."""
+        if wanted.quantity == OPEN and self._scenario.forest is None:
+            return DOWNWIND
+        if wanted.quantity == LONG_TERM and self._scenario.weather.cmet == "none":
+            return DOWNWIND
+        return wanted.quantity + (regime if wanted.quantity >= LONG_TERM else 0)
+
+    def _plan_heard(self) -> int:
+        for row, (quantity, weight) in enumerate(self._sums):
+            if quantity < SCATTER and weight.all():
+                return row
+        return self._add(DOWNWIND, np.ones(len(self._scenario.sources)))
+
+    def _add(self, quantity: int, weight: np.ndarray) -> int:
+        for row, (known_quantity, known_weight) in enumerate(self._sums):
+            if known_quantity == quantity and np.array_equal(known_weight, weight):
+                return row
+        self._sums.append((quantity, weight))
         return len(self._sums) - 1
 
     def sum_paths(self, table: PathTable, receiver_count: int) -> np.ndarray:
         """(sum, receiver), in float64."""
-        energy = np.zeros((TERM_COUNT, len(table)))
+        energy = np.zeros((QUANTITY_COUNT, len(table)))
         energy[OPEN] = _total_energy(table.downwind_db + table.aforest_db)
         energy[DOWNWIND] = _total_energy(table.downwind_db)
-        energy[LONG_TERM:SCATTER] = energy[DOWNWIND] * 10 ** (-0.1 * table.cmet_db.T)
-        if table.sigma_db is not None:
-            energy[SCATTER:] = energy[LONG_TERM:SCATTER] * table.sigma_db.T
+        for period, regime in enumerate(self._regimes):
+            energy[LONG_TERM + regime] = energy[DOWNWIND] * to_energy(-table.cmet_db[:, period])
+            if table.sigma_db is not None:
+                energy[SCATTER + regime] = energy[LONG_TERM + regime] * table.sigma_db[:, period]
         ends = table.paths.ends
         by_sum = [
-            np.bincount(ends.receiver, energy[term] * weight[ends.source], receiver_count)
-            for term, weight in self._sums
+            np.bincount(ends.receiver, energy[quantity] * weight[ends.source], receiver_count)
+            for quantity, weight in self._sums
         ]
         return np.array(by_sum, dtype=float)
 
     def layer(self, name: str, sums: np.ndarray, rests: np.ndarray | None = None) -> np.ndarray:
-        """(period, ...) from sums as (sum, ...): NaN where no source in range is running.
+        """A layer from sums as (sum, ...): NaN where no source in range is running.
 
-        `rests` says where the rest-period surcharge applies, for `rating`.
+        `rests` says where the rest-period surcharge applies.
         """
-        values = np.empty((2, *sums.shape[1:]), sums.dtype)
+        layer, periods = LAYERS[name], range(len(self._regimes))
+        value = layer.value
+        assert value is not None
+        groups = [[period] for period in periods] if layer.by_period else [list(periods)]
+        planes = np.empty((len(groups), *sums.shape[1:]), sums.dtype)
         with np.errstate(divide="ignore", invalid="ignore"):
-            for period, value in enumerate(values):
-                self._fill(name, period, sums, rests, value)
-        return values
+            for group, plane in zip(groups, planes, strict=True):
+                found = self._total(value.of, group, sums, rests)
+                if value.over is not None:
+                    found = np.divide(found, self._total(value.over, group, sums, rests), out=plane)
+                if value.in_db:
+                    _decibels(found, plane)
+                elif found is not plane:
+                    plane[:] = found
+        return planes if layer.by_period else planes[0]
 
-    def _fill(
-        self, name: str, period: int, sums: np.ndarray, rests: np.ndarray | None, out: np.ndarray
-    ) -> None:
-        def of(sum_name: str, position: int = period) -> np.ndarray:
-            return sums[self._index[sum_name][position]]
-
-        if name == "sigma":
-            np.divide(of("scatter"), of("level"), out=out)
-        elif name in ("cmet", "forest"):
-            more, less = ("downwind", "level") if name == "cmet" else ("open", "downwind")
-            _decibels(np.divide(of(more), of(less), out=out), out)
-        elif name == "rating":
+    def _total(
+        self, wanted: Sum, periods: list[int], sums: np.ndarray, rests: np.ndarray | None
+    ) -> np.ndarray:
+        def of_period(rows: _Rows) -> np.ndarray:
+            if rows.usual == rows.with_rests:
+                return sums[rows.usual]
             assert rests is not None
-            _decibels(of(name, 2) if period else np.where(rests, of(name, 1), of(name, 0)), out)
-        else:
-            _decibels(of(name), out)
+            return np.where(rests, sums[rows.with_rests], sums[rows.usual])
+
+        first, *others = (of_period(self._rows[wanted][period]) for period in periods)
+        return sum(others, first)
 
     def forest_above_limit(self, sums: np.ndarray) -> np.ndarray:
-        """By day or by night."""
+        """In any period."""
         above = np.zeros(sums.shape[1:], bool)
-        for bare, wooded in set(zip(self._index["open"], self._index["downwind"], strict=True)):
-            above |= sums[bare] > 10 ** (0.1 * FOREST_LIMIT_DB) * sums[wooded]
+        if self._scenario.forest is not None:
+            pairs = zip(self._rows[Sum(OPEN)], self._rows[Sum(DOWNWIND)], strict=True)
+            for bare, wooded in set(pairs):
+                above |= sums[bare.usual] > to_energy(FOREST_LIMIT_DB) * sums[wooded.usual]
         return above
 
 
 def _total_energy(band_db: np.ndarray) -> np.ndarray:
-    return np.maximum(np.exp(band_db / _DB_PER_LOG).sum(axis=1), _FAINTEST)
+    return np.maximum(to_energy(band_db).sum(axis=1), FAINTEST_FLOAT64)
 
 
 def _decibels(energy: np.ndarray, out: np.ndarray) -> None:
     np.log(energy, out=out)
-    out *= _DB_PER_LOG
+    out *= DB_PER_LOG
     out[out == -np.inf] = np.nan

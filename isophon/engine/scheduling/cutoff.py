@@ -6,10 +6,11 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from isophon.engine.extended.pieces import make_pairs
+from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.medium import medium_of, open_paths
 from isophon.engine.model.paths import Pairs
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.model.sources import PERIODS, Receivers
+from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.path_table import Terms
 from isophon.engine.scheduling.tiling import Tiling
 
@@ -21,7 +22,7 @@ _SEARCH_ROUNDS = 50
 
 @dataclass(frozen=True)
 class Cutoff:
-    """By how much the long-term level would rise with every source, in the worse period."""
+    """By how much the long-term level would rise with every source, in the worst period."""
 
     max_distance: float
     cells: int
@@ -86,22 +87,22 @@ def split_energy(scenario: Scenario, cells: Receivers) -> tuple[np.ndarray, np.n
     """(cell, period): the energy from within `max_distance`, and that from beyond it."""
     sources, propagation = scenario.sources, scenario.settings.propagation
     medium = medium_of(propagation)
-    power = 10 ** (0.1 * sources.lwa_db) * sources.period_weight.sum(axis=1, keepdims=True)
+    power = to_energy(sources.lwa_db) * sources.period_weight.sum(axis=1, keepdims=True)
     chosen = []
     for cell, xy in enumerate(np.column_stack([cells.x, cells.y])):
         pairs = make_pairs(sources, _receivers(scenario, xy[np.newaxis]), math.inf)
         pairs = replace(pairs, receiver=np.full(len(pairs), cell))
         dp_m = _plan_distance_m(pairs)
-        absorbed = np.exp(np.outer(dp_m, medium.air_db_per_m * (-math.log(10) / 10)))
+        absorbed = to_energy(np.outer(dp_m, -medium.air_db_per_m))
         rough = np.einsum("pb,pb->p", power[pairs.source], absorbed) * pairs.power_share
         rough /= dp_m**2 + pairs.source_height_m**2 + 1
         beyond = dp_m > propagation.max_distance
         chosen += [_thinned(pairs, rough * ~beyond), _thinned(pairs, rough * beyond)]
     pairs = Pairs(*(np.concatenate([getattr(p, c.name) for p in chosen]) for c in fields(Pairs)))
     table = Terms(scenario).table(open_paths(medium, pairs), np.zeros((len(pairs), power.shape[1])))
-    energy = np.zeros((2, len(cells), len(PERIODS)))
+    energy = np.zeros((2, len(cells), len(scenario.periods)))
     side = (_plan_distance_m(pairs) > propagation.max_distance).astype(int)
-    np.add.at(energy, (side, pairs.receiver), (10 ** (0.1 * table.level_db)).sum(axis=2))
+    np.add.at(energy, (side, pairs.receiver), to_energy(table.level_db).sum(axis=2))
     return energy[0], energy[1]
 
 

@@ -50,16 +50,19 @@ def tile_file_bytes(scenario: Scenario, tiling: Tiling) -> int:
 
 
 def _distinct_bytes(scenario: Scenario, cells: int) -> float:
-    """A night that is like the day is compressed only once."""
+    """Periods that are all alike are compressed only once."""
     weight = scenario.sources.period_weight
-    night_is_day = scenario.weather.cmet == "none" and np.array_equal(weight[:, 0], weight[:, 1])
-    return result_bytes(cells, scenario.layers) / (2 if night_is_day else 1)
+    are_alike = scenario.weather.cmet == "none" and (weight == weight[:, :1]).all()
+    all_bytes = result_bytes(cells, scenario.periods, scenario.layers)
+    return all_bytes / (len(scenario.periods) if are_alike else 1)
 
 
 def tile_memory_bytes(scenario: Scenario, tiling: Tiling) -> int:
     """For one thread, without the geodata that it reads."""
     cells = tiling.tile(0, 0).size
-    return _WORKING_BYTES_PER_CELL * cells + 2 * result_bytes(cells, scenario.layers)
+    return _WORKING_BYTES_PER_CELL * cells + 2 * result_bytes(
+        cells, scenario.periods, scenario.layers
+    )
 
 
 def forecast(

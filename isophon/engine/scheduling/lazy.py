@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.machine import memory_bytes
-from isophon.engine.model.result import blank
-from isophon.engine.model.sources import PERIODS
 from isophon.errors import InputError
 
 Fetch = Callable[[Grid], Mapping[str, np.ndarray | None]]
@@ -20,12 +20,13 @@ _MEMORY_SHARE = 0.5
 _ALWAYS_FITS_BYTES = 64 * 2**20
 
 
-def result_bytes(cells: int, layers: Sequence[str]) -> int:
-    return cells * sum(1 if layer == "flags" else 4 * len(PERIODS) for layer in layers)
+def result_bytes(cells: int, periods: Periods, layers: Sequence[str]) -> int:
+    rows = (LAYERS[name] for name in layers)
+    return cells * sum(len(row.planes(periods)) * np.dtype(row.dtype).itemsize for row in rows)
 
 
-def fits_memory(grid: Grid, layers: Sequence[str]) -> bool:
-    needed = result_bytes(grid.size, layers)
+def fits_memory(grid: Grid, periods: Periods, layers: Sequence[str]) -> bool:
+    needed = result_bytes(grid.size, periods, layers)
     return needed <= _ALWAYS_FITS_BYTES or needed <= _MEMORY_SHARE * memory_bytes()
 
 
@@ -33,17 +34,20 @@ def has_dask() -> bool:
     return importlib.util.find_spec("dask") is not None
 
 
-def lazy_layers(grid: Grid, layers: Sequence[str], tile_size: int, fetch: Fetch) -> dict[str, Any]:
+def lazy_layers(
+    grid: Grid, periods: Periods, layers: Sequence[str], tile_size: int, fetch: Fetch
+) -> dict[str, Any]:
     """Arrays with a chunk per tile. Layers that are computed together share each fetch."""
     if not has_dask():
+        size_bytes = result_bytes(grid.size, periods, layers)
         raise InputError(
-            f"the map takes {result_bytes(grid.size, layers) / 1e9:,.1f} GB, too much for the "
+            f"the map takes {size_bytes / 1e9:,.1f} GB, too much for the "
             'memory; install Dask to open it lazily (pip install "isophon[dask]"), '
             "or work with the GeoTIFFs of `isophon run`"
         )
     import dask.array as da
 
-    planes = _Planes(grid, layers, fetch)
+    planes = _Planes(grid, periods, layers, fetch)
     stack = da.from_array(
         planes,
         chunks=(-1, tile_size, tile_size),
@@ -52,7 +56,7 @@ def lazy_layers(grid: Grid, layers: Sequence[str], tile_size: int, fetch: Fetch)
         meta=np.empty((0, 0, 0), planes.dtype),
     )
     return {
-        layer: stack[where.start].astype(np.uint8) if layer == "flags" else stack[where]
+        layer: stack[where if LAYERS[layer].by_period else where.start].astype(LAYERS[layer].dtype)
         for layer, where in planes.places.items()
     }
 
@@ -63,12 +67,12 @@ class _Planes:
     ndim = 3
     dtype = np.dtype(np.float32)
 
-    def __init__(self, grid: Grid, layers: Sequence[str], fetch: Fetch) -> None:
+    def __init__(self, grid: Grid, periods: Periods, layers: Sequence[str], fetch: Fetch) -> None:
         self._grid, self._fetch = grid, fetch
         self.places: dict[str, slice] = {}
         count = 0
         for layer in layers:
-            self.places[layer] = slice(count, count + (1 if layer == "flags" else len(PERIODS)))
+            self.places[layer] = slice(count, count + len(LAYERS[layer].planes(periods)))
             count = self.places[layer].stop
         self.shape = (count, *grid.shape)
 
@@ -81,7 +85,7 @@ class _Planes:
             fetched = self._fetch(window)
             for layer, where in self.places.items():
                 values = fetched.get(layer)
-                planes[where] = blank(layer, window) if values is None else values
+                planes[where] = LAYERS[layer].blank if values is None else values
         return planes[key[0], row_key, col_key]
 
 

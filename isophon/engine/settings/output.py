@@ -4,15 +4,16 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.settings.base import Section
 
-Layer = Literal["level", "downwind", "cmet", "forest", "sigma", "rating", "flags"]
+LayerName = Literal[*LAYERS]  # type: ignore[valid-type]
 Scheme = Literal["din18005", "colourblind"]
 Extra = Literal["styles", "stac", "classified", "contours", "netcdf"]
 
 
 class OutputSettings(Section):
-    layers: list[Layer] | None = Field(default=None, min_length=1)
+    layers: list[LayerName] | None = Field(default=None, min_length=1)
     compact: bool = False
     extras: list[Extra] = Field(default=["styles", "stac"])
     portal_crs: list[str | int] = Field(default=[])

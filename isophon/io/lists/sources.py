@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from isophon.engine.catalog.periods import DAY_NIGHT
 from isophon.engine.model.grid import Bounds
 from isophon.engine.model.sources import Directivity, Sources
 from isophon.engine.settings.sources import SourceSettings
@@ -91,7 +92,7 @@ def _read_list(
     twice = (offset_db != 0).any(axis=1) & (power.offset_db != 0).any(axis=1)
     table.reject(twice, "has levels by period and an offset as well. Give one of them")
     time_share = _by_period(table, "share", 1.0)
-    time_share[~power.runs_at_night, 1] = 0
+    time_share[~power.runs_at_night, DAY_NIGHT.index("night")] = 0
     directivity, azimuth_deg = _directivity(table, settings, directivities)
     columns = {
         "id": read_ids(table, f"{index + 1}-" if list_count > 1 else ""),
@@ -134,9 +135,7 @@ def _warn_of_odd_power(table: Table, total_db: np.ndarray) -> None:
 
 
 def _by_period(table: Table, what: str, missing: float) -> np.ndarray:
-    return np.column_stack(
-        [table.numbers(f"{p}_{what}", missing=missing) for p in ("day", "night")]
-    )
+    return np.column_stack([table.numbers(f"{p}_{what}", missing=missing) for p in DAY_NIGHT])
 
 
 def _size_db(table: Table, power: Power, geometry: np.ndarray) -> np.ndarray:

@@ -18,7 +18,6 @@ import numpy as np
 import rasterio
 
 from isophon.engine.model.grid import Grid
-from isophon.engine.model.sources import PERIODS
 from isophon.io.atomic import PARTIAL_PREFIX, whole_file
 
 try:
@@ -87,16 +86,18 @@ class Header:
 
 
 class BlockStore:
-    """The compressed blocks of day and night in a nameless file, from which `write` makes COGs."""
+    """The compressed blocks of a layer in a nameless file, from which `write` makes COGs."""
 
-    def __init__(self, layout: Layout, folder: Path, dtype: type, *, stepped: bool) -> None:
+    def __init__(
+        self, layout: Layout, planes: int, folder: Path, dtype: type, *, stepped: bool
+    ) -> None:
         """`stepped` values repeat, and compress best as they are; smooth ones as differences."""
         self.layout = layout
         self._dtype = np.dtype(dtype).newbyteorder("<")
         self._predictor = _NO_PREDICTOR if stepped else _FLOAT_PREDICTOR
         self._file = tempfile.TemporaryFile(dir=folder, prefix=PARTIAL_PREFIX, buffering=0)  # noqa: SIM115
         self._lock = threading.Lock()
-        shapes = [(len(PERIODS), *layout.blocks(level)) for level in range(len(layout.shapes))]
+        shapes = [(planes, *layout.blocks(level)) for level in range(len(layout.shapes))]
         self._starts = [np.zeros(shape, np.int64) for shape in shapes]
         self._sizes = [np.zeros(shape, np.int64) for shape in shapes]
 
@@ -118,29 +119,29 @@ class BlockStore:
         return _fast_deflate(values.data, 2)
 
     def put(self, level: int, rows: int | slice, cols: int | slice, values: np.ndarray) -> None:
-        """A block (period, row, col); a single period serves both.
+        """A block (plane, row, col); a single plane serves all.
 
         Blocks that are never put take no room, and read as nodata.
         """
-        for period, block in enumerate(values):
+        for plane, block in enumerate(values):
             encoded = self._encode(block)
             leader, trailer = struct.pack("<I", len(encoded)), encoded[-_TRAILER_BYTES:]
             framed = memoryview(b"".join((leader, encoded, trailer)))
             with self._lock:
-                self._starts[level][period:, rows, cols] = self._file.seek(0, 2)
-                self._sizes[level][period:, rows, cols] = len(encoded)
+                self._starts[level][plane:, rows, cols] = self._file.seek(0, 2)
+                self._sizes[level][plane:, rows, cols] = len(encoded)
                 while framed:
                     framed = framed[self._file.write(framed) :]
 
-    def write(self, period: int, target: Path, header: Header) -> None:
+    def write(self, plane: int, target: Path, header: Header) -> None:
         tags = _tags_from_gdal(self.layout.grid, self._dtype.name, header)
         starts, sizes = (
-            np.concatenate([level[period].ravel() for level in reversed(levels)])
+            np.concatenate([level[plane].ravel() for level in reversed(levels)])
             for levels in (self._starts, self._sizes)
         )
         stored, lengths = sizes > 0, _framed(sizes)
-        big = len(self._head(period, tags, True, 0)) + lengths.sum() > CLASSIC_TIFF_LIMIT_BYTES
-        head = self._head(period, tags, big, len(self._head(period, tags, big, 0)))
+        big = len(self._head(plane, tags, True, 0)) + lengths.sum() > CLASSIC_TIFF_LIMIT_BYTES
+        head = self._head(plane, tags, big, len(self._head(plane, tags, big, 0)))
         with whole_file(target) as partial, partial.open("wb") as cog:
             cog.write(head)
             for start, length in zip(starts[stored], lengths[stored], strict=True):
@@ -148,11 +149,11 @@ class BlockStore:
                 cog.write(self._file.read(length))
         statistics_of_gdal(target).unlink(missing_ok=True)
 
-    def _head(self, period: int, tags: dict[int, _Tag], big: bool, data_start: int) -> bytes:
+    def _head(self, plane: int, tags: dict[int, _Tag], big: bool, data_start: int) -> bytes:
         """Everything before the first block. Its length does not depend on `data_start`."""
         directories: list[dict[int, _Tag]] = []
         for level in reversed(range(len(self._sizes))):
-            sizes = self._sizes[level][period].ravel()
+            sizes = self._sizes[level][plane].ravel()
             framed = _framed(sizes)
             offsets = data_start + np.cumsum(framed) - framed + _LEADER_BYTES
             data_start += int(framed.sum())

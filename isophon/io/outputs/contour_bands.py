@@ -7,7 +7,7 @@ hold a value. All work is in cell coordinates, in which both sides of a seam hav
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import cycle, groupby
 from typing import NamedTuple
 
 import contourpy
@@ -16,8 +16,8 @@ import shapely
 from rasterio import Affine, features
 
 from isophon.engine.model.grid import Grid
-from isophon.engine.model.result import MapReader
-from isophon.io.outputs.overviews import distinct_periods, in_order
+from isophon.engine.model.result import MapReader, as_planes
+from isophon.io.outputs.overviews import distinct_planes, in_order
 from isophon.io.outputs.palette import LEVEL_BREAKS_DB
 
 _LIMITS_DB = (-np.inf, *LEVEL_BREAKS_DB, np.inf)
@@ -26,7 +26,7 @@ _FAR_DB = 1000
 
 
 class Band(NamedTuple):
-    period: int
+    plane: int
     number: int
     """0 for the lowest band."""
 
@@ -95,20 +95,20 @@ def _trace(reader: MapReader, layer: str, tile: Grid) -> dict[Band, np.ndarray]:
     if values is None:
         return {}
     nodes = np.ix_(rows - known.first_row, cols - known.first_col)
-    by_period: list[dict[int, np.ndarray]] = []
-    for levels in distinct_periods(values):
+    by_plane: list[dict[int, np.ndarray]] = []
+    for levels in distinct_planes(values):
         present = ~np.isnan(levels)
         if not present[nodes].any():
-            by_period.append({})
+            by_plane.append({})
             continue
         bands = _filled_contours(x, y, spread_into_gaps(levels)[nodes])
         if not present[nodes].all():
             cover = _outline(present, known)
             bands = {number: _clipped(polygons, cover) for number, polygons in bands.items()}
-        by_period.append(bands)
+        by_plane.append(bands)
     return {
-        Band(period, number): polygons
-        for period, bands in enumerate((by_period[0], by_period[-1]))
+        Band(plane, number): polygons
+        for plane, bands in zip(range(len(as_planes(values))), cycle(by_plane))
         for number, polygons in bands.items()
     }
 

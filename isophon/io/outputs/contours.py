@@ -11,8 +11,8 @@ import pyogrio.errors
 import pyogrio.raw
 import shapely
 
-from isophon.engine.model.result import LAYERS, MapReader
-from isophon.engine.model.sources import PERIODS
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.model.result import MapReader
 from isophon.engine.settings.output import OutputSettings
 from isophon.io.atomic import whole_file
 from isophon.io.outputs.contour_bands import Band, trace_bands
@@ -37,18 +37,19 @@ def write_contours(
     lines = ["layer,period,lower_db,upper_db,area_m2"]
     with whole_file(folder / CONTOUR_FILE) as partial:
         for layer in (name for name in reader.layers if LAYERS[name].is_level):
-            tables = [_Table(partial, layer, period, reader, output) for period in PERIODS]
+            planes = LAYERS[layer].planes(reader.periods)
+            tables = [_Table(partial, layer, plane, reader, output) for plane in planes]
             areas_m2: dict[Band, float] = defaultdict(float)
             for band, polygons in trace_bands(
                 reader, layer, join_lowest=with_lowest, threads=threads
             ):
                 areas_m2[band] += shapely.area(polygons).sum()
                 if with_lowest or band.number > 0:
-                    tables[band.period].add(band.number, polygons)
-            for index, table in enumerate(tables):
+                    tables[band.plane].add(band.number, polygons)
+            for index, (table, period) in enumerate(zip(tables, planes.values(), strict=True)):
                 table.finish()
                 lines += [
-                    f"{layer},{PERIODS[index]},{lower:g},{upper:g},".replace("nan", "")
+                    f"{layer},{period or ''},{lower:g},{upper:g},".replace("nan", "")
                     + f"{areas_m2[Band(index, number)]:.1f}"
                     for number, (lower, upper) in enumerate(zip(_LOWER_DB, _UPPER_DB, strict=True))
                 ]
@@ -61,9 +62,9 @@ class _Table:
     """A layer of the GeoPackage, appended to in batches."""
 
     def __init__(
-        self, path: Path, layer: str, period: str, reader: MapReader, output: OutputSettings
+        self, path: Path, layer: str, name: str, reader: MapReader, output: OutputSettings
     ) -> None:
-        self._path, self._name, self._crs = path, f"{layer}_{period}", reader.grid.crs
+        self._path, self._name, self._crs = path, name, reader.grid.crs
         classes = classes_of(layer, output.colours)
         labels = [f"{label} dB(A)" for label in classes.labels(output.language)]
         self._columns = {

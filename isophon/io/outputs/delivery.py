@@ -9,14 +9,16 @@ from pathlib import Path
 
 from rasterio.errors import NotGeoreferencedWarning
 
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import PERIODS, Periods
 from isophon.engine.model.grid import Grid
-from isophon.engine.model.result import LAYERS, MapReader
+from isophon.engine.model.result import MapReader
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import InputError
 from isophon.io.outputs.backdrop import BACKDROP_FILE, save_backdrop
 from isophon.io.outputs.cog import statistics_of_gdal
 from isophon.io.outputs.contours import AREA_FILE, CONTOUR_FILE, write_contours
-from isophon.io.outputs.geotiff import CLASSIFIED_FOLDER, MAX_THREADS, file_names, write_layer
+from isophon.io.outputs.geotiff import CLASSIFIED_FOLDER, MAX_THREADS, write_layer
 from isophon.io.outputs.netcdf import NETCDF_FILE, write_netcdf
 from isophon.io.outputs.palette import SCHEMES
 from isophon.io.outputs.reproject import ReprojectedMap, portal_grid
@@ -42,26 +44,30 @@ def check_output(output: OutputSettings, grid: Grid) -> None:
         )
     if output.layers and not any(LAYERS[layer].is_level for layer in output.layers):
         for extra in {"classified", "contours"}.intersection(output.extras):
+            *levels, last = (f'"{name}"' for name, layer in LAYERS.items() if layer.is_level)
             raise InputError(
-                f'output.extras: "{extra}" needs a level; add "level", "downwind" or "rating" to '
+                f'output.extras: "{extra}" needs a level; add {", ".join(levels)} or {last} to '
                 f'output.layers, or remove "{extra}"'
             )
     for crs in output.portal_crs:
         portal_grid(grid, crs)
 
 
-def estimate_bytes(cells_in_range: int, layers: tuple[str, ...], output: OutputSettings) -> int:
+def estimate_bytes(
+    cells_in_range: int, periods: Periods, layers: tuple[str, ...], output: OutputSettings
+) -> int:
     """The disk space that `write_outputs` needs at its peak."""
-    floats = sum(layer != "flags" for layer in layers)
-    levels = sum(LAYERS[layer].is_level for layer in layers)
+    rows = [LAYERS[layer] for layer in layers]
+    floats = sum(len(row.planes(periods)) for row in rows if not row.bits)
+    levels = sum(len(row.planes(periods)) for row in rows if row.is_level)
     copies = 1 + len(output.portal_crs)
-    being_assembled = 1
+    being_assembled = len(periods)
     per_cell = (_COMPACT_BYTES if output.compact else _EXACT_BYTES) * (
         floats * (copies + ("netcdf" in output.extras)) + being_assembled
     )
     per_cell += _CLASSIFIED_BYTES * levels * copies * ("classified" in output.extras)
     per_cell += _CONTOUR_BYTES * levels * ("contours" in output.extras)
-    return int(2 * cells_in_range * per_cell) + 2**20
+    return int(cells_in_range * per_cell) + 2**20
 
 
 def write_outputs(
@@ -79,7 +85,7 @@ def write_outputs(
     # The reader may draw on the folder's own GeoTIFFs, so those are replaced last.
     files = _write_layers(reader, folder, output, threads) + extras
     files.append(folder / PICTURE_FILE)
-    write_picture(files[-1], output, reader.layers)
+    write_picture(files[-1], output, reader.layers, reader.periods)
     if "stac" in output.extras:
         files.append(write_stac(reader, folder, files, output.title))
     return files
@@ -138,13 +144,13 @@ def _write_layers(
         files += write_layer(
             reader, layer, folder, compact=output.compact, classified=classified, threads=threads
         )
-        if "styles" in output.extras and layer != "flags":
-            files += write_styles(folder, layer, output)
+        if "styles" in output.extras and not LAYERS[layer].bits:
+            files += write_styles(folder, layer, reader.periods, output)
     return files
 
 
 def _layer_files(layer: str) -> list[str]:
-    stems = [name.removesuffix(".tif") for name in file_names(layer)]
+    stems = LAYERS[layer].planes((*PERIODS,))
     styles = [layer, *(f"{layer}_{scheme}" for scheme in SCHEMES)]
     return [
         *(f"{stem}.{suffix}" for stem in stems for suffix in ("tif", "qml")),

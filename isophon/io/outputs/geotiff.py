@@ -4,16 +4,18 @@ import json
 import math
 import os
 from contextlib import ExitStack, closing
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import rasterio
 
+from isophon.engine.catalog.layers import LAYERS, Layer
+from isophon.engine.catalog.periods import DAY_NIGHT, PERIODS, Periods
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.machine import default_threads
-from isophon.engine.model.result import LAYERS, Flag, MapReader
-from isophon.engine.model.sources import PERIODS
+from isophon.engine.model.result import MapReader
 from isophon.errors import InputError
 from isophon.io.outputs.cog import BlockStore, Header, Layout
 from isophon.io.outputs.overviews import walk_blocks
@@ -24,7 +26,6 @@ if TYPE_CHECKING:
 
 CLASSIFIED_FOLDER = "classified"
 MAX_THREADS = 8  # more only wait for the interpreter's lock, each holding a chunk
-FLAG_MEANINGS = {int(flag): str(flag.name).lower() for flag in Flag}
 
 
 def write_geotiffs(
@@ -49,9 +50,20 @@ def write_geotiffs(
     ]
 
 
-def file_names(layer: str) -> list[str]:
-    """A layer's files, by period."""
-    return ["flags.tif"] if layer == "flags" else [f"{layer}_{period}.tif" for period in PERIODS]
+def file_names(layer: str, periods: Periods) -> list[str]:
+    """A file for each of the layer's planes."""
+    return [f"{plane}.tif" for plane in LAYERS[layer].planes(periods)]
+
+
+def periods_of_files(folder: Path) -> Periods:
+    """For a folder that may have no record, such as one of `write_geotiffs`."""
+    layers = [name for name, layer in LAYERS.items() if layer.by_period]
+    found = (
+        period
+        for period in PERIODS
+        if any((folder / file_names(layer, (period,))[0]).is_file() for layer in layers)
+    )
+    return tuple(found) or DAY_NIGHT
 
 
 def grid_of_file(path: Path) -> Grid:
@@ -74,17 +86,19 @@ def write_layer(
 ) -> list[Path]:
     """The layer is read once, and to its end before any file is replaced."""
     folder.mkdir(parents=True, exist_ok=True)
-    if layer == "flags":
-        return [_write_flags(reader, folder, threads)]
     layout, info = Layout.of(reader.grid), LAYERS[layer]
+    if info.bits:
+        return [_write_flags(reader, info, folder, threads)]
+    planes = info.planes(reader.periods)
     with ExitStack() as stack:
 
         def store(dtype: type, stepped: bool) -> BlockStore:
-            return stack.enter_context(closing(BlockStore(layout, folder, dtype, stepped=stepped)))
+            blocks = BlockStore(layout, len(planes), folder, dtype, stepped=stepped)
+            return stack.enter_context(closing(blocks))
 
-        floats = store(np.float32, compact)
+        floats = store(info.dtype, compact)
         numbers = store(np.uint8, True) if classified and info.is_level else None
-        statistics, classes = _Statistics(), classes_of(layer)
+        statistics, classes = _Statistics(len(planes)), classes_of(layer)
 
         def sink(level: int, row: int, col: int, values: np.ndarray) -> None:
             if compact:
@@ -98,59 +112,67 @@ def write_layer(
         walk_blocks(reader, layer, layout, sink, threads)
 
         paths = []
-        for index, (period, name) in enumerate(zip(PERIODS, file_names(layer), strict=True)):
-            tags = text_tags(reader.attrs) | {
-                "layer": layer,
-                "period": period,
-                "overview_method": "energy mean" if info.is_level else "mean",
-            }
+        for index, (name, period) in enumerate(planes.items()):
+            tags = _layer_tags(reader, info, period)
             if compact:
                 tags["rounded_to_db"] = "0.1"
             band_tags = {"units": info.units} | statistics.tags(index, reader.grid.size)
-            description = f"{info.description}, {period}"
-            paths.append(folder / name)
-            floats.write(index, paths[-1], Header(description, info.units, np.nan, tags, band_tags))
+            description = f"{info.description}, {period}" if period else info.description
+            header = Header(description, info.units, nodata=np.nan, tags=tags, band_tags=band_tags)
+            paths.append(folder / f"{name}.tif")
+            floats.write(index, paths[-1], header)
             if numbers:
-                paths += _write_classified(numbers, index, layer, folder, tags)
+                paths += _write_classified(numbers, index, info, paths[-1], header)
     return paths
+
+
+def _layer_tags(reader: MapReader, layer: Layer, period: str | None) -> dict[str, str]:
+    own = {"layer": layer.name, "period": period, "overview_method": layer.overview.value}
+    return text_tags(reader.attrs) | {key: text for key, text in own.items() if text}
 
 
 def _write_classified(
-    numbers: BlockStore, index: int, layer: str, folder: Path, tags: dict[str, str]
+    numbers: BlockStore, plane: int, layer: Layer, exact: Path, exact_header: Header
 ) -> list[Path]:
-    """The schemes share their blocks, and differ only in the palette."""
-    (folder / CLASSIFIED_FOLDER).mkdir(exist_ok=True)
-    info, period = LAYERS[layer], PERIODS[index]
+    """The coloured twins of a file. The schemes share their blocks, and differ in the palette."""
+    folder = exact.parent / CLASSIFIED_FOLDER
+    folder.mkdir(exist_ok=True)
     paths = []
     for scheme in SCHEMES:
-        classes = classes_of(layer, scheme)
-        legend = {
-            f"class_{number:02}": f"{label} {info.units}"
-            for number, label in enumerate(classes.labels(), start=1)
-        }
-        palette = dict(enumerate(map(tuple, classes.rgba.tolist())))
-        description = f"{info.description}, {period}, in classes of 5 dB"
-        paths.append(folder / CLASSIFIED_FOLDER / f"{layer}_{period}_{scheme}.tif")
-        numbers.write(index, paths[-1], Header(description, "", 0, tags, legend, palette))
+        classes = classes_of(layer.name, scheme)
+        header = Header(
+            description=f"{exact_header.description}, in classes of 5 dB",
+            units="",
+            nodata=0,
+            tags=exact_header.tags,
+            band_tags={
+                f"class_{number:02}": f"{label} {layer.units}"
+                for number, label in enumerate(classes.labels(), start=1)
+            },
+            palette=dict(enumerate(map(tuple, classes.rgba.tolist()))),
+        )
+        paths.append(folder / f"{exact.stem}_{scheme}.tif")
+        numbers.write(plane, paths[-1], header)
     return paths
 
 
-def _write_flags(reader: MapReader, folder: Path, threads: int) -> Path:
-    layout = Layout.of(reader.grid)
-    with closing(BlockStore(layout, folder, np.uint8, stepped=True)) as store:
+def _write_flags(reader: MapReader, layer: Layer, folder: Path, threads: int) -> Path:
+    assert layer.bits is not None
+    layout, (name,) = Layout.of(reader.grid), file_names(layer.name, reader.periods)
+    with closing(BlockStore(layout, 1, folder, layer.dtype, stepped=True)) as store:
         # Flags have no nodata value, so blocks with no source in range cannot be left out.
-        blank = np.full((1, *2 * [layout.block_cells]), Flag.NO_SOURCE_IN_RANGE, np.uint8)
+        blank: np.ndarray = np.full((1, *2 * [layout.block_cells]), layer.blank, layer.dtype)
         for level in range(len(layout.shapes)):
             store.put(level, slice(None), slice(None), blank)
-        walk_blocks(reader, "flags", layout, store.put, threads)
-        tags = text_tags(reader.attrs) | {"layer": "flags", "overview_method": "bitwise or"}
+        walk_blocks(reader, layer.name, layout, store.put, threads)
+        tags = _layer_tags(reader, layer, None)
         legend = {
-            "flag_masks": " ".join(map(str, FLAG_MEANINGS)),
-            "flag_meanings": " ".join(FLAG_MEANINGS.values()),
+            "flag_masks": " ".join(map(str, layer.bits)),
+            "flag_meanings": " ".join(layer.bits.values()),
         }
-        path = folder / "flags.tif"
-        store.write(0, path, Header(LAYERS["flags"].description, "1", None, tags, legend))
-    return path
+        header = Header(layer.description, layer.units, nodata=None, tags=tags, band_tags=legend)
+        store.write(0, folder / name, header)
+    return folder / name
 
 
 def rounded(values_db: np.ndarray) -> np.ndarray:
@@ -168,12 +190,12 @@ def text_tags(attrs: dict[str, Any]) -> dict[str, str]:
 class _Statistics:
     """Exact statistics of the finite cells, the same in whatever order the blocks come."""
 
-    def __init__(self) -> None:
-        self._blocks: list[list[tuple[float, ...]]] = [[] for _ in PERIODS]
+    def __init__(self, planes: int) -> None:
+        self._blocks: list[list[tuple[float, ...]]] = [[] for _ in range(planes)]
 
     def add(self, values: np.ndarray) -> None:
-        moments = [self._moments(block) for block in values]
-        for blocks, found in zip(self._blocks, (moments[0], moments[-1]), strict=True):
+        """A block as (plane, row, col); a single plane serves all."""
+        for blocks, found in zip(self._blocks, cycle(map(self._moments, values))):
             if found:
                 blocks.append(found)
 
@@ -189,10 +211,10 @@ class _Statistics:
         mean = float(lowest) + total / values.size
         return values.size, lowest, values.max(), mean, squares - total**2 / values.size
 
-    def tags(self, period: int, cells: int) -> dict[str, str]:
-        if not self._blocks[period]:
+    def tags(self, plane: int, cells: int) -> dict[str, str]:
+        if not self._blocks[plane]:
             return {"STATISTICS_VALID_PERCENT": "0"}
-        count, lowest, highest, means, spreads = np.array(self._blocks[period], np.float64).T
+        count, lowest, highest, means, spreads = np.array(self._blocks[plane], np.float64).T
         mean = math.fsum(count * means) / count.sum()
         variance = math.fsum(spreads + count * (means - mean) ** 2) / count.sum()
         figures = {

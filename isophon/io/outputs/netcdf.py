@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pyproj
 
-from isophon import __version__
+from isophon._version import __version__
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.grid import Grid
-from isophon.engine.model.result import LAYERS, MapReader, blank
-from isophon.engine.model.sources import PERIODS
+from isophon.engine.model.result import MapReader, blank
 from isophon.io.atomic import whole_file
-from isophon.io.outputs.geotiff import FLAG_MEANINGS, rounded, text_tags
+from isophon.io.outputs.geotiff import rounded, text_tags
 from isophon.io.outputs.palette import DEFAULT_TITLE
 
 NETCDF_FILE = "map.nc"
@@ -31,7 +32,7 @@ def write_netcdf(reader: MapReader, folder: Path, title: str | None, compact: bo
                 "history": f"Written by isophon {__version__}",
             }
             file.setncatts(text_tags(reader.attrs) | heading)
-            _write_axes(file, reader.grid)
+            _write_axes(file, reader.grid, reader.periods)
             for layer in reader.layers:
                 _write_layer(file, reader, layer, compact)
     except RuntimeError as error:  # HDF5 does not pass on the cause
@@ -39,13 +40,13 @@ def write_netcdf(reader: MapReader, folder: Path, title: str | None, compact: bo
     return path
 
 
-def _write_axes(file: Any, grid: Grid) -> None:
-    file.createDimension("period", len(PERIODS))
+def _write_axes(file: Any, grid: Grid, periods: Periods) -> None:
+    file.createDimension("period", len(periods))
     # As characters it is a label; CF allows only numbers in a coordinate of one dimension.
-    file.createDimension("characters", max(map(len, PERIODS)))
+    file.createDimension("characters", max(map(len, periods)))
     period = file.createVariable("period", "S1", ("period", "characters"))
     period._Encoding = "ascii"
-    period[:] = np.array(PERIODS, "S")
+    period[:] = np.array(periods, "S")
     period.long_name = "period of the day"
     for name, centres in (("y", grid.y), ("x", grid.x)):
         file.createDimension(name, len(centres))
@@ -63,16 +64,18 @@ def _write_layer(file: Any, reader: MapReader, layer: str, compact: bool) -> Non
     grid, info = reader.grid, LAYERS[layer]
     chunks = tuple(min(cells, _CHUNK_CELLS) for cells in grid.shape)
     packing = {"compression": "zlib", "complevel": 1, "shuffle": not compact}
-    if layer == "flags":
+    if info.by_period:
+        chunks = (1, *chunks)
+    if info.bits:
         variable = file.createVariable(
-            layer, "i1", ("y", "x"), chunksizes=chunks, fill_value=False, **packing
+            layer, "i1", info.dims, chunksizes=chunks, fill_value=False, **packing
         )
         variable.long_name = info.description
-        variable.flag_masks = np.array(list(FLAG_MEANINGS), np.int8)
-        variable.flag_meanings = " ".join(FLAG_MEANINGS.values())
+        variable.flag_masks = np.array(list(info.bits), np.int8)
+        variable.flag_meanings = " ".join(info.bits.values())
     else:
         variable = file.createVariable(
-            layer, "f4", ("period", "y", "x"), chunksizes=(1, *chunks), fill_value=np.nan, **packing
+            layer, "f4", info.dims, chunksizes=chunks, fill_value=np.nan, **packing
         )
         variable.long_name = info.description + (", A-weighted" if info.is_level else "")
         variable.units = "dB"  # CF does not know dB(A)
@@ -81,7 +84,8 @@ def _write_layer(file: Any, reader: MapReader, layer: str, compact: bool) -> Non
     variable.set_var_chunk_cache(size=2**20)
     for window in grid.tiles(4 * _CHUNK_CELLS):
         values = reader.read(layer, window)
-        if layer == "flags":
-            variable[grid.slices(window)] = blank(layer, window) if values is None else values
+        place = (..., *grid.slices(window))
+        if info.bits:  # has no fill value
+            variable[place] = blank(layer, window, reader.periods) if values is None else values
         elif values is not None:
-            variable[:, *grid.slices(window)] = rounded(values) if compact else values
+            variable[place] = rounded(values) if compact else values

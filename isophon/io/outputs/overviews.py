@@ -14,18 +14,20 @@ from typing import TypeVar
 
 import numpy as np
 
+from isophon.engine.catalog.layers import LAYERS, Layer, Overview
 from isophon.engine.model.grid import Grid
-from isophon.engine.model.result import LAYERS, Flag, MapReader
+from isophon.engine.model.result import MapReader, as_planes
 from isophon.io.outputs.cog import Layout
+from isophon.kernels.support.decibels import DB_PER_LOG
 
 _CHUNK_LEVEL = 2  # a thread takes 4 x 4 blocks at a time
-_NEPER_PER_DB = math.log(10) / 10
+_LOG_PER_DB = 1 / DB_PER_LOG
 _FLOAT32_ENERGY_DB = 300
 
 BlockSink = Callable[[int, int, int, np.ndarray], None]
-"""Takes level, block row, block column and values (period, row, col), from any thread.
+"""Takes level, block row, block column and values (plane, row, col), from any thread.
 
-Where day and night are equal, and for flags, the period axis has length 1.
+Where all planes are equal, there is only one.
 """
 
 _Item = TypeVar("_Item")
@@ -36,7 +38,7 @@ _Result = TypeVar("_Result")
 class _Sums:
     total: np.ndarray
     count: np.ndarray | None
-    """None for flags."""
+    """None for a bitwise OR."""
 
 
 def in_order(
@@ -59,10 +61,12 @@ def in_order(
             pool.shutdown(cancel_futures=True)
 
 
-def distinct_periods(values: np.ndarray) -> np.ndarray:
-    """Drop the night of (period, row, col) float32 where it has the same bits as the day."""
-    bits = values.view(np.uint32)
-    return values[:1] if values.strides[0] == 0 or np.array_equal(bits[0], bits[-1]) else values
+def distinct_planes(values: np.ndarray) -> np.ndarray:
+    """A float32 layer as (plane, row, col): the first plane alone if all have the same bits."""
+    planes = as_planes(values)
+    first, *others = planes.view(np.uint32)
+    are_alike = planes.strides[0] == 0 or all(np.array_equal(first, other) for other in others)
+    return planes[:1] if are_alike else planes
 
 
 def energy_of(level_db: np.ndarray) -> np.ndarray:
@@ -70,25 +74,25 @@ def energy_of(level_db: np.ndarray) -> np.ndarray:
     lowest, highest = np.fmin.reduce(level_db, axis=None), np.fmax.reduce(level_db, axis=None)
     if lowest < -_FLOAT32_ENERGY_DB or highest > _FLOAT32_ENERGY_DB:
         level_db = level_db.astype(np.float64)
-    return np.exp(level_db * _NEPER_PER_DB)
+    return np.exp(level_db * _LOG_PER_DB)
 
 
 def level_of(energy: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore"):
-        return (np.log(energy) / _NEPER_PER_DB).astype(np.float32, copy=False)
+        return (np.log(energy) / _LOG_PER_DB).astype(np.float32, copy=False)
 
 
 def walk_blocks(
     reader: MapReader, layer: str, layout: Layout, sink: BlockSink, threads: int
 ) -> None:
     """Hand every block to the sink, except those where no source is in range."""
-    _Walk(reader, layer, layout, sink).run(threads)
+    _Walk(reader, LAYERS[layer], layout, sink).run(threads)
 
 
 @dataclass(frozen=True)
 class _Walk:
     reader: MapReader
-    layer: str
+    layer: Layer
     layout: Layout
     sink: BlockSink
 
@@ -130,7 +134,7 @@ class _Walk:
 
     def _chunk(self, block: tuple[int, int]) -> _Sums | None:
         window = self._window(_CHUNK_LEVEL, *block)
-        values = self.reader.read(self.layer, window)
+        values = self.reader.read(self.layer.name, window)
         return None if values is None else self._within(_CHUNK_LEVEL, *block, window, values)
 
     def _within(
@@ -144,15 +148,15 @@ class _Walk:
         return self._join(level, row, col, quarters)
 
     def _leaf(self, row: int, col: int, values: np.ndarray) -> _Sums | None:
-        if self.layer == "flags":
-            self.sink(0, row, col, values[np.newaxis])
-            return _halved(_Sums(values[np.newaxis], None))
-        values = np.ascontiguousarray(distinct_periods(values.astype(np.float32, copy=False)))
+        if self.layer.overview is Overview.BITWISE_OR:
+            self.sink(0, row, col, as_planes(values))
+            return _halved(_Sums(as_planes(values), None))
+        values = np.ascontiguousarray(distinct_planes(values.astype(np.float32, copy=False)))
         missing = np.isnan(values)
         if missing.all():
             return None
         self.sink(0, row, col, values)
-        total = energy_of(values) if LAYERS[self.layer].is_level else values.copy()
+        total = energy_of(values) if self.layer.is_level else values.copy()
         total[missing] = 0
         return _halved(_Sums(total, (~missing).view(np.uint8)))
 
@@ -162,11 +166,11 @@ class _Walk:
         present = {at: sums for at, sums in quarters.items() if sums is not None}
         if not present or level >= len(self.layout.shapes):
             return None
-        periods = max(len(sums.total) for sums in present.values())
-        shape = (periods, *(-(-cells >> level) for cells in self._window(level, row, col).shape))
+        planes = max(len(sums.total) for sums in present.values())
+        shape = (planes, *(-(-cells >> level) for cells in self._window(level, row, col).shape))
         dtype = np.result_type(*(sums.total for sums in present.values()))
-        if self.layer == "flags":
-            total, count = np.full(shape, Flag.NO_SOURCE_IN_RANGE, dtype), None
+        if self.layer.overview is Overview.BITWISE_OR:
+            total, count = np.full(shape, self.layer.blank, dtype), None
         else:
             total, count = np.zeros(shape, dtype), np.zeros(shape, np.float32)
         half = self.layout.block_cells // 2
@@ -180,7 +184,7 @@ class _Walk:
         else:
             with np.errstate(invalid="ignore"):
                 mean = total / count
-            self.sink(level, row, col, level_of(mean) if LAYERS[self.layer].is_level else mean)
+            self.sink(level, row, col, level_of(mean) if self.layer.is_level else mean)
         return _halved(_Sums(total, count))
 
 

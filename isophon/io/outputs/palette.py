@@ -5,7 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from isophon.engine.model.result import LAYERS, Flag
+from isophon.engine.catalog.flags import Flag
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import PERIODS
 
 DEFAULT_TITLE = "Noise map by ISO 9613-2"
 LEVEL_BREAKS_DB = (35.0, 40.0, 45.0, 50.0, 55.0, 60.0, 65.0, 70.0, 75.0, 80.0)
@@ -25,6 +27,7 @@ _CORRECTIONS = {
     "forest": ((0.5, 1, 2, 3, 5, 10), "#F5FAF0 #D5EDCB #A8DAA0 #70BF75 #379B53 #12742F #02431C"),
     "sigma": ((0.5, 1, 2, 3, 4, 6), "#FAF8FC #E3E1F0 #C3C2DF #9E99C7 #796DB2 #5A3595 #3B0676"),
 }
+_ANY_CORRECTION = _CORRECTIONS["sigma"]
 
 # Colour, English and German. Of a cell's flags, the last one here gives the colour.
 _FLAGS = {
@@ -42,8 +45,8 @@ _FLAGS = {
 }
 
 _WORDS = {
-    "en": {"up to": "up to", "above": "above", "day": "Day", "night": "Night"},
-    "de": {"up to": "bis", "above": "über", "day": "Tag", "night": "Nacht"},
+    "en": {"up to": "up to", "above": "above"},
+    "de": {"up to": "bis", "above": "über"},
 }
 _GERMAN_LAYERS = {
     "level": "Langzeit-Mittelungspegel LAT(LT)",
@@ -99,11 +102,11 @@ class _FlagClasses(Classes):
 
 
 def classes_of(layer: str, scheme: str = "din18005") -> Classes:
-    if layer == "flags":
+    if LAYERS[layer].bits:
         return _FlagClasses((), tuple(colour for colour, _, _ in _FLAGS.values()))
     if LAYERS[layer].is_level:
         return Classes(LEVEL_BREAKS_DB, tuple(SCHEMES[scheme].split()))
-    breaks, colours = _CORRECTIONS[layer]
+    breaks, colours = _CORRECTIONS.get(layer, _ANY_CORRECTION)
     return Classes(breaks, tuple(colours.split()))
 
 
@@ -112,7 +115,7 @@ def layer_title(layer: str, language: str = "en") -> str:
 
 
 def period_title(period: str, language: str = "en") -> str:
-    return _WORDS[language][period]
+    return PERIODS[period].titles[language]
 
 
 def flag_titles(language: str = "en") -> dict[int, str]:

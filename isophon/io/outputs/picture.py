@@ -1,4 +1,4 @@
-"""map.png: day and night side by side, drawn from the GeoTIFFs in a run folder."""
+"""map.png: the periods side by side, drawn from the GeoTIFFs in a run folder."""
 
 import math
 import textwrap
@@ -21,11 +21,11 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 from PIL import Image
 
-from isophon import __version__
+from isophon._version import __version__
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.north import convergence_deg
-from isophon.engine.model.result import LAYERS
-from isophon.engine.model.sources import PERIODS
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import InputError
 from isophon.io.atomic import whole_file
@@ -36,7 +36,8 @@ from isophon.io.outputs.palette import classes_of, layer_title, period_title, pr
 from isophon.io.outputs.picture_site import draw_site
 
 _DPI = 170
-_PREFERRED_LAYERS = ("level", "rating", "downwind", "forest", "cmet", "sigma", "flags")
+_PREFERRED_LAYERS = ("level", "rating", "downwind", "forest")
+"""After these come the others, in the order of their table."""
 _STYLE: Any = ["default", {"font.size": 9, "text.parse_math": False, "hatch.linewidth": 0.45}]
 _LEFT_IN, _GAP_IN, _LEGEND_IN, _BOTTOM_IN, _TITLE_LINE_IN = 0.5, 0.2, 1.85, 0.75, 0.27
 _LEGEND_HEIGHT_IN = 4.2
@@ -61,10 +62,12 @@ _WORDS = {
 }
 
 
-def write_picture(path: Path, output: OutputSettings, layers: tuple[str, ...]) -> None:
+def write_picture(
+    path: Path, output: OutputSettings, layers: tuple[str, ...], periods: Periods
+) -> None:
     with whole_file(path) as partial, warnings.catch_warnings(), matplotlib.style.context(_STYLE):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = map_figure(path.parent, output, layers)
+        figure = map_figure(path.parent, output, layers, periods)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
@@ -72,23 +75,23 @@ def write_picture(path: Path, output: OutputSettings, layers: tuple[str, ...]) -
 
 
 def map_figure(
-    folder: Path, output: OutputSettings, layers: tuple[str, ...] = _PREFERRED_LAYERS
+    folder: Path, output: OutputSettings, layers: tuple[str, ...], periods: Periods
 ) -> Figure:
     """The most telling of these layers that the folder holds, over its backdrop."""
-    layers = tuple(name for name in layers if (folder / file_names(name)[0]).is_file())
+    layers = tuple(name for name in layers if (folder / file_names(name, periods)[0]).is_file())
     if not layers:
         raise InputError(f"{folder} holds no map; give the folder that `isophon run` wrote")
-    layer = min(layers, key=_PREFERRED_LAYERS.index)
-    paths = [folder / name for name in file_names(layer)]
+    layer = min(layers, key=[*_PREFERRED_LAYERS, *LAYERS].index)
+    paths = [folder / name for name in file_names(layer, periods)]
     grid, backdrop, language = grid_of_file(paths[0]), load_backdrop(folder), output.language
     title = textwrap.wrap(printable(output.title or layer_title(layer, language)), 85)
-    built_up = layer != "flags" and len(backdrop.buildings) > 0
-    page = _Page.around(grid.bounds, max(len(title), 1))
+    built_up = not LAYERS[layer].bits and len(backdrop.buildings) > 0
+    page = _Page.around(grid.bounds, max(len(title), 1), len(periods))
 
     with matplotlib.style.context(_STYLE):
         figure = Figure(figsize=page.size_in, dpi=_DPI, facecolor="white")
         gaps, lines = False, dict[int, Artist]()
-        for index, period in enumerate(PERIODS):
+        for index, period in enumerate(periods):
             axes = figure.add_axes(page.panel(index), facecolor="white")
             values = _resampled(paths[index % len(paths)], page.pixels(grid), built_up)
             pixels = _coloured(values, layer, output)
@@ -121,9 +124,10 @@ class _Page:
     panel_in: tuple[float, float]
     stacked: bool
     title_lines: int
+    panels: int
 
     @classmethod
-    def around(cls, bounds: Bounds, title_lines: int) -> "_Page":
+    def around(cls, bounds: Bounds, title_lines: int, panels: int) -> "_Page":
         west, south, east, north = bounds
         # A strip of a map gets margins, so that the frame keeps room for its labels.
         width = max(east - west, (north - south) / 2)
@@ -132,17 +136,19 @@ class _Page:
         view = (x - width / 2, y - height / 2, x + width / 2, y + height / 2)
         stacked = height < 0.6 * width
         panel_width = 9.0 if stacked else max(5.0, _LEGEND_HEIGHT_IN * width / height)
-        return cls(view, (panel_width, panel_width * height / width), stacked, title_lines)
+        return cls(view, (panel_width, panel_width * height / width), stacked, title_lines, panels)
 
     @property
     def top_in(self) -> float:
         """The upper edge of the first panel."""
-        height = 2 * self.panel_in[1] + 3 * _GAP_IN if self.stacked else self.panel_in[1]
+        rows = self.panels if self.stacked else 1
+        height = rows * self.panel_in[1] + (rows - 1) * 3 * _GAP_IN
         return _BOTTOM_IN + max(height, _LEGEND_HEIGHT_IN)
 
     @property
     def size_in(self) -> tuple[float, float]:
-        width = self.panel_in[0] if self.stacked else 2 * self.panel_in[0] + _GAP_IN
+        columns = 1 if self.stacked else self.panels
+        width = columns * self.panel_in[0] + (columns - 1) * _GAP_IN
         return _LEFT_IN + width + _LEGEND_IN, self.top_in + 0.5 + self.title_lines * _TITLE_LINE_IN
 
     @property
@@ -259,7 +265,7 @@ def _legend(
     words = _WORDS[output.language]
     classes = classes_of(layer, output.colours)
     swatches = list(zip(classes.colours, classes.labels(output.language), strict=True))
-    if gaps and layer != "flags":
+    if gaps and not LAYERS[layer].bits:
         swatches.append(("white", words["no value"]))
     figure.legend(
         handles=[
@@ -267,7 +273,7 @@ def _legend(
             for colour, label in swatches
         ]
         + ([Patch(visible=False, label=" "), *symbols] if symbols else []),
-        title=None if layer == "flags" else LAYERS[layer].units,
+        title=None if LAYERS[layer].bits else LAYERS[layer].units,
         title_fontproperties={"weight": "bold"},
         alignment="left",
         loc="upper left",

@@ -8,10 +8,11 @@ import pyproj
 from rasterio.enums import Resampling
 from rasterio.warp import reproject
 
+from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.grid import Bounds, Grid
-from isophon.engine.model.result import LAYERS, MapReader
+from isophon.engine.model.result import MapReader
 from isophon.errors import InputError
-from isophon.io.outputs.overviews import distinct_periods, energy_of, level_of
+from isophon.io.outputs.overviews import distinct_planes, energy_of, level_of
 
 _MAX_GROWTH = 10
 
@@ -59,7 +60,8 @@ class ReprojectedMap:
     def __init__(self, source: MapReader, crs: str | int) -> None:
         self._source = source
         self.grid = portal_grid(source.grid, crs)
-        self.layers = tuple(layer for layer in source.layers if layer != "flags")
+        self.layers = tuple(layer for layer in source.layers if not LAYERS[layer].bits)
+        self.periods = source.periods
         self.attrs: dict[str, Any] = source.attrs | {"resampled_from": source.grid.crs}
         self._backward = pyproj.Transformer.from_crs(self.grid.crs, source.grid.crs, always_xy=True)
 
@@ -74,7 +76,7 @@ class ReprojectedMap:
         values = self._source.read(layer, known) if known.size else None
         if values is None:
             return None
-        values, is_level = distinct_periods(values), LAYERS[layer].is_level
+        values, is_level = distinct_planes(values), LAYERS[layer].is_level
         if is_level:
             values = energy_of(values)
         present = ~np.isnan(values)
@@ -82,7 +84,9 @@ class ReprojectedMap:
         sums[:, *around.slices(known)] = np.concatenate([np.where(present, values, 0), present])
         total, cover = np.split(_area_means(sums, around, window), 2)
         means = np.divide(total, cover, out=np.full_like(total, np.nan), where=cover >= 0.5)
-        return np.broadcast_to(level_of(means) if is_level else means, (2, *window.shape))
+        means = level_of(means) if is_level else means
+        shape = LAYERS[layer].shape(self.periods, window.shape)
+        return np.broadcast_to(means[0] if len(means) == 1 else means, shape)
 
 
 def _area_means(planes: np.ndarray, source: Grid, target: Grid) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 import pyproj
 import rasterio
 
-from isophon import __version__
+from isophon._version import __version__
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import MapReader
 from isophon.io.atomic import whole_file

@@ -5,10 +5,10 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from isophon.engine.model.result import LAYERS
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import Periods
 from isophon.engine.settings.output import OutputSettings
 from isophon.io.atomic import whole_file
-from isophon.io.outputs.geotiff import file_names
 from isophon.io.outputs.palette import SCHEMES, Classes, classes_of, layer_title, printable
 
 STYLE_FOLDER = "styles"
@@ -16,7 +16,7 @@ _BEYOND_ANY_LEVEL_DB = 100_000
 _NUDGE_DB = 1e-5  # more than a step of float32 at 80 dB
 
 
-def write_styles(folder: Path, layer: str, output: OutputSettings) -> list[Path]:
+def write_styles(folder: Path, layer: str, periods: Periods, output: OutputSettings) -> list[Path]:
     """Every scheme under styles/, and the chosen one beside each GeoTIFF, where QGIS finds it."""
     info, files = LAYERS[layer], {}
     title = " – ".join(filter(None, [output.title, layer_title(layer, output.language)]))
@@ -27,7 +27,7 @@ def write_styles(folder: Path, layer: str, output: OutputSettings) -> list[Path]
         files[stem.with_suffix(".sld")] = _sld(layer, title, classes, labels)
         files[stem.with_suffix(".qml")] = qml = _qml(classes, labels)
         if scheme == output.colours:
-            files |= {(folder / name).with_suffix(".qml"): qml for name in file_names(layer)}
+            files |= {folder / f"{plane}.qml": qml for plane in info.planes(periods)}
     (folder / STYLE_FOLDER).mkdir(exist_ok=True)
     for path, root in files.items():
         indent(root)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from isophon.engine.model.sources import PERIODS
+from isophon.engine.catalog.periods import Periods
 from isophon.io.report.words import DASH, Words
 
 MAX_ROWS = 2000
@@ -81,8 +81,8 @@ def table_of(
     return Table(headers, [list(row) for row in zip(*cells, strict=True)], caption)
 
 
-def by_period(*names: str) -> list[str]:
-    return [f"{name}_{period}" for name in names for period in PERIODS]
+def by_period(periods: Periods, *names: str) -> list[str]:
+    return [f"{name}_{period}" for name in names for period in periods]
 
 
 def long_table(

@@ -28,7 +28,7 @@ _RECEIVER: dict[str, Any] = {"ls": "", "marker": "^", "ms": 7, "mfc": "#ff4fd8",
 
 def map_picture(results: Results, layers: tuple[str, ...], words: Words) -> Picture:
     output = results.output.model_copy(update={"language": words.language, "title": None})
-    figure = map_figure(results.folder, output, layers)
+    figure = map_figure(results.folder, output, layers, results.periods)
     if "receivers" in results.tables:
         for axes in figure.axes:
             _draw_receivers(axes, results.tables["receivers"])

@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.decibels import sum_db
 from isophon.io.report.layout import (
     Block,
@@ -67,7 +68,7 @@ def receiver_levels(results: Results, words: Words) -> Section:
     places += ["ground_elevation"] if receivers["ground_elevation"].notna().any() else []
     places += ["area"] if (receivers["area"] != "").any() else []
     places += ["flags"] if receivers["flags"].any() else []
-    levels = ["id", *by_period("downwind", "cmet", "level", "rating", "sigma")]
+    levels = ["id", *by_period(results.periods, "downwind", "cmet", "level", "rating", "sigma")]
     blocks = [*long_table(receivers, places, words), *long_table(receivers, levels, words)]
     notes = ["receivers", *(["sigma"] if "sigma_day" in receivers else [])]
     return Section("receivers", [*blocks, *(Note(words.note(key)) for key in notes)])
@@ -114,24 +115,28 @@ def details(results: Results, words: Words) -> Section:
     paths = results.paths_between(set(zip(shown["receiver"], shown["source"], strict=True)))
     for receiver, rows in ranked.groupby("receiver", sort=False):
         blocks.append(Heading(f"{words['column']['receiver']} {receiver}"))
-        blocks += _one_receiver(rows, paths[paths["receiver"] == receiver], words)
+        blocks += _one_receiver(rows, paths[paths["receiver"] == receiver], results.periods, words)
     return Section("contributions", blocks)
 
 
 def _most_affected(results: Results, heard: pd.Series) -> list[str]:
     """Those nearest to or furthest above their limit, then the loudest."""
     receivers = results.tables["receivers"].set_index("id").loc[heard]
-    order = pd.DataFrame({"quietness": -receivers[by_period("level")].max(axis=1)})
+    order = pd.DataFrame({"quietness": -receivers[by_period(results.periods, "level")].max(axis=1)})
     if "assessment" in results.tables:
         order.insert(0, "margin", results.tables["assessment"].groupby("receiver")["margin"].min())
     return list(order.sort_values(list(order.columns)).index[:MAX_DETAILED_RECEIVERS])
 
 
-def _one_receiver(ranked: pd.DataFrame, paths: pd.DataFrame, words: Words) -> list[Block]:
+def _one_receiver(
+    ranked: pd.DataFrame, paths: pd.DataFrame, periods: Periods, words: Words
+) -> list[Block]:
     shown = ranked[ranked["rank"] <= MAX_DETAILED_SOURCES]
     by_source = dict(list(paths.groupby("source")))
     sources = shown["source"].unique()
-    steps = pd.DataFrame([source_steps(by_source[name]) for name in sources], index=sources)
+    steps = pd.DataFrame(
+        [source_steps(by_source[name], periods) for name in sources], index=sources
+    )
     has_reflections = paths["reflection_x"].notna().any()
     columns = ["source", *(["paths"] if (steps["paths"] > 1).any() else []), "dp", "d", "bearing"]
     columns += [*_TERMS, *(["reflections"] if has_reflections else []), "downwind"]
@@ -140,8 +145,8 @@ def _one_receiver(ranked: pd.DataFrame, paths: pd.DataFrame, words: Words) -> li
 
     columns = ["rank", "source", *(["group"] if ranked["group"].nunique() > 1 else [])]
     columns += ["downwind", "time", "c0", "cmet", "level", "surcharge", "rating", "upper", "share"]
-    for period, rows in ranked.groupby("period"):
-        table = period_steps(rows.head(MAX_DETAILED_SOURCES), steps)
+    for period, rows in ranked.groupby("period", sort=False):
+        table = period_steps(rows.head(MAX_DETAILED_SOURCES), steps, period)
         others = rows.iloc[MAX_DETAILED_SOURCES:]
         sums = [_summed(others, words.note("others", count=len(others)))] if len(others) else []
         sums += [_summed(rows, words["sum"])] if len(rows) > 1 else []
@@ -150,7 +155,7 @@ def _one_receiver(ranked: pd.DataFrame, paths: pd.DataFrame, words: Words) -> li
 
     bands = strongest_path(by_source[sources[0]])
     bands = bands[bands["lwa"] > -math.inf]
-    columns = ["band", *_TERMS, "downwind", *by_period("level")]
+    columns = ["band", *_TERMS, "downwind", *by_period(periods, "level")]
     return [*blocks, table_of(bands, columns, words, words.note("bands", source=sources[0]))]
 
 

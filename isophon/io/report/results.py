@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from isophon.engine.catalog.periods import Periods
 from isophon.engine.settings.output import OutputSettings
 from isophon.engine.settings.rating import RatingSettings
 from isophon.errors import InputError
@@ -28,7 +29,8 @@ class Results:
     @classmethod
     def open(cls, folder: Path) -> "Results":
         results = cls(folder, *read_records(folder))
-        for name in (name for layer in results.map_layers for name in file_names(layer)):
+        layers, periods = results.map_layers, results.periods
+        for name in (name for layer in layers for name in file_names(layer, periods)):
             if not (folder / name).is_file():
                 raise InputError(f"{folder / name} is missing; repeat the `isophon run` command")
         return results
@@ -41,6 +43,10 @@ class Results:
     def record(self) -> dict[str, Any]:
         """Both records are of the same scenario."""
         return self.records[0]
+
+    @property
+    def periods(self) -> Periods:
+        return tuple(self.record["periods"])
 
     @property
     def rating(self) -> RatingSettings:

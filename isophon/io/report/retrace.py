@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.decibels import sum_db, sum_db_by
-from isophon.engine.model.sources import PERIODS
 
 _SIGNS = {"dc": 1, "adiv": -1, "aatm": -1, "agr": -1, "abar": -1, "aforest": -1}
 
 
-def source_steps(rows: pd.DataFrame) -> dict[str, float]:
+def source_steps(rows: pd.DataFrame, periods: Periods) -> dict[str, float]:
     """For the rows of one receiver and source: the step that each term makes in the sum over the
     bands of the direct paths, and then what the reflections add."""
     direct = rows[rows["reflection_x"].isna()]
@@ -25,11 +25,12 @@ def source_steps(rows: pd.DataFrame) -> dict[str, float]:
     main = bands.loc[bands["downwind"].idxmax()]
     return {
         "paths": rows["path"].nunique(),
-        **{name: main[name] for name in ("dp", "d", "bearing", "c0_day", "c0_night")},
+        **{name: main[name] for name in ("dp", "d", "bearing")},
+        **{f"c0_{name}": main[f"c0_{name}"] for name in periods},
         **{
             f"time_{name}": float(main[f"level_{name}"] + main[f"cmet_{name}"])
             - float(main["downwind"])
-            for name in PERIODS
+            for name in periods
         },
         **steps,
         "reflections": downwind_db - total_db,
@@ -44,16 +45,14 @@ def strongest_path(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[path == path[path_db[path].argmax()]]
 
 
-def period_steps(ranked: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
-    """One receiver's contributions, with the way from the downwind level to each.
+def period_steps(ranked: pd.DataFrame, steps: pd.DataFrame, period: str) -> pd.DataFrame:
+    """One receiver's contributions in a period, with the way from the downwind level to each.
 
     `steps` is indexed by source.
     """
-    by_day = (ranked["period"] == PERIODS[0]).to_numpy()
 
     def of_period(term: str) -> np.ndarray:
-        day, night = (steps.loc[ranked["source"], f"{term}_{name}"] for name in PERIODS)
-        return np.where(by_day, day, night)
+        return steps.loc[ranked["source"], f"{term}_{period}"].to_numpy()
 
     downwind_db = steps.loc[ranked["source"], "downwind"].to_numpy()
     time_db = of_period("time")

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import rasterio
 
-from isophon.engine.model.sources import PERIODS
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import REGIMES
 from isophon.io.outputs.geotiff import file_names
 from isophon.io.report import pictures
 from isophon.io.report.layout import Block, Heading, Note, Section, by_period, long_table, table_of
@@ -17,10 +18,7 @@ from isophon.kernels.physics.bands import BANDS_HZ
 MAX_STATIONS = 6
 MAX_MAP_SOURCES = 100
 
-_OPERATION = [
-    *("day_offset", "night_offset", "day_share", "night_share", "rest_hours"),
-    *("tone_surcharge", "impulse_surcharge", "lwa_max"),
-]
+_SURCHARGES = ["rest_hours", "tone_surcharge", "impulse_surcharge", "lwa_max"]
 _UNCERTAINTY = ["sigma_r", "sigma_p", "sigma_total", "upper_margin", "le_max"]
 
 
@@ -41,9 +39,10 @@ def layer_ranges(results: Results, words: Words) -> Section:
 def layer_frame(results: Results) -> pd.DataFrame:
     """The extremes of each layer, from the statistics in its GeoTIFFs."""
     rows = []
-    for layer in (layer for layer in results.map_layers if layer != "flags"):
+    for layer in (layer for layer in results.map_layers if not LAYERS[layer].bits):
         row: dict[str, Any] = {"layer": layer}
-        for period, name in zip(PERIODS, file_names(layer), strict=True):
+        for period in results.periods:
+            (name,) = file_names(layer, (period,))
             with rasterio.open(results.folder / name) as file:
                 tags = file.tags(1)
             for extreme in ("minimum", "maximum"):
@@ -68,7 +67,8 @@ def emissions(results: Results, words: Words) -> Section:
     blocks += long_table(sources, bands, words, headings["spectra"], decimals=1)
     timed = given[~_is_steady(given)]
     if len(timed):
-        blocks += long_table(timed, ["id", *_OPERATION], words, headings["operation"])
+        times = [f"{period}_{name}" for name in ("offset", "share") for period in results.periods]
+        blocks += long_table(timed, ["id", *times, *_SURCHARGES], words, headings["operation"])
     if len(timed) < len(given) and results.points_record:
         blocks.append(Note(words.note("others_steady" if len(timed) else "all_steady")))
     if "sigma_total" in given:
@@ -107,7 +107,7 @@ def weather(results: Results, words: Words) -> Section:
 def c0_frame(stations: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.concat(
         pd.DataFrame({"station": station["name"], **station["summary"]["c0_db"]}).rename(
-            columns=dict(zip(PERIODS, by_period("c0"), strict=True))
+            columns=dict(zip(REGIMES, by_period(REGIMES, "c0"), strict=True))
         )
         for station in stations
     )
@@ -122,7 +122,7 @@ def rose_frame(stations: list[dict[str, Any]], words: Words) -> pd.DataFrame:
             named = [*zip(sectors, shares, strict=True)]
             named += [(words[name], rose[name]) for name in ("calm", "variable")]
             rows += [(station["name"], sector, *share) for sector, share in named]
-    return pd.DataFrame(rows, columns=["station", "sector", *by_period("frequency")])
+    return pd.DataFrame(rows, columns=["station", "sector", *by_period(REGIMES, "frequency")])
 
 
 def forest(results: Results, words: Words) -> Section:
@@ -136,10 +136,10 @@ def forest(results: Results, words: Words) -> Section:
         levels = levels.assign(
             **{
                 f"without_forest_{name}": levels[f"downwind_{name}"] + levels[f"forest_{name}"]
-                for name in PERIODS
+                for name in results.periods
             }
         )
-        columns = ["id", *by_period("without_forest", "downwind", "forest")]
+        columns = ["id", *by_period(results.periods, "without_forest", "downwind", "forest")]
         blocks += long_table(levels, columns, words)
     if len(blocks) == 1:
         blocks = [Note(words.note("no_forest_layer"), "")]
@@ -152,7 +152,7 @@ def _across(frame: pd.DataFrame, angle: str, name: str, words: Words) -> list[Bl
     for start in range(0, len(frame), 14):
         part = frame.iloc[start : start + 14]
         angles = [one if isinstance(one, str) else f"{words.number(one)}°" for one in part[angle]]
-        turned = pd.DataFrame(part[by_period(name)].to_numpy().T, columns=angles)
+        turned = pd.DataFrame(part[by_period(REGIMES, name)].to_numpy().T, columns=angles)
         caption = "" if start else words["heading"][name]
-        tables.append(table_of(turned.assign(period=PERIODS), ["period", *angles], words, caption))
+        tables.append(table_of(turned.assign(period=REGIMES), ["period", *angles], words, caption))
     return tables

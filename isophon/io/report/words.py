@@ -5,6 +5,8 @@ import tomllib
 from importlib.resources import files
 from typing import Any
 
+from isophon.engine.catalog.periods import PERIODS
+
 DASH = "–"
 
 
@@ -13,6 +15,7 @@ class Words:
         self.language = language
         text = files(__package__).joinpath(f"{language}.toml").read_text(encoding="utf-8")
         self._words = tomllib.loads(text)
+        self._words["period"] = {name: one.titles[language] for name, one in PERIODS.items()}
 
     def __getitem__(self, key: str) -> Any:
         return self._words[key]

@@ -8,8 +8,9 @@ from typing import Any
 
 import pydantic
 
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import PERIODS
 from isophon.engine.model.machine import default_threads, peak_memory_bytes
-from isophon.engine.model.result import LAYERS
 from isophon.engine.plain.cautions import model_warnings
 from isophon.engine.scheduling.tiling import Shard
 from isophon.engine.settings.output import OutputSettings
@@ -160,9 +161,11 @@ def output_settings(plan: Plan) -> OutputSettings:
 
 def output_bytes(plan: Plan) -> int:
     cells = plan.tiling.cells_in_range
-    return estimate_bytes(cells, tuple(plan.description["layers"]), output_settings(plan))
+    return estimate_bytes(
+        cells, plan.periods, tuple(plan.description["layers"]), output_settings(plan)
+    )
 
 
 def stored_output_bytes(path: Path) -> int:
     """Of the GeoTIFFs that a run here would replace."""
-    return total_bytes(path / name for layer in LAYERS for name in file_names(layer))
+    return total_bytes(path / name for layer in LAYERS for name in file_names(layer, (*PERIODS,)))

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.dataset import build_dataset
 from isophon.engine.model.grid import Grid
-from isophon.engine.model.result import MapReader, blank
+from isophon.engine.model.result import MapReader, as_planes, blank
 from isophon.engine.scheduling.lazy import fits_memory, has_dask, lazy_layers
 from isophon.engine.scheduling.tiling import USUAL_TILE_SIZE
 from isophon.errors import InputError
@@ -34,15 +35,15 @@ def open_result(folder: str | os.PathLike[str]) -> "xr.Dataset":
     that fits the memory is loaded at once.
     """
     reader = open_map(Path(folder))
-    grid, layers = reader.grid, {}
+    grid, periods, layers = reader.grid, reader.periods, {}
     for layer in reader.layers:
-        if not has_dask() and fits_memory(grid, reader.layers):
+        if not has_dask() and fits_memory(grid, periods, reader.layers):
             values = reader.read(layer, grid)
-            layers[layer] = blank(layer, grid) if values is None else values
+            layers[layer] = blank(layer, grid, periods) if values is None else values
         else:
             fetch = functools.partial(_one_layer, reader, layer)
-            layers |= lazy_layers(grid, [layer], _CHUNK_CELLS, fetch)
-    return build_dataset(grid, layers, reader.attrs)
+            layers |= lazy_layers(grid, periods, [layer], _CHUNK_CELLS, fetch)
+    return build_dataset(grid, periods, layers, reader.attrs)
 
 
 def _one_layer(reader: MapReader, layer: str, window: Grid) -> dict[str, np.ndarray | None]:
@@ -72,7 +73,7 @@ class TileReader:
     def __init__(self, folder: RunFolder, plan: Plan, warnings: Iterable[str]) -> None:
         self._folder, self._plan = folder, plan
         self.grid = plan.tiling.grid
-        self.layers = tuple(plan.description["layers"])
+        self.layers, self.periods = tuple(plan.description["layers"]), plan.periods
         self.attrs = {key: plan.description[key] for key in _PROVENANCE}
         self.attrs["warnings"] = list(dict.fromkeys([*self.attrs["warnings"], *warnings]))
         # Writers read small windows, and would unpack a large tile again for each.
@@ -88,7 +89,7 @@ class TileReader:
             if stored is None:
                 continue
             if values is None:
-                values = blank(layer, window)
+                values = blank(layer, window, self.periods)
             shared = window.intersection(tile)
             values[(..., *window.slices(shared))] = stored[(..., *tile.slices(shared))]
         return values
@@ -106,10 +107,11 @@ class TileReader:
 class GeotiffReader:
     def __init__(self, folder: Path, record: Mapping[str, Any]) -> None:
         self.grid = grid_from_record(record["grid"])
-        self.layers = tuple(record["layers"])
+        self.layers, self.periods = tuple(record["layers"]), tuple(record["periods"])
         self.attrs = {key: record[key] for key in _PROVENANCE}
         self._paths = {
-            layer: [folder / name for name in file_names(layer)] for layer in self.layers
+            layer: [folder / name for name in file_names(layer, self.periods)]
+            for layer in self.layers
         }
         for path in (path for paths in self._paths.values() for path in paths):
             if not path.is_file():
@@ -119,12 +121,12 @@ class GeotiffReader:
         import rasterio
         from rasterio.windows import Window
 
-        values = blank(layer, window)
+        values = blank(layer, window, self.periods)
         cut = Window.from_slices(*self.grid.slices(window))
-        for plane, path in zip(values.reshape(-1, *window.shape), self._paths[layer], strict=True):
+        for plane, path in zip(as_planes(values), self._paths[layer], strict=True):
             with rasterio.open(path) as file:  # a handle may not be shared between threads
-                stored = file.read(1, window=cut, masked=layer != "flags")
-                if layer != "flags":
+                stored = file.read(1, window=cut, masked=file.nodata is not None)
+                if (file.scales[0], file.offsets[0]) != (1, 0):
                     stored = stored.astype(np.float32) * file.scales[0] + file.offsets[0]
-                plane[:] = np.ma.filled(stored, np.nan if layer != "flags" else 0)
+                plane[:] = np.ma.filled(stored.astype(plane.dtype), LAYERS[layer].blank)
         return values

@@ -12,6 +12,7 @@ from typing import Any
 
 import filelock
 
+from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.grid import Grid
 from isophon.engine.scheduling.pool import in_threads
 from isophon.engine.scheduling.tiling import Shard, Tiling
@@ -44,6 +45,10 @@ class Plan:
     description: dict[str, Any]
     """As `run_record.describe` gives it."""
     tiling: Tiling
+
+    @property
+    def periods(self) -> Periods:
+        return tuple(self.description["periods"])
 
     @functools.cached_property
     def run_id(self) -> str:

@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from isophon import __version__
+from isophon._version import __version__
+from isophon.engine.catalog.periods import DAY_NIGHT, Periods
 from isophon.engine.model.code_version import physics_version
 from isophon.engine.model.dataset import provenance, strict_json
+from isophon.engine.model.decibels import to_db
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.model.sources import PERIODS, Sources
+from isophon.engine.model.sources import Sources
 from isophon.errors import InputError
 from isophon.io.atomic import whole_file
 from isophon.io.runs.added_keys import ADDED_KEYS, with_added_keys, without_added_keys
@@ -69,12 +71,13 @@ def describe(scenario: Scenario) -> dict[str, Any]:
             "versions": _versions(),
             "grid": _describe_grid(scenario.grid),
             "layers": scenario.layers,
+            "periods": scenario.periods,
             "stations": [
                 {"name": station.name, "x": station.x, "y": station.y, "summary": station.summary}
                 for station in scenario.weather.stations
             ],
             "source_count": len(scenario.sources),
-            "sources": _describe_sources(scenario.sources),
+            "sources": _describe_sources(scenario.sources, scenario.periods),
         }
     )
 
@@ -99,7 +102,8 @@ def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
 
 def up_to_date(description: Mapping[str, Any]) -> dict[str, Any]:
     """A stored record or plan, with what the release that wrote it left unsaid."""
-    return {**description, "settings": with_added_keys(description["settings"])}
+    periods = description.get("periods", list(DAY_NIGHT))
+    return {**description, "settings": with_added_keys(description["settings"]), "periods": periods}
 
 
 def digest(value: Any) -> str:
@@ -221,10 +225,9 @@ def _describe_grid(grid: Grid) -> dict[str, Any]:
     }
 
 
-def _describe_sources(sources: Sources) -> list[dict[str, Any]]:
+def _describe_sources(sources: Sources, periods: Periods) -> list[dict[str, Any]]:
     """All of them; from a long list, the loudest."""
-    with np.errstate(divide="ignore"):
-        lwa_db = 10 * np.log10((10 ** (0.1 * sources.lwa_db)).sum(axis=1))
+    lwa_db = to_db((10 ** (0.1 * sources.lwa_db)).sum(axis=1))
     listed = np.sort(np.argsort(-lwa_db, kind="stable")[:MAX_LISTED_SOURCES])
     columns = {
         "id": sources.id,
@@ -235,8 +238,7 @@ def _describe_sources(sources: Sources) -> list[dict[str, Any]]:
         "ground_elevation": sources.ground_elevation_m,
         "lwa": lwa_db.round(3),
         "lwa_bands": np.where(np.isfinite(sources.lwa_db), sources.lwa_db.round(3), np.nan),
-        **{f"{name}_offset": sources.offset_db[:, i] for i, name in enumerate(PERIODS)},
-        **{f"{name}_share": sources.time_share[:, i] for i, name in enumerate(PERIODS)},
+        **sources.operation_columns(periods),
         "group": sources.group,
     }
     rows = zip(*(column[listed].tolist() for column in columns.values()), strict=True)

@@ -81,7 +81,8 @@ def _refuse_other_results(path: Path, description: Mapping[str, Any]) -> None:
     if record is not None:
         _refuse_changes(path, record, description, is_map=is_map)
     if not is_map:
-        names = [name for layer in description["layers"] for name in file_names(layer)]
+        layers, periods = description["layers"], description["periods"]
+        names = [name for layer in layers for name in file_names(layer, periods)]
         names += ["map.png"] if record else ["map.png", RECORD_NAME]
         if taken := [name for name in names if (path / name).exists()]:
             raise InputError(

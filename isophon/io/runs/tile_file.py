@@ -17,6 +17,7 @@ from typing import BinaryIO
 import numpy as np
 import zstandard
 
+from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import TileResult
 
@@ -85,16 +86,15 @@ def read_tile_layer(path: Path, run_id: str, window: Grid, layer: str) -> np.nda
         if places is None:
             return None
         start = file.tell()
-        if layer == "flags":
-            flags = zstandard.decompress(_read_plane(file, start, *places[0]))
-            return np.frombuffer(flags, np.uint8).reshape(window.shape).copy()
-        bits = np.empty((len(places), window.size), "<u4")
-        for period, place in enumerate(places):
-            if period and place == places[0]:
-                bits[period] = bits[0]
+        planes = np.empty(
+            (len(places), window.size), np.dtype(LAYERS[layer].dtype).newbyteorder("<")
+        )
+        for index, place in enumerate(places):
+            if (first := places.index(place)) < index:
+                planes[index] = planes[first]
             else:
-                _unpack(_read_plane(file, start, *place), bits[period])
-    return bits.view("<f4").reshape(-1, *window.shape)
+                _unpack(_read_plane(file, start, *place), planes[index])
+    return planes.reshape((-1, *window.shape) if LAYERS[layer].by_period else window.shape)
 
 
 def _pack(bits: np.ndarray) -> bytes:
@@ -117,7 +117,11 @@ def _differences(values: np.ndarray) -> np.ndarray:
     return differences
 
 
-def _unpack(packed: bytes, bits: np.ndarray) -> None:
+def _unpack(packed: bytes, plane: np.ndarray) -> None:
+    if plane.dtype == np.uint8:
+        plane[:] = np.frombuffer(zstandard.decompress(packed), np.uint8)
+        return
+    bits = plane.view("<u4")
     byte_planes = np.frombuffer(zstandard.decompress(packed), np.uint8).reshape(4, -1)
     bits[:] = byte_planes[3]
     for plane in byte_planes[2::-1]:

@@ -8,9 +8,8 @@ import pyproj
 import shapely
 from shapely.geometry import mapping
 
+from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.grid import Bounds
-from isophon.engine.model.result import LAYERS
-from isophon.engine.model.sources import PERIODS
 from isophon.io.outputs.backdrop import load_backdrop
 from isophon.io.outputs.delivery import existing_outputs
 from isophon.io.outputs.palette import (
@@ -60,7 +59,7 @@ class Content:
             "resolution": grid.resolution_m,
             "overviews": self.rasters.overviews,
             "tileSize": TILE_PIXELS,
-            "periods": {period: period_title(period, language) for period in PERIODS},
+            "periods": {period: period_title(period, language) for period in self.rasters.periods},
             "layers": {layer: _layer(layer, language) for layer in self.rasters.layers},
             "flags": flag_titles(language),
             "overlays": present + ["forest"] * self._backdrop.has_forest,
@@ -93,7 +92,8 @@ def _layer(layer: str, language: str) -> dict[str, Any]:
         legends[scheme] = list(zip(classes.colours, classes.labels(language), strict=True))
     return {
         "title": layer_title(layer, language),
-        "units": "" if layer == "flags" else LAYERS[layer].units,
+        "units": "" if LAYERS[layer].bits else LAYERS[layer].units,
         "isLevel": LAYERS[layer].is_level,
+        "byPeriod": LAYERS[layer].by_period,
         "legends": legends,
     }

@@ -11,9 +11,9 @@ import rasterio
 from PIL import Image
 from rasterio.windows import Window
 
-from isophon.engine.model.result import LAYERS
+from isophon.engine.catalog.layers import LAYERS
 from isophon.errors import InputError
-from isophon.io.outputs.geotiff import file_names, grid_of_file
+from isophon.io.outputs.geotiff import file_names, grid_of_file, periods_of_files
 from isophon.io.outputs.palette import classes_of
 
 TILE_PIXELS = 256
@@ -28,7 +28,8 @@ class Rasters:
     """No file stays open, so any thread may ask, and a new run may replace the files."""
 
     def __init__(self, folder: Path) -> None:
-        paths = {layer: [folder / name for name in file_names(layer)] for layer in LAYERS}
+        self.periods = periods = periods_of_files(folder)
+        paths = {layer: [folder / name for name in file_names(layer, periods)] for layer in LAYERS}
         self._paths = {
             layer: files
             for layer, files in paths.items()

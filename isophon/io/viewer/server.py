@@ -14,7 +14,6 @@ from typing import Any
 from urllib.parse import parse_qsl, unquote
 
 from isophon.engine.model.dataset import strict_json
-from isophon.engine.model.sources import PERIODS
 from isophon.errors import InputError
 from isophon.io.outputs.palette import SCHEMES
 from isophon.io.viewer.content import Content
@@ -127,10 +126,10 @@ class _Handler(BaseHTTPRequestHandler):
             return None
         layer, period, scheme = found.groups()[:3]
         level, col, row = map(int, found.groups()[3:])
-        known = layer in rasters.layers and period in PERIODS and scheme in SCHEMES
+        known = layer in rasters.layers and period in rasters.periods and scheme in SCHEMES
         if not known or level > rasters.overviews:
             return None
-        return rasters.tile(layer, PERIODS.index(period), scheme, level, col, row)
+        return rasters.tile(layer, rasters.periods.index(period), scheme, level, col, row)
 
     def _send_json(self, value: Any) -> None:
         self._send(".json", json.dumps(strict_json(value)).encode())

@@ -9,9 +9,10 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
+from isophon.engine.catalog.periods import REGIMES
 from isophon.engine.meteo.boundary_layer import CATEGORIES
 from isophon.engine.meteo.c0 import TabulatedC0, c0_db, c0_of_rose
-from isophon.engine.meteo.rose import PERIODS, Rose
+from isophon.engine.meteo.rose import Rose
 from isophon.engine.meteo.turbulence import Turbulence
 from isophon.engine.meteo.weather import C0Curve
 from isophon.errors import InputError
@@ -64,7 +65,7 @@ def _curve(summary: dict[str, Any], rose: Rose | None) -> C0Curve:
     if summary["c0"] == "smooth" and rose:
         return c0_of_rose(rose, "smooth")
     table = summary["c0_db"]
-    return TabulatedC0(np.array(table["bearing"]), np.array([table[name] for name in PERIODS]))
+    return TabulatedC0(np.array(table["bearing"]), np.array([table[name] for name in REGIMES]))
 
 
 def _draw_rose(axes: Any, rose: Rose, words: dict[str, Any]) -> None:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from isophon.engine.catalog.periods import REGIMES
 from isophon.engine.meteo.c0 import TabulatedC0
-from isophon.engine.meteo.rose import MAX_SECTORS, MIN_SECTORS, PERIODS, Rose
+from isophon.engine.meteo.rose import MAX_SECTORS, MIN_SECTORS, Rose
 from isophon.engine.settings.base import LayerKeys
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
@@ -41,7 +42,7 @@ _PERIOD_WORDS = {"day": ("day", "Tag", "tags", "tagsüber"), "night": ("night", 
 def _value_columns(name: str, words: tuple[str, ...], **checks: Any) -> list[Column]:
     """One column for both periods, and one for each: "Tag", "Anteil Tag", "Tag (6-22 Uhr)"."""
     columns = [Column(name, words, **checks)]
-    for period, hours in zip(PERIODS, ((6, 22), (22, 6)), strict=True):
+    for period, hours in zip(REGIMES, ((6, 22), (22, 6)), strict=True):
         own = _PERIOD_WORDS[period]
         extras = (name, *words, *(f"{hours[0]}-{hours[1]}{unit}" for unit in ("", "h", "Uhr")))
         joined = [text for a in own for b in extras for text in (a + b, b + a)]
@@ -133,10 +134,10 @@ def _by_period(table: Table, both: str) -> np.ndarray:
     """(period, row), from a column for each period or else from the one for both."""
     if not (table.has("day") or table.has("night")):
         return np.tile(table.numbers(both, required=True), (2, 1))
-    table.require(*PERIODS)
+    table.require(*REGIMES)
     if table.has(both):
         table.context.assume(f"{table.name}: day and night are used, and {both} is not.")
-    return np.array([table.numbers(period, required=True) for period in PERIODS])
+    return np.array([table.numbers(period, required=True) for period in REGIMES])
 
 
 def _labels(table: Table, name: str) -> tuple[list[str], np.ndarray]:

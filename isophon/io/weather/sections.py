@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from isophon.engine.catalog.periods import REGIMES
 from isophon.engine.meteo import c0 as conventions
 from isophon.engine.meteo.boundary_layer import CATEGORIES
-from isophon.engine.meteo.rose import PERIODS
 from isophon.engine.meteo.site_wind import SiteWind, turbulence_of
 from isophon.engine.meteo.turbulence import Turbulence
 from isophon.engine.meteo.weather import C0_LIMIT_DB, C0Curve, Station, Weather
@@ -259,7 +259,7 @@ def summarise(
     bearings_deg = SUMMARY_BEARINGS_DEG
     if isinstance(curve, conventions.TabulatedC0):
         bearings_deg = curve.bearings_deg
-    by_period = dict(zip(PERIODS, conventions.c0_db(curve, bearings_deg).round(4), strict=True))
+    by_period = dict(zip(REGIMES, conventions.c0_db(curve, bearings_deg).round(4), strict=True))
     summary: dict[str, Any] = {
         "c0": convention,
         "c0_db": {
@@ -275,7 +275,7 @@ def summarise(
         summary["turbulence"] = {
             "convention": sigma.convention,
             "wind_speed": round(float(sigma.speed_m_s), 3),
-            "wind_direction": dict(zip(PERIODS, sigma.main_direction_deg, strict=True)),
+            "wind_direction": dict(zip(REGIMES, sigma.main_direction_deg, strict=True)),
             "stability_by_hour": [CATEGORIES[category] for category in sigma.course],
         }
     return summary

@@ -5,9 +5,10 @@ from itertools import groupby
 
 import numpy as np
 
+from isophon.engine.catalog.periods import REGIMES
 from isophon.engine.meteo import c0 as conventions
 from isophon.engine.meteo.boundary_layer import CATEGORIES
-from isophon.engine.meteo.rose import PERIODS, Rose, share_within
+from isophon.engine.meteo.rose import Rose, share_within
 from isophon.engine.meteo.turbulence import Turbulence
 from isophon.engine.meteo.weather import C0_LIMIT_DB
 
@@ -18,7 +19,7 @@ def period_rows(first_column: str, angles_deg: np.ndarray, values_db: np.ndarray
     """A header, then a row per angle with the values (period, angle) to three decimals."""
     rows = zip(angles_deg, *values_db, strict=True)
     body = [[f"{angle:.10g}", f"{day:.3f}", f"{night:.3f}"] for angle, day, night in rows]
-    return [[first_column, *PERIODS], *body]
+    return [[first_column, *REGIMES], *body]
 
 
 def rose_rows(rose: Rose) -> Rows:
@@ -78,7 +79,7 @@ def _smooth_sheet(rose: Rose, period: int, bearing_deg: float) -> str:
     k_db, gamma_deg = conventions.SMOOTH_K_DB[period], conventions.SMOOTH_GAMMA_DEG[period]
     return "\n".join(
         [
-            f"{PERIODS[period].capitalize()}: dL_i = {k_db:g} (1 - cos(e_i - {gamma_deg:g}° "
+            f"{REGIMES[period].capitalize()}: dL_i = {k_db:g} (1 - cos(e_i - {gamma_deg:g}° "
             "sin e_i)), with e_i = centre - b",
             f"{_undirected(rose, period)} {goes}.",
             as_table(rows),
@@ -113,7 +114,7 @@ def _three_sector_sheet(rose: Rose, period: int, bearing_deg: float) -> str:
     ]
     return "\n".join(
         [
-            f"{PERIODS[period].capitalize()}: b lies in the sector of {axis_deg:g}°. Tm is within "
+            f"{REGIMES[period].capitalize()}: b lies in the sector of {axis_deg:g}°. Tm is within "
             "45° of that, Tg within 45° of the opposite, Tq the rest.",
             f"{_undirected(rose, period)} count as downwind.",
             as_table(rows),

@@ -5,7 +5,6 @@ Each step is a short float32 loop over the block, with no gather and no call int
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -27,65 +26,14 @@ from isophon.kernels.summing.block import (
     split_cells,
     to_source_cells,
 )
+from isophon.kernels.summing.inputs import CellFactors, Emitters, MapRules, TilePart
 from isophon.kernels.summing.long_term import Climate, Origin, apply_weather
-from isophon.kernels.summing.quantities import DOWNWIND, LONG_TERM, OPEN, SCATTER
-from isophon.kernels.summing.rings import (
-    MAX_RINGS,
-    RING_WIDTH,
-    START,
-    fit_rings,
-    ring_log2,
-    ring_terms,
-)
+from isophon.kernels.summing.quantities import DOWNWIND, LONG_TERM, OPEN
+from isophon.kernels.summing.rings import MAX_RINGS, RING, fit_rings, log2_energy, polynomial_of
+from isophon.kernels.support.decibels import FAINTEST
 from isophon.kernels.support.jit import inline, kernel
 from isophon.kernels.support.prefetch import CACHE_LINE_BYTES, prefetch
 from isophon.kernels.support.vector_math import exp2, f32
-
-FAINTEST = f32(1e-37)
-"""The least energy of a source in range: only silence may sum to 0."""
-
-
-class Emitters(NamedTuple):
-    """A row for each point source or piece."""
-
-    x: np.ndarray
-    y: np.ndarray
-    height_m: np.ndarray
-    onset_m: np.ndarray
-    convergence_rad: np.ndarray
-    station: np.ndarray
-    lwa_db: np.ndarray
-    """(emitter, band), with the solid-angle correction."""
-    weights: np.ndarray
-    """(emitter, sum), float32."""
-
-
-class Rules(NamedTuple):
-    """What holds for the whole map."""
-
-    receiver_height_m: float
-    max_distance_m: float
-    terms: np.ndarray
-    """Of each sum. Those of the scatter, if any, follow each other: day, then night."""
-
-
-class Cells(NamedTuple):
-    """The part of a tile to add to. An array of factors that does not apply has no rows."""
-
-    x: float
-    """The centre of the north-west cell."""
-    y: float
-    cell_m: float
-    top: int
-    left: int
-    rows: int
-    cols: int
-    gain: np.ndarray
-    """A factor on the energy; 0 where the emitter is not used."""
-    gain_is_energy: bool
-    """The gain is all of the energy, as over terrain."""
-    through_forest: np.ndarray
-    """(emitter, row, col)."""
 
 
 @inline
@@ -94,34 +42,34 @@ def _fill_spreading(
 ) -> None:
     """The distances, and the energy over open ground."""
     ring = 0
-    while rings[ring + 1, START] <= near_m:
+    while rings[ring + 1]["start_m"] <= near_m:
         ring += 1
-    cells, cell_m, terms = split_cells(offset), f32(offset.cell_m), ring_terms(rings, ring)
+    cells, cell_m, polynomial = split_cells(offset), f32(offset.cell_m), polynomial_of(rings[ring])
     for lane in range(LANES):
         east, north = to_source_cells(lanes, lane, cells)
         dp_m = np.sqrt(east * east + north * north) * cell_m
-        lanes[DP, lane], lanes[OPEN, lane] = dp_m, ring_log2(terms, dp_m)
-    while rings[ring + 1, START] <= far_m:
+        lanes[DP, lane], lanes[OPEN, lane] = dp_m, log2_energy(polynomial, dp_m)
+    while rings[ring + 1]["start_m"] <= far_m:
         ring += 1
-        terms = ring_terms(rings, ring)
+        start_m, polynomial = rings[ring]["start_m"], polynomial_of(rings[ring])
         for lane in range(LANES):
-            inner, outer = lanes[OPEN, lane], ring_log2(terms, lanes[DP, lane])
-            lanes[OPEN, lane] = outer if lanes[DP, lane] >= terms[START] else inner
+            inner, outer = lanes[OPEN, lane], log2_energy(polynomial, lanes[DP, lane])
+            lanes[OPEN, lane] = outer if lanes[DP, lane] >= start_m else inner
     for lane in range(LANES):
         lanes[OPEN, lane] = exp2(min(lanes[OPEN, lane], f32(120.0)))
 
 
 @inline
 def _load(
-    lanes: np.ndarray, row: int, factors: np.ndarray, top: int, left: int, cells: Cells
+    lanes: np.ndarray, row: int, plane: np.ndarray, top: int, left: int, part: TilePart
 ) -> None:
     """A block of factors, or of ones if there are none; 0 outside the part."""
-    rows, cols = min(BLOCK_ROWS, cells.rows - top), min(BLOCK_COLS, cells.cols - left)
-    is_covered = len(factors) > 0 and rows * cols == LANES
+    rows, cols = min(BLOCK_ROWS, part.rows - top), min(BLOCK_COLS, part.cols - left)
+    is_covered = len(plane) > 0 and rows * cols == LANES
     for lane in range(0 if is_covered else LANES):
         lanes[row, lane] = f32((lanes[ROW, lane] < f32(rows)) & (lanes[COL, lane] < f32(cols)))
-    for down in range(rows if len(factors) else 0):
-        given, block = factors[top + down, left:], lanes[row, down * BLOCK_COLS :]
+    for down in range(rows if len(plane) else 0):
+        given, block = plane[top + down, left:], lanes[row, down * BLOCK_COLS :]
         for across in range(cols):  # a constant count would be unrolled instead of vectorised
             block[across] = given[across]
 
@@ -154,68 +102,63 @@ def _apply_forest(lanes: np.ndarray) -> None:
 @inline
 def _add_block(
     lanes: np.ndarray,
-    rules: Rules,
+    rules: MapRules,
     climate: Climate,
     emitters: Emitters,
     rings: np.ndarray,
     turns: np.ndarray,
-    cells: Cells,
+    part: TilePart,
+    factors: CellFactors,
     corner: tuple[int, int],
 ) -> int:
     """Add all emitters to one block's sums, and count the pairs."""
     top, left = corner
-    rows, cols = min(BLOCK_ROWS, cells.rows - top), min(BLOCK_COLS, cells.cols - left)
-    x, y, pairs = cells.x + left * cells.cell_m, cells.y - top * cells.cell_m, 0
-    downwind = DOWNWIND if len(cells.through_forest) else OPEN
-    with_weather, scatter = False, -1
-    for total, term in enumerate(rules.terms):
-        with_weather |= term >= LONG_TERM
-        scatter = total if term == SCATTER else scatter
+    rows, cols = min(BLOCK_ROWS, part.rows - top), min(BLOCK_COLS, part.cols - left)
+    x, y, pairs = part.x + left * part.cell_m, part.y - top * part.cell_m, 0
+    downwind = DOWNWIND if len(factors.through_forest) else OPEN
+    with_weather = False
+    for quantity in rules.quantities:
+        with_weather |= quantity >= LONG_TERM
     for emitter in range(len(emitters.x)):
-        offset = Offset(emitters.x[emitter] - x, emitters.y[emitter] - y, cells.cell_m)
+        offset = Offset(emitters.x[emitter] - x, emitters.y[emitter] - y, part.cell_m)
         near_m, far_m = distance_range_m(offset, rows, cols)
         if near_m > rules.max_distance_m:
             continue
         _fill_spreading(lanes, rings[emitter], offset, near_m, far_m)
-        if len(cells.gain) or far_m > rules.max_distance_m:
-            _load(lanes, GAIN, cells.gain, top, left, cells)
+        if len(factors.gain) or far_m > rules.max_distance_m:
+            _load(lanes, GAIN, factors.gain, top, left, part)
             if far_m > rules.max_distance_m:
                 clear_by_distance(lanes, GAIN, offset, rules.max_distance_m, True)
             pairs += _apply_gain(lanes)
         else:
             pairs += rows * cols
         if downwind == DOWNWIND:
-            _load(lanes, DOWNWIND, cells.through_forest[emitter], top, left, cells)
-            _prefetch_block(cells.through_forest[emitter], top, left + BLOCK_COLS)
+            _load(lanes, DOWNWIND, factors.through_forest[emitter], top, left, part)
+            _prefetch_block(factors.through_forest[emitter], top, left + BLOCK_COLS)
             _apply_forest(lanes)
-        weights = emitters.weights[emitter]
         if with_weather:
             turn = emitters.convergence_rad[emitter], turns[emitter, 0], turns[emitter, 1]
             origin = Origin(
                 Compass(emitters.station[emitter], *turn),
                 emitters.onset_m[emitter],
                 emitters.height_m[emitter] - rules.receiver_height_m,
-                (weights[scatter], weights[scatter + 1]),
             )
             apply_weather(lanes, downwind, climate, origin, offset, near_m)
-        for total, term in enumerate(rules.terms):
-            if term < SCATTER:
-                energy, running = lanes[downwind if term == DOWNWIND else term], lanes[SUMS + total]
-                weight = weights[total]
-                for lane in range(LANES):
-                    running[lane] += weight * energy[lane]
+        for total, quantity in enumerate(rules.quantities):
+            energy = lanes[downwind if quantity == DOWNWIND else quantity]
+            running, weight = lanes[SUMS + total], emitters.weights[emitter, total]
+            for lane in range(LANES):
+                running[lane] += weight * energy[lane]
     return pairs
 
 
 @inline
-def _flush(
-    lanes: np.ndarray, terms: np.ndarray, cells: Cells, top: int, left: int, sums: np.ndarray
-) -> None:
-    rows, cols = min(BLOCK_ROWS, cells.rows - top), min(BLOCK_COLS, cells.cols - left)
-    for total, term in enumerate(terms):
-        row = SUMS + total if term < SCATTER else term  # the scatter adds up in its own rows
+def _flush(lanes: np.ndarray, part: TilePart, top: int, left: int, sums: np.ndarray) -> None:
+    rows, cols = min(BLOCK_ROWS, part.rows - top), min(BLOCK_COLS, part.cols - left)
+    for total in range(len(sums)):
+        row = SUMS + total
         for down in range(rows):
-            stored = sums[total, cells.top + top + down, cells.left + left :]
+            stored = sums[total, part.top + top + down, part.left + left :]
             running = lanes[row, down * BLOCK_COLS :]
             for across in range(cols):
                 stored[across] += running[across]
@@ -224,35 +167,46 @@ def _flush(
 
 
 @inline
-def _prefetch_ahead(cells: Cells, top: int, left: int, sums: np.ndarray) -> None:
+def _prefetch_ahead(
+    part: TilePart, factors: CellFactors, top: int, left: int, sums: np.ndarray
+) -> None:
     """With one emitter at a time, waiting for memory would take longer than the arithmetic."""
-    _prefetch_block(cells.gain, top, left + BLOCK_COLS)
+    _prefetch_block(factors.gain, top, left + BLOCK_COLS)
     for total in range(len(sums)):
-        _prefetch_block(sums[total], cells.top + top, cells.left + left + BLOCK_COLS)
+        _prefetch_block(sums[total], part.top + top, part.left + left + BLOCK_COLS)
+
+
+@inline
+def _one_flat_ring(rings: np.ndarray) -> None:
+    """An energy of 1 at any distance."""
+    ring = rings[0]
+    ring["start_m"], ring["scale"], ring["shift"] = 0.0, 0.0, 0.0
+    for term in range(len(ring["terms"])):
+        ring["terms"][term] = 0.0
+    rings[1]["start_m"] = np.inf
 
 
 @kernel
 def add_emitters(
     medium: Medium,
-    rules: Rules,
+    rules: MapRules,
     climate: Climate,
     emitters: Emitters,
-    cells: Cells,
+    part: TilePart,
+    factors: CellFactors,
     sums: np.ndarray,
 ) -> int:
     """Add to the tile's float32 sums, as (sum, row, col), and return the number of pairs."""
-    rings = np.empty((len(emitters.x), MAX_RINGS, RING_WIDTH), np.float32)
+    rings = np.empty((len(emitters.x), MAX_RINGS), RING)
     turns = np.empty((len(emitters.x), 2))
     for emitter in range(len(emitters.x)):
         turn_rad = emitters.convergence_rad[emitter]
         turns[emitter, 0], turns[emitter, 1] = math.sin(turn_rad), math.cos(turn_rad)
-        if cells.gain_is_energy:
-            for column in range(RING_WIDTH):
-                rings[emitter, 0, column] = 0.0
-            rings[emitter, 1, START] = np.inf
+        if factors.gain_is_energy:
+            _one_flat_ring(rings[emitter])
             continue
-        offset = Offset(emitters.x[emitter] - cells.x, emitters.y[emitter] - cells.y, cells.cell_m)
-        near_m, far_m = distance_range_m(offset, cells.rows, cells.cols)
+        offset = Offset(emitters.x[emitter] - part.x, emitters.y[emitter] - part.y, part.cell_m)
+        near_m, far_m = distance_range_m(offset, part.rows, part.cols)
         heights_m = emitters.height_m[emitter], rules.receiver_height_m
         span_m = near_m, min(far_m, rules.max_distance_m)
         fit_rings(medium, emitters.lwa_db[emitter], heights_m, span_m, rings[emitter])
@@ -261,11 +215,13 @@ def add_emitters(
     for lane in range(LANES):
         lanes[ROW, lane], lanes[COL, lane] = lane // BLOCK_COLS, lane % BLOCK_COLS
     pairs = 0
-    for top in range(0, cells.rows, BLOCK_ROWS):
-        for left in range(0, cells.cols, BLOCK_COLS):
-            added = _add_block(lanes, rules, climate, emitters, rings, turns, cells, (top, left))
+    for top in range(0, part.rows, BLOCK_ROWS):
+        for left in range(0, part.cols, BLOCK_COLS):
+            added = _add_block(
+                lanes, rules, climate, emitters, rings, turns, part, factors, (top, left)
+            )
             if added:
-                _prefetch_ahead(cells, top, left, sums)
-                _flush(lanes, rules.terms, cells, top, left, sums)
+                _prefetch_ahead(part, factors, top, left, sums)
+                _flush(lanes, part, top, left, sums)
             pairs += added
     return pairs

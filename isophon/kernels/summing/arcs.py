@@ -1,4 +1,4 @@
-"""A function of the bearing, by day and night, from polynomials that each serve one arc.
+"""A function of the bearing in both weather regimes, from polynomials that each serve one arc.
 
 The variable is the sine of the angle from the arc's middle, which costs two multiplications.
 Which arc a cell is in is decided in float64, because C0 may jump from one to the next.
@@ -39,10 +39,11 @@ class Arcs(NamedTuple):
     """Of each station, and then the count of all."""
     opens_rad: np.ndarray
     """The true bearing at which each arc starts, ascending within a turn of the first."""
-    directions: np.ndarray
-    """(arc, 2, 2): east and north of the unit vectors to its start and its middle."""
+    to_start: np.ndarray
+    """(arc, 2): east and north of the unit vector."""
+    to_middle: np.ndarray
     coefficients: np.ndarray
-    """(arc, period, term), float32."""
+    """(arc, regime, term), float32."""
 
 
 class Compass(NamedTuple):
@@ -82,8 +83,8 @@ def to_grid(east: float, north: float, compass: Compass) -> tuple[float, float]:
 
 
 @inline
-def _on_grid(arcs: Arcs, arc: int, which: int, compass: Compass) -> tuple[float, float]:
-    return to_grid(arcs.directions[arc, which, 0], arcs.directions[arc, which, 1], compass)
+def _on_grid(direction: np.ndarray, compass: Compass) -> tuple[float, float]:
+    return to_grid(direction[0], direction[1], compass)
 
 
 @inline
@@ -131,8 +132,8 @@ def _mark_inside(
 
 
 @inline
-def _terms(arcs: Arcs, arc: int, period: int) -> tuple[np.float32, ...]:
-    row = arcs.coefficients[arc, period]
+def _terms(arcs: Arcs, arc: int, regime: int) -> tuple[np.float32, ...]:
+    row = arcs.coefficients[arc, regime]
     return row[0], row[1], row[2], row[3], row[4]
 
 
@@ -145,7 +146,7 @@ def _polynomial(terms: tuple[np.float32, ...], x: np.float32) -> np.float32:
 def _evaluate(
     lanes: np.ndarray, row: int, arcs: Arcs, arc: int, compass: Compass, everywhere: bool
 ) -> None:
-    east, north = _on_grid(arcs, arc, 1, compass)
+    east, north = _on_grid(arcs.to_middle[arc], compass)
     day, night = _terms(arcs, arc, 0), _terms(arcs, arc, 1)
     for lane in range(LANES):
         sine = lanes[EAST, lane] * f32(north) - lanes[NORTH, lane] * f32(east)
@@ -160,12 +161,12 @@ def _evaluate(
 def fill_curve(
     lanes: np.ndarray, row: int, arcs: Arcs, compass: Compass, offset: Offset, sight: Sight
 ) -> None:
-    """Into a row by day and the next at night, after `fill_directions`."""
+    """Into this row and the next, one for each regime, after `fill_directions`."""
     arc, more = _arcs_met(arcs, compass.station, sight)
     _evaluate(lanes, row, arcs, arc, compass, True)
     first, end = arcs.first[compass.station], arcs.first[compass.station + 1]
     for _ in range(more):
         arc = arc + 1 if arc + 1 < end else first
-        closes = _on_grid(arcs, arc + 1 if arc + 1 < end else first, 0, compass)
-        _mark_inside(lanes, offset, _on_grid(arcs, arc, 0, compass), closes)
+        closes = _on_grid(arcs.to_start[arc + 1 if arc + 1 < end else first], compass)
+        _mark_inside(lanes, offset, _on_grid(arcs.to_start[arc], compass), closes)
         _evaluate(lanes, row, arcs, arc, compass, False)

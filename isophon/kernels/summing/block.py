@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.kernels.physics.air import SAME_PLACE_M
-from isophon.kernels.summing.quantities import TERM_COUNT
+from isophon.kernels.summing.quantities import QUANTITY_COUNT
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.vector_math import f32
 
@@ -14,9 +14,9 @@ BLOCK_ROWS, BLOCK_COLS = 16, 32
 LANES = BLOCK_ROWS * BLOCK_COLS
 ROW_LENGTH = LANES + 16  # rows a power of two apart would fight over the same cache sets
 
-# The scratch rows. The terms of `kernels.summing.quantities` come first, and the running sums last.
-COL, ROW, DP, GAIN, INVERSE_DP, EAST, NORTH, INSIDE = range(TERM_COUNT, TERM_COUNT + 8)
-C0, VARIANCE, SUMS = range(INSIDE + 1, INSIDE + 6, 2)  # the first two by day and night
+# The scratch rows. Those of `kernels.summing.quantities` come first, and the running sums last.
+COL, ROW, DP, GAIN, INVERSE_DP, EAST, NORTH, INSIDE = range(QUANTITY_COUNT, QUANTITY_COUNT + 8)
+C0, VARIANCE, SUMS = range(INSIDE + 1, INSIDE + 6, 2)  # the first two by weather regime
 
 
 class Offset(NamedTuple):

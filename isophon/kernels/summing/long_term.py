@@ -29,8 +29,13 @@ from isophon.kernels.summing.quantities import LONG_TERM, SCATTER
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.vector_math import OCTAVES_PER_DB, exp2, f32
 
-Wave = tuple[np.float32, np.float32, np.float32]
-"""The constant, and the factors on the unit vector's east and north."""
+
+class Wave(NamedTuple):
+    """Sigma in dB as a constant, plus factors on the east and north of the unit vector."""
+
+    constant: np.float32
+    east: np.float32
+    north: np.float32
 
 
 class Climate(NamedTuple):
@@ -42,7 +47,7 @@ class Climate(NamedTuple):
     with_sigma: bool
     variance: Arcs
     waves: np.ndarray
-    """(station, step of bearing, period, term): sigma as a `Wave`, which needs no root."""
+    """(station, step of bearing, regime, term): sigma as a `Wave`, which needs no root."""
     wave_reach_rad: np.ndarray
     """(station, step): each wave holds this far to either side of its step."""
     distance_sigma_db_m: float
@@ -55,7 +60,6 @@ class Origin(NamedTuple):
     compass: Compass
     onset_m: float
     rise_m: float
-    scatter_weights: tuple[np.float32, np.float32]
 
 
 @inline
@@ -80,15 +84,19 @@ def _wave_step(climate: Climate, station: int, sight: Sight) -> int:
 
 
 @inline
-def _weighted_wave(climate: Climate, origin: Origin, step: int, period: int) -> Wave:
-    terms = climate.waves[origin.compass.station, step, period]
-    east, north = to_grid(terms[1], terms[2], origin.compass)
-    weight = origin.scatter_weights[period]
-    return f32(weight * terms[0]), f32(weight * east), f32(weight * north)
+def _wave(climate: Climate, compass: Compass, step: int, regime: int) -> Wave:
+    terms = climate.waves[compass.station, step, regime]
+    east, north = to_grid(terms[1], terms[2], compass)
+    return Wave(f32(terms[0]), f32(east), f32(north))
 
 
 @inline
-def _add_scatter_by_variance(
+def _sigma_db(wave: Wave, east: np.float32, north: np.float32) -> np.float32:
+    return wave.constant + wave.east * east + wave.north * north
+
+
+@inline
+def _fill_scatter_by_variance(
     lanes: np.ndarray, climate: Climate, origin: Origin, offset: Offset, sight: Sight
 ) -> None:
     fill_curve(lanes, VARIANCE, climate.variance, origin.compass, offset, sight)
@@ -99,9 +107,9 @@ def _add_scatter_by_variance(
             lanes[VARIANCE, lane] += variance
             lanes[VARIANCE + 1, lane] += variance
     for lane in range(LANES):
-        for period in range(2):
-            weighted = origin.scatter_weights[period] * lanes[LONG_TERM + period, lane]
-            lanes[SCATTER + period, lane] += weighted * np.sqrt(abs(lanes[VARIANCE + period, lane]))
+        for regime in range(2):
+            sigma_db = np.sqrt(abs(lanes[VARIANCE + regime, lane]))
+            lanes[SCATTER + regime, lane] = lanes[LONG_TERM + regime, lane] * sigma_db
 
 
 @inline
@@ -113,24 +121,27 @@ def apply_weather(
     offset: Offset,
     near_m: float,
 ) -> None:
-    """Fill the rows of the long-term energy, and add to those of the scatter."""
+    """Fill the rows of the long-term energy and of the scatter."""
     sight = sight_of(offset, origin.compass)
     fill_directions(lanes, offset)
     fill_curve(lanes, C0, climate.c0, origin.compass, offset, sight)
     if near_m <= climate.min_distance_m:
-        for period in range(2):
-            clear_by_distance(lanes, C0 + period, offset, climate.min_distance_m, False)
+        for regime in range(2):
+            clear_by_distance(lanes, C0 + regime, offset, climate.min_distance_m, False)
     onset_m, limit_db = origin.onset_m, climate.c0_limit_db
     step = _wave_step(climate, origin.compass.station, sight) if climate.with_sigma else -1
     if step < 0:
         for lane in range(LANES):
             _long_term(lanes, lane, downwind, onset_m, limit_db)
         if climate.with_sigma:
-            _add_scatter_by_variance(lanes, climate, origin, offset, sight)
+            _fill_scatter_by_variance(lanes, climate, origin, offset, sight)
         return
-    waves = _weighted_wave(climate, origin, step, 0), _weighted_wave(climate, origin, step, 1)
+    by_day, by_night = (
+        _wave(climate, origin.compass, step, 0),
+        _wave(climate, origin.compass, step, 1),
+    )
     for lane in range(LANES):
         east, north = lanes[EAST, lane], lanes[NORTH, lane]
         day, night = _long_term(lanes, lane, downwind, onset_m, limit_db)
-        lanes[SCATTER, lane] += day * (waves[0][0] + waves[0][1] * east + waves[0][2] * north)
-        lanes[SCATTER + 1, lane] += night * (waves[1][0] + waves[1][1] * east + waves[1][2] * north)
+        lanes[SCATTER, lane] = day * _sigma_db(by_day, east, north)
+        lanes[SCATTER + 1, lane] = night * _sigma_db(by_night, east, north)

@@ -5,6 +5,7 @@ the spectrum. Each ring is narrowed until it is within `TOLERANCE_DB` of the pla
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,15 +13,16 @@ from isophon.kernels.ground.uniform import uniform_ground_db
 from isophon.kernels.physics.air import MIN_DISTANCE_M, divergence_db, slant_distance_m
 from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.physics.ground import ALTERNATIVE, GENERAL, REGION_PER_HEIGHT, Medium
+from isophon.kernels.support.decibels import DB_PER_LOG
 from isophon.kernels.support.jit import formula, inline, kernel
 from isophon.kernels.support.vector_math import OCTAVES_PER_DB
 
 TOLERANCE_DB = 2e-4
 MAX_RINGS = 160
-START, SCALE, SHIFT, COEFFICIENTS, RING_WIDTH = 0, 1, 2, 3, 9
-"""A ring's columns: where it starts, how dp maps to [-1, 1], and six coefficients."""
+_TERMS = 6
+RING = np.dtype([("start_m", "f4"), ("scale", "f4"), ("shift", "f4"), ("terms", "f4", _TERMS)])
+"""From `start_m` on, the polynomial with these terms holds, at dp * scale + shift in [-1, 1]."""
 
-_TERMS = RING_WIDTH - COEFFICIENTS
 _NODES = -np.cos(np.linspace(0, np.pi, 9))
 _GROWTH = 0.9
 _LAST_RESORT = MAX_RINGS - 40  # from here on rings only grow, and 40 of those span the earth
@@ -38,18 +40,24 @@ def _fit_matrix() -> np.ndarray:
 _FIT = _fit_matrix()
 
 
-@inline
-def ring_terms(rings: np.ndarray, ring: int) -> tuple[np.float32, ...]:
-    """As scalars, which stay in registers through a loop."""
-    row = rings[ring]
-    return row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8]
+class Polynomial(NamedTuple):
+    """A ring as scalars, which stay in registers through a loop."""
+
+    scale: np.float32
+    shift: np.float32
+    terms: tuple[np.float32, ...]
 
 
 @inline
-def ring_log2(ring: tuple[np.float32, ...], dp_m: np.float32) -> np.float32:
-    """The binary logarithm of the energy."""
-    x = dp_m * ring[SCALE] + ring[SHIFT]
-    return ring[3] + x * (ring[4] + x * (ring[5] + x * (ring[6] + x * (ring[7] + x * ring[8]))))
+def polynomial_of(ring: np.void) -> Polynomial:
+    c = ring["terms"]
+    return Polynomial(ring["scale"], ring["shift"], (c[0], c[1], c[2], c[3], c[4], c[5]))
+
+
+@inline
+def log2_energy(polynomial: Polynomial, dp_m: np.float32) -> np.float32:
+    x, c = dp_m * polynomial.scale + polynomial.shift, polynomial.terms
+    return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * (c[4] + x * c[5]))))
 
 
 @formula
@@ -64,33 +72,33 @@ def _level_db(
         loudest_db = max(loudest_db, band_db[band])
     energy = 1e-30
     for band in range(BAND_COUNT):
-        energy += math.exp((band_db[band] - loudest_db) * (0.1 * math.log(10.0)))
+        energy += math.exp((band_db[band] - loudest_db) * (1.0 / DB_PER_LOG))
     return loudest_db + 10.0 * math.log10(energy) + dc_db - divergence_db(d_m)
 
 
 @kernel
-def _regime(medium: Medium, dp_m: float, hs_m: float, hr_m: float, band_db: np.ndarray) -> int:
-    """Changes wherever the level has a kink."""
+def _branch(medium: Medium, dp_m: float, hs_m: float, hr_m: float, band_db: np.ndarray) -> int:
+    """Which cases of the formulas apply. It changes wherever the level has a kink."""
     d_m = slant_distance_m(dp_m, hr_m - hs_m)
-    regime = int(d_m > MIN_DISTANCE_M)
+    branch = int(d_m > MIN_DISTANCE_M)
     if medium.ground_method == GENERAL:
-        regime += 2 * int(dp_m > REGION_PER_HEIGHT * (hs_m + hr_m))
+        branch += 2 * int(dp_m > REGION_PER_HEIGHT * (hs_m + hr_m))
     elif medium.ground_method == ALTERNATIVE:
         uniform_ground_db(medium, dp_m, d_m, hs_m, hr_m, band_db)
-        regime += 2 * int(band_db[0] > 0.0)
-    return regime
+        branch += 2 * int(band_db[0] > 0.0)
+    return branch
 
 
 @formula
 def _up_to_kink_m(
     medium: Medium, start_m: float, end_m: float, hs_m: float, hr_m: float, band_db: np.ndarray
 ) -> float:
-    regime = _regime(medium, start_m, hs_m, hr_m, band_db)
-    if _regime(medium, end_m, hs_m, hr_m, band_db) != regime:
+    branch = _branch(medium, start_m, hs_m, hr_m, band_db)
+    if _branch(medium, end_m, hs_m, hr_m, band_db) != branch:
         before_m = start_m
         for _ in range(24):
             middle_m = 0.5 * (before_m + end_m)
-            if _regime(medium, middle_m, hs_m, hr_m, band_db) == regime:
+            if _branch(medium, middle_m, hs_m, hr_m, band_db) == branch:
                 before_m = middle_m
             else:
                 end_m = middle_m
@@ -125,9 +133,10 @@ def fit_rings(
             if not error_db > TOLERANCE_DB or count >= _LAST_RESORT or width_m < 1e-3:
                 break
             width_m *= 0.6
-        rings[count, START] = start_m
-        rings[count, SCALE], rings[count, SHIFT] = 2.0 / width_m, -1.0 - 2.0 * start_m / width_m
+        ring = rings[count]
+        ring["start_m"] = start_m
+        ring["scale"], ring["shift"] = 2.0 / width_m, -1.0 - 2.0 * start_m / width_m
         for term in range(_TERMS):
-            rings[count, COEFFICIENTS + term] = fit_db[term] * OCTAVES_PER_DB
+            ring["terms"][term] = fit_db[term] * OCTAVES_PER_DB
         start_m, count = start_m + width_m, count + 1
-    rings[count, START] = np.inf
+    rings[count]["start_m"] = np.inf

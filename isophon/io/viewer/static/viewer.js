@@ -109,8 +109,9 @@ function fillPanel(run, words) {
   for (const [value, layer] of Object.entries(run.layers)) {
     byId("layer").append(element("option", { value }, layer.title));
   }
+  const [firstPeriod] = Object.keys(run.periods);
   for (const [value, title] of Object.entries(run.periods)) {
-    const radio = { type: "radio", name: "period", value, checked: value === "day" };
+    const radio = { type: "radio", name: "period", value, checked: value === firstPeriod };
     byId("periods").append(element("label", {}, element("input", radio), title));
   }
   Object.assign(byId("scheme"), { value: run.scheme, ariaLabel: words.scheme });
@@ -136,7 +137,7 @@ function addRaster(map, run, bounds, tileSize) {
     const period = document.querySelector("[name=period]:checked").value;
     const layer = run.layers[name];
     tiles.setUrl(`map/${name}/${period}/${scheme}/{level}/{x}/{y}.png`).addTo(map);
-    byId("periods").disabled = name === "flags";
+    byId("periods").disabled = !layer.byPeriod;
     byId("scheme").hidden = !layer.isLevel;
     byId("units").textContent = layer.units;
     byId("legend").replaceChildren(
@@ -156,8 +157,10 @@ function valuesOf(cell, run) {
   const metres = (m) => m.toLocaleString(run.language, { useGrouping: false });
   const row = (tag, texts) => element("tr", {}, ...texts.map((text) => element(tag, {}, text)));
   const { flags: [flags] = [0], ...values } = cell.values;
-  const rows = Object.entries(values).map(([name, periods]) =>
-    row("td", [run.layers[name].title, ...periods.map(figure), run.layers[name].units]),
+  // A layer that is not by period has one value, which stands in every column.
+  const columns = (planes) => Object.keys(run.periods).map((_, at) => planes[at % planes.length]);
+  const rows = Object.entries(values).map(([name, planes]) =>
+    row("td", [run.layers[name].title, ...columns(planes).map(figure), run.layers[name].units]),
   );
   if (rows.length) rows.unshift(row("th", ["", ...Object.values(run.periods), ""]));
   const raised = Object.entries(run.flags).filter(([bit]) => flags & bit);

@@ -1,0 +1,116 @@
+"""The layers of a map. The engine, the files and the viewer know them only through this table."""
+
+import enum
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.engine.catalog.flags import FLAG_MEANINGS, Flag
+from isophon.engine.catalog.periods import Periods
+from isophon.kernels.summing.quantities import DOWNWIND, LONG_TERM, OPEN, SCATTER
+
+
+class Sum(NamedTuple):
+    """One energy of `kernels.summing.quantities`, added up over all paths."""
+
+    quantity: int
+    weighting: str = "operation"
+    """What each source counts for in each period: a key of `plain.sums.WEIGHTINGS`."""
+
+
+class Value(NamedTuple):
+    """A sum, or the ratio of two."""
+
+    of: Sum
+    over: Sum | None = None
+    in_db: bool = True
+    """Whether the layer holds 10 lg of it."""
+
+
+class Overview(enum.StrEnum):
+    """How several cells become one. The values stand in the GeoTIFFs' tags."""
+
+    ENERGY_MEAN = "energy mean"
+    MEAN = "mean"
+    BITWISE_OR = "bitwise or"
+
+
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    units: str
+    description: str
+    value: Value | None
+    """None for a layer that is no function of the sums."""
+    overview: Overview = Overview.MEAN
+    needs: str | None = None
+    """It applies only to a scenario that has this: see `Scenario.has`."""
+    by_period: bool = True
+    """If not, it has no period axis, and each of its sums runs over all periods."""
+    dtype: type = np.float32
+    blank: float = math.nan
+    """Its value where no source is in range."""
+    bits: dict[int, str] | None = None
+    """The meaning of each bit, for a layer of flags."""
+
+    @property
+    def is_level(self) -> bool:
+        return self.overview is Overview.ENERGY_MEAN
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return ("period", "y", "x") if self.by_period else ("y", "x")
+
+    def shape(self, periods: Periods, cells: tuple[int, ...]) -> tuple[int, ...]:
+        return (len(periods), *cells) if self.by_period else cells
+
+    def planes(self, periods: Periods) -> dict[str, str | None]:
+        """The period of each plane, by the name that its file, table or column has."""
+        if not self.by_period:
+            return {self.name: None}
+        return {f"{self.name}_{period}": period for period in periods}
+
+
+_LEVEL, _DOWNWIND = Sum(LONG_TERM), Sum(DOWNWIND)
+
+LAYERS = {
+    layer.name: layer
+    for layer in (
+        Layer("level", "dB(A)", "Long-term level LAT(LT)", Value(_LEVEL), Overview.ENERGY_MEAN),
+        Layer(
+            "downwind", "dB(A)", "Downwind level LAT(DW)", Value(_DOWNWIND), Overview.ENERGY_MEAN
+        ),
+        Layer("cmet", "dB", "Meteorological correction Cmet", Value(_DOWNWIND, over=_LEVEL)),
+        Layer(
+            "forest", "dB", "Forest attenuation", Value(Sum(OPEN), over=_DOWNWIND), needs="forest"
+        ),
+        Layer(
+            "sigma",
+            "dB",
+            "Standard deviation from turbulence",
+            Value(Sum(SCATTER), over=_LEVEL, in_db=False),
+            needs="turbulence",
+        ),
+        Layer(
+            "rating",
+            "dB(A)",
+            "Rating level Lr (TA Lärm)",
+            Value(Sum(LONG_TERM, weighting="rating")),
+            Overview.ENERGY_MEAN,
+            needs="rating",
+        ),
+        Layer(
+            "flags",
+            "1",
+            "Flags",
+            None,
+            Overview.BITWISE_OR,
+            by_period=False,
+            dtype=np.uint8,
+            blank=Flag.NO_SOURCE_IN_RANGE,
+            bits=FLAG_MEANINGS,
+        ),
+    )
+}

@@ -1,0 +1,32 @@
+"""The periods of the day that a scenario can have.
+
+A period has its own operating times and its own plane in each layer. Its weather is that of one of
+two regimes, for which wind roses, C0 and sigma are given.
+"""
+
+from typing import NamedTuple
+
+Periods = tuple[str, ...]
+"""Keys of `PERIODS`, in the order of the period axis."""
+
+REGIMES = ("day", "night")
+
+
+class Period(NamedTuple):
+    regime: str
+    titles: dict[str, str]
+    """By language."""
+
+
+PERIODS = {
+    "day": Period("day", {"en": "Day", "de": "Tag"}),
+    "night": Period("night", {"en": "Night", "de": "Nacht"}),
+}
+
+DAY_NIGHT: Periods = ("day", "night")
+"""The default, and the periods of a record that names none."""
+
+
+def regime_numbers(periods: Periods) -> list[int]:
+    """Indexes an axis of regimes to make it one of periods."""
+    return [REGIMES.index(PERIODS[name].regime) for name in periods]

@@ -1,0 +1,54 @@
+"""What the hot loop is given."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Emitters(NamedTuple):
+    """A row for each point source or piece."""
+
+    x: np.ndarray
+    y: np.ndarray
+    height_m: np.ndarray
+    onset_m: np.ndarray
+    convergence_rad: np.ndarray
+    station: np.ndarray
+    lwa_db: np.ndarray
+    """(emitter, band), with the solid-angle correction."""
+    weights: np.ndarray
+    """(emitter, sum), float32."""
+
+
+class MapRules(NamedTuple):
+    """What holds for the whole map."""
+
+    receiver_height_m: float
+    max_distance_m: float
+    quantities: np.ndarray
+    """What each sum adds up: one of `kernels.summing.quantities`."""
+
+
+class TilePart(NamedTuple):
+    """The cells to add to."""
+
+    x: float
+    """The centre of the north-west one."""
+    y: float
+    cell_m: float
+    top: int
+    """Where that cell lies in the tile's sums."""
+    left: int
+    rows: int
+    cols: int
+
+
+class CellFactors(NamedTuple):
+    """Float32 factors on the energy in each cell of the part. One without rows does not apply."""
+
+    gain: np.ndarray
+    """(row, col); 0 where the emitter is not used."""
+    gain_is_energy: bool
+    """The gain takes the place of the energy over open ground, as over terrain."""
+    through_forest: np.ndarray
+    """(emitter, row, col)."""
