@@ -13,9 +13,10 @@ import xarray as xr
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import Periods
 from isophon.engine.maps.mapper import Mapper, map_warnings
-from isophon.engine.model.dataset import build_dataset, netcdf_attrs, provenance
+from isophon.engine.model.dataset import build_dataset
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.machine import default_threads
+from isophon.engine.model.provenance import netcdf_attrs, provenance
 from isophon.engine.model.result import TileResult
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.plain.cautions import source_warnings
@@ -135,7 +136,7 @@ class _Canvas:
 
     def __init__(self, grid: Grid, periods: Periods, layers: tuple[str, ...]) -> None:
         self._grid = grid
-        self.layers = {
+        self.layers: dict[str, np.ndarray] = {
             name: np.empty(LAYERS[name].shape(periods, grid.shape), LAYERS[name].dtype)
             for name in layers
         }

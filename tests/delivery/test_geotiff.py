@@ -111,6 +111,7 @@ class Island:
 
     grid = grid_of(30_000, 30_000)
     attrs = {}  # noqa: RUF012
+    periods = ("day", "night")
 
     def read(self, layer, window):
         if (window.first_row, window.first_col) != (1024, 1024):

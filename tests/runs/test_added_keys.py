@@ -10,7 +10,8 @@ from pydantic import BaseModel
 
 from isophon.engine.settings import Settings
 from isophon.io.runs.added_keys import ADDED_KEYS, with_added_keys, without_added_keys
-from isophon.io.runs.run_record import differences, read_run_record
+from isophon.io.runs.fingerprint import differences
+from isophon.io.runs.run_record import read_run_record
 
 HERE = Path(__file__).parent
 SOURCES = "id,x,y,height,lwa,night_offset\na,500005,5500035,4,100,-5\n"

@@ -11,7 +11,8 @@ from affine import Affine
 from shapely import Point
 
 import isophon
-from isophon.engine.model.dataset import DatasetReader, provenance
+from isophon.engine.model.dataset import DatasetReader
+from isophon.engine.model.provenance import provenance
 
 SOURCE = {"id": "a", "x": 500005, "y": 5500035, "height": 4, "lwa": 100}
 

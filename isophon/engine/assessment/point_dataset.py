@@ -6,8 +6,8 @@ import xarray as xr
 from isophon.engine.assessment.contributions import Contributions, receiver_layers
 from isophon.engine.assessment.point_tables import assessment_table, path_terms
 from isophon.engine.catalog.layers import LAYERS
-from isophon.engine.model.dataset import netcdf_attrs, provenance
 from isophon.engine.model.decibels import strongest_by, sum_db, sum_db_by
+from isophon.engine.model.provenance import netcdf_attrs, provenance
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.plain.points import PointResult
 from isophon.kernels.physics.bands import BANDS_HZ

@@ -1,4 +1,4 @@
-"""A map as an xarray Dataset, and the provenance that travels with it."""
+"""A map as an xarray Dataset, and back."""
 
 import functools
 import json
@@ -8,63 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from isophon._version import __version__
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import PERIODS, Periods
 from isophon.engine.model.grid import Grid
-from isophon.engine.model.scenario import Scenario
+from isophon.engine.model.provenance import NESTED_ATTRS, netcdf_attrs, strict_json
 from isophon.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _GRID_MAPPING = "spatial_ref"
-_NESTED_ATTRS = ("settings", "inputs", "assumptions", "warnings")
-
-
-def strict_json(value: Any) -> Any:
-    """The value as JSON can hold it: NaN becomes None, and infinity the text "Infinity"."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
-    if isinstance(value, str | int | float | None):
-        return value
-    if isinstance(value, Mapping):
-        return {str(key): strict_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict_json(item) for item in value]
-    return str(value)
-
-
-def provenance(scenario: Scenario) -> dict[str, Any]:
-    """What a result was computed from, as JSON values.
-
-    The keys are `software`, `version`, `settings` (the scenario's sections with the defaults
-    resolved), `inputs` (key, name, sha256 and facts of each), `assumptions` and `warnings`.
-    """
-    settings = scenario.settings.model_dump()
-    settings["grid"]["bounds"] = scenario.grid.bounds
-    settings["meteorology"]["cmet"] = scenario.weather.cmet
-    settings["output"]["layers"] = scenario.layers
-    return strict_json(
-        {
-            "software": "isophon",
-            "version": __version__,
-            "settings": settings,
-            "inputs": [vars(record) for record in scenario.inputs],
-            "assumptions": scenario.assumptions,
-            "warnings": scenario.warnings,
-        }
-    )
-
-
-def netcdf_attrs(attrs: Mapping[str, Any]) -> dict[str, Any]:
-    """Provenance as Dataset attributes: NetCDF holds no nested values, so they are JSON text."""
-    return {
-        key: json.dumps(value, ensure_ascii=False) if key in _NESTED_ATTRS else value
-        for key, value in attrs.items()
-    }
 
 
 def build_dataset(
@@ -135,7 +88,7 @@ class DatasetReader:
         self.periods: Periods = tuple(dataset["period"].values.tolist()) if by_period else ()
         self.grid = _grid_of(self._arrays[self.layers[0]], dataset)
         self.attrs: dict[str, Any] = {
-            key: json.loads(value) if key in _NESTED_ATTRS else strict_json(value)
+            key: json.loads(value) if key in NESTED_ATTRS else strict_json(value)
             for key, value in dataset.attrs.items()
         }
 

@@ -48,7 +48,7 @@ class MapReader(Protocol):
 
     @property
     def attrs(self) -> dict[str, Any]:
-        """Provenance, as `isophon.engine.model.dataset.provenance` gives it."""
+        """Provenance, as `isophon.engine.model.provenance` gives it."""
 
     def read(self, layer: str, window: Grid) -> np.ndarray | None:
         """Shaped as in `TileResult`. None is a cheap way to say that all of it is `blank`."""

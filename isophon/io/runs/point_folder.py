@@ -18,13 +18,13 @@ from isophon.io.atomic import whole_file
 from isophon.io.outputs.backdrop import save_backdrop
 from isophon.io.outputs.result_csv import write_csv
 from isophon.io.outputs.safe_cells import plain_cell
+from isophon.io.runs.fingerprint import differences
+from isophon.io.runs.json_file import NotOursError
 from isophon.io.runs.run_folder import RunFolder
 from isophon.io.runs.run_record import (
     POINTS_RECORD_NAME,
     RECORD_NAME,
-    NotOursError,
     describe,
-    differences,
     read_run_record,
     write_run_record,
 )

@@ -18,14 +18,9 @@ from isophon.engine.scheduling.pool import in_threads
 from isophon.engine.scheduling.tiling import Shard, Tiling
 from isophon.io.atomic import PARTIAL_PREFIX, whole_file
 from isophon.io.runs.disk import total_bytes
-from isophon.io.runs.run_record import (
-    NotOursError,
-    digest,
-    grid_from_record,
-    read_json,
-    up_to_date,
-    write_json,
-)
+from isophon.io.runs.fingerprint import digest
+from isophon.io.runs.json_file import NotOursError, read_json, write_json
+from isophon.io.runs.run_record import grid_from_record, up_to_date
 from isophon.io.runs.tile_file import DamagedTileError, TileFacts, verify_tile
 
 FORMAT_VERSION = 1

@@ -1,7 +1,5 @@
 """`run.json`: what was computed, from what, and with which warnings."""
 
-import hashlib
-import json
 import platform
 import sys
 from collections.abc import Iterable, Mapping
@@ -14,14 +12,15 @@ import numpy as np
 from isophon._version import __version__
 from isophon.engine.catalog.periods import DAY_NIGHT, Periods
 from isophon.engine.model.code_version import physics_version
-from isophon.engine.model.dataset import provenance, strict_json
 from isophon.engine.model.decibels import to_db
 from isophon.engine.model.grid import Grid
+from isophon.engine.model.provenance import provenance, strict_json
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Sources
 from isophon.errors import InputError
-from isophon.io.atomic import whole_file
-from isophon.io.runs.added_keys import ADDED_KEYS, with_added_keys, without_added_keys
+from isophon.io.runs.added_keys import with_added_keys
+from isophon.io.runs.fingerprint import fingerprint
+from isophon.io.runs.json_file import not_ours, read_json, write_json
 
 RECORD_NAME = "run.json"
 POINTS_RECORD_NAME = "points.json"
@@ -29,7 +28,6 @@ POINTS_RECORD_NAME = "points.json"
 FORMAT_VERSION = 1
 MAX_LISTED_SOURCES = 2000
 
-_WITHOUT_EFFECT = ("output", "receivers")
 _LIBRARIES = ("numpy", "numba", "rasterio", "pyproj", "shapely", "pandas")
 
 
@@ -66,7 +64,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     return strict_json(
         {
             **origin,
-            "fingerprint": digest(_identity(origin)),
+            "fingerprint": fingerprint(origin),
             "physics": physics_version(),
             "versions": _versions(),
             "grid": _describe_grid(scenario.grid),
@@ -82,56 +80,10 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     )
 
 
-def fingerprint(scenario: Scenario) -> str:
-    """The same for scenarios with equal settings and inputs, [output] and [receivers] aside."""
-    return digest(_identity(provenance(scenario)))
-
-
-def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    """Why two records' fingerprints differ, in the user's terms."""
-    before, after = _identity(old), _identity(new)
-    changed = [key for key in {**before, **after} if before.get(key) != after.get(key)]
-    for index, key in enumerate(changed):
-        section = key.partition(".")[0]
-        # The user may never have set this key, and so not know what the old run took it for.
-        if key in ADDED_KEYS and key not in before and old["settings"].get(section):
-            earlier = json.dumps(ADDED_KEYS[key]).replace('"Infinity"', "inf")
-            changed[index] = f"{key}, which was {earlier}"
-    return changed
-
-
 def up_to_date(description: Mapping[str, Any]) -> dict[str, Any]:
     """A stored record or plan, with what the release that wrote it left unsaid."""
     periods = description.get("periods", list(DAY_NIGHT))
     return {**description, "settings": with_added_keys(description["settings"]), "periods": periods}
-
-
-def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
-
-
-def _identity(origin: Mapping[str, Any]) -> dict[str, Any]:
-    identity: dict[str, Any] = {}
-
-    def add(key: str, value: Any) -> None:
-        if isinstance(value, dict) and value:
-            for name, item in value.items():
-                add(f"{key}.{name}", item)
-        elif key == "sources":
-            for index, item in enumerate(value):
-                add(f"sources[{index}]", item)
-        elif value is not None:
-            identity[key] = value
-
-    for section, values in without_added_keys(origin["settings"]).items():
-        if section not in _WITHOUT_EFFECT:
-            add(section, values)
-    for record in origin["inputs"]:
-        # The scenario file counts by its settings, so a comment in it may change.
-        if record["key"] not in ("scenario", *_WITHOUT_EFFECT):
-            label = f"the content of {record['name']} ({record['key']})"
-            identity.setdefault(label, []).append(record["sha256"])
-    return identity
 
 
 def write_record(
@@ -167,44 +119,8 @@ def read_run_record(folder: Path, name: str = RECORD_NAME) -> dict[str, Any]:
         )
     record = read_json(path, FORMAT_VERSION)
     if not isinstance(record.get("settings"), dict):
-        raise _not_ours(path)
+        raise not_ours(path)
     return up_to_date(record)
-
-
-def write_json(path: Path, content: Mapping[str, Any], indent: int | None = None) -> None:
-    text = json.dumps(strict_json(content), indent=indent, ensure_ascii=False, allow_nan=False)
-    with whole_file(path) as partial:
-        # A file name that is not valid Unicode becomes a JSON escape.
-        partial.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
-
-
-class NotOursError(InputError):
-    """A file with one of our names is damaged, or was written by something else."""
-
-
-def _not_ours(path: Path) -> NotOursError:
-    return NotOursError(
-        f"{path} is damaged, or isophon did not write it; compute the result again, "
-        "in another folder or with --overwrite"
-    )
-
-
-def read_json(path: Path, newest_version: int) -> dict[str, Any]:
-    """One of our own JSON files, in a format that this release knows."""
-    try:
-        content = json.loads(path.read_text(encoding="utf-8"))
-        version = content["format_version"]
-        is_ours = content["software"] == "isophon" and isinstance(version, int)
-    except (ValueError, KeyError, TypeError):
-        is_ours = False
-    if not is_ours:
-        raise _not_ours(path)
-    if version > newest_version:
-        raise InputError(
-            f"{path} has format version {version}, and isophon {__version__} reads up to "
-            f"{newest_version}; upgrade isophon"
-        )
-    return content
 
 
 def grid_from_record(described: Mapping[str, Any]) -> Grid:

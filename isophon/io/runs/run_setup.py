@@ -8,14 +8,10 @@ from typing import Any
 from isophon.errors import InputError
 from isophon.io.outputs.delivery import remove_outputs
 from isophon.io.outputs.geotiff import file_names
+from isophon.io.runs.fingerprint import differences
+from isophon.io.runs.json_file import NotOursError
 from isophon.io.runs.run_folder import Plan, RunFolder
-from isophon.io.runs.run_record import (
-    POINTS_RECORD_NAME,
-    RECORD_NAME,
-    NotOursError,
-    differences,
-    read_run_record,
-)
+from isophon.io.runs.run_record import POINTS_RECORD_NAME, RECORD_NAME, read_run_record
 
 _CHANGES_SHOWN = 5
 _REMEDY = "choose another --out, or add --overwrite to replace"

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, unquote
 
-from isophon.engine.model.dataset import strict_json
+from isophon.engine.model.provenance import strict_json
 from isophon.errors import InputError
 from isophon.io.outputs.palette import SCHEMES
 from isophon.io.viewer.content import Content

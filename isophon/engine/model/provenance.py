@@ -1,0 +1,58 @@
+"""What a result was computed from, in a form that any file can hold."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from isophon._version import __version__
+from isophon.engine.model.scenario import Scenario
+
+NESTED_ATTRS = ("settings", "inputs", "assumptions", "warnings")
+
+
+def strict_json(value: Any) -> Any:
+    """The value as JSON can hold it: NaN becomes None, and infinity the text "Infinity"."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    if isinstance(value, str | int | float | None):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): strict_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict_json(item) for item in value]
+    return str(value)
+
+
+def provenance(scenario: Scenario) -> dict[str, Any]:
+    """What a result was computed from, as JSON values.
+
+    The keys are `software`, `version`, `settings` (the scenario's sections with the defaults
+    resolved), `inputs` (key, name, sha256 and facts of each), `assumptions` and `warnings`.
+    """
+    settings = scenario.settings.model_dump()
+    settings["grid"]["bounds"] = scenario.grid.bounds
+    settings["meteorology"]["cmet"] = scenario.weather.cmet
+    settings["output"]["layers"] = scenario.layers
+    return strict_json(
+        {
+            "software": "isophon",
+            "version": __version__,
+            "settings": settings,
+            "inputs": [vars(record) for record in scenario.inputs],
+            "assumptions": scenario.assumptions,
+            "warnings": scenario.warnings,
+        }
+    )
+
+
+def netcdf_attrs(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Provenance as Dataset attributes: NetCDF holds no nested values, so they are JSON text."""
+    return {
+        key: json.dumps(value, ensure_ascii=False) if key in NESTED_ATTRS else value
+        for key, value in attrs.items()
+    }
