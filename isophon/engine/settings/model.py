@@ -32,6 +32,7 @@ class PropagationSettings(Section):
     humidity: float = 70
     air_absorption: Literal["formula", "table", "none"] = "formula"
     max_distance: float = Field(default=math.inf, gt=0, allow_inf_nan=True)
+    detail_distance: float = Field(default=math.inf, gt=0, allow_inf_nan=True)
     piece_scale: float = Field(default=1, ge=0.1, le=25)
     reflections: Literal[0, 1] = 0
     lateral_diffraction: bool = True
