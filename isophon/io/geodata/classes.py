@@ -54,7 +54,8 @@ class Classes:
 
     def look_up(self, cells: np.ndarray, elsewhere: float) -> np.ndarray:
         at = np.searchsorted(self.codes, cells).clip(max=len(self.codes) - 1)
-        return np.where(self.codes[at] == cells, self.values[:, at], np.float32(elsewhere))
+        at[self.codes.take(at) != cells] = len(self.codes)
+        return np.pad(self.values, ((0, 0), (0, 1)), constant_values=elsewhere).take(at, axis=1)
 
 
 def class_table(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from isophon.engine.model.grid import Bounds
+from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.settings.base import LayerSection
 from isophon.io.context import ReadContext
 from isophon.io.files import record_input
@@ -52,6 +52,10 @@ class Mosaic:
     def bounds(self) -> Bounds:
         return box_round(np.array([raster.bounds for raster in self.rasters]))
 
+    def is_parallel_to(self, grid: Grid) -> bool:
+        """Whether its rows and columns run along the grid's, whatever their size."""
+        return self.crs == grid.crs and self.transform.b == self.transform.d == 0
+
     def cell_sides_m(self, site: Site) -> tuple[float, float]:
         """In the middle of the part that lies in the site's region."""
         west, south, east, north = site.placed(self.bounds, self.crs) or site.reach
@@ -78,19 +82,19 @@ class Mosaic:
     def read(self, top: int, left: int, rows: int, cols: int) -> np.ndarray:
         """float32; NaN where there is no value."""
         out = np.full((rows, cols), np.nan, np.float32)
-        for chunk, into, part in self._chunks(top, left, rows, cols):
+        for chunk, into, part in self.chunks(top, left, rows, cols):
             np.copyto(out[into], self._values(*chunk)[part], where=np.isnan(out[into]))
         return out
 
     def survey(self, site: Site) -> tuple[np.ndarray, bool]:
         """The cells that paths can reach, flat; and whether that is only a sample of them."""
         window = self.cells_within(site.reach, site.grid.crs)
-        chunks = list(self._chunks(*window)) if window else []
+        chunks = list(self.chunks(*window)) if window else []
         step = len(chunks) // (_SURVEYED_CHUNKS + 1) + 1
         parts = [self._values(*chunk)[part].ravel() for chunk, _, part in chunks[step // 2 :: step]]
         return np.concatenate([np.empty(0, np.float32), *parts]), step > 1
 
-    def _chunks(self, top: int, left: int, rows: int, cols: int) -> Iterator[tuple[Any, Any, Any]]:
+    def chunks(self, top: int, left: int, rows: int, cols: int) -> Iterator[tuple[Any, Any, Any]]:
         """Each chunk that meets a window, and the shared cells in the window and in the chunk."""
         low = np.maximum(self.boxes[:, :2], [left, top])
         high = np.minimum(self.boxes[:, 2:], [left + cols, top + rows])
@@ -103,9 +107,7 @@ class Mosaic:
                     yield (raster, row, col), (into_rows, into_cols), (own_rows, own_cols)
 
     def _values(self, raster: Raster, row: int, col: int) -> np.ndarray:
-        rows = slice(row, min(row + raster.chunk_shape[0], raster.rows))
-        cols = slice(col, min(col + raster.chunk_shape[1], raster.cols))
-        return self._cache.get((raster, row, col), lambda: raster.read(rows, cols))
+        return self._cache.get((raster, row, col), lambda: raster.read(*raster.chunk(row, col)))
 
 
 def _spans(

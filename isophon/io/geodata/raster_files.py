@@ -61,9 +61,20 @@ class Raster(ABC):
         x, y = mapped(self.transform, [0, self.cols, 0, self.cols], [0, 0, self.rows, self.rows])
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
 
+    def chunk(self, row: int, col: int) -> tuple[slice, slice]:
+        """The rows and columns of the chunk that starts here."""
+        return (
+            slice(row, min(row + self.chunk_shape[0], self.rows)),
+            slice(col, min(col + self.chunk_shape[1], self.cols)),
+        )
+
     @abstractmethod
     def read(self, rows: slice, cols: slice) -> np.ndarray:
         """float32."""
+
+    def read_runs(self, rows: slice, cols: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Of each run of equal cells within a row: the flat index of its first, and its value."""
+        return _runs(self.read(rows, cols))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +91,21 @@ class _FileRaster(Raster):
             values = file.read(self.band, window=window, masked=True)
             return _plain(values, file.scales[self.band - 1], file.offsets[self.band - 1])
 
+    def read_runs(self, rows: slice, cols: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Finds them among the stored numbers, so that few need be converted."""
+        band, window = self.band - 1, ((rows.start, rows.stop), (cols.start, cols.stop))
+        if self.is_integer and self.driver == "GTiff":
+            with _opened(self.gdal_name, self.driver, self.name) as file:
+                if [flag.name for flag in file.mask_flag_enums[band]] in (
+                    ["all_valid"],
+                    ["nodata"],
+                ):
+                    nodata = file.nodatavals[band]
+                    first, stored = _runs(file.read(self.band, window=window))
+                    values = np.ma.array(stored, mask=nodata is not None and stored == nodata)
+                    return first, _plain(values, file.scales[band], file.offsets[band])
+        return super().read_runs(rows, cols)
+
 
 @dataclass(frozen=True, eq=False)
 class _ArrayRaster(Raster):
@@ -91,6 +117,16 @@ class _ArrayRaster(Raster):
     def read(self, rows: slice, cols: slice) -> np.ndarray:
         values = self.values[rows, cols]
         return _plain(np.ma.array(values, mask=values == self.nodata), self.scale, self.offset)
+
+
+def _runs(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    flat = cells.ravel()
+    bits = flat.view(f"u{flat.itemsize}")  # by which NaN equals NaN
+    is_first = np.empty(flat.size, bool)
+    np.not_equal(bits[1:], bits[:-1], out=is_first[1:])
+    is_first[:: cells.shape[1]] = True
+    first = np.flatnonzero(is_first)
+    return first, flat[first]
 
 
 def _plain(values: np.ma.MaskedArray, scale: float, offset: float) -> np.ndarray:

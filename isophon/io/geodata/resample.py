@@ -76,6 +76,14 @@ def _nearest(cells: np.ndarray, at: np.ndarray) -> np.ndarray:
     return cells.ravel()[at[0].astype(np.intp) * cells.shape[1] + at[1].astype(np.intp)]
 
 
+def indices_under(mosaic: Mosaic, window: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and the columns that `nearest` would pick from a mosaic parallel to the window."""
+    nudge_m = NUDGE_CELLS * window.resolution_m
+    cols = mapped(~mosaic.transform, window.x + nudge_m, 0.0)[0]
+    rows = mapped(~mosaic.transform, 0.0, window.y - nudge_m)[1]
+    return np.floor(rows).astype(np.intp), np.floor(cols).astype(np.intp)
+
+
 def nearest(mosaic: Mosaic, window: Grid) -> np.ndarray:
     """The value under each centre."""
     nudge_m = NUDGE_CELLS * window.resolution_m
@@ -99,6 +107,11 @@ def bilinear(mosaic: Mosaic, window: Grid, clean: Cleaner) -> np.ndarray:
         known = ~np.isnan(_nearest(cells, at))
         return np.divide(total, weight, out=np.full(len(row), np.nan), where=known)
 
+    step, size_m = mosaic.transform, window.resolution_m
+    if mosaic.is_parallel_to(window) and (step.a, step.e) == (size_m, -size_m):
+        left, top = np.round(mapped(~step, window.x[0], window.y[0]), 6) - 0.5
+        if left % 1 == top % 1 == 0:  # the centres are the mosaic's own
+            return clean(mosaic.read(int(top), int(left), *window.shape))
     return _looked_up(mosaic, _positions(mosaic, window.x, window.y, window.crs), pick)
 
 
@@ -109,7 +122,7 @@ def area_means(mosaic: Mosaic, window: Grid, cell_m: float, planes_of: Cleaner) 
     mosaic's cells of size `cell_m`, and at 16 or more.
     """
     step = mosaic.transform
-    is_parallel = mosaic.crs == window.crs and step.b == step.d == 0
+    is_parallel = mosaic.is_parallel_to(window)
     samples = max(math.ceil(window.resolution_m / cell_m - 1e-6), 1 if is_parallel else 4)
     if window.size * samples**2 > _MAX_CELLS_READ // 2 and window.size > 1:
         means = np.empty((len(planes_of(np.empty((0, 0), np.float32))), *window.shape))

@@ -104,13 +104,18 @@ def _parse_simple(cells: Sequence[Any] | np.ndarray) -> ParsedColumn | None:
         return ParsedColumn(cells.astype(float))
     try:
         text = "\n".join(cells)
-        if _NOT_SIMPLE.search(text) or _EITHER_WAY.search(text):
+        if _NOT_SIMPLE.search(text):
             return None
         values = np.array([float(cell or "nan") for cell in text.replace(",", ".").split("\n")])
     except (TypeError, ValueError):
         return None
-    marks = {mark for mark in ".," if mark in text}
-    return ParsedColumn(values, marks=marks) if len(values) == len(cells) else None
+    if len(values) != len(cells):
+        return None
+    evident, doubts = _EITHER_WAY.subn("", text)
+    doubtful = {
+        row: cell[-4] for row, cell in enumerate(cells) if doubts and _EITHER_WAY.match(cell)
+    }
+    return ParsedColumn(values, doubtful=doubtful, marks={mark for mark in ".," if mark in evident})
 
 
 def _parse_cell(cell: Any, row: int, parsed: ParsedColumn, column: Column) -> str | None:
