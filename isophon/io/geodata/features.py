@@ -1,7 +1,7 @@
 """Vector layers: small ones held in memory, large ones read from their file by window."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -39,6 +39,9 @@ HELD_FEATURES, HELD_BYTES = 100_000, 50_000_000
 _FEATURES_PER_BLOCK = 5_000
 _BYTES_PER_CHUNK = 30_000_000
 _NO_GEOMETRY = np.empty(0, object)
+
+Watcher = Callable[[Features, np.ndarray, np.ndarray], None]
+"""Is shown each chunk as it is checked: its features, the rows in reach, and the features' ids."""
 
 
 def take(features: Features, rows: np.ndarray) -> Features:
@@ -156,7 +159,12 @@ class OpenedFeatures:
 
 
 def open_features(
-    source: Input, keys: LayerKeys, schema: Schema, site: Site, margin_m: float = 0.0
+    source: Input,
+    keys: LayerKeys,
+    schema: Schema,
+    site: Site,
+    margin_m: float = 0.0,
+    watch: Watcher | None = None,
 ) -> OpenedFeatures:
     """Check and record a layer. It matters up to `margin_m` beside the direct paths."""
     if not source.is_vector:
@@ -175,7 +183,7 @@ def open_features(
         crs = file_crs(file, _samples(file), keys, context)
         decoder, own_bounds = Decoder(schema, keys, name, crs, by_window=True), file.bounds
         ids = file.ids(transform_bounds(swept.bounds, context.crs, crs))
-        summary = _Summary(swept, _decoded(file, decoder, ids, context))
+        summary = _Summary(swept, _decoded(file, decoder, ids, context), watch)
         bounds = site.placed(own_bounds, crs) if own_bounds else site.horizon
         layer = FileFeatures(file, decoder, bounds or site.reach, context.crs)
     else:
@@ -186,7 +194,7 @@ def open_features(
         if not decoded.had_parts:
             kinds = " or ".join(f"{KIND_NAMES[kind]}s" for kind in schema.kinds)
             raise InputError(f"{name} has no {kinds}. Give {schema.key} a layer of those.")
-        layer, summary = HeldFeatures(decoded.features), _Summary(swept, iter([decoded]))
+        layer, summary = HeldFeatures(decoded.features), _Summary(swept, iter([decoded]), watch)
         own_bounds = tuple(shapely.total_bounds(frame["geometry"].to_numpy()).tolist())
     summary.record(source, schema.key, crs, file, context)
     if not summary.touching:
@@ -209,13 +217,17 @@ def _samples(file: VectorFile) -> np.ndarray:
 
 
 class _Summary:
-    def __init__(self, swept: shapely.Geometry, chunks: Iterator[Decoded]) -> None:
+    def __init__(
+        self, swept: shapely.Geometry, chunks: Iterator[Decoded], watch: Watcher | None
+    ) -> None:
         self.parts = self.touching = self.vertices = 0
         self.sample, self._table = joined([]), None
         self._ranges: dict[str, list[float]] = {}
         for chunk in chunks:
             features, self._table = chunk.features, self._table or chunk.table
             touching = np.flatnonzero(shapely.intersects(swept, features.geometry))
+            if watch is not None:
+                watch(features, touching, chunk.order[:, 0])
             self.parts += len(features)
             self.touching += len(touching)
             self.vertices += int(shapely.get_num_coordinates(features.geometry).sum())

@@ -1,22 +1,24 @@
 """The forest layer, and its cells from polygons."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import shapely
 
-from isophon.engine.model.geodata import FeatureLayer
-from isophon.engine.model.grid import Bounds, Grid
+from isophon.engine.model.geodata import FeatureLayer, ForestLayer
+from isophon.engine.model.grid import Grid
 from isophon.engine.settings.model import ForestSettings
 from isophon.errors import InputError
 from isophon.io.geodata import stands
 from isophon.io.geodata.cache import BlockRaster
 from isophon.io.geodata.features import open_features
-from isophon.io.geodata.forest_raster import raster_stands
+from isophon.io.geodata.forest_raster import ClassCells, raster_stands
 from isophon.io.geodata.inputs import Input, named_inputs, only_vector, warn_of_idle_keys
 from isophon.io.geodata.mosaic import open_mosaics
+from isophon.io.geodata.narrow import Survey, narrow_warning
+from isophon.io.geodata.narrow_cells import survey_cells
+from isophon.io.geodata.narrow_outlines import OutlineSurvey
 from isophon.io.geodata.resample import NUDGE_CELLS
 from isophon.io.geodata.shapes import Rows, Schema
 from isophon.io.geodata.site import Site
@@ -27,8 +29,6 @@ from isophon.io.spatial.vector import GDAL_LOCK
 _CLIPPED_ABOVE_VERTICES = 500
 """Rasterio copies each vertex in Python, for each block."""
 
-_Painter = Callable[[Grid], np.ndarray | None]
-
 
 class ForestCells(BlockRaster):
     def read(self, window: Grid) -> tuple[np.ndarray, np.ndarray]:
@@ -36,23 +36,35 @@ class ForestCells(BlockRaster):
         return height_m, k_db_per_km
 
 
-def read_forest(section: ForestSettings, site: Site) -> ForestCells:
+def read_forest(section: ForestSettings, site: Site) -> ForestLayer:
     inputs = named_inputs(section, "forest", site.context)
     lattice = replace(site.grid, resolution_m=section.resolution or site.grid.resolution_m)
-    paint: _Painter
-    bounds: Bounds | None
+    cell_m = lattice.resolution_m
     if polygons := only_vector(inputs, "forest"):
-        layer = _read_polygons(polygons, section, site, lattice.resolution_m)
-        paint, bounds = _Polygons(layer), layer.bounds
-    else:
-        rasters = open_mosaics(inputs, section, "forest", site)
-        paint, bounds = raster_stands(rasters, section, site), rasters.bounds
-    return ForestCells(lattice.covering(bounds) if bounds else lattice.window(0, 0, 0, 0), paint)
+        layer, survey = _read_polygons(polygons, section, site, cell_m)
+        _warn_of_narrow_parts(polygons.name, survey, site, cell_m)
+        return ForestCells(lattice.covering(layer.bounds), _Polygons(layer))
+    rasters = open_mosaics(inputs, section, "forest", site)
+    paint = raster_stands(rasters, section, site)
+    survey = survey_cells(rasters.mosaics, paint.is_wooded, site, cell_m)
+    _warn_of_narrow_parts(rasters.name, survey, site, cell_m)
+    extent = lattice.covering(rasters.bounds) if rasters.bounds else lattice.window(0, 0, 0, 0)
+    if isinstance(paint, ClassCells):
+        from isophon.io.geodata.aligned_classes import AlignedClasses, is_aligned  # needs Numba
+
+        if is_aligned(paint, extent):
+            return AlignedClasses(extent, paint.mosaics[0], paint.classes)
+    return ForestCells(extent, paint)
+
+
+def _warn_of_narrow_parts(name: str, survey: Survey, site: Site, cell_m: float) -> None:
+    if warning := narrow_warning(name, survey, site.sources, cell_m):
+        site.context.warn(warning)
 
 
 def _read_polygons(
     source: Input, section: ForestSettings, site: Site, cell_m: float
-) -> FeatureLayer:
+) -> tuple[FeatureLayer, Survey]:
     if section.classes is not None:
         raise InputError(
             f"forest.classes is for a class raster, and {source.name} holds polygons. Give them "
@@ -61,16 +73,10 @@ def _read_polygons(
     idle = ("raster", "min_height")
     warn_of_idle_keys(section, idle, "the forest is given as polygons", "forest", site.context)
     values = partial(_stand_values, needs_k=section.model == "sector")
-    opened = open_features(
-        source, section, Schema("forest", (POLYGONS,), stands.COLUMNS, values), site
-    )
-    shapes = opened.sample.geometry
-    if len(shapes) and np.median(2 * shapely.area(shapes) / shapely.length(shapes)) < cell_m / 2:
-        site.context.warn(
-            f"{source.name}: most stands are narrower than the forest's cells of {cell_m:g} m, "
-            "and count only where they cover a cell's centre. Set a finer forest.resolution."
-        )
-    return opened.layer
+    schema = Schema("forest", (POLYGONS,), stands.COLUMNS, values)
+    outlines = OutlineSurvey(site, cell_m)
+    layer = open_features(source, section, schema, site, watch=outlines.look_at).layer
+    return layer, outlines.outcome(layer)
 
 
 def _stand_values(rows: Rows, needs_k: bool) -> dict[str, np.ndarray]:

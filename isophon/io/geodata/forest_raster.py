@@ -43,6 +43,9 @@ class ClassCells:
         values = self.classes.look_up(codes, elsewhere=0)
         return values if values.any() else None
 
+    def is_wooded(self, cells: np.ndarray) -> np.ndarray:
+        return np.isin(cells, self.classes.codes[self.classes.values[0] > 0])
+
 
 @dataclass(frozen=True)
 class CanopyCells:
@@ -68,9 +71,12 @@ class CanopyCells:
         planes = height_m / wooded.clip(0.1), np.full(block.shape, self.k_db_per_km)
         return np.where(is_forest, planes, 0).astype(np.float32)
 
-    def _planes(self, cells: np.ndarray) -> np.ndarray:
+    def is_wooded(self, cells: np.ndarray) -> np.ndarray:
         height_m = cells * np.float32(self.unit_m)
-        wooded = (height_m > self.min_height_m) & (height_m <= stands.MAX_HEIGHT_M)
+        return (height_m > self.min_height_m) & (height_m <= stands.MAX_HEIGHT_M)
+
+    def _planes(self, cells: np.ndarray) -> np.ndarray:
+        wooded, height_m = self.is_wooded(cells), cells * np.float32(self.unit_m)
         return np.stack([~np.isnan(cells), wooded, np.where(wooded, height_m, 0)])
 
 

@@ -1,0 +1,117 @@
+"""The warning about forest that is too narrow for the forest's cells.
+
+A cell is wooded or open as a whole. So a belt narrower than a cell is lost, widened to a cell or
+broken up, by the chance of where the centres fall, and the same goes for a narrow clearing.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from isophon.engine.model.sources import Sources
+from isophon.io.faults import some
+
+PARTS_NAMED = 3
+LEAST_LENGTH_CELLS = 2
+"""What tapers to a point within fewer cells is a corner, not an arm."""
+
+_LEAST_AREA_M2 = 1000.0
+"""A belt of 10 m by 100 m takes about 1 dB from a path along it. Smaller parts abound."""
+_NEAR_M = 1000.0
+"""Further from the sources a part shades less of the map, and must be larger in proportion."""
+_LEAST_CLEARING_WIDTH_M = 10.0
+"""Crowns close over a narrower track, and maps leave such gaps between all their parcels."""
+_LEAST_SHARE = 0.25
+
+
+class NarrowPart(NamedTuple):
+    is_wooded: bool
+    """False for a clearing."""
+    width_m: float
+    area_m2: float
+    x: float
+    y: float
+    """A point in it."""
+    feature: int | None = None
+
+
+@dataclass
+class Survey:
+    """What was found in the part of a layer that was looked at."""
+
+    parts: list[NarrowPart] = field(default_factory=list)
+    """Those that are large enough to matter by themselves."""
+    forest_m2: float = 0.0
+    narrow_m2: float = 0.0
+    """Of the forest, in parts of any size."""
+    narrow_length_m: float = 0.0
+    is_complete: bool = True
+    pixel_m: float = 0.0
+    """Of a raster: finer cells than these would add nothing."""
+
+    def add(self, other: "Survey") -> None:
+        self.parts += other.parts
+        self.forest_m2 += other.forest_m2
+        self.narrow_m2 += other.narrow_m2
+        self.narrow_length_m += other.narrow_length_m
+        self.is_complete &= other.is_complete
+
+
+def matters(is_wooded: bool, width_m: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
+    return (area_m2 >= _LEAST_AREA_M2) & (is_wooded | (width_m >= _LEAST_CLEARING_WIDTH_M))
+
+
+def distances_to_sources_m(geometry: np.ndarray, sources: Sources) -> np.ndarray:
+    shapes = np.where(sources.is_point, shapely.points(sources.x, sources.y), sources.geometry)
+    tree = shapely.STRtree(shapes)
+    return tree.query_nearest(geometry, return_distance=True, all_matches=False)[1]
+
+
+def largest_first(parts: list[NarrowPart], sources: Sources) -> list[NarrowPart]:
+    """Without those that are too small for their distance from the sources."""
+    if not parts:
+        return []
+    points = shapely.points([(part.x, part.y) for part in parts])
+    area_m2 = np.array([part.area_m2 for part in parts])
+    area_m2 *= _NEAR_M / distances_to_sources_m(points, sources).clip(_NEAR_M)
+    return [
+        parts[at] for at in np.argsort(-area_m2, kind="stable") if area_m2[at] >= _LEAST_AREA_M2
+    ]
+
+
+def narrow_warning(name: str, survey: Survey, sources: Sources, cell_m: float) -> str | None:
+    parts = largest_first(survey.parts, sources)
+    findings, widths_m = [], [part.width_m for part in parts]
+    if survey.narrow_m2 > _LEAST_SHARE * survey.forest_m2:
+        findings.append(f"{100 * min(survey.narrow_m2 / survey.forest_m2, 1):.0f} % of the forest")
+        widths_m.append(survey.narrow_m2 / survey.narrow_length_m)
+    if parts:
+        named = [_described(part) for part in parts[:PARTS_NAMED]]
+        findings.append(some(named, PARTS_NAMED, len(parts)))
+    if not findings:
+        return None
+    fitting_m = max(_fitting_m(min(widths_m)), survey.pixel_m)
+    scope = "" if survey.is_complete else " (only a part of this large layer was examined)"
+    return (
+        f"{name}: what is narrower than the forest's cells of {cell_m:g} m is lost, widened or "
+        f"broken up, so levels behind it can be several dB too high or too low. This affects "
+        f"{'; '.join(findings)}{scope}. Set forest.resolution = {fitting_m:.3g} "
+        "or finer."
+    )
+
+
+def _described(part: NarrowPart) -> str:
+    what = f"{'trees' if part.is_wooded else 'a clearing'} {max(part.width_m, 1):.0f} m wide"
+    if part.feature is not None:
+        what += f" {'in' if part.is_wooded else 'beside'} feature {part.feature}"
+    return f"{what} at ({part.x:.0f}, {part.y:.0f})"
+
+
+def _fitting_m(width_m: float) -> float:
+    """The largest round size that puts about two cells across this width."""
+    most_m = 0.55 * width_m
+    decade_m = 10.0 ** math.floor(math.log10(most_m))
+    return max(step * decade_m for step in (1, 2, 2.5, 5) if step == 1 or step * decade_m <= most_m)
