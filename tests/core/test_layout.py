@@ -1,43 +1,150 @@
 """What may import what."""
 
-import ast
+import graphlib
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-import isophon
+from isophon.engine.model.code_version import files_with_effect
+from tests.core.imports import ALL_IMPORTS, IMPORTS, MODULES, PACKAGE, imported_modules
 
-PACKAGE = Path(isophon.__file__).parent
+# Every folder and loose module. Each imports only those before it.
+ORDER = [
+    "_version",
+    "errors",
+    "kernels",
+    "kernels.support",
+    "kernels.physics",
+    "kernels.geometry",
+    "kernels.ground",
+    "kernels.terrain",
+    "kernels.walls",
+    "kernels.forest",
+    "kernels.energy",
+    "kernels.summing",
+    "engine",
+    "engine.catalog",
+    "engine.settings",
+    "engine.meteo",
+    "engine.model",
+    "engine.site",
+    "engine.extended",
+    "engine.plain",
+    "engine.assessment",
+    "engine.maps",
+    "engine.scheduling",
+    "engine.compute",
+    "io",
+    "io.atomic",
+    "io.context",
+    "io.faults",
+    "io.files",
+    "io.tables",
+    "io.spatial",
+    "io.lists",
+    "io.weather",
+    "io.geodata",
+    "io.scenario",
+    "io.outputs",
+    "io.runs",
+    "io.report",
+    "io.viewer",
+    "io.starter",
+    "_arguments",
+    "formulas",
+    "weather",
+    "_api",
+    "cli",
+    "__main__",
+    "",  # the facade, isophon/__init__.py, which is for users only
+]
+DIVIDED = ("kernels", "engine", "io")
 
 
-def imports(file):
-    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield node.module
+def part_of(module):
+    """Its name in ORDER."""
+    names = module.split(".")[1:]
+    return ".".join(names[: 2 if names and names[0] in DIVIDED else 1])
+
+
+def test_every_form_of_import_is_seen():
+    code = """
+import isophon.errors
+from . import atomic
+if TYPE_CHECKING:
+    from isophon.io.context import ReadContext
+def later():
+    from isophon.io import files
+"""
+    assert imported_modules(code, "isophon.io") == {
+        f"isophon.{name}" for name in ("errors", "io.atomic", "io.context", "io.files")
+    }
+
+
+def test_only_the_facade_imports_by_name():
+    """The other tests could not see such an import."""
+    by_name = {
+        module
+        for module, file in MODULES.items()
+        if any(word in file.read_text(encoding="utf-8") for word in ("import_module", "__import__"))
+    }
+    assert by_name == {"isophon"}
+
+
+def test_the_order_names_every_part_once():
+    assert sorted(ORDER) == sorted({part_of(module) for module in MODULES})
+
+
+def test_packages_import_only_those_before_them():
+    against_the_order = [
+        (user, used)
+        for user, imported in IMPORTS.items()
+        for used in imported
+        if ORDER.index(part_of(used)) > ORDER.index(part_of(user))
+    ]
+    assert not against_the_order
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    try:
+        graphlib.TopologicalSorter(IMPORTS).prepare()
+    except graphlib.CycleError as error:
+        pytest.fail(" is imported by ".join(error.args[1]))
+
+
+@pytest.mark.parametrize("package", ["kernels", "engine"])
+def test_modules_lie_in_folders_by_subject(package):
+    loose = [file.name for file in (PACKAGE / package).glob("*.py") if file.name != "__init__.py"]
+    assert len(loose) <= 6, loose
+
+
+def test_no_code_in_the_physics_hash_uses_code_that_is_left_out_of_it():
+    files = {PACKAGE / name for name in files_with_effect(PACKAGE)}
+    counted = {module for module, file in MODULES.items() if file in files}
+    assert "isophon.io.geodata.forest" in counted
+    assert not {(user, used) for user in counted for used in IMPORTS[user] - counted}
 
 
 def test_kernels_know_only_numbers_and_arrays():
     allowed = {"numpy", "numba", "llvmlite", *sys.stdlib_module_names}
     strangers = {
-        (file.name, name)
-        for file in (PACKAGE / "kernels").rglob("*.py")
-        for name in imports(file)
+        (module, name)
+        for module, names in ALL_IMPORTS.items()
+        if module.startswith("isophon.kernels")
+        for name in names
         if name.split(".")[0] not in allowed and not name.startswith("isophon.kernels")
     }
-    assert {file for file, _ in strangers} == {"jit.py"}, strangers
+    assert {module for module, _ in strangers} == {"isophon.kernels.support.jit"}, strangers
 
 
 def test_the_engine_reads_no_files():
-    readers = ("isophon.io", "isophon.cli", "pyogrio", "openpyxl", "rasterio")
     found = [
-        (file.name, name)
-        for file in (PACKAGE / "engine").rglob("*.py")
-        for name in imports(file)
-        if name.startswith(readers)
+        (module, name)
+        for module, names in ALL_IMPORTS.items()
+        if module.startswith("isophon.engine")
+        for name in names
+        if name.startswith(("pyogrio", "openpyxl", "rasterio"))
     ]
     assert not found
 

@@ -10,8 +10,8 @@ from isophon.errors import InputError
 from isophon.io.tables import compass
 from isophon.io.tables.columns import DEGREES, METRES_PER_SECOND, PLAIN, Column, word_key
 from isophon.io.tables.layout import cell_text
-from isophon.io.tables.stamps import ZONE_OFFSETS_H, in_utc, parse_stamps
 from isophon.io.tables.table import Table
+from isophon.io.weather.stamps import ZONE_OFFSETS_H, in_utc, parse_stamps
 from isophon.io.weather.wind_records import HOUR_S, MAX_SPEED_M_S, VARIABLE, WindRecords, seconds_of
 
 DWD_VARIABLE = "990"
