@@ -56,6 +56,19 @@ def test_the_mean_height_is_the_area_under_the_ray_over_its_length(depth_m, area
     np.testing.assert_allclose(terms.agr, 4.8 - 2 * area_m2 / 400**2 * (17 + 0.75), atol=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("edition", "base_m"), [(1996, math.hypot(400, 300 + 4 - 20)), (2024, 500)]
+)
+def test_the_mean_height_of_2024_divides_by_the_way_from_foot_to_foot(edition, base_m):
+    # The ground rises 300 m in 400 m, so the feet are 500 m apart. The area is 400 m x 12 m, and
+    # a triangle of 200 m x 10 m.
+    terrain = relief(lambda x, y: 0.75 * x + ridge(-10, half_width_m=100)(x, y))
+    site = {"terrain": terrain, "ground": "alternative", "edition": edition}
+    d_m, hm_m = math.hypot(400, 300 + 4 - 20), (4800 + 1000) / base_m
+    expected_db = 4.8 - 2 * hm_m / d_m * (17 + 300 / d_m)
+    np.testing.assert_allclose(path((-200, 0, 20), (200, 0, 4), **site).agr, expected_db, atol=1e-4)
+
+
 def test_two_ridges_are_two_edges():
     terrain = relief(lambda x, y: ridge(12, -50)(x, y) + ridge(9, 100)(x, y))
     terms = path((-200, 0, 2), (200, 0, 4), terrain=terrain, ground="none")

@@ -5,8 +5,11 @@ import numpy as np
 from isophon.engine.model.paths import Pairs, Paths
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.settings.model import PropagationSettings
+from isophon.kernels.geometry.rays import even_area_m2
+from isophon.kernels.ground.paths import ground_terms
 from isophon.kernels.physics import air
 from isophon.kernels.physics.bands import BAND_COUNT
+from isophon.kernels.physics.editions import EDITIONS
 from isophon.kernels.physics.ground import METHODS, Medium
 
 
@@ -18,12 +21,14 @@ def medium_of(propagation: PropagationSettings) -> Medium:
         db_per_km = np.array(air.ABSORPTION_TABLE_DB_PER_KM[round(climate[0]), round(climate[1])])
     else:
         db_per_km = np.zeros(BAND_COUNT)
+    edition = EDITIONS[propagation.edition]
     return Medium(
-        db_per_km / 1000,
-        METHODS[propagation.ground],
-        float(propagation.ground_factor),
-        propagation.edition,
-        float(propagation.interim_agr),
+        air_db_per_m=db_per_km / 1000,
+        ground_method=METHODS[propagation.ground],
+        ground_factor=float(propagation.ground_factor),
+        interim_db=float(propagation.interim_agr),
+        damps_ground=edition.damps_ground,
+        mean_height_along_ground=edition.mean_height_along_ground,
     )
 
 
@@ -40,13 +45,21 @@ def rise_m(pairs: Pairs) -> np.ndarray:
 
 def open_paths(medium: Medium, pairs: Pairs) -> Paths:
     """The direct paths over uniform ground."""
-    from isophon.kernels.ground.uniform import fill_uniform_ground_db
-
     east_m, north_m = pairs.receiver_x - pairs.source_x, pairs.receiver_y - pairs.source_y
     dp_m = np.sqrt(east_m * east_m + north_m * north_m)
-    d_m = np.asarray(air.slant_distance_m(dp_m, rise_m(pairs)))  # type: ignore[arg-type]
-    ends_m = np.column_stack([dp_m, d_m, pairs.source_height_m, pairs.receiver_height_m])
-    agr_db, ground_dc_db = np.empty((len(pairs), BAND_COUNT)), np.empty(len(pairs))
-    fill_uniform_ground_db(medium, ends_m, agr_db, ground_dc_db)
-    nowhere, nothing_db = np.full(len(pairs), np.nan), np.zeros_like(agr_db)
-    return Paths(pairs, nowhere, nowhere, dp_m, d_m, nothing_db, ground_dc_db, agr_db, nothing_db)
+    d_m = air.slant_distance_m(dp_m, rise_m(pairs))
+    hs_m, hr_m, g = pairs.source_height_m, pairs.receiver_height_m, medium.ground_factor
+    area_m2 = even_area_m2(dp_m, hs_m, hr_m)
+    ground_dc_db, agr_db = ground_terms(
+        medium,
+        dp_m=dp_m,
+        d_m=d_m,
+        hs_m=hs_m,
+        hr_m=hr_m,
+        feet_m=dp_m,
+        area_m2=area_m2,
+        gs=g,
+        gm=g,
+        gr=g,
+    )
+    return Paths.unscreened(pairs, dp_m, d_m, ground_dc_db, agr_db)

@@ -60,5 +60,28 @@ class Paths:
     abar_db: np.ndarray
     """(path, band)."""
 
+    @classmethod
+    def unscreened(
+        cls,
+        ends: Pairs,
+        dp_m: np.ndarray,
+        d_m: np.ndarray,
+        ground_dc_db: np.ndarray,
+        agr_db: np.ndarray,
+    ) -> "Paths":
+        """Direct paths with no Abar."""
+        nowhere, nothing_db = np.full(len(ends), np.nan), np.zeros(agr_db.shape)
+        return cls(
+            ends,
+            via_x=nowhere,
+            via_y=nowhere,
+            dp_m=dp_m,
+            d_m=d_m,
+            reflection_db=nothing_db,
+            ground_dc_db=ground_dc_db,
+            agr_db=agr_db,
+            abar_db=nothing_db,
+        )
+
     def __len__(self) -> int:
         return len(self.ends)

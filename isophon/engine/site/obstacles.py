@@ -9,7 +9,8 @@ import shapely
 from isophon.engine.model.geodata import Features, TerrainLayer
 from isophon.engine.site.segment_index import index_of, segments_of
 from isophon.engine.site.terrain import elevations_at
-from isophon.kernels.walls.walls import TOUCH_M, Walls, mark_indoors, step_off_facades
+from isophon.kernels.walls.footprints import mark_indoors, step_off_facades
+from isophon.kernels.walls.walls import TOUCH_M, Walls
 
 LARGE_OBJECT_M = 100.0
 """An object this long screens every band, from whichever side it is seen."""
@@ -39,16 +40,16 @@ class Obstacles:
     """By building, with one more entry to close the last."""
 
     def outdoors(self, points: np.ndarray) -> np.ndarray:
-        """A copy of rows of x, y, ground and height, with those on a facade moved out of it."""
+        """A copy of an array of PLACE, with those on a facade moved out of it."""
         points = points.copy()
         step_off_facades(self.walls, points)
         return points
 
     def indoors(self, points: np.ndarray) -> np.ndarray:
-        """Which such rows lie in a footprint and, unless their height is NaN, below its roof."""
-        order = np.argsort(points[:, 0], kind="stable")
+        """Which such points lie in a footprint and, unless their height is NaN, below its roof."""
+        order = np.argsort(points["x"], kind="stable")
         marked = np.zeros(len(points), bool)
-        mark_indoors(self.walls, self.first_wall, self.outdoors(points[order]), marked)
+        mark_indoors(self.walls, self.first_wall, self.outdoors(points.take(order)), marked)
         indoors = np.empty_like(marked)
         indoors[order] = marked
         return indoors
@@ -165,12 +166,12 @@ def obstacles_of(
         return None
     is_facade = rows.feature < len(buildings or ())
     walls = Walls(
-        index_of(rows.ends),
-        rows.top_m,
-        rows.floats,
-        is_facade,
-        _object_boxes_m(geometry)[rows.feature],
-        _face_widths_m(rows, is_facade),
+        plan=index_of(rows.ends),
+        top_m=rows.top_m,
+        floats=rows.floats,
+        is_facade=is_facade,
+        box_m=_object_boxes_m(geometry)[rows.feature],
+        face_m=_face_widths_m(rows, is_facade),
     )
     first_wall = np.r_[np.unique(rows.feature[is_facade], return_index=True)[1], is_facade.sum()]
     rho = 1.0 - rows.absorption

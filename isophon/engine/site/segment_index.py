@@ -8,13 +8,13 @@ import shapely
 
 from isophon.engine.model.grid import Bounds
 from isophon.kernels.geometry.segments import (
+    BEARING_BINS,
     PADDING_M,
-    WEDGES,
     Lattice,
     SegmentIndex,
     fill_nearest,
+    list_by_bearing,
     list_by_cell,
-    list_by_wedge,
 )
 
 _CELLS_PER_SEGMENT = 1.0
@@ -56,11 +56,20 @@ def index_of(ends: np.ndarray) -> SegmentIndex:
     lattice = Lattice(float(west), float(south), float(cell_m), rows, cols)
     start, listed = _lists(rows * cols, lambda *room: list_by_cell(ends, lattice, *room))
     return SegmentIndex(
-        ends, lattice, start, listed, (math.nan, math.nan), start[:0], listed[:0], np.empty(0)
+        ends,
+        lattice,
+        cell_start=start,
+        cell_segments=listed,
+        apex=(math.nan, math.nan),
+        bin_start=start[:0],
+        bin_segments=listed[:0],
+        nearest_m=np.empty(0),
     )
 
 
-def with_wedges(index: SegmentIndex, apex: tuple[float, float], targets: Bounds) -> SegmentIndex:
+def with_bearing_bins(
+    index: SegmentIndex, apex: tuple[float, float], targets: Bounds
+) -> SegmentIndex:
     """The same index, made faster for lines from the apex. These must end within `targets`."""
     index = index._replace(apex=apex, nearest_m=np.empty(len(index.ends)))
     fill_nearest(index.ends, apex, index.nearest_m)
@@ -73,5 +82,5 @@ def with_wedges(index: SegmentIndex, apex: tuple[float, float], targets: Bounds)
         & (np.minimum(*y) < max(north, apex[1]) + PADDING_M)
     )
     within = within[np.argsort(index.nearest_m[within])]
-    start, listed = _lists(WEDGES, lambda *room: list_by_wedge(index, within, *room))
-    return index._replace(wedge_start=start, wedge_segments=listed)
+    start, listed = _lists(BEARING_BINS, lambda *room: list_by_bearing(index, within, *room))
+    return index._replace(bin_start=start, bin_segments=listed)

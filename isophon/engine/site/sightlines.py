@@ -9,9 +9,9 @@ import numpy as np
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.paths import Emitter
 from isophon.kernels.geometry.hull import room_for_hull
-from isophon.kernels.support.prefetch import CACHE_LINE_BYTES
-from isophon.kernels.terrain.batch import BATCH, LANES, ROW
-from isophon.kernels.terrain.fast_map import OVERLAP_CELLS, Cells, Room, fill_octant
+from isophon.kernels.support.lanes import LANES, aligned
+from isophon.kernels.terrain.batch import BATCH, ROW
+from isophon.kernels.terrain.fast_map import OVERLAP_CELLS, OctantCells, Room, fill_octant
 from isophon.kernels.terrain.plain_map import Sightlines, fill_plain_sightlines
 from isophon.kernels.terrain.relief import (
     Relief,
@@ -105,7 +105,7 @@ def sightlines(
             hr_m - receiver_height_m,
         )
         places = u.in_map.corner + v.in_map.corner, u.in_map.stride, v.in_map.stride
-        cells = Cells(u.cells, v.cells, step, *places)
+        cells = OctantCells(u.cells, v.cells, step, *places)
         fill_octant(octant, cells, max(_WEDGE_MAP_CELLS * step, _WEDGE_TERRAIN_CELLS), room, flat)
     return lines
 
@@ -121,22 +121,15 @@ def _both_ways(
     return [direction for direction in (ahead, behind) if len(direction.cells)]
 
 
-def _aligned(count: int, dtype: np.dtype) -> np.ndarray:
-    """Empty. Vectors that straddle two cache lines would cost speed."""
-    size = count * dtype.itemsize
-    raw = np.empty(size + CACHE_LINE_BYTES, np.uint8)
-    return raw[-raw.ctypes.data % CACHE_LINE_BYTES :][:size].view(dtype)
-
-
 def _room(longest_cells: float) -> Room:
     size = 2 * math.ceil(longest_cells) + 12
     return Room(
-        batch=_aligned(1, BATCH),
+        batch=aligned(1, BATCH),
         places=np.empty(LANES, np.uint64),
         lines=np.empty(size, LINE),
         steepest=np.empty(size),
         supports=room_for_hull(size),
         rows=np.empty(size, np.int64),
-        profile=_aligned(size, ROW),
+        profile=aligned(size, ROW),
         order=np.empty(size, np.int64),
     )

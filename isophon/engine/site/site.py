@@ -9,10 +9,10 @@ import shapely
 
 from isophon.engine.model.geodata import FeatureLayer, Features
 from isophon.engine.model.grid import Bounds, Grid
-from isophon.engine.model.medium import medium_of
 from isophon.engine.model.paths import Pairs, Paths
 from isophon.engine.model.result import Flag
 from isophon.engine.model.scenario import Scenario
+from isophon.engine.site.iso9613 import Iso9613
 from isophon.engine.site.obstacles import LARGE_OBJECT_M, Obstacles, obstacles_of
 from isophon.engine.site.segment_index import index_of, segments_of
 from isophon.engine.site.site_model import SiteModel, Surroundings, even_ground_m, rays_between
@@ -23,7 +23,7 @@ from isophon.engine.site.terrain import (
     read_relief,
     require_ground_under,
 )
-from isophon.kernels.geometry.rays import Rays
+from isophon.kernels.geometry.rays import Rays, places
 from isophon.kernels.ground.zones import Zones
 from isophon.kernels.walls.walls import SEARCH_M
 
@@ -40,7 +40,7 @@ class Site:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._propagation = scenario.settings.propagation
-        self._medium = medium_of(self._propagation)
+        self._method = Iso9613(self._propagation)
         self._last_zones: tuple[Bounds | None, Zones | None] = (None, None)
         self._last_obstacles: tuple[list[Bounds | None], Obstacles | None] = ([None, None], None)
         if scenario.terrain is not None:
@@ -49,29 +49,27 @@ class Site:
     def trace(self, pairs: Pairs) -> Paths:
         """The direct path of each pair, in order, and then the reflected ones."""
         if len(pairs) == 0:
-            nothing = SiteModel(self._medium, self._propagation, None, None, None)
-            return nothing.direct_paths(pairs, self._rays(pairs))
-        parts, places = [], []
+            return self._method.direct_paths(SiteModel(None, None, None), pairs, self._rays(pairs))
+        parts, numbers = [], []
         for rows in _blocks(pairs.receiver_x, pairs.receiver_y):
             near = pairs.take(rows)
             rays = self._rays(near)
-            around = self._model(_bounds_of(np.vstack(rays[:2])))
-            parts.append(around.direct_paths(near, rays))
-            places.append(rows)
+            around = self._model(_bounds_of_ends(near))
+            parts.append(self._method.direct_paths(around, near, rays))
+            numbers.append(rows)
             if self._propagation.reflections:
-                for paths in around.reflected_paths(near.take, rays, around.outdoors(rays)):
+                outdoors = around.outdoors(rays)
+                for paths in self._method.reflected_paths(around, near.take, rays, outdoors):
                     parts.append(paths)
-                    places.append(np.full(len(paths), len(pairs)))
-        return _joined(parts, np.argsort(np.concatenate(places), kind="stable"))
+                    numbers.append(np.full(len(paths), len(pairs)))
+        return _joined(parts, np.argsort(np.concatenate(numbers), kind="stable"))
 
     def surroundings(self, paths: Paths) -> Iterator[tuple[np.ndarray, Surroundings]]:
         """Block by block: row numbers of `paths`, and the surroundings with a ray for each."""
         ends, via = paths.ends, np.column_stack([paths.via_x, paths.via_y])
         for rows in _blocks(ends.receiver_x, ends.receiver_y) if len(paths) else ():
             near = ends.take(rows)
-            x, y = np.r_[near.source_x, near.receiver_x], np.r_[near.source_y, near.receiver_y]
-            around = self._model((x.min(), y.min(), x.max(), y.max()))
-            yield rows, around.surroundings(near, via[rows])
+            yield rows, self._model(_bounds_of_ends(near)).surroundings(near, via[rows])
 
     def flags(
         self, x: np.ndarray, y: np.ndarray, height_m: np.ndarray, elevation_m: np.ndarray
@@ -81,15 +79,15 @@ class Site:
         ground_m = np.nan_to_num(elevation_m) if terrain is None else elevations_at(terrain, x, y)
         flags[np.isnan(ground_m)] = Flag.NO_TERRAIN
         if self._scenario.buildings is not None and len(x):
-            points = np.column_stack([x, y, ground_m, height_m])
+            points = places(x, y, ground_m, height_m)
             for rows in _blocks(x, y):
-                if obstacles := self._obstacles(_bounds_of(points[rows])):
+                if obstacles := self._obstacles(_bounds_of(x[rows], y[rows])):
                     flags[rows[obstacles.indoors(points[rows])]] |= int(Flag.INSIDE_BUILDING)
         return flags
 
     def tile(self, window: Grid, reach: Bounds) -> SiteTile:
         """`reach` holds the window and all its emitters."""
-        return SiteTile(self._scenario, self._model(reach), window)
+        return SiteTile(self._scenario, self._method, self._model(reach), window)
 
     def warnings(self) -> list[str]:
         """What the user should know about where the sources stand."""
@@ -124,7 +122,7 @@ class Site:
             reach = _grown(reach, SEARCH_M)
         terrain = self._scenario.terrain
         relief = None if terrain is None else read_relief(terrain, reach)
-        return SiteModel(self._medium, self._propagation, relief, self._zones(reach), obstacles)
+        return SiteModel(relief, self._zones(reach), obstacles)
 
     def _zones(self, reach: Bounds) -> Zones | None:
         layer = self._scenario.ground if self._propagation.ground == "general" else None
@@ -155,8 +153,13 @@ def _blocks(x: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
     return np.split(order, np.flatnonzero(np.diff(block[order])) + 1)
 
 
-def _bounds_of(points: np.ndarray) -> Bounds:
-    return points[:, 0].min(), points[:, 1].min(), points[:, 0].max(), points[:, 1].max()
+def _bounds_of(x: np.ndarray, y: np.ndarray) -> Bounds:
+    return x.min(), y.min(), x.max(), y.max()
+
+
+def _bounds_of_ends(pairs: Pairs) -> Bounds:
+    x, y = np.r_[pairs.source_x, pairs.receiver_x], np.r_[pairs.source_y, pairs.receiver_y]
+    return _bounds_of(x, y)
 
 
 def _grown(bounds: Bounds, by_m: float) -> Bounds:

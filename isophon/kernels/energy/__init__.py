@@ -1,1 +1,1 @@
-"""From the geometry of many paths to their energy by band, in float32."""
+"""Factors and sums by band for the cells of a map, in float32."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from isophon.kernels.physics.bands import BAND_COUNT
+from isophon.kernels.support.decibels import FAINTEST
 from isophon.kernels.support.jit import kernel
 from isophon.kernels.support.vector_math import f32
 
@@ -15,4 +16,4 @@ def sum_bands(power: np.ndarray, factors: np.ndarray, energy: np.ndarray) -> Non
             total = f32(0.0)
             for band in range(BAND_COUNT):
                 total += power[band] * factors[band, row, col]
-            energy[row, col] = total if total > f32(1e-37) else f32(1e-37)
+            energy[row, col] = total if total > FAINTEST else FAINTEST

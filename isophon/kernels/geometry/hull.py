@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isophon.kernels.geometry.rays import length_m
 from isophon.kernels.support.jit import inline
 
 IN_LINE_M = 1e-9
@@ -44,3 +45,17 @@ def extend_hull(hull: Hull, size: int, along_m: float, z_m: float, point: int) -
     new = np.uint64(size)
     hull.along_m[new], hull.z_m[new], hull.point[new] = along_m, z_m, point
     return size + 1
+
+
+@inline
+def legs_along_m(hull: Hull, size: int) -> tuple[float, float, float]:
+    """dss, e and dsr: the lengths of the first side, of those in between, and of the last."""
+    dss_m = e_m = dsr_m = 0.0
+    for vertex in range(1, size):
+        run_m = hull.along_m[vertex] - hull.along_m[vertex - 1]
+        side_m = length_m(run_m, hull.z_m[vertex] - hull.z_m[vertex - 1])
+        if vertex == 1:
+            dss_m = side_m
+        else:
+            e_m, dsr_m = e_m + dsr_m, side_m
+    return dss_m, e_m, dsr_m

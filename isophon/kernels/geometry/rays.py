@@ -1,22 +1,43 @@
 """Paths from sources to receivers, straight or folded once, as the site's kernels take them."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from isophon.kernels.support.jit import inline
+from isophon.kernels.support.jit import formula, inline
+from isophon.kernels.support.vector_math import Values
 
 XY = tuple[float, float]
+
+PLACE = np.dtype([(name, np.float64) for name in ("x", "y", "ground_m", "height_m")])
+"""An end of a ray: the ground's elevation there, and its own height above that."""
+Place = Any
+
+DIRECT = np.empty((0, 2))
+"""The `via` of rays that are not reflected."""
+
+
+def places(x: ArrayLike, y: ArrayLike, ground_m: ArrayLike, height_m: ArrayLike) -> np.ndarray:
+    """Of PLACE, in the shape that the columns broadcast to."""
+    joined = np.empty(np.broadcast(x, y, ground_m, height_m).shape, PLACE)
+    joined["x"], joined["y"], joined["ground_m"], joined["height_m"] = x, y, ground_m, height_m
+    return joined
+
+
+def plan_of(points: np.ndarray) -> np.ndarray:
+    """(point, 2): x and y of an array of PLACE."""
+    return np.column_stack([points["x"], points["y"]])
 
 
 class Rays(NamedTuple):
     source: np.ndarray
-    """(ray, 4): x, y, the ground's elevation, height. One row may stand for all."""
+    """Of PLACE. One may stand for all."""
     receiver: np.ndarray
-    """The same, with a row for each ray. A ray whose ground is NaN is passed over."""
+    """Of PLACE, one for each ray. A ray whose ground is NaN is passed over."""
     via: np.ndarray
-    """(ray, 2): x and y of the reflection. Empty if the rays are direct."""
+    """(ray, 2): x and y of the reflection; or DIRECT."""
 
 
 class Ray(NamedTuple):
@@ -40,30 +61,54 @@ def length_m(first_m: float, second_m: float) -> float:
 
 
 @inline
+def xy(place: Place) -> XY:
+    return place.x, place.y
+
+
+@inline
+def source_of(rays: Rays, ray: int) -> Place:
+    return rays.source[min(ray, len(rays.source) - 1)]
+
+
+@inline
 def ray_through(rays: Rays, ray: int, turn: XY) -> Ray:
-    source, receiver, row = rays.source, rays.receiver, min(ray, len(rays.source) - 1)
-    start, end = (source[row, 0], source[row, 1]), (receiver[ray, 0], receiver[ray, 1])
-    turn_m = length_m(turn[0] - start[0], turn[1] - start[1])
+    source, receiver = source_of(rays, ray), rays.receiver[ray]
+    turn_m = length_m(turn[0] - source.x, turn[1] - source.y)
     return Ray(
-        start,
-        turn,
-        end,
-        turn_m,
-        turn_m + length_m(end[0] - turn[0], end[1] - turn[1]),
-        source[row, 2],
-        receiver[ray, 2],
-        source[row, 2] + source[row, 3],
-        receiver[ray, 2] + receiver[ray, 3],
+        start=xy(source),
+        turn=turn,
+        end=xy(receiver),
+        turn_m=turn_m,
+        dp_m=turn_m + length_m(receiver.x - turn[0], receiver.y - turn[1]),
+        start_ground_m=source.ground_m,
+        end_ground_m=receiver.ground_m,
+        start_z_m=source.ground_m + source.height_m,
+        end_z_m=receiver.ground_m + receiver.height_m,
     )
 
 
 @inline
 def ray_at(rays: Rays, ray: int) -> Ray:
-    if len(rays.via):
-        turn = (rays.via[ray, 0], rays.via[ray, 1])
-    else:
-        turn = (rays.receiver[ray, 0], rays.receiver[ray, 1])
+    turn = (rays.via[ray, 0], rays.via[ray, 1]) if len(rays.via) else xy(rays.receiver[ray])
     return ray_through(rays, ray, turn)
+
+
+@inline
+def distance_of_m(ray: Ray) -> float:
+    """d: the length of the line of sight, unfolded."""
+    return length_m(ray.dp_m, ray.end_z_m - ray.start_z_m)
+
+
+@inline
+def heights_of_m(ray: Ray) -> tuple[float, float]:
+    """hs and hr."""
+    return ray.start_z_m - ray.start_ground_m, ray.end_z_m - ray.end_ground_m
+
+
+@formula
+def even_area_m2(dp_m: Values, hs_m: Values, hr_m: Values) -> Values:
+    """Between a ray and ground that is straight from one end's foot to the other's."""
+    return 0.5 * (hs_m + hr_m) * dp_m
 
 
 @inline

@@ -1,7 +1,7 @@
 """A spatial index of line segments, and where a straight line crosses them.
 
-Square cells serve any line. Wedges round one point serve the many lines of a map that start
-there. Both only propose segments, so neither has a say in the result.
+Square cells serve any line. Bins of bearing round one point, the apex, serve the many lines of a
+map that start there. Both only propose segments, so neither has a say in the result.
 """
 
 import math
@@ -15,7 +15,7 @@ from isophon.kernels.support.jit import inline, kernel
 PADDING_M = 0.03
 """A segment is listed wherever it comes this close."""
 GRAZING_M = 1e-6
-WEDGES = 4096
+BEARING_BINS = 4096
 
 
 class Lattice(NamedTuple):
@@ -34,10 +34,10 @@ class SegmentIndex(NamedTuple):
     """Where each cell's list starts in `cell_segments`, row by row from the south."""
     cell_segments: np.ndarray
     apex: XY
-    """The point that the wedges meet in; NaN if there are none."""
-    wedge_start: np.ndarray
-    wedge_segments: np.ndarray
-    """Within a wedge, the nearest first."""
+    """The point that the bins meet in; NaN if there are none."""
+    bin_start: np.ndarray
+    bin_segments: np.ndarray
+    """Within a bin, the nearest first."""
     nearest_m: np.ndarray
     """By segment, from the apex."""
 
@@ -106,10 +106,13 @@ def list_by_cell(ends: np.ndarray, lattice: Lattice, slot: np.ndarray, listed: n
 
 
 @inline
-def _turn(east: float, north: float) -> float:
-    """A stand-in for the angle, from 0 to WEDGES. It grows by at most WEDGES / 4 a radian."""
+def _pseudo_angle(east: float, north: float) -> float:
+    """The diamond angle, a cheap stand-in for the true one, from 0 to BEARING_BINS.
+
+    It grows by at most BEARING_BINS / 4 a radian.
+    """
     rising = north / (abs(east) + abs(north))
-    return (1.0 + rising if east >= 0.0 else 3.0 - rising) * (WEDGES / 4)
+    return (1.0 + rising if east >= 0.0 else 3.0 - rising) * (BEARING_BINS / 4)
 
 
 @kernel
@@ -120,33 +123,33 @@ def fill_nearest(ends: np.ndarray, apex: XY, nearest_m: np.ndarray) -> None:
 
 
 @kernel
-def list_by_wedge(
+def list_by_bearing(
     index: SegmentIndex, segments: np.ndarray, slot: np.ndarray, listed: np.ndarray
 ) -> None:
-    """As `list_by_cell`, for the wedges round `index.apex`."""
+    """As `list_by_cell`, for the bins round `index.apex`."""
     x, y = index.apex
     for segment in segments:
         p, q = ends_of(index.ends, segment)
-        first, last = 0, WEDGES - 1
+        first, last = 0, BEARING_BINS - 1
         if index.nearest_m[segment] > 2.0 * PADDING_M:
             if (p[0] - x) * (q[1] - y) < (p[1] - y) * (q[0] - x):
                 p, q = q, p
-            begin, end = _turn(p[0] - x, p[1] - y), _turn(q[0] - x, q[1] - y)
-            end += WEDGES if end < begin - 1.0 else 0.0
-            padding = WEDGES / 4 * PADDING_M / index.nearest_m[segment]
+            begin, end = _pseudo_angle(p[0] - x, p[1] - y), _pseudo_angle(q[0] - x, q[1] - y)
+            end += BEARING_BINS if end < begin - 1.0 else 0.0
+            padding = BEARING_BINS / 4 * PADDING_M / index.nearest_m[segment]
             first, last = math.floor(begin - padding), math.floor(end + padding)
         for turn in range(first, last + 1):
-            wedge = turn % WEDGES
+            number = turn % BEARING_BINS
             if len(listed):
-                listed[slot[wedge]] = segment
-            slot[wedge] += 1
+                listed[slot[number]] = segment
+            slot[number] += 1
 
 
 @inline
-def wedge_towards(index: SegmentIndex, point: XY) -> tuple[int, int]:
-    """Where the list of a point's wedge starts and stops."""
-    wedge = int(_turn(point[0] - index.apex[0], point[1] - index.apex[1])) % WEDGES
-    return index.wedge_start[wedge], index.wedge_start[wedge + 1]
+def bin_towards(index: SegmentIndex, point: XY) -> tuple[int, int]:
+    """Where the list of a point's bin starts and stops."""
+    number = int(_pseudo_angle(point[0] - index.apex[0], point[1] - index.apex[1])) % BEARING_BINS
+    return index.bin_start[number], index.bin_start[number + 1]
 
 
 @inline
@@ -176,18 +179,18 @@ def find_crossings(
     if not span_m > GRAZING_M:
         return 0, False
     east, north = (b[0] - a[0]) / span_m, (b[1] - a[1]) / span_m
-    in_wedge = a[0] == index.apex[0] and a[1] == index.apex[1]
-    listed = index.wedge_segments if in_wedge else index.cell_segments
+    from_apex = a[0] == index.apex[0] and a[1] == index.apex[1]
+    listed = index.bin_segments if from_apex else index.cell_segments
     count, grazes = 0, False
-    for row in range(0, 1, 1) if in_wedge else rows_between(index.lattice, a, b, 0.0):
-        if in_wedge:
-            first, stop = wedge_towards(index, b)
+    for row in range(0, 1, 1) if from_apex else rows_between(index.lattice, a, b, 0.0):
+        if from_apex:
+            first, stop = bin_towards(index, b)
         else:
             first, stop = cells_between(index.lattice, row, a, b, 0.0)
             first, stop = index.cell_start[first], index.cell_start[stop]
         for step in range(stop - first):
-            segment = listed[first + step if in_wedge or east > 0.0 else stop - 1 - step]
-            if in_wedge and index.nearest_m[segment] > span_m + PADDING_M:
+            segment = listed[first + step if from_apex or east > 0.0 else stop - 1 - step]
+            if from_apex and index.nearest_m[segment] > span_m + PADDING_M:
                 break
             p, q = ends_of(index.ends, segment)
             p_left_m = east * (p[1] - a[1]) - north * (p[0] - a[0]) - shift_m

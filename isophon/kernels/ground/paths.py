@@ -2,27 +2,29 @@
 
 import numpy as np
 
-from isophon.kernels.physics.ground import Medium, fill_ground_db
+from isophon.kernels.physics.ground import GroundPath, Medium, fill_ground_db
 from isophon.kernels.support.jit import kernel
+
+_GROUND_PATH = np.dtype([(name, np.float64) for name in GroundPath._fields])
+
+
+def ground_terms(medium: Medium, **columns: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """D_omega by path and Agr by (path, band), from a column for each field of `GroundPath`."""
+    paths = np.empty(np.shape(columns["dp_m"]), _GROUND_PATH)
+    for name in GroundPath._fields:
+        paths[name] = columns[name]
+    ground_dc_db, agr_db = np.empty(len(paths)), np.empty((len(paths), len(medium.air_db_per_m)))
+    _fill_ground_terms(medium, paths, ground_dc_db, agr_db)
+    return ground_dc_db, agr_db
 
 
 @kernel
-def fill_ground_terms(
-    medium: Medium,
-    dp_m: np.ndarray,
-    d_m: np.ndarray,
-    heights_m: np.ndarray,
-    factors: np.ndarray,
-    ground_dc_db: np.ndarray,
-    agr_db: np.ndarray,
+def _fill_ground_terms(
+    medium: Medium, paths: np.ndarray, ground_dc_db: np.ndarray, agr_db: np.ndarray
 ) -> None:
-    """`heights_m` and `factors` are (3, path): at the source, in between, at the receiver."""
-    for path in range(len(dp_m)):
-        ground_dc_db[path] = fill_ground_db(
-            medium,
-            dp_m[path],
-            d_m[path],
-            (heights_m[0, path], heights_m[1, path], heights_m[2, path]),
-            (factors[0, path], factors[1, path], factors[2, path]),
-            agr_db[path],
+    for number in range(len(paths)):
+        row = paths[number]
+        path = GroundPath(
+            row.dp_m, row.d_m, row.hs_m, row.hr_m, row.feet_m, row.area_m2, row.gs, row.gm, row.gr
         )
+        ground_dc_db[number] = fill_ground_db(medium, path, agr_db[number])

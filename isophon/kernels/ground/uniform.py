@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from isophon.kernels.physics.ground import Medium, fill_ground_db, level_mean_height_m
-from isophon.kernels.support.jit import formula, kernel
+from isophon.kernels.geometry.rays import even_area_m2
+from isophon.kernels.physics.ground import GroundPath, Medium, fill_ground_db
+from isophon.kernels.support.jit import formula
 
 
 @formula
@@ -11,16 +12,6 @@ def uniform_ground_db(
     medium: Medium, dp_m: float, d_m: float, hs_m: float, hr_m: float, agr_db: np.ndarray
 ) -> float:
     """Write Agr by band, and return D_omega."""
-    g = medium.ground_factor
-    heights_m = hs_m, level_mean_height_m(medium, dp_m, d_m, hs_m, hr_m), hr_m
-    return fill_ground_db(medium, dp_m, d_m, heights_m, (g, g, g), agr_db)
-
-
-@kernel
-def fill_uniform_ground_db(
-    medium: Medium, ends_m: np.ndarray, agr_db: np.ndarray, ground_dc_db: np.ndarray
-) -> None:
-    """`ends_m` has a row of (dp, d, hs, hr) for each path."""
-    for path in range(len(ends_m)):
-        dp_m, d_m, hs_m, hr_m = ends_m[path, 0], ends_m[path, 1], ends_m[path, 2], ends_m[path, 3]
-        ground_dc_db[path] = uniform_ground_db(medium, dp_m, d_m, hs_m, hr_m, agr_db[path])
+    g, area_m2 = medium.ground_factor, even_area_m2(dp_m, hs_m, hr_m)
+    path = GroundPath(dp_m, d_m, hs_m, hr_m, feet_m=dp_m, area_m2=area_m2, gs=g, gm=g, gr=g)
+    return fill_ground_db(medium, path, agr_db)

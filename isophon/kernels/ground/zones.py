@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.geometry.rays import XY, Rays, leg_of, ray_at
+from isophon.kernels.geometry.rays import XY, Rays, heights_of_m, leg_of, ray_at
 from isophon.kernels.geometry.segments import Crossings, SegmentIndex, find_crossings
 from isophon.kernels.physics.ground import REGION_PER_HEIGHT
 from isophon.kernels.support.jit import inline, kernel
@@ -20,6 +20,14 @@ class Zones(NamedTuple):
     """By segment. Where zones overlap, the one with the highest number holds."""
     g: np.ndarray
     """By zone, and last that of the ground outside all zones."""
+
+
+class GroundFactors(NamedTuple):
+    """Gs, Gm and Gr, by ray."""
+
+    source: np.ndarray
+    middle: np.ndarray
+    receiver: np.ndarray
 
 
 @inline
@@ -52,8 +60,8 @@ def _overlap_m(begin_m: float, end_m: float, region_begin_m: float, region_end_m
 
 
 @kernel
-def fill_ground_factors(zones: Zones, rays: Rays, found: Crossings, factors: np.ndarray) -> None:
-    """Write Gs, Gm and Gr by (region, ray). A region of no length takes the G at its place."""
+def fill_ground_factors(zones: Zones, rays: Rays, found: Crossings, factors: GroundFactors) -> None:
+    """A region of no length takes the G at its place."""
     inside, round_source = np.empty(len(zones.g), np.int64), np.empty(len(zones.g), np.int64)
     source, source_depth = (math.nan, math.nan), 0
     for number in range(len(rays.receiver)):
@@ -69,8 +77,9 @@ def fill_ground_factors(zones: Zones, rays: Rays, found: Crossings, factors: np.
         for place in range(depth):
             inside[place] = round_source[place]
 
-        near_m = min(REGION_PER_HEIGHT * (ray.start_z_m - ray.start_ground_m), ray.dp_m)
-        far_m = max(ray.dp_m - REGION_PER_HEIGHT * (ray.end_z_m - ray.end_ground_m), 0.0)
+        hs_m, hr_m = heights_of_m(ray)
+        near_m = min(REGION_PER_HEIGHT * hs_m, ray.dp_m)
+        far_m = max(ray.dp_m - REGION_PER_HEIGHT * hr_m, 0.0)
         g = first_g = _local_g(zones, inside, depth)
         passed_m = source_gm = middle_gm = receiver_gm = 0.0
         for leg in range(2 if len(rays.via) else 1):
@@ -85,6 +94,6 @@ def fill_ground_factors(zones: Zones, rays: Rays, found: Crossings, factors: np.
                 if crossing < count:
                     depth = _cross_outline(inside, depth, zones.zone[found.segment[crossing]])
                     g = _local_g(zones, inside, depth)
-        factors[0, number] = source_gm / near_m if near_m > 0.0 else first_g
-        factors[1, number] = middle_gm / (far_m - near_m) if far_m > near_m else first_g
-        factors[2, number] = receiver_gm / (ray.dp_m - far_m) if ray.dp_m > far_m else g
+        factors.source[number] = source_gm / near_m if near_m > 0.0 else first_g
+        factors.middle[number] = middle_gm / (far_m - near_m) if far_m > near_m else first_g
+        factors.receiver[number] = receiver_gm / (ray.dp_m - far_m) if ray.dp_m > far_m else g

@@ -1,8 +1,12 @@
-"""Geometric divergence and air absorption."""
+"""Geometric divergence and air absorption.
+
+A function that ends in `_f32` is a float32 twin, for loops that vectorise.
+"""
 
 import numpy as np
 
-from isophon.kernels.support.jit import formula
+from isophon.kernels.support.jit import formula, inline
+from isophon.kernels.support.vector_math import F32, OCTAVES_PER_DB, Values, exp2, f32
 
 MIN_DISTANCE_M = 1.0
 SAME_PLACE_M = 1e-6
@@ -22,16 +26,38 @@ ABSORPTION_TABLE_DB_PER_KM = {
 MID_BAND_HZ = 1000 * 10 ** (0.3 * np.arange(-4, 4))
 """Exact mid-band frequencies. The nominal ones are 0.2 dB off in the ISO test cases."""
 
+_SPHERE_DB = 11.0
+_FAINTEST_OCTAVES = -72.0
+"""In float32, air absorption stops at 217 dB, short of the denormal numbers, which are slow."""
+
 
 @formula
-def slant_distance_m(dp_m: float, rise_m: float) -> float:
-    return np.maximum(np.sqrt(dp_m * dp_m + rise_m * rise_m), MIN_DISTANCE_M)
+def slant_distance_m(dp_m: Values, climb_m: Values) -> Values:
+    """d, from the distance in plan and the receiver's elevation over the source's."""
+    return np.maximum(np.sqrt(dp_m * dp_m + climb_m * climb_m), MIN_DISTANCE_M)
+
+
+@inline
+def slant_distance_f32(dp_m: F32, climb_m: F32) -> F32:
+    d_m = np.sqrt(dp_m * dp_m + climb_m * climb_m)
+    return f32(MIN_DISTANCE_M) if d_m < f32(MIN_DISTANCE_M) else d_m  # keeps NaN
 
 
 @formula
 def divergence_db(d_m: float) -> float:
-    """Adiv (ISO 9613-2, eq. 7)."""
-    return 20.0 * np.log10(d_m) + 11.0
+    """Adiv = 20 lg d + 11 (ISO 9613-2, eq. 7)."""
+    return 20.0 * np.log10(d_m) + _SPHERE_DB
+
+
+@inline
+def divergence_share_f32(d_m: F32) -> F32:
+    return f32(10 ** (-0.1 * _SPHERE_DB)) / (d_m * d_m)
+
+
+@inline
+def air_share_f32(db_per_m: F32, d_m: F32) -> F32:
+    """10^(-0.1 Aatm), with Aatm = alpha d (ISO 9613-2, eq. 8)."""
+    return exp2(max(f32(-OCTAVES_PER_DB) * db_per_m * d_m, f32(_FAINTEST_OCTAVES)))
 
 
 def absorption_db_per_km(

@@ -1,15 +1,22 @@
 """Float32 arithmetic that vectorises. One call into libm would make a whole loop scalar."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
 from isophon.kernels.support.jit import inline
 
+Values = TypeVar("Values", float, np.ndarray)
+"""Of a formula that serves single paths in kernels, and columns in NumPy."""
+F32 = np.float32
+"""For annotations."""
 f32 = np.float32
 
 OCTAVES_PER_DB = math.log2(10) / 10
 """10 ** (x / 10) is 2 ** (x * OCTAVES_PER_DB)."""
+OCTAVES_PER_NEPER = math.log2(math.e)
+"""exp(x) is 2 ** (x * OCTAVES_PER_NEPER)."""
 
 
 @inline

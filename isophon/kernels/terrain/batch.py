@@ -1,15 +1,15 @@
 """A batch of neighbouring paths in a wedge, and their profiles, in float32 loops that vectorise.
 
-Terms are those of `terrain_wedge`. A path without a point in some row has a NaN height there.
+Terms are those of `wedge`. A path without a point in some row has a NaN height there.
 A path's arithmetic does not depend on its batch, so neither does its result.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from isophon.kernels.support.jit import inline
+from isophon.kernels.support.lanes import LANES, Record, lanes_of
 from isophon.kernels.support.vector_math import f32
 from isophon.kernels.terrain.relief import END_GAP_CELLS, void_edge
 from isophon.kernels.terrain.screen import Screen
@@ -22,18 +22,8 @@ from isophon.kernels.terrain.wedge import (
     nodes_between,
 )
 
-LANES = 64
-
-Record = Any
-"""Its fields have fixed offsets, so that the compiler knows that they do not overlap."""
-
-
-def _lanes_of(*names: str) -> np.dtype:
-    return np.dtype((np.record, [(name, np.float32, LANES) for name in names]))
-
-
-ROW = _lanes_of("u", "height_m")
-BATCH = _lanes_of(
+ROW = lanes_of("u", "height_m")
+BATCH = lanes_of(
     *("end_u", "end_v", "end_m"),  # the receivers
     *("slope", "per_slope", "m_per_u"),
     *("first_u", "first_m", "last_u", "last_m"),  # the outer edges; `first_u` is 0 on a free path

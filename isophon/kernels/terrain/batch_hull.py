@@ -8,8 +8,9 @@ import math
 import numpy as np
 
 from isophon.kernels.support.jit import inline
+from isophon.kernels.support.lanes import LANES, Record
 from isophon.kernels.support.vector_math import f32
-from isophon.kernels.terrain.batch import LANES, NO_POINT, Record
+from isophon.kernels.terrain.batch import NO_POINT
 
 SPARE_ROWS = 2
 """At the start of a profile."""

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from isophon.kernels.support.jit import inline
+from isophon.kernels.support.lanes import LANES, Record
 from isophon.kernels.support.vector_math import f32
-from isophon.kernels.terrain.batch import LANES, Record, may_show, read_row
+from isophon.kernels.terrain.batch import may_show, read_row
 from isophon.kernels.terrain.batch_hull import (
     SPARE_ROWS,
     keep_inner_points,

@@ -11,8 +11,9 @@ import numpy as np
 
 from isophon.kernels.geometry.hull import Hull, extend_hull
 from isophon.kernels.support.jit import inline, kernel
+from isophon.kernels.support.lanes import LANES
 from isophon.kernels.support.prefetch import prefetch
-from isophon.kernels.terrain.batch import LANES, measure_areas, start_paths
+from isophon.kernels.terrain.batch import measure_areas, start_paths
 from isophon.kernels.terrain.edges import find_screens
 from isophon.kernels.terrain.plain_map import Sightlines
 from isophon.kernels.terrain.relief import END_GAP_CELLS
@@ -32,7 +33,7 @@ Cursor = tuple[int, int, int]
 """A line of cells, a cell in it, and the line to stop at."""
 
 
-class Cells(NamedTuple):
+class OctantCells(NamedTuple):
     """The map's cells in an octant: lines of equal u, each with the same cells along v."""
 
     u: np.ndarray
@@ -63,14 +64,14 @@ class Room(NamedTuple):
 
 
 @inline
-def _first_cell(cells: Cells, slope: float, u: float) -> int:
+def _first_cell(cells: OctantCells, slope: float, u: float) -> int:
     """At or beyond a slope. Both wedges of a side ask this, so each cell is in just one."""
     v = slope * (u + 2 * OVERLAP_CELLS) - OVERLAP_CELLS
     return min(max(math.ceil((v - cells.v[0]) * (1.0 / cells.step)), 0), len(cells.v))
 
 
 @inline
-def _lines_of_cells(wedge: Wedge, cells: Cells) -> tuple[int, int]:
+def _lines_of_cells(wedge: Wedge, cells: OctantCells) -> tuple[int, int]:
     """The first line that can have a cell in the wedge, and the one after the last."""
     slack = 4 * OVERLAP_CELLS
     near_u = max((cells.v[0] - slack) / wedge.high_slope, 0.0)
@@ -81,7 +82,7 @@ def _lines_of_cells(wedge: Wedge, cells: Cells) -> tuple[int, int]:
 
 @inline
 def _collect(
-    wedge: Wedge, cells: Cells, start: Cursor, lift_m: float, room: Room, out: Sightlines
+    wedge: Wedge, cells: OctantCells, start: Cursor, lift_m: float, room: Room, out: Sightlines
 ) -> tuple[int, Cursor]:
     """Fill a batch with cells that are on no void. Return their number, and the next start."""
     batch, (line, cell, stop_line), count = room.batch[0], start, 0
@@ -105,7 +106,7 @@ def _collect(
 
 
 @inline
-def _prefetch_places(room: Room, count: int, cells: Cells, out: Sightlines) -> None:
+def _prefetch_places(room: Room, count: int, cells: OctantCells, out: Sightlines) -> None:
     """What `_deliver` will write, and what `_collect` will read for the next wedge."""
     for lane in range(count):
         place = np.int64(room.places[lane])
@@ -130,7 +131,9 @@ def _deliver(room: Room, count: int, out: Sightlines) -> None:
 
 
 @inline
-def _fill_wedge(octant: Octant, wedge: Wedge, cells: Cells, room: Room, out: Sightlines) -> None:
+def _fill_wedge(
+    octant: Octant, wedge: Wedge, cells: OctantCells, room: Room, out: Sightlines
+) -> None:
     first_line, stop_line = _lines_of_cells(wedge, cells)
     if first_line >= stop_line:
         return
@@ -163,7 +166,9 @@ def _fill_wedge(octant: Octant, wedge: Wedge, cells: Cells, room: Room, out: Sig
 
 
 @kernel
-def fill_octant(octant: Octant, cells: Cells, width: float, room: Room, out: Sightlines) -> None:
+def fill_octant(
+    octant: Octant, cells: OctantCells, width: float, room: Room, out: Sightlines
+) -> None:
     """Fill the flat `out`, whose `climb_m` is given, and whose `area_m2` is empty if unwanted.
 
     A wedge is about `width` terrain cells wide at the last line of cells.

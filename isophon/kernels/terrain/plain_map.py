@@ -7,9 +7,9 @@ import numpy as np
 
 from isophon.kernels.geometry.hull import Hull
 from isophon.kernels.support.jit import kernel
-from isophon.kernels.terrain.profile import Profile, fill_profile
+from isophon.kernels.terrain.profile import Profile, area_under_ray_m2, fill_profile
 from isophon.kernels.terrain.relief import Relief
-from isophon.kernels.terrain.screen import area_under_ray_m2, terrain_screen
+from isophon.kernels.terrain.screen import terrain_screen
 
 
 class Sightlines(NamedTuple):
@@ -45,10 +45,8 @@ def fill_plain_sightlines(
             count = fill_profile(relief, source[:2], (x[col], y[row]), along_m, ground_m)
             climb_m = ground_m[count - 1] + hr_m - ground_m[0] - hs_m
             lines.climb_m[row, col] = climb_m
-            lines.area_m2[row, col] = area_under_ray_m2(along_m, ground_m, count, hs_m, hr_m)
-            screen = terrain_screen(
-                along_m, ground_m, 2 if math.isnan(climb_m) else count, hs_m, hr_m, hull
-            )
+            lines.area_m2[row, col] = area_under_ray_m2(profile, count, hs_m, hr_m)
+            screen = terrain_screen(profile, 2 if math.isnan(climb_m) else count, hs_m, hr_m, hull)
             lines.dss_m[row, col], lines.e_m[row, col] = screen.dss_m, screen.e_m
             lines.dsr_m[row, col], lines.z_m[row, col] = screen.dsr_m, screen.z_m
             lines.weight[row, col] = screen.weight

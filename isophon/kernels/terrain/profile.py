@@ -99,3 +99,13 @@ def fill_ray_profile(relief: Relief | None, ray: Ray, profile: Profile) -> int:
     along_m[0], ground_m[0] = 0.0, ray.start_ground_m
     along_m[count - 1], ground_m[count - 1] = ray.dp_m, ray.end_ground_m
     return count
+
+
+@inline
+def area_under_ray_m2(profile: Profile, count: int, hs_m: float, hr_m: float) -> float:
+    """Between the ray and the first `count` points. Ground above the ray counts against it."""
+    along_m, ground_m = profile
+    twice_m2 = (ground_m[0] + hs_m + ground_m[count - 1] + hr_m) * along_m[count - 1]
+    for point in range(1, count):
+        twice_m2 -= (ground_m[point - 1] + ground_m[point]) * (along_m[point] - along_m[point - 1])
+    return 0.5 * twice_m2

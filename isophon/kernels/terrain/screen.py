@@ -1,15 +1,12 @@
-"""What a ground profile means for a ray: the area under it, and the edges that screen it.
-
-A profile is `along_m` (ascending from 0) and `ground_m`, of which `count` points are in use.
-"""
+"""The edges of a ground profile that screen a ray."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from isophon.kernels.geometry.hull import Hull, extend_hull
+from isophon.kernels.geometry.hull import Hull, extend_hull, legs_along_m
+from isophon.kernels.geometry.rays import length_m
 from isophon.kernels.support.jit import formula, kernel
+from isophon.kernels.terrain.profile import Profile
 
 LEAST_HEIGHT_M = 0.01
 """Ends count as at least this high, or rounding in an even slope would screen them."""
@@ -43,24 +40,12 @@ def edge_weight(rise: float) -> float:
 
 
 @kernel
-def area_under_ray_m2(
-    along_m: np.ndarray, ground_m: np.ndarray, count: int, hs_m: float, hr_m: float
-) -> float:
-    """F of the mean height: signed, so ground above the ray counts against it."""
-    twice_m2 = (ground_m[0] + hs_m + ground_m[count - 1] + hr_m) * along_m[count - 1]
-    for point in range(1, count):
-        twice_m2 -= (ground_m[point - 1] + ground_m[point]) * (along_m[point] - along_m[point - 1])
-    return 0.5 * twice_m2
-
-
-@kernel
-def terrain_screen(
-    along_m: np.ndarray, ground_m: np.ndarray, count: int, hs_m: float, hr_m: float, hull: Hull
-) -> Screen:
-    """The screening by terrain alone."""
+def terrain_screen(profile: Profile, count: int, hs_m: float, hr_m: float, hull: Hull) -> Screen:
+    """The screening by the profile's first `count` points alone. `hull` is room to work in."""
+    along_m, ground_m = profile
     hs_m, hr_m = max(hs_m, LEAST_HEIGHT_M), max(hr_m, LEAST_HEIGHT_M)
     dp_m, source_m, receiver_m = along_m[count - 1], ground_m[0] + hs_m, ground_m[count - 1] + hr_m
-    d_m = math.hypot(dp_m, receiver_m - source_m)
+    d_m = length_m(dp_m, receiver_m - source_m)
 
     edge, edge_share, least_detour, weight, blocked = 0, 1.0, math.inf, 0.0, False
     for point in range(1, count - 1):
@@ -77,8 +62,8 @@ def terrain_screen(
     if weight == 0.0:
         return Screen(0.0, 0.0, d_m, 0.0, 0.0)
     if not blocked:
-        dss_m = math.hypot(along_m[edge], ground_m[edge] - source_m)
-        dsr_m = math.hypot(dp_m - along_m[edge], ground_m[edge] - receiver_m)
+        dss_m = length_m(along_m[edge], ground_m[edge] - source_m)
+        dsr_m = length_m(dp_m - along_m[edge], ground_m[edge] - receiver_m)
         return Screen(
             dss_m, 0.0, dsr_m, min(0.0, d_m - dss_m - dsr_m) * weight / edge_share, weight
         )
@@ -86,13 +71,7 @@ def terrain_screen(
     size = extend_hull(hull, 0, 0.0, source_m + LEAST_EDGE_M, 0)
     for point in range(1, count - 1):
         size = extend_hull(hull, size, along_m[point], ground_m[point], point)
-    last = extend_hull(hull, size, dp_m, receiver_m + LEAST_EDGE_M, count - 1) - 2
-    along_m, ground_m = hull.along_m, hull.z_m
-    dss_m = math.hypot(along_m[1], ground_m[1] - source_m)
-    dsr_m = math.hypot(dp_m - along_m[last], ground_m[last] - receiver_m)
-    e_m = 0.0
-    for point in range(1, last):
-        e_m += math.hypot(
-            along_m[point + 1] - along_m[point], ground_m[point + 1] - ground_m[point]
-        )
+    size = extend_hull(hull, size, dp_m, receiver_m + LEAST_EDGE_M, count - 1)
+    hull.z_m[0], hull.z_m[size - 1] = source_m, receiver_m
+    dss_m, e_m, dsr_m = legs_along_m(hull, size)
     return Screen(dss_m, e_m, dsr_m, max(dss_m + e_m + dsr_m - d_m, 0.0), 1.0)

@@ -1,4 +1,4 @@
-"""Lateral diffraction (ISO/TR 17534-3, 5.2 and 5.6 to 5.8).
+"""The shortest ways round the sides of walls, by string pulling (ISO/TR 17534-3, 5.6 to 5.8).
 
 A string runs from source to receiver in the tilted plane that holds both. Wherever it meets a
 wall that stands above the plane, it is pulled out over that wall's outer end and drawn tight,
@@ -6,43 +6,39 @@ until it is free. Round free-standing objects this gives their convex hull; out 
 its first leg swings on until it runs backwards.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.geometry.rays import XY, Rays, length_m, ray_at
+from isophon.kernels.geometry.rays import XY, length_m
 from isophon.kernels.geometry.segments import GRAZING_M
-from isophon.kernels.physics.bands import BAND_COUNT
-from isophon.kernels.physics.screening import side_share
-from isophon.kernels.support.jit import inline, kernel
-from isophon.kernels.walls.over_top import Screened
-from isophon.kernels.walls.snags import (
+from isophon.kernels.support.jit import inline
+from isophon.kernels.walls.lateral_plane import (
     Plane,
-    first_snag,
+    first_obstruction,
     leg_between,
     onward_m,
     outward_m,
-    plane_through,
-    worst_snag,
+    widest_obstruction,
 )
 from isophon.kernels.walls.walls import NO_WALL, SEARCH_M, Walls
 
-WIDEST_RATIO = 8.0
-"""A lateral path may stray this many times as far from the line of sight as the top one."""
 _MOST_PULLS = 20_000
-_MOST_SUSPECTS = 200
+_MOST_WALLS_KEPT = 200
 
 
 class Strings(NamedTuple):
     """Room to work in."""
 
     corners: np.ndarray
-    caught: np.ndarray
-    """(side, 2, pull): the walls that the string caught on, for this ray and the one before."""
+    """(corner, 2): x and y."""
+    walls_met: np.ndarray
+    """(side, 2, pull): the walls in the string's way, for this ray and the one before."""
 
 
 def room_for_strings() -> Strings:
-    return Strings(np.empty((_MOST_PULLS + 3, 2)), np.full((2, 2, _MOST_SUSPECTS + 1), NO_WALL))
+    return Strings(np.empty((_MOST_PULLS + 3, 2)), np.full((2, 2, _MOST_WALLS_KEPT + 1), NO_WALL))
 
 
 @inline
@@ -82,37 +78,37 @@ def _pull_free(
     plane: Plane,
     widest_m: float,
     string: np.ndarray,
-    suspects: np.ndarray,
-    culprits: np.ndarray,
+    earlier: np.ndarray,
+    met: np.ndarray,
 ) -> int:
     """Leave the corners of the path in `string`, and return their number; 0 if there is no path.
 
     Corners up to `free` are joined by free legs. Those from `ahead` on are still to be tried.
-    A first round tries only the `suspects`, which were the `culprits` of the ray before. That
-    spares most searches in a map, and the order of the pulls does not change the path.
+    As a warm start, a first round tries only the `earlier` walls, which the ray before had `met`.
+    That spares most searches in a map, and the order of the pulls does not change the path.
     """
     last = len(string) - 1
     string[0, 0], string[0, 1] = plane.start
     string[last, 0], string[last, 1] = plane.end
-    free, ahead, source_swings, receiver_swings, pulls, suspect = 0, last, 0, 0, 0, 0
-    searching, culprits[0] = False, NO_WALL
+    free, ahead, source_swings, receiver_swings, pulls, tried = 0, last, 0, 0, 0, 0
+    searching, met[0] = False, NO_WALL
     while ahead <= last or not searching:
         if ahead > last:
             for place in range(free):
                 string[last - place, 0], string[last - place, 1] = _point(string, free - place)
             free, ahead, searching = 0, ahead - free, True
         leg = leg_between(_point(string, free), _point(string, ahead), free > 0, ahead < last)
-        snag, suspect = first_snag(walls, plane, leg, suspects, suspect)
-        if searching and snag.wall == NO_WALL:
-            snag = worst_snag(walls, plane, leg)
-        if snag.wall == NO_WALL:
+        found, tried = first_obstruction(walls, plane, leg, earlier, tried)
+        if searching and found.wall == NO_WALL:
+            found = widest_obstruction(walls, plane, leg)
+        if found.wall == NO_WALL:
             free, ahead = free + 1, ahead + 1
             string[free, 0], string[free, 1] = leg.end
             continue
 
-        if pulls < _MOST_SUSPECTS:
-            culprits[pulls], culprits[pulls + 1] = snag.wall, NO_WALL
-        corner, pulls = snag.corner, pulls + 1
+        if pulls < _MOST_WALLS_KEPT:
+            met[pulls], met[pulls + 1] = found.wall, NO_WALL
+        corner, pulls = found.corner, pulls + 1
         if _strays(plane, widest_m, corner) or pulls == _MOST_PULLS:
             return 0
         while free and _is_slack(plane, _point(string, free - 1), _point(string, free), corner):
@@ -140,26 +136,22 @@ def _step_m(plane: Plane, string: np.ndarray, place: int) -> float:
     return length_m(length_m(b[0] - a[0], b[1] - a[1]), climb_m)
 
 
-@kernel
-def add_side_shares(
-    walls: Walls, rays: Rays, screened: Screened, room: Strings, sides: np.ndarray
-) -> None:
-    """Add the share of energy round both sides, by (band, ray)."""
-    for row in range(len(screened.ray)):
-        number, turn = screened.ray[row], row % 2
-        ray = ray_at(rays, number)
-        d_m = length_m(ray.dp_m, ray.end_z_m - ray.start_z_m)
-        widest_m = min(WIDEST_RATIO * screened.offset_m[row], SEARCH_M)
-        for side in range(2):
-            plane = plane_through(ray, screened.shift_m[row], 2.0 * side - 1.0)
-            suspects, culprits = room.caught[side, turn], room.caught[side, 1 - turn]
-            corners = _pull_free(walls, plane, widest_m, room.corners, suspects, culprits)
-            if corners < 3:
-                continue
-            whole_m = e_m = 0.0
-            for place in range(corners - 1):
-                step_m = _step_m(plane, room.corners, place)
-                whole_m += step_m
-                e_m += step_m if 0 < place < corners - 2 else 0.0
-            for band in range(screened.first_lateral[row], BAND_COUNT):
-                sides[band, number] += side_share(band, e_m, whole_m - d_m)
+@inline
+def side_path(
+    walls: Walls, plane: Plane, widest_m: float, room: Strings, turn: int
+) -> tuple[float, float]:
+    """The path's whole length, and e from its first corner to its last; inf if there is none.
+
+    It may stray `widest_m` from the line of sight. `turn` counts the rays that use the room.
+    """
+    side = int(plane.side > 0.0)
+    earlier, met = room.walls_met[side, turn % 2], room.walls_met[side, 1 - turn % 2]
+    corners = _pull_free(walls, plane, widest_m, room.corners, earlier, met)
+    if corners < 3:
+        return math.inf, math.inf
+    whole_m = e_m = 0.0
+    for place in range(corners - 1):
+        step_m = _step_m(plane, room.corners, place)
+        whole_m += step_m
+        e_m += step_m if 0 < place < corners - 2 else 0.0
+    return whole_m, e_m

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.geometry.hull import Hull, extend_hull, room_for_hull
-from isophon.kernels.geometry.rays import Ray, leg_of, length_m, sight_m
+from isophon.kernels.geometry.hull import Hull, extend_hull, legs_along_m, room_for_hull
+from isophon.kernels.geometry.rays import Ray, distance_of_m, leg_of, length_m, sight_m
 from isophon.kernels.geometry.segments import Crossings, find_crossings, room_for_crossings
 from isophon.kernels.support.jit import inline
 from isophon.kernels.terrain.profile import Profile, fill_ray_profile, room_for_profile
@@ -81,7 +81,7 @@ def cut_walls(
     _put(edges, 0, 0.0, ray.start_z_m, NO_WALL, math.inf)
     size, blocks, grazes = 1, False, False
     if walls is not None:
-        d_m = length_m(ray.dp_m, ray.end_z_m - ray.start_z_m)
+        d_m = distance_of_m(ray)
         for leg in range(2 if ray.dp_m > ray.turn_m else 1):
             a, b, before_m, span_m = leg_of(ray, leg)
             count, grazed = find_crossings(walls.plan, a, b, shift_m, found)
@@ -137,15 +137,6 @@ def stretch_band(section: Section, size: int, least_width_m: float) -> int:
 
 
 @inline
-def _band_length_m(band: Hull, count: int) -> float:
-    total_m = 0.0
-    for vertex in range(1, count):
-        run_m = band.along_m[vertex] - band.along_m[vertex - 1]
-        total_m += length_m(run_m, band.z_m[vertex] - band.z_m[vertex - 1])
-    return total_m
-
-
-@inline
 def fill_section(
     relief: Relief | None, walls: Walls | None, ray: Ray, section: Section
 ) -> tuple[int, int]:
@@ -166,7 +157,8 @@ def fill_section(
         vertices = stretch_band(section, size, -math.inf)
         if attempt == 0:
             break
-        whole_m = _band_length_m(section.band, vertices)
+        dss_m, e_m, dsr_m = legs_along_m(section.band, vertices)
+        whole_m = dss_m + e_m + dsr_m
         if attempt == 2 and whole_m <= shortest_m:
             break
         shortest_m = whole_m

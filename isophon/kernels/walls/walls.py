@@ -1,18 +1,16 @@
-"""Barriers and buildings as straight walls, and the points that stand on or inside them."""
+"""Barriers and buildings as straight walls."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.geometry.rays import XY, Ray, even_ground_m, length_m
+from isophon.kernels.geometry.rays import XY, Ray, even_ground_m
 from isophon.kernels.geometry.segments import (
     SegmentIndex,
-    cells_between,
     distance_m,
     ends_of,
-    rows_between,
 )
-from isophon.kernels.support.jit import inline, kernel
+from isophon.kernels.support.jit import inline
 
 FACADE_M = 0.01
 """A point this close to a facade, on either side, is taken to stand this far in front of it."""
@@ -61,57 +59,3 @@ def stands_on(walls: Walls, wall: int, point: XY, away_m: float) -> bool:
         return False
     p, q = ends_of(walls.plan.ends, wall)
     return distance_m(point, p, q) < TOUCH_M
-
-
-@kernel
-def step_off_facades(walls: Walls, points: np.ndarray) -> None:
-    """Move the points that lie on a facade to just outside it. Rows begin with x and y."""
-    index = walls.plan
-    for number in range(len(points)):
-        point = (points[number, 0], points[number, 1])
-        for row in rows_between(index.lattice, point, point, 0.0):
-            first, stop = cells_between(index.lattice, row, point, point, 0.0)
-            for place in range(index.cell_start[first], index.cell_start[stop]):
-                wall = index.cell_segments[place]
-                p, q = ends_of(index.ends, wall)
-                if walls.is_facade[wall] and distance_m(point, p, q) < FACADE_M:
-                    span_m = length_m(q[0] - p[0], q[1] - p[1])
-                    out_x, out_y = (q[1] - p[1]) / span_m, (p[0] - q[0]) / span_m
-                    step_m = FACADE_M - (point[0] - p[0]) * out_x - (point[1] - p[1]) * out_y
-                    points[number, 0] += step_m * out_x
-                    points[number, 1] += step_m * out_y
-
-
-@kernel
-def mark_indoors(
-    walls: Walls, first_wall: np.ndarray, points: np.ndarray, indoors: np.ndarray
-) -> None:
-    """Mark the points within a footprint and not above its roof.
-
-    `points` has rows of x, y, ground and height, ascending in x. `first_wall` is by building,
-    with one more entry to close the last.
-    """
-    ends = walls.plan.ends
-    for building in range(len(first_wall) - 1):
-        first, stop = first_wall[building], first_wall[building + 1]
-        west, south, east, north = np.inf, np.inf, -np.inf, -np.inf
-        for wall in range(first, stop):
-            west, east = min(west, ends[wall, 0]), max(east, ends[wall, 0])
-            south, north = min(south, ends[wall, 1]), max(north, ends[wall, 1])
-        low, high = 0, len(points)
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if points[middle, 0] < west else (low, middle)
-        for number in range(low, len(points)):
-            x, y = points[number, 0], points[number, 1]
-            if x > east:
-                break
-            if not south <= y <= north:
-                continue
-            inside = False
-            for wall in range(first, stop):
-                p, q = ends_of(ends, wall)
-                if (p[1] > y) != (q[1] > y):
-                    inside ^= x - p[0] < (y - p[1]) * (q[0] - p[0]) / (q[1] - p[1])
-            z_m = points[number, 3] + (0.0 if walls.floats[first] else points[number, 2])
-            indoors[number] |= inside and not z_m >= walls.top_m[first, 0]

@@ -1,17 +1,17 @@
-"""The lateral plane, and the walls that a straight leg of a path in it catches on."""
+"""The lateral plane, and the walls that a straight leg of a path in it runs into."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.geometry.rays import XY, Ray, length_m
+from isophon.kernels.geometry.rays import XY, Ray, heights_of_m, length_m
 from isophon.kernels.geometry.segments import (
     GRAZING_M,
     PADDING_M,
+    bin_towards,
     cells_between,
     ends_of,
     rows_between,
-    wedge_towards,
 )
 from isophon.kernels.support.jit import inline
 from isophon.kernels.walls.walls import NO_WALL, TOUCH_M, Walls
@@ -37,28 +37,29 @@ class Leg(NamedTuple):
     heading: XY
     first_m: float
     last_m: float
-    """The stretch that walls can catch on: beyond a corner, but short of source and receiver."""
+    """The stretch in which walls obstruct it: beyond a corner, but short of source and receiver."""
 
 
-class Snag(NamedTuple):
+class Obstruction(NamedTuple):
     wall: int
     corner: XY
     """The wall's outer end."""
     out_m: float
+    """How far that end lies beyond the leg."""
 
 
 @inline
 def plane_through(ray: Ray, left_m: float, side: float) -> Plane:
     """Through the ray, moved a little to the left."""
     east, north = (ray.end[0] - ray.start[0]) / ray.dp_m, (ray.end[1] - ray.start[1]) / ray.dp_m
-    hs_m, hr_m = ray.start_z_m - ray.start_ground_m, ray.end_z_m - ray.end_ground_m
+    hs_m, hr_m = heights_of_m(ray)
     return Plane(
-        (ray.start[0] - left_m * north, ray.start[1] + left_m * east),
-        (ray.end[0] - left_m * north, ray.end[1] + left_m * east),
-        (east, north),
-        side,
-        (ray.start_z_m, (ray.end_z_m - ray.start_z_m) / ray.dp_m),
-        (hs_m, (hr_m - hs_m) / ray.dp_m),
+        start=(ray.start[0] - left_m * north, ray.start[1] + left_m * east),
+        end=(ray.end[0] - left_m * north, ray.end[1] + left_m * east),
+        heading=(east, north),
+        side=side,
+        elevation=(ray.start_z_m, (ray.end_z_m - ray.start_z_m) / ray.dp_m),
+        over_ground=(hs_m, (hr_m - hs_m) / ray.dp_m),
     )
 
 
@@ -100,52 +101,52 @@ def _above_plane(walls: Walls, wall: int, plane: Plane) -> tuple[bool, XY, XY]:
 
 
 @inline
-def _snag_on(walls: Walls, wall: int, plane: Plane, leg: Leg, worst: Snag) -> Snag:
-    """This wall if it touches the leg and sticks out farther than `worst`, or else `worst`."""
+def _wider_of(walls: Walls, wall: int, plane: Plane, leg: Leg, widest: Obstruction) -> Obstruction:
+    """This wall if it touches the leg and sticks out farther than `widest`, or else `widest`."""
     a, heading = leg.start, leg.heading
     p, q = ends_of(walls.plan.ends, wall)
     p_out_m, q_out_m = outward_m(plane, a, heading, p), outward_m(plane, a, heading, q)
-    if (max(p_out_m, q_out_m) <= worst.out_m) | (min(p_out_m, q_out_m) > TOUCH_M):
-        return worst
+    if (max(p_out_m, q_out_m) <= widest.out_m) | (min(p_out_m, q_out_m) > TOUCH_M):
+        return widest
     stands, p, q = _above_plane(walls, wall, plane)
     p_out_m, q_out_m = outward_m(plane, a, heading, p), outward_m(plane, a, heading, q)
     if p_out_m > q_out_m:
         p, q, p_out_m, q_out_m = q, p, q_out_m, p_out_m
-    if not stands or q_out_m <= worst.out_m or p_out_m > TOUCH_M:
-        return worst
+    if not stands or q_out_m <= widest.out_m or p_out_m > TOUCH_M:
+        return widest
     contact = _between(p, q, p_out_m / (p_out_m - q_out_m)) if p_out_m < 0.0 else p
     if leg.first_m <= onward_m(a, heading, contact) <= leg.last_m:
-        return Snag(np.int64(wall), q, q_out_m)  # type: ignore[arg-type]
-    return worst
+        return Obstruction(np.int64(wall), q, q_out_m)  # type: ignore[arg-type]
+    return widest
 
 
 @inline
-def first_snag(
+def first_obstruction(
     walls: Walls, plane: Plane, leg: Leg, listed: np.ndarray, first: int
-) -> tuple[Snag, int]:
+) -> tuple[Obstruction, int]:
     """Try a list that ends with NO_WALL from `first` on. Return also where to go on next time."""
-    snag, place = Snag(NO_WALL, leg.start, GRAZING_M), first
+    found, place = Obstruction(NO_WALL, leg.start, GRAZING_M), first
     while listed[place] != NO_WALL:
-        snag, place = _snag_on(walls, listed[place], plane, leg, snag), place + 1
-        if snag.wall != NO_WALL:
-            return snag, place
-    return snag, first
+        found, place = _wider_of(walls, listed[place], plane, leg, found), place + 1
+        if found.wall != NO_WALL:
+            return found, place
+    return found, first
 
 
 @inline
-def worst_snag(walls: Walls, plane: Plane, leg: Leg) -> Snag:
+def widest_obstruction(walls: Walls, plane: Plane, leg: Leg) -> Obstruction:
     """Of all walls that touch a leg, the one that sticks out farthest."""
-    index, worst = walls.plan, Snag(NO_WALL, leg.start, GRAZING_M)
+    index, widest = walls.plan, Obstruction(NO_WALL, leg.start, GRAZING_M)
     if leg.start == index.apex:
-        first, stop = wedge_towards(index, leg.end)
+        first, stop = bin_towards(index, leg.end)
         for place in range(first, stop):
-            wall = index.wedge_segments[place]
+            wall = index.bin_segments[place]
             if index.nearest_m[wall] > leg.last_m + PADDING_M:
                 break
-            worst = _snag_on(walls, wall, plane, leg, worst)
-        return worst
+            widest = _wider_of(walls, wall, plane, leg, widest)
+        return widest
     for row in rows_between(index.lattice, leg.start, leg.end, 0.0):
         first, stop = cells_between(index.lattice, row, leg.start, leg.end, 0.0)
         for place in range(index.cell_start[first], index.cell_start[stop]):
-            worst = _snag_on(walls, index.cell_segments[place], plane, leg, worst)
-    return worst
+            widest = _wider_of(walls, index.cell_segments[place], plane, leg, widest)
+    return widest

@@ -1,0 +1,70 @@
+"""The method of ISO 9613-2 for the direct paths from one emitter to a map's cells, in float32."""
+
+import numpy as np
+
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.paths import Emitter
+from isophon.engine.site.iso9613 import Iso9613
+from isophon.engine.site.sightlines import sightlines
+from isophon.engine.site.tile_geometry import EVERYWHERE, TileGeometry
+from isophon.kernels.ground.zones import GroundFactors
+from isophon.kernels.iso9613.band_energy import CellPaths, fill_band_energy, fill_top_shares
+from isophon.kernels.iso9613.lane_terms import TERMS, Setting
+from isophon.kernels.physics.bands import BAND_COUNT
+from isophon.kernels.physics.ground import ALTERNATIVE
+from isophon.kernels.support.lanes import aligned
+from isophon.kernels.terrain.plain_map import Sightlines
+
+_NONE = np.empty(0, np.float32)
+_NO_FACTORS = GroundFactors(_NONE, _NONE, _NONE)
+_NO_SIDES = np.empty((BAND_COUNT, 0), np.float32)
+
+
+class Iso9613Cells:
+    """For one tile, and one thread at a time."""
+
+    def __init__(self, method: Iso9613, tile: TileGeometry) -> None:
+        self._method, self._tile = method, tile
+        self._terms = aligned(1, TERMS)
+        self._terms.view(np.float32)[:] = 1  # idle lanes must hold no slow denormal numbers
+
+    def band_energy(self, emitter: Emitter, part: Grid) -> np.ndarray:
+        """(band, row, col): 10^(0.1 (D_omega - Adiv - Aatm - Agr - Abar))."""
+        method, tile, around = self._method, self._tile, self._tile.around
+        energy = np.empty((BAND_COUNT, part.size), np.float32)
+        paths = self._over_ground(emitter, part, energy)
+        screened = method.screens.apply and around.relief is not None
+        if around.zones is not None or around.obstacles is not None:
+            targets = EVERYWHERE if method.propagation.lateral_diffraction else part.bounds
+            around, rays, outdoors = tile.rays(emitter, part, targets)
+            if around.zones is not None:
+                factors = (g.astype(np.float32) for g in method.ground_factors(around, rays))
+                paths = paths._replace(factors=GroundFactors(*factors))
+            if around.obstacles is not None and method.screens.apply:
+                if not screened:
+                    energy[:], screened = 1.0, True
+                if (sides := method.screen_by_walls(around, outdoors, energy)) is not None:
+                    paths = paths._replace(sides=sides)
+        fill_band_energy(self._setting(emitter), paths, screened, self._terms, energy)
+        return energy.reshape(BAND_COUNT, *part.shape)
+
+    def _setting(self, emitter: Emitter) -> Setting:
+        method = self._method
+        return Setting(method.medium, method.screens, float(emitter.height_m), self._tile.height_m)
+
+    def _over_ground(self, emitter: Emitter, part: Grid, top: np.ndarray) -> CellPaths:
+        """The paths without zones and walls. With terrain, `top` gets the share over it."""
+        relief, hr_m = self._tile.around.relief, self._tile.height_m
+        east_m2 = np.square(part.x - emitter.x).astype(np.float32)
+        dp_m = (east_m2 + np.square(part.y - emitter.y).astype(np.float32)[:, None]).reshape(-1)
+        np.sqrt(dp_m, out=dp_m)
+        if relief is None:
+            climb_m = np.full(part.size, hr_m - emitter.height_m, np.float32)
+            return CellPaths(dp_m, climb_m, _NONE, _NO_FACTORS, _NO_SIDES)
+        self._tile.ground_under_m(emitter)
+        with_area = self._method.medium.ground_method == ALTERNATIVE
+        lines = sightlines(relief, emitter, part, hr_m, with_area=with_area)
+        lines = Sightlines(*map(np.ravel, lines))
+        fill_top_shares(self._method.screens, dp_m, lines, self._terms, top)
+        area_m2 = lines.area_m2 if with_area else _NONE
+        return CellPaths(dp_m, lines.climb_m, area_m2, _NO_FACTORS, _NO_SIDES)

@@ -1,0 +1,93 @@
+"""From the geometry of the paths to a map's cells to their energy by band, in float32."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.kernels.ground.zones import GroundFactors
+from isophon.kernels.iso9613.lane_terms import (
+    Setting,
+    fill_energy,
+    fill_top_loss,
+    start_emitter,
+    start_screens,
+    start_terms,
+)
+from isophon.kernels.physics.bands import BAND_COUNT
+from isophon.kernels.physics.screening import ScreenRules
+from isophon.kernels.support.jit import inline, vector_kernel
+from isophon.kernels.support.lanes import LANES
+from isophon.kernels.support.vector_math import f32
+from isophon.kernels.terrain.plain_map import Sightlines
+
+
+class CellPaths(NamedTuple):
+    """The paths from one emitter: float32, with the cell last. An array not needed is empty."""
+
+    dp_m: np.ndarray
+    climb_m: np.ndarray
+    """The receiver's elevation minus the source's, heights included."""
+    area_m2: np.ndarray
+    """Between ray and ground. Empty over even ground."""
+    factors: GroundFactors
+    sides: np.ndarray
+    """(band, cell): the share round the sides."""
+
+
+@inline
+def _copy(values: np.ndarray, count: int, into: np.ndarray) -> None:
+    for lane in range(count if len(values) else 0):
+        into[lane] = values[lane]
+
+
+@vector_kernel
+def fill_band_energy(
+    setting: Setting, paths: CellPaths, screened: bool, room: np.ndarray, energy: np.ndarray
+) -> None:
+    """Write 10^(0.1 (D_omega - Adiv - Aatm - Agr - Abar)) by (band, cell). `room` is one TERMS.
+
+    If `screened`, `energy` holds the share over the top on entry.
+    """
+    terms, even_height_m = room[0], f32(0.5 * (setting.hs_m + setting.hr_m))
+    most_ground = start_emitter(setting, terms)
+    for first in range(0, len(paths.dp_m), LANES):
+        count = min(LANES, len(paths.dp_m) - first)
+        _copy(paths.dp_m[first:], count, terms.dp_m)
+        _copy(paths.climb_m[first:], count, terms.climb_m)
+        for lane in range(LANES):
+            terms.area_m2[lane] = even_height_m * terms.dp_m[lane]
+        _copy(paths.area_m2[first:], count, terms.area_m2)
+        _copy(paths.factors.source[first:], count, terms.gs)
+        _copy(paths.factors.middle[first:], count, terms.gm)
+        _copy(paths.factors.receiver[first:], count, terms.gr)
+        start_terms(setting, terms)
+        for band in range(BAND_COUNT):
+            cells = energy[band, first:]
+            for lane in range(count if screened else 0):
+                terms.loss[lane] = f32(1) / cells[lane]
+            _copy(paths.sides[band, first:], count, terms.sides)
+            fill_energy(setting.medium, band, screened, most_ground, terms)
+            _copy(terms.energy, count, cells)
+
+
+@vector_kernel
+def fill_top_shares(
+    rules: ScreenRules, dp_m: np.ndarray, lines: Sightlines, room: np.ndarray, top: np.ndarray
+) -> None:
+    """`screening.top_share` by (band, cell), from flat sight lines. `room` is one TERMS."""
+    terms = room[0]
+    for first in range(0, len(dp_m), LANES):
+        count = min(LANES, len(dp_m) - first)
+        _copy(dp_m[first:], count, terms.dp_m)
+        _copy(lines.climb_m[first:], count, terms.climb_m)
+        _copy(lines.dss_m[first:], count, terms.dss_m)
+        _copy(lines.e_m[first:], count, terms.e_m)
+        _copy(lines.dsr_m[first:], count, terms.dsr_m)
+        _copy(lines.z_m[first:], count, terms.z_m)
+        _copy(lines.weight[first:], count, terms.weight)
+        start_screens(rules, terms)
+        for band in range(BAND_COUNT):
+            fill_top_loss(rules, band, terms)
+            cells = top[band, first:]
+            for lane in range(count):
+                cells[lane] = f32(1) / terms.loss[lane]

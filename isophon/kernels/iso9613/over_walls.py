@@ -1,0 +1,164 @@
+"""Screening by walls: over their tops and the terrain, and round their sides."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.kernels.geometry.rays import Ray, Rays, distance_of_m, ray_at
+from isophon.kernels.physics.bands import BAND_COUNT
+from isophon.kernels.physics.screening import (
+    LONGEST_MISS_M,
+    WAVELENGTH_M,
+    WIDEST_RATIO,
+    ScreenRules,
+    side_share,
+    top_share,
+)
+from isophon.kernels.support.jit import inline, kernel
+from isophon.kernels.terrain.profile import fill_ray_profile
+from isophon.kernels.terrain.relief import Relief
+from isophon.kernels.walls.lateral_plane import plane_through
+from isophon.kernels.walls.over_top import NO_TOP_PATH, top_path
+from isophon.kernels.walls.round_sides import Strings, side_path
+from isophon.kernels.walls.section import SHIFT_M, Section, cut_walls, merge_terrain
+from isophon.kernels.walls.walls import NO_WALL, SEARCH_M, TOUCH_M, Walls
+
+
+class Screener(NamedTuple):
+    """The rules, and room to screen one ray at a time."""
+
+    rules: ScreenRules
+    section: Section
+    shares: np.ndarray
+    """By band: the share of energy over the top, as `screen_ray` leaves it."""
+    trial_shares: np.ndarray
+
+
+def screener_of(rules: ScreenRules, section: Section) -> Screener:
+    return Screener(rules, section, np.empty(BAND_COUNT), np.empty(BAND_COUNT))
+
+
+class Screening(NamedTuple):
+    """What walls do to one ray, apart from the shares of energy."""
+
+    first_blocked: int
+    """From this band up, the shares include the terrain. Below, it alone may screen more."""
+    first_lateral: int
+    """From this band up, only walls carry the rubber band, and so there are lateral paths."""
+    offset_m: float
+    """That of the shortest wave's `TopPath`."""
+    shift_m: float
+    """How far the ray was moved to the left, off a corner."""
+    round_turn: tuple[int, int]
+    """That of the longest wave's `TopPath`."""
+
+
+_FREE = Screening(BAND_COUNT, BAND_COUNT, 0.0, 0.0, (NO_WALL, NO_WALL))
+
+BLOCKED_RAY = np.dtype(
+    [("ray", np.int64), ("first_lateral", np.int64), ("offset_m", float), ("shift_m", float)]
+)
+"""The number of a ray that may have lateral paths, and its `Screening`."""
+
+
+@inline
+def _try_shares(
+    screener: Screener, ray: Ray, size: int, shift_m: float, ceiling_m: float
+) -> Screening:
+    """An object screens only the waves that are shorter than it is wide."""
+    d_m, shares, path = distance_of_m(ray), screener.trial_shares, NO_TOP_PATH
+    first_blocked, first_lateral, offset_m = BAND_COUNT, BAND_COUNT, 0.0
+    for band in range(BAND_COUNT - 1, -1, -1):
+        if path.narrowest_m <= WAVELENGTH_M[band]:
+            path = top_path(ray, screener.section, size, WAVELENGTH_M[band])
+        if band == BAND_COUNT - 1:
+            offset_m = path.offset_m
+        if path.blocked:
+            first_blocked = band
+        if path.offset_m > 0.0 and first_lateral == band + 1:
+            first_lateral = band
+        if path.at_turn_m > ceiling_m - TOUCH_M:
+            shares[band] = 0.0
+        else:
+            shares[band] = top_share(screener.rules, band, path.legs_m, d_m, path.z_m, 1.0)
+    return Screening(first_blocked, first_lateral, offset_m, shift_m, path.round_turn)
+
+
+@inline
+def screen_ray(
+    relief: Relief | None, walls: Walls, screener: Screener, ray: Ray, ceiling_m: float
+) -> Screening:
+    """Fill `screener.shares`, with 0 where sound passes the reflection above `ceiling_m`."""
+    section, loudest, kept = screener.section, -1.0, _FREE
+    for attempt in range(3):
+        shift_m = (0.0, SHIFT_M, -SHIFT_M)[attempt]
+        size, blocks, grazes = cut_walls(walls, ray, shift_m, LONGEST_MISS_M, section)
+        if attempt == 0 and grazes:
+            continue
+        if relief is not None and (blocks or ceiling_m < math.inf):
+            points = fill_ray_profile(relief, ray, section.profile)
+            size = merge_terrain(ray, section.profile, points, section.edges, size)
+        if size == 2:
+            for band in range(BAND_COUNT):
+                screener.shares[band] = 1.0
+            return _FREE
+        found = _try_shares(screener, ray, size, shift_m, ceiling_m)
+        total = 0.0
+        for band in range(BAND_COUNT):
+            total += screener.trial_shares[band]
+        if total > loudest:
+            loudest, kept = total, found
+            for band in range(BAND_COUNT):
+                screener.shares[band] = screener.trial_shares[band]
+        if attempt == 0:
+            break
+    return kept
+
+
+@kernel
+def screen_rays(
+    relief: Relief | None,
+    walls: Walls,
+    screener: Screener,
+    rays: Rays,
+    top: np.ndarray,
+    blocked: np.ndarray,
+) -> int:
+    """Put the walls into the terrain's shares `top` (band, ray).
+
+    Fills `blocked`, of BLOCKED_RAY, and returns how many of them there are.
+    """
+    count = 0
+    for number in range(len(rays.receiver)):
+        ray = ray_at(rays, number)
+        if math.isnan(ray.end_z_m) or ray.dp_m < TOUCH_M:
+            continue
+        found = screen_ray(relief, walls, screener, ray, math.inf)
+        for band in range(BAND_COUNT):
+            share = screener.shares[band]
+            if band >= found.first_blocked or (share < 1.0 and share < top[band, number]):
+                top[band, number] = share
+        if found.offset_m > 0.0:
+            row = blocked[count]
+            row.ray, row.first_lateral = number, found.first_lateral
+            row.offset_m, row.shift_m = found.offset_m, found.shift_m
+            count += 1
+    return count
+
+
+@kernel
+def add_side_shares(
+    walls: Walls, rays: Rays, blocked: np.ndarray, room: Strings, sides: np.ndarray
+) -> None:
+    """Add the share of energy round both sides, by (band, ray), for the rows of `blocked`."""
+    for turn in range(len(blocked)):
+        row = blocked[turn]
+        ray, widest_m = ray_at(rays, row.ray), min(WIDEST_RATIO * row.offset_m, SEARCH_M)
+        for side in range(2):
+            plane = plane_through(ray, row.shift_m, 2.0 * side - 1.0)
+            whole_m, e_m = side_path(walls, plane, widest_m, room, turn)
+            if whole_m < math.inf:
+                z_m = whole_m - distance_of_m(ray)
+                for band in range(row.first_lateral, BAND_COUNT):
+                    sides[band, row.ray] += side_share(band, e_m, z_m)

@@ -1,0 +1,120 @@
+"""Each float32 twin against its float64 original."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from isophon.kernels.physics import air, ground, screening
+
+f32 = np.float32
+DISTANCE, HEIGHT, PART, SWITCH = (0.01, 20_000), (0.01, 200), (0, 1), bool
+DETOUR, PER_M, SPAN = (-0.5, 30), (3, 1500), (1, 1e11)
+
+
+def same(value):
+    return value
+
+
+def share_of(db):
+    return 10 ** (-0.1 * db)
+
+
+def barrier_db(top_loss, sides, ground_share, most_ground):
+    agr_db, least_db = -10 * np.log10([ground_share, most_ground])
+    return screening.barrier_db(np.array(1 / top_loss), sides, agr_db, least_db)
+
+
+class Twins(NamedTuple):
+    original: Callable
+    twin: Callable
+    arguments: tuple
+    """The range of each; one that starts above 0 is sampled on a logarithmic scale."""
+    convert: Callable = same
+    """From the original's result to the twin's."""
+    least: float = 1e-5
+    """A difference this small passes, and so does one of 0.0002 dB."""
+
+
+TWINS = [
+    Twins(air.slant_distance_m, air.slant_distance_f32, (DISTANCE, HEIGHT)),
+    Twins(air.divergence_db, air.divergence_share_f32, (DISTANCE,), share_of, 0),
+    Twins(np.multiply, air.air_share_f32, ((1e-4, 0.1), (1, 2000)), share_of, 0),
+    Twins(ground.geometry_factor, ground.geometry_factor_f32, (DISTANCE, HEIGHT, HEIGHT)),
+    Twins(ground.growths, ground.growths_f32, (DISTANCE,)),
+    Twins(ground.middle_part, ground.middle_part_f32, (DISTANCE, HEIGHT, HEIGHT)),
+    Twins(
+        ground.general_ground_db,
+        ground.general_ground_share_f32,
+        ((0, 14), (0, 14), PART, PART, PART, PART),
+        share_of,
+        0,
+    ),
+    Twins(
+        lambda share, kgeo: ground.damped_ground_db(-10 * math.log10(share), kgeo),
+        ground.damped_ground_share_f32,
+        ((0.001, 4), PART),
+        share_of,
+    ),
+    Twins(
+        ground.mean_height_m,
+        ground.mean_height_f32,
+        (SWITCH, (-1e4, 1e5), DISTANCE, DISTANCE, HEIGHT, HEIGHT),
+    ),
+    Twins(
+        ground.alternative_ground_db,
+        ground.alternative_ground_share_f32,
+        ((-2, 30), (20, 5000)),
+        share_of,
+    ),
+    Twins(screening.detour_weight_per_m, screening.detour_weight_per_m_f32, (DISTANCE, (0.04, 6))),
+    Twins(screening.kmet_span_m3, screening.kmet_span_m3_f32, (SWITCH, *[DISTANCE] * 4)),
+    Twins(screening.kmet, screening.kmet_f32, (SPAN, (-5, 30)), least=1e-18),
+    Twins(
+        screening.excess_with_one_kmet, screening.excess_with_one_kmet_f32, (PER_M, DETOUR, PART)
+    ),
+    Twins(
+        screening.excess_with_kmet_by_band,
+        screening.excess_with_kmet_by_band_f32,
+        (PER_M, DETOUR, SPAN),
+    ),
+    Twins(screening.capped_loss, screening.capped_loss_f32, ((-50, 500), (0.001, 0.1), PART)),
+    Twins(
+        barrier_db,
+        screening.barrier_share_f32,
+        ((0.5, 300), (0.001, 1), (0.01, 4), (1, 4)),
+        share_of,
+    ),
+]
+
+
+def sample(random, span):
+    if span is SWITCH:
+        return bool(random.integers(2))
+    if span[0] > 0:
+        return f32(np.exp(random.uniform(*np.log(span))))
+    return f32(random.uniform(*span))
+
+
+@pytest.mark.parametrize("pair", TWINS, ids=lambda pair: pair.twin.__name__)
+def test_a_twin_agrees_with_its_original(pair):
+    random = np.random.default_rng(1)
+    cases = [[sample(random, span) for span in pair.arguments] for _ in range(400)]
+    expected = [pair.convert(pair.original(*map(float, case))) for case in cases]
+    found = np.array([pair.twin(*case) for case in cases])
+    assert found.dtype == f32
+    np.testing.assert_allclose(found, expected, rtol=5e-5, atol=pair.least)
+
+
+def test_the_table_holds_every_twin():
+    modules = air, ground, screening
+    names = {name for module in modules for name in vars(module) if name.endswith("_f32")}
+    assert names == {pair.twin.__name__ for pair in TWINS}
+
+
+@pytest.mark.parametrize("excess", [-1, 0, 1e-17, 1e-15, 1e-9, 1e-3])
+def test_the_faintest_screen_is_a_screen_in_both(excess):
+    twin = screening.capped_loss_f32(f32(excess), f32(0), f32(1))
+    assert (f32(1) / twin < 1) == (1 / screening.capped_loss(excess, 0.0, 1.0) < 1)
