@@ -194,3 +194,15 @@ def test_openstreetmap_forest_suits_10_m_but_not_50_m(shared_data, name, layer, 
         return any("narrower" in warning for warning in made.warnings)
 
     assert (is_warned(10), is_warned(50)) == (False, True)
+
+
+@pytest.mark.parametrize(("spacing_m", "is_warned"), [(20, False), (60, True)])
+def test_small_parcels_of_a_large_file_count_only_if_they_stand_apart(
+    tmp_path, monkeypatch, spacing_m, is_warned
+):
+    monkeypatch.setattr(features_module, "HELD_FEATURES", 100)
+    edges_m = spacing_m * np.arange(16)
+    parcels = [box(x, y, x + 20, y + 20) for x in edges_m for y in edges_m]
+    stands = frame(*(parcels[at] for at in np.random.default_rng(1).permutation(256)))
+    section = {"path": saved(stands, tmp_path / "a.gpkg"), "defaults": STAND}
+    assert ("% of the forest" in warnings_of(forest=section, resolution=50)) == is_warned

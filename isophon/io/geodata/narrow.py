@@ -52,6 +52,10 @@ class Survey:
     pixel_m: float = 0.0
     """Of a raster: finer cells than these would add nothing."""
 
+    @property
+    def is_largely_narrow(self) -> bool:
+        return self.narrow_m2 > _LEAST_SHARE * self.forest_m2
+
     def add(self, other: "Survey") -> None:
         self.parts += other.parts
         self.forest_m2 += other.forest_m2
@@ -85,7 +89,7 @@ def largest_first(parts: list[NarrowPart], sources: Sources) -> list[NarrowPart]
 def narrow_warning(name: str, survey: Survey, sources: Sources, cell_m: float) -> str | None:
     parts = largest_first(survey.parts, sources)
     findings, widths_m = [], [part.width_m for part in parts]
-    if survey.narrow_m2 > _LEAST_SHARE * survey.forest_m2:
+    if survey.is_largely_narrow:
         findings.append(f"{100 * min(survey.narrow_m2 / survey.forest_m2, 1):.0f} % of the forest")
         widths_m.append(survey.narrow_m2 / survey.narrow_length_m)
     if parts:

@@ -4,6 +4,7 @@ Stations along the outlines probe inwards and outwards. That costs far less than
 morphological opening, and needs no union of neighbouring stands.
 """
 
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,8 @@ _MAX_STATIONS = 20_000
 _SEAM_M = 1.0
 """Stands closer than this adjoin."""
 _WIDTH_STEPS = 6
-_PARTS_CONFIRMED = 4 * PARTS_NAMED
+_PARTS_TRIED = 4 * PARTS_NAMED
+_SAMPLE_CELLS = 20
 
 
 class _Stations(NamedTuple):
@@ -52,12 +54,15 @@ class OutlineSurvey:
     def __init__(self, site: Site, cell_m: float) -> None:
         self._site, self._cell_m = site, cell_m
         self._found, self._chunks = Survey(), 0
+        self._typical: shapely.Geometry | None = None
 
     def look_at(self, stands: Features, in_reach: np.ndarray, ids: np.ndarray) -> None:
         """`in_reach` are rows of the stands, and `ids` has each stand's id in the file."""
         self._chunks += 1
         if len(in_reach):
             chosen = in_reach[self._most_suspect(stands.geometry[in_reach])]
+            by_area = chosen[np.argsort(shapely.area(stands.geometry[chosen]))]
+            self._typical = stands.geometry[by_area[len(by_area) // 2]]
             self._found.add(_survey(stands, ids, chosen, self._site.swept, self._cell_m))
             if len(left := np.setdiff1d(in_reach, chosen)):
                 area_m2 = shapely.area(stands.geometry[left]).sum()
@@ -66,11 +71,11 @@ class OutlineSurvey:
     def outcome(self, layer: FeatureLayer) -> Survey:
         """A stand may only seem narrow because its neighbours came in another chunk."""
         found = self._found
-        if self._chunks > 1 and found.parts:
-            largest = largest_first(found.parts, self._site.sources)[:_PARTS_CONFIRMED]
-            found.parts = [part for part in largest if self._is_confirmed(part, layer)]
-            found.is_complete = False
-            if not found.parts:
+        if self._chunks > 1:
+            largest = largest_first(found.parts, self._site.sources)[:_PARTS_TRIED]
+            confirmed = (part for part in largest if self._is_confirmed(part, layer))
+            found.parts, found.is_complete = list(islice(confirmed, PARTS_NAMED)), False
+            if found.is_largely_narrow and not self._sample(layer).is_largely_narrow:
                 found.narrow_m2 = 0.0
         return found
 
@@ -82,9 +87,20 @@ class OutlineSurvey:
             return np.arange(len(geometry))
         width_m = 2 * area_m2 / outline_m
         is_belt = (width_m < self._cell_m) & matters(True, width_m, area_m2)
-        distance_m = distances_to_sources_m(shapely.envelope(geometry), self._site.sources)
+        west, south, east, north = shapely.bounds(geometry).T
+        middles = shapely.points((west + east) / 2, (south + north) / 2)
+        distance_m = distances_to_sources_m(middles, self._site.sources)
+        distance_m -= np.hypot(east - west, north - south) / 2
         order = np.lexsort((distance_m, ~is_belt))
         return order[np.cumsum(stations[order]) - stations[order] < _MAX_STATIONS]
+
+    def _sample(self, layer: FeatureLayer) -> Survey:
+        """Round a stand of middling size, with all its neighbours."""
+        middle = shapely.point_on_surface(self._typical).bounds
+        around = grown(middle, _SAMPLE_CELLS * self._cell_m)
+        stands = layer.read(grown(around, self._cell_m))
+        rows = np.arange(len(stands))
+        return _survey(stands, rows, rows, shapely.box(*around), self._cell_m)
 
     def _is_confirmed(self, part: NarrowPart, layer: FeatureLayer) -> bool:
         around = grown((part.x, part.y, part.x, part.y), self._cell_m + _STATION_SPACING_M)
