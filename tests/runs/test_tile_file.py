@@ -8,6 +8,7 @@ from hypothesis.extra import numpy as arrays
 
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import TileResult
+from isophon.io.outputs.cell_loops import split_second_differences
 from isophon.io.runs.tile_file import DamagedTileError, encode_tile, read_tile_layer, verify_tile
 
 
@@ -53,3 +54,11 @@ def test_a_tile_of_another_run_or_place_is_refused(tmp_path, run_id, first_row):
     assert read_tile_layer(path, "run", window(3, 4), "level") is None
     with pytest.raises(DamagedTileError):
         verify_tile(path, run_id, window(3, 4).window(first_row, 128, 3, 4))
+
+
+@given(arrays.arrays(np.uint32, st.integers(1, 70)))
+def test_the_stored_bytes_are_second_differences_plus_128_lowest_byte_first(bits):
+    expected = np.diff(bits.astype(np.int64), 2, prepend=[0, 0]) + 128
+    byte_planes = np.empty((4, len(bits)), np.uint8)
+    split_second_differences(bits, byte_planes)
+    assert byte_planes.tolist() == [(expected >> shift & 255).tolist() for shift in (0, 8, 16, 24)]

@@ -19,6 +19,7 @@ import rasterio
 
 from isophon.engine.model.grid import Grid
 from isophon.io.atomic import PARTIAL_PREFIX, whole_file
+from isophon.io.outputs.cell_loops import predict_floats
 
 try:
     from isal.isal_zlib import compress as _fast_deflate
@@ -113,7 +114,9 @@ class BlockStore:
             values = padded
         values = np.ascontiguousarray(values, self._dtype)
         if self._predictor == _FLOAT_PREDICTOR:
-            return _fast_deflate(_byte_plane_differences(values).data, 2)
+            differences = np.empty((size, 4, size), np.uint8)
+            predict_floats(values.view("<u4"), differences)
+            return _fast_deflate(differences.data, 1)
         if self._dtype.kind == "f":  # rounded for the sake of size: zlib's search nearly halves it
             return zlib.compress(values.data, 6)
         return _fast_deflate(values.data, 2)
@@ -182,20 +185,6 @@ def statistics_of_gdal(path: Path) -> Path:
 
 def _framed(sizes: np.ndarray) -> np.ndarray:
     return np.where(sizes > 0, sizes + _LEADER_BYTES + _TRAILER_BYTES, 0)
-
-
-def _byte_plane_differences(block: np.ndarray) -> np.ndarray:
-    """TIFF Technical Note 3: each row's bytes by falling significance, then differenced."""
-    rows, cols = block.shape
-    planes = np.empty((rows, 4, cols), np.uint8)
-    bits = block.view("<u4")
-    for plane, shift in enumerate((24, 16, 8, 0)):
-        np.copyto(planes[:, plane], bits >> shift, casting="unsafe")
-    lines = planes.reshape(rows, -1)
-    differences = np.empty_like(lines)
-    differences[:, 0] = lines[:, 0]
-    np.subtract(lines[:, 1:], lines[:, :-1], out=differences[:, 1:])
-    return differences
 
 
 def _numbers(tiff_type: int, values: int | np.ndarray) -> _Tag:

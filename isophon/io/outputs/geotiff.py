@@ -14,7 +14,7 @@ import rasterio
 from isophon.engine.catalog.layers import LAYERS, Layer
 from isophon.engine.catalog.periods import DAY_NIGHT, PERIODS, Periods
 from isophon.engine.model.grid import Grid
-from isophon.engine.model.machine import default_threads
+from isophon.engine.model.machine import default_threads, keep_freed_memory
 from isophon.engine.model.result import MapReader
 from isophon.errors import InputError
 from isophon.io.outputs.cog import BlockStore, Header, Layout
@@ -85,6 +85,7 @@ def write_layer(
     threads: int = 1,
 ) -> list[Path]:
     """The layer is read once, and to its end before any file is replaced."""
+    keep_freed_memory()
     folder.mkdir(parents=True, exist_ok=True)
     layout, info = Layout.of(reader.grid), LAYERS[layer]
     if info.bits:
@@ -201,15 +202,16 @@ class _Statistics:
 
     @staticmethod
     def _moments(block: np.ndarray) -> tuple[float, ...]:
-        finite = np.isfinite(block)
-        values = block.ravel() if finite.all() else block[finite]
-        if not values.size:
-            return ()
-        lowest = values.min()
+        values, lowest, highest = block.ravel(), block.min(), block.max()
+        if not (np.isfinite(lowest) and np.isfinite(highest)):
+            values = values[np.isfinite(values)]
+            if not values.size:
+                return ()
+            lowest, highest = values.min(), values.max()
         excess = values - lowest  # keeps float32 sums accurate
-        total, squares = float(excess.sum()), float(np.square(excess).sum())
+        total, squares = float(excess.sum()), float(np.square(excess, out=excess).sum())
         mean = float(lowest) + total / values.size
-        return values.size, lowest, values.max(), mean, squares - total**2 / values.size
+        return values.size, lowest, highest, mean, squares - total**2 / values.size
 
     def tags(self, plane: int, cells: int) -> dict[str, str]:
         if not self._blocks[plane]:

@@ -17,6 +17,7 @@ import numpy as np
 from isophon.engine.catalog.layers import LAYERS, Layer, Overview
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import MapReader, as_planes
+from isophon.io.outputs.cell_loops import sum_known_quarters
 from isophon.io.outputs.cog import Layout
 from isophon.kernels.support.decibels import DB_PER_LOG
 
@@ -65,7 +66,11 @@ def distinct_planes(values: np.ndarray) -> np.ndarray:
     """A float32 layer as (plane, row, col): the first plane alone if all have the same bits."""
     planes = as_planes(values)
     first, *others = planes.view(np.uint32)
-    are_alike = planes.strides[0] == 0 or all(np.array_equal(first, other) for other in others)
+    are_alike = planes.strides[0] == 0 or all(
+        # Periods that differ mostly do so in the first row already.
+        np.array_equal(first[:1], other[:1]) and np.array_equal(first, other)
+        for other in others
+    )
     return planes[:1] if are_alike else planes
 
 
@@ -74,7 +79,8 @@ def energy_of(level_db: np.ndarray) -> np.ndarray:
     lowest, highest = np.fmin.reduce(level_db, axis=None), np.fmax.reduce(level_db, axis=None)
     if lowest < -_FLOAT32_ENERGY_DB or highest > _FLOAT32_ENERGY_DB:
         level_db = level_db.astype(np.float64)
-    return np.exp(level_db * _LOG_PER_DB)
+    energy = level_db * _LOG_PER_DB
+    return np.exp(energy, out=energy)
 
 
 def level_of(energy: np.ndarray) -> np.ndarray:
@@ -152,13 +158,11 @@ class _Walk:
             self.sink(0, row, col, as_planes(values))
             return _halved(_Sums(as_planes(values), None))
         values = np.ascontiguousarray(distinct_planes(values.astype(np.float32, copy=False)))
-        missing = np.isnan(values)
-        if missing.all():
+        sums = _halved_cells(energy_of(values) if self.layer.is_level else values)
+        if sums.count is None or not sums.count.any():
             return None
         self.sink(0, row, col, values)
-        total = energy_of(values) if self.layer.is_level else values.copy()
-        total[missing] = 0
-        return _halved(_Sums(total, (~missing).view(np.uint8)))
+        return sums
 
     def _join(
         self, level: int, row: int, col: int, quarters: dict[tuple[int, int], _Sums | None]
@@ -186,6 +190,18 @@ class _Walk:
                 mean = total / count
             self.sink(level, row, col, level_of(mean) if self.layer.is_level else mean)
         return _halved(_Sums(total, count))
+
+
+def _halved_cells(values: np.ndarray) -> _Sums:
+    """Of map cells, which are NaN where they have no value."""
+    planes, rows, cols = values.shape
+    if rows % 2 or cols % 2:
+        values = np.pad(values, ((0, 0), (0, rows % 2), (0, cols % 2)), constant_values=np.nan)
+    shape = planes, (rows + 1) // 2, (cols + 1) // 2
+    total, count = np.empty(shape, values.dtype), np.empty(shape, np.uint8)
+    for plane in range(planes):
+        sum_known_quarters(values[plane], total[plane], count[plane])
+    return _Sums(total, count)
 
 
 def _halved(sums: _Sums) -> _Sums:

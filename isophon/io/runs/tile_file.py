@@ -8,7 +8,6 @@ of each layer and period. Equal planes, such as a night that is like the day, ar
 
 import json
 import struct
-import zlib
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,11 +19,18 @@ import zstandard
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import TileResult
+from isophon.io.outputs.cell_loops import join_second_differences, split_second_differences
+
+try:
+    from isal.isal_zlib import crc32
+except ImportError:  # ISA-L has no wheels for some processors
+    from zlib import crc32  # type: ignore[assignment]
 
 _MAGIC = b"ISOTILE1"
 _PREFIX = struct.Struct("<8sII")
 _MAX_HEADER_BYTES = 2**16
-_BIAS = np.uint32(0x80)  # keeps small negative differences from filling their upper bytes
+_FEW_MATCHES = zstandard.ZstdCompressionParameters.from_level(1, min_match=7, hash_log=6)
+"""The lowest bytes are noise, in which a search for repeats takes long and gains little."""
 
 
 class DamagedTileError(Exception):
@@ -42,12 +48,12 @@ def encode_tile(tile: TileResult, run_id: str, cpu_s: float) -> bytes:
     body = bytearray()
 
     def place_of(plane: np.ndarray) -> list[int]:
-        bits = plane if plane.dtype == np.uint8 else np.asarray(plane, "<f4").view("<u4")
+        bits = plane if plane.dtype == np.uint8 else np.asarray(plane, np.float32).view(np.uint32)
         for other, place in stored:
             if other.dtype == bits.dtype and np.array_equal(other, bits):
                 return place
         packed = _pack(bits)
-        stored.append((bits, [len(body), len(packed), zlib.crc32(packed)]))
+        stored.append((bits, [len(body), len(packed), crc32(packed)]))
         body.extend(packed)
         return stored[-1][1]
 
@@ -64,7 +70,7 @@ def encode_tile(tile: TileResult, run_id: str, cpu_s: float) -> bytes:
             "planes": planes,
         }
     ).encode()
-    return _PREFIX.pack(_MAGIC, len(header), zlib.crc32(header)) + header + body
+    return _PREFIX.pack(_MAGIC, len(header), crc32(header)) + header + body
 
 
 def verify_tile(path: Path, run_id: str, window: Grid) -> TileFacts:
@@ -86,9 +92,7 @@ def read_tile_layer(path: Path, run_id: str, window: Grid, layer: str) -> np.nda
         if places is None:
             return None
         start = file.tell()
-        planes = np.empty(
-            (len(places), window.size), np.dtype(LAYERS[layer].dtype).newbyteorder("<")
-        )
+        planes: np.ndarray = np.empty((len(places), window.size), LAYERS[layer].dtype)
         for index, place in enumerate(places):
             if (first := places.index(place)) < index:
                 planes[index] = planes[first]
@@ -101,35 +105,18 @@ def _pack(bits: np.ndarray) -> bytes:
     """Levels are smooth, so second differences of their bits leave mostly the lowest byte."""
     if bits.dtype == np.uint8:
         return zstandard.compress(bits.tobytes(), level=1)
-    values = _differences(_differences(bits.ravel()))
-    values += _BIAS
-    byte_planes = np.empty((4, values.size), np.uint8)
-    for plane in byte_planes:
-        np.copyto(plane, values, casting="unsafe")
-        values >>= 8
-    return zstandard.compress(byte_planes.data.cast("B"), level=1)
-
-
-def _differences(values: np.ndarray) -> np.ndarray:
-    differences = np.empty_like(values)
-    differences[0] = values[0]
-    np.subtract(values[1:], values[:-1], out=differences[1:])
-    return differences
+    byte_planes = np.empty((4, bits.size), np.uint8)
+    split_second_differences(bits.ravel(), byte_planes)
+    packer = zstandard.ZstdCompressor(compression_params=_FEW_MATCHES)
+    return packer.compress(byte_planes.data.cast("B"))
 
 
 def _unpack(packed: bytes, plane: np.ndarray) -> None:
     if plane.dtype == np.uint8:
         plane[:] = np.frombuffer(zstandard.decompress(packed), np.uint8)
         return
-    bits = plane.view("<u4")
     byte_planes = np.frombuffer(zstandard.decompress(packed), np.uint8).reshape(4, -1)
-    bits[:] = byte_planes[3]
-    for plane in byte_planes[2::-1]:
-        bits <<= 8
-        bits |= plane
-    bits -= _BIAS
-    for _ in range(2):
-        np.cumsum(bits, out=bits)
+    join_second_differences(byte_planes, plane.view(np.uint32))
 
 
 def _window_key(window: Grid) -> list[int]:
@@ -141,7 +128,7 @@ def _read_header(file: BinaryIO, run_id: str, window: Grid) -> dict:
     if magic != _MAGIC or not 0 < length <= _MAX_HEADER_BYTES:
         raise DamagedTileError
     text = file.read(length)
-    if len(text) != length or zlib.crc32(text) != checksum:
+    if len(text) != length or crc32(text) != checksum:
         raise DamagedTileError
     header = json.loads(text)
     if header["run"] != run_id or header["window"] != _window_key(window):
@@ -152,6 +139,6 @@ def _read_header(file: BinaryIO, run_id: str, window: Grid) -> dict:
 def _read_plane(file: BinaryIO, start: int, offset: int, length: int, checksum: int) -> bytes:
     file.seek(start + offset)
     packed = file.read(length)
-    if len(packed) != length or zlib.crc32(packed) != checksum:
+    if len(packed) != length or crc32(packed) != checksum:
         raise DamagedTileError
     return packed
