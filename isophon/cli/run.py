@@ -118,9 +118,11 @@ def _print_summary(folder: Path) -> None:
     geotiffs = [name for name in outputs if name.endswith(".tif") and "/" not in name]
     others = [name for name in outputs if name not in (*geotiffs, "map.png") and ".qml" not in name]
     by_folder = dict.fromkeys("".join(name.partition("/")[:2]) for name in others)
+    far_pairs = record["counts"].get("far_pairs")
+    far = f" and {far_pairs:,} in the far field" if far_pairs else ""
     print(
         f"Map:      {grid['cols']:,} x {grid['rows']:,} cells of {grid['resolution']:g} m, "
-        f"{record['pairs']:,} pairs, {duration(record['timings']['total_s'])}\n"
+        f"{record['pairs']:,} pairs{far}, {duration(record['timings']['total_s'])}\n"
         f"Picture:  {folder / 'map.png'}\n"
         f"GeoTIFFs: {', '.join(geotiffs)}\n"
         f"Also:     {', '.join(['run.json', *by_folder])}\n"
@@ -134,12 +136,13 @@ def _print_forecast(job: "Run") -> None:
     job.check_disk()
     tiling, grid, ahead = job.plan.tiling, job.plan.tiling.grid, job.forecast()
     threads = f"{job.threads} thread{'' if job.threads == 1 else 's'}"
+    far = ", and the far field" if job.has_far_field else ""
     print(
         f"Grid:    {grid.cols:,} x {grid.rows:,} cells of {grid.resolution_m:g} m\n"
         f"Layers:  {', '.join(job.plan.description['layers'])}\n"
         f"Tiles:   {tiling.tile_count:,} of {tiling.tile_size} cells a side, "
         f"{len(tiling.pairs):,} with a source in range, {ahead.tiles:,} to compute\n"
-        f"Pairs:   about {ahead.pairs:,}\n"
+        f"Pairs:   about {ahead.pairs:,}{far}\n"
         f"Time:    about {duration(ahead.wall_s)} on {threads} ({duration(ahead.cpu_s)} of CPU)\n"
         f"Memory:  about {byte_size(ahead.memory_bytes)}\n"
         f"Disk:    about {byte_size(job.disk_bytes())}"

@@ -33,6 +33,8 @@ ORDER = [
     "engine.extended",
     "engine.plain",
     "engine.assessment",
+    "engine.tiles",
+    "engine.far",
     "engine.maps",
     "engine.scheduling",
     "engine.compute",

@@ -1,7 +1,7 @@
 """How large a piece of a line or an area may be at a distance from the receiver."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,8 @@ import shapely
 from isophon.engine.meteo.c0 import c0_db
 from isophon.engine.meteo.weather import Weather
 from isophon.engine.model.decibels import to_energy
-from isophon.engine.model.medium import is_open_ground, medium_of
+from isophon.engine.model.detail import is_bare
+from isophon.engine.model.medium import medium_of
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Directivity, Sources
 from isophon.kernels.physics.air import MIN_DISTANCE_M
@@ -28,7 +29,7 @@ class _Fineness(NamedTuple):
     shadow_least_m: float
     """But not below this size."""
     range_cuts: int
-    """No piece is longer than `max_distance` over this."""
+    """No piece is longer than `max_distance`, or within it `detail_distance`, over this."""
 
 
 # Across an area, the errors of neighbouring pieces partly cancel.
@@ -51,11 +52,18 @@ class SizeLimit(NamedTuple):
     cap_m: float
     by_plan: bool
     """Whether the distance is taken in plan, as for a source whose level depends on the bearing."""
+    detail_m: float = math.inf
+    far: "SizeLimit | None" = None
+    """It holds instead for a piece that lies wholly beyond `detail_m`."""
 
     def nearest_m(self, size_m: np.ndarray) -> np.ndarray:
         """The least distance at which pieces of these sizes count as points."""
         nearest_m = np.interp(size_m, self.largest_m, _DISTANCES_M, left=0.0, right=np.inf)
-        return np.where(size_m > self.cap_m, np.inf, nearest_m)
+        nearest_m = np.where(size_m > self.cap_m, np.inf, nearest_m)
+        if self.far is None:
+            return nearest_m
+        wholly_far_m = self.detail_m + 2 * size_m
+        return np.maximum(np.minimum(nearest_m, wholly_far_m), self.far.nearest_m(size_m))
 
 
 @dataclass(frozen=True)
@@ -68,6 +76,7 @@ class SplitRule:
     has_shadows: bool = False
     has_terrain: bool = False
     c0_step_db: float = 0.0
+    detail_m: float = math.inf
 
     @classmethod
     def of(cls, scenario: Scenario) -> "SplitRule":
@@ -76,12 +85,20 @@ class SplitRule:
             propagation.piece_scale,
             medium_of(propagation).air_db_per_m,
             propagation.max_distance,
-            has_shadows=scenario.forest is not None or not is_open_ground(scenario),
+            has_shadows=not is_bare(scenario),
             has_terrain=scenario.terrain is not None,
             c0_step_db=_largest_c0_step_db(scenario.weather),
+            detail_m=propagation.detail_distance,
         )
 
     def limit(self, sources: Sources, index: int) -> SizeLimit:
+        if self.detail_m >= self.range_m:
+            return self._limit(sources, index)
+        near = replace(self, range_m=self.detail_m)._limit(sources, index)
+        far = replace(self, has_shadows=False)._limit(sources, index)
+        return near._replace(detail_m=self.detail_m, far=far)
+
+    def _limit(self, sources: Sources, index: int) -> SizeLimit:
         shape, table = sources.geometry[index], sources.directivity[index]
         is_line = shapely.get_dimensions(shape) == 1
         fineness = _LINE if is_line else _AREA

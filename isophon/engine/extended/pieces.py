@@ -14,6 +14,7 @@ import shapely
 
 from isophon.engine.extended.piece_rule import SplitRule
 from isophon.engine.extended.piece_shapes import Pieces, whole_piece
+from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Emitter, Pairs
 from isophon.engine.model.sources import Receivers, Sources
 
@@ -29,6 +30,12 @@ class Ends(NamedTuple):
     height_m: np.ndarray
     ground_elevation_m: np.ndarray
 
+    @classmethod
+    def of_cells(cls, window: Grid, height_m: float) -> "Ends":
+        """Numbered by row."""
+        x, y = np.tile(window.x, window.rows), window.y.repeat(window.cols)
+        return cls(x, y, *(np.broadcast_to(same, len(x)) for same in (height_m, np.nan)))
+
 
 def make_pairs(
     sources: Sources, receivers: Receivers, max_distance_m: float, rule: SplitRule | None = None
@@ -40,7 +47,7 @@ def make_pairs(
     point, receiver = _pairs_in_range(sources.x[points], sources.y[points], ends, max_distance_m)
     source = points[point]
     emitters = sources.x[source], sources.y[source], np.ones(len(source))
-    batches = [_pairs(sources, source, emitters, ends, receiver)]
+    batches = [pairs_between(sources, source, emitters, ends, receiver)]
     if is_point.all():
         return batches[0]
 
@@ -78,10 +85,24 @@ class Split:
             if taken.any():
                 emitters = pieces.x[own[taken]], pieces.y[own[taken]], pieces.share[own[taken]]
                 source = np.full(len(emitters[0]), self._index)
-                yield _pairs(self._sources, source, emitters, ends, heard[taken])
+                yield pairs_between(self._sources, source, emitters, ends, heard[taken])
             too_near &= dp_m2 <= (self.range_m + 2 * pieces.size_m[own]) ** 2
             if too_near.any():
                 yield from self.pairs_of_halves(pieces, own[too_near], ends, heard[too_near])
+
+    def pieces_for(self, bounds: Bounds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """X, y and power share of pieces that are small enough for all of a box at a distance."""
+        pieces, found, (west, south, east, north) = self.whole, [], bounds
+        while True:
+            aside_m = np.maximum(west - pieces.x, pieces.x - east).clip(0)
+            gap_m = np.hypot(aside_m, np.maximum(south - pieces.y, pieces.y - north).clip(0))
+            too_near = gap_m < self.limit.nearest_m(pieces.size_m)
+            taken, cut = (pieces.share > 0) & ~too_near, (pieces.share > 0) & too_near
+            found.append(np.array([pieces.x, pieces.y, pieces.share])[:, taken])
+            if not cut.any():
+                x, y, share = np.hstack(found)
+                return x, y, share
+            pieces = pieces.halves(np.flatnonzero(cut))
 
     def emitter(self, pieces: Pieces, row: int) -> Emitter:
         x, y, share = (float(column[row]) for column in (pieces.x, pieces.y, pieces.share))
@@ -105,7 +126,7 @@ class Split:
         return height_m - self._height_m + ground_m
 
 
-def _pairs(
+def pairs_between(
     sources: Sources,
     source: np.ndarray,
     emitters: tuple[np.ndarray, np.ndarray, np.ndarray],
@@ -126,6 +147,10 @@ def _pairs(
         receiver_height_m=ends.height_m[receiver],
         receiver_elevation_m=ends.ground_elevation_m[receiver],
     )
+
+
+def plan_distance_m(pairs: Pairs) -> np.ndarray:
+    return np.hypot(pairs.source_x - pairs.receiver_x, pairs.source_y - pairs.receiver_y)
 
 
 def joined(batches: list[Pairs]) -> Pairs:

@@ -28,8 +28,7 @@ def pieces_over(
     split: Split, window: Grid, receiver_height_m: float
 ) -> Iterator[tuple[Emitter, Patch] | Pairs]:
     """Each piece that many cells take, and the rest as pairs, with the cells numbered by row."""
-    x, y = np.tile(window.x, window.rows), window.y.repeat(window.cols)
-    cells = Ends(x, y, *(np.broadcast_to(same, len(x)) for same in (receiver_height_m, np.nan)))
+    cells = Ends.of_cells(window, receiver_height_m)
     waiting: list[Pairs] = []
     for found in _walk(split, split.whole, [Patch(window, None)], window, cells):
         if not isinstance(found, Pairs):

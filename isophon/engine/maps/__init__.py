@@ -1,1 +1,1 @@
-"""The fast calculation: the sums of one tile, in float32 and energy."""
+"""The layers of a map, from the sums of its tiles and its far field."""

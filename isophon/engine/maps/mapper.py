@@ -1,16 +1,17 @@
 """The layers of a map, one tile at a time."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from isophon.engine.catalog.flags import NO_LEVEL, Flag
 from isophon.engine.catalog.layers import LAYERS
-from isophon.engine.maps.reach import SourceIndex
-from isophon.engine.maps.tile_sources import TileSources
-from isophon.engine.maps.tile_sums import KernelInputs, TileSums
+from isophon.engine.far.box_tree import Branch
+from isophon.engine.far.far_field import FarField
+from isophon.engine.model.decibels import to_energy
+from isophon.engine.model.detail import has_far_field
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.machine import keep_freed_memory
 from isophon.engine.model.rating import rest_period_cells
@@ -20,21 +21,27 @@ from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.cautions import all_warnings, count_flags
 from isophon.engine.plain.model import PlainModel
 from isophon.engine.plain.sums import SumPlan
+from isophon.engine.tiles.reach import SourceIndex
+from isophon.engine.tiles.tile_sources import TileSources
+from isophon.engine.tiles.tile_sums import KernelInputs, TileSums
 from isophon.kernels.summing.quantities import SCATTER
+
+PIECES_PER_SOURCE = 300
+"""Of a line or an area, roughly."""
 
 _LARGEST_WINDOW_CELLS = 640  # along a side; a larger one would leave the cache
 _LARGEST_WINDOW_TERRAIN_CELLS = 4096
 _FLOAT32_RANGE = 1e-33
 _PLAIN_PAIRS_AT_ONCE = 100_000
-_PIECES_PER_SOURCE = 300
+
+_Places = tuple[np.ndarray, np.ndarray]
+"""Rows and columns."""
 
 
 class Share(NamedTuple):
-    """What some of the sources give on a window."""
+    """What some of the sources give on a window, within `detail_distance`."""
 
-    near: np.ndarray
-    """All the window's sources, of any share."""
-    sums: np.ndarray
+    sums: TileSums
     flags: np.ndarray
     counts: Counter[str]
 
@@ -47,7 +54,11 @@ class Mapper:
         self._plain = PlainModel(scenario)
         self._plan = SumPlan(scenario, self._layers)
         self._inputs = KernelInputs(scenario, self._plain.terms, self._plan)
-        self._index = SourceIndex(scenario.sources, self._plain.terms.range_m)
+        self._index = SourceIndex(scenario.sources, self._plain.terms.detail_range_m)
+        self._far = FarField(self._plain, self._inputs) if has_far_field(scenario) else None
+        emitters = self._inputs.sources
+        loudest = to_energy(float(emitters.lwa_db.max())) * float(emitters.weights.max())
+        self._least_energy = np.float32(_FLOAT32_RANGE * max(loudest, 1e3))
         self._needs_cells = ~self._index.is_point | (scenario.sources.directivity >= 0)
         self._needs_cells |= self._plain.forest is not None or not self._plain.is_open
         self._largest_window = _LARGEST_WINDOW_CELLS
@@ -74,8 +85,15 @@ class Mapper:
                     relief_window(terrain, self._index.reach(corner, near))
 
     def pair_estimates(self, tiles: list[Grid]) -> np.ndarray:
-        """0 only for a tile with no source in range."""
+        """Of each tile, as in the count `pairs`: without those of the far field."""
+        if self._far is not None and self._far.is_everything:
+            return self._far.one_by_one.pair_estimates(tiles)
         return self._index.pair_estimates(tiles)
+
+    def work_estimates(self, tiles: list[Grid]) -> np.ndarray:
+        """In pairs, with one for each cell's far field. 0 only if no source is in range."""
+        pairs = self.pair_estimates(tiles)
+        return pairs if self._far is None else pairs + self._far.cells_in_range(tiles)
 
     def compute(self, window: Grid) -> TileResult:
         if max(window.shape) > self._largest_window:
@@ -84,29 +102,32 @@ class Mapper:
 
     def share(self, window: Grid, number: int, total: int) -> Share:
         """Every so many of the sources, so that threads can work on one window together."""
-        near = self._index.near(window)
-        own = near[number::total]
+        is_all_far = self._far is not None and self._far.is_everything
+        own = np.empty(0, int) if is_all_far else self._index.near(window)[number::total]
         sums, counts = TileSums(self._inputs, window), Counter[str]()
-        sums.add_points(own[~self._needs_cells[own]])
+        sums.add_many(self._inputs.take(own[~self._needs_cells[own]]), window)
         flags = np.zeros(window.shape, np.uint8)
         if len(others := own[self._needs_cells[own]]):
-            reach = self._index.reach(window, others)
-            one_by_one = TileSources(self._plain, self._inputs, sums, reach)
+            one_by_one = TileSources(self._plain, sums, self._index.reach(window, others))
             one_by_one.add(others)
             flags, counts = one_by_one.flags, one_by_one.counts
         counts["pairs"] = sums.pairs
-        return Share(near, sums.total(), flags, counts)
+        return Share(sums, flags, counts)
 
     def combine(self, window: Grid, shares: Sequence[Share]) -> TileResult:
         """From all the window's shares; it overwrites the first."""
-        near, sums, flags, counts = shares[0]
-        if not len(near):
-            return TileResult(window, {}, Counter())
+        sums, flags, counts = shares[0]
         for share in shares[1:]:
-            sums += share.sums
+            sums.add_sums(window, share.sums.total())
             flags |= share.flags
             counts.update(share.counts)
-        return self._finish(window, sums, near, flags, counts)
+        if self._far is not None:
+            if flags.any():  # a cell with no source within `detail_distance` meets no layer
+                flags *= sums.total()[self._plan.heard] != 0
+            counts.update(self._far.add_to(sums))
+        elif not len(self._index.near(window)):
+            return TileResult(window, {}, Counter())
+        return self._finish(window, sums.total(), flags, counts)
 
     def _compute_in_parts(self, window: Grid) -> TileResult:
         layers = {name: blank(name, window, self._scenario.periods) for name in self._layers}
@@ -122,25 +143,20 @@ class Mapper:
         self,
         window: Grid,
         sums: np.ndarray,
-        near: np.ndarray,
         flags: np.ndarray,
         counts: Counter[str],
     ) -> TileResult:
         plan, has_forest = self._plan, self._plain.forest is not None
         unheard = sums[plan.heard] == 0
-        if not self._plain.is_open:
-            sums[:, (flags & NO_LEVEL) != 0] = 0
+        if not self._plain.is_open and (no_level := (flags & NO_LEVEL) != 0).any():
+            np.copyto(sums, 0, where=no_level)
         rests = rest_period_cells(self._scenario, window) if plan.needs_rests else None
         layers = {
             name: plan.layer(name, sums, rests) for name in self._layers if LAYERS[name].value
         }
         deep = plan.forest_above_limit(sums) if has_forest else None
 
-        faint = self._faint_cells(sums, near)
-        emitters = len(near) + _PIECES_PER_SOURCE * int((~self._index.is_point[near]).sum())
-        for first in range(0, len(faint), step := max(_PLAIN_PAIRS_AT_ONCE // emitters, 1)):
-            cells = np.divmod(faint[first : first + step], window.cols)
-            exact = self._plain_sums(window.x[cells[1]], window.y[cells[0]])
+        for cells, exact in self._faint_sums(window, sums):
             for name, values in layers.items():
                 values[..., *cells] = plan.layer(
                     name, exact, None if rests is None else rests[cells]
@@ -155,22 +171,38 @@ class Mapper:
         layers |= {name: flags for name in self._layers if LAYERS[name].bits}
         return TileResult(window, layers, counts)
 
-    def _faint_cells(self, sums: np.ndarray, near: np.ndarray) -> np.ndarray:
-        """Flat indices of the cells so far below the sources' power that float32 ran out."""
-        sources = self._inputs.sources
-        loudest = 10 ** (0.1 * sources.lwa_db[near].max()) * float(sources.weights[near].max())
-        least = np.float32(_FLOAT32_RANGE * max(loudest, 1e3))
-        faint = np.zeros(sums.shape[1:], bool)
-        for total in np.flatnonzero(self._plan.quantities < SCATTER):
-            if sums[total].min() < least:
-                faint |= (sums[total] < least) & (sums[total] > 0)
-        return np.flatnonzero(faint)
+    def _faint_sums(self, window: Grid, sums: np.ndarray) -> Iterator[tuple[_Places, np.ndarray]]:
+        """The cells so far below the sources' power that float32 ran out, with sums in float64."""
+        faint = None
+        for total in (sums[row] for row in np.flatnonzero(self._plan.quantities < SCATTER)):
+            if total.min() < self._least_energy:
+                found = (total < self._least_energy) & (total > 0)
+                faint = found if faint is None else faint | found
+        if faint is None or not faint.any():
+            return
+        whole = [(window, Branch(None, 0, self._index.near(window)))]
+        for part, branch in whole if self._far is None else self._far.parts(window):
+            rows, cols = window.slices(part)
+            row, col = np.nonzero(faint[rows, cols])
+            if len(row):
+                yield (row + rows.start, col + cols.start), self._exact_sums(part, branch, row, col)
 
-    def _plain_sums(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        height_m = np.full(len(x), self._inputs.rules.receiver_height_m)
-        unnamed = np.full(len(x), "")
-        receivers = Receivers(unnamed, x, y, height_m, np.full(len(x), np.nan), unnamed)
-        return self._plan.sum_paths(self._plain.trace(receivers)[0], len(x))
+    def _exact_sums(
+        self, part: Grid, branch: Branch, row: np.ndarray, col: np.ndarray
+    ) -> np.ndarray:
+        sums, sources = np.zeros((len(self._plan), len(row))), branch.waiting
+        if branch.lattice is not None:
+            sums += branch.lattice.energy_at_cells(part)[:, row, col]
+        if not len(sources):
+            return sums
+        emitters = len(sources) + PIECES_PER_SOURCE * int((~self._index.is_point[sources]).sum())
+        for first in range(0, len(row), step := max(_PLAIN_PAIRS_AT_ONCE // emitters, 1)):
+            some = slice(first, first + step)
+            height_m = self._inputs.rules.receiver_height_m
+            receivers = Receivers.unnamed(part.x[col[some]], part.y[row[some]], height_m)
+            table = self._plain.trace(receivers, among=sources)[0]
+            sums[:, some] += self._plan.sum_paths(table, len(receivers))
+        return sums
 
 
 def map_warnings(scenario: Scenario, counts: Mapping[str, int]) -> list[str]:

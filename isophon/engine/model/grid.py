@@ -68,6 +68,14 @@ class Grid:
         """Cell centres, north to south."""
         return self.origin_y - (self.first_row + 0.5 + np.arange(self.rows)) * self.resolution_m
 
+    @property
+    def first_centre(self) -> tuple[float, float]:
+        """Of the north-west cell."""
+        return (
+            self.origin_x + (self.first_col + 0.5) * self.resolution_m,
+            self.origin_y - (self.first_row + 0.5) * self.resolution_m,
+        )
+
     def window(self, first_row: int, first_col: int, rows: int, cols: int) -> "Grid":
         """Another window of the lattice; rows and columns count from the origin."""
         lattice = self.crs, self.origin_x, self.origin_y, self.resolution_m

@@ -1,6 +1,6 @@
 """Sources and receivers as columns, in the grid's CRS."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +65,10 @@ class Sources:
     def __len__(self) -> int:
         return len(self.id)
 
+    def take(self, rows: np.ndarray) -> "Sources":
+        names = (column.name for column in fields(self) if column.name != "directivities")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
     @property
     def is_point(self) -> np.ndarray:
         return shapely.is_missing(self.geometry)
@@ -94,6 +98,12 @@ class Receivers:
     """NaN where not given."""
     area: np.ndarray
     """A TA Lärm area code such as "WA", or "" where not given."""
+
+    @classmethod
+    def unnamed(cls, x: np.ndarray, y: np.ndarray, height_m: float) -> "Receivers":
+        """As the cells of a map are."""
+        no_text, unknown_m = np.full(len(x), ""), np.full(len(x), np.nan)
+        return cls(no_text, x, y, np.full(len(x), float(height_m)), unknown_m, no_text)
 
     def __len__(self) -> int:
         return len(self.id)

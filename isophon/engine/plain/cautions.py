@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from isophon.engine.model.result import Flag
+from isophon.engine.catalog.flags import Flag
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.plain.sums import FOREST_LIMIT_DB
 

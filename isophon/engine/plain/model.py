@@ -2,15 +2,16 @@
 
 import functools
 from collections import Counter
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from isophon.engine.catalog.flags import NO_LEVEL, Flag
 from isophon.engine.extended.piece_rule import SplitRule
-from isophon.engine.extended.pieces import make_pairs
+from isophon.engine.extended.pieces import joined, make_pairs, plan_distance_m
 from isophon.engine.model.medium import is_open_ground, open_paths
 from isophon.engine.model.paths import Pairs, Paths
-from isophon.engine.model.result import NO_LEVEL, Flag
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.path_table import PathTable, Terms
@@ -35,33 +36,76 @@ class PlainModel:
         return SplitRule.of(self.scenario)
 
     @functools.cached_property
+    def bare(self) -> "PlainModel":
+        """The model of the pairs beyond `detail_distance`. It cuts lines and areas as this does."""
+        layers = dict.fromkeys(["forest", "terrain", "ground", "barriers", "buildings"])
+        bare = PlainModel(replace(self.scenario, **layers))  # type: ignore[arg-type]
+        bare.split_rule = self.split_rule
+        return bare
+
+    @functools.cached_property
     def site(self) -> "Site":
         from isophon.engine.site.site import Site
 
         return Site(self.scenario)
 
-    def trace(self, receivers: Receivers) -> tuple[PathTable, np.ndarray, Counter[str]]:
-        """The table, each receiver's flags, and counts for the warnings."""
+    def trace(
+        self, receivers: Receivers, among: np.ndarray | None = None
+    ) -> tuple[PathTable, np.ndarray, Counter[str]]:
+        """The table of all sources or of some, each receiver's flags, and counts for warnings.
+
+        A receiver with no source within `detail_distance` meets no layer, and gets no flag of one.
+        """
         scenario = self.scenario
+        near, far = self._pairs(receivers, among)
         flags = np.full(len(receivers), Flag.NO_SOURCE_IN_RANGE, np.uint8)
-        pairs = make_pairs(scenario.sources, receivers, self.terms.range_m, self.split_rule)
-        flags[pairs.receiver] = 0
-        counts = Counter(pairs=len(pairs))
+        flags[near.receiver] = 0
+        counts = Counter(pairs=len(near))
         if scenario.terrain is None:
-            one_sided = np.isnan(pairs.source_elevation_m) != np.isnan(pairs.receiver_elevation_m)
+            one_sided = np.isnan(near.source_elevation_m) != np.isnan(near.receiver_elevation_m)
             counts["level_ground"] = int(one_sided.sum())
         if not self.is_open:
             places = receivers.x, receivers.y, receivers.height_m, receivers.ground_elevation_m
             flags = np.where(flags, flags, self.site.flags(*places))
-        return self.table(pairs, flags, counts), flags, counts
+        paths = self._paths(near, flags)
+        forest_db = self._through_forest(paths, flags, counts)
+        if len(far):
+            counts["far_pairs"] = len(far)
+            flags[far.receiver] &= ~np.uint8(Flag.NO_SOURCE_IN_RANGE)
+            far_paths = self._level_paths(far.take((flags[far.receiver] & NO_LEVEL) == 0))
+            paths = _chained(paths, far_paths)
+            forest_db = np.pad(forest_db, ((0, len(far_paths)), (0, 0)))
+        return self.terms.table(paths, forest_db), flags, counts
 
     def table(self, pairs: Pairs, flags: np.ndarray, counts: Counter[str]) -> PathTable:
-        """Of the pairs whose receiver can have a level. It adds the forest's flags and counts."""
-        if self.is_open:
-            paths = open_paths(self.terms.medium, pairs)
-        else:
-            paths = self.site.trace(pairs.take((flags[pairs.receiver] & NO_LEVEL) == 0))
+        """In detail, for receivers that can have a level. It adds the forest's flags and counts."""
+        paths = self._paths(pairs, flags)
         return self.terms.table(paths, self._through_forest(paths, flags, counts))
+
+    def open_table(self, pairs: Pairs) -> PathTable:
+        """Over open, level ground."""
+        return self.terms.table(self._level_paths(pairs), np.zeros((len(pairs), BAND_COUNT)))
+
+    def _pairs(self, receivers: Receivers, among: np.ndarray | None) -> tuple[Pairs, Pairs]:
+        """Those within `detail_distance`, and those beyond it."""
+        sources = self.scenario.sources if among is None else self.scenario.sources.take(among)
+        pairs = make_pairs(sources, receivers, self.terms.range_m, self.split_rule)
+        if among is not None:
+            pairs = replace(pairs, source=among[pairs.source])
+        if not self.scenario.settings.propagation.has_far_pairs:
+            return pairs, pairs.take(np.empty(0, int))
+        is_far = plan_distance_m(pairs) > self.terms.detail_range_m
+        return pairs.take(~is_far), pairs.take(is_far)
+
+    def _paths(self, pairs: Pairs, flags: np.ndarray) -> Paths:
+        if self.is_open:
+            return open_paths(self.terms.medium, pairs)
+        return self.site.trace(pairs.take((flags[pairs.receiver] & NO_LEVEL) == 0))
+
+    def _level_paths(self, pairs: Pairs) -> Paths:
+        unknown_m = np.full(len(pairs), np.nan)
+        level = replace(pairs, source_elevation_m=unknown_m, receiver_elevation_m=unknown_m)
+        return open_paths(self.terms.medium, level)
 
     def _through_forest(self, paths: Paths, flags: np.ndarray, counts: Counter[str]) -> np.ndarray:
         if self.forest is None:
@@ -76,3 +120,9 @@ class PlainModel:
         np.bitwise_or.at(flags, ends.receiver, survey.flags)
         counts["above_canopy"] += int(survey.is_above_canopy.sum())
         return survey.loss_db
+
+
+def _chained(*parts: Paths) -> Paths:
+    names = [column.name for column in fields(Paths) if column.name != "ends"]
+    columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    return Paths(ends=joined([part.ends for part in parts]), **columns)

@@ -68,6 +68,7 @@ class Terms:
         self._regimes = regime_numbers(scenario.periods)
         self.medium = medium_of(scenario.settings.propagation)
         self.range_m = scenario.settings.propagation.max_distance + SAME_PLACE_M
+        self.detail_range_m = scenario.settings.propagation.detail_range_m + SAME_PLACE_M
         self.no_cmet_within_m = self._weather.min_distance_m + SAME_PLACE_M
         self.convergence_deg = convergence_deg(scenario.grid.crs, self._sources.x, self._sources.y)
         self.station = _nearest_station(self._weather, self._sources.x, self._sources.y)

@@ -12,6 +12,7 @@ from isophon.engine.model.rating import rating_weights
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Weights
 from isophon.engine.plain.path_table import PathTable
+from isophon.kernels.summing.levels import fill_decibels
 from isophon.kernels.summing.quantities import DOWNWIND, LONG_TERM, OPEN, QUANTITY_COUNT, SCATTER
 from isophon.kernels.support.decibels import DB_PER_LOG, FAINTEST_FLOAT64
 
@@ -45,8 +46,8 @@ class SumPlan:
     def __init__(self, scenario: Scenario, layers: tuple[str, ...]) -> None:
         self._scenario, self._regimes = scenario, regime_numbers(scenario.periods)
         self._sums: list[tuple[int, np.ndarray]] = []
-        values = [value for name in layers if (value := LAYERS[name].value)]
-        wanted = [one for value in values for one in (value.of, value.over) if one]
+        self._values = [value for name in layers if (value := LAYERS[name].value)]
+        wanted = [one for value in self._values for one in (value.of, value.over) if one]
         if scenario.forest is not None:
             wanted += [Sum(DOWNWIND), Sum(OPEN)]  # for `forest_above_limit`
         self._rows = {one: self._plan(one) for one in dict.fromkeys(wanted)}
@@ -122,10 +123,10 @@ class SumPlan:
             for group, plane in zip(groups, planes, strict=True):
                 found = self._total(value.of, group, sums, rests)
                 if value.over is not None:
-                    found = np.divide(found, self._total(value.over, group, sums, rests), out=plane)
+                    found = found / self._total(value.over, group, sums, rests)
                 if value.in_db:
                     _decibels(found, plane)
-                elif found is not plane:
+                else:
                     plane[:] = found
         return planes if layer.by_period else planes[0]
 
@@ -140,6 +141,17 @@ class SumPlan:
 
         first, *others = (of_period(self._rows[wanted][period]) for period in periods)
         return sum(others, first)
+
+    def sensitivity(self, sums: np.ndarray) -> np.ndarray:
+        """(sum, ...): by about how much a layer errs for each dB by which a sum does."""
+        factors = np.ones(sums.shape)
+        for value in self._values:
+            if not value.in_db and value.over is not None:
+                for of, over in zip(self._rows[value.of], self._rows[value.over], strict=True):
+                    if self.quantities[of.usual] >= SCATTER:  # no level is made of it
+                        ratio = sums[of.usual] / np.maximum(sums[over.usual], FAINTEST_FLOAT64)
+                        factors[of.usual] = ratio / DB_PER_LOG
+        return factors
 
     def forest_above_limit(self, sums: np.ndarray) -> np.ndarray:
         """In any period."""
@@ -156,6 +168,9 @@ def _total_energy(band_db: np.ndarray) -> np.ndarray:
 
 
 def _decibels(energy: np.ndarray, out: np.ndarray) -> None:
+    if energy.dtype == np.float32:  # a plane of a map
+        fill_decibels(np.ascontiguousarray(energy), out)
+        return
     np.log(energy, out=out)
     out *= DB_PER_LOG
     out[out == -np.inf] = np.nan

@@ -1,11 +1,11 @@
 """How much `max_distance` leaves out, estimated at sampled cells over open ground."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isophon.engine.extended.pieces import make_pairs
+from isophon.engine.extended.pieces import joined, make_pairs, plan_distance_m
 from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.medium import medium_of, open_paths
 from isophon.engine.model.paths import Pairs
@@ -92,16 +92,16 @@ def split_energy(scenario: Scenario, cells: Receivers) -> tuple[np.ndarray, np.n
     for cell, xy in enumerate(np.column_stack([cells.x, cells.y])):
         pairs = make_pairs(sources, _receivers(scenario, xy[np.newaxis]), math.inf)
         pairs = replace(pairs, receiver=np.full(len(pairs), cell))
-        dp_m = _plan_distance_m(pairs)
+        dp_m = plan_distance_m(pairs)
         absorbed = to_energy(np.outer(dp_m, -medium.air_db_per_m))
         rough = np.einsum("pb,pb->p", power[pairs.source], absorbed) * pairs.power_share
         rough /= dp_m**2 + pairs.source_height_m**2 + 1
         beyond = dp_m > propagation.max_distance
         chosen += [_thinned(pairs, rough * ~beyond), _thinned(pairs, rough * beyond)]
-    pairs = Pairs(*(np.concatenate([getattr(p, c.name) for p in chosen]) for c in fields(Pairs)))
+    pairs = joined(chosen)
     table = Terms(scenario).table(open_paths(medium, pairs), np.zeros((len(pairs), power.shape[1])))
     energy = np.zeros((2, len(cells), len(scenario.periods)))
-    side = (_plan_distance_m(pairs) > propagation.max_distance).astype(int)
+    side = (plan_distance_m(pairs) > propagation.max_distance).astype(int)
     np.add.at(energy, (side, pairs.receiver), to_energy(table.level_db).sum(axis=2))
     return energy[0], energy[1]
 
@@ -119,17 +119,6 @@ def _thinned(pairs: Pairs, importance: np.ndarray) -> Pairs:
     return replace(sample, power_share=sample.power_share * hits * step / importance[rows])
 
 
-def _plan_distance_m(pairs: Pairs) -> np.ndarray:
-    return np.hypot(pairs.source_x - pairs.receiver_x, pairs.source_y - pairs.receiver_y)
-
-
 def _receivers(scenario: Scenario, xy: np.ndarray) -> Receivers:
-    count = len(xy)
-    return Receivers(
-        id=np.arange(count).astype(str),
-        x=xy[:, 0].copy(),
-        y=xy[:, 1].copy(),
-        height_m=np.full(count, float(scenario.settings.grid.receiver_height)),
-        ground_elevation_m=np.full(count, np.nan),
-        area=np.full(count, ""),
-    )
+    x, y = xy.T.copy()
+    return Receivers.unnamed(x, y, scenario.settings.grid.receiver_height)

@@ -76,7 +76,7 @@ def forecast(
     """Times parts of a few tiles, since a pair costs a thousand times more in town than outside."""
     threads = max(1, min(threads, len(tiles)))
     tiles_s, tile_bytes = 0.0, tile_memory_bytes(scenario, tiling)
-    pairs = sum(tiling.pairs[tile] for tile in tiles)
+    pairs = round(mapper.pair_estimates(tiles).sum())
     if tiles:
         mapper.compute(_middle(tiles[0], 2))  # compiles
         before_bytes = peak_memory_bytes()
@@ -119,7 +119,7 @@ def _sample_tile(mapper: Mapper, tile: Grid) -> _Sample:
         sample = _sample_window(mapper, window)
         if window == tile:
             return sample
-        more, all_pairs = mapper.pair_estimates([window, tile])
+        more, all_pairs = mapper.work_estimates([window, tile])
         enough_s = _LONG_SAMPLE_S if size == _FIRST_SAMPLE_SIZE else _ENOUGH_SAMPLE_S
         if sample.cpu_s > enough_s:
             # Part of the time, such as reading what lies towards the sources, does not grow.

@@ -34,7 +34,7 @@ class Tiling:
     grid: Grid
     tile_size: int
     pairs: dict[Grid, int]
-    """The estimate for each tile with a source in range. All other tiles are blank."""
+    """`Mapper.work_estimates` of each tile with a source in range. All other tiles are blank."""
 
     @property
     def tile_count(self) -> int:
@@ -89,7 +89,7 @@ class Tiling:
 def plan_tiles(mapper: "Mapper", grid: Grid, tile_size: int) -> Tiling:
     check_tile_count(grid, tile_size)
     tiles = grid.tiles(tile_size)
-    estimates = mapper.pair_estimates(tiles).tolist()
+    estimates = mapper.work_estimates(tiles).tolist()
     busy = {tile: math.ceil(pairs) for tile, pairs in zip(tiles, estimates, strict=True) if pairs}
     return Tiling(grid, tile_size, busy)
 

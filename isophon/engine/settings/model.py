@@ -43,6 +43,16 @@ class PropagationSettings(Section):
     edition: Literal[1996, 2024] = 1996
     screening_edition: Literal[1996, 2024] | None = None
 
+    @property
+    def has_far_pairs(self) -> bool:
+        """Whether a pair can be in range and yet beyond `detail_distance`."""
+        return self.detail_distance < self.max_distance
+
+    @property
+    def detail_range_m(self) -> float:
+        """No longer path needs geodata."""
+        return min(self.detail_distance, self.max_distance)
+
     @field_validator("ground_factor")
     @classmethod
     def _ground_factor(cls, g: float) -> float:

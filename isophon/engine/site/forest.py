@@ -85,7 +85,7 @@ class Forest:
             raise InputError(
                 f"The paths to one part of the map run over {window.cols:,} x {window.rows:,} "
                 f"cells of forest, and the limit is {MAX_WINDOW_CELLS:,}. Set "
-                "propagation.max_distance, or a coarser forest.resolution."
+                "propagation.detail_distance, or a coarser forest.resolution."
             )
         return window
 

@@ -7,6 +7,7 @@ from dataclasses import fields
 import numpy as np
 import shapely
 
+from isophon.engine.model.detail import sources_in_detail
 from isophon.engine.model.geodata import FeatureLayer, Features
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Pairs, Paths
@@ -44,7 +45,8 @@ class Site:
         self._last_zones: tuple[Bounds | None, Zones | None] = (None, None)
         self._last_obstacles: tuple[list[Bounds | None], Obstacles | None] = ([None, None], None)
         if scenario.terrain is not None:
-            check_sources_on_terrain(scenario.terrain, scenario.sources)
+            sources = sources_in_detail(scenario.grid, scenario.sources, self._propagation)
+            check_sources_on_terrain(scenario.terrain, sources)
 
     def trace(self, pairs: Pairs) -> Paths:
         """The direct path of each pair, in order, and then the reflected ones."""

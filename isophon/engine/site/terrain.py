@@ -24,7 +24,7 @@ def relief_window(layer: TerrainLayer, bounds: Bounds) -> Grid:
     if window.size > MAX_WINDOW_CELLS:
         raise InputError(
             f"The paths to one part of the map run over {window.cols:,} x {window.rows:,} cells "
-            f"of terrain, and the limit is {MAX_WINDOW_CELLS:,}. Set propagation.max_distance, "
+            f"of terrain, and the limit is {MAX_WINDOW_CELLS:,}. Set propagation.detail_distance, "
             f"or a terrain.resolution coarser than {extent.resolution_m:g} m."
         )
     return window

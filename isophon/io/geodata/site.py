@@ -54,7 +54,7 @@ class Site:
     def window_area_m2(self, bounds: Bounds) -> float:
         """How much of a layer with these bounds one tile of the map can need."""
         west, south, east, north = overlap(bounds, self.reach) or (0, 0, 0, 0)
-        side_m = 2 * self.propagation.max_distance + _TILE_CELLS * self.grid.resolution_m
+        side_m = 2 * self.propagation.detail_range_m + _TILE_CELLS * self.grid.resolution_m
         return min(east - west, side_m) * min(north - south, side_m)
 
     def report_untouched(self, name: str, own_bounds: Bounds | None, crs: str | None) -> None:

@@ -77,7 +77,7 @@ def _cell_size_m(
             raise InputError(
                 f"terrain.resolution: at {section.resolution:g} m, the paths to one part of the "
                 f"map run over more than {MAX_WINDOW_CELLS:,} cells. Raise it, or set "
-                "propagation.max_distance."
+                "propagation.detail_distance."
             )
         return section.resolution
     factor = max(math.ceil(math.sqrt(area_m2 / WINDOW_CELLS) / own_m), 1)
@@ -85,7 +85,7 @@ def _cell_size_m(
         site.context.warn(
             f"{name}: sampled every {factor * own_m:g} m, since cells of {own_m:g} m would take "
             "too much memory. Narrow ridges may screen less: give berms as barriers, or set "
-            "terrain.resolution or propagation.max_distance."
+            "terrain.resolution or propagation.detail_distance."
         )
     return factor * own_m
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from isophon.engine.maps.mapper import Mapper
+from isophon.engine.model.detail import has_far_field
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.machine import default_threads, memory_bytes, peak_memory_bytes
 from isophon.engine.model.scenario import Scenario
@@ -22,6 +23,7 @@ from isophon.engine.scheduling.forecast import (
     tile_file_bytes,
     tile_memory_bytes,
 )
+from isophon.engine.scheduling.long_run import long_run_notice
 from isophon.engine.scheduling.pool import in_threads
 from isophon.engine.scheduling.tiling import Shard, default_tile_size, plan_tiles
 from isophon.errors import InputError, warn
@@ -74,6 +76,7 @@ class Run:
         )
         self._resumes = found is not None
         self._mapper = Mapper(scenario)
+        self.has_far_field = has_far_field(scenario)
         tiling = found.tiling if found else plan_tiles(self._mapper, scenario.grid, tile_size)
         self.plan = Plan(description, tiling)
         self._check_memory()
@@ -127,6 +130,8 @@ class Run:
                 self._prepare_merge()
             watch.lap("prepare")
             tiles = self.tiles_to_do()
+            if notice := long_run_notice(self._scenario, self._mapper, tiles):
+                _log.info("%s", notice)
             self._compute(tiles, progress)
             watch.lap("tiles")
             if options.shard is None:

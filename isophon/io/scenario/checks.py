@@ -53,6 +53,8 @@ def _settings_without_effect(scenario: Scenario) -> Iterator[str]:
             idle.append(("propagation", keys, "no terrain, barrier or building screens"))
     if all(shape is None for shape in scenario.sources.geometry):
         idle.append(("propagation", ("piece_scale",), "no source is a line or an area"))
+    if not propagation.has_far_pairs:
+        idle.append(("propagation", ("detail_distance",), "max_distance is no greater"))
     if not propagation.reflections:
         idle.append(("propagation", ("facade_distance",), "reflections is 0"))
     if propagation.ground != "interim":

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from isophon.engine.model.detail import detail_notes, sources_in_detail
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.rating import rating_notes
 from isophon.engine.model.scenario import Scenario
@@ -110,8 +111,9 @@ def _read_inputs(settings: Settings, folder: Path) -> Scenario:
     if scenario.terrain is not None:
         from isophon.engine.site.terrain import check_sources_on_terrain
 
-        check_sources_on_terrain(scenario.terrain, sources)
-    context.assumptions += rating_notes(scenario)
+        in_detail = sources_in_detail(grid, sources, settings.propagation)
+        check_sources_on_terrain(scenario.terrain, in_detail)
+    context.assumptions += [*detail_notes(scenario), *rating_notes(scenario)]
     warn_of_oddities(scenario, context)
     return replace(
         scenario,
@@ -123,7 +125,8 @@ def _read_inputs(settings: Settings, folder: Path) -> Scenario:
 
 def _grid_around(sources: Bounds, settings: Settings, context: ReadContext) -> Grid:
     reach_m, step_m = settings.propagation.max_distance, settings.grid.resolution
-    margin_m = reach_m if math.isfinite(reach_m) else DEFAULT_MARGIN_M
+    detail_m = settings.propagation.detail_distance
+    margin_m = next(filter(math.isfinite, (reach_m, detail_m, DEFAULT_MARGIN_M)))
     outward = np.array([-1, -1, 1, 1])
     with np.errstate(over="ignore"):
         steps = np.ceil((outward * np.array(sources) + margin_m) / step_m - 1e-9)

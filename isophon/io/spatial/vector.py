@@ -139,7 +139,7 @@ def _check_vertices(counts: np.ndarray, ids: np.ndarray, place: str) -> None:
     if counts.sum() > MAX_HELD_VERTICES:
         raise InputError(
             f"{place}: more than {MAX_HELD_VERTICES:,} vertices would be in memory at once; "
-            "simplify or clip the layer, or use a GeoPackage and set propagation.max_distance"
+            "simplify or clip the layer, or use a GeoPackage and set propagation.detail_distance"
         )
 
 

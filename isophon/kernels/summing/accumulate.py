@@ -122,13 +122,15 @@ def _add_block(
     for emitter in range(len(emitters.x)):
         offset = Offset(emitters.x[emitter] - x, emitters.y[emitter] - y, part.cell_m)
         near_m, far_m = distance_range_m(offset, rows, cols)
-        if near_m > rules.max_distance_m:
+        if near_m > rules.max_distance_m or far_m < rules.beyond_m:
             continue
         _fill_spreading(lanes, rings[emitter], offset, near_m, far_m)
-        if len(factors.gain) or far_m > rules.max_distance_m:
+        if len(factors.gain) or far_m > rules.max_distance_m or near_m <= rules.beyond_m:
             _load(lanes, GAIN, factors.gain, top, left, part)
             if far_m > rules.max_distance_m:
                 clear_by_distance(lanes, GAIN, offset, rules.max_distance_m, True)
+            if near_m <= rules.beyond_m:
+                clear_by_distance(lanes, GAIN, offset, rules.beyond_m, False)
             pairs += _apply_gain(lanes)
         else:
             pairs += rows * cols
@@ -208,7 +210,7 @@ def add_emitters(
         offset = Offset(emitters.x[emitter] - part.x, emitters.y[emitter] - part.y, part.cell_m)
         near_m, far_m = distance_range_m(offset, part.rows, part.cols)
         heights_m = emitters.height_m[emitter], rules.receiver_height_m
-        span_m = near_m, min(far_m, rules.max_distance_m)
+        span_m = max(near_m, rules.beyond_m), min(far_m, rules.max_distance_m)
         fit_rings(medium, emitters.lwa_db[emitter], heights_m, span_m, rings[emitter])
 
     lanes = np.zeros((SUMS + len(sums), ROW_LENGTH), np.float32)

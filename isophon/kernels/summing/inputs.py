@@ -21,9 +21,11 @@ class Emitters(NamedTuple):
 
 
 class MapRules(NamedTuple):
-    """What holds for the whole map."""
+    """What holds for all cells and emitters."""
 
     receiver_height_m: float
+    beyond_m: float
+    """Only pairs further apart in plan count; below 0 for all."""
     max_distance_m: float
     quantities: np.ndarray
     """What each sum adds up: one of `kernels.summing.quantities`."""

@@ -1,13 +1,15 @@
 """Feeds the hot loop: a scenario as the kernel takes it, and a tile's running sums."""
 
+import copy
+
 import numpy as np
 
-from isophon.engine.maps.climate_fit import fit_climate
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.paths import Emitter
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.plain.path_table import Terms
 from isophon.engine.plain.sums import SumPlan
+from isophon.engine.tiles.climate_fit import fit_climate
 from isophon.kernels.summing.accumulate import add_emitters
 from isophon.kernels.summing.inputs import CellFactors, Emitters, MapRules, TilePart
 from isophon.kernels.summing.quantities import LONG_TERM, SCATTER
@@ -15,6 +17,8 @@ from isophon.kernels.support.decibels import FAINTEST
 
 PADDING_COLS = 16
 """Rows of 512 cells would all fight over the same cache sets."""
+ANY_DISTANCE_M = -1.0
+"""As `MapRules.beyond_m`, it leaves no pair out."""
 
 _RUN_LENGTH = 256  # float32 adds this many terms with no error worth naming
 _ABSENT = np.empty((0, 0), np.float32)
@@ -23,13 +27,15 @@ _NEVER_M = 1e30
 
 
 class KernelInputs:
-    """Shared by all tiles."""
+    """Shared by all tiles. As it is made, it serves the pairs that are computed in detail."""
 
     def __init__(self, scenario: Scenario, terms: Terms, plan: SumPlan) -> None:
         sources, weather = scenario.sources, scenario.weather
         receiver_height_m = float(scenario.settings.grid.receiver_height)
         self.medium, self.plan = terms.medium, plan
-        self.rules = MapRules(receiver_height_m, terms.range_m, plan.quantities)
+        self.rules = MapRules(
+            receiver_height_m, ANY_DISTANCE_M, terms.detail_range_m, plan.quantities
+        )
         last_quantity = int(plan.quantities.max())
         with_cmet = weather.cmet != "none" and last_quantity >= LONG_TERM
         self.climate = fit_climate(weather, with_cmet, with_sigma=last_quantity >= SCATTER)
@@ -45,8 +51,14 @@ class KernelInputs:
             weights=plan.weights.astype(np.float32),
         )
 
+    def between(self, beyond_m: float, max_distance_m: float) -> "KernelInputs":
+        """For the pairs at other distances."""
+        other = copy.copy(self)
+        other.rules = self.rules._replace(beyond_m=beyond_m, max_distance_m=max_distance_m)
+        return other
+
     def take(self, indices: np.ndarray | list[int]) -> Emitters:
-        return Emitters(*(np.ascontiguousarray(column[indices]) for column in self.sources))
+        return Emitters(*(column.take(indices, axis=0) for column in self.sources))
 
     def pieces(self, emitters: list[Emitter]) -> Emitters:
         rows = self.take([emitter.source for emitter in emitters])
@@ -60,18 +72,28 @@ class TileSums:
     """The running sums of one tile, as (sum, row, col)."""
 
     def __init__(self, inputs: KernelInputs, window: Grid) -> None:
-        self._inputs, self.window = inputs, window
+        self.inputs, self.window = inputs, window
         shape = len(inputs.plan), window.rows, window.cols + PADDING_COLS
-        self._padded = np.zeros(shape, np.float32)
-        self._running = self._padded[:, :, : window.cols]
+        self.padded = np.zeros(shape, np.float32)
+        self._running = self.padded[:, :, : window.cols]
         self._earlier: np.ndarray | None = None
         self._additions = 0
         self.pairs = 0
 
-    def add_points(self, indices: np.ndarray) -> None:
-        """Point sources over open ground, which need nothing per cell."""
-        for first in range(0, len(indices), _RUN_LENGTH):
-            self.add(self._inputs.take(indices[first : first + _RUN_LENGTH]), self.window)
+    def with_inputs(self, inputs: KernelInputs) -> "TileSums":
+        """Another way into the same sums, with a count of pairs of its own.
+
+        Until its `total` is taken, this one must not be used.
+        """
+        self.total()
+        other = copy.copy(self)
+        other.inputs, other.pairs = inputs, 0
+        return other
+
+    def add_many(self, emitters: Emitters, part: Grid) -> None:
+        """Emitters over open ground, which need nothing per cell."""
+        for first in range(0, len(emitters.x), _RUN_LENGTH):
+            self.add(Emitters(*(column[first : first + _RUN_LENGTH] for column in emitters)), part)
 
     def add(
         self,
@@ -83,10 +105,10 @@ class TileSums:
         through_forest: np.ndarray | None = None,
     ) -> None:
         rows, cols = self.window.slices(part)
-        corner = part.window(part.first_row, part.first_col, 1, 1)
+        x, y = part.first_centre
         cells = TilePart(
-            x=float(corner.x[0]),
-            y=float(corner.y[0]),
+            x=x,
+            y=y,
             cell_m=part.resolution_m,
             top=rows.start,
             left=cols.start,
@@ -98,9 +120,9 @@ class TileSums:
             gain_is_energy=gain_is_energy,
             through_forest=_NO_FOREST if through_forest is None else through_forest,
         )
-        inputs = self._inputs
+        inputs = self.inputs
         self.pairs += add_emitters(
-            inputs.medium, inputs.rules, inputs.climate, emitters, cells, factors, self._padded
+            inputs.medium, inputs.rules, inputs.climate, emitters, cells, factors, self.padded
         )
         self._count_addition()
 
@@ -124,6 +146,7 @@ class TileSums:
             self._running[:] = 0
 
     def total(self) -> np.ndarray:
-        if self._earlier is None:
-            return self._running
-        return (self._earlier + self._running).astype(np.float32)
+        if self._earlier is not None:
+            self._running += self._earlier
+            self._earlier = None
+        return self._running

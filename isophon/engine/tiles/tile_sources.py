@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isophon.engine.extended.pieces import Split
+from isophon.engine.catalog.flags import NO_LEVEL, Flag
+from isophon.engine.extended.pieces import Split, plan_distance_m
 from isophon.engine.extended.tile_pieces import Patch, pieces_over, within
-from isophon.engine.maps.tile_sums import PADDING_COLS, KernelInputs, TileSums
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Emitter, Pairs
-from isophon.engine.model.result import NO_LEVEL, Flag
 from isophon.engine.plain.directivity import directivity_energy
 from isophon.engine.plain.model import PlainModel
 from isophon.engine.site.forest import follows_site
 from isophon.engine.site.forest_tile import ForestTile
+from isophon.engine.tiles.tile_sums import PADDING_COLS, TileSums
 from isophon.kernels.energy.band_sum import sum_bands
 from isophon.kernels.physics.bands import BAND_COUNT
 
@@ -28,9 +28,8 @@ if TYPE_CHECKING:
 class TileSources:
     """Reads the layers around one tile once, adds sources to its sums, and flags its cells."""
 
-    def __init__(
-        self, plain: PlainModel, inputs: KernelInputs, sums: TileSums, reach: Bounds
-    ) -> None:
+    def __init__(self, plain: PlainModel, sums: TileSums, reach: Bounds) -> None:
+        inputs = sums.inputs
         self._scenario, self._plain, self._inputs = plain.scenario, plain, inputs
         self._sums, self._window, self._reach = sums, sums.window, reach
         self.flags, self.counts = np.zeros(self._window.shape, np.uint8), Counter[str]()
@@ -77,11 +76,17 @@ class TileSources:
 
     def _add_in_range(self, emitter: Emitter, patch: Patch) -> None:
         part, mask = within(patch, emitter.x, emitter.y, self._inputs.rules.max_distance_m)
-        if part.size:
+        west, south, east, north = part.bounds
+        x, y = emitter.x, emitter.y
+        greatest_m = math.hypot(max(x - west, east - x), max(y - south, north - y))
+        if part.size and greatest_m > self._inputs.rules.beyond_m:
             self._add_emitter(emitter, part, mask)
 
     def _add_pairs(self, pairs: Pairs) -> None:
         """By the plain calculation. The receivers are the window's cells, numbered by row."""
+        pairs = pairs.take(plan_distance_m(pairs) > self._inputs.rules.beyond_m)
+        if not len(pairs):
+            return
         cells, receiver = np.unique(pairs.receiver, return_inverse=True)
         place = np.divmod(cells, self._window.cols)
         flags = self.flags[place]

@@ -12,12 +12,21 @@ _STRIPS = 16
 _TILES_AT_ONCE = 2048
 
 
+def source_boxes(sources: Sources) -> np.ndarray:
+    """The bounds of each source."""
+    boxes, is_point = (
+        np.column_stack([sources.x, sources.y, sources.x, sources.y]),
+        sources.is_point,
+    )
+    boxes[~is_point] = shapely.bounds(sources.geometry[~is_point])
+    return boxes
+
+
 class SourceIndex:
     def __init__(self, sources: Sources, range_m: float) -> None:
         self._range_m = range_m
         self.is_point = sources.is_point
-        self._boxes = np.column_stack([sources.x, sources.y, sources.x, sources.y])
-        self._boxes[~self.is_point] = shapely.bounds(sources.geometry[~self.is_point])
+        self._boxes = source_boxes(sources)
         self._tree = None
         if math.isfinite(range_m):
             self._tree = shapely.STRtree(shapely.box(*self._boxes.T))

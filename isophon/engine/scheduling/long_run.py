@@ -1,0 +1,54 @@
+"""Tells a long run from its pairs alone, without the seconds that a forecast spends on timing."""
+
+import math
+
+import numpy as np
+
+from isophon.engine.maps.mapper import PIECES_PER_SOURCE, Mapper
+from isophon.engine.model.detail import is_bare, uses_lattices
+from isophon.engine.model.grid import Grid
+from isophon.engine.model.scenario import Scenario
+from isophon.engine.tiles.reach import SourceIndex
+
+LONG_CPU_S = 120.0
+
+# Only the order of magnitude counts.
+_OPEN_PAIR_S, _CELL_S = 2e-9, 50e-9
+_LAYER_PAIR_S = {
+    "forest": 20e-9,
+    "terrain": 20e-9,
+    "ground": 200e-9,
+    "barriers": 200e-9,
+    "buildings": 2e-6,
+}
+_DETAIL_DISTANCES_M = (5000.0, 2000.0, 1000.0)
+_USEFUL_SHARE = 0.5
+
+
+def long_run_notice(scenario: Scenario, mapper: Mapper, tiles: list[Grid]) -> str | None:
+    """None if these tiles are likely to take less than `LONG_CPU_S`."""
+    pairs, cells = float(mapper.pair_estimates(tiles).sum()), sum(tile.size for tile in tiles)
+    if pairs * _pair_s(scenario) + cells * _CELL_S < LONG_CPU_S:
+        return None
+    notice = (
+        f"This run will take long: it has {cells:,} cells, and about {round(pairs):,} pairs to "
+        "compute one by one. --dry-run estimates the time."
+    )
+    propagation = scenario.settings.propagation
+    if propagation.has_far_pairs or (is_bare(scenario) and uses_lattices(scenario)):
+        return notice
+    for distance_m in _DETAIL_DISTANCES_M:
+        share = SourceIndex(scenario.sources, distance_m).pair_estimates(tiles).sum() / pairs
+        if share <= _USEFUL_SHARE:
+            return (
+                f"{notice} propagation.detail_distance = {distance_m:g} would leave "
+                f"{math.ceil(1e4 * share) / 100:g} % of them, and sum the rest quickly, as over "
+                "open, level ground."
+            )
+    return notice
+
+
+def _pair_s(scenario: Scenario) -> float:
+    by_layer = (s for name, s in _LAYER_PAIR_S.items() if getattr(scenario, name) is not None)
+    pieces = float(np.where(scenario.sources.is_point, 1, PIECES_PER_SOURCE).mean())
+    return (_OPEN_PAIR_S + sum(by_layer)) * pieces

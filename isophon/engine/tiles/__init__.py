@@ -1,0 +1,1 @@
+"""The fast calculation: the sums of one tile, pair by pair, in float32 and energy."""
