@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from isophon.kernels.physics import air, ground, screening
+from isophon.kernels.physics import air, foliage, forest, ground, screening
 
 f32 = np.float32
 DISTANCE, HEIGHT, PART, SWITCH = (0.01, 20_000), (0.01, 200), (0, 1), bool
@@ -25,6 +25,21 @@ def share_of(db):
 def barrier_db(top_loss, sides, ground_share, most_ground):
     agr_db, least_db = -10 * np.log10([ground_share, most_ground])
     return screening.barrier_db(np.array(1 / top_loss), sides, agr_db, least_db)
+
+
+def sector_db(share, loss_db, most_db):
+    return forest.sector_db(forest.make_sector(5000, 15, 2, most_db), share, loss_db)
+
+
+def foliage_twins(band):
+    def foliage_through_f32(length_m, most_db):
+        entries = foliage.FOLIAGE_10_TO_20_M_DB[band], foliage.FOLIAGE_DB_PER_M[band]
+        return foliage.foliage_through_f32(length_m, *map(f32, entries), most_db)
+
+    def foliage_db(length_m, most_db):
+        return min(foliage.foliage_db(length_m, band), most_db)
+
+    return Twins(foliage_db, foliage_through_f32, ((2, 400), (1, 100)), share_of, 0)
 
 
 class Twins(NamedTuple):
@@ -87,6 +102,8 @@ TWINS = [
         ((0.5, 300), (0.001, 1), (0.01, 4), (1, 4)),
         share_of,
     ),
+    Twins(sector_db, forest.sector_through_f32, ((0, 1), (0.01, 80), (1, 100)), share_of, 0),
+    *map(foliage_twins, range(8)),
 ]
 
 
@@ -109,7 +126,7 @@ def test_a_twin_agrees_with_its_original(pair):
 
 
 def test_the_table_holds_every_twin():
-    modules = air, ground, screening
+    modules = air, foliage, forest, ground, screening
     names = {name for module in modules for name in vars(module) if name.endswith("_f32")}
     assert names == {pair.twin.__name__ for pair in TWINS}
 

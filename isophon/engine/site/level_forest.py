@@ -4,6 +4,12 @@ import functools
 
 import numpy as np
 
+from isophon.kernels.forest.foliage_bands import fill_foliage_through
+from isophon.kernels.forest.level.ends import make_ends
+from isophon.kernels.forest.level.foliage_map import FoliageMap, foliage_map
+from isophon.kernels.forest.level.outlines import Outlines, find_outlines
+from isophon.kernels.forest.level.sector_map import SectorMap, sector_map
+from isophon.kernels.forest.level.sweep import CellSet, Scene
 from isophon.kernels.forest.level_paths import (
     ROUTE,
     Attenuations,
@@ -11,13 +17,13 @@ from isophon.kernels.forest.level_paths import (
     attenuate_level_paths,
 )
 from isophon.kernels.forest.march import Canopy, View
-from isophon.kernels.forest.wedges import Outlines
+from isophon.kernels.physics.forest import single_precision
 
 
 class LevelForest:
-    def __init__(self, canopy: Canopy, rule: ForestRule, tallest_m: float, cell_count: int) -> None:
-        self._canopy, self._rule, self._tallest_m = canopy, rule, tallest_m
-        self._scratch = np.empty(cell_count, np.int32), np.empty(cell_count, np.int64)
+    def __init__(self, canopy: Canopy, rule: ForestRule, tallest_m: float) -> None:
+        self._canopy, self._rule, self._tallest_m = canopy, rule, np.float32(tallest_m)
+        self._sector = single_precision(rule.sector)
 
     @functools.cached_property
     def _outlines(self) -> Outlines:
@@ -28,39 +34,34 @@ class LevelForest:
 
         Returns (row, col) whether `max_weight` acts, or None if it does so nowhere.
         """
-        canopy, rule = self._canopy, self._rule
-        if not rule.is_sector:
-            from isophon.kernels.forest.foliage_map import foliage_map
+        rule, shape = self._rule, (len(view.south), len(view.east))
+        ends = make_ends(*view.heights_m, rule.in_section and rule.is_sector)
+        scene = Scene(self._canopy, self._outlines, self._tallest_m, ends)
+        bounded, unclear = _no_cells(shape), _no_cells(shape)
+        if rule.is_sector:
+            out = SectorMap(through, bounded, unclear)
+            sector_map(scene, self._sector, rule.band_factors, view, out)
+        else:
+            length_m = np.empty(shape, np.float32)
+            foliage_map(scene, view, FoliageMap(length_m, unclear))
+            fill_foliage_through(length_m, rule.sector.max_attenuation_db, through)
+        if unclear.is_used[0]:
+            row, col = np.divmod(np.flatnonzero(unclear.is_member), shape[1])
+            found = self._march(view, row, col, len(through))
+            through[:, row, col] = 10 ** (-0.1 * found.loss_db.T)
+            bounded.is_member[row, col] = found.is_bounded
+            bounded.is_used[0] |= found.is_bounded.any()
+        return bounded.is_member if bounded.is_used[0] else None
 
-            foliage_map(canopy, self._tallest_m, rule.sector.max_attenuation_db, view, through)
-            return None
-        is_even = np.isin(canopy.height_m, (0, self._tallest_m)).all()
-        if is_even and (not rule.in_section or max(view.heights_m) < self._tallest_m):
-            from isophon.kernels.forest.sector_map import sector_map
-
-            sector, factors = rule.sector, rule.band_factors
-            sector_map(canopy, self._outlines, sector, factors, view, self._scratch, through)
-            return None
-        shape = len(view.south), len(view.east)
-        routes = np.empty(shape, ROUTE)
+    def _march(self, view: View, row: np.ndarray, col: np.ndarray, planes: int) -> Attenuations:
+        routes = np.empty(len(row), ROUTE)
         routes["source_east"], routes["source_south"], routes["turn_east"] = view.x, view.y, np.nan
-        routes["end_east"], routes["end_south"] = view.east, view.south[:, np.newaxis]
+        routes["end_east"], routes["end_south"] = view.east[col], view.south[row]
         routes["hs_m"], routes["hr_m"] = view.heights_m
-        out = Attenuations(np.zeros((routes.size, len(through))), np.zeros(routes.size, bool))
-        attenuate_level_paths(canopy, rule, routes.ravel(), out)
-        through[:, : shape[0], : shape[1]] = 10 ** (-0.1 * out.loss_db.T.reshape(-1, *shape))
-        return out.is_bounded.reshape(shape)
+        found = Attenuations(np.zeros((len(row), planes)), np.zeros(len(row), bool))
+        attenuate_level_paths(self._canopy, self._rule, routes, found)
+        return found
 
 
-def find_outlines(canopy: Canopy) -> Outlines:
-    rows, cols = canopy.height_m.shape
-    along_row = np.zeros((rows + 2, cols + 1), bool)
-    down_col = np.zeros((rows + 1, cols + 2), bool)
-    for values in (canopy.height_m, canopy.k_db_per_km):
-        along_row[1:-1, 1:-1] |= values[:, 1:] != values[:, :-1]
-        down_col[1:-1, 1:-1] |= values[1:] != values[:-1]
-    along_row[1:-1, [0, -1]] = canopy.height_m[:, [0, -1]] > 0
-    down_col[[0, -1], 1:-1] = canopy.height_m[[0, -1]] > 0
-    points = np.flatnonzero(along_row[:-1] | along_row[1:] | down_col[:, :-1])
-    row_start = np.searchsorted(points, np.arange(rows + 2) * (cols + 1))
-    return Outlines(row_start, (points % (cols + 1)).astype(np.int32))
+def _no_cells(shape: tuple[int, int]) -> CellSet:
+    return CellSet(np.zeros(shape, bool), np.zeros(1, bool))

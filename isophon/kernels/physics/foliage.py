@@ -5,9 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.support.jit import formula
+from isophon.kernels.support.jit import formula, inline
+from isophon.kernels.support.vector_math import OCTAVES_PER_DB, exp2, f32
 
 FOLIAGE_RADIUS_M = 5000.0
+FOLIAGE_STEPS_M = (10.0, 20.0)
+"""Afol jumps at these lengths."""
+FOLIAGE_LONGEST_M = 200.0
 FOLIAGE_10_TO_20_M_DB = (0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 2.0, 3.0)
 FOLIAGE_DB_PER_M = (0.02, 0.03, 0.04, 0.05, 0.06, 0.08, 0.09, 0.12)
 
@@ -112,8 +116,19 @@ def sloping_length_m(
 def foliage_db(length_m: float, band: int) -> float:
     """Afol (ISO 9613-2, table A.1)."""
     length_m = np.floor(length_m * 1e6 + 0.5) / 1e6  # rounding noise must not cross a step
-    if length_m < 10.0:
+    if length_m < FOLIAGE_STEPS_M[0]:
         return 0.0
-    if length_m < 20.0:
+    if length_m < FOLIAGE_STEPS_M[1]:
         return FOLIAGE_10_TO_20_M_DB[band]
-    return FOLIAGE_DB_PER_M[band] * min(length_m, 200.0)
+    return FOLIAGE_DB_PER_M[band] * min(length_m, FOLIAGE_LONGEST_M)
+
+
+@inline
+def foliage_through_f32(
+    length_m: np.float32, short_db: np.float32, db_per_m: np.float32, most_db: np.float32
+) -> np.float32:
+    """10^(-Afol / 10) from a band's two entries in the table, with Afol at most `most_db`."""
+    loss_db = db_per_m * min(length_m, f32(FOLIAGE_LONGEST_M))
+    loss_db = short_db if length_m < f32(FOLIAGE_STEPS_M[1]) else loss_db
+    loss_db = f32(0.0) if length_m < f32(FOLIAGE_STEPS_M[0]) else loss_db
+    return exp2(min(loss_db, most_db) * f32(-OCTAVES_PER_DB))

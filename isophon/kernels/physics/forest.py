@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isophon.kernels.support.jit import formula
+from isophon.kernels.support.jit import formula, inline
+from isophon.kernels.support.vector_math import OCTAVES_PER_DB, exp2, f32
 
 SECTION = np.dtype(
     (
@@ -55,13 +56,18 @@ def make_sector(
     )
 
 
+def single_precision(sector: Sector) -> Sector:
+    """For the float32 kernels. An infinite `max_weight` would turn a loss of 0 into NaN."""
+    return Sector(*map(f32, sector._replace(max_weight=min(sector.max_weight, 1e20))))
+
+
 @formula
 def sector_top_fraction(sector: Sector, gap_m: float) -> tuple[float, float]:
     """The height of the sector's top in m, as numerator and denominator, for any radius.
 
     It is the paper's difference of a root and R cos(alpha), rearranged so that nothing cancels.
     """
-    x_m = min(gap_m, sector.reach_m)
+    x_m = np.minimum(gap_m, sector.reach_m)
     lift_m = x_m * (sector.sine + sector.sine - sector.curvature_per_m * x_m)
     root = np.sqrt(abs(sector.cosine * sector.cosine + sector.curvature_per_m * lift_m))
     return lift_m, root + sector.cosine
@@ -178,3 +184,10 @@ def sector_db(sector: Sector, share: float, loss_db: float) -> float:
     if share < 1.0:
         loss_db = max(0.0, -10.0 * math.log10(1.0 - share + share * 10.0 ** (-0.1 * loss_db)))
     return min(loss_db, sector.max_attenuation_db)
+
+
+@inline
+def sector_through_f32(share: np.float32, loss_db: np.float32, most_db: np.float32) -> np.float32:
+    """10^(-D / 10), with D at most `most_db`."""
+    through = (f32(1.0) - share) + share * exp2(loss_db * f32(-OCTAVES_PER_DB))
+    return max(through, exp2(most_db * f32(-OCTAVES_PER_DB)))

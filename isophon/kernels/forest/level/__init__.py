@@ -1,0 +1,1 @@
+"""Exact forest maps over level ground, by tracing packets of rays through narrow wedges."""
