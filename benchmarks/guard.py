@@ -40,6 +40,11 @@ def _hilly(side_m: float) -> isophon.Scenario:
     return sites.with_cmet(8, side_m, terrain=sites.generated_terrain(side_m))
 
 
+def _wooded_hills(side_m: float) -> isophon.Scenario:
+    site = {"forest": sites.generated_forest(side_m), "terrain": sites.generated_terrain(side_m)}
+    return sites.square(sites.sources(4, 120.0), side_m, **site)
+
+
 def _built_up(side_m: float) -> isophon.Scenario:
     return sites.with_cmet(2, side_m / 4, buildings=sites.generated_town(side_m / 4))
 
@@ -50,6 +55,7 @@ WORK = (
     Work("forest", lambda side_m: _wooded(side_m, False), {512: 22, 256: 18, 128: 15}),
     Work("fine canopy", lambda side_m: _wooded(side_m, True), {512: 4.5, 256: 3.5, 128: 3}),
     Work("terrain", _hilly, {512: 15, 256: 8, 128: 6}),
+    Work("turbines over wooded hills", _wooded_hills, {512: 1, 256: 1, 128: 1}),
     Work("buildings", _built_up, {512: 1.2, 256: 1.1, 128: 0.9}),
 )
 

@@ -33,6 +33,9 @@ def peer() -> None:
         "Cmet, day and night": sites.with_cmet(),
         "Cmet and forest": sites.with_cmet(forest=sites.real_forest()),
         "Cmet and terrain": sites.with_cmet(terrain=sites.real_terrain()),
+        "Cmet, forest and terrain": sites.with_cmet(
+            15, forest=sites.real_forest(), terrain=sites.real_terrain()
+        ),
     }
     rounds = []
     for _ in range(_PEER_ROUNDS):  # in turns, so that all meet the same noise

@@ -21,6 +21,7 @@ from isophon.kernels.forest.level_paths import (
 )
 from isophon.kernels.forest.march import Canopy
 from isophon.kernels.forest.site_paths import attenuate_site_paths
+from isophon.kernels.geometry.rays import Rays
 from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.physics.forest import make_sector
 from isophon.kernels.walls.section import room_for_section
@@ -184,4 +185,4 @@ def some_of(around: Surroundings, chosen: np.ndarray) -> Surroundings:
     """With only these rays. A column with one row for all of them, or with none, stays."""
     rays = around.rays
     columns = (column[chosen] if len(column) == len(rays.receiver) else column for column in rays)
-    return around._replace(rays=rays._make(columns))
+    return around._replace(rays=Rays(*columns))

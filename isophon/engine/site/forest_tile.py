@@ -9,10 +9,12 @@ from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Emitter, Paths
 from isophon.engine.model.result import Flag
 from isophon.engine.site.forest import Forest, Places, Survey, some_of
+from isophon.engine.site.hill_forest import HillForest, Outcome, suits_hill_forest
 from isophon.engine.site.level_forest import LevelForest
 from isophon.engine.site.site_tile import SiteTile
 from isophon.kernels.forest.march import View
 from isophon.kernels.forest.site_paths import keep_blocked
+from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.walls.section import room_for_section
 
 
@@ -44,6 +46,7 @@ class ForestTile:
         self._canopy = forest.read(reach)
         self._tallest_m = float(self._canopy.height_m.max())
         self.planes = forest.planes
+        self._hills: HillForest | None = None
 
     @functools.cached_property
     def _level(self) -> LevelForest:
@@ -80,13 +83,30 @@ class ForestTile:
         if relief is None:
             is_bounded, unsettled = self._level.fill(view, through), None
         else:
-            is_bounded, unsettled = None, np.ones(part.shape, bool)
+            is_bounded, unsettled = self._over_hills(relief, emitter, view, part, through)
         if self._site is not None and (unsettled is not None or self._site.walls is not None):
             own = through[:, : part.rows, : part.cols]
             is_bounded = self._march(emitter, part, own, is_bounded, unsettled)
         if is_bounded is not None:
             flags = flags | is_bounded * np.uint8(Flag.FOREST_WEIGHT_BOUNDED)
         return Passage(True, flags, bool(forest.is_above_canopy(source, self._tallest_m)))
+
+    def _over_hills(
+        self, relief: Relief, emitter: Emitter, view: View, part: Grid, through: np.ndarray
+    ) -> Outcome:
+        canopy, window = self._canopy, self._window
+        if not suits_hill_forest(canopy, relief, window):
+            return Outcome(None, np.ones(part.shape, bool))
+        if self._hills is None:
+            self._hills = HillForest(
+                canopy,
+                self._forest.rule,
+                relief,
+                window,
+                row_length=through.shape[2],
+                range_m=self._range_m,
+            )
+        return self._hills.fill(emitter, view, part, through)
 
     def _march(
         self,

@@ -32,6 +32,7 @@ Section = Any
 BOUND_MARGIN = 1e-4
 """`max_weight` counts as acting once it takes more than this share of the loss."""
 _STEP_M = 1.0
+"""Upwind, the largest share of rising trees can lie anywhere along them."""
 
 
 class Sector(NamedTuple):
@@ -79,6 +80,19 @@ def sector_top_m(sector: Sector, gap_m: float) -> float:
     return lift_m / divisor
 
 
+@formula
+def last_full_gap_m(sector: Sector, gap_m: float, above_m: float, climb: float) -> float:
+    """Where treetops that are above the sector's top at `gap_m`, and climb evenly, meet it.
+
+    The top is the circle (x^2 + z^2) / R - 2 x sin(alpha) + 2 z cos(alpha) = 0.
+    """
+    per_m, sine, cosine = sector.curvature_per_m, sector.sine, sector.cosine
+    rest_m = gap_m * (per_m * gap_m - sine - sine) + above_m * (per_m * above_m + cosine + cosine)
+    half = per_m * (gap_m + climb * above_m) - sine + cosine * climb
+    root = np.sqrt(abs(half * half - (per_m + per_m * climb * climb) * rest_m))
+    return gap_m + rest_m / (root - half)
+
+
 class SectorLoss(NamedTuple):
     share: float
     """f, the part of the sector that goes through the trees."""
@@ -89,7 +103,7 @@ class SectorLoss(NamedTuple):
 
 
 class _Governing(NamedTuple):
-    """The place that sets f. Of two, the greater tuple governs."""
+    """The place that sets f: the one with the largest share, and of equals the tallest."""
 
     share: float
     above_m: float
@@ -100,9 +114,8 @@ class _Governing(NamedTuple):
 @formula
 def mean_above_zero(first: float, last: float) -> float:
     """The mean of max(x, 0) while x runs evenly from one value to the other."""
-    zero = first - first  # of the caller's precision
-    positive, spread = max(first, zero) + max(last, zero), abs(first) + abs(last)
-    return positive * positive / (spread + spread) if positive > zero else zero
+    positive = np.maximum(first, 0.0) + np.maximum(last, 0.0)
+    return positive * positive / (2.0 * (abs(first) + abs(last)) + 1e-30)
 
 
 @formula
@@ -126,13 +139,15 @@ def _best_in_section(
     # Only trees that rise away from the end can govern from beyond the near edge.
     if above_m[1] <= max(before_m, best.share * top_before_m):
         return best
-    steps = max(math.ceil((gaps_m[1] - gaps_m[0]) / _STEP_M), 1)
+    run_m = max(gaps_m[1] - gaps_m[0], 1e-12)
+    steps, climb = math.ceil(run_m / _STEP_M), (above_m[1] - above_m[0]) / run_m
     for step in range(1, steps + 1):
         here_m = above_m[0] + (above_m[1] - above_m[0]) * step / steps
         top_m = sector_top_m(sector, gaps_m[0] + (gaps_m[1] - gaps_m[0]) * step / steps)
         if before_m > top_before_m and here_m < top_m:  # the last place that fills the sector
-            part = (before_m - top_before_m) / (before_m - top_before_m + top_m - here_m)
-            best = _challenge(best, before_m + part * (here_m - before_m), 0.0, height_m)
+            gap_m = gaps_m[0] + run_m * (step - 1) / steps
+            rise_m = climb * (last_full_gap_m(sector, gap_m, before_m, climb) - gap_m)
+            best = _challenge(best, min(before_m + max(rise_m, 0.0), here_m), 0.0, height_m)
         best = _challenge(best, here_m, top_m, height_m)
         before_m, top_before_m = here_m, top_m
     return best
