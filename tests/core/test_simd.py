@@ -3,7 +3,18 @@
 import numba
 import numpy as np
 
-from isophon.kernels.support.simd import LANE_COUNT, lane_bits, least, load, spread, store, where
+from isophon.kernels.support.simd import (
+    LANE_COUNT,
+    any_of,
+    first_lane,
+    lane_bits,
+    least,
+    load,
+    look_up,
+    spread,
+    store,
+    where,
+)
 
 
 def every_operation(floats, ints, out):
@@ -16,7 +27,16 @@ def every_operation(floats, ints, out):
     store(out[1], 0, where(mask, np.sqrt(abs(one)), -1.0))
     store(out[2], 0, where(mask, 7, np.floor(other)))
     store(out[3], 0, np.minimum(one, other) + np.maximum(one, 0.25))
-    return lane_bits(mask), least(one), where(floats[0] > 0, floats[1], floats[2])
+    store(out[4], 0, look_up(floats, 30, np.floor(other * 3)))
+    mask &= ~np.isnan(where(other > 3, np.nan, one))
+    first = first_lane(lane_bits(one > 1) | 1 << LANE_COUNT)
+    return (
+        first,
+        any_of(one > 3),
+        lane_bits(mask),
+        least(one),
+        where(floats[0] > 0, floats[1], floats[2]),
+    )
 
 
 def test_lanes_compute_what_numpy_computes():
@@ -24,6 +44,6 @@ def test_lanes_compute_what_numpy_computes():
     for _ in range(50):
         floats = random.normal(0, 2, 40).astype(np.float32)
         ints = random.integers(-2, 5, 40, dtype=np.int32)
-        found, expected = np.zeros((2, 4, LANE_COUNT), np.float32)
+        found, expected = np.zeros((2, 5, LANE_COUNT), np.float32)
         assert compiled(floats, ints, found) == every_operation(floats, ints, expected)
         np.testing.assert_array_equal(found, expected)

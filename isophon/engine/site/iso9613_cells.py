@@ -1,19 +1,28 @@
 """The method of ISO 9613-2 for the direct paths from one emitter to a map's cells, in float32."""
 
+import functools
+import math
+
 import numpy as np
 
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.paths import Emitter
 from isophon.engine.site.iso9613 import Iso9613
-from isophon.engine.site.sightlines import sightlines
 from isophon.engine.site.tile_geometry import EVERYWHERE, TileGeometry
+from isophon.kernels.energy.band_sum import sum_bands
 from isophon.kernels.ground.zones import GroundFactors
-from isophon.kernels.iso9613.band_energy import CellPaths, fill_band_energy, fill_top_shares
+from isophon.kernels.iso9613.band_energy import CellPaths, fill_band_energy
 from isophon.kernels.iso9613.lane_terms import TERMS, Setting
+from isophon.kernels.iso9613.terrain_cells import (
+    OverTerrain,
+    fill_over_terrain_cells,
+    fill_terrain_energy,
+)
 from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.physics.ground import ALTERNATIVE
+from isophon.kernels.support.decibels import FAINTEST
 from isophon.kernels.support.lanes import aligned
-from isophon.kernels.terrain.plain_map import Sightlines
+from isophon.kernels.terrain.sightlines import Room
 
 _NONE = np.empty(0, np.float32)
 _NO_FACTORS = GroundFactors(_NONE, _NONE, _NONE)
@@ -25,8 +34,20 @@ class Iso9613Cells:
 
     def __init__(self, method: Iso9613, tile: TileGeometry) -> None:
         self._method, self._tile = method, tile
+        self._needs_area = method.medium.ground_method == ALTERNATIVE
         self._terms = aligned(1, TERMS)
         self._terms.view(np.float32)[:] = 1  # idle lanes must hold no slow denormal numbers
+
+    def energy(self, emitter: Emitter, part: Grid, power: np.ndarray, range_m: float) -> np.ndarray:
+        """(row, col): the sum over the bands of `power` times `band_energy`, within `range_m`."""
+        around, energy = self._tile.around, np.full(part.shape, FAINTEST)
+        if around.relief is None or around.zones is not None or around.obstacles is not None:
+            sum_bands(power, self.band_energy(emitter, part), energy)
+        else:
+            outlook, climb_m = self._tile.outlook(emitter, part, range_m)
+            setting, flat = self._setting(emitter), energy.reshape(-1)
+            fill_terrain_energy(setting, outlook, climb_m, power, self._room, self._terms, flat)
+        return energy
 
     def band_energy(self, emitter: Emitter, part: Grid) -> np.ndarray:
         """(band, row, col): 10^(0.1 (D_omega - Adiv - Aatm - Agr - Abar))."""
@@ -61,10 +82,14 @@ class Iso9613Cells:
         if relief is None:
             climb_m = np.full(part.size, hr_m - emitter.height_m, np.float32)
             return CellPaths(dp_m, climb_m, _NONE, _NO_FACTORS, _NO_SIDES)
-        self._tile.ground_under_m(emitter)
-        with_area = self._method.medium.ground_method == ALTERNATIVE
-        lines = sightlines(relief, emitter, part, hr_m, with_area=with_area)
-        lines = Sightlines(*map(np.ravel, lines))
-        fill_top_shares(self._method.screens, dp_m, lines, self._terms, top)
-        area_m2 = lines.area_m2 if with_area else _NONE
-        return CellPaths(dp_m, lines.climb_m, area_m2, _NO_FACTORS, _NO_SIDES)
+        outlook, climb_m = self._tile.outlook(emitter, part, math.inf)
+        top[:] = 1
+        out = OverTerrain(np.zeros(part.size, np.float32) if self._needs_area else _NONE, top)
+        fill_over_terrain_cells(
+            self._setting(emitter), outlook, climb_m, self._room, self._terms, out
+        )
+        return CellPaths(dp_m, climb_m, out.area_m2, _NO_FACTORS, _NO_SIDES)
+
+    @functools.cached_property
+    def _room(self) -> Room:
+        return self._tile.room_for_sightlines(self._needs_area)

@@ -53,6 +53,13 @@ class SiteTile:
         """(band, row, col): the direct path's 10^(0.1 (D_omega - Adiv - Aatm - Agr - Abar))."""
         return self._direct.band_energy(emitter, part)
 
+    def energy(self, emitter: Emitter, part: Grid, power: np.ndarray, range_m: float) -> np.ndarray:
+        """(row, col): the sum over the bands of the float32 `power` times `band_energy`.
+
+        It is never 0 or NaN, and arbitrary beyond `range_m`. Over terrain it is much the faster.
+        """
+        return self._direct.energy(emitter, part, power, range_m)
+
     def reflections(self, emitter: Emitter, part: Grid) -> Iterator[Paths]:
         """The reflected paths. Their receivers are the part's cells, numbered row by row."""
         if self._around.obstacles is None or not self._around.obstacles.rho.any():

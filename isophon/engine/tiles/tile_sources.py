@@ -109,9 +109,13 @@ class TileSources:
         piece = self._inputs.pieces([emitter])
         gain = None if mask is None else mask.astype(np.float32)
         if by_band:
-            factors = self._band_factors(emitter, part)
             power = (10 ** (0.1 * piece.lwa_db[0])).astype(np.float32)
-            energy = _band_sum(power, factors)
+            if is_directed or forest_by_band:
+                factors = self._band_factors(emitter, part)
+                energy = _band_sum(power, factors)
+            else:
+                range_m = self._inputs.rules.max_distance_m
+                energy = self._site_tile.energy(emitter, part, power, range_m)
             gain = energy if gain is None else energy * gain
             if through is not None and forest_by_band:
                 wooded = _band_sum(power, factors * through[:, : part.rows, : part.cols])

@@ -1,7 +1,7 @@
 """The upper convex hull of points that come in order: the rubber band stretched over them.
 
 This is the monotone chain of A. M. Andrew, "Another efficient algorithm for convex hulls in two
-dimensions" (1979). `terrain.batch_hull` is its float32 twin for many paths at once.
+dimensions" (1979). `terrain.packet_hull` is its float32 twin for many paths at once.
 """
 
 from typing import NamedTuple

@@ -8,17 +8,13 @@ from isophon.kernels.ground.zones import GroundFactors
 from isophon.kernels.iso9613.lane_terms import (
     Setting,
     fill_energy,
-    fill_top_loss,
     start_emitter,
-    start_screens,
     start_terms,
 )
 from isophon.kernels.physics.bands import BAND_COUNT
-from isophon.kernels.physics.screening import ScreenRules
 from isophon.kernels.support.jit import inline, vector_kernel
 from isophon.kernels.support.lanes import LANES
 from isophon.kernels.support.vector_math import f32
-from isophon.kernels.terrain.plain_map import Sightlines
 
 
 class CellPaths(NamedTuple):
@@ -68,26 +64,3 @@ def fill_band_energy(
             _copy(paths.sides[band, first:], count, terms.sides)
             fill_energy(setting.medium, band, screened, most_ground, terms)
             _copy(terms.energy, count, cells)
-
-
-@vector_kernel
-def fill_top_shares(
-    rules: ScreenRules, dp_m: np.ndarray, lines: Sightlines, room: np.ndarray, top: np.ndarray
-) -> None:
-    """`screening.top_share` by (band, cell), from flat sight lines. `room` is one TERMS."""
-    terms = room[0]
-    for first in range(0, len(dp_m), LANES):
-        count = min(LANES, len(dp_m) - first)
-        _copy(dp_m[first:], count, terms.dp_m)
-        _copy(lines.climb_m[first:], count, terms.climb_m)
-        _copy(lines.dss_m[first:], count, terms.dss_m)
-        _copy(lines.e_m[first:], count, terms.e_m)
-        _copy(lines.dsr_m[first:], count, terms.dsr_m)
-        _copy(lines.z_m[first:], count, terms.z_m)
-        _copy(lines.weight[first:], count, terms.weight)
-        start_screens(rules, terms)
-        for band in range(BAND_COUNT):
-            fill_top_loss(rules, band, terms)
-            cells = top[band, first:]
-            for lane in range(count):
-                cells[lane] = f32(1) / terms.loss[lane]

@@ -127,11 +127,16 @@ def fill_energy(medium: Medium, band: int, screened: bool, most_ground: F32, ter
     if medium.ground_method == GENERAL and band <= ground.FIRST_PLAIN_BAND:
         _fill_general(medium, band, terms)
     db_per_m = f32(medium.air_db_per_m[band])
-    for lane in range(LANES):
-        through_air = air.air_share_f32(db_per_m, terms.d_m[lane])
-        terms.energy[lane] = terms.spread[lane] * terms.ground[lane] * through_air
     if screened:
         for lane in range(LANES):
-            terms.energy[lane] *= screening.barrier_share_f32(
-                terms.loss[lane], terms.sides[lane], terms.ground[lane], most_ground
+            loss, sides, share = terms.loss[lane], terms.sides[lane], terms.ground[lane]
+            share *= screening.barrier_share_f32(loss, sides, share, most_ground)
+            terms.energy[lane] = (
+                terms.spread[lane] * share * air.air_share_f32(db_per_m, terms.d_m[lane])
+            )
+    else:
+        for lane in range(LANES):
+            share = terms.ground[lane]
+            terms.energy[lane] = (
+                terms.spread[lane] * share * air.air_share_f32(db_per_m, terms.d_m[lane])
             )

@@ -13,6 +13,7 @@ import numpy as np
 
 from isophon.kernels.physics.bands import BANDS_HZ
 from isophon.kernels.support.jit import formula, inline
+from isophon.kernels.support.simd import where
 from isophon.kernels.support.vector_math import F32, OCTAVES_PER_NEPER, exp2, f32
 
 WAVELENGTH_M = 340.0 / np.array(BANDS_HZ)
@@ -163,7 +164,7 @@ def barrier_db(
 def barrier_share_f32(top_loss: F32, sides: F32, ground: F32, most_ground: F32) -> F32:
     """`top_loss` is 1 / top; the last two are the shares of Agr and of the least Agr."""
     over = f32(1) / (top_loss * min(ground, most_ground))
-    return min(over + sides, f32(1)) if top_loss > f32(1) else f32(1)
+    return where(top_loss > f32(1), min(over + sides, f32(1)), f32(1))
 
 
 @formula

@@ -8,6 +8,7 @@ To Python they are NumPy arrays, and in a kernel they take the same operators an
 functions listed at the end of this file. A scalar operand takes the type of the lanes.
 """
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -22,6 +23,8 @@ LANE_COUNT = 16
 Lanes = Any
 
 _PART_LANES = 8  # on AVX2, LLVM makes poor code for the masks of a longer vector
+TABLE_SIZE = _PART_LANES
+"""Of `look_up`."""
 _PARTS = range(LANE_COUNT // _PART_LANES)
 _INT = ir.IntType(32)
 _INTS, _FLOATS = ir.VectorType(_INT, _PART_LANES), ir.VectorType(ir.FloatType(), _PART_LANES)
@@ -51,6 +54,20 @@ def lane_bits(mask: Lanes) -> int:
     return int(mask @ (1 << np.arange(LANE_COUNT)))
 
 
+def first_lane(bits: int) -> int:
+    """The lowest that is set in `lane_bits`, of which there must be one."""
+    return (bits & -bits).bit_length() - 1
+
+
+def any_of(mask: Lanes) -> bool:
+    return bool(mask.any())
+
+
+def look_up(array: np.ndarray, first: int, index: Lanes) -> Lanes:
+    """`array[first + index % TABLE_SIZE]`, of float32. Each index is a whole float32."""
+    return array[first : first + TABLE_SIZE][index.astype(int) % TABLE_SIZE]
+
+
 def least(values: Lanes) -> np.float32:
     return np.float32(values.min())
 
@@ -67,6 +84,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.ArrayType(kind.part, len(_PARTS)))
 
 
+_FLOAT_LANES = _LanesType(types.float32)
 _MASK = _LanesType(types.boolean)  # a true lane has all its bits set
 
 
@@ -123,9 +141,9 @@ def _lane_by_lane(emit: Callable[..., Any]) -> Any:
     return generate
 
 
-def _define_unary(function: Any, dtype: Any, emit: Callable[..., Any]) -> None:
+def _define_unary(function: Any, dtype: Any, emit: Callable[..., Any], result: Any = None) -> None:
     def typer(values: Any) -> Any:
-        return values if values == _LanesType(dtype) else None
+        return (result or values) if values == _LanesType(dtype) else None
 
     _define(function, typer, [(_LanesType,)], _lane_by_lane(emit))
 
@@ -197,6 +215,30 @@ def _lane_bits(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return bits
 
 
+def _any_of(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    merged = functools.reduce(builder.or_, (builder.extract_value(values[0], n) for n in _PARTS))
+    bits = builder.bitcast(_is_set(builder, merged), ir.IntType(_PART_LANES))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
+def _look_up(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """LLVM makes one permutation of each part, where the processor has that."""
+    table, parts = builder.load(_addresses(context, builder, signature, values)[0], align=4), []
+    for nth in _PARTS:
+        index = builder.fptosi(builder.extract_value(values[2], nth), _INTS)
+        index = builder.and_(index, ir.Constant(_INTS, [TABLE_SIZE - 1] * _PART_LANES))
+        part = ir.Constant(_FLOATS, ir.Undefined)
+        for lane in map(_INT, range(_PART_LANES)):
+            entry = builder.extract_element(table, builder.extract_element(index, lane))
+            part = builder.insert_element(part, entry, lane)
+        parts.append(part)
+    return _join(builder, parts)
+
+
+def _is_nan(builder: Any, part: Any) -> Any:
+    return builder.sext(builder.fcmp_unordered("uno", part, part), _INTS)
+
+
 def _least(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     lesser, part = _choice("<"), builder.extract_value(values[0], 0)
     for nth in _PARTS[1:]:
@@ -221,11 +263,24 @@ _define(
 )
 _define(
     spread,
-    lambda value: _LanesType(types.float32),
+    lambda value: _FLOAT_LANES,
     [(types.Number,)],
     _lane_by_lane(lambda builder, part: part),
 )
 _define(lane_bits, lambda mask: types.int64 if mask == _MASK else None, [(_LanesType,)], _lane_bits)
+_define(
+    first_lane,
+    lambda bits: bits if bits == types.int64 else None,
+    [(types.int64,)],
+    lambda context, builder, signature, values: builder.cttz(values[0], ir.IntType(1)(0)),
+)
+_define(any_of, lambda mask: types.boolean if mask == _MASK else None, [(_LanesType,)], _any_of)
+_define(
+    look_up,
+    lambda array, first, index: index if index == _lanes_in(array) == _FLOAT_LANES else None,
+    [(types.Array, types.Integer, _LanesType)],
+    _look_up,
+)
 _define(least, lambda values: values.dtype, [(_LanesType,)], _least)
 _define(where, _type_of_where, [(_LanesType, types.Any, types.Any)], _lane_by_lane(_where))
 lower_builtin(where, types.Boolean, types.Float, types.Float)(
@@ -248,6 +303,7 @@ for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "
 _define_binary(np.minimum, _choice("<"))
 _define_binary(np.maximum, _choice(">"))
 _define_unary(operator.invert, types.boolean, _instruction("not_"))
+_define_unary(np.isnan, types.float32, _is_nan, _MASK)
 _define_unary(abs, types.float32, _llvm_function("fabs"))
 _define_unary(np.sqrt, types.float32, _llvm_function("sqrt"))
 _define_unary(np.floor, types.float32, _llvm_function("floor"))

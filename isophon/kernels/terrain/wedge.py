@@ -1,9 +1,7 @@
-"""A narrow wedge of paths from one emitter, and the crossings that can be an edge on any of them.
+"""A narrow wedge of paths in an octant, and the crossings that can be an edge on any of them.
 
-The terrain is turned so that all paths run along v = slope u, with a slope from 0 to 1. u and v
-are in terrain cells from the emitter, and heights in metres above it. Line i is the i-th line of
-nodes across u. The points of a profile come in rows: row 2 i is where a path crosses line i, and
-row 2 i + 1 where it crosses a line of equal v before the next, which it does at most once.
+The points of a profile come in rows: row 2 i is where a path crosses line i, and row 2 i + 1
+where it crosses a line of equal v before the next, which it does at most once.
 """
 
 import math
@@ -13,123 +11,111 @@ import numpy as np
 
 from isophon.kernels.geometry.hull import Hull, extend_hull
 from isophon.kernels.support.jit import inline
+from isophon.kernels.support.simd import (
+    TABLE_SIZE,
+)
+from isophon.kernels.terrain.octant import Octant, line_u, node_height_m
 from isophon.kernels.terrain.relief import END_GAP_CELLS
 from isophon.kernels.terrain.screen import RISE_IGNORED
 
-SLACK_CELLS = 0.01
-_SLACK_M = 0.005
-"""Bounds are this much wider than they are computed, to cover the paths' float32."""
-
-
-class Octant(NamedTuple):
-    elevation_m: np.ndarray
-    """Flat. It reaches two nodes beyond all paths; further out, its last nodes repeat."""
-    corner: int
-    """The place of the first node along u and v."""
-    strides: tuple[int, int]
-    last_nodes: tuple[int, int]
-    emitter_u: float
-    """From the first node."""
-    emitter_v: float
-    emitter_m: float
-    """The elevation of the emitter itself."""
-    cell_m: float
-    hs_m: float
-    hr_m: float
-    hs_lift_m: float
-    """What `hs_m` has gained to reach the least height; the next is that of `hr_m`."""
-    hr_lift_m: float
+NODES_PER_LINE = 2 * TABLE_SIZE
+WIDEST_WEDGE_CELLS = TABLE_SIZE - 3.0
+"""So that the nodes of one row fit into a table of `look_up`."""
+_SLACK_CELLS, _SLACK_M = 0.01, 0.005
+"""Bounds are this much wider and higher than they are computed, to cover the paths' float32."""
 
 
 class Wedge(NamedTuple):
-    """Bounds on the ground, each linear from the wedge's low side to its high side."""
+    """The ground in it, and bounds on that, each linear from its low side to its high side."""
 
     low_slope: float
     high_slope: float
     lines: np.ndarray
     """Of LINE."""
+    steepest_sight: np.ndarray
+    """By row: no point of it lies at a steeper climb from the emitter. -inf if it has no point."""
     steepest: np.ndarray
-    """By row: no point of it has a steeper sight line from the height where edges begin.
-    -inf if no path has a point in it."""
+    """The same from the height under the emitter where edges below the ray begin."""
+    nodes_m: np.ndarray
+    """Flat, NODES_PER_LINE for each line: the heights of the nodes that the paths pass."""
 
 
 LINE = np.dtype(
-    (
-        np.record,
-        [(name, np.float64) for name in ("low_m", "high_m", "over_m", "under_m", "bulge_m")],
-    )
+    [
+        # The ground on the two sides, and how far it is over and under the straight line between
+        # them. Next to a void the bounds are NaN, and so hide nothing.
+        *((name, np.float64) for name in ("low_m", "high_m", "over_m", "under_m")),
+        # The next row is at most this much higher than the tops of this line and the next suggest.
+        ("bulge_m", np.float64),
+        ("u", np.float32),
+        ("first_node", np.float32),  # in `nodes_m`, counted from the node at or before the emitter
+        ("shift", np.int32),  # the next line's first node minus this one's
+        ("is_near_void", np.int32),  # on this line or the next
+    ]
 )
-"""The ground on the two sides, and how far it is over and under the straight line between them.
-
-The next row is at most `bulge_m` higher than the tops of this line and the next suggest.
-Next to a void the bounds are NaN, and so hide nothing.
-"""
 
 
 @inline
-def line_u(octant: Octant, line: int) -> float:
-    return math.floor(octant.emitter_u) + line - octant.emitter_u
-
-
-@inline
-def lines_before(octant: Octant, u: float) -> int:
-    """The last line at or before u."""
-    return math.floor(octant.emitter_u + u) - math.floor(octant.emitter_u)
-
-
-@inline
-def node_height_m(octant: Octant, line: int, node: int) -> float:
-    along = min(math.floor(octant.emitter_u) + line, octant.last_nodes[0]) * octant.strides[0]
-    across = min(node, octant.last_nodes[1]) * octant.strides[1]
-    return octant.elevation_m[np.uint64(octant.corner + along + across)] - octant.emitter_m
-
-
-@inline
-def nodes_between(octant: Octant, wedge: Wedge, near_u: float, far_u: float) -> tuple[int, int]:
+def _nodes_between(octant: Octant, wedge: Wedge, near_u: float, far_u: float) -> tuple[int, int]:
     """The first and the last line of equal v that the wedge meets between two u."""
-    first = math.ceil(octant.emitter_v + wedge.low_slope * max(near_u, 0.0) - SLACK_CELLS)
-    return first, math.floor(octant.emitter_v + wedge.high_slope * far_u + SLACK_CELLS)
+    first = math.ceil(octant.v.emitter + wedge.low_slope * max(near_u, 0.0) - _SLACK_CELLS)
+    return first, math.floor(octant.v.emitter + wedge.high_slope * far_u + _SLACK_CELLS)
 
 
 @inline
-def _height_m(octant: Octant, line: int, v: float) -> float:
+def _height_m(wedge: Wedge, place: int, v: float) -> float:
+    """On a line whose node 0 would have this place in `nodes_m`."""
     node = math.floor(v)
-    before_m, after_m = node_height_m(octant, line, node), node_height_m(octant, line, node + 1)
-    return before_m + (v - node) * (after_m - before_m)
+    before_m = wedge.nodes_m[np.uint64(place + node)]
+    return before_m + (v - node) * (wedge.nodes_m[np.uint64(place + node + 1)] - before_m)
 
 
 @inline
 def fill_bounds(octant: Octant, wedge: Wedge, count: int) -> None:
     """Of the lines up to `count`, and the rows before it."""
-    start_m = (RISE_IGNORED - 1.0) * octant.hs_m
+    start_m, per_slope = (
+        (RISE_IGNORED - 1.0) * octant.hs_m,
+        1.0 / (wedge.high_slope - wedge.low_slope),
+    )
     tilt_before, top_before_m, per_u_before = math.nan, math.nan, math.nan
-    wedge.lines[0].over_m = math.nan
-    for number in range(1, count + 1):
+    for number in range(count + 1):
         u, line = line_u(octant, number), wedge.lines[number]
-        per_u = 1.0 / u
-        low_v = octant.emitter_v + wedge.low_slope * u
-        low_m = _height_m(octant, number, low_v)
-        high_m = _height_m(octant, number, octant.emitter_v + wedge.high_slope * u)
-        tilt = (high_m - low_m) * per_u * (1.0 / (wedge.high_slope - wedge.low_slope))
-        over_m, under_m, total_m = 0.0, 0.0, tilt
-        first, last = nodes_between(octant, wedge, u - 1.0, u + 1.0)
+        first, last = _nodes_between(octant, wedge, u - 1.0, u + 1.0)
+        place, total_m = number * NODES_PER_LINE - (first - 1), 0.0
+        for node in range(first - 1, last + 2):
+            wedge.nodes_m[np.uint64(place + node)] = height_m = node_height_m(octant, number, node)
+            total_m += height_m
+        line.u, line.first_node = u, first - 1 - math.floor(octant.v.emitter)
+        line.is_near_void = math.isnan(total_m)
+        if number == 0:
+            line.over_m, wedge.steepest[0] = math.nan, -math.inf
+            continue
+
+        per_u, low_v = 1.0 / u, octant.v.emitter + wedge.low_slope * u
+        low_m = _height_m(wedge, place, low_v)
+        high_m = _height_m(wedge, place, octant.v.emitter + wedge.high_slope * u)
+        tilt, over_m, under_m = (high_m - low_m) * per_u * per_slope, 0.0, 0.0
         for node in range(first, last + 1):
-            off_m = node_height_m(octant, number, node) - low_m - tilt * (node - low_v)
-            over_m, under_m, total_m = max(over_m, off_m), max(under_m, -off_m), total_m + off_m
-        if math.isnan(total_m):
+            off_m = wedge.nodes_m[np.uint64(place + node)] - low_m - tilt * (node - low_v)
+            over_m, under_m = max(over_m, off_m), max(under_m, -off_m)
+        if line.is_near_void:
             over_m = under_m = math.nan
         line.low_m, line.high_m = low_m, high_m
         line.over_m, line.under_m = over_m + _SLACK_M, under_m
 
-        bulge_m = 0.25 * wedge.high_slope * abs(tilt_before - tilt)
-        top_m = max(low_m, high_m) + line.over_m - start_m
-        first, last = nodes_between(octant, wedge, u - 1.0, u)
-        steepest = max((top_before_m + bulge_m) * per_u_before, (top_m + bulge_m) * per_u)
-        if math.isnan(top_before_m + bulge_m + top_m):
-            steepest = math.inf
-        wedge.lines[number - 1].bulge_m = bulge_m
-        wedge.steepest[2 * number - 1] = steepest if first <= last else -math.inf
-        wedge.steepest[2 * number] = math.inf if math.isnan(top_m) else top_m * per_u
+        before = wedge.lines[np.uint64(number - 1)]
+        before.bulge_m = bulge_m = 0.25 * wedge.high_slope * abs(tilt_before - tilt)
+        before.shift = int(line.first_node - before.first_node)
+        before.is_near_void |= line.is_near_void
+        top_m, row = max(low_m, high_m) + line.over_m, np.uint64(2 * number)
+        has_crossing = first <= _nodes_between(octant, wedge, u, u)[1]
+        for steepest, from_m in ((wedge.steepest_sight, 0.0), (wedge.steepest, start_m)):
+            near = (top_before_m + bulge_m - from_m) * per_u_before
+            far = (top_m + bulge_m - from_m) * per_u
+            climb = math.inf if math.isnan(near + far) else max(near, far)
+            steepest[row - np.uint64(1)] = climb if has_crossing else -math.inf
+            climb = math.inf if math.isnan(top_m) else (top_m - from_m) * per_u
+            steepest[row] = climb if u > END_GAP_CELLS else -math.inf
         tilt_before, top_before_m, per_u_before = tilt, top_m, per_u
 
 

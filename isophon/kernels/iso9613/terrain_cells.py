@@ -1,0 +1,132 @@
+"""The terms of the paths over terrain from one emitter to the cells of a map."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.kernels.iso9613.lane_terms import (
+    Setting,
+    fill_energy,
+    fill_top_loss,
+    start_emitter,
+    start_screens,
+    start_terms,
+)
+from isophon.kernels.physics.bands import BAND_COUNT
+from isophon.kernels.support.decibels import FAINTEST
+from isophon.kernels.support.jit import inline, kernel
+from isophon.kernels.support.lanes import LANES, Record
+from isophon.kernels.support.simd import (
+    LANE_COUNT,
+    any_of,
+    load,
+    store,
+)
+from isophon.kernels.support.vector_math import f32
+from isophon.kernels.terrain.octant import Outlook
+from isophon.kernels.terrain.sightlines import START, Room, Sightlines, trace_next_wedge
+
+
+class OverTerrain(NamedTuple):
+    """What the terrain gives by cell, for walls and ground zones to build on. All is float32."""
+
+    area_m2: np.ndarray
+    """Empty if the room has none."""
+    top: np.ndarray
+    """(band, cell): the share of energy over the terrain."""
+
+
+@inline
+def _copy(values: np.ndarray, first: int, lanes: np.ndarray) -> None:
+    for lane in range(0, LANES, LANE_COUNT):
+        store(lanes, lane, load(values, first + lane))
+
+
+@inline
+def _take(setting: Setting, found: Sightlines, first: int, count: int, terms: Record) -> bool:
+    """Start a batch of `count` paths. Return whether any is screened."""
+    _copy(found.dp_m, first, terms.dp_m)
+    _copy(found.climb_m, first, terms.climb_m)
+    screened = False
+    for lane in range(0, count if setting.screens.apply else 0, LANE_COUNT):
+        screened |= any_of(load(found.weight, first + lane) > 0)
+    if screened:
+        _copy(found.dss_m, first, terms.dss_m)
+        _copy(found.e_m, first, terms.e_m)
+        _copy(found.dsr_m, first, terms.dsr_m)
+        _copy(found.z_m, first, terms.z_m)
+        _copy(found.weight, first, terms.weight)
+        start_screens(setting.screens, terms)
+    return screened
+
+
+@inline
+def _cell(found: Sightlines, path: int) -> np.uint64:
+    return np.uint64(np.int64(found.cell[np.uint64(path)]))
+
+
+@kernel
+def fill_terrain_energy(
+    setting: Setting,
+    outlook: Outlook,
+    climb_m: np.ndarray,
+    power: np.ndarray,
+    room: Room,
+    terms_room: np.ndarray,
+    energy: np.ndarray,
+) -> None:
+    """Write by cell the sum over the bands of `power` 10^(0.1 (D_omega - A)), at least FAINTEST.
+
+    A is Adiv + Aatm + Agr + Abar, and `terms_room` is one TERMS.
+    """
+    terms, found, cursor = terms_room[0], room.found, START
+    most_ground = start_emitter(setting, terms)
+    while True:
+        paths, cursor = trace_next_wedge(outlook, climb_m, room, cursor)
+        if paths == 0:
+            return
+        for first in range(0, paths, LANES):
+            count = min(LANES, paths - first)
+            screened = _take(setting, found, first, count, terms)
+            if len(found.area_m2):
+                _copy(found.area_m2, first, terms.area_m2)
+            start_terms(setting, terms)
+            for lane in range(LANES):
+                terms.total[lane] = 0
+            for band in range(BAND_COUNT):
+                if screened:
+                    fill_top_loss(setting.screens, band, terms)
+                fill_energy(setting.medium, band, screened, most_ground, terms)
+                own_power = power[band]
+                for lane in range(LANES):
+                    terms.total[lane] += own_power * terms.energy[lane]
+            for lane in range(count):
+                total = terms.total[lane]
+                energy[_cell(found, first + lane)] = total if total > FAINTEST else FAINTEST
+
+
+@kernel
+def fill_over_terrain_cells(
+    setting: Setting,
+    outlook: Outlook,
+    climb_m: np.ndarray,
+    room: Room,
+    terms_room: np.ndarray,
+    out: OverTerrain,
+) -> None:
+    """`out.top` must be 1 on entry. `terms_room` is one TERMS."""
+    terms, found, cursor = terms_room[0], room.found, START
+    while True:
+        paths, cursor = trace_next_wedge(outlook, climb_m, room, cursor)
+        if paths == 0:
+            return
+        for path in range(paths if len(found.area_m2) else 0):
+            out.area_m2[_cell(found, path)] = found.area_m2[path]
+        for first in range(0, paths, LANES):
+            count = min(LANES, paths - first)
+            for band in range(BAND_COUNT if _take(setting, found, first, count, terms) else 0):
+                fill_top_loss(setting.screens, band, terms)
+                for lane in range(LANES):
+                    terms.total[lane] = f32(1) / terms.loss[lane]
+                for lane in range(count):
+                    out.top[band, _cell(found, first + lane)] = terms.total[lane]

@@ -1,0 +1,109 @@
+"""The cells of a map and the terrain's nodes, turned so that one loop serves all eight octants.
+
+In an octant every path from the emitter runs along v = slope u, with a slope from 0 to 1. u and v
+are in terrain cells from the emitter, and heights in metres above it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.kernels.support.jit import inline
+from isophon.kernels.terrain.screen import LEAST_HEIGHT_M
+
+OCTANTS = 8
+OVERLAP_CELLS = 1e-6
+"""Of the octants, so that rounding loses no cell on an axis or a diagonal."""
+
+
+class Axis(NamedTuple):
+    """The nodes and the map's cells along one direction, as they lie in their flat arrays."""
+
+    emitter: float
+    """In terrain cells from the first node."""
+    last_node: int
+    first_node_place: int
+    node_stride: int
+    first_cell: float
+    """In terrain cells from the emitter."""
+    cell_count: int
+    first_cell_place: int
+    cell_stride: int
+
+
+class Outlook(NamedTuple):
+    """One emitter, the terrain round it, and the cells of a map."""
+
+    elevation_m: np.ndarray
+    """Flat. It reaches two nodes beyond all paths; further out, its last nodes repeat."""
+    east: Axis
+    south: Axis
+    cell_m: float
+    """Of the terrain."""
+    step: float
+    """The size of the map's cells, in terrain cells."""
+    reach: float
+    """In terrain cells. The map's cells beyond it may be left out."""
+    foot_m: float
+    """The ground's elevation under the emitter."""
+    hs_m: float
+    hr_m: float
+
+
+class Octant(NamedTuple):
+    elevation_m: np.ndarray
+    u: Axis
+    v: Axis
+    emitter_m: float
+    """The elevation of the emitter itself."""
+    hs_m: float
+    """This and the next are at least LEAST_HEIGHT_M."""
+    hr_m: float
+
+
+@inline
+def _half_of(axis: Axis, step: float, backwards: bool) -> Axis:
+    """With only the cells ahead of the emitter; or turned round, with those behind it."""
+    behind = math.ceil((-0.5 * OVERLAP_CELLS - axis.first_cell) / step)
+    behind = min(max(behind, 0), axis.cell_count)
+    nearest, way = (behind - 1, -1) if backwards else (behind, 1)
+    return Axis(
+        emitter=axis.last_node - axis.emitter if backwards else axis.emitter,
+        last_node=axis.last_node,
+        first_node_place=axis.last_node * axis.node_stride if backwards else 0,
+        node_stride=way * axis.node_stride,
+        first_cell=way * (axis.first_cell + nearest * step),
+        cell_count=behind if backwards else axis.cell_count - behind,
+        first_cell_place=nearest * axis.cell_stride,
+        cell_stride=way * axis.cell_stride,
+    )
+
+
+@inline
+def octant_of(outlook: Outlook, number: int) -> Octant:
+    across = _half_of(outlook.east, outlook.step, number & 1 != 0)
+    down = _half_of(outlook.south, outlook.step, number & 2 != 0)
+    u, v = (across, down) if number & 4 else (down, across)
+    hs_m, hr_m = max(outlook.hs_m, LEAST_HEIGHT_M), max(outlook.hr_m, LEAST_HEIGHT_M)
+    return Octant(outlook.elevation_m, u, v, outlook.foot_m + hs_m, hs_m, hr_m)
+
+
+@inline
+def line_u(octant: Octant, line: int) -> float:
+    """Line i is the i-th line of nodes across u. Line 0 is at or behind the emitter."""
+    return math.floor(octant.u.emitter) + line - octant.u.emitter
+
+
+@inline
+def lines_before(octant: Octant, u: float) -> int:
+    """The last line at or before u."""
+    return math.floor(octant.u.emitter + u) - math.floor(octant.u.emitter)
+
+
+@inline
+def node_height_m(octant: Octant, line: int, node: int) -> float:
+    u, v = octant.u, octant.v
+    along = u.first_node_place + min(math.floor(u.emitter) + line, u.last_node) * u.node_stride
+    across = v.first_node_place + min(node, v.last_node) * v.node_stride
+    return octant.elevation_m[np.uint64(along + across)] - octant.emitter_m

@@ -1,0 +1,266 @@
+"""The terrain between one emitter and the cells of a map, wedge by wedge.
+
+Every cell gets the screen of its own profile. The cells of a wedge share only the search for the
+rows of points that can matter, and go through those in packets, from the emitter outwards.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.kernels.geometry.hull import Hull, extend_hull, room_for_hull
+from isophon.kernels.support.jit import inline, kernel
+from isophon.kernels.support.lanes import LANES, aligned
+from isophon.kernels.support.simd import (
+    LANE_COUNT,
+    load,
+    spread,
+    store,
+)
+from isophon.kernels.terrain.octant import (
+    OCTANTS,
+    OVERLAP_CELLS,
+    Octant,
+    Outlook,
+    lines_before,
+    octant_of,
+)
+from isophon.kernels.terrain.packet_hull import STORE_PER_ROW
+from isophon.kernels.terrain.packet_profile import Point, area_over_ground_m2, paths_to
+from isophon.kernels.terrain.packet_screen import packet_screen
+from isophon.kernels.terrain.relief import END_GAP_CELLS
+from isophon.kernels.terrain.wedge import (
+    LINE,
+    NODES_PER_LINE,
+    WIDEST_WEDGE_CELLS,
+    Wedge,
+    add_supports,
+    drop_hidden_rows,
+    fill_bounds,
+)
+
+MOST_CELLS = 1 << 24
+"""In one go: the cells' numbers are float32."""
+_WEDGE_MAP_CELLS, _WEDGE_TERRAIN_CELLS = 5.0, 2.0
+"""A wedge ends as wide as the wider of these. A narrow one has fewer rows, but shares less."""
+_LANE_NUMBERS = np.arange(LANE_COUNT, dtype=np.float32)
+
+Cursor = tuple[int, int]
+"""The number of an octant, and of a wedge in it."""
+START = (0, 0)
+
+
+class Sightlines(NamedTuple):
+    """The paths in one wedge, in float32, padded to whole LANES with numbers of no meaning.
+
+    On a void cell `climb_m` is NaN, and `weight` is 0.
+    """
+
+    cell: np.ndarray
+    """Numbered row by row."""
+    dp_m: np.ndarray
+    climb_m: np.ndarray
+    """The receiver's elevation minus the source's, heights included."""
+    area_m2: np.ndarray
+    """Between ray and ground; empty if unwanted, since it takes every point of every profile."""
+    dss_m: np.ndarray
+    """This and the following are those of `Screen`."""
+    e_m: np.ndarray
+    dsr_m: np.ndarray
+    z_m: np.ndarray
+    weight: np.ndarray
+
+
+class Room(NamedTuple):
+    """The last wedge's sight lines, and room to work on them."""
+
+    found: Sightlines
+    wedge_cells: float
+    """The width of a wedge at its far end."""
+    end_u: np.ndarray
+    """By path, like the next."""
+    end_v: np.ndarray
+    cell_v: np.ndarray
+    """By cell along the octant's v."""
+    lines: np.ndarray
+    """This and the next three are those of `Wedge`."""
+    steepest_sight: np.ndarray
+    steepest: np.ndarray
+    nodes_m: np.ndarray
+    supports: Hull
+    rows: np.ndarray
+    """Those that may block the paths to come."""
+    points: np.ndarray
+    """A store of `packet_hull`."""
+
+
+def room_for_sightlines(relief_side: int, map_side: int, step: float, with_area: bool) -> Room:
+    """For a relief and maps with at most so many cells along a side."""
+
+    def floats(count: int) -> np.ndarray:
+        values = aligned(count, np.dtype(np.float32))
+        values[:] = 1  # idle lanes must hold no slow denormal numbers
+        return values
+
+    wedge_cells = min(max(_WEDGE_MAP_CELLS * step, _WEDGE_TERRAIN_CELLS), WIDEST_WEDGE_CELLS)
+    paths = map_side * min(math.ceil(wedge_cells / step) + 2, map_side) + 2 * LANES
+    found = Sightlines(*(floats(paths) for _ in Sightlines._fields))
+    lines = relief_side + 8
+    return Room(
+        found=found if with_area else found._replace(area_m2=floats(0)),
+        wedge_cells=wedge_cells,
+        end_u=floats(paths),
+        end_v=floats(paths),
+        cell_v=floats(map_side + LANE_COUNT),
+        lines=np.empty(lines, LINE),
+        steepest_sight=floats(2 * lines),
+        steepest=floats(2 * lines + LANE_COUNT),
+        nodes_m=floats(lines * NODES_PER_LINE),
+        supports=room_for_hull(lines),
+        rows=np.empty(2 * lines, np.int64),
+        points=floats(2 * lines * STORE_PER_ROW),
+    )
+
+
+@inline
+def _first_cell(octant: Octant, step: float, slope: float, u: float) -> int:
+    """At or beyond a slope. Both wedges of a side ask this, so each cell is in just one."""
+    v = slope * (u + 2 * OVERLAP_CELLS) - OVERLAP_CELLS
+    return min(max(math.ceil((v - octant.v.first_cell) * (1.0 / step)), 0), octant.v.cell_count)
+
+
+@inline
+def _collect(outlook: Outlook, octant: Octant, wedge: Wedge, room: Room) -> int:
+    """List the wedge's cells, from the emitter outwards, and return their number."""
+    u, v, step, slack = octant.u, octant.v, outlook.step, 4 * OVERLAP_CELLS
+    near_u = max((v.first_cell - slack) / wedge.high_slope, 0.0)
+    far_u = (v.first_cell + (v.cell_count - 1) * step + slack) / max(wedge.low_slope, 1e-30)
+    far_u = min(far_u, outlook.reach / math.sqrt(1.0 + wedge.low_slope**2))
+    first_rank = max(math.floor((near_u - u.first_cell) / step), 0)
+    stop_rank = math.floor(min((far_u - u.first_cell) / step + 1.5, u.cell_count))
+    count, strides = 0, load(_LANE_NUMBERS, 0) * v.cell_stride
+    for rank in range(first_rank, stop_rank):  # a rank of cells has one u
+        rank_u = u.first_cell + rank * step
+        cell = _first_cell(octant, step, wedge.low_slope, rank_u)
+        stop = _first_cell(octant, step, wedge.high_slope, rank_u)
+        place = u.first_cell_place + v.first_cell_place + rank * u.cell_stride
+        while True:  # whole packets, whose surplus the next ones overwrite
+            store(room.end_u, count, spread(max(rank_u, OVERLAP_CELLS)))
+            store(room.end_v, count, load(room.cell_v, cell))
+            store(room.found.cell, count, strides + (place + cell * v.cell_stride))
+            count, cell = count + min(max(stop - cell, 0), LANE_COUNT), cell + LANE_COUNT
+            if cell >= stop:
+                break
+    return count
+
+
+@inline
+def _trace_packet(
+    outlook: Outlook,
+    octant: Octant,
+    wedge: Wedge,
+    room: Room,
+    first: int,
+    rows: np.ndarray,
+    stop_row: int,
+) -> None:
+    found, lift_m = room.found, (octant.hr_m - outlook.hr_m) - (octant.hs_m - outlook.hs_m)
+    end = Point(load(room.end_u, first), load(found.climb_m, first) + lift_m)
+    paths = paths_to(end, load(room.end_v, first), outlook.cell_m)
+    dp_m = end.u * paths.m_per_u
+    store(found.dp_m, first, dp_m)
+    if len(found.area_m2):
+        even_m2 = 0.5 * (outlook.hs_m + outlook.hr_m) * dp_m
+        store(found.area_m2, first, even_m2 + area_over_ground_m2(octant, wedge, stop_row, paths))
+    screen = packet_screen(octant, wedge, rows, stop_row, paths, room.points)
+    store(found.dss_m, first, screen.dss_m)
+    store(found.e_m, first, screen.e_m)
+    store(found.dsr_m, first, screen.dsr_m)
+    store(found.z_m, first, screen.z_m)
+    store(found.weight, first, screen.weight)
+
+
+@inline
+def _trace_wedge(
+    outlook: Outlook, octant: Octant, wedge: Wedge, climb_m: np.ndarray, room: Room, count: int
+) -> None:
+    found, last = room.found, np.uint64(count - 1)
+    for path in range(count):
+        found.climb_m[path] = climb_m[np.uint64(np.int64(found.cell[path]))]
+    store(room.end_u, count, spread(room.end_u[last]))
+    store(room.end_v, count, spread(room.end_v[last]))
+    store(found.climb_m, count, spread(found.climb_m[last]))
+    # Beyond the relief all cells are void, and have no profile.
+    most_u = octant.u.last_node - octant.u.emitter
+    fill_bounds(octant, wedge, lines_before(octant, min(room.end_u[last], most_u)) + 2)
+
+    support_count = extend_hull(room.supports, 0, 0.0, 0.0, 0)
+    stop_support, row_count, stop_row = 1, 0, 1
+    for batch in range(0, count, LANES):
+        stop = min(batch + LANES, count)
+        reached = 2 * lines_before(octant, min(room.end_u[np.uint64(stop - 1)], most_u)) + 2
+        for row in range(stop_row, reached):
+            room.rows[np.uint64(row_count)] = row
+            row_count += wedge.steepest[np.uint64(row)] > -math.inf
+        near_u = min(room.end_u[np.uint64(batch)], most_u)
+        passed = stop_support, lines_before(octant, near_u - 4 * END_GAP_CELLS) + 1
+        if passed[1] > passed[0]:
+            support_count = add_supports(octant, wedge, passed, room.supports, support_count)
+            supports = room.supports.point[:support_count]
+            row_count = drop_hidden_rows(octant, wedge, supports, room.rows, row_count)
+        stop_support, stop_row = max(passed), reached
+        for first in range(batch, stop, LANE_COUNT):
+            far_u = min(room.end_u[np.uint64(first + LANE_COUNT - 1)], most_u)
+            rows, own_stop = room.rows[:row_count], 2 * lines_before(octant, far_u) + 2
+            _trace_packet(outlook, octant, wedge, room, first, rows, own_stop)
+
+
+@kernel
+def fill_climbs(ground_m: np.ndarray, first_col: int, datum_m: float, climb_m: np.ndarray) -> None:
+    """Write the (row, col) ground from a column on, above a datum, in float32."""
+    for row in range(climb_m.shape[0]):
+        own_m = ground_m[row, first_col:]
+        for col in range(climb_m.shape[1]):
+            climb_m[row, col] = own_m[col] - datum_m
+
+
+@inline
+def trace_next_wedge(
+    outlook: Outlook, climb_m: np.ndarray, room: Room, cursor: Cursor
+) -> tuple[int, Cursor]:
+    """Fill `room.found`. Return the number of its paths, 0 after the last wedge, and the cursor.
+
+    Begin with START. `climb_m` is that of `Sightlines`, for all cells. A cell on an octant's
+    border comes twice.
+    """
+    for number in range(cursor[0], OCTANTS):
+        octant, step = octant_of(outlook, number), outlook.step
+        u, v = octant.u, octant.v
+        if u.cell_count == 0 or v.cell_count == 0:
+            continue
+        near_u, last_v = max(u.first_cell, OVERLAP_CELLS), v.first_cell + (v.cell_count - 1) * step
+        far_u = min(u.first_cell + (u.cell_count - 1) * step, outlook.reach + step)
+        far_u = max(far_u, OVERLAP_CELLS)
+        wedges = math.ceil(far_u / room.wedge_cells)
+        first = max(math.floor(wedges * (v.first_cell - OVERLAP_CELLS) / far_u) - 1, 0)
+        stop = min(math.ceil(wedges * min(last_v / near_u, 1.0)) + 1, wedges)
+        if number == cursor[0] and cursor[1] > 0:
+            first = cursor[1]
+        else:
+            for cell in range(v.cell_count):
+                room.cell_v[cell] = v.first_cell + cell * step
+        for own in range(first, max(stop, 1)):
+            wedge = Wedge(
+                own / wedges,
+                (own + 1) / wedges,
+                room.lines,
+                room.steepest_sight,
+                room.steepest,
+                room.nodes_m,
+            )
+            count = _collect(outlook, octant, wedge, room)
+            if count:
+                _trace_wedge(outlook, octant, wedge, climb_m, room, count)
+                return count, (number, own + 1)
+    return 0, (OCTANTS, 0)
