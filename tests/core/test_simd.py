@@ -7,10 +7,12 @@ from isophon.kernels.support.simd import (
     LANE_COUNT,
     any_of,
     first_lane,
+    gather,
     lane_bits,
     least,
     load,
     look_up,
+    most,
     spread,
     store,
     where,
@@ -28,6 +30,7 @@ def every_operation(floats, ints, out):
     store(out[2], 0, where(mask, 7, np.floor(other)))
     store(out[3], 0, np.minimum(one, other) + np.maximum(one, 0.25))
     store(out[4], 0, look_up(floats, 30, np.floor(other * 3)))
+    store(out[5], 0, gather(floats, ints[:LANE_COUNT]))
     mask &= ~np.isnan(where(other > 3, np.nan, one))
     first = first_lane(lane_bits(one > 1) | 1 << LANE_COUNT)
     return (
@@ -35,6 +38,7 @@ def every_operation(floats, ints, out):
         any_of(one > 3),
         lane_bits(mask),
         least(one),
+        most(other),
         where(floats[0] > 0, floats[1], floats[2]),
     )
 
@@ -44,6 +48,6 @@ def test_lanes_compute_what_numpy_computes():
     for _ in range(50):
         floats = random.normal(0, 2, 40).astype(np.float32)
         ints = random.integers(-2, 5, 40, dtype=np.int32)
-        found, expected = np.zeros((2, 5, LANE_COUNT), np.float32)
+        found, expected = np.zeros((2, 6, LANE_COUNT), np.float32)
         assert compiled(floats, ints, found) == every_operation(floats, ints, expected)
         np.testing.assert_array_equal(found, expected)

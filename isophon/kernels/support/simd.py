@@ -39,6 +39,11 @@ def store(array: np.ndarray, first: int, values: Lanes) -> None:
     array[first : first + LANE_COUNT] = values
 
 
+def gather(array: np.ndarray, indices: np.ndarray) -> Lanes:
+    """From a contiguous float32 array taken as flat, by 16 int32; 0 where an index is negative."""
+    return np.where(indices >= 0, array.ravel()[np.maximum(indices, 0)], np.float32(0))
+
+
 def spread(value: float) -> Lanes:
     """The same float32 in every lane."""
     return np.full(LANE_COUNT, value, np.float32)
@@ -70,6 +75,10 @@ def look_up(array: np.ndarray, first: int, index: Lanes) -> Lanes:
 
 def least(values: Lanes) -> np.float32:
     return np.float32(values.min())
+
+
+def most(values: Lanes) -> np.float32:
+    return np.float32(values.max())
 
 
 class _LanesType(types.Type):
@@ -162,7 +171,13 @@ def _instruction(name: str) -> Callable[..., Any]:
 
 
 def _comparison(sign: str) -> Callable[..., Any]:
-    return lambda builder, one, other: builder.sext(_compare(builder, sign, one, other), _INTS)
+    """The fence costs nothing. Without it LLVM would narrow masks to bits and widen them again."""
+
+    def emit(builder: Any, one: Any, other: Any) -> Any:
+        mask = builder.bitcast(builder.sext(_compare(builder, sign, one, other), _INTS), _FLOATS)
+        return builder.bitcast(_llvm_function("arithmetic.fence")(builder, mask), _INTS)
+
+    return emit
 
 
 def _choice(sign: str) -> Callable[..., Any]:
@@ -206,6 +221,26 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _gather(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    start, indices = (
+        context.make_array(kind)(context, builder, value).data
+        for kind, value in zip(signature.args, values, strict=True)
+    )
+    parts = []
+    for first in range(0, LANE_COUNT, _PART_LANES):
+        part = ir.Constant(_FLOATS, ir.Undefined)
+        for lane in range(_PART_LANES):
+            index = builder.load(builder.gep(indices, [_INT(first + lane)]))
+            is_inside = builder.icmp_signed(">=", index, _INT(0))
+            address = builder.gep(start, [builder.select(is_inside, index, _INT(0))])
+            part = builder.insert_element(part, builder.load(address), _INT(lane))
+        given = builder.bitcast(builder.gep(indices, [_INT(first)]), _INTS.as_pointer())
+        parts.append(
+            _where(builder, builder.load(given, align=4), ir.Constant(_FLOATS, None), part)
+        )
+    return _join(builder, parts)
+
+
 def _lane_bits(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     bits = ir.IntType(64)(0)
     for nth in _PARTS:
@@ -239,14 +274,17 @@ def _is_nan(builder: Any, part: Any) -> Any:
     return builder.sext(builder.fcmp_unordered("uno", part, part), _INTS)
 
 
-def _least(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    lesser, part = _choice("<"), builder.extract_value(values[0], 0)
-    for nth in _PARTS[1:]:
-        part = lesser(builder, part, builder.extract_value(values[0], nth))
-    for bit in reversed(range(_PART_LANES.bit_length() - 1)):
-        partners = [lane ^ (1 << bit) for lane in range(_PART_LANES)]
-        part = lesser(builder, part, _shuffle(builder, part, partners))
-    return builder.extract_element(part, _INT(0))
+def _reduction(choose: Callable[..., Any]) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        part = builder.extract_value(values[0], 0)
+        for nth in _PARTS[1:]:
+            part = choose(builder, part, builder.extract_value(values[0], nth))
+        for bit in reversed(range(_PART_LANES.bit_length() - 1)):
+            partners = [lane ^ (1 << bit) for lane in range(_PART_LANES)]
+            part = choose(builder, part, _shuffle(builder, part, partners))
+        return builder.extract_element(part, _INT(0))
+
+    return generate
 
 
 def _lanes_in(array: Any) -> _LanesType | None:
@@ -261,6 +299,7 @@ _define(
     [(types.Array, types.Integer, _LanesType)],
     _store,
 )
+_define(gather, lambda array, indices: _FLOAT_LANES, [(types.Array,) * 2], _gather)
 _define(
     spread,
     lambda value: _FLOAT_LANES,
@@ -281,7 +320,8 @@ _define(
     [(types.Array, types.Integer, _LanesType)],
     _look_up,
 )
-_define(least, lambda values: values.dtype, [(_LanesType,)], _least)
+_define(least, lambda values: values.dtype, [(_LanesType,)], _reduction(_choice("<")))
+_define(most, lambda values: values.dtype, [(_LanesType,)], _reduction(_choice(">")))
 _define(where, _type_of_where, [(_LanesType, types.Any, types.Any)], _lane_by_lane(_where))
 lower_builtin(where, types.Boolean, types.Float, types.Float)(
     lambda context, builder, signature, values: builder.select(*values)

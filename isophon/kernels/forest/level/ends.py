@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isophon.kernels.forest.level.quadrant import Stand
 from isophon.kernels.forest.vertical import GRAZING_M
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.simd import Lanes, where
@@ -27,6 +28,7 @@ class End(NamedTuple):
 class Ends(NamedTuple):
     source: End
     receiver: End
+    highest: End
     lowest: End
     """The lower of the two. In plan it is the ground, and the ray never climbs."""
 
@@ -44,6 +46,15 @@ class Weights(NamedTuple):
     from_receiver: Lanes
 
 
+class Density(NamedTuple):
+    """The same for a stand that is taller than both ends, and so counts everywhere."""
+
+    plain: Lanes
+    """K."""
+    weighted: Lanes
+    """K times the height above the higher end."""
+
+
 def _end(height_m: float, other_m: float, in_section: bool) -> End:
     rest_m, is_low = height_m - float(f32(height_m)), in_section and height_m <= other_m
     grazing_m, climb_m = (GRAZING_M, other_m - height_m) if is_low else (0.0, 0.0)
@@ -52,8 +63,8 @@ def _end(height_m: float, other_m: float, in_section: bool) -> End:
 
 def make_ends(hs_m: float, hr_m: float, in_section: bool) -> Ends:
     source, receiver = _end(hs_m, hr_m, in_section), _end(hr_m, hs_m, in_section)
-    lower = source if hs_m <= hr_m else receiver
-    return Ends(source, receiver, lower if in_section else _end(0.0, 0.0, False))
+    lower, higher = (source, receiver) if hs_m <= hr_m else (receiver, source)
+    return Ends(source, receiver, higher, lower if in_section else _end(0.0, 0.0, False))
 
 
 @inline
@@ -82,3 +93,14 @@ def weights_of(ends: Ends, height_m: Lanes, k_db_per_km: Lanes) -> Weights:
         k_db_per_km * above_m(ends.source, height_m),
         k_db_per_km * above_m(ends.receiver, height_m),
     )
+
+
+@inline
+def density_of(ends: Ends, stand: Stand) -> Density:
+    return Density(stand.k_db_per_km, stand.k_db_per_km * above_m(ends.highest, stand.height_m))
+
+
+@inline
+def density_change(ends: Ends, before: Stand, after: Stand) -> Density:
+    one, other = density_of(ends, before), density_of(ends, after)
+    return Density(other.plain - one.plain, other.weighted - one.weighted)

@@ -9,15 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isophon.kernels.forest.level.ends import Ends, weights_of
+from isophon.kernels.forest.level.ends import Ends, density_change
 from isophon.kernels.forest.level.outlines import Corners, Outlines, cells_before
-from isophon.kernels.forest.level.quadrant import Quadrant, Stand, stand_of
-from isophon.kernels.forest.level.wedges import Wedges, accumulate
+from isophon.kernels.forest.level.quadrant import Quadrant, Stand, last_cell, stand_of, window_index
 from isophon.kernels.forest.march import QUARTER_TURN, Canopy, corner_key
-from isophon.kernels.support.jit import formula, inline, kernel
+from isophon.kernels.support.jit import inline, kernel
+from isophon.kernels.support.prefetch import prefetch
+from isophon.kernels.support.vector_math import f32
 
 ALONG_U, ALONG_V = 0, 1
 NO_KEY = -1
+_ROWS_AHEAD = 3
 
 FACE = np.dtype(
     (
@@ -35,33 +37,64 @@ FACE = np.dtype(
             ("cells", np.float32),  # from the source along that axis
             ("before_m", np.float32),  # the heights of the stands on either side
             ("after_m", np.float32),
-            ("from_place", np.float32),  # the `Weights` of the stand before it
-            ("to_place", np.float32),
-            ("plain", np.float32),
-            ("from_source", np.float32),
-            ("from_receiver", np.float32),
+            ("before_k_db_per_km", np.float32),
+            ("plain", np.float32),  # the change of `Density`
+            ("weighted", np.float32),
         ],
     )
 )
 Face = Any
 
 
-class Fan(NamedTuple):
-    """The faces of some neighbouring wedges, few enough to stay in the cache."""
+BEND = np.dtype(
+    (
+        np.record,
+        [
+            ("key", np.int32),
+            ("u_cells", np.float32),
+            ("v_cells", np.float32),
+            ("plain", np.float32),  # mixed differences, over its four cells, of the `Density`
+            ("weighted", np.float32),
+        ],
+    )
+)
+"""A corner at which the change of stand across one of its lines is not the same on both sides."""
 
-    first_wedge: int
-    end_wedge: int
+
+class Stands(NamedTuple):
+    """The extremes among some stands."""
+
+    lowest_m: np.float32
+    tallest_m: np.float32
+    most_k_db_per_km: np.float32
+
+
+class Features(NamedTuple):
     faces: np.ndarray
-    start: np.ndarray
-    """For each wedge, counted from the first, where its part of `order` starts."""
-    order: np.ndarray
-    """Indices into `faces`."""
+    bends: np.ndarray
+    stands: Stands
 
 
 class WedgeFaces(NamedTuple):
     faces: np.ndarray
     order: np.ndarray
     """The indices of the wedge's own, by growing steps."""
+
+
+class _Corner(NamedTuple):
+    """Corner (i, j), at (u, v) ticks from the source, and the four stands round it."""
+
+    i: int
+    j: int
+    is_last: bool
+    """No ray goes beyond this column, so it stands for all that follow."""
+    u: float
+    v: float
+    key: int
+    here: Stand
+    along_u: Stand
+    along_v: Stand
+    diagonal: Stand
 
 
 class _Keys(NamedTuple):
@@ -82,10 +115,8 @@ def _put_face(face: Face, ends: Ends, keys: _Keys, before: Stand, after: Stand) 
     face.last_key_from_source = keys.last_from_source
     face.last_key_from_receiver = keys.last_from_receiver
     face.before_m, face.after_m = before.height_m, after.height_m
-    weights = weights_of(ends, before.height_m, before.k_db_per_km)
-    face.from_place, face.to_place = weights.from_place, weights.to_place
-    face.plain = weights.plain
-    face.from_source, face.from_receiver = weights.from_source, weights.from_receiver
+    face.before_k_db_per_km = before.k_db_per_km
+    face.plain, face.weighted = density_change(ends, before, after)
 
 
 @inline
@@ -103,94 +134,101 @@ def _last_rising_key_after_touch(
 
 
 @inline
-def _put_faces_of_cell(
-    canopy: Canopy, quadrant: Quadrant, ends: Ends, i: int, j: int, faces: np.ndarray
+def _put_faces(
+    canopy: Canopy, quadrant: Quadrant, ends: Ends, corner: _Corner, faces: np.ndarray
 ) -> int:
-    """Write those of its two far faces at which the stand changes, and return how many."""
-    cell_ticks, here, count = quadrant.cell_ticks, stand_of(canopy, quadrant, i, j), 0
-    u, v = quadrant.u.axis.first_line + i * cell_ticks, quadrant.v.axis.first_line + j * cell_ticks
-    corner, here_m = corner_key(u, v), here.height_m
-    after = stand_of(canopy, quadrant, i + 1, j)
-    if after != here:
-        diagonal_m = stand_of(canopy, quadrant, i + 1, j + 1).height_m
+    """Write those of a cell's two far faces at which the stand changes, and return how many."""
+    i, j, is_last, u, v, key, here, along_u, along_v, diagonal = corner
+    cell_ticks, count = quadrant.cell_ticks, 0
+    if along_u != here:
         keys = _Keys(
             corner_key(u, v - cell_ticks) if j else NO_KEY,
-            corner,
-            _last_rising_key(corner, here_m, after.height_m, diagonal_m),
-            _last_rising_key_after_touch(corner, after.height_m, here_m, diagonal_m),
+            key,
+            _last_rising_key(key, here.height_m, along_u.height_m, diagonal.height_m),
+            _last_rising_key_after_touch(key, along_u.height_m, here.height_m, diagonal.height_m),
         )
         face, count = faces[count], count + 1
         face.axis, face.steps, face.line, face.cells = ALONG_U, i + j + 1, i + 1, u / cell_ticks
-        _put_face(face, ends, keys, here, after)
-    after = stand_of(canopy, quadrant, i, j + 1)
-    if after != here:
+        _put_face(face, ends, keys, here, along_u)
+    if along_v != here:
         beside_m = stand_of(canopy, quadrant, max(i - 1, 0), j).height_m
         last = corner_key(u - cell_ticks, v) if i else QUARTER_TURN
         keys = _Keys(
-            corner,
+            NO_KEY if is_last else key,
             last,
-            _last_rising_key_after_touch(last, here_m, after.height_m, beside_m),
-            _last_rising_key(last, after.height_m, here_m, beside_m),
+            _last_rising_key_after_touch(last, here.height_m, along_v.height_m, beside_m),
+            _last_rising_key(last, along_v.height_m, here.height_m, beside_m),
         )
         face, count = faces[count], count + 1
         face.axis, face.steps, face.line, face.cells = ALONG_V, i + j + 1, j + 1, v / cell_ticks
-        _put_face(face, ends, keys, here, after)
+        _put_face(face, ends, keys, here, along_v)
     return count
 
 
+@inline
+def _put_bend(quadrant: Quadrant, ends: Ends, corner: _Corner, bend: Any) -> bool:
+    """Returns whether the corner is one."""
+    near = density_change(ends, corner.here, corner.along_u)
+    far = density_change(ends, corner.along_v, corner.diagonal)
+    bend.key = corner.key
+    bend.u_cells, bend.v_cells = corner.u / quadrant.cell_ticks, corner.v / quadrant.cell_ticks
+    bend.plain, bend.weighted = far.plain - near.plain, far.weighted - near.weighted
+    return ((far.plain != near.plain) | (far.weighted != near.weighted)) & (not corner.is_last)
+
+
+@inline
+def _corner_at(canopy: Canopy, quadrant: Quadrant, i: int, j: int) -> _Corner:
+    cell_ticks = quadrant.cell_ticks
+    u, v = quadrant.u.axis.first_line + i * cell_ticks, quadrant.v.axis.first_line + j * cell_ticks
+    return _Corner(
+        i,
+        j,
+        i >= last_cell(quadrant.u, cell_ticks),
+        u,
+        v,
+        corner_key(u, v),
+        stand_of(canopy, quadrant, i, j),
+        stand_of(canopy, quadrant, i + 1, j),
+        stand_of(canopy, quadrant, i, j + 1),
+        stand_of(canopy, quadrant, i + 1, j + 1),
+    )
+
+
+@inline
+def _including(stands: Stands, stand: Stand) -> Stands:
+    return Stands(
+        min(stands.lowest_m, stand.height_m if stand.height_m > 0 else f32(np.inf)),
+        max(stands.tallest_m, stand.height_m),
+        max(stands.most_k_db_per_km, stand.k_db_per_km),
+    )
+
+
+@inline
+def _prefetch_row(
+    canopy: Canopy, outlines: Outlines, quadrant: Quadrant, corners: Corners, j: int
+) -> None:
+    if j < len(corners.runs) and corners.runs[j].first < corners.runs[j].end:
+        row_start = window_index(quadrant.v.axis, j + 1) * canopy.height_m.shape[1]
+        for point in (corners.runs[j].first, corners.runs[j].end - 1):
+            prefetch(canopy.height_m, row_start + outlines.col[point])
+            prefetch(canopy.k_db_per_km, row_start + outlines.col[point])
+
+
 @kernel
-def list_faces(
+def list_features(
     canopy: Canopy, outlines: Outlines, quadrant: Quadrant, ends: Ends, corners: Corners
-) -> np.ndarray:
-    faces, count = np.empty(2 * corners.total, FACE), 0
+) -> Features:
+    """Row by row. The stands are those on their sides, and the one round the source."""
+    faces, bends = np.empty(2 * corners.total, FACE), np.empty(corners.total, BEND)
+    face_count, bend_count = 0, 0
+    stands = _including(Stands(f32(np.inf), f32(0.0), f32(0.0)), stand_of(canopy, quadrant, 0, 0))
     for j in range(len(corners.runs)):
+        _prefetch_row(canopy, outlines, quadrant, corners, j + _ROWS_AHEAD)
         for point in range(corners.runs[j].first, corners.runs[j].end):
             i = cells_before(quadrant.u.axis, outlines.col[point])
-            count += _put_faces_of_cell(canopy, quadrant, ends, i, j, faces[count:])
-    return faces[:count]
-
-
-@formula
-def _by_steps(faces: np.ndarray) -> np.ndarray:
-    """The faces' indices, by a counting sort."""
-    most = 0
-    for nth in range(len(faces)):
-        most = max(most, int(faces[nth].steps))
-    start, order = np.zeros(most + 3, np.int64), np.empty(len(faces), np.uint32)
-    for nth in range(len(faces)):
-        start[np.uint32(faces[nth].steps) + 2] += 1
-    accumulate(start)
-    for nth in range(len(faces)):
-        cursor = np.uint32(faces[nth].steps) + 1
-        order[start[cursor]] = nth
-        start[cursor] += 1
-    return order
-
-
-@formula
-def _wedges_met(face: Face, wedges: Wedges, first_wedge: int, end_wedge: int) -> tuple[int, int]:
-    """The range of the fan's wedges, counted from its first, that overlap a face."""
-    first = (face.below_key + 1 - wedges.first_key) >> wedges.shift
-    end = ((face.last_key - wedges.first_key) >> wedges.shift) + 1
-    first = min(max(first, first_wedge), end_wedge)
-    return first - first_wedge, min(max(end, first), end_wedge) - first_wedge
-
-
-@kernel
-def sort_faces(faces: np.ndarray, wedges: Wedges, first_wedge: int, end_wedge: int) -> Fan:
-    """Each face goes to every wedge that it overlaps."""
-    start = np.zeros(end_wedge - first_wedge + 3, np.int64)
-    for nth in range(len(faces)):
-        first, end = _wedges_met(faces[nth], wedges, first_wedge, end_wedge)
-        start[first + 2] += 1
-        start[end + 2] -= 1
-    accumulate(start)  # from differences to counts
-    accumulate(start)
-    order = np.empty(start[-1], np.uint32)
-    for index in _by_steps(faces):
-        first, end = _wedges_met(faces[index], wedges, first_wedge, end_wedge)
-        while first < end:
-            first += 1
-            place = start[np.uint64(first)]
-            start[np.uint64(first)], order[np.uint64(place)] = place + 1, index
-    return Fan(first_wedge, end_wedge, faces, start, order)
+            corner = _corner_at(canopy, quadrant, i, j)
+            face_count += _put_faces(canopy, quadrant, ends, corner, faces[face_count:])
+            bend_count += _put_bend(quadrant, ends, corner, bends[bend_count])
+            stands = _including(_including(stands, corner.along_u), corner.along_v)
+            stands = _including(stands, corner.here)
+    return Features(faces[:face_count], bends[:bend_count], stands)

@@ -15,7 +15,6 @@ from isophon.kernels.forest.level.packets import (
     crosses,
     gap_to,
     least_gap_from,
-    round_receivers,
 )
 from isophon.kernels.physics.foliage import FOLIAGE_RADIUS_M, FOLIAGE_STEPS_M
 from isophon.kernels.support.jit import inline
@@ -34,6 +33,7 @@ class Foliage(NamedTuple):
     wedge: WedgeFaces
     end: int
     round_source_m: np.float32
+    round_receivers_m: Lanes
     tallest_m: np.float32
 
 
@@ -149,7 +149,7 @@ def foliage_lengths(foliage: Foliage, ends: Ends, climb_m: np.float32, rays: Ray
     back = _branch(
         sine * run - cosine * rise, cosine * run + sine * rise, curvature_per_m, rays.dp_m
     )
-    at_source_m, at_receiver_m = spread(foliage.round_source_m), round_receivers(rays).height_m
+    at_source_m, at_receiver_m = spread(foliage.round_source_m), foliage.round_receivers_m
     first, first_sure_m = _length_on_branch(foliage, rays, up, ends.source, at_source_m, True)
     last, last_sure_m = _length_on_branch(foliage, rays, back, ends.receiver, at_receiver_m, False)
     length_m = first.length_m + last.length_m

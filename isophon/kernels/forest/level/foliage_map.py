@@ -5,9 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.forest.level.faces import Fan
+from isophon.kernels.forest.level.fans import Fan
 from isophon.kernels.forest.level.foliage import Foliage, foliage_lengths
-from isophon.kernels.forest.level.packets import faces_within, fill_packets, packets_for, rays_of
+from isophon.kernels.forest.level.packets import (
+    faces_within,
+    fill_packets,
+    packets_for,
+    rays_of,
+    round_receivers,
+)
 from isophon.kernels.forest.level.quadrant import quadrant_of, receiver_count, stand_of
 from isophon.kernels.forest.level.sweep import (
     Beam,
@@ -23,7 +29,7 @@ from isophon.kernels.forest.level.sweep import (
 from isophon.kernels.forest.level.wedges import wedge_count
 from isophon.kernels.forest.march import View
 from isophon.kernels.support.jit import inline, kernel
-from isophon.kernels.support.simd import LANE_COUNT, store
+from isophon.kernels.support.simd import LANE_COUNT, most, store
 from isophon.kernels.support.vector_math import f32
 
 
@@ -43,13 +49,14 @@ def _trace_beam(
     by_ray_m: np.ndarray,
     unclear: CellSet,
 ) -> None:
-    canopy, quadrant, (wedge, receivers) = scene.canopy, sweep.quadrant, beam
+    canopy, quadrant, wedge, receivers = scene.canopy, sweep.quadrant, beam.wedge, beam.receivers
     fill_packets(sweep.packets, canopy, sweep.ray_ends, receivers)
     round_source_m, end = stand_of(canopy, quadrant, 0, 0).height_m, len(wedge.order)
     for nth in range(packets_for(len(receivers))):
         rays = rays_of(sweep.packets, nth, quadrant, canopy.cell_ticks * canopy.tick_m)
-        end = faces_within(wedge, rays.most_steps, end)
-        foliage = Foliage(wedge, end, round_source_m, scene.tallest_m)
+        end = faces_within(wedge, most(rays.steps), end)
+        round_receivers_m = round_receivers(rays, canopy.height_m)
+        foliage = Foliage(wedge, end, round_source_m, round_receivers_m, beam.stands.tallest_m)
         lengths = foliage_lengths(foliage, scene.ends, climb_m, rays)
         store(by_ray_m, nth * LANE_COUNT, lengths.length_m)
         add_cells(unclear, quadrant, receivers[nth * LANE_COUNT :], lengths.is_unclear)

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.forest.level.quadrant import Quadrant, farthest_ticks, window_index
+from isophon.kernels.forest.level.quadrant import Quadrant, last_cell, window_index
 from isophon.kernels.forest.march import QUARTER_TURN, Axis, Canopy
 from isophon.kernels.support.jit import formula, kernel
 
+_MARGIN_CELLS = 1e-3
 _RUN = np.dtype((np.record, [("first", np.int64), ("end", np.int64)]))
 
 
@@ -68,20 +69,18 @@ def cells_before(axis: Axis, window_line: int) -> int:
 
 @kernel
 def find_corners(outlines: Outlines, quadrant: Quadrant, region: Region) -> Corners:
-    """Those of all cells that reach into the region, and a few more.
-
-    The rest of the window costs nothing.
-    """
+    """Those of all cells that reach into the region. The rest of the window costs nothing."""
     cols, rows, cell_ticks = quadrant.u.axis, quadrant.v.axis, quadrant.cell_ticks
-    last_i = int(farthest_ticks(quadrant.u) / cell_ticks) + 1
-    last_j = int(farthest_ticks(quadrant.v) / cell_ticks) + 1
+    last_i, last_j = last_cell(quadrant.u, cell_ticks), last_cell(quadrant.v, cell_ticks)
     least_u_per_v = max(QUARTER_TURN - region.last_key - 1, 0) / (region.last_key + 1)
     most_u_per_v = (QUARTER_TURN - region.first_key + 1) / max(region.first_key - 1, 1e-9)
+    first_u_cells = cols.first_line / cell_ticks
     runs, total = np.empty(last_j + 1, _RUN), 0
     for j in range(last_j + 1):
         row, v_cells, run = _window_line(rows, j), rows.first_line / cell_ticks + j, runs[j]
-        from_i = max(int((v_cells - 1.0) * least_u_per_v) - 2, region.least_steps - j, 0)
-        to_i = int(min(v_cells * most_u_per_v + 2.0, last_i))
+        from_i = int((v_cells - 1.0) * least_u_per_v - first_u_cells + (1.0 - _MARGIN_CELLS))
+        from_i = max(from_i, region.least_steps - j, 0)
+        to_i = int(min(v_cells * most_u_per_v - first_u_cells + (1.0 + _MARGIN_CELLS), last_i))
         run.first = run.end = 0
         if from_i <= to_i and 0 <= row < len(outlines.row_start) - 1:
             one, other = _window_line(cols, from_i), _window_line(cols, to_i)

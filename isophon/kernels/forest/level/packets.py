@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isophon.kernels.forest.level.faces import ALONG_U, ALONG_V, Face, WedgeFaces, face_at
-from isophon.kernels.forest.level.quadrant import Quadrant, Side, Stand, window_index
+from isophon.kernels.forest.level.quadrant import Quadrant, Side, window_index
 from isophon.kernels.forest.level.wedges import RECEIVERS_PER_CACHE_LINE, unpack_receiver
-from isophon.kernels.forest.march import QUARTER_TURN, Canopy, lines_crossed, stand_at
+from isophon.kernels.forest.march import QUARTER_TURN, Canopy, lines_crossed
 from isophon.kernels.support.jit import formula, inline
 from isophon.kernels.support.prefetch import prefetch
-from isophon.kernels.support.simd import LANE_COUNT, Lanes, least, load, store
+from isophon.kernels.support.simd import LANE_COUNT, Lanes, gather, load, store
 from isophon.kernels.support.vector_math import f32
 
 _NEAR_AXIS_KEYS = 1 << 18
@@ -18,15 +18,16 @@ _NEAR_AXIS_KEYS = 1 << 18
 _KEY_BLUR = f32(4e-6)
 """Elsewhere, a key places a ray within this share of its length."""
 
-_RAY_END = np.dtype((np.record, [("cells", f32), ("rest", f32), ("window_index", np.int64)]))
+_RAY_END = np.dtype((np.record, [("cells", f32), ("rest", f32), ("offset", np.int64)]))
+"""The offsets of a column and a row add up to an index into the flat canopy, or to below 0."""
+_OUTSIDE = -(1 << 30)
 _BY_AXIS = 2, LANE_COUNT
 PACKET = np.dtype(
     (
         np.record,
         [
             ("key", np.int32, LANE_COUNT),
-            ("height_m", f32, LANE_COUNT),  # of the stand round the receiver
-            ("k_db_per_km", f32, LANE_COUNT),
+            ("stand", np.int32, LANE_COUNT),  # round the receiver, in the flat canopy
             ("cells", f32, _BY_AXIS),  # from the source to the receiver
             ("per_cell", f32, _BY_AXIS),  # 1 / cells
             ("lines", f32, _BY_AXIS),  # the lines crossed
@@ -54,27 +55,30 @@ class Rays(NamedTuple):
     dp_m: Lanes
     per_step: Lanes
     """1 / (u + v), in cells."""
-    least_steps: np.float32
-    most_steps: np.float32
     is_unclear: Lanes
     """The keys cannot tell which cells the ray crosses."""
 
 
 @formula
-def _ray_ends(side: Side, cell_ticks: float) -> np.ndarray:
+def _ray_ends(side: Side, cell_ticks: float, size: int, stride: int) -> np.ndarray:
     ray_ends = np.empty(len(side.ticks), _RAY_END)
     for nth in range(len(ray_ends)):
         ticks, end = side.ticks[nth], ray_ends[nth]
         lines = lines_crossed(side.axis, ticks, cell_ticks)
-        end.cells, end.window_index = ticks / cell_ticks, window_index(side.axis, lines)
+        index = window_index(side.axis, lines)
+        end.cells, end.offset = (
+            ticks / cell_ticks,
+            index * stride if 0 <= index < size else _OUTSIDE,
+        )
         end.rest = (ticks - side.axis.first_line - (lines - 1) * cell_ticks) / cell_ticks
     return ray_ends
 
 
 @formula
-def find_ray_ends(quadrant: Quadrant) -> RayEnds:
-    cell_ticks = quadrant.cell_ticks
-    return RayEnds(_ray_ends(quadrant.u, cell_ticks), _ray_ends(quadrant.v, cell_ticks))
+def find_ray_ends(canopy: Canopy, quadrant: Quadrant) -> RayEnds:
+    (rows, cols), cell_ticks = canopy.height_m.shape, quadrant.cell_ticks
+    by_col = _ray_ends(quadrant.u, cell_ticks, cols, 1)
+    return RayEnds(by_col, _ray_ends(quadrant.v, cell_ticks, rows, cols))
 
 
 @inline
@@ -94,9 +98,9 @@ def fill_packets(
         for lane in range(LANE_COUNT):
             receiver = unpack_receiver(receivers[np.uint64(min(first + lane, len(receivers) - 1))])
             u, v = ray_ends.by_col[receiver.col], ray_ends.by_row[receiver.row]
-            height_m, k_db_per_km = stand_at(canopy, v.window_index, u.window_index)
-            packet.key[lane] = receiver.key
-            packet.height_m[lane], packet.k_db_per_km[lane] = height_m, k_db_per_km
+            stand = u.offset + v.offset
+            prefetch(canopy.height_m, stand)
+            packet.key[lane], packet.stand[lane] = receiver.key, stand
             packet.cells[ALONG_U, lane], packet.cells[ALONG_V, lane] = u.cells, v.cells
             packet.rest[ALONG_U, lane], packet.rest[ALONG_V, lane] = u.rest, v.rest
 
@@ -134,14 +138,14 @@ def rays_of(packets: np.ndarray, nth: int, quadrant: Quadrant, cell_m: float) ->
     is_unclear |= _is_unclear(v, u, key > QUARTER_TURN - _NEAR_AXIS_KEYS, _KEY_BLUR * span)
     dp_m = np.sqrt(u.cells * u.cells + v.cells * v.cells) * cell_m
     per_step = 1.0 / np.maximum(span, 1e-20)
-    least_steps, most_steps = least(steps), -least(0.0 - steps)
-    return Rays(packets, nth, key, steps, dp_m, per_step, least_steps, most_steps, is_unclear)
+    return Rays(packets, nth, key, steps, dp_m, per_step, is_unclear)
 
 
 @inline
-def round_receivers(rays: Rays) -> Stand:
+def round_receivers(rays: Rays, layer: np.ndarray) -> Lanes:
+    """The canopy's height or K there."""
     packet = rays.packets[rays.nth]
-    return Stand(load(packet.height_m, 0), load(packet.k_db_per_km, 0))
+    return gather(layer, packet.stand)
 
 
 @inline
@@ -157,7 +161,7 @@ def faces_within(wedge: WedgeFaces, steps: np.float32, guess: int) -> int:
 @inline
 def points_at(rays: Rays, face: Face, last_key: int) -> Lanes:
     """Whether each ray would cross a face if it went on for ever."""
-    return (rays.key > face.below_key) & (rays.key <= last_key)
+    return (rays.key > face.below_key) & ~(rays.key > last_key)
 
 
 @inline

@@ -72,6 +72,12 @@ def farthest_ticks(side: Side) -> float:
 
 
 @formula
+def last_cell(side: Side, cell_ticks: float) -> int:
+    """An i or j beyond which no ray goes."""
+    return int(farthest_ticks(side) / cell_ticks) + 1
+
+
+@formula
 def key_range(quadrant: Quadrant) -> tuple[int, int]:
     """The least and the greatest key of a ray to a receiver."""
     return (

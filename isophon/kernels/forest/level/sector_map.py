@@ -5,16 +5,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.forest.level.faces import Fan
-from isophon.kernels.forest.level.packets import faces_within, fill_packets, packets_for, rays_of
-from isophon.kernels.forest.level.quadrant import quadrant_of, receiver_count, stand_of
-from isophon.kernels.forest.level.sector import (
-    BATCH_FACES,
+from isophon.kernels.forest.level.ends import above_m, density_of
+from isophon.kernels.forest.level.faces import Stands
+from isophon.kernels.forest.level.fans import Fan
+from isophon.kernels.forest.level.governing import (
+    RoomForRises,
     Search,
-    first_steps_below_treetops,
-    sector_losses,
-    survey,
+    find_governing,
+    rises_beyond,
+    rises_from_receivers,
+    rises_from_source,
+    room_for_rises,
 )
+from isophon.kernels.forest.level.lengths import (
+    Cursors,
+    room_for_edge,
+    sum_by_edge,
+    sum_by_stretches,
+    trace_edge,
+    weigh_faces,
+)
+from isophon.kernels.forest.level.packets import fill_packets, packets_for, rays_of, round_receivers
+from isophon.kernels.forest.level.quadrant import (
+    Stand,
+    quadrant_of,
+    receiver_count,
+    stand_of,
+)
+from isophon.kernels.forest.level.sector import bounded_losses, choose_end
 from isophon.kernels.forest.level.sweep import (
     Beam,
     CellSet,
@@ -28,9 +46,10 @@ from isophon.kernels.forest.level.sweep import (
 )
 from isophon.kernels.forest.level.wedges import wedge_count
 from isophon.kernels.forest.march import View
+from isophon.kernels.forest.vertical import GRAZING_M
 from isophon.kernels.physics.forest import Sector, sector_through_f32
 from isophon.kernels.support.jit import formula, inline, kernel
-from isophon.kernels.support.simd import LANE_COUNT, store
+from isophon.kernels.support.simd import LANE_COUNT, lane_bits, most, spread, store
 from isophon.kernels.support.vector_math import f32
 
 _NEARLY_FULL = 0.998  # the noise in 1 - share would show, unless the loss is small
@@ -59,41 +78,72 @@ class _Room(NamedTuple):
     share: np.ndarray
     loss_db: np.ndarray
     through: np.ndarray
-    batch: np.ndarray
+    edge: np.ndarray
+    weights: np.ndarray
+    source_rises: RoomForRises
+    receiver_rises: RoomForRises
+
+
+@inline
+def _all_are_taller(scene: Scene, stands: Stands) -> bool:
+    """Than both ends. If the tallest is not, the faces near the source may be missing."""
+    return above_m(scene.ends.highest, min(stands.lowest_m, scene.tallest_m)) > GRAZING_M
 
 
 @formula
-def _room_for(sweep: Sweep) -> _Room:
-    by_ray = np.empty((3, len(sweep.packets) * LANE_COUNT), f32)
-    return _Room(by_ray[0], by_ray[1], by_ray[2], np.empty(BATCH_FACES, np.int64))
+def _room_for(scene: Scene, sweep: Sweep, fan: Fan) -> _Room:
+    by_ray, faces = np.empty((3, len(sweep.packets) * LANE_COUNT), f32), len(fan.faces)
+    edge, rises = room_for_edge(faces), (room_for_rises(faces), room_for_rises(faces))
+    weights = weigh_faces(
+        fan.faces[: 0 if _all_are_taller(scene, fan.stands) else faces], scene.ends
+    )
+    return _Room(by_ray[0], by_ray[1], by_ray[2], edge, weights, rises[0], rises[1])
 
 
 @inline
 def _trace_beam(
-    scene: Scene,
-    model: _Model,
-    sweep: Sweep,
-    beam: Beam,
-    room: _Room,
-    out: SectorMap,
+    scene: Scene, model: _Model, sweep: Sweep, beam: Beam, room: _Room, out: SectorMap
 ) -> None:
     """Leaves each ray's share and loss in the room."""
-    canopy, quadrant, (wedge, receivers) = scene.canopy, sweep.quadrant, beam
-    fill_packets(sweep.packets, canopy, sweep.ray_ends, receivers)
-    forest = survey(wedge, stand_of(canopy, quadrant, 0, 0))
-    first, end = 0, len(wedge.order)
-    for nth in range(packets_for(len(receivers))):
-        rays = rays_of(sweep.packets, nth, quadrant, canopy.cell_ticks * canopy.tick_m)
-        end = faces_within(wedge, rays.most_steps, end)
-        first = faces_within(wedge, first_steps_below_treetops(forest, scene.ends, rays), first)
-        search = Search(model.sector, forest, first, end, room.batch)
-        losses, ray = sector_losses(search, scene.ends, rays), nth * LANE_COUNT
-        store(room.share, ray, losses.share)
+    canopy, ends, quadrant, sector = scene.canopy, scene.ends, sweep.quadrant, model.sector
+    fill_packets(sweep.packets, canopy, sweep.ray_ends, beam.receivers)
+    round_source, cell_m = stand_of(canopy, quadrant, 0, 0), canopy.cell_ticks * canopy.tick_m
+    outward = rises_from_source(
+        beam, sector, ends.source, round_source.height_m, cell_m, room.source_rises
+    )
+    inward, beyond = rises_from_receivers(beam, room.receiver_rises), 0
+    all_are_taller = _all_are_taller(scene, beam.stands)
+    cursors = Cursors(0, len(beam.wedge.order))
+    if all_are_taller:
+        cursors = trace_edge(beam, room.edge)
+    for nth in range(packets_for(len(beam.receivers))):
+        rays = rays_of(sweep.packets, nth, quadrant, cell_m)
+        round_receivers_m = round_receivers(rays, canopy.height_m)
+
+        search = Search(sector, ends.source, beam.stands, outward, 0)
+        source = find_governing(search, rays, spread(round_source.height_m), spread(0.0), True)
+        beyond = rises_beyond(inward, most(rays.steps), beyond)
+        search = Search(sector, ends.receiver, beam.stands, inward, beyond)
+        receiver = find_governing(search, rays, round_receivers_m, source.share, False)
+
+        if all_are_taller:
+            density = density_of(ends, round_source)
+            sums, cursors = sum_by_edge(beam, ends, room.edge, density, rays, cursors)
+        else:
+            stands = Stand(round_receivers_m, round_receivers(rays, canopy.k_db_per_km))
+            sums, cursors = sum_by_stretches(beam, ends, room.weights, stands, rays, cursors)
+        choice = choose_end(source, receiver, sums)
+        losses = bounded_losses(beam, ends, sector.max_weight, rays, sums.plain, choice)
+
+        ray = nth * LANE_COUNT
+        store(room.share, ray, choice.share)
         store(room.loss_db, ray, losses.loss_db)
-        is_noisy = (losses.share > _NEARLY_FULL) & (losses.share < 1.0)
+        is_noisy = (choice.share > _NEARLY_FULL) & (choice.share < 1.0)
         is_noisy &= losses.loss_db * model.most_factor > _SMALL_LOSS_DB
-        add_cells(out.bounded, quadrant, receivers[ray:], losses.is_bounded)
-        add_cells(out.unclear, quadrant, receivers[ray:], losses.is_unclear | is_noisy)
+        is_unclear = rays.is_unclear | losses.is_unclear | is_noisy
+        if lane_bits(losses.is_bounded | is_unclear):
+            add_cells(out.bounded, quadrant, beam.receivers[ray:], losses.is_bounded)
+            add_cells(out.unclear, quadrant, beam.receivers[ray:], is_unclear)
 
 
 @inline
@@ -124,6 +174,6 @@ def sector_map(
         quadrant = quadrant_of(scene.canopy, view, quarter)
         if receiver_count(quadrant):
             sweep = start_sweep(scene, quadrant)
-            room = _room_for(sweep)
             for first_wedge in range(0, wedge_count(sweep.wedges), sweep.wedges_per_fan):
-                _map_fan(scene, model, sweep, open_fan(scene, sweep, first_wedge), room, out)
+                fan = open_fan(scene, sweep, first_wedge)
+                _map_fan(scene, model, sweep, fan, _room_for(scene, sweep, fan), out)

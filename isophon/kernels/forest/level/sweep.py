@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.kernels.forest.level.ends import Ends, counted_places
-from isophon.kernels.forest.level.faces import Fan, WedgeFaces, list_faces, sort_faces
+from isophon.kernels.forest.level.faces import Stands, WedgeFaces, list_features
+from isophon.kernels.forest.level.fans import Fan, make_fan
 from isophon.kernels.forest.level.outlines import Outlines, Region, find_corners
 from isophon.kernels.forest.level.packets import PACKET, RayEnds, find_ray_ends, packets_for
 from isophon.kernels.forest.level.quadrant import (
@@ -14,12 +15,19 @@ from isophon.kernels.forest.level.quadrant import (
     nearest_ticks,
     receiver_count,
 )
-from isophon.kernels.forest.level.wedges import Wedges, sort_receivers, unpack_receiver, wedge_count
+from isophon.kernels.forest.level.wedges import (
+    Wedges,
+    first_key_of,
+    sort_receivers,
+    unpack_receiver,
+    wedge_count,
+)
 from isophon.kernels.forest.march import Canopy
 from isophon.kernels.support.jit import inline, kernel
-from isophon.kernels.support.simd import LANE_COUNT, Lanes, lane_bits
+from isophon.kernels.support.simd import LANE_COUNT, Lanes, first_lane, lane_bits
 
 _CORNERS_PER_FAN = 3000
+_MOST_PER_WEDGE = 320.0
 
 
 class Scene(NamedTuple):
@@ -43,8 +51,13 @@ class Sweep(NamedTuple):
 class Beam(NamedTuple):
     """All that lies in one wedge."""
 
-    wedge: WedgeFaces
+    first_key: int
+    last_key: int
     receivers: np.ndarray
+    wedge: WedgeFaces
+    bends: np.ndarray
+    stands: Stands
+    """Of the whole fan."""
 
 
 class CellSet(NamedTuple):
@@ -63,34 +76,39 @@ def start_sweep(scene: Scene, quadrant: Quadrant) -> Sweep:
     first_key, last_key = key_range(quadrant)
     corners = find_corners(scene.outlines, quadrant, Region(first_key, last_key, least_steps)).total
     # A wide wedge sorts faster, and a narrow one has fewer faces that a ray misses.
-    wedges = sort_receivers(quadrant, 256 if 8 * corners < receiver_count(quadrant) else 128)
+    per_wedge = 160.0 * (receiver_count(quadrant) / (corners + 1)) ** (1 / 3)
+    wedges = sort_receivers(quadrant, int(min(max(per_wedge, 2.0 * LANE_COUNT), _MOST_PER_WEDGE)))
     most_rays = 0
     for wedge in range(wedge_count(wedges)):
         most_rays = max(most_rays, wedges.start[wedge + 1] - wedges.start[wedge])
     per_fan = wedge_count(wedges) // (corners // _CORNERS_PER_FAN + 1) + 1
     packets = np.empty(packets_for(most_rays), PACKET)
-    return Sweep(quadrant, wedges, find_ray_ends(quadrant), least_steps, per_fan, packets)
+    ray_ends = find_ray_ends(scene.canopy, quadrant)
+    return Sweep(quadrant, wedges, ray_ends, least_steps, per_fan, packets)
 
 
 @kernel
 def open_fan(scene: Scene, sweep: Sweep, first_wedge: int) -> Fan:
     wedges = sweep.wedges
     end_wedge = min(first_wedge + sweep.wedges_per_fan, wedge_count(wedges))
-    region = Region(
-        wedges.first_key + (first_wedge << wedges.shift),
-        wedges.first_key + (end_wedge << wedges.shift) - 1,
-        sweep.least_steps,
-    )
+    first_key, last_key = first_key_of(wedges, first_wedge), first_key_of(wedges, end_wedge) - 1
+    region = Region(first_key, last_key, sweep.least_steps)
     corners = find_corners(scene.outlines, sweep.quadrant, region)
-    faces = list_faces(scene.canopy, scene.outlines, sweep.quadrant, scene.ends, corners)
-    return sort_faces(faces, wedges, first_wedge, end_wedge)
+    features = list_features(scene.canopy, scene.outlines, sweep.quadrant, scene.ends, corners)
+    return make_fan(features, wedges, first_wedge, end_wedge)
 
 
 @inline
 def beam_of(sweep: Sweep, fan: Fan, wedge: int) -> Beam:
-    wedges, nth = sweep.wedges, wedge - fan.first_wedge
-    faces = WedgeFaces(fan.faces, fan.order[fan.start[nth] : fan.start[nth + 1]])
-    return Beam(faces, wedges.receivers[wedges.start[wedge] : wedges.start[wedge + 1]])
+    wedges, nth, indices, bends = sweep.wedges, wedge - fan.first_wedge, fan.face_indices, fan.bends
+    return Beam(
+        first_key_of(wedges, wedge),
+        first_key_of(wedges, wedge + 1) - 1,
+        wedges.receivers[wedges.start[wedge] : wedges.start[wedge + 1]],
+        WedgeFaces(fan.faces, indices.items[indices.start[nth] : indices.start[nth + 1]]),
+        bends.items[bends.start[nth] : bends.start[nth + 1]],
+        fan.stands,
+    )
 
 
 @inline
@@ -102,10 +120,10 @@ def _cell_of(quadrant: Quadrant, packed_receiver: int) -> tuple[np.uint64, np.ui
 @inline
 def add_cells(cells: CellSet, quadrant: Quadrant, receivers: np.ndarray, chosen: Lanes) -> None:
     """`receivers` starts with those of the packet."""
-    bits = lane_bits(chosen)
-    for lane in range(min(LANE_COUNT, len(receivers)) if bits else 0):
-        cells.is_member[_cell_of(quadrant, receivers[lane])] = (bits >> lane) & 1
-        cells.is_used[0] = True
+    bits = lane_bits(chosen) & ((1 << min(LANE_COUNT, len(receivers))) - 1)
+    while bits:
+        cells.is_member[_cell_of(quadrant, receivers[first_lane(bits)])] = cells.is_used[0] = True
+        bits &= bits - 1
 
 
 @inline

@@ -43,6 +43,16 @@ def wedge_count(wedges: Wedges) -> int:
 
 
 @formula
+def first_key_of(wedges: Wedges, wedge: int) -> int:
+    return wedges.first_key + (wedge << wedges.shift)
+
+
+@formula
+def wedge_of(wedges: Wedges, key: int) -> int:
+    return (key - wedges.first_key) >> wedges.shift
+
+
+@formula
 def accumulate(counts: np.ndarray) -> None:
     """The middle step of a counting sort.
 
