@@ -10,7 +10,7 @@ import isophon
 from isophon.engine.far.lattice import Box, Lattice
 from isophon.engine.maps.mapper import Mapper
 from isophon.engine.model.grid import Grid
-from isophon.kernels.summing.levels import fill_decibels
+from isophon.kernels.summing.levels import turn_to_decibels
 from tests.core.worlds import at, rose, sources, world
 
 PROMISED_DB = 0.05
@@ -153,9 +153,9 @@ def test_a_lattice_reproduces_a_cubic():
 
 
 def test_the_fast_decibels_are_ten_lg():
-    energy = np.r_[np.geomspace(1e-37, 1e38, 997), 1, 0, np.nan].astype(np.float32)[np.newaxis]
-    level_db = np.empty_like(energy)
-    fill_decibels(energy, level_db)
-    expected_db = np.r_[10 * np.log10(energy[0, :-2].astype(float)), np.nan, np.nan]
-    np.testing.assert_allclose(level_db[0], expected_db, rtol=2e-7, atol=1e-6)
-    assert level_db[0, -3] == 0
+    energy = np.r_[np.geomspace(1e-37, 1e38, 997), 1, 0, np.nan].astype(np.float32)
+    level_db = energy.copy()
+    turn_to_decibels(level_db)
+    expected_db = np.r_[10 * np.log10(energy[:-2].astype(float)), np.nan, np.nan]
+    np.testing.assert_allclose(level_db, expected_db, rtol=2e-7, atol=1e-6)
+    assert level_db[-3] == 0

@@ -7,12 +7,12 @@ import numpy as np
 
 from isophon.engine.catalog.layers import LAYERS, Sum
 from isophon.engine.catalog.periods import regime_numbers
-from isophon.engine.model.decibels import to_energy
+from isophon.engine.model.decibels import to_db, to_energy
 from isophon.engine.model.rating import rating_weights
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Weights
 from isophon.engine.plain.path_table import PathTable
-from isophon.kernels.summing.levels import fill_decibels
+from isophon.kernels.summing.levels import turn_to_decibels
 from isophon.kernels.summing.quantities import DOWNWIND, LONG_TERM, OPEN, QUANTITY_COUNT, SCATTER
 from isophon.kernels.support.decibels import DB_PER_LOG, FAINTEST_FLOAT64
 
@@ -121,13 +121,13 @@ class SumPlan:
         planes = np.empty((len(groups), *sums.shape[1:]), sums.dtype)
         with np.errstate(divide="ignore", invalid="ignore"):
             for group, plane in zip(groups, planes, strict=True):
-                found = self._total(value.of, group, sums, rests)
-                if value.over is not None:
-                    found = found / self._total(value.over, group, sums, rests)
-                if value.in_db:
-                    _decibels(found, plane)
+                total = self._total(value.of, group, sums, rests)
+                if value.over is None:
+                    plane[:] = total
                 else:
-                    plane[:] = found
+                    np.divide(total, self._total(value.over, group, sums, rests), out=plane)
+                if value.in_db:
+                    _to_decibels(plane)
         return planes if layer.by_period else planes[0]
 
     def _total(
@@ -167,10 +167,9 @@ def _total_energy(band_db: np.ndarray) -> np.ndarray:
     return np.maximum(to_energy(band_db).sum(axis=1), FAINTEST_FLOAT64)
 
 
-def _decibels(energy: np.ndarray, out: np.ndarray) -> None:
-    if energy.dtype == np.float32:  # a plane of a map
-        fill_decibels(np.ascontiguousarray(energy), out)
-        return
-    np.log(energy, out=out)
-    out *= DB_PER_LOG
-    out[out == -np.inf] = np.nan
+def _to_decibels(values: np.ndarray) -> None:
+    """In place. Silence becomes NaN."""
+    if values.dtype == np.float32:
+        turn_to_decibels(values.reshape(-1))
+    else:
+        values[:] = np.where(values > 0, to_db(values), np.nan)

@@ -65,7 +65,17 @@ def _joined(fits: list[_Fit]) -> Arcs:
         to_start=np.column_stack([np.sin(opens_rad), np.cos(opens_rad)]),
         to_middle=np.column_stack([np.sin(middles_rad), np.cos(middles_rad)]),
         coefficients=np.ascontiguousarray(coefficients, np.float32),
+        has_jumps=any(map(_has_jumps, fits)),
     )
+
+
+def _has_jumps(fit: _Fit) -> bool:
+    """Whether an arc ends on another value than the next one starts with."""
+    sine = np.sin(np.radians(fit.widths_deg / 2))[:, np.newaxis, np.newaxis]
+    starts, ends = (
+        (fit.coefficients * x ** np.arange(ARC_TERMS)).sum(axis=2) for x in (-sine, sine)
+    )
+    return bool(np.abs(ends - np.roll(starts, -1, axis=0)).max() > 3 * TOLERANCE_DB)
 
 
 @functools.lru_cache(64)

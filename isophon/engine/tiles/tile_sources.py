@@ -11,6 +11,7 @@ import numpy as np
 from isophon.engine.catalog.flags import NO_LEVEL, Flag
 from isophon.engine.extended.pieces import Split, plan_distance_m
 from isophon.engine.extended.tile_pieces import Patch, pieces_over, within
+from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Emitter, Pairs
 from isophon.engine.plain.directivity import directivity_energy
@@ -35,7 +36,7 @@ class TileSources:
         self.flags, self.counts = np.zeros(self._window.shape, np.uint8), Counter[str]()
         self._forest = None
         self._waiting: list[Emitter] = []
-        """Each has a plane of `_through`, for all the window."""
+        """Each has a plane of `_forest_planes`, for all the window."""
         if plain.forest is not None:
             site = self._site_tile if follows_site(self._scenario) else None
             self._forest = ForestTile(
@@ -48,7 +49,7 @@ class TileSources:
             )
             self.flags |= self._forest.cells_in_stand() * np.uint8(Flag.RECEIVER_IN_STAND)
             shape = BAND_COUNT, self._window.rows, self._window.cols + PADDING_COLS
-            self._through = np.empty(shape, np.float32)
+            self._forest_planes = np.empty(shape, np.float32)
         if not plain.is_open:
             self.flags |= self._site_tile.flags
 
@@ -97,30 +98,29 @@ class TileSources:
         self._sums.add_at(place, sums, len(pairs))
 
     def _add_emitter(self, emitter: Emitter, part: Grid, mask: np.ndarray | None) -> None:
-        through = self._through_forest(emitter, part, mask)
+        through = self._fill_through(emitter, part, mask)
         is_directed = self._scenario.sources.directivity[emitter.source] >= 0
         forest_by_band = through is not None and len(through) > 1
         by_band = is_directed or forest_by_band or not self._plain.is_open
         if through is not None and not by_band and mask is None and part == self._window:
             self._waiting.append(emitter)
-            if len(self._waiting) == len(self._through):
+            if len(self._waiting) == len(self._forest_planes):
                 self._add_waiting()
             return
         piece = self._inputs.pieces([emitter])
-        gain = None if mask is None else mask.astype(np.float32)
+        energy = None
         if by_band:
-            power = (10 ** (0.1 * piece.lwa_db[0])).astype(np.float32)
+            power = to_energy(piece.lwa_db[0]).astype(np.float32)
             if is_directed or forest_by_band:
                 factors = self._band_factors(emitter, part)
                 energy = _band_sum(power, factors)
             else:
                 range_m = self._inputs.rules.max_distance_m
                 energy = self._site_tile.energy(emitter, part, power, range_m)
-            gain = energy if gain is None else energy * gain
             if through is not None and forest_by_band:
                 wooded = _band_sum(power, factors * through[:, : part.rows, : part.cols])
                 through = (wooded / energy)[np.newaxis]
-        self._sums.add(piece, part, gain=gain, gain_is_energy=by_band, through_forest=through)
+        self._sums.add(piece, part, is_used=mask, energy=energy, through_forest=through)
         if self._scenario.settings.propagation.reflections and not self._plain.is_open:
             self._add_reflections(emitter, part, mask)
 
@@ -128,7 +128,7 @@ class TileSources:
         """Several emitters in one pass: the sums are too large for the cache."""
         if self._waiting:
             emitters = self._inputs.pieces(self._waiting)
-            self._sums.add(emitters, self._window, through_forest=self._through)
+            self._sums.add(emitters, self._window, through_forest=self._forest_planes)
             self._waiting.clear()
 
     def _band_factors(self, emitter: Emitter, part: Grid) -> np.ndarray:
@@ -141,12 +141,13 @@ class TileSources:
             sources, emitter.source, east_m, north_m, convergence_deg
         )
 
-    def _through_forest(
+    def _fill_through(
         self, emitter: Emitter, part: Grid, mask: np.ndarray | None
     ) -> np.ndarray | None:
+        """The share of the energy that the forest lets through; None if that is all of it."""
         if self._forest is None:
             return None
-        through = self._through[len(self._waiting) :][: self._forest.planes]
+        through = self._forest_planes[len(self._waiting) :][: self._forest.planes]
         passage = self._forest.fill_through(emitter, part, through)
         if np.any(passage.flags):
             self.flags[self._window.slices(part)] |= (

@@ -100,10 +100,13 @@ class TileSums:
         emitters: Emitters,
         part: Grid,
         *,
-        gain: np.ndarray | None = None,
-        gain_is_energy: bool = False,
+        is_used: np.ndarray | None = None,
+        energy: np.ndarray | None = None,
         through_forest: np.ndarray | None = None,
     ) -> None:
+        """The arrays are those of `CellFactors`, but `is_used` is a mask and may join `energy`."""
+        if is_used is not None and energy is not None:
+            is_used, energy = None, energy * is_used
         rows, cols = self.window.slices(part)
         x, y = part.first_centre
         cells = TilePart(
@@ -116,8 +119,8 @@ class TileSums:
             cols=part.cols,
         )
         factors = CellFactors(
-            gain=_ABSENT if gain is None else gain,
-            gain_is_energy=gain_is_energy,
+            is_used=_ABSENT if is_used is None else is_used.astype(np.float32),
+            energy=_ABSENT if energy is None else energy,
             through_forest=_NO_FOREST if through_forest is None else through_forest,
         )
         inputs = self.inputs

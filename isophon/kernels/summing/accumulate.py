@@ -13,9 +13,10 @@ from isophon.kernels.summing.arcs import Compass
 from isophon.kernels.summing.block import (
     BLOCK_COLS,
     BLOCK_ROWS,
+    CHOSEN,
     COL,
     DP,
-    GAIN,
+    FACTOR,
     LANES,
     ROW,
     ROW_LENGTH,
@@ -33,6 +34,7 @@ from isophon.kernels.summing.rings import MAX_RINGS, RING, fit_rings, log2_energ
 from isophon.kernels.support.decibels import FAINTEST
 from isophon.kernels.support.jit import inline, kernel
 from isophon.kernels.support.prefetch import CACHE_LINE_BYTES, prefetch
+from isophon.kernels.support.simd import LANE_COUNT, load, store
 from isophon.kernels.support.vector_math import exp2, f32
 
 
@@ -54,9 +56,20 @@ def _fill_spreading(
         start_m, polynomial = rings[ring]["start_m"], polynomial_of(rings[ring])
         for lane in range(LANES):
             inner, outer = lanes[OPEN, lane], log2_energy(polynomial, lanes[DP, lane])
-            lanes[OPEN, lane] = outer if lanes[DP, lane] >= start_m else inner
+            lanes[CHOSEN, lane] = outer if lanes[DP, lane] >= start_m else inner
+        for lane in range(LANES):  # in one loop, it would be a masked store
+            lanes[OPEN, lane] = lanes[CHOSEN, lane]
     for lane in range(LANES):
         lanes[OPEN, lane] = exp2(min(lanes[OPEN, lane], f32(120.0)))
+
+
+@inline
+def _fill_distances(lanes: np.ndarray, offset: Offset) -> None:
+    """With an energy of 1, for a factor that is all of the energy."""
+    cells, cell_m = split_cells(offset), f32(offset.cell_m)
+    for lane in range(LANES):
+        east, north = to_source_cells(lanes, lane, cells)
+        lanes[DP, lane], lanes[OPEN, lane] = np.sqrt(east * east + north * north) * cell_m, 1.0
 
 
 @inline
@@ -65,12 +78,15 @@ def _load(
 ) -> None:
     """A block of factors, or of ones if there are none; 0 outside the part."""
     rows, cols = min(BLOCK_ROWS, part.rows - top), min(BLOCK_COLS, part.cols - left)
+    rest = cols % LANE_COUNT
     is_covered = len(plane) > 0 and rows * cols == LANES
     for lane in range(0 if is_covered else LANES):
         lanes[row, lane] = f32((lanes[ROW, lane] < f32(rows)) & (lanes[COL, lane] < f32(cols)))
     for down in range(rows if len(plane) else 0):
         given, block = plane[top + down, left:], lanes[row, down * BLOCK_COLS :]
-        for across in range(cols):  # a constant count would be unrolled instead of vectorised
+        for across in range(0, cols - rest, LANE_COUNT):
+            store(block, across, load(given, across))
+        for across in range(cols - rest, cols):
             block[across] = given[across]
 
 
@@ -82,13 +98,13 @@ def _prefetch_block(plane: np.ndarray, top: int, left: int) -> None:
 
 
 @inline
-def _apply_gain(lanes: np.ndarray) -> int:
+def _apply_factor(lanes: np.ndarray) -> int:
     """Returns the number of cells left."""
     used = np.int32(0)
     for lane in range(LANES):
-        gain = lanes[GAIN, lane]
-        lanes[OPEN, lane] = max(lanes[OPEN, lane] * gain, FAINTEST) if gain > 0 else f32(0.0)
-        used = np.int32(used + np.int32(gain > 0))
+        factor = lanes[FACTOR, lane]
+        lanes[OPEN, lane] = max(lanes[OPEN, lane] * factor, FAINTEST) if factor > 0 else f32(0.0)
+        used = np.int32(used + np.int32(factor > 0))
     return int(used)
 
 
@@ -116,6 +132,7 @@ def _add_block(
     rows, cols = min(BLOCK_ROWS, part.rows - top), min(BLOCK_COLS, part.cols - left)
     x, y, pairs = part.x + left * part.cell_m, part.y - top * part.cell_m, 0
     downwind = DOWNWIND if len(factors.through_forest) else OPEN
+    given = factors.energy if len(factors.energy) else factors.is_used
     with_weather = False
     for quantity in rules.quantities:
         with_weather |= quantity >= LONG_TERM
@@ -124,14 +141,17 @@ def _add_block(
         near_m, far_m = distance_range_m(offset, rows, cols)
         if near_m > rules.max_distance_m or far_m < rules.beyond_m:
             continue
-        _fill_spreading(lanes, rings[emitter], offset, near_m, far_m)
-        if len(factors.gain) or far_m > rules.max_distance_m or near_m <= rules.beyond_m:
-            _load(lanes, GAIN, factors.gain, top, left, part)
+        if len(factors.energy):
+            _fill_distances(lanes, offset)
+        else:
+            _fill_spreading(lanes, rings[emitter], offset, near_m, far_m)
+        if len(given) or far_m > rules.max_distance_m or near_m <= rules.beyond_m:
+            _load(lanes, FACTOR, given, top, left, part)
             if far_m > rules.max_distance_m:
-                clear_by_distance(lanes, GAIN, offset, rules.max_distance_m, True)
+                clear_by_distance(lanes, FACTOR, offset, rules.max_distance_m, True)
             if near_m <= rules.beyond_m:
-                clear_by_distance(lanes, GAIN, offset, rules.beyond_m, False)
-            pairs += _apply_gain(lanes)
+                clear_by_distance(lanes, FACTOR, offset, rules.beyond_m, False)
+            pairs += _apply_factor(lanes)
         else:
             pairs += rows * cols
         if downwind == DOWNWIND:
@@ -157,12 +177,15 @@ def _add_block(
 @inline
 def _flush(lanes: np.ndarray, part: TilePart, top: int, left: int, sums: np.ndarray) -> None:
     rows, cols = min(BLOCK_ROWS, part.rows - top), min(BLOCK_COLS, part.cols - left)
+    rest = cols % LANE_COUNT
     for total in range(len(sums)):
         row = SUMS + total
         for down in range(rows):
             stored = sums[total, part.top + top + down, part.left + left :]
             running = lanes[row, down * BLOCK_COLS :]
-            for across in range(cols):
+            for across in range(0, cols - rest, LANE_COUNT):
+                store(stored, across, load(stored, across) + load(running, across))
+            for across in range(cols - rest, cols):
                 stored[across] += running[across]
         for lane in range(LANES):
             lanes[row, lane] = 0.0
@@ -173,19 +196,10 @@ def _prefetch_ahead(
     part: TilePart, factors: CellFactors, top: int, left: int, sums: np.ndarray
 ) -> None:
     """With one emitter at a time, waiting for memory would take longer than the arithmetic."""
-    _prefetch_block(factors.gain, top, left + BLOCK_COLS)
+    _prefetch_block(factors.energy, top, left + BLOCK_COLS)
+    _prefetch_block(factors.is_used, top, left + BLOCK_COLS)
     for total in range(len(sums)):
         _prefetch_block(sums[total], part.top + top, part.left + left + BLOCK_COLS)
-
-
-@inline
-def _one_flat_ring(rings: np.ndarray) -> None:
-    """An energy of 1 at any distance."""
-    ring = rings[0]
-    ring["start_m"], ring["scale"], ring["shift"] = 0.0, 0.0, 0.0
-    for term in range(len(ring["terms"])):
-        ring["terms"][term] = 0.0
-    rings[1]["start_m"] = np.inf
 
 
 @kernel
@@ -204,8 +218,7 @@ def add_emitters(
     for emitter in range(len(emitters.x)):
         turn_rad = emitters.convergence_rad[emitter]
         turns[emitter, 0], turns[emitter, 1] = math.sin(turn_rad), math.cos(turn_rad)
-        if factors.gain_is_energy:
-            _one_flat_ring(rings[emitter])
+        if len(factors.energy):
             continue
         offset = Offset(emitters.x[emitter] - part.x, emitters.y[emitter] - part.y, part.cell_m)
         near_m, far_m = distance_range_m(offset, part.rows, part.cols)

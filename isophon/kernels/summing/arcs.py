@@ -1,7 +1,7 @@
 """A function of the bearing in both weather regimes, from polynomials that each serve one arc.
 
 The variable is the sine of the angle from the arc's middle, which costs two multiplications.
-Which arc a cell is in is decided in float64, because C0 may jump from one to the next.
+Where the function jumps from one arc to the next, float64 decides which of them a cell is in.
 """
 
 import math
@@ -13,9 +13,9 @@ from isophon.kernels.physics.air import SAME_PLACE_M
 from isophon.kernels.summing.block import (
     BLOCK_COLS,
     BLOCK_ROWS,
+    CHOSEN,
     DP,
     EAST,
-    INSIDE,
     INVERSE_DP,
     LANES,
     NORTH,
@@ -28,8 +28,6 @@ from isophon.kernels.support.jit import inline
 from isophon.kernels.support.vector_math import f32
 
 ARC_TERMS = 5
-
-_BLOCK_RADIUS_CELLS = 0.5 * math.hypot(BLOCK_ROWS, BLOCK_COLS)
 
 
 class Arcs(NamedTuple):
@@ -44,6 +42,7 @@ class Arcs(NamedTuple):
     to_middle: np.ndarray
     coefficients: np.ndarray
     """(arc, regime, term), float32."""
+    has_jumps: bool
 
 
 class Compass(NamedTuple):
@@ -66,11 +65,13 @@ class Sight(NamedTuple):
 def sight_of(offset: Offset, compass: Compass) -> Sight:
     east_m = offset.east_m - 0.5 * (BLOCK_COLS - 1) * offset.cell_m
     north_m = offset.north_m + 0.5 * (BLOCK_ROWS - 1) * offset.cell_m
-    radius_m = _BLOCK_RADIUS_CELLS * offset.cell_m
-    tangent_m2 = east_m * east_m + north_m * north_m - radius_m * radius_m
-    if tangent_m2 < 0.2 * radius_m * radius_m:
+    half_x, half_y = 0.5 * BLOCK_COLS * offset.cell_m, 0.5 * BLOCK_ROWS * offset.cell_m
+    # Times the distance: how far the block reaches aside, and how near it comes along the way.
+    aside = half_x * abs(north_m) + half_y * abs(east_m)
+    along = east_m * east_m + north_m * north_m - half_x * abs(east_m) - half_y * abs(north_m)
+    if aside >= 2.5 * along:
         return Sight(0.0, math.pi)
-    half_rad = radius_m / math.sqrt(tangent_m2)  # the tangent of the angle, so never too small
+    half_rad = aside / along  # the tangent of the angle, so never too small
     return Sight(math.atan2(east_m, north_m) + compass.convergence_rad, half_rad)
 
 
@@ -128,7 +129,18 @@ def _mark_inside(
             north_m = 1e9
         after = east_m * opens[1] >= north_m * opens[0]
         before = east_m * closes[1] < north_m * closes[0]
-        lanes[INSIDE, lane] = f32(after & before)
+        lanes[CHOSEN, lane] = f32(after & before)
+
+
+@inline
+def _mark_roughly_inside(
+    lanes: np.ndarray, opens: tuple[float, float], closes: tuple[float, float]
+) -> None:
+    for lane in range(LANES):
+        east, north = lanes[EAST, lane], lanes[NORTH, lane]
+        after = east * f32(opens[1]) >= north * f32(opens[0])
+        before = east * f32(closes[1]) < north * f32(closes[0])
+        lanes[CHOSEN, lane] = f32(after & before)
 
 
 @inline
@@ -152,8 +164,9 @@ def _evaluate(
         sine = lanes[EAST, lane] * f32(north) - lanes[NORTH, lane] * f32(east)
         by_day, by_night = _polynomial(day, sine), _polynomial(night, sine)
         if not everywhere:
-            inside, old = lanes[INSIDE, lane] > 0, (lanes[row, lane], lanes[row + 1, lane])
-            by_day, by_night = (by_day, by_night) if inside else old
+            new = lanes[CHOSEN, lane]
+            by_day = new * by_day + (f32(1.0) - new) * lanes[row, lane]
+            by_night = new * by_night + (f32(1.0) - new) * lanes[row + 1, lane]
         lanes[row, lane], lanes[row + 1, lane] = by_day, by_night
 
 
@@ -168,5 +181,9 @@ def fill_curve(
     for _ in range(more):
         arc = arc + 1 if arc + 1 < end else first
         closes = _on_grid(arcs.to_start[arc + 1 if arc + 1 < end else first], compass)
-        _mark_inside(lanes, offset, _on_grid(arcs.to_start[arc], compass), closes)
+        opens = _on_grid(arcs.to_start[arc], compass)
+        if arcs.has_jumps:
+            _mark_inside(lanes, offset, opens, closes)
+        else:
+            _mark_roughly_inside(lanes, opens, closes)
         _evaluate(lanes, row, arcs, arc, compass, False)

@@ -1,4 +1,9 @@
-"""A block of map cells as flat float32 rows, small enough for the first-level cache."""
+"""A block of map cells as flat float32 rows, small enough for the first-level cache.
+
+A loop that keeps some lanes of a row and overwrites the others compiles to masked stores, which
+are many times slower on some processors. So lanes are marked with 0 or 1 in the row `CHOSEN`, and
+then multiplied.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,8 +20,8 @@ LANES = BLOCK_ROWS * BLOCK_COLS
 ROW_LENGTH = LANES + 16  # rows a power of two apart would fight over the same cache sets
 
 # The scratch rows. Those of `kernels.summing.quantities` come first, and the running sums last.
-COL, ROW, DP, GAIN, INVERSE_DP, EAST, NORTH, INSIDE = range(QUANTITY_COUNT, QUANTITY_COUNT + 8)
-C0, VARIANCE, SUMS = range(INSIDE + 1, INSIDE + 6, 2)  # the first two by weather regime
+COL, ROW, DP, FACTOR, INVERSE_DP, EAST, NORTH, CHOSEN = range(QUANTITY_COUNT, QUANTITY_COUNT + 8)
+C0, VARIANCE, SUMS = range(CHOSEN + 1, CHOSEN + 6, 2)  # the first two by weather regime
 
 
 class Offset(NamedTuple):
@@ -74,5 +79,6 @@ def clear_by_distance(
     """Zero a row beyond a distance, or up to it."""
     for lane in range(LANES):
         east_m, north_m = to_source_m(lanes, lane, offset)
-        cleared = (east_m * east_m + north_m * north_m > limit_m * limit_m) == beyond
-        lanes[row, lane] = f32(0.0) if cleared else lanes[row, lane]
+        lanes[CHOSEN, lane] = f32((east_m * east_m + north_m * north_m > limit_m**2) != beyond)
+    for lane in range(LANES):
+        lanes[row, lane] *= lanes[CHOSEN, lane]

@@ -46,11 +46,11 @@ class TilePart(NamedTuple):
 
 
 class CellFactors(NamedTuple):
-    """Float32 factors on the energy in each cell of the part. One without rows does not apply."""
+    """Float32 planes with a value for each cell of the part. One without rows does not apply."""
 
-    gain: np.ndarray
-    """(row, col); 0 where the emitter is not used."""
-    gain_is_energy: bool
-    """The gain takes the place of the energy over open ground, as over terrain."""
+    is_used: np.ndarray
+    """(row, col): 1 where the emitter counts, and 0 elsewhere."""
+    energy: np.ndarray
+    """(row, col): in place of `is_used`, and of the energy over open ground; 0 where not used."""
     through_forest: np.ndarray
-    """(emitter, row, col)."""
+    """(emitter, row, col): the share of the energy that the forest lets through."""

@@ -25,9 +25,7 @@ def _decibels(energy: np.float32) -> np.float32:
 
 
 @kernel
-def fill_decibels(energy: np.ndarray, level_db: np.ndarray) -> None:
-    """10 lg of a plane, or NaN where it is not above 0."""
-    for row in range(len(level_db)):
-        given, found = energy[row], level_db[row]
-        for col in range(len(found)):
-            found[col] = _decibels(given[col]) if given[col] > 0 else f32(np.nan)
+def turn_to_decibels(values: np.ndarray) -> None:
+    """In place, in a flat array: 10 lg of each energy, or NaN where it is not above 0."""
+    for cell in range(len(values)):
+        values[cell] = _decibels(values[cell]) if values[cell] > 0 else f32(np.nan)
