@@ -71,7 +71,8 @@ class ForestTile:
         """
         forest, heights_m = self._forest, (float(emitter.height_m), self._receiver_height_m)
         source = Places(emitter.x, emitter.y, emitter.height_m)
-        flags = np.uint8(Flag.SOURCE_IN_STAND if forest.is_in_stand(self._canopy, source) else 0)
+        in_stand = emitter.height_m <= self._tallest_m and forest.is_in_stand(self._canopy, source)
+        flags = np.uint8(Flag.SOURCE_IN_STAND if in_stand else 0)
         relief = None if self._site is None else self._site.relief
         # Only terrain can lift the foliage model's trees into a path between two higher ends.
         lowest_m = min(heights_m) if relief is None or forest.rule.is_sector else 0.0
@@ -124,7 +125,8 @@ class ForestTile:
         around = self._site.surroundings(emitter, part)
         chosen = np.zeros(part.size, bool)
         if around.walls is not None:
-            chosen = (through < 1).any(axis=0).ravel()  # a higher path meets no more forest
+            # A higher path meets no more forest, though a steeper one is longer in the foliage.
+            chosen = (through < 1).any(axis=0).ravel() | (not self._forest.rule.is_sector)
             keep_blocked(around.walls, around.rays, room_for_section(None, around.walls), chosen)
         cells = np.flatnonzero(chosen if unsettled is None else chosen | unsettled.ravel())
         if not len(cells):

@@ -10,6 +10,8 @@ from isophon.engine.model.paths import Emitter
 from isophon.kernels.forest.foliage_bands import fill_foliage_through
 from isophon.kernels.forest.hills.band import ROW, Profiles
 from isophon.kernels.forest.hills.hill_map import (
+    ANY_BOUNDED,
+    ANY_UNSETTLED,
     WIDEST_WEDGE_CELLS,
     FlatMap,
     Listed,
@@ -88,6 +90,7 @@ class HillForest:
             factors = rule.band_factors.astype(np.float32)
             self._model = SectorModel(single_precision(rule.sector), factors)
         self._ground_m = np.empty((window.rows, row_length), np.float32)
+        self._is_bounded = np.zeros(self._ground_m.shape, bool)
         fill_grid_elevations(relief, window.x, window.y, 0.0, self._ground_m)
         # The relief holds every path, unless the map reaches beyond the terrain.
         self._room_m = max(relief.elevation_m.shape) * relief.resolution_m
@@ -99,24 +102,32 @@ class HillForest:
         row, col = lattice_position(relief, x, y)
         elevation_m = elevation_at(relief, x, y) + view.heights_m[0]
         source = Apex(row - relief.first_row, col - relief.first_col, elevation_m)
-        ticks = max(np.abs(view.east - view.x).max(), np.abs(view.south - view.y).max())
+        ends = (view.east, view.x), (view.south, view.y)
+        ticks = max(max(start - cells[0], cells[-1] - start) for cells, start in ends)
         if (longest_m := ticks * self._site.canopy.tick_m) > self._room_m:
             self._room_m, self._room = longest_m, _room(self._site, self._window, longest_m)
 
-        shape, (rows, cols) = (part.rows, self._site.row_length), self._window.slices(part)
-        out = through if self._rule.is_sector else np.zeros((1, *shape), np.float32)
-        through[:, : part.rows, : part.cols] = 1.0
-        ground_m = self._ground_m.reshape(-1)[rows.start * shape[1] + cols.start :]
-        is_bounded = np.zeros(shape, bool)
-        cells = FlatMap(ground_m, out.reshape(len(out), -1), is_bounded.reshape(-1))
-        fill_over_hills(self._site, view, source, self._model, self._room, cells)
+        row_length, (rows, cols) = self._site.row_length, self._window.slices(part)
+        if self._rule.is_sector:
+            out = through
+            out[:, : part.rows, : part.cols] = 1.0
+        else:
+            out = np.zeros((1, part.rows, row_length), np.float32)
+        ground_m = self._ground_m.reshape(-1)[rows.start * row_length + cols.start :]
+        cells = FlatMap(ground_m, out.reshape(len(out), -1), self._is_bounded.reshape(-1))
+        news = fill_over_hills(self._site, view, source, self._model, self._room, cells)
 
-        first = out[0, : part.rows, : part.cols]
-        unsettled = np.isnan(first) if np.isnan(first.min()) else None
+        is_bounded, unsettled, first = None, None, out[0, : part.rows, : part.cols]
+        if news & ANY_BOUNDED:
+            is_bounded = self._is_bounded[: part.rows, : part.cols]
+            self._is_bounded = np.zeros_like(self._is_bounded)
+        if news & ANY_UNSETTLED:
+            unsettled = np.isnan(first)
+            first[unsettled] = 0.0
         if not self._rule.is_sector:
             most_db = self._rule.sector.max_attenuation_db
-            fill_foliage_through(np.nan_to_num(first), most_db, through)
-        return Outcome(is_bounded[:, : part.cols] if is_bounded.any() else None, unsettled)
+            fill_foliage_through(np.ascontiguousarray(first), most_db, through)
+        return Outcome(is_bounded, unsettled)
 
 
 def _same_cells(canopy: Canopy) -> np.ndarray:
@@ -145,7 +156,7 @@ def _room(site: Landscape, window: Grid, longest_m: float) -> Room:
         listed=Listed(
             first_cell=np.empty(max(window.shape), np.int32),
             stop_cell=np.empty(max(window.shape), np.int32),
-            place=np.empty(cells, np.uint32),
+            place=np.empty(cells, np.int32),
             u=aligned(cells, _FLOAT),
             v=aligned(cells, _FLOAT),
             z=aligned(cells, _FLOAT),

@@ -14,7 +14,16 @@ from isophon.kernels.forest.hills.slabs import Sight, Slabs, next_above
 from isophon.kernels.geometry.hull import Hull, extend_hull
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.lanes import Record
-from isophon.kernels.support.simd import LANE_COUNT, Lanes, lane_bits, load, spread, store, where
+from isophon.kernels.support.simd import (
+    LANE_COUNT,
+    Lanes,
+    any_of,
+    lane_bits,
+    load,
+    spread,
+    store,
+    where,
+)
 from isophon.kernels.terrain.relief import END_GAP_CELLS
 from isophon.kernels.terrain.screen import LEAST_HEIGHT_M
 
@@ -162,7 +171,7 @@ def stretch_bands(
         for row in range(max(2 * number, 1), 2 * number + 1 + has_row(slab, 1)):
             u, z = read_row(ground, slab, row, paths)
             blocks = z > paths.sight_climb * u + LEAST_HEIGHT_M
-            if lane_bits(blocks):
+            if any_of(blocks):
                 first = _higher(first, blocks, u, z, z / u)
                 last = _higher(last, blocks, u, z, (z - paths.end_z) / (paths.end_u - u))
                 store(room.rows[row].u, 0, u)

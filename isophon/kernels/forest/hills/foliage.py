@@ -9,7 +9,7 @@ from isophon.kernels.forest.hills.band import PathLanes
 from isophon.kernels.forest.hills.stretches import Stretch, in_trees, stretch_of
 from isophon.kernels.physics.foliage import FOLIAGE_RADIUS_M
 from isophon.kernels.support.jit import inline
-from isophon.kernels.support.simd import Lanes, lane_bits, spread, where
+from isophon.kernels.support.simd import Lanes, any_of, spread, where
 
 _PER_M = 1 / FOLIAGE_RADIUS_M
 _LEAST_COSINE = 0.05
@@ -79,7 +79,7 @@ def foliage_lengths_m(paths: PathLanes, stretches: np.ndarray, patches: np.ndarr
         for number in range(stored.first_patch, stored.stop_patch):
             patch = patches[np.uint64(number)]
             enters, leaves = in_trees(paths, stretch, patch)
-            if lane_bits(leaves > enters):
+            if any_of(leaves > enters):
                 more_m = _length_in_patch_m(arc, paths, stretch, (enters, leaves), patch.height_m)
                 length_m += where(leaves > enters, more_m, 0.0)
     return length_m

@@ -13,13 +13,25 @@ from isophon.kernels.forest.hills.slabs import Sight, Slabs, bound_slabs, find_w
 from isophon.kernels.forest.hills.stretches import list_stretches
 from isophon.kernels.physics.forest import Sector, sector_through_f32
 from isophon.kernels.support.jit import inline, kernel
-from isophon.kernels.support.simd import LANE_COUNT, lane_bits, least, load, spread, store, where
+from isophon.kernels.support.simd import (
+    LANE_COUNT,
+    Lanes,
+    any_of,
+    lane_bits,
+    least,
+    load,
+    spread,
+    store,
+    where,
+)
 
 TIE_M = 1e-5
 """Octants overlap by this much, so that rounding loses no cell on their border."""
 WIDEST_WEDGE_CELLS = 7
 """A line of a wedge has at most one cell more, and that many are listed in one go."""
 _NEAREST_M = 1e-3
+ANY_BOUNDED, ANY_UNSETTLED = 1, 2
+"""Bits that say whether the cells need a second look."""
 
 
 class Receivers(NamedTuple):
@@ -64,7 +76,7 @@ class Listed(NamedTuple):
     u: np.ndarray
     v: np.ndarray
     z: np.ndarray
-    """Each cell's result replaces it, and for the sector model its share replaces `v`."""
+    """The results replace it: the loss in dB or the length in m. The share replaces `v`."""
 
 
 class Room(NamedTuple):
@@ -114,56 +126,12 @@ def _list_cells(wedge: Wedge, receivers: Receivers, listed: Listed) -> int:
 
 
 @inline
-def _fill_packets(
-    ground: Ground,
-    woods: Woods,
-    wedge: Wedge,
-    count: int,
-    ends: Ends,
-    model: SectorModel | None,
-    room: Room,
-    is_bounded: np.ndarray,
-) -> None:
-    """Replace the listed cells' `v` and `z` by their results."""
-    listed, patch_count = room.listed, 0
-    last_u = listed.u[count - 1] * (1.0 + 1e-6)
-    slab_count = max(line_before(ground.u, last_u), 0) + 1
-    known_slabs = bound_slabs(ground, wedge, ends.tallest_m, room.slabs, slab_count)
-    for first in range(0, count, LANE_COUNT):
-        end_z = load(listed.z, first)
-        has_ground = end_z == end_z
-        paths = paths_to(load(listed.u, first), load(listed.v, first), end_z, ends.hr_m - ends.hs_m)
-        store(listed.v, first, spread(0.0))
-        store(listed.z, first, spread(0.0))
-        sight = Sight(
-            max(line_before(ground.u, listed.u[first + LANE_COUNT - 1]), 0) + 1,
-            least(where(has_ground, paths.sight_climb, math.inf)),
-        )
-        first_wooded, patch_count = find_wooded(
-            woods, wedge, room.slabs, sight, last_u, room.patches, patch_count
-        )
-        if first_wooded == sight.slab_count:
-            continue
-        if sight.slab_count > known_slabs:
-            store(listed.z, first, where(has_ground, math.nan, spread(0.0)))
-            continue
-        found = list_stretches(
-            ground, room.slabs, sight, first_wooded, paths, ends[:2], room.profiles, room.stretches
-        )
-        if not found:
-            continue
-        stretches = room.stretches[:found]
-        if model is None:
-            store(listed.z, first, foliage_lengths_m(paths, stretches, room.patches))
-        else:
-            share, loss_db, bounded = sector_losses(
-                model.sector, paths, stretches, room.patches, ends
-            )
-            store(listed.v, first, share)
-            store(listed.z, first, loss_db)
-            bits = lane_bits(bounded)
-            for lane in range(min(LANE_COUNT, count - first) if bits else 0):
-                is_bounded[listed.place[first + lane]] = (bits >> lane) & 1
+def _keep(listed: Listed, first: int, kept: int, share: Lanes, result: Lanes) -> int:
+    """Move a packet that meets forest up to the others that do. Return their number of cells."""
+    store(listed.place, kept, load(listed.place, first))
+    store(listed.v, kept, share)
+    store(listed.z, kept, result)
+    return kept + LANE_COUNT
 
 
 @inline
@@ -177,9 +145,62 @@ def _deliver(listed: Listed, count: int, model: SectorModel | None, out: np.ndar
                 through = sector_through_f32(
                     share, loss_db * factor, model.sector.max_attenuation_db
                 )
-                values[nth] = through if loss_db > 0 else np.float32(1) + loss_db
+                values[nth] = through if loss_db > 0 else np.float32(1) + loss_db  # keeps NaN
         for nth in range(count):
-            out[plane, listed.place[nth]] = values[nth]
+            out[plane, np.uint32(listed.place[nth])] = values[nth]
+
+
+@inline
+def _fill_wedge(
+    ground: Ground,
+    woods: Woods,
+    wedge: Wedge,
+    count: int,
+    ends: Ends,
+    model: SectorModel | None,
+    room: Room,
+    cells: FlatMap,
+) -> int:
+    """For the listed cells. Returns the bits ANY_BOUNDED and ANY_UNSETTLED."""
+    listed, patch_count, kept, news = room.listed, 0, 0, 0
+    last_u = listed.u[count - 1] * (1.0 + 1e-6)
+    slab_count = max(line_before(ground.u, last_u), 0) + 1
+    known_slabs = bound_slabs(ground, wedge, ends.tallest_m, room.slabs, slab_count)
+    for first in range(0, count, LANE_COUNT):
+        end_u, end_z = load(listed.u, first), load(listed.z, first)
+        has_ground = end_z == end_z
+        sight = Sight(
+            max(line_before(ground.u, listed.u[first + LANE_COUNT - 1]), 0) + 1,
+            least(where(has_ground, end_z / end_u, math.inf)),
+        )
+        first_wooded, patch_count = find_wooded(
+            woods, wedge, room.slabs, sight, last_u, room.patches, patch_count
+        )
+        if first_wooded == sight.slab_count:
+            continue
+        if sight.slab_count > known_slabs:
+            kept = _keep(listed, first, kept, end_u, spread(math.nan))
+            news |= ANY_UNSETTLED
+            continue
+        paths = paths_to(end_u, load(listed.v, first), end_z, ends.hr_m - ends.hs_m)
+        found = list_stretches(
+            ground, room.slabs, sight, first_wooded, paths, ends[:2], room.profiles, room.stretches
+        )
+        if not found:
+            continue
+        if model is None:
+            length_m = foliage_lengths_m(paths, room.stretches[:found], room.patches)
+            kept = _keep(listed, first, kept, length_m, length_m)
+            news |= ANY_UNSETTLED if any_of(np.isnan(length_m)) else 0
+        else:
+            losses = sector_losses(model.sector, paths, room.stretches[:found], room.patches, ends)
+            bounded = lane_bits(losses.is_bounded)
+            for lane in range(LANE_COUNT if bounded else 0):
+                cells.is_bounded[listed.place[first + lane]] = (bounded >> lane) & 1
+                news |= ANY_BOUNDED
+            kept = _keep(listed, first, kept, losses.share, losses.loss_db)
+    _deliver(listed, kept, model, cells.out)
+    return news
 
 
 @kernel
@@ -192,20 +213,27 @@ def fill_octant(
     model: SectorModel | None,
     room: Room,
     cells: FlatMap,
-) -> None:
-    """Without a `model` it is the foliage model. Wedges are at most `width_m` wide."""
+) -> int:
+    """Returns the bits ANY_BOUNDED and ANY_UNSETTLED.
+
+    Without a `model` it is the foliage model. Wedges are at most `width_m` wide.
+    """
     far_u, near_u = max(receivers.u[-1], TIE_M), max(receivers.u[0], TIE_M)
-    wedges, listed = math.ceil(far_u / width_m), room.listed
+    wedges, listed, news = math.ceil(far_u / width_m), room.listed, 0
     first = max(math.floor(wedges * receivers.v[0] / far_u) - 1, 0)
     stop = min(math.ceil(wedges * min(receivers.v[-1] / near_u, 1.0)) + 1, wedges)
     datum_m = np.float32(ground.source_m - ends.hr_m)
     for number in range(first, max(stop, 1)):
         wedge = Wedge(number / wedges, (number + 1) / wedges)
         count = _list_cells(wedge, receivers, listed)
-        if count:
-            for nth in range(count):
-                listed.z[nth] = cells.ground_m[listed.place[nth]] - datum_m
-            for column in (listed.u, listed.v, listed.z):  # fill up the last packet
-                store(column, count, spread(column[count - 1]))
-            _fill_packets(ground, woods, wedge, count, ends, model, room, cells.is_bounded)
-            _deliver(listed, count, model, cells.out)
+        if count == 0:
+            continue
+        for nth in range(count):
+            listed.z[nth] = cells.ground_m[np.uint32(listed.place[nth])] - datum_m
+        # The last packet is filled up with its last cell.
+        for column in (listed.u, listed.v, listed.z):
+            store(column, count, spread(column[count - 1]))
+        for nth in range(count, count + LANE_COUNT):
+            listed.place[nth] = listed.place[count - 1]
+        news |= _fill_wedge(ground, woods, wedge, count, ends, model, room, cells)
+    return news

@@ -108,13 +108,14 @@ def fill_over_hills(
     model: SectorModel | None,
     room: Room,
     cells: FlatMap,
-) -> None:
-    """The last three are as in `fill_octant`."""
+) -> int:
+    """The last three, and the result, are as in `fill_octant`."""
     ends = Ends(view.heights_m[0], view.heights_m[1], site.tallest_m)
     canopy, relief = site.canopy, site.relief
+    downs = _way(site, view, source, 0, -1), _way(site, view, source, 0, 1)
+    acrosses, news = (_way(site, view, source, 1, -1), _way(site, view, source, 1, 1)), 0
     for octant in range(8):
-        down = _way(site, view, source, 0, 1 if octant & 1 else -1)
-        across = _way(site, view, source, 1, 1 if octant & 2 else -1)
+        down, across = downs[octant & 1], acrosses[(octant >> 1) & 1]
         turn = down, across, octant >= 4
         u, v = (across, down) if turn[2] else (down, across)
         if len(u.cells_m) == 0 or len(v.cells_m) == 0 or v.cells_m[0] > u.cells_m[-1] + TIE_M:
@@ -145,4 +146,5 @@ def fill_over_hills(
             u_stride=u.stride,
             v_stride=v.stride,
         )
-        fill_octant(ground, woods, receivers, site.wedge_width_m, ends, model, room, cells)
+        news |= fill_octant(ground, woods, receivers, site.wedge_width_m, ends, model, room, cells)
+    return news

@@ -14,7 +14,7 @@ from isophon.kernels.physics.forest import (
     sector_top_m,
 )
 from isophon.kernels.support.jit import inline
-from isophon.kernels.support.simd import Lanes, lane_bits, spread, where
+from isophon.kernels.support.simd import Lanes, any_of, spread, where
 
 _THINNEST = 4e-7
 """Of a path's length. A shorter cut is float32's rounding at a corner or an edge."""
@@ -26,6 +26,14 @@ class Ends(NamedTuple):
     hr_m: float
     tallest_m: float
     """Of all stands."""
+
+
+class Losses(NamedTuple):
+    """As `SectorLoss`."""
+
+    share: Lanes
+    loss_db: Lanes
+    is_bounded: Lanes
 
 
 class _Cut(NamedTuple):
@@ -103,7 +111,7 @@ def _challenged(
     tries = (cut.far_u - cut.near_u > _THINNEST * paths.end_u) & (
         np.maximum(above_m, highest_m) > best.to_beat_m
     )
-    if not lane_bits(tries):
+    if not any_of(tries):
         return best
     near_m = cut.near_u * paths.m_per_u
     top_m = sector_top_m(sector, near_m)
@@ -114,13 +122,13 @@ def _challenged(
 
     # Trees that rise away from the end can govern from where they stop rising, or stop filling.
     rises = tries & (highest_m > np.maximum(above_m, to_beat_m))
-    if not lane_bits(rises):
+    if not any_of(rises):
         return best
     run_m, rise_m = (cut.far_u - cut.near_u) * paths.m_per_u, far_above_m - near_above_m
     far_m = near_m + run_m * (highest_m - above_m) / rise_m
     rank = _rank(highest_m, sector_top_m(sector, far_m))
     stops_filling = rises & (above_m > top_m) & (rank < 1.0)
-    if lane_bits(stops_filling):
+    if any_of(stops_filling):
         climb = rise_m / run_m
         last_m = np.minimum(last_full_gap_m(sector, near_m, above_m, climb), far_m)
         highest_m = where(stops_filling, above_m + climb * (last_m - near_m), highest_m)
@@ -147,13 +155,13 @@ def _governing_from_source(
         best = _Governing(
             best.rank, best.above_m, best.full_m, np.maximum(best.to_beat_m, needed_m)
         )
-        if not lane_bits(best.to_beat_m < ends.tallest_m - ends.hs_m):
+        if not any_of(best.to_beat_m < ends.tallest_m - ends.hs_m):
             break
         stretch = stretch_of(stored)
         for number in range(stored.first_patch, stored.stop_patch):
             patch = patches[np.uint64(number)]
             enters, leaves = in_trees(paths, stretch, patch)
-            if patch.height_m > ends.hs_m and lane_bits(leaves > enters):
+            if patch.height_m > ends.hs_m and any_of(leaves > enters):
                 cut = _cut(paths, stretch, enters, leaves, ends.hs_m)
                 best = _challenged(best, sector, paths, cut, np.float32(patch.height_m - ends.hs_m))
     return best
@@ -168,8 +176,7 @@ def _weighted(sums: _Sums, best: _Governing) -> Lanes:
 @inline
 def sector_losses(
     sector: Sector, paths: PathLanes, stretches: np.ndarray, patches: np.ndarray, ends: Ends
-) -> tuple[Lanes, Lanes, Lanes]:
-    """The share, the loss in dB, and whether `max_weight` bounds it."""
+) -> Losses:
     zero = plain = spread(0.0)
     source, receiver, best = (
         _Sums(zero, zero),
@@ -182,7 +189,7 @@ def sector_losses(
         for number in range(stored.stop_patch - 1, stored.first_patch - 1, -1):
             patch = patches[np.uint64(number)]
             enters, leaves = in_trees(paths, stretch, patch)
-            if not lane_bits(leaves > enters):
+            if not any_of(leaves > enters):
                 continue
             cut = _cut(paths, stretch, enters, leaves, ends.hs_m)
             loss = patch.k_db_per_km * (cut.far_u - cut.near_u)
@@ -205,4 +212,4 @@ def sector_losses(
         share = np.maximum(np.minimum(best.rank, 1.0), share)
     most = sector.max_weight * plain
     loss_db = np.maximum(np.minimum(weighted, most), 0.0) * paths.m_per_u * 1e-3
-    return share, loss_db, (share > 0.0) & (weighted > most * (1.0 + BOUND_MARGIN))
+    return Losses(share, loss_db, (share > 0.0) & (weighted > most * (1.0 + BOUND_MARGIN)))

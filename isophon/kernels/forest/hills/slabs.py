@@ -7,7 +7,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from isophon.kernels.forest.hills.frame import (
     Ground,
@@ -20,7 +19,7 @@ from isophon.kernels.forest.hills.frame import (
 )
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.lanes import Record
-from isophon.kernels.support.simd import LANE_COUNT, lane_bits, load
+from isophon.kernels.support.simd import LANE_COUNT, first_lane, lane_bits, load
 
 SLAB = np.dtype(
     (
@@ -223,7 +222,7 @@ def next_above(climbs: np.ndarray, first: int, stop: int, least_climb: np.float3
     while first < stop:
         above = lane_bits(load(climbs, first) > least_climb)
         if above:
-            return first + trailing_zeros(above)  # type: ignore[call-arg]
+            return first + first_lane(above)
         first += LANE_COUNT
     return stop
 

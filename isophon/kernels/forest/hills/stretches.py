@@ -10,7 +10,15 @@ from isophon.kernels.forest.hills.frame import Ground
 from isophon.kernels.forest.hills.slabs import Sight, Slabs
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.lanes import Record
-from isophon.kernels.support.simd import LANE_COUNT, Lanes, lane_bits, load, spread, store, where
+from isophon.kernels.support.simd import (
+    LANE_COUNT,
+    Lanes,
+    any_of,
+    load,
+    spread,
+    store,
+    where,
+)
 
 
 class Stretch(NamedTuple):
@@ -66,7 +74,7 @@ def _keep_stretch(
     """Store it, unless all bands clear the slab's trees. They climb to a point of their own."""
     run_u, band_z = far.u - near.u, band.z + climb * (near.u - band.u)
     clearance_m, change_m = band_z - near.z, climb * run_u - (far.z - near.z)
-    if not lane_bits((run_u > 0.0) & (clearance_m + np.minimum(change_m, 0.0) < slab.tallest_m)):
+    if not any_of((run_u > 0.0) & (clearance_m + np.minimum(change_m, 0.0) < slab.tallest_m)):
         return False
     change_m, run_u = where(abs(change_m) > 1e-9, change_m, 1e-9), np.maximum(run_u, 1e-9)
     per_m2 = 1.0 / (run_u * change_m)
