@@ -7,7 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+from isophon.kernels.geometry.hull import extend_hull, legs_along_m, room_for_hull
 from isophon.kernels.physics import air, foliage, forest, ground, screening
+from isophon.kernels.support.simd import LANE_COUNT, spread
+from isophon.kernels.terrain.packet_hull import hull_stretch_m
+from isophon.kernels.terrain.packet_profile import Point
 
 f32 = np.float32
 DISTANCE, HEIGHT, PART, SWITCH = (0.01, 20_000), (0.01, 200), (0, 1), bool
@@ -135,3 +139,21 @@ def test_the_table_holds_every_twin():
 def test_the_faintest_screen_is_a_screen_in_both(excess):
     twin = screening.capped_loss_f32(f32(excess), f32(0), f32(1))
     assert (f32(1) / twin < 1) == (1 / screening.capped_loss(excess, 0.0, 1.0) < 1)
+
+
+@pytest.mark.parametrize("rows", [0, 1, 2, 7, 40])
+def test_the_hull_of_a_packet_is_as_long_as_each_paths_own(rows):
+    random = np.random.default_rng(rows)
+    u = (np.arange(rows + 2)[:, None] + random.uniform(0, 0.9, (rows + 2, LANE_COUNT))).astype(f32)
+    height_m = (3 * np.sin(u * np.pi / (rows + 2)) + random.normal(0, 0.3, u.shape)).astype(f32)
+    height_m[1:-1][random.random((rows, LANE_COUNT)) < 0.3] = np.nan
+    expected_m = []
+    for own_u, own_m in zip(u.T.tolist(), height_m.T.tolist(), strict=True):
+        hull, size = room_for_hull(rows + 2), 0
+        for point in np.flatnonzero(~np.isnan(own_m)):
+            size = extend_hull(hull, size, own_u[point], own_m[point], point)
+        expected_m.append(sum(legs_along_m(hull, size)) - (own_u[-1] - own_u[0]))
+    points = np.stack([u[1:-1], height_m[1:-1]], axis=1).ravel()
+    first, last = Point(u[0], height_m[0]), Point(u[-1], height_m[-1])
+    found_m = hull_stretch_m(points, rows, first, last, spread(1))
+    np.testing.assert_allclose(found_m, expected_m, rtol=1e-5, atol=1e-7)

@@ -46,7 +46,7 @@ def sections(start, end, **site):
     room = room_for_section(terrain, walls)
     for number in range(len(rows)):
         points, vertices = compiled_section(terrain, walls, rays, number, room)
-        yield np.c_[room.profile][:points], np.c_[room.band[:2]][:vertices]
+        yield np.c_[room.profile][:points], np.c_[room.rubber_band[:2]][:vertices]
 
 
 def test_the_band_runs_over_hills_and_over_walls_however_narrow():

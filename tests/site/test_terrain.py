@@ -12,7 +12,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 import isophon
 from tests.site import plain
-from tests.site.scenes import at_cells, layer, path, receivers, relief, scene
+from tests.site.scenes import at_cells, block, layer, path, receivers, relief, scene, wall
 
 
 def hills(seed, cell_m=10, grain_m=40, spread_m=8):
@@ -161,12 +161,29 @@ MAPS = {
     "finer than the terrain": {"grid": {"resolution": 3, "bounds": [-90, -90, 90, 90]}},
     "coarser": {"terrain": hills(2, cell_m=2, grain_m=15, spread_m=3)},
     "far coarser": {"terrain": hills(2, cell_m=2), "grid": {"resolution": 40}},
+    "too coarse for wedges": {
+        "terrain": hills(2, cell_m=2),
+        "grid": {"resolution": 70},
+        "ground": "alternative",
+    },
+    "much finer": {"terrain": hills(2, cell_m=100, grain_m=100), "grid": {"resolution": 7}},
     "rough": {"terrain": hills(3, grain_m=5, spread_m=2)},
     "terraces": {"terrain": (hills(4) / 4).round() * 4},
     "voids": {"terrain": with_void(hills(2), 40, -80, 90, 30)},
     "alternative": {"ground": "alternative"},
     "2024": {"ground": "alternative", "edition": 2024},
     "interim": {"ground": "interim", "max_distance": 200},
+    "faint screens replace the ground": {
+        "ground": "interim",
+        "interim_screening": "replaces_ground",
+        "edition": 2024,
+    },
+    "no screening": {"ground": "interim", "interim_screening": "none"},
+    "by band, with zones": {"zones": [block(-100, -300, 50, 300, g=1)]},
+    "by band, with a wall": {
+        "barriers": [wall((-60, -90), (-41, 90), height=4)],
+        "ground": "alternative",
+    },
     "receivers on the ground": {"grid": {"receiver_height": 0}},
 }
 
@@ -183,6 +200,18 @@ def test_every_cell_agrees_with_its_own_profile_and_with_small_tiles(case):
         points_db = at_cells(scenario).total_level.values
         cells_db = whole.values.reshape(2, -1).T
         points_db[np.isinf(points_db)] = np.nan
-        # float32 can end the rubber band on the next point, where both lie in line to a micrometre.
-        np.testing.assert_allclose(cells_db, points_db, atol=0.05)
-        assert np.mean(np.abs(cells_db - points_db) > 0.003) < 0.001
+        off_db = np.nan_to_num(np.abs(cells_db - points_db)).max(axis=1)
+        assert (np.isnan(cells_db) == np.isnan(points_db)).all()
+        assert np.mean(off_db > 0.003) < 0.001
+        # The level jumps where the first or the last edge changes. A cell right on such a jump
+        # may take the other side, which `points` then gives a centimetre away.
+        for cell in np.flatnonzero(off_db > 0.01):
+            row, col = divmod(cell, scenario.grid.cols)
+            place = (
+                scenario.grid.x[col],
+                scenario.grid.y[row],
+                scenario.settings.grid.receiver_height,
+            )
+            moved = receivers(*np.add(place, 0.01 * np.r_[np.eye(3)[:2], -np.eye(3)[:2]]))
+            beside_db = isophon.compute_points(scenario, moved).total_level.values
+            assert np.abs(beside_db - cells_db[cell]).max(axis=1).min() < 0.01

@@ -30,6 +30,7 @@ from isophon.kernels.physics.air import slant_distance_m
 from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.physics.editions import EDITIONS
 from isophon.kernels.physics.screening import ScreenRules, barrier_db
+from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.walls.round_sides import room_for_strings
 from isophon.kernels.walls.section import room_for_section
 
@@ -90,6 +91,12 @@ class Iso9613:
             fill_ground_factors(around.zones, rays, room, factors)
         return factors
 
+    def over_terrain(self, relief: Relief, rays: Rays) -> tuple[np.ndarray, np.ndarray]:
+        """The area under each ray, and by (ray, band) the share of energy over the terrain."""
+        area_m2, top = np.zeros(len(rays.receiver)), np.ones((len(rays.receiver), BAND_COUNT))
+        fill_over_terrain(relief, self.screens, rays, room_for_section(relief, None), area_m2, top)
+        return area_m2, top
+
     def screen_by_walls(
         self, around: SiteModel, outdoors: Rays, top: np.ndarray
     ) -> np.ndarray | None:
@@ -135,10 +142,10 @@ class Iso9613:
         rise_m = receiver["ground_m"] - source["ground_m"]
         d_m = slant_distance_m(dp_m, rise_m + hr_m - hs_m)
 
-        area_m2, top = even_area_m2(dp_m, hs_m, hr_m), np.ones((len(pairs), BAND_COUNT))
-        if around.relief is not None:
-            section = room_for_section(around.relief, None)
-            fill_over_terrain(around.relief, self.screens, rays, section, area_m2, top)
+        if around.relief is None:
+            area_m2, top = even_area_m2(dp_m, hs_m, hr_m), np.ones((len(pairs), BAND_COUNT))
+        else:
+            area_m2, top = self.over_terrain(around.relief, rays)
         factors = self.ground_factors(around, rays)
         ground_dc_db, agr_db = ground_terms(
             self.medium,

@@ -27,6 +27,8 @@ from isophon.kernels.terrain.sightlines import Room
 _NONE = np.empty(0, np.float32)
 _NO_FACTORS = GroundFactors(_NONE, _NONE, _NONE)
 _NO_SIDES = np.empty((BAND_COUNT, 0), np.float32)
+_WIDEST_STEP = 32.0
+"""With map cells of more terrain cells than this, neighbouring paths have too little in common."""
 
 
 class Iso9613Cells:
@@ -35,13 +37,15 @@ class Iso9613Cells:
     def __init__(self, method: Iso9613, tile: TileGeometry) -> None:
         self._method, self._tile = method, tile
         self._needs_area = method.medium.ground_method == ALTERNATIVE
+        relief, cell_m = tile.around.relief, tile.window.resolution_m
+        self._in_wedges = relief is not None and cell_m <= _WIDEST_STEP * relief.resolution_m
         self._terms = aligned(1, TERMS)
         self._terms.view(np.float32)[:] = 1  # idle lanes must hold no slow denormal numbers
 
     def energy(self, emitter: Emitter, part: Grid, power: np.ndarray, range_m: float) -> np.ndarray:
         """(row, col): the sum over the bands of `power` times `band_energy`, within `range_m`."""
         around, energy = self._tile.around, np.full(part.shape, FAINTEST)
-        if around.relief is None or around.zones is not None or around.obstacles is not None:
+        if not self._in_wedges or around.zones is not None or around.obstacles is not None:
             sum_bands(power, self.band_energy(emitter, part), energy)
         else:
             outlook, climb_m = self._tile.outlook(emitter, part, range_m)
@@ -83,6 +87,10 @@ class Iso9613Cells:
             climb_m = np.full(part.size, hr_m - emitter.height_m, np.float32)
             return CellPaths(dp_m, climb_m, _NONE, _NO_FACTORS, _NO_SIDES)
         outlook, climb_m = self._tile.outlook(emitter, part, math.inf)
+        if not self._in_wedges:
+            rays = self._tile.rays(emitter, part, EVERYWHERE)[1]
+            area_m2, top.T[:] = self._method.over_terrain(relief, rays)
+            return CellPaths(dp_m, climb_m, area_m2.astype(np.float32), _NO_FACTORS, _NO_SIDES)
         top[:] = 1
         out = OverTerrain(np.zeros(part.size, np.float32) if self._needs_area else _NONE, top)
         fill_over_terrain_cells(

@@ -13,7 +13,8 @@ from isophon.engine.site.terrain import require_ground_under
 from isophon.kernels.geometry.rays import DIRECT, Rays, places
 from isophon.kernels.terrain.octant import Axis, Outlook
 from isophon.kernels.terrain.relief import elevation_at, fill_grid_elevations, lattice_position
-from isophon.kernels.terrain.sightlines import MOST_CELLS, Room, fill_climbs, room_for_sightlines
+from isophon.kernels.terrain.sightlines import Room, fill_climbs, room_for_sightlines
+from isophon.kernels.terrain.wedge_cells import MOST_CELLS
 
 EVERYWHERE = (-np.inf, -np.inf, np.inf, np.inf)
 _LEAST_CELLS_FOR_BINS = 4000

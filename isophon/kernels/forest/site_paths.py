@@ -43,7 +43,7 @@ def attenuate_site_paths(
 ) -> None:
     """There is a ray for each route. One without ground under its receiver is passed over."""
     (rays, room), crossed = surroundings, section_buffer(canopy)
-    parts = np.empty(2 * (len(crossed) + 2 * len(room.band.along_m)), SECTION)
+    parts = np.empty(2 * (len(crossed) + 2 * len(room.rubber_band.along_m)), SECTION)
     for path in range(len(routes)):
         route, ray = routes[path], ray_at(rays, path)
         count, dp_m = march_route(canopy, route, crossed)
@@ -56,7 +56,7 @@ def attenuate_site_paths(
             continue
         points, vertices = fill_section(relief, walls, ray, room)
         ground = _stretched(room.profile.along_m, room.profile.ground_m, points, dp_m)
-        band = _stretched(room.band.along_m, room.band.z_m, vertices, dp_m)
+        band = _stretched(room.rubber_band.along_m, room.rubber_band.z_m, vertices, dp_m)
         count = clip_to_band(crossed[:count], ground, band, (route.hs_m, route.hr_m), parts)
         if rule.is_sector:
             put_sector_loss(rule, parts[:count], dp_m, route, out, path)

@@ -13,7 +13,7 @@ from isophon.kernels.iso9613.lane_terms import (
 )
 from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.support.jit import inline, vector_kernel
-from isophon.kernels.support.lanes import LANES
+from isophon.kernels.support.lanes import BATCH_LANES
 from isophon.kernels.support.vector_math import f32
 
 
@@ -46,11 +46,11 @@ def fill_band_energy(
     """
     terms, even_height_m = room[0], f32(0.5 * (setting.hs_m + setting.hr_m))
     most_ground = start_emitter(setting, terms)
-    for first in range(0, len(paths.dp_m), LANES):
-        count = min(LANES, len(paths.dp_m) - first)
+    for first in range(0, len(paths.dp_m), BATCH_LANES):
+        count = min(BATCH_LANES, len(paths.dp_m) - first)
         _copy(paths.dp_m[first:], count, terms.dp_m)
         _copy(paths.climb_m[first:], count, terms.climb_m)
-        for lane in range(LANES):
+        for lane in range(BATCH_LANES):
             terms.area_m2[lane] = even_height_m * terms.dp_m[lane]
         _copy(paths.area_m2[first:], count, terms.area_m2)
         _copy(paths.factors.source[first:], count, terms.gs)

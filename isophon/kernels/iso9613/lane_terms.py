@@ -13,7 +13,7 @@ from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.physics.ground import ALTERNATIVE, GENERAL, INTERIM, Medium
 from isophon.kernels.physics.screening import WAVELENGTH_M, ScreenRules
 from isophon.kernels.support.jit import inline
-from isophon.kernels.support.lanes import LANES, Record, lanes_of
+from isophon.kernels.support.lanes import BATCH_LANES, Record, lanes_of
 from isophon.kernels.support.vector_math import F32, f32
 
 TERMS = lanes_of(
@@ -43,7 +43,7 @@ def start_emitter(setting: Setting, terms: Record) -> F32:
         terms.fast_s_db[band], terms.slow_s_db[band] = ground.end_region_db(setting.hs_m, band)
         terms.fast_r_db[band], terms.slow_r_db[band] = ground.end_region_db(setting.hr_m, band)
     share = 10 ** (-0.1 * medium.interim_db) if medium.ground_method == INTERIM else 1.0
-    for lane in range(LANES):
+    for lane in range(BATCH_LANES):
         terms.gs[lane] = terms.gm[lane] = terms.gr[lane] = medium.ground_factor
         terms.ground[lane], terms.sides[lane] = share, 0
     return f32(10 ** (-0.1 * setting.screens.least_agr_db))
@@ -53,7 +53,7 @@ def start_emitter(setting: Setting, terms: Record) -> F32:
 def _start_alternative(setting: Setting, terms: Record) -> None:
     hs_m, hr_m = f32(setting.hs_m), f32(setting.hr_m)
     along_ground = setting.medium.mean_height_along_ground
-    for lane in range(LANES):
+    for lane in range(BATCH_LANES):
         dp_m, d_m, rise_m = terms.dp_m[lane], terms.d_m[lane], terms.climb_m[lane] - (hr_m - hs_m)
         feet_m = np.sqrt(dp_m * dp_m + rise_m * rise_m)
         hm_m = ground.mean_height_f32(along_ground, terms.area_m2[lane], d_m, feet_m, hs_m, hr_m)
@@ -64,22 +64,22 @@ def _start_alternative(setting: Setting, terms: Record) -> None:
 @inline
 def start_terms(setting: Setting, terms: Record) -> None:
     hs_m, hr_m = f32(setting.hs_m), f32(setting.hr_m)
-    for lane in range(LANES):
+    for lane in range(BATCH_LANES):
         terms.d_m[lane] = d_m = air.slant_distance_f32(terms.dp_m[lane], terms.climb_m[lane])
         terms.spread[lane] = air.divergence_share_f32(d_m)
     if setting.medium.ground_method == ALTERNATIVE:
         _start_alternative(setting, terms)
     elif setting.medium.ground_method == GENERAL:
-        for lane in range(LANES):
+        for lane in range(BATCH_LANES):
             terms.growth[lane], terms.slow_growth[lane] = ground.growths_f32(terms.dp_m[lane])
             terms.q[lane] = ground.middle_part_f32(terms.dp_m[lane], hs_m, hr_m)
-        for lane in range(LANES if setting.medium.damps_ground else 0):
+        for lane in range(BATCH_LANES if setting.medium.damps_ground else 0):
             terms.kgeo[lane] = ground.geometry_factor_f32(terms.dp_m[lane], hs_m, hr_m)
 
 
 @inline
 def start_screens(rules: ScreenRules, terms: Record) -> None:
-    for lane in range(LANES):
+    for lane in range(BATCH_LANES):
         dp_m, climb_m = terms.dp_m[lane], terms.climb_m[lane]
         legs_m = terms.dss_m[lane], terms.e_m[lane], terms.dsr_m[lane]
         d_m = np.sqrt(dp_m * dp_m + climb_m * climb_m)
@@ -92,13 +92,13 @@ def fill_top_loss(rules: ScreenRules, band: int, terms: Record) -> None:
     """Set `loss` to 10^(0.1 Dz) of the screens."""
     wavelength_m = f32(WAVELENGTH_M[band])
     if rules.kmet_by_band:
-        for lane in range(LANES):
+        for lane in range(BATCH_LANES):
             e_m, z_m = terms.e_m[lane], terms.z_m[lane]
             per_m = screening.detour_weight_per_m_f32(e_m, wavelength_m)
             excess = screening.excess_with_kmet_by_band_f32(per_m, z_m, terms.span_m3[lane])
             terms.loss[lane] = screening.capped_loss_f32(excess, e_m, terms.weight[lane])
     else:
-        for lane in range(LANES):
+        for lane in range(BATCH_LANES):
             e_m, z_m = terms.e_m[lane], terms.z_m[lane]
             per_m = screening.detour_weight_per_m_f32(e_m, wavelength_m)
             excess = screening.excess_with_one_kmet_f32(per_m, z_m, terms.kmet[lane])
@@ -110,14 +110,14 @@ def _fill_general(medium: Medium, band: int, terms: Record) -> None:
     fast_s_db, slow_s_db = terms.fast_s_db[band], terms.slow_s_db[band]
     fast_r_db, slow_r_db = terms.fast_r_db[band], terms.slow_r_db[band]
     porous = f32(band > 0)
-    for lane in range(LANES):
+    for lane in range(BATCH_LANES):
         fast, slow = terms.growth[lane], terms.slow_growth[lane]
         ends_db = fast_s_db * fast + slow_s_db * slow, fast_r_db * fast + slow_r_db * slow
         factors = porous * terms.gs[lane], porous * terms.gm[lane], porous * terms.gr[lane]
         terms.ground[lane] = ground.general_ground_share_f32(
             ends_db[0], ends_db[1], terms.q[lane], factors[0], factors[1], factors[2]
         )
-    for lane in range(LANES if medium.damps_ground else 0):
+    for lane in range(BATCH_LANES if medium.damps_ground else 0):
         terms.ground[lane] = ground.damped_ground_share_f32(terms.ground[lane], terms.kgeo[lane])
 
 
@@ -128,14 +128,14 @@ def fill_energy(medium: Medium, band: int, screened: bool, most_ground: F32, ter
         _fill_general(medium, band, terms)
     db_per_m = f32(medium.air_db_per_m[band])
     if screened:
-        for lane in range(LANES):
+        for lane in range(BATCH_LANES):
             loss, sides, share = terms.loss[lane], terms.sides[lane], terms.ground[lane]
             share *= screening.barrier_share_f32(loss, sides, share, most_ground)
             terms.energy[lane] = (
                 terms.spread[lane] * share * air.air_share_f32(db_per_m, terms.d_m[lane])
             )
     else:
-        for lane in range(LANES):
+        for lane in range(BATCH_LANES):
             share = terms.ground[lane]
             terms.energy[lane] = (
                 terms.spread[lane] * share * air.air_share_f32(db_per_m, terms.d_m[lane])

@@ -31,7 +31,7 @@ def fill_over_terrain(
         hs_m, hr_m = heights_of_m(ray)
         count = fill_ray_profile(relief, ray, section.profile)
         area_m2[number] = area_under_ray_m2(section.profile, count, hs_m, hr_m)
-        screen = terrain_screen(section.profile, count, hs_m, hr_m, section.band)
+        screen = terrain_screen(section.profile, count, hs_m, hr_m, section.rubber_band)
         if screen.weight > 0.0:
             legs_m, d_m = (screen.dss_m, screen.e_m, screen.dsr_m), distance_of_m(ray)
             for band in range(BAND_COUNT):

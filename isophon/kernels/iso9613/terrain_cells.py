@@ -15,16 +15,11 @@ from isophon.kernels.iso9613.lane_terms import (
 from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.support.decibels import FAINTEST
 from isophon.kernels.support.jit import inline, kernel
-from isophon.kernels.support.lanes import LANES, Record
-from isophon.kernels.support.simd import (
-    LANE_COUNT,
-    any_of,
-    load,
-    store,
-)
+from isophon.kernels.support.lanes import BATCH_LANES, Record
+from isophon.kernels.support.simd import LANE_COUNT, any_of, load, store
 from isophon.kernels.support.vector_math import f32
 from isophon.kernels.terrain.octant import Outlook
-from isophon.kernels.terrain.sightlines import START, Room, Sightlines, trace_next_wedge
+from isophon.kernels.terrain.sightlines import START, Room, Sightlines, cell_of, trace_next_wedge
 
 
 class OverTerrain(NamedTuple):
@@ -38,7 +33,7 @@ class OverTerrain(NamedTuple):
 
 @inline
 def _copy(values: np.ndarray, first: int, lanes: np.ndarray) -> None:
-    for lane in range(0, LANES, LANE_COUNT):
+    for lane in range(0, BATCH_LANES, LANE_COUNT):
         store(lanes, lane, load(values, first + lane))
 
 
@@ -58,11 +53,6 @@ def _take(setting: Setting, found: Sightlines, first: int, count: int, terms: Re
         _copy(found.weight, first, terms.weight)
         start_screens(setting.screens, terms)
     return screened
-
-
-@inline
-def _cell(found: Sightlines, path: int) -> np.uint64:
-    return np.uint64(np.int64(found.cell[np.uint64(path)]))
 
 
 @kernel
@@ -85,24 +75,24 @@ def fill_terrain_energy(
         paths, cursor = trace_next_wedge(outlook, climb_m, room, cursor)
         if paths == 0:
             return
-        for first in range(0, paths, LANES):
-            count = min(LANES, paths - first)
+        for first in range(0, paths, BATCH_LANES):
+            count = min(BATCH_LANES, paths - first)
             screened = _take(setting, found, first, count, terms)
             if len(found.area_m2):
                 _copy(found.area_m2, first, terms.area_m2)
             start_terms(setting, terms)
-            for lane in range(LANES):
+            for lane in range(BATCH_LANES):
                 terms.total[lane] = 0
             for band in range(BAND_COUNT):
                 if screened:
                     fill_top_loss(setting.screens, band, terms)
                 fill_energy(setting.medium, band, screened, most_ground, terms)
                 own_power = power[band]
-                for lane in range(LANES):
+                for lane in range(BATCH_LANES):
                     terms.total[lane] += own_power * terms.energy[lane]
             for lane in range(count):
                 total = terms.total[lane]
-                energy[_cell(found, first + lane)] = total if total > FAINTEST else FAINTEST
+                energy[cell_of(found, first + lane)] = total if total > FAINTEST else FAINTEST
 
 
 @kernel
@@ -121,12 +111,12 @@ def fill_over_terrain_cells(
         if paths == 0:
             return
         for path in range(paths if len(found.area_m2) else 0):
-            out.area_m2[_cell(found, path)] = found.area_m2[path]
-        for first in range(0, paths, LANES):
-            count = min(LANES, paths - first)
+            out.area_m2[cell_of(found, path)] = found.area_m2[path]
+        for first in range(0, paths, BATCH_LANES):
+            count = min(BATCH_LANES, paths - first)
             for band in range(BAND_COUNT if _take(setting, found, first, count, terms) else 0):
                 fill_top_loss(setting.screens, band, terms)
-                for lane in range(LANES):
+                for lane in range(BATCH_LANES):
                     terms.total[lane] = f32(1) / terms.loss[lane]
                 for lane in range(count):
-                    out.top[band, _cell(found, first + lane)] = terms.total[lane]
+                    out.top[band, cell_of(found, first + lane)] = terms.total[lane]

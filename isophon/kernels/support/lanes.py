@@ -1,4 +1,7 @@
-"""Batches of paths, held so that loops over them vectorise: each path has a lane."""
+"""Batches of paths, held so that loops over them vectorise: each path has a lane.
+
+A batch is several packets of `simd`, and lies in memory where a packet stays in registers.
+"""
 
 from typing import Any
 
@@ -6,7 +9,7 @@ import numpy as np
 
 from isophon.kernels.support.prefetch import CACHE_LINE_BYTES
 
-LANES = 64
+BATCH_LANES = 64
 
 Record = Any
 """Its fields have fixed offsets, so that the compiler knows that they do not overlap."""
@@ -14,7 +17,7 @@ Record = Any
 
 def lanes_of(*names: str) -> np.dtype:
     """A record with a float32 for every lane under each name."""
-    return np.dtype((np.record, [(name, np.float32, LANES) for name in names]))
+    return np.dtype((np.record, [(name, np.float32, BATCH_LANES) for name in names]))
 
 
 def aligned(count: int, dtype: np.dtype) -> np.ndarray:

@@ -11,16 +11,10 @@ import numpy as np
 
 from isophon.kernels.geometry.hull import Hull, extend_hull, room_for_hull
 from isophon.kernels.support.jit import inline, kernel
-from isophon.kernels.support.lanes import LANES, aligned
-from isophon.kernels.support.simd import (
-    LANE_COUNT,
-    load,
-    spread,
-    store,
-)
+from isophon.kernels.support.lanes import BATCH_LANES, aligned
+from isophon.kernels.support.simd import LANE_COUNT, load, spread, store
 from isophon.kernels.terrain.octant import (
     OCTANTS,
-    OVERLAP_CELLS,
     Octant,
     Outlook,
     lines_before,
@@ -39,12 +33,15 @@ from isophon.kernels.terrain.wedge import (
     drop_hidden_rows,
     fill_bounds,
 )
+from isophon.kernels.terrain.wedge_cells import (
+    WedgeCells,
+    list_cells,
+    start_octant,
+    wedges_with_cells,
+)
 
-MOST_CELLS = 1 << 24
-"""In one go: the cells' numbers are float32."""
 _WEDGE_MAP_CELLS, _WEDGE_TERRAIN_CELLS = 5.0, 2.0
 """A wedge ends as wide as the wider of these. A narrow one has fewer rows, but shares less."""
-_LANE_NUMBERS = np.arange(LANE_COUNT, dtype=np.float32)
 
 Cursor = tuple[int, int]
 """The number of an octant, and of a wedge in it."""
@@ -52,7 +49,7 @@ START = (0, 0)
 
 
 class Sightlines(NamedTuple):
-    """The paths in one wedge, in float32, padded to whole LANES with numbers of no meaning.
+    """The paths in one wedge, in float32, padded to whole BATCH_LANES with numbers of no meaning.
 
     On a void cell `climb_m` is NaN, and `weight` is 0.
     """
@@ -76,13 +73,9 @@ class Room(NamedTuple):
     """The last wedge's sight lines, and room to work on them."""
 
     found: Sightlines
-    wedge_cells: float
-    """The width of a wedge at its far end."""
-    end_u: np.ndarray
-    """By path, like the next."""
-    end_v: np.ndarray
-    cell_v: np.ndarray
-    """By cell along the octant's v."""
+    wedge_width: float
+    """In terrain cells, at the far end."""
+    cells: WedgeCells
     lines: np.ndarray
     """This and the next three are those of `Wedge`."""
     steepest_sight: np.ndarray
@@ -103,16 +96,14 @@ def room_for_sightlines(relief_side: int, map_side: int, step: float, with_area:
         values[:] = 1  # idle lanes must hold no slow denormal numbers
         return values
 
-    wedge_cells = min(max(_WEDGE_MAP_CELLS * step, _WEDGE_TERRAIN_CELLS), WIDEST_WEDGE_CELLS)
-    paths = map_side * min(math.ceil(wedge_cells / step) + 2, map_side) + 2 * LANES
+    wedge_width = min(max(_WEDGE_MAP_CELLS * step, _WEDGE_TERRAIN_CELLS), WIDEST_WEDGE_CELLS)
+    paths = map_side * min(math.ceil(wedge_width / step) + 2, map_side) + 2 * BATCH_LANES
     found = Sightlines(*(floats(paths) for _ in Sightlines._fields))
     lines = relief_side + 8
     return Room(
         found=found if with_area else found._replace(area_m2=floats(0)),
-        wedge_cells=wedge_cells,
-        end_u=floats(paths),
-        end_v=floats(paths),
-        cell_v=floats(map_side + LANE_COUNT),
+        wedge_width=wedge_width,
+        cells=WedgeCells(found.cell, floats(paths), floats(paths), floats(map_side + LANE_COUNT)),
         lines=np.empty(lines, LINE),
         steepest_sight=floats(2 * lines),
         steepest=floats(2 * lines + LANE_COUNT),
@@ -124,35 +115,8 @@ def room_for_sightlines(relief_side: int, map_side: int, step: float, with_area:
 
 
 @inline
-def _first_cell(octant: Octant, step: float, slope: float, u: float) -> int:
-    """At or beyond a slope. Both wedges of a side ask this, so each cell is in just one."""
-    v = slope * (u + 2 * OVERLAP_CELLS) - OVERLAP_CELLS
-    return min(max(math.ceil((v - octant.v.first_cell) * (1.0 / step)), 0), octant.v.cell_count)
-
-
-@inline
-def _collect(outlook: Outlook, octant: Octant, wedge: Wedge, room: Room) -> int:
-    """List the wedge's cells, from the emitter outwards, and return their number."""
-    u, v, step, slack = octant.u, octant.v, outlook.step, 4 * OVERLAP_CELLS
-    near_u = max((v.first_cell - slack) / wedge.high_slope, 0.0)
-    far_u = (v.first_cell + (v.cell_count - 1) * step + slack) / max(wedge.low_slope, 1e-30)
-    far_u = min(far_u, outlook.reach / math.sqrt(1.0 + wedge.low_slope**2))
-    first_rank = max(math.floor((near_u - u.first_cell) / step), 0)
-    stop_rank = math.floor(min((far_u - u.first_cell) / step + 1.5, u.cell_count))
-    count, strides = 0, load(_LANE_NUMBERS, 0) * v.cell_stride
-    for rank in range(first_rank, stop_rank):  # a rank of cells has one u
-        rank_u = u.first_cell + rank * step
-        cell = _first_cell(octant, step, wedge.low_slope, rank_u)
-        stop = _first_cell(octant, step, wedge.high_slope, rank_u)
-        place = u.first_cell_place + v.first_cell_place + rank * u.cell_stride
-        while True:  # whole packets, whose surplus the next ones overwrite
-            store(room.end_u, count, spread(max(rank_u, OVERLAP_CELLS)))
-            store(room.end_v, count, load(room.cell_v, cell))
-            store(room.found.cell, count, strides + (place + cell * v.cell_stride))
-            count, cell = count + min(max(stop - cell, 0), LANE_COUNT), cell + LANE_COUNT
-            if cell >= stop:
-                break
-    return count
+def cell_of(found: Sightlines, path: int) -> np.uint64:
+    return np.uint64(np.int64(found.cell[np.uint64(path)]))
 
 
 @inline
@@ -166,8 +130,8 @@ def _trace_packet(
     stop_row: int,
 ) -> None:
     found, lift_m = room.found, (octant.hr_m - outlook.hr_m) - (octant.hs_m - outlook.hs_m)
-    end = Point(load(room.end_u, first), load(found.climb_m, first) + lift_m)
-    paths = paths_to(end, load(room.end_v, first), outlook.cell_m)
+    end = Point(load(room.cells.end_u, first), load(found.climb_m, first) + lift_m)
+    paths = paths_to(end, load(room.cells.end_v, first), outlook.cell_m)
     dp_m = end.u * paths.m_per_u
     store(found.dp_m, first, dp_m)
     if len(found.area_m2):
@@ -187,23 +151,23 @@ def _trace_wedge(
 ) -> None:
     found, last = room.found, np.uint64(count - 1)
     for path in range(count):
-        found.climb_m[path] = climb_m[np.uint64(np.int64(found.cell[path]))]
-    store(room.end_u, count, spread(room.end_u[last]))
-    store(room.end_v, count, spread(room.end_v[last]))
+        found.climb_m[path] = climb_m[cell_of(found, path)]
+    store(room.cells.end_u, count, spread(room.cells.end_u[last]))
+    store(room.cells.end_v, count, spread(room.cells.end_v[last]))
     store(found.climb_m, count, spread(found.climb_m[last]))
     # Beyond the relief all cells are void, and have no profile.
     most_u = octant.u.last_node - octant.u.emitter
-    fill_bounds(octant, wedge, lines_before(octant, min(room.end_u[last], most_u)) + 2)
+    fill_bounds(octant, wedge, lines_before(octant, min(room.cells.end_u[last], most_u)) + 2)
 
     support_count = extend_hull(room.supports, 0, 0.0, 0.0, 0)
     stop_support, row_count, stop_row = 1, 0, 1
-    for batch in range(0, count, LANES):
-        stop = min(batch + LANES, count)
-        reached = 2 * lines_before(octant, min(room.end_u[np.uint64(stop - 1)], most_u)) + 2
+    for batch in range(0, count, BATCH_LANES):
+        stop = min(batch + BATCH_LANES, count)
+        reached = 2 * lines_before(octant, min(room.cells.end_u[np.uint64(stop - 1)], most_u)) + 2
         for row in range(stop_row, reached):
             room.rows[np.uint64(row_count)] = row
             row_count += wedge.steepest[np.uint64(row)] > -math.inf
-        near_u = min(room.end_u[np.uint64(batch)], most_u)
+        near_u = min(room.cells.end_u[np.uint64(batch)], most_u)
         passed = stop_support, lines_before(octant, near_u - 4 * END_GAP_CELLS) + 1
         if passed[1] > passed[0]:
             support_count = add_supports(octant, wedge, passed, room.supports, support_count)
@@ -211,7 +175,7 @@ def _trace_wedge(
             row_count = drop_hidden_rows(octant, wedge, supports, room.rows, row_count)
         stop_support, stop_row = max(passed), reached
         for first in range(batch, stop, LANE_COUNT):
-            far_u = min(room.end_u[np.uint64(first + LANE_COUNT - 1)], most_u)
+            far_u = min(room.cells.end_u[np.uint64(first + LANE_COUNT - 1)], most_u)
             rows, own_stop = room.rows[:row_count], 2 * lines_before(octant, far_u) + 2
             _trace_packet(outlook, octant, wedge, room, first, rows, own_stop)
 
@@ -235,22 +199,13 @@ def trace_next_wedge(
     border comes twice.
     """
     for number in range(cursor[0], OCTANTS):
-        octant, step = octant_of(outlook, number), outlook.step
-        u, v = octant.u, octant.v
-        if u.cell_count == 0 or v.cell_count == 0:
-            continue
-        near_u, last_v = max(u.first_cell, OVERLAP_CELLS), v.first_cell + (v.cell_count - 1) * step
-        far_u = min(u.first_cell + (u.cell_count - 1) * step, outlook.reach + step)
-        far_u = max(far_u, OVERLAP_CELLS)
-        wedges = math.ceil(far_u / room.wedge_cells)
-        first = max(math.floor(wedges * (v.first_cell - OVERLAP_CELLS) / far_u) - 1, 0)
-        stop = min(math.ceil(wedges * min(last_v / near_u, 1.0)) + 1, wedges)
+        octant = octant_of(outlook, number)
+        wedges, first, stop = wedges_with_cells(outlook, octant, room.wedge_width)
         if number == cursor[0] and cursor[1] > 0:
             first = cursor[1]
         else:
-            for cell in range(v.cell_count):
-                room.cell_v[cell] = v.first_cell + cell * step
-        for own in range(first, max(stop, 1)):
+            start_octant(outlook, octant, room.cells)
+        for own in range(first, stop):
             wedge = Wedge(
                 own / wedges,
                 (own + 1) / wedges,
@@ -259,7 +214,7 @@ def trace_next_wedge(
                 room.steepest,
                 room.nodes_m,
             )
-            count = _collect(outlook, octant, wedge, room)
+            count = list_cells(outlook, octant, wedge, room.cells)
             if count:
                 _trace_wedge(outlook, octant, wedge, climb_m, room, count)
                 return count, (number, own + 1)

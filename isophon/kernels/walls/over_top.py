@@ -48,7 +48,7 @@ def top_path(ray: Ray, section: Section, size: int, least_width_m: float) -> Top
     count = stretch_band(section, size, least_width_m)
     if count == 2:
         return _nearest_miss(ray, section, size, least_width_m)
-    edges, rubber, d_m = section.edges, section.band, distance_of_m(ray)
+    edges, rubber, d_m = section.edges, section.rubber_band, distance_of_m(ray)
     above_m = at_turn_m = 0.0
     narrowest_m, on_terrain, round_turn = math.inf, False, (NO_WALL, NO_WALL)
     for vertex in range(1, count):

@@ -44,8 +44,8 @@ class Section(NamedTuple):
 
     profile: Profile
     edges: Edges
-    band: Hull
-    """The rubber band. Its points are numbered as in `edges`."""
+    rubber_band: Hull
+    """Its points are numbered as in `edges`."""
     crossings: Crossings
 
 
@@ -132,7 +132,9 @@ def stretch_band(section: Section, size: int, least_width_m: float) -> int:
     edges, count = section.edges, 0
     for point in range(size):
         if edges.width_m[point] > least_width_m:
-            count = extend_hull(section.band, count, edges.along_m[point], edges.z_m[point], point)
+            count = extend_hull(
+                section.rubber_band, count, edges.along_m[point], edges.z_m[point], point
+            )
     return count
 
 
@@ -157,7 +159,7 @@ def fill_section(
         vertices = stretch_band(section, size, -math.inf)
         if attempt == 0:
             break
-        dss_m, e_m, dsr_m = legs_along_m(section.band, vertices)
+        dss_m, e_m, dsr_m = legs_along_m(section.rubber_band, vertices)
         whole_m = dss_m + e_m + dsr_m
         if attempt == 2 and whole_m <= shortest_m:
             break
