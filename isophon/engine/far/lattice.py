@@ -49,7 +49,7 @@ class Lattice:
     @classmethod
     def of(cls, box: Box, energy: np.ndarray) -> "Lattice":
         log2_energy = np.log2(np.maximum(energy, FAINTEST_FLOAT64)).astype(np.float32)
-        return cls(box, log2_energy, energy.any(axis=(1, 2)))
+        return cls(box, log2_energy, energy.max(axis=(1, 2)) > 0)
 
     def roughness_db(self, weight: np.ndarray) -> float:
         """The largest fourth difference, each times the weight of its sum and node.

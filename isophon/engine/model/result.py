@@ -6,12 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from isophon.engine.catalog.flags import NO_LEVEL, Flag
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.grid import Grid
-
-__all__ = ["NO_LEVEL", "Flag", "MapReader", "TileResult", "as_planes", "blank"]
 
 
 @dataclass(frozen=True)

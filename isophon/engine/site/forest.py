@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isophon.engine.catalog.flags import Flag
 from isophon.engine.model.geodata import ForestLayer
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Paths
-from isophon.engine.model.result import Flag
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.settings.model import ForestSettings
 from isophon.engine.site.site_model import Surroundings

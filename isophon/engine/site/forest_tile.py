@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isophon.engine.catalog.flags import Flag
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Emitter, Paths
-from isophon.engine.model.result import Flag
 from isophon.engine.site.forest import Forest, Places, Survey, some_of
 from isophon.engine.site.hill_forest import HillForest, Outcome, suits_hill_forest
 from isophon.engine.site.level_forest import LevelForest

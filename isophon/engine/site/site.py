@@ -7,11 +7,11 @@ from dataclasses import fields
 import numpy as np
 import shapely
 
+from isophon.engine.catalog.flags import Flag
 from isophon.engine.model.detail import sources_in_detail
 from isophon.engine.model.geodata import FeatureLayer, Features
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Pairs, Paths
-from isophon.engine.model.result import Flag
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.site.iso9613 import Iso9613
 from isophon.engine.site.obstacles import LARGE_OBJECT_M, Obstacles, obstacles_of

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from isophon.engine.catalog.flags import Flag
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.paths import Emitter, Pairs, Paths
-from isophon.engine.model.result import Flag
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.site.iso9613 import Iso9613
 from isophon.engine.site.iso9613_cells import Iso9613Cells
