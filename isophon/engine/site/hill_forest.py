@@ -18,8 +18,10 @@ from isophon.kernels.forest.hills.hill_map import (
     Room,
     SectorModel,
 )
+from isophon.kernels.forest.hills.marks import fill_marks
 from isophon.kernels.forest.hills.octants import Apex, Landscape, fill_over_hills
-from isophon.kernels.forest.hills.slabs import PATCH, SLAB, Slabs
+from isophon.kernels.forest.hills.patches import PATCH
+from isophon.kernels.forest.hills.slabs import SLAB, Slabs
 from isophon.kernels.forest.hills.stretches import STRETCH
 from isophon.kernels.forest.level_paths import ForestRule
 from isophon.kernels.forest.march import Canopy, View
@@ -38,7 +40,6 @@ _WIDEST_STEP_CELLS = 8.0
 """With map cells of more raster cells than this, neighbouring paths have too little in common."""
 _WEDGE_MAP_CELLS, _WEDGE_RASTER_CELLS = 6.0, 6.0
 """A wedge is the narrower of these, but at least one cell of the map."""
-_SAME_CELLS_DOUBLINGS = 5
 _FLOAT = np.dtype(np.float32)
 
 
@@ -77,7 +78,7 @@ class HillForest:
         )
         self._site = Landscape(
             canopy=canopy,
-            same_cells=_same_cells(canopy),
+            marks=np.zeros(np.add(canopy.height_m.shape, 2), np.uint8),
             tallest_m=float(canopy.height_m.max()),
             relief=relief,
             cell_m=cell_m,
@@ -85,6 +86,7 @@ class HillForest:
             range_m=range_m,
             wedge_width_m=max(width_m, cell_m),
         )
+        fill_marks(canopy.height_m, canopy.k_db_per_km, self._site.marks)
         self._model = None
         if rule.is_sector:
             factors = rule.band_factors.astype(np.float32)
@@ -130,23 +132,6 @@ class HillForest:
         return Outcome(is_bounded, unsettled)
 
 
-def _same_cells(canopy: Canopy) -> np.ndarray:
-    """For each cell, how far all round the stand surely stays the same: 0, 1, 2, 4 ... cells."""
-    height_m, k_db_per_km = canopy.height_m, canopy.k_db_per_km
-    as_east = (height_m[:, 1:] == height_m[:, :-1]) & (k_db_per_km[:, 1:] == k_db_per_km[:, :-1])
-    as_south = (height_m[1:] == height_m[:-1]) & (k_db_per_km[1:] == k_db_per_km[:-1])
-    in_row = as_east[:, 1:] & as_east[:, :-1]
-    is_same = in_row[2:] & in_row[1:-1] & in_row[:-2] & as_south[1:, 1:-1] & as_south[:-1, 1:-1]
-    cells = np.zeros(height_m.shape, np.uint8)
-    cells[1:-1, 1:-1] = is_same
-    for reach in (1 << doubling for doubling in range(_SAME_CELLS_DOUBLINGS)):
-        # Four such squares, one round each corner of this one, make one of twice the size.
-        is_same = is_same[2 * reach :] & is_same[: -2 * reach]
-        is_same = is_same[:, 2 * reach :] & is_same[:, : -2 * reach]
-        cells[2 * reach : -2 * reach, 2 * reach : -2 * reach] += is_same * np.uint8(reach)
-    return cells
-
-
 def _room(site: Landscape, window: Grid, longest_m: float) -> Room:
     forest_m = site.canopy.cell_ticks * site.canopy.tick_m
     slabs = math.ceil(longest_m / site.relief.resolution_m) + 3
@@ -161,7 +146,7 @@ def _room(site: Landscape, window: Grid, longest_m: float) -> Room:
             v=aligned(cells, _FLOAT),
             z=aligned(cells, _FLOAT),
         ),
-        slabs=Slabs(np.empty(slabs, SLAB), *np.zeros((2, slabs + LANE_COUNT), _FLOAT)),
+        slabs=Slabs(np.empty(slabs, SLAB), *np.zeros((2, rows + LANE_COUNT), _FLOAT)),
         patches=np.empty(strips * (math.ceil(site.wedge_width_m / forest_m) + 4), PATCH),
         profiles=Profiles(
             rows=aligned(rows, ROW),

@@ -1,8 +1,4 @@
-"""The ground profiles of a packet of paths, and the rubber bands over them.
-
-A profile's points come in rows: row 2 n is where a path enters slab n, and row 2 n + 1 where it
-crosses a line of equal v in that slab, which it does at most once. Row 0 is under the source.
-"""
+"""The ground profiles of a packet of paths, row by row, and the rubber bands over them."""
 
 import math
 from typing import NamedTuple
@@ -165,19 +161,18 @@ def stretch_bands(
     """Fill the blocking rows. Return their number, and the bands' climb into the receivers."""
     zero, count = spread(0.0), 0
     first, last = _Edge(zero, zero, paths.sight_climb), _Edge(zero, zero, 0.0 - paths.sight_climb)
-    number = next_above(slabs.ground_climb, 0, sight.slab_count, sight.least_climb)
-    while number < sight.slab_count:
-        slab = slabs.records[np.uint64(number)]
-        for row in range(max(2 * number, 1), 2 * number + 1 + has_row(slab, 1)):
-            u, z = read_row(ground, slab, row, paths)
-            blocks = z > paths.sight_climb * u + LEAST_HEIGHT_M
-            if any_of(blocks):
-                first = _higher(first, blocks, u, z, z / u)
-                last = _higher(last, blocks, u, z, (z - paths.end_z) / (paths.end_u - u))
-                store(room.rows[row].u, 0, u)
-                store(room.rows[row].z, 0, z)
-                room.blocking_rows[count], count = row, count + 1
-        number = next_above(slabs.ground_climb, number + 1, sight.slab_count, sight.least_climb)
+    stop_row = 2 * sight.slab_count
+    row = next_above(slabs.ground_climb, 1, stop_row, sight.least_climb)
+    while row < stop_row:
+        u, z = read_row(ground, slabs.records[np.uint64(row >> 1)], row, paths)
+        blocks = z > paths.sight_climb * u + LEAST_HEIGHT_M
+        if any_of(blocks):
+            first = _higher(first, blocks, u, z, z / u)
+            last = _higher(last, blocks, u, z, (z - paths.end_z) / (paths.end_u - u))
+            store(room.rows[row].u, 0, u)
+            store(room.rows[row].z, 0, z)
+            room.blocking_rows[count], count = row, count + 1
+        row = next_above(slabs.ground_climb, row + 1, stop_row, sight.least_climb)
     if count:
         _mark_vertices(first, last, room.blocking_rows[:count], room)
     return count, 0.0 - last.climb

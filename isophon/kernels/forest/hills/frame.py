@@ -39,10 +39,14 @@ class Woods(NamedTuple):
     """The forest. Its lines run between the cells."""
 
     height_m: np.ndarray
-    """(u, v), like the next two."""
+    """(u, v), like the next."""
     k_db_per_km: np.ndarray
-    same_cells: np.ndarray
-    """The stand is the same for at least this many cells all round."""
+    marks: np.ndarray
+    """The same with a ring round it, from `fill_marks`."""
+    v_mark: int
+    """The bit for a change along v."""
+    v_mark_ahead: int
+    """1 if that bit lies in the cell after the change, 0 if in the one before."""
     u: Lines
     v: Lines
 

@@ -165,11 +165,12 @@ def _fill_wedge(
     listed, patch_count, kept, news = room.listed, 0, 0, 0
     last_u = listed.u[count - 1] * (1.0 + 1e-6)
     slab_count = max(line_before(ground.u, last_u), 0) + 1
-    known_slabs = bound_slabs(ground, wedge, ends.tallest_m, room.slabs, slab_count)
+    known_slabs = bound_slabs(ground, wedge, (ends.hs_m, ends.tallest_m), room.slabs, slab_count)
     for first in range(0, count, LANE_COUNT):
         end_u, end_z = load(listed.u, first), load(listed.z, first)
         has_ground = end_z == end_z
         sight = Sight(
+            max(line_before(ground.u, listed.u[first]), 0),
             max(line_before(ground.u, listed.u[first + LANE_COUNT - 1]), 0) + 1,
             least(where(has_ground, end_z / end_u, math.inf)),
         )

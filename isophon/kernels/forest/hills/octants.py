@@ -14,6 +14,7 @@ from isophon.kernels.forest.hills.hill_map import (
     SectorModel,
     fill_octant,
 )
+from isophon.kernels.forest.hills.marks import UNLIKE_NORTH, UNLIKE_WEST
 from isophon.kernels.forest.hills.sector import Ends
 from isophon.kernels.forest.march import Canopy, View, axis_from
 from isophon.kernels.support.jit import formula, kernel
@@ -25,7 +26,7 @@ class Landscape(NamedTuple):
     """What all emitters of a tile share."""
 
     canopy: Canopy
-    same_cells: np.ndarray
+    marks: np.ndarray
     """As in `Woods`."""
     tallest_m: float
     relief: Relief
@@ -127,11 +128,13 @@ def fill_over_hills(
             source.elevation_m,
         )
         woods = Woods(
-            _turned(canopy.height_m, *turn),
-            _turned(canopy.k_db_per_km, *turn),
-            _turned(site.same_cells, *turn),
-            u.forest,
-            v.forest,
+            height_m=_turned(canopy.height_m, *turn),
+            k_db_per_km=_turned(canopy.k_db_per_km, *turn),
+            marks=_turned(site.marks, *turn),
+            v_mark=UNLIKE_NORTH if turn[2] else UNLIKE_WEST,
+            v_mark_ahead=int(v.step > 0),
+            u=u.forest,
+            v=v.forest,
         )
         padded_v = np.zeros(len(v.cells_m) + LANE_COUNT, np.float32)
         for nth, v_m in enumerate(v.cells_m):

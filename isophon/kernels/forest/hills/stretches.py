@@ -7,7 +7,7 @@ import numpy as np
 
 from isophon.kernels.forest.hills.band import PathLanes, Profiles, has_row, read_row, stretch_bands
 from isophon.kernels.forest.hills.frame import Ground
-from isophon.kernels.forest.hills.slabs import Sight, Slabs
+from isophon.kernels.forest.hills.slabs import Sight, Slabs, is_wooded
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.lanes import Record
 from isophon.kernels.support.simd import (
@@ -109,21 +109,19 @@ def list_stretches(
     )
     for row in range(2 * sight.slab_count - 1, 2 * first_wooded - 1, -1):
         slab, vertex_climb = slabs.records[np.uint64(row >> 1)], spread(math.nan)
-        is_wooded = slabs.tree_climb[np.uint64(row >> 1)] > sight.least_climb
+        wooded = is_wooded(slabs, row >> 1, sight)
         if blocking and profiles.blocking_rows[blocking - 1] == row:
             points, blocking = profiles.rows[np.uint64(row)], blocking - 1
             u, z, vertex_climb = load(points.u, 0), load(points.z, 0), load(points.band_climb, 0)
         elif row == 0:
             u, z = spread(0.0), spread(-heights_m[0])
-        elif has_row(slab, row) and (
-            is_wooded or slabs.tree_climb[np.uint64((row - 1) >> 1)] > sight.least_climb
-        ):
+        elif has_row(slab, row) and (wooded or is_wooded(slabs, (row - 1) >> 1, sight)):
             u, z = read_row(ground, slab, row, paths)
         else:
             continue
         exists, turns = z == z, vertex_climb == vertex_climb
         near = _Point(where(exists, u, far.u), where(exists, z, far.z))
-        if is_wooded:
+        if wooded:
             count += _keep_stretch(near, far, band, climb, slab, stretches[np.uint64(count)])
         far, band = near, _Point(where(turns, u, band.u), where(turns, z, band.z))
         climb = where(turns, vertex_climb, climb)

@@ -1,0 +1,106 @@
+"""The forest in a part of a wedge, as rectangles of one stand each."""
+
+import numpy as np
+
+from isophon.kernels.forest.hills.frame import Wedge, Woods, line_before, line_m, lines_met
+from isophon.kernels.forest.hills.marks import SAME_CELLS, WOODED
+from isophon.kernels.support.jit import inline
+from isophon.kernels.support.lanes import Record
+from isophon.kernels.support.simd import first_lane
+
+PATCH = np.dtype(
+    (
+        np.record,
+        [
+            (name, np.float32)
+            for name in ("near_u", "far_u", "near_v", "far_v", "height_m", "k_db_per_km")
+        ],
+    )
+)
+"""Every path of the wedge meets them in their order."""
+
+_OPEN_SIDE_M = 1e10  # for a side that lies outside the wedge
+
+
+@inline
+def _mark(woods: Woods, cell_u: int, cell_v: int) -> int:
+    """Outside the window, it is that of open land which reaches up to the window."""
+    i, j = woods.u.first_index + cell_u + 1, woods.v.first_index + cell_v + 1
+    rows, cols = woods.marks.shape
+    if np.uint64(i) < np.uint64(rows) and np.uint64(j) < np.uint64(cols):
+        return int(woods.marks[np.uint64(i), np.uint64(j)])
+    return min(max(-i, i - rows + 1, -j, j - cols + 1), SAME_CELLS)
+
+
+@inline
+def _changes(woods: Woods, cell_u: int, cells_v: tuple[int, int]) -> int:
+    """Bit n is set if the stand changes after the n-th of these cells."""
+    changes, first = 0, cells_v[0] + woods.v_mark_ahead
+    for nth in range(cells_v[1] - cells_v[0]):
+        changes |= int(_mark(woods, cell_u, first + nth) & woods.v_mark != 0) << nth
+    return changes
+
+
+@inline
+def _add_strip(
+    woods: Woods,
+    cell: tuple[int, int],
+    changes: int,
+    near_u: float,
+    patches: np.ndarray,
+    count: int,
+) -> int:
+    """A patch for each wooded run in one line of cells across the wedge. It sets no `far_u`."""
+    (cell_u, cell_v), near_v = cell, -_OPEN_SIDE_M
+    while True:
+        next_v = cell[1] + first_lane(changes) + 1 if changes else 0
+        far_v = line_m(woods.v, next_v) if changes else _OPEN_SIDE_M
+        if _mark(woods, cell_u, cell_v) & WOODED:
+            patch = patches[np.uint64(count)]
+            at = np.uint64(woods.u.first_index + cell_u), np.uint64(woods.v.first_index + cell_v)
+            patch.near_u, patch.near_v, patch.far_v = near_u, near_v, far_v
+            patch.height_m, patch.k_db_per_km = woods.height_m[at], woods.k_db_per_km[at]
+            count += 1
+        if not changes:
+            return count
+        cell_v, near_v, changes = next_v, far_v, changes & (changes - 1)
+
+
+@inline
+def _is_alike(one: Record, other: Record) -> bool:
+    same_sides = (one.near_v == other.near_v) & (one.far_v == other.far_v)
+    return same_sides & (one.height_m == other.height_m) & (one.k_db_per_km == other.k_db_per_km)
+
+
+@inline
+def _continues(patches: np.ndarray, before: int, first: int, stop: int) -> bool:
+    """Whether the strip of patches from `first` is like the one that starts at `before`."""
+    alike = stop - first == first - before
+    for nth in range(stop - first if alike else 0):
+        alike &= _is_alike(patches[np.uint64(before + nth)], patches[np.uint64(first + nth)])
+    return alike
+
+
+@inline
+def list_patches(
+    woods: Woods, wedge: Wedge, span_u: tuple[float, float], patches: np.ndarray, count: int
+) -> int:
+    """Add those between two u, and return the new count."""
+    near_u, stop_u = span_u
+    cell_u, before = max(line_before(woods.u, near_u), 0), count
+    while near_u < stop_u:
+        low, high = lines_met(woods.v, wedge, near_u, line_m(woods.u, cell_u + 1))
+        middle = (low + high) >> 1
+        mark = _mark(woods, cell_u, middle)
+        # With each cell along u the wedge moves by one at most along v.
+        ahead, stop = (mark & SAME_CELLS) - (high - middle), count
+        if ahead < 0 or mark & WOODED:
+            changes = _changes(woods, cell_u, (low, high)) if ahead < 0 else 0
+            stop = _add_strip(woods, (cell_u, low), changes, near_u, patches, count)
+        if not _continues(patches, before, count, stop):
+            before, count = count, stop
+        cell_u += max(ahead, 0) + 1
+        near_u = min(line_m(woods.u, cell_u), stop_u)
+        for nth in range(before, count):
+            patches[np.uint64(nth)].far_u = near_u
+    return count
