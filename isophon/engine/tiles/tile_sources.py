@@ -19,7 +19,7 @@ from isophon.engine.plain.model import PlainModel
 from isophon.engine.site.forest import follows_site
 from isophon.engine.site.forest_tile import ForestTile
 from isophon.engine.tiles.tile_sums import PADDING_COLS, TileSums
-from isophon.kernels.energy.band_sum import sum_bands
+from isophon.kernels.energy.band_sum import sum_bands, sum_bands_through
 from isophon.kernels.physics.bands import BAND_COUNT
 
 if TYPE_CHECKING:
@@ -111,15 +111,15 @@ class TileSources:
         energy = None
         if by_band:
             power = to_energy(piece.lwa_db[0]).astype(np.float32)
-            if is_directed or forest_by_band:
-                factors = self._band_factors(emitter, part)
-                energy = _band_sum(power, factors)
+            if through is not None and forest_by_band:
+                energy = np.empty(part.shape, np.float32)
+                sum_bands_through(power, self._band_factors(emitter, part), through, energy)
+                through = through[:1]
+            elif is_directed:
+                energy = _band_sum(power, self._band_factors(emitter, part))
             else:
                 range_m = self._inputs.rules.max_distance_m
                 energy = self._site_tile.energy(emitter, part, power, range_m)
-            if through is not None and forest_by_band:
-                wooded = _band_sum(power, factors * through[:, : part.rows, : part.cols])
-                through = (wooded / energy)[np.newaxis]
         self._sums.add(piece, part, is_used=mask, energy=energy, through_forest=through)
         if self._scenario.settings.propagation.reflections and not self._plain.is_open:
             self._add_reflections(emitter, part, mask)

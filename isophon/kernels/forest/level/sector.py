@@ -11,12 +11,12 @@ from isophon.kernels.forest.level.packets import Rays
 from isophon.kernels.forest.level.sweep import Beam
 from isophon.kernels.physics.forest import BOUND_MARGIN
 from isophon.kernels.support.jit import inline
-from isophon.kernels.support.simd import Lanes, where
+from isophon.kernels.support.simd import Lanes, spread, where
 from isophon.kernels.support.vector_math import f32
 
 _LENGTH_NOISE = 1e-6
-_LENGTH_NOISE_PER_FACE = 3e-8
-"""In the sums, as fractions of the path."""
+"""In the sums, as a fraction of the path."""
+_FACES_PER_NOISE = 40  # along a staircase of faces it grows by as much again
 _TOLERANCE_DB = 1e-3
 _USUAL_WEIGHT = 4.0
 
@@ -26,6 +26,8 @@ class Choice(NamedTuple):
 
     share: Lanes
     above_m: Lanes
+    tallest_m: Lanes
+    """How far any stand may rise above that end."""
     weighted: Lanes
     """That end's part of the `Sums`."""
     is_unclear: Lanes
@@ -39,7 +41,9 @@ class Losses(NamedTuple):
 
 
 @inline
-def choose_end(source: Governing, receiver: Governing, sums: Sums) -> Choice:
+def choose_end(
+    beam: Beam, ends: Ends, source: Governing, receiver: Governing, sums: Sums
+) -> Choice:
     """That with the larger share; a tie goes to the source."""
     source_share, receiver_share = np.minimum(source.share, 1.0), np.minimum(receiver.share, 1.0)
     source_governs = source_share >= receiver_share
@@ -47,9 +51,11 @@ def choose_end(source: Governing, receiver: Governing, sums: Sums) -> Choice:
     by_source = sums.from_source * receiver.above_m
     by_receiver = sums.from_receiver * source.above_m
     is_tied &= (source_share < 1.0) & (abs(by_source - by_receiver) > 1e-5 * by_source)
+    tallest_m = spread(beam.stands.tallest_m)
     return Choice(
         np.maximum(source_share, receiver_share),
         where(source_governs, source.above_m, receiver.above_m),
+        where(source_governs, above_m(ends.source, tallest_m), above_m(ends.receiver, tallest_m)),
         where(source_governs, sums.from_source, sums.from_receiver),
         is_tied | is_in_doubt(source) | is_in_doubt(receiver),
     )
@@ -57,18 +63,18 @@ def choose_end(source: Governing, receiver: Governing, sums: Sums) -> Choice:
 
 @inline
 def bounded_losses(
-    beam: Beam, ends: Ends, max_weight: np.float32, rays: Rays, plain: Lanes, choice: Choice
+    beam: Beam, max_weight: np.float32, rays: Rays, plain: Lanes, choice: Choice
 ) -> Losses:
     """Step 3. Only beside a much taller stand does the noise in the lengths matter."""
     km, is_met = rays.dp_m * 1e-3, choice.share > 0.0
     per_m = where(is_met, 1.0 / choice.above_m, 0.0)
     weighted_db, most_db = choice.weighted * per_m * km, max_weight * plain * km
     excess_db = weighted_db - most_db * (1.0 + BOUND_MARGIN)
-    most_weight = above_m(ends.lowest, beam.stands.tallest_m) * per_m
-    noise = f32(_LENGTH_NOISE + _LENGTH_NOISE_PER_FACE * len(beam.wedge.order))
-    noise_db = noise * beam.stands.most_k_db_per_km * km * most_weight
+    most_weight = choice.tallest_m * per_m
+    noise_db = f32(_LENGTH_NOISE) * beam.stands.most_k_db_per_km * km * most_weight
+    worst_noise_db = noise_db * (1.0 + len(beam.wedge.order) / _FACES_PER_NOISE)
     may_bound = most_weight > max_weight * f32(1.0 + 0.5 * BOUND_MARGIN)
-    is_unclear = may_bound & (abs(excess_db) < noise_db)
+    is_unclear = may_bound & (abs(excess_db) < worst_noise_db)
     is_unclear |= (noise_db > _TOLERANCE_DB) & (most_weight > _USUAL_WEIGHT) & (excess_db < 0.0)
     is_bounded = may_bound & (excess_db > 0.0)
     return Losses(np.minimum(weighted_db, most_db), is_bounded, is_unclear | choice.is_unclear)

@@ -132,8 +132,8 @@ def _trace_beam(
         else:
             stands = Stand(round_receivers_m, round_receivers(rays, canopy.k_db_per_km))
             sums, cursors = sum_by_stretches(beam, ends, room.weights, stands, rays, cursors)
-        choice = choose_end(source, receiver, sums)
-        losses = bounded_losses(beam, ends, sector.max_weight, rays, sums.plain, choice)
+        choice = choose_end(beam, ends, source, receiver, sums)
+        losses = bounded_losses(beam, sector.max_weight, rays, sums.plain, choice)
 
         ray = nth * LANE_COUNT
         store(room.share, ray, choice.share)
