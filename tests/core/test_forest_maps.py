@@ -1,4 +1,4 @@
-"""Beams against the plain march at every cell, and the march against exact geometry."""
+"""Maps against the plain march at every cell, and the march against exact geometry."""
 
 import math
 
@@ -54,6 +54,8 @@ def test_sector_model(stands, place):
         {"max_weight": math.inf},
         {"max_attenuation": 1.5},
         {"band_factors": [0, 0.5, 1, 1, 1.5, 2, 3, 4]},
+        {"geometry": "plan"},
+        {"max_weight": 1},
         {"resolution": 7},
         {"resolution": 25},
         {"model": "foliage"},
@@ -99,7 +101,7 @@ def test_any_speckle_from_any_round_coordinate(seed, place, hs_m, cover, max_dis
 @pytest.mark.parametrize(("tile_size", "threads"), [(7, 1), (16, 3), (33, 2), (700, 1)])
 def test_neither_tiles_nor_threads_change_the_map(tile_size, threads):
     scenario = world(
-        sources(*[(*place, 3) for place in PLACES[2:]]),
+        sources(*[(*place, hs_m) for place, hs_m in zip(PLACES[2:], (3, 3, 15, 90), strict=True)]),
         forest=canopy(STANDS["three heights"], **AROUND),
         meteorology={"wind": rose()},
         turbulence={"wind_speed": 4, "wind_direction": 240},
@@ -157,6 +159,28 @@ def test_a_ray_along_an_edge_runs_in_the_cell_east_or_south_of_it():
         ((0, 200), (200, 400), 0),  # touches a corner
     ]:
         assert forest_db(one, other) == forest_db(other, one) == pytest.approx(expected_db)
+
+
+@pytest.mark.parametrize(
+    ("hs_m", "geometry", "expected_db"),
+    [(160, "section", 0.638), (50, "section", 3.667), (160, "plan", 8.520)],
+)
+def test_a_stand_counts_only_where_the_ray_is_below_its_treetops(hs_m, geometry, expected_db):
+    """40 to 750 m along a path of 800 m. The turbine's ray is below 25 m from 696.8 m on."""
+    forest = stand(-755, -50, -45, 50, resolution=5, geometry=geometry)
+    keys = {"forest": forest, "grid": {"receiver_height": 5}}
+    mapped = isophon.compute_map(world(sources((-795, 5, hs_m)), (0, 0, 10, 10), **keys))
+    assert mapped.forest.values == pytest.approx(expected_db, abs=2e-3)
+
+
+def test_a_low_stand_that_lifts_a_tall_one_is_flagged():
+    """Behind 10 m of trees of 6 m, the wood of 25 m would weigh 10.5; twice 6.12 dB is the most."""
+    height_m = np.zeros((3, 210))
+    height_m[:, 50:100], height_m[:, 199] = 25, 6
+    scenario = world(sources((0, 15, 2)), (0, 10, 2100, 20), forest=canopy(height_m, north=30.0))
+    cells = assert_map_equals_points(scenario).sel(y=15, x=[1505, 2005])
+    assert (cells.flags.values & 64).tolist() == [0, 64]
+    assert cells.forest.values[0, 1] == pytest.approx(12.24, abs=2e-3)
 
 
 def test_forest_and_source_outside_the_map_count():

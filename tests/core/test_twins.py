@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+from isophon.kernels.forest import vertical
+from isophon.kernels.forest.level import ends
 from isophon.kernels.geometry.hull import extend_hull, legs_along_m, room_for_hull
 from isophon.kernels.physics import air, foliage, forest, ground, screening
 from isophon.kernels.support.simd import LANE_COUNT, spread
@@ -44,6 +46,17 @@ def foliage_twins(band):
         return min(foliage.foliage_db(length_m, band), most_db)
 
     return Twins(foliage_db, foliage_through_f32, ((2, 400), (1, 100)), share_of, 0)
+
+
+def clipped_places(height_m, hs_m, hr_m):
+    sections = np.rec.array([(0.0, 1.0, height_m, 12.0, 0.0, 0.0)], forest.SECTION)
+    if vertical.clip_on_level_ground(sections, 1, 1.0, (hs_m, hr_m)):
+        return sections[0].entry_m, sections[0].exit_m
+    return (float(hs_m > hr_m),) * 2
+
+
+def counted_places_f32(height_m, hs_m, hr_m):
+    return ends.counted_places_f32(ends.make_ends(float(hs_m), float(hr_m), True), height_m)
 
 
 class Twins(NamedTuple):
@@ -107,6 +120,7 @@ TWINS = [
         share_of,
     ),
     Twins(sector_db, forest.sector_through_f32, ((0, 1), (0.01, 80), (1, 100)), share_of, 0),
+    Twins(clipped_places, counted_places_f32, ((3, 40), (1, 200), (1, 50))),
     *map(foliage_twins, range(8)),
 ]
 
@@ -130,7 +144,7 @@ def test_a_twin_agrees_with_its_original(pair):
 
 
 def test_the_table_holds_every_twin():
-    modules = air, foliage, forest, ground, screening
+    modules = air, foliage, forest, ground, screening, ends
     names = {name for module in modules for name in vars(module) if name.endswith("_f32")}
     assert names == {pair.twin.__name__ for pair in TWINS}
 

@@ -91,18 +91,16 @@ def section_buffer(canopy: Canopy) -> np.ndarray:
     return np.empty(2 * (canopy.height_m.shape[0] + canopy.height_m.shape[1] + 2), SECTION)
 
 
-@formula
-def march_up_to(
-    canopy: Canopy, ray: tuple[float, float, float, float], limit_m: float, sections: np.ndarray
+@kernel
+def march(
+    canopy: Canopy, ray: tuple[float, float, float, float], sections: np.ndarray
 ) -> tuple[int, float]:
-    """Write the sections along (x, y) to (x, y), up to a limit; return their count and dp."""
+    """Write the sections along (x, y) to (x, y); return their count and dp."""
     u, v = abs(ray[2] - ray[0]), abs(ray[3] - ray[1])
     cols = axis_from(ray[0], 1 if ray[2] >= ray[0] else -1, canopy.first_col, canopy.cell_ticks)
     rows = axis_from(ray[1], 1 if ray[3] >= ray[1] else -1, canopy.first_row, canopy.cell_ticks)
     steps = lines_crossed(cols, u, canopy.cell_ticks) + lines_crossed(rows, v, canopy.cell_ticks)
     key, dp_m = direction_key(u, v), math.sqrt(u * u + v * v) * canopy.tick_m
-    limit_m = min(limit_m, dp_m)
-    limit_u, limit_v = (u * limit_m / dp_m, v * limit_m / dp_m) if limit_m < dp_m else (u, v)
 
     row, col, line_u, line_v = rows.first_cell, cols.first_cell, cols.first_line, rows.first_line
     stand, entry_m, count = stand_at(canopy, row, col), 0.0, 0
@@ -110,12 +108,12 @@ def march_up_to(
         corner = corner_key(line_u, line_v)
         cross_u, cross_v = key <= corner, key >= corner
         steps -= int(cross_u) + int(cross_v)
-        ended = steps < 0 or (line_u > limit_u + 1.0 and line_v > limit_v + 1.0)
+        ended = steps < 0
         row, col = row + rows.step * int(cross_v), col + cols.step * int(cross_u)
         ahead = stand_at(canopy, row, col)
         if ended or ahead != stand:
-            exit_m = limit_m if ended else dp_m * (line_u / u if cross_u else line_v / v)
-            exit_m = min(max(exit_m, entry_m), limit_m)
+            exit_m = dp_m if ended else dp_m * (line_u / u if cross_u else line_v / v)
+            exit_m = min(max(exit_m, entry_m), dp_m)
             if stand[0] > 0.0:
                 section = sections[count]
                 section.entry_m, section.exit_m = entry_m, exit_m
@@ -127,11 +125,3 @@ def march_up_to(
             stand, entry_m = ahead, exit_m
         line_u += canopy.cell_ticks * cross_u
         line_v += canopy.cell_ticks * cross_v
-
-
-@kernel
-def march(
-    canopy: Canopy, ray: tuple[float, float, float, float], sections: np.ndarray
-) -> tuple[int, float]:
-    """All of the ray."""
-    return march_up_to(canopy, ray, np.inf, sections)

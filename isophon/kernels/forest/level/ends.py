@@ -75,8 +75,8 @@ def above_m(end: End, height_m: Lanes) -> Lanes:
 
 
 @inline
-def counted_places(ends: Ends, height_m: Lanes) -> tuple[Lanes, Lanes]:
-    """Between these the ray is below the treetops: the float32 twin of `clip_on_level_ground`."""
+def counted_places_f32(ends: Ends, height_m: Lanes) -> tuple[Lanes, Lanes]:
+    """Between these the ray is below the treetops, as in `vertical.clip_on_level_ground`."""
     per_m = f32(1.0) / max(ends.lowest.climb_m, f32(1e-20))
     length = np.minimum(above_m(ends.lowest, height_m) * per_m, f32(1.0))
     start = (f32(1.0) - length) * f32(ends.receiver.climb_m > 0)
@@ -85,7 +85,7 @@ def counted_places(ends: Ends, height_m: Lanes) -> tuple[Lanes, Lanes]:
 
 @inline
 def weights_of(ends: Ends, height_m: Lanes, k_db_per_km: Lanes) -> Weights:
-    from_place, to_place = counted_places(ends, height_m)
+    from_place, to_place = counted_places_f32(ends, height_m)
     return Weights(
         from_place,
         to_place,

@@ -42,10 +42,11 @@ def _spans_by_steps(faces: np.ndarray, wedges: Wedges, first_wedge: int, count: 
         most_steps = max(most_steps, span.steps)
     start, ordered = np.zeros(most_steps + 3, np.uint32), np.empty(len(spans), _SPAN)
     counts, cursors = start[2:], start[1:]
-    for span in spans:
-        counts[span.steps] += 1
+    for nth in range(len(spans)):
+        counts[spans[nth].steps] += 1
     accumulate(start)
-    for span in spans:
+    for nth in range(len(spans)):
+        span = spans[nth]
         place = cursors[span.steps]
         ordered[place], cursors[span.steps] = span, place + 1
     return ordered

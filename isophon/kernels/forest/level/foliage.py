@@ -1,4 +1,4 @@
-"""The foliage model for a packet of rays: the float32 twin of `physics.foliage.foliage_length_m`.
+"""The foliage model for a packet of rays, as `physics.foliage.foliage_length_m` has it for one.
 
 The arc is below the canopy only near its ends, so each end is followed up to the tallest treetops.
 Lengths come from chords, which need no angles.
@@ -18,7 +18,7 @@ from isophon.kernels.forest.level.packets import (
 )
 from isophon.kernels.physics.foliage import FOLIAGE_RADIUS_M, FOLIAGE_STEPS_M
 from isophon.kernels.support.jit import inline
-from isophon.kernels.support.simd import Lanes, lane_bits, spread, where
+from isophon.kernels.support.simd import Lanes, any_of, spread, where
 from isophon.kernels.support.vector_math import f32
 
 _NOISE_M = 2e-3
@@ -68,9 +68,11 @@ class _Point(NamedTuple):
 def _rise_m(sine: Lanes, cosine: Lanes, curvature_per_m: Lanes, run_m: Lanes) -> Lanes:
     """In whichever form does not cancel. The cosine is negative if the arc overhangs its end."""
     lift_m = run_m * (sine + sine - curvature_per_m * run_m)
-    spread_out = np.sqrt(abs(cosine * cosine + curvature_per_m * lift_m)) + abs(cosine)
+    sum_of_cosines = np.sqrt(abs(cosine * cosine + curvature_per_m * lift_m)) + abs(cosine)
     overhangs = cosine <= 0.0
-    return where(overhangs, spread_out, lift_m) / where(overhangs, curvature_per_m, spread_out)
+    return where(overhangs, sum_of_cosines, lift_m) / where(
+        overhangs, curvature_per_m, sum_of_cosines
+    )
 
 
 @inline
@@ -115,11 +117,11 @@ def _length_on_branch(
     length_m, entry_m, limit_m = spread(0.0), spread(0.0), own.arc_m
     for nth in range(foliage.end):
         face = face_at(foliage.wedge, nth if from_source else foliage.end - 1 - nth)
-        if not lane_bits(least_gap_from(rays, face, from_source) < reach):
+        if not any_of(least_gap_from(rays, face, from_source) < reach):
             break
         gap = gap_to(rays, face, from_source)
         meets = crosses(rays, face, face.last_key) & (gap < reach)
-        if not lane_bits(meets):
+        if not any_of(meets):
             continue
         next_m = above_m(end, face.after_m if from_source else face.before_m)
         if next_m > 0 and next_m != stand_m:

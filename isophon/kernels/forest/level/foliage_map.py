@@ -9,19 +9,18 @@ from isophon.kernels.forest.level.fans import Fan
 from isophon.kernels.forest.level.foliage import Foliage, foliage_lengths
 from isophon.kernels.forest.level.packets import (
     faces_within,
-    fill_packets,
     packets_for,
     rays_of,
     round_receivers,
 )
-from isophon.kernels.forest.level.quadrant import quadrant_of, receiver_count, stand_of
+from isophon.kernels.forest.level.quadrant import quadrant_of, receiver_count
 from isophon.kernels.forest.level.sweep import (
     Beam,
     CellSet,
     Scene,
     Sweep,
     add_cells,
-    beam_of,
+    open_beam,
     open_fan,
     scatter,
     start_sweep,
@@ -49,17 +48,15 @@ def _trace_beam(
     by_ray_m: np.ndarray,
     unclear: CellSet,
 ) -> None:
-    canopy, quadrant, wedge, receivers = scene.canopy, sweep.quadrant, beam.wedge, beam.receivers
-    fill_packets(sweep.packets, canopy, sweep.ray_ends, receivers)
-    round_source_m, end = stand_of(canopy, quadrant, 0, 0).height_m, len(wedge.order)
-    for nth in range(packets_for(len(receivers))):
-        rays = rays_of(sweep.packets, nth, quadrant, canopy.cell_ticks * canopy.tick_m)
-        end = faces_within(wedge, most(rays.steps), end)
-        round_receivers_m = round_receivers(rays, canopy.height_m)
-        foliage = Foliage(wedge, end, round_source_m, round_receivers_m, beam.stands.tallest_m)
-        lengths = foliage_lengths(foliage, scene.ends, climb_m, rays)
-        store(by_ray_m, nth * LANE_COUNT, lengths.length_m)
-        add_cells(unclear, quadrant, receivers[nth * LANE_COUNT :], lengths.is_unclear)
+    end = len(beam.wedge.order)
+    for nth in range(packets_for(len(beam.receivers))):
+        rays = rays_of(sweep.packets, nth, sweep.quadrant, beam.cell_m)
+        end = faces_within(beam.wedge, most(rays.steps), end)
+        ends_m = beam.round_source.height_m, round_receivers(rays, scene.canopy.height_m)
+        foliage = Foliage(beam.wedge, end, ends_m[0], ends_m[1], beam.stands.tallest_m)
+        lengths, ray = foliage_lengths(foliage, scene.ends, climb_m, rays), nth * LANE_COUNT
+        store(by_ray_m, ray, lengths.length_m)
+        add_cells(unclear, sweep.quadrant, beam.receivers[ray:], lengths.is_unclear)
 
 
 @inline
@@ -68,7 +65,7 @@ def _map_fan(
 ) -> None:
     climb_m = f32(view.heights_m[1] - view.heights_m[0])
     for wedge in range(fan.first_wedge, fan.end_wedge):
-        beam = beam_of(sweep, fan, wedge)
+        beam = open_beam(scene, sweep, fan, wedge)
         _trace_beam(scene, climb_m, sweep, beam, by_ray_m, out.unclear)
         scatter(by_ray_m, sweep.quadrant, beam.receivers, out.length_m)
 

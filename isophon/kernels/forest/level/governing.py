@@ -10,7 +10,14 @@ import numpy as np
 
 from isophon.kernels.forest.level.ends import End, above_m
 from isophon.kernels.forest.level.faces import NO_KEY, Face, Stands, WedgeFaces, face_at
-from isophon.kernels.forest.level.packets import Rays, crosses, gap_to, least_gap_from
+from isophon.kernels.forest.level.packets import (
+    SPAN_BEYOND_STEPS,
+    SPAN_SHORT_OF_STEPS,
+    Rays,
+    crosses,
+    gap_to,
+    least_gap_from,
+)
 from isophon.kernels.forest.level.sweep import Beam
 from isophon.kernels.forest.march import QUARTER_TURN
 from isophon.kernels.physics.forest import Sector, sector_top_fraction, sector_top_m
@@ -18,6 +25,7 @@ from isophon.kernels.support.jit import formula, inline
 from isophon.kernels.support.simd import (
     LANE_COUNT,
     Lanes,
+    any_of,
     first_lane,
     lane_bits,
     least,
@@ -31,6 +39,7 @@ from isophon.kernels.support.vector_math import f32
 SHARE_NOISE = 4e-6
 """What float32 cannot tell apart in a share."""
 _NEVER = f32(1e9)
+_SAFELY = f32(0.999)  # keeps a bound clear of that noise
 
 
 class RoomForRises(NamedTuple):
@@ -77,49 +86,38 @@ def _close_list(beam: Beam, room: RoomForRises, count: int) -> Rises:
 
 
 @inline
-def _top_over_wedge_m(
-    sector: Sector, beam: Beam, cell_m: float, steps: float, is_most: bool
-) -> float:
-    """A bound on the sector's top at a face, for all rays. They may be up to 2 steps off it."""
+def _gap_range_m(beam: Beam, face: Face) -> tuple[float, float]:
+    """Bounds on the distance from the source to a face, for all the wedge's rays."""
     v_share, width = beam.first_key / QUARTER_TURN, (beam.last_key - beam.first_key) / QUARTER_TURN
     cells_per_step = np.sqrt(v_share * v_share + (1.0 - v_share) * (1.0 - v_share))
-    if is_most:
-        return sector_top_m(sector, (steps + 1.1) * (cells_per_step + 2.0 * width) * cell_m)
-    return sector_top_m(
-        sector, max(steps - 2.1, 0.0) * max(cells_per_step - 2.0 * width, 0.0) * cell_m
-    )
+    least_cells = max(face.steps - SPAN_SHORT_OF_STEPS, 0.0) * max(cells_per_step - 2 * width, 0.0)
+    most_cells = (face.steps + SPAN_BEYOND_STEPS) * (cells_per_step + 2 * width)
+    return least_cells * beam.cell_m, most_cells * beam.cell_m
 
 
 @inline
-def rises_from_source(
-    beam: Beam,
-    sector: Sector,
-    source: End,
-    round_source_m: np.float32,
-    cell_m: float,
-    room: RoomForRises,
-) -> Rises:
+def rises_from_source(beam: Beam, sector: Sector, source: End, room: RoomForRises) -> Rises:
     """Without those that lose to a stand which all the wedge's rays cross before them."""
-    count, crossed_m, share = 0, round_source_m, 0.999 * (above_m(source, round_source_m) > 0)
-    tallest_m = above_m(source, beam.stands.tallest_m)
+    count, crossed_m = 0, beam.round_source.height_m
+    share, tallest_m = (
+        _SAFELY * (above_m(source, crossed_m) > 0),
+        above_m(source, beam.stands.tallest_m),
+    )
     for nth in range(len(beam.wedge.order) if tallest_m > 0 else 0):
         face = face_at(beam.wedge, nth)
         if face.after_m <= crossed_m or face.last_key_from_source == NO_KEY:
             continue
-        stand_m = above_m(source, face.after_m)
-        needed_m = share * _top_over_wedge_m(sector, beam, cell_m, face.steps, False)
+        stand_m, (least_m, most_m) = above_m(source, face.after_m), _gap_range_m(beam, face)
+        needed_m = share * sector_top_m(sector, least_m)
         if needed_m >= tallest_m:
             break
         if stand_m > needed_m:
             room.order[count], room.height_m[count] = beam.wedge.order[nth], face.after_m
             count += 1
         if face.below_key < beam.first_key and face.last_key_from_source >= beam.last_key:
-            crossed_m, top_m = (
-                face.after_m,
-                _top_over_wedge_m(sector, beam, cell_m, face.steps, True),
-            )
-            if stand_m > f32(1.001) * source.climb_m:
-                share = max(share, 0.999 * min(stand_m / top_m, 1.0))
+            crossed_m = face.after_m
+            if _SAFELY * stand_m > source.climb_m:
+                share = max(share, _SAFELY * min(stand_m / sector_top_m(sector, most_m), 1.0))
             if crossed_m >= beam.stands.tallest_m:
                 break
     return _close_list(beam, room, count)
@@ -152,7 +150,7 @@ def _challenge(
     """Let a stand that rises `stand_m` above the end govern the rays that meet it, where it can."""
     end, is_grazed = search.end, best.is_grazed
     meets &= best.above_m < stand_m
-    if stand_m < f32(1.001) * end.climb_m:
+    if _SAFELY * stand_m < end.climb_m:
         over_ray_m = stand_m - end.climb_m * gap
         is_grazed |= meets & (abs(over_ray_m) < f32(SHARE_NOISE) * stand_m + end.grazing_m)
         meets &= over_ray_m > 0.0
@@ -178,7 +176,7 @@ def _gap_to_nearest(search: Search, rays: Rays, is_open: Lanes, from_source: boo
     """For the rays whose search is still open; `_NEVER` for the others, and if there is none."""
     gap = spread(_NEVER)
     for nth in range(search.first, len(search.rises.wedge.order)):
-        if not lane_bits(is_open):
+        if not any_of(is_open):
             break
         face = face_at(search.rises.wedge, nth)
         enters = is_open & _steps_up(rays, face, from_source)
@@ -194,7 +192,7 @@ def _least_to_govern_m(
     """A stand beyond these gaps must rise more than this above the end to govern any ray."""
     share = np.maximum(np.minimum(best.share, 1.0), rival)
     needed_m = share * sector_top_m(search.sector, gap * rays.dp_m)
-    needed_m = np.maximum(0.999 * np.maximum(needed_m, search.end.climb_m * gap), best.above_m)
+    needed_m = np.maximum(_SAFELY * np.maximum(needed_m, search.end.climb_m * gap), best.above_m)
     return least(where((rival < 1.0) & (gap < 1.0), needed_m, _NEVER))
 
 

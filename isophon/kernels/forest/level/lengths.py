@@ -16,13 +16,17 @@ from isophon.kernels.forest.level.ends import (
     Density,
     Ends,
     Weights,
-    counted_places,
+    above_m,
+    counted_places_f32,
+    density_of,
     weights_of,
 )
 from isophon.kernels.forest.level.faces import ALONG_U, ALONG_V, face_at
+from isophon.kernels.forest.level.fans import Fan
 from isophon.kernels.forest.level.packets import Rays, faces_within, gap_to, points_at
 from isophon.kernels.forest.level.quadrant import Stand
-from isophon.kernels.forest.level.sweep import Beam
+from isophon.kernels.forest.level.sweep import Beam, Scene
+from isophon.kernels.forest.vertical import GRAZING_M
 from isophon.kernels.support.jit import formula, inline
 from isophon.kernels.support.simd import Lanes, least, load, most, spread, where
 from isophon.kernels.support.vector_math import f32
@@ -54,15 +58,32 @@ class Sums(NamedTuple):
 
 
 class Cursors(NamedTuple):
-    """Where the last packet's range started and ended, or started along u and along v."""
+    """Of the last packet's faces: the first along u and along v, or the first and the end."""
 
     one: int
     other: int
 
 
+class RoomForLengths(NamedTuple):
+    all_are_taller: bool
+    """Than both ends, so that the sums go by the edge."""
+    edge: np.ndarray
+    """(axis, face), for one wedge."""
+    weights: np.ndarray
+    """Else the `Weights` of the stand before each face of the fan."""
+
+
 @formula
-def room_for_edge(face_count: int) -> np.ndarray:
-    return np.empty((2, face_count + 1), _EDGE_FACE)
+def room_for_lengths(scene: Scene, fan: Fan) -> RoomForLengths:
+    # Where even the tallest stand is too low, the fan lacks the faces near the source.
+    lowest_m, faces = min(fan.stands.lowest_m, scene.tallest_m), fan.faces
+    all_are_taller = above_m(scene.ends.highest, lowest_m) > GRAZING_M
+    table = np.empty(0 if all_are_taller else len(faces), _WEIGHTS)
+    for nth in range(len(table)):
+        row, face = table[nth], faces[nth]
+        weights = weights_of(scene.ends, face.before_m, face.before_k_db_per_km)
+        row.from_place, row.to_place, row.plain, row.from_source, row.from_receiver = weights
+    return RoomForLengths(all_are_taller, np.empty((2, len(faces) + 1), _EDGE_FACE), table)
 
 
 @inline
@@ -83,9 +104,11 @@ def _accumulate_edge(beam: Beam, edge: np.ndarray, count: int) -> None:
 
 
 @inline
-def trace_edge(beam: Beam, edge: np.ndarray) -> Cursors:
-    """List the faces on the wedge's lower edge by axis, and return their counts."""
-    along_u, along_v, count_u, count_v = edge[ALONG_U], edge[ALONG_V], 0, 0
+def start_lengths(beam: Beam, room: RoomForLengths) -> Cursors:
+    """List the faces on the wedge's lower edge by axis, if the sums go that way."""
+    if not room.all_are_taller:
+        return Cursors(0, len(beam.wedge.order))
+    along_u, along_v, count_u, count_v = room.edge[ALONG_U], room.edge[ALONG_V], 0, 0
     for index in beam.wedge.order:
         face = beam.wedge.faces[index]
         along_u[np.uint64(count_u)].face = along_v[np.uint64(count_v)].face = index
@@ -118,10 +141,11 @@ def _sum_edge(edge: np.ndarray, rays: Rays, axis: int, first: int) -> tuple[Dens
 
 @inline
 def sum_by_edge(
-    beam: Beam, ends: Ends, edge: np.ndarray, round_source: Density, rays: Rays, cursors: Cursors
+    beam: Beam, ends: Ends, edge: np.ndarray, rays: Rays, cursors: Cursors
 ) -> tuple[Sums, Cursors]:
     along_u, first_u = _sum_edge(edge, rays, ALONG_U, cursors.one)
     along_v, first_v = _sum_edge(edge, rays, ALONG_V, cursors.other)
+    round_source = density_of(ends, beam.round_source)
     plain = along_u.plain + along_v.plain + round_source.plain
     weighted = along_u.weighted + along_v.weighted + round_source.weighted
     packet = rays.packets[rays.nth]
@@ -138,19 +162,6 @@ def sum_by_edge(
     from_source = weighted + (ends.highest.height_m - ends.source.height_m) * plain
     from_receiver = weighted + (ends.highest.height_m - ends.receiver.height_m) * plain
     return Sums(plain, from_source, from_receiver), Cursors(first_u, first_v)
-
-
-@formula
-def weigh_faces(faces: np.ndarray, ends: Ends) -> np.ndarray:
-    """The `Weights` of the stand before each."""
-    table = np.empty(len(faces), _WEIGHTS)
-    for nth in range(len(faces)):
-        row, weights = (
-            table[nth],
-            weights_of(ends, faces[nth].before_m, faces[nth].before_k_db_per_km),
-        )
-        row.from_place, row.to_place, row.plain, row.from_source, row.from_receiver = weights
-    return table
 
 
 @inline
@@ -174,7 +185,7 @@ def sum_by_stretches(
     cursors: Cursors,
 ) -> tuple[Sums, Cursors]:
     """Each face that a ray points at ends a stretch of the stand before it."""
-    passed_over = counted_places(ends, beam.stands.tallest_m)[0] * least(rays.steps) - f32(3.0)
+    passed_over = counted_places_f32(ends, beam.stands.tallest_m)[0] * least(rays.steps) - f32(3.0)
     first = faces_within(beam.wedge, passed_over, cursors.one)
     end = faces_within(beam.wedge, most(rays.steps), cursors.other)
     entry = spread(0.0)

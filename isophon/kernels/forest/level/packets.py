@@ -13,6 +13,9 @@ from isophon.kernels.support.prefetch import prefetch
 from isophon.kernels.support.simd import LANE_COUNT, Lanes, gather, load, store
 from isophon.kernels.support.vector_math import f32
 
+SPAN_SHORT_OF_STEPS, SPAN_BEYOND_STEPS = f32(2.1), f32(1.1)
+"""Where a ray takes its nth step, u + v is between n - 2 and n + 1 cells. These add a margin."""
+
 _NEAR_AXIS_KEYS = 1 << 18
 """So close to an axis, neighbouring corners may share a key."""
 _KEY_BLUR = f32(4e-6)
@@ -185,10 +188,7 @@ def gap_to(rays: Rays, face: Face, from_source: bool) -> Lanes:
 
 @inline
 def least_gap_from(rays: Rays, face: Face, from_source: bool) -> Lanes:
-    """No more than the gap to this face or to any further from the end, crossed or not.
-
-    Where a ray takes its nth step, u + v is between n - 2 and n + 1 cells.
-    """
+    """No more than the gap to this face or to any further from the end, crossed or not."""
     if from_source:
-        return np.maximum((face.steps - f32(2.1)) * rays.per_step, 0.0)
-    return np.maximum(1.0 - (face.steps + f32(1.1)) * rays.per_step, 0.0)
+        return np.maximum((face.steps - SPAN_SHORT_OF_STEPS) * rays.per_step, 0.0)
+    return np.maximum(1.0 - (face.steps + SPAN_BEYOND_STEPS) * rays.per_step, 0.0)

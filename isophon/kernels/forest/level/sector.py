@@ -35,6 +35,7 @@ class Choice(NamedTuple):
 
 
 class Losses(NamedTuple):
+    share: Lanes
     loss_db: Lanes
     is_bounded: Lanes
     is_unclear: Lanes
@@ -77,4 +78,5 @@ def bounded_losses(
     is_unclear = may_bound & (abs(excess_db) < worst_noise_db)
     is_unclear |= (noise_db > _TOLERANCE_DB) & (most_weight > _USUAL_WEIGHT) & (excess_db < 0.0)
     is_bounded = may_bound & (excess_db > 0.0)
-    return Losses(np.minimum(weighted_db, most_db), is_bounded, is_unclear | choice.is_unclear)
+    loss_db = np.minimum(weighted_db, most_db)
+    return Losses(choice.share, loss_db, is_bounded, is_unclear | choice.is_unclear)

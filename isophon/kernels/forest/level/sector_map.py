@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.forest.level.ends import above_m, density_of
-from isophon.kernels.forest.level.faces import Stands
 from isophon.kernels.forest.level.fans import Fan
 from isophon.kernels.forest.level.governing import (
     RoomForRises,
@@ -18,38 +16,36 @@ from isophon.kernels.forest.level.governing import (
     room_for_rises,
 )
 from isophon.kernels.forest.level.lengths import (
-    Cursors,
-    room_for_edge,
+    RoomForLengths,
+    room_for_lengths,
+    start_lengths,
     sum_by_edge,
     sum_by_stretches,
-    trace_edge,
-    weigh_faces,
 )
-from isophon.kernels.forest.level.packets import fill_packets, packets_for, rays_of, round_receivers
+from isophon.kernels.forest.level.packets import Rays, packets_for, rays_of, round_receivers
 from isophon.kernels.forest.level.quadrant import (
+    Quadrant,
     Stand,
     quadrant_of,
     receiver_count,
-    stand_of,
 )
-from isophon.kernels.forest.level.sector import bounded_losses, choose_end
+from isophon.kernels.forest.level.sector import Losses, bounded_losses, choose_end
 from isophon.kernels.forest.level.sweep import (
     Beam,
     CellSet,
     Scene,
     Sweep,
     add_cells,
-    beam_of,
+    open_beam,
     open_fan,
     scatter,
     start_sweep,
 )
 from isophon.kernels.forest.level.wedges import wedge_count
 from isophon.kernels.forest.march import View
-from isophon.kernels.forest.vertical import GRAZING_M
 from isophon.kernels.physics.forest import Sector, sector_through_f32
 from isophon.kernels.support.jit import formula, inline, kernel
-from isophon.kernels.support.simd import LANE_COUNT, lane_bits, most, spread, store
+from isophon.kernels.support.simd import LANE_COUNT, any_of, most, spread, store
 from isophon.kernels.support.vector_math import f32
 
 _NEARLY_FULL = 0.998  # the noise in 1 - share would show, unless the loss is small
@@ -73,31 +69,41 @@ class _Model(NamedTuple):
 
 
 class _Room(NamedTuple):
-    """The first three are for the rays of one wedge."""
+    """For the wedges of one fan. The first three hold a value for each ray."""
 
     share: np.ndarray
     loss_db: np.ndarray
     through: np.ndarray
-    edge: np.ndarray
-    weights: np.ndarray
+    lengths: RoomForLengths
     source_rises: RoomForRises
     receiver_rises: RoomForRises
-
-
-@inline
-def _all_are_taller(scene: Scene, stands: Stands) -> bool:
-    """Than both ends. If the tallest is not, the faces near the source may be missing."""
-    return above_m(scene.ends.highest, min(stands.lowest_m, scene.tallest_m)) > GRAZING_M
 
 
 @formula
 def _room_for(scene: Scene, sweep: Sweep, fan: Fan) -> _Room:
     by_ray, faces = np.empty((3, len(sweep.packets) * LANE_COUNT), f32), len(fan.faces)
-    edge, rises = room_for_edge(faces), (room_for_rises(faces), room_for_rises(faces))
-    weights = weigh_faces(
-        fan.faces[: 0 if _all_are_taller(scene, fan.stands) else faces], scene.ends
+    lengths = room_for_lengths(scene, fan)
+    return _Room(
+        by_ray[0], by_ray[1], by_ray[2], lengths, room_for_rises(faces), room_for_rises(faces)
     )
-    return _Room(by_ray[0], by_ray[1], by_ray[2], edge, weights, rises[0], rises[1])
+
+
+@inline
+def _note_cells(
+    out: SectorMap,
+    model: _Model,
+    quadrant: Quadrant,
+    receivers: np.ndarray,
+    rays: Rays,
+    losses: Losses,
+) -> None:
+    """Those of a packet that are bounded or unclear."""
+    is_noisy = (losses.share > _NEARLY_FULL) & (losses.share < 1.0)
+    is_noisy &= losses.loss_db * model.most_factor > _SMALL_LOSS_DB
+    is_unclear = rays.is_unclear | losses.is_unclear | is_noisy
+    if any_of(losses.is_bounded | is_unclear):
+        add_cells(out.bounded, quadrant, receivers, losses.is_bounded)
+        add_cells(out.unclear, quadrant, receivers, is_unclear)
 
 
 @inline
@@ -105,45 +111,32 @@ def _trace_beam(
     scene: Scene, model: _Model, sweep: Sweep, beam: Beam, room: _Room, out: SectorMap
 ) -> None:
     """Leaves each ray's share and loss in the room."""
-    canopy, ends, quadrant, sector = scene.canopy, scene.ends, sweep.quadrant, model.sector
-    fill_packets(sweep.packets, canopy, sweep.ray_ends, beam.receivers)
-    round_source, cell_m = stand_of(canopy, quadrant, 0, 0), canopy.cell_ticks * canopy.tick_m
-    outward = rises_from_source(
-        beam, sector, ends.source, round_source.height_m, cell_m, room.source_rises
-    )
+    ends, sector = scene.ends, model.sector
+    outward = rises_from_source(beam, sector, ends.source, room.source_rises)
     inward, beyond = rises_from_receivers(beam, room.receiver_rises), 0
-    all_are_taller = _all_are_taller(scene, beam.stands)
-    cursors = Cursors(0, len(beam.wedge.order))
-    if all_are_taller:
-        cursors = trace_edge(beam, room.edge)
+    cursors = start_lengths(beam, room.lengths)
     for nth in range(packets_for(len(beam.receivers))):
-        rays = rays_of(sweep.packets, nth, quadrant, cell_m)
-        round_receivers_m = round_receivers(rays, canopy.height_m)
-
+        rays = rays_of(sweep.packets, nth, sweep.quadrant, beam.cell_m)
         search = Search(sector, ends.source, beam.stands, outward, 0)
-        source = find_governing(search, rays, spread(round_source.height_m), spread(0.0), True)
+        source = find_governing(search, rays, spread(beam.round_source.height_m), spread(0.0), True)
+        round_receivers_m = round_receivers(rays, scene.canopy.height_m)
         beyond = rises_beyond(inward, most(rays.steps), beyond)
         search = Search(sector, ends.receiver, beam.stands, inward, beyond)
         receiver = find_governing(search, rays, round_receivers_m, source.share, False)
 
-        if all_are_taller:
-            density = density_of(ends, round_source)
-            sums, cursors = sum_by_edge(beam, ends, room.edge, density, rays, cursors)
+        if room.lengths.all_are_taller:
+            sums, cursors = sum_by_edge(beam, ends, room.lengths.edge, rays, cursors)
         else:
-            stands = Stand(round_receivers_m, round_receivers(rays, canopy.k_db_per_km))
-            sums, cursors = sum_by_stretches(beam, ends, room.weights, stands, rays, cursors)
+            stands = Stand(round_receivers_m, round_receivers(rays, scene.canopy.k_db_per_km))
+            sums, cursors = sum_by_stretches(
+                beam, ends, room.lengths.weights, stands, rays, cursors
+            )
         choice = choose_end(beam, ends, source, receiver, sums)
         losses = bounded_losses(beam, sector.max_weight, rays, sums.plain, choice)
 
-        ray = nth * LANE_COUNT
-        store(room.share, ray, choice.share)
-        store(room.loss_db, ray, losses.loss_db)
-        is_noisy = (choice.share > _NEARLY_FULL) & (choice.share < 1.0)
-        is_noisy &= losses.loss_db * model.most_factor > _SMALL_LOSS_DB
-        is_unclear = rays.is_unclear | losses.is_unclear | is_noisy
-        if lane_bits(losses.is_bounded | is_unclear):
-            add_cells(out.bounded, quadrant, beam.receivers[ray:], losses.is_bounded)
-            add_cells(out.unclear, quadrant, beam.receivers[ray:], is_unclear)
+        store(room.share, nth * LANE_COUNT, losses.share)
+        store(room.loss_db, nth * LANE_COUNT, losses.loss_db)
+        _note_cells(out, model, sweep.quadrant, beam.receivers[nth * LANE_COUNT :], rays, losses)
 
 
 @inline
@@ -151,7 +144,7 @@ def _map_fan(
     scene: Scene, model: _Model, sweep: Sweep, fan: Fan, room: _Room, out: SectorMap
 ) -> None:
     for wedge in range(fan.first_wedge, fan.end_wedge):
-        beam = beam_of(sweep, fan, wedge)
+        beam = open_beam(scene, sweep, fan, wedge)
         _trace_beam(scene, model, sweep, beam, room, out)
         for plane in range(len(model.band_factors)):
             factor, most_db = f32(model.band_factors[plane]), model.sector.max_attenuation_db

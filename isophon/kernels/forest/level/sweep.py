@@ -4,16 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.forest.level.ends import Ends, counted_places
+from isophon.kernels.forest.level.ends import Ends, counted_places_f32
 from isophon.kernels.forest.level.faces import Stands, WedgeFaces, list_features
 from isophon.kernels.forest.level.fans import Fan, make_fan
 from isophon.kernels.forest.level.outlines import Outlines, Region, find_corners
-from isophon.kernels.forest.level.packets import PACKET, RayEnds, find_ray_ends, packets_for
+from isophon.kernels.forest.level.packets import (
+    PACKET,
+    RayEnds,
+    fill_packets,
+    find_ray_ends,
+    packets_for,
+)
 from isophon.kernels.forest.level.quadrant import (
     Quadrant,
+    Stand,
     key_range,
     nearest_ticks,
     receiver_count,
+    stand_of,
 )
 from isophon.kernels.forest.level.wedges import (
     Wedges,
@@ -58,6 +66,8 @@ class Beam(NamedTuple):
     bends: np.ndarray
     stands: Stands
     """Of the whole fan."""
+    round_source: Stand
+    cell_m: float
 
 
 class CellSet(NamedTuple):
@@ -72,7 +82,7 @@ class CellSet(NamedTuple):
 @kernel
 def start_sweep(scene: Scene, quadrant: Quadrant) -> Sweep:
     nearest_steps = (nearest_ticks(quadrant.u) + nearest_ticks(quadrant.v)) / quadrant.cell_ticks
-    least_steps = int(counted_places(scene.ends, scene.tallest_m)[0] * nearest_steps) - 4
+    least_steps = int(counted_places_f32(scene.ends, scene.tallest_m)[0] * nearest_steps) - 4
     first_key, last_key = key_range(quadrant)
     corners = find_corners(scene.outlines, quadrant, Region(first_key, last_key, least_steps)).total
     # A wide wedge sorts faster, and a narrow one has fewer faces that a ray misses.
@@ -99,15 +109,20 @@ def open_fan(scene: Scene, sweep: Sweep, first_wedge: int) -> Fan:
 
 
 @inline
-def beam_of(sweep: Sweep, fan: Fan, wedge: int) -> Beam:
+def open_beam(scene: Scene, sweep: Sweep, fan: Fan, wedge: int) -> Beam:
+    """Its rays are put into the sweep's packets."""
     wedges, nth, indices, bends = sweep.wedges, wedge - fan.first_wedge, fan.face_indices, fan.bends
+    receivers = wedges.receivers[wedges.start[wedge] : wedges.start[wedge + 1]]
+    fill_packets(sweep.packets, scene.canopy, sweep.ray_ends, receivers)
     return Beam(
         first_key_of(wedges, wedge),
         first_key_of(wedges, wedge + 1) - 1,
-        wedges.receivers[wedges.start[wedge] : wedges.start[wedge + 1]],
+        receivers,
         WedgeFaces(fan.faces, indices.items[indices.start[nth] : indices.start[nth + 1]]),
         bends.items[bends.start[nth] : bends.start[nth + 1]],
         fan.stands,
+        stand_of(scene.canopy, sweep.quadrant, 0, 0),
+        scene.canopy.cell_ticks * scene.canopy.tick_m,
     )
 
 
