@@ -134,3 +134,21 @@ def test_round_numbers_do_not_need_the_march(is_sector, source_cells, left_to_th
     rule = ForestRule(is_sector, True, make_sector(5000, 15, 2, math.inf), np.ones(1))
     rays, _ = compare(canopy, rule, View(x, y, (2.0, 5.0), centres, centres))
     assert sum(left_to_the_march) < 0.005 * rays
+
+
+@pytest.mark.parametrize("is_sector", [True, False])
+def test_cells_out_of_range_are_left_open(is_sector):
+    height_m = np.full((60, 60), 25, np.float32)
+    canopy = Canopy(height_m, np.full_like(height_m, 12), 0, 0, 1e7, 1e-6)
+    rule = ForestRule(is_sector, True, make_sector(5000, 15, 2, math.inf), np.ones(1))
+    centres = (np.arange(60) + 0.5) * 1e7
+    view = View(2.05e8, 3.05e8, (2.0, 4.0), centres, centres)
+    expected_db, _ = marched(canopy, rule, view)
+    through = np.full(expected_db.shape, np.nan, np.float32)
+    LevelForest(canopy, rule, 25.0, range_m=250.0).fill(view, through)
+    dp_m = np.hypot(centres - view.x, centres[:, np.newaxis] - view.y) * 1e-6
+    found_db = -10 * np.log10(through)
+    np.testing.assert_allclose(
+        found_db[:, dp_m <= 250], expected_db[:, dp_m <= 250], 0, AGREEMENT_DB
+    )
+    assert (through[:, dp_m > 252] == 1).all()

@@ -50,7 +50,7 @@ class ForestTile:
 
     @functools.cached_property
     def _level(self) -> LevelForest:
-        return LevelForest(self._canopy, self._forest.rule, self._tallest_m)
+        return LevelForest(self._canopy, self._forest.rule, self._tallest_m, self._range_m)
 
     def cells_in_stand(self) -> np.ndarray:
         cells = Places(self._window.x, self._window.y[:, np.newaxis], self._receiver_height_m)

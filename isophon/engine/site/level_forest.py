@@ -1,6 +1,7 @@
 """The forest from one emitter to the cells of a tile, over level ground or in plan."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -19,9 +20,16 @@ from isophon.kernels.forest.level_paths import (
 from isophon.kernels.forest.march import Canopy, View
 from isophon.kernels.physics.forest import single_precision
 
+_RANGE_MARGIN_M = 1.0
+
 
 class LevelForest:
-    def __init__(self, canopy: Canopy, rule: ForestRule, tallest_m: float) -> None:
+    """Cells well beyond `range_m` of the source get no attenuation."""
+
+    def __init__(
+        self, canopy: Canopy, rule: ForestRule, tallest_m: float, range_m: float = math.inf
+    ) -> None:
+        self._range_ticks = (range_m + _RANGE_MARGIN_M) / canopy.tick_m
         self._canopy, self._rule, self._tallest_m = canopy, rule, np.float32(tallest_m)
         self._sector = single_precision(rule.sector)
 
@@ -36,13 +44,15 @@ class LevelForest:
         """
         rule, shape = self._rule, (len(view.south), len(view.east))
         ends = make_ends(*view.heights_m, rule.in_section and rule.is_sector)
-        scene = Scene(self._canopy, self._outlines, self._tallest_m, ends)
+        scene = Scene(self._canopy, self._outlines, self._tallest_m, ends, self._range_ticks)
         bounded, unclear = _no_cells(shape), _no_cells(shape)
         if rule.is_sector:
+            if _farthest_ticks(view) > self._range_ticks * (1 - 1e-9):
+                through[:, : shape[0], : shape[1]] = 1.0
             out = SectorMap(through, bounded, unclear)
             sector_map(scene, self._sector, rule.band_factors, view, out)
         else:
-            length_m = np.empty(shape, np.float32)
+            length_m = np.zeros(shape, np.float32)
             foliage_map(scene, view, FoliageMap(length_m, unclear))
             fill_foliage_through(length_m, rule.sector.max_attenuation_db, through)
         if unclear.is_used[0]:
@@ -61,6 +71,11 @@ class LevelForest:
         found = Attenuations(np.zeros((len(row), planes)), np.zeros(len(row), bool))
         attenuate_level_paths(self._canopy, self._rule, routes, found)
         return found
+
+
+def _farthest_ticks(view: View) -> float:
+    east = max(view.x - view.east[0], view.east[-1] - view.x)
+    return math.hypot(east, max(view.y - view.south[0], view.south[-1] - view.y))
 
 
 def _no_cells(shape: tuple[int, int]) -> CellSet:

@@ -209,9 +209,11 @@ def find_governing(
     if search.stands.lowest_m >= search.stands.tallest_m:
         gap = _gap_to_nearest(search, rays, (own_m == 0.0) & (rival < 1.0), from_source)
         return _challenge(best, search, rays, tallest_m, gap, gap < _NEVER)
+    needed_m = least(where(rival < 1.0, own_m, _NEVER))
     for first in range(search.first, len(rises.wedge.order), LANE_COUNT):
-        gap = least_gap_from(rays, face_at(rises.wedge, first), from_source)
-        needed_m = _least_to_govern_m(search, rays, best, rival, gap)
+        if first > search.first:
+            gap = least_gap_from(rays, face_at(rises.wedge, first), from_source)
+            needed_m = _least_to_govern_m(search, rays, best, rival, gap)
         if needed_m >= tallest_m:
             break
         tall_enough = lane_bits(load(rises.height_m, first) > needed_m + search.end.height_m)

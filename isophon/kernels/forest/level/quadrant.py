@@ -78,11 +78,11 @@ def last_cell(side: Side, cell_ticks: float) -> int:
 
 
 @formula
-def key_range(quadrant: Quadrant) -> tuple[int, int]:
+def key_range(quadrant: Quadrant) -> tuple[Any, Any]:
     """The least and the greatest key of a ray to a receiver."""
     return (
-        int(direction_key(farthest_ticks(quadrant.u), nearest_ticks(quadrant.v))),
-        int(direction_key(nearest_ticks(quadrant.u), farthest_ticks(quadrant.v))),
+        np.int64(direction_key(farthest_ticks(quadrant.u), nearest_ticks(quadrant.v))),
+        np.int64(direction_key(nearest_ticks(quadrant.u), farthest_ticks(quadrant.v))),
     )
 
 

@@ -117,13 +117,7 @@ def _trace_beam(
     cursors = start_lengths(beam, room.lengths)
     for nth in range(packets_for(len(beam.receivers))):
         rays = rays_of(sweep.packets, nth, sweep.quadrant, beam.cell_m)
-        search = Search(sector, ends.source, beam.stands, outward, 0)
-        source = find_governing(search, rays, spread(beam.round_source.height_m), spread(0.0), True)
         round_receivers_m = round_receivers(rays, scene.canopy.height_m)
-        beyond = rises_beyond(inward, most(rays.steps), beyond)
-        search = Search(sector, ends.receiver, beam.stands, inward, beyond)
-        receiver = find_governing(search, rays, round_receivers_m, source.share, False)
-
         if room.lengths.all_are_taller:
             sums, cursors = sum_by_edge(beam, ends, room.lengths.edge, rays, cursors)
         else:
@@ -131,6 +125,16 @@ def _trace_beam(
             sums, cursors = sum_by_stretches(
                 beam, ends, room.lengths.weights, stands, rays, cursors
             )
+        if not any_of((sums.plain > 0.0) | rays.is_unclear):
+            store(room.share, nth * LANE_COUNT, spread(0.0))
+            store(room.loss_db, nth * LANE_COUNT, spread(0.0))
+            continue
+
+        search = Search(sector, ends.source, beam.stands, outward, 0)
+        source = find_governing(search, rays, spread(beam.round_source.height_m), spread(0.0), True)
+        beyond = rises_beyond(inward, most(rays.steps), beyond)
+        search = Search(sector, ends.receiver, beam.stands, inward, beyond)
+        receiver = find_governing(search, rays, round_receivers_m, source.share, False)
         choice = choose_end(beam, ends, source, receiver, sums)
         losses = bounded_losses(beam, sector.max_weight, rays, sums.plain, choice)
 

@@ -43,6 +43,8 @@ class Scene(NamedTuple):
     outlines: Outlines
     tallest_m: np.float32
     ends: Ends
+    range_ticks: float
+    """Cells further from the source are left unwritten."""
 
 
 class Sweep(NamedTuple):
@@ -87,7 +89,8 @@ def start_sweep(scene: Scene, quadrant: Quadrant) -> Sweep:
     corners = find_corners(scene.outlines, quadrant, Region(first_key, last_key, least_steps)).total
     # A wide wedge sorts faster, and a narrow one has fewer faces that a ray misses.
     per_wedge = 160.0 * (receiver_count(quadrant) / (corners + 1)) ** (1 / 3)
-    wedges = sort_receivers(quadrant, int(min(max(per_wedge, 2.0 * LANE_COUNT), _MOST_PER_WEDGE)))
+    per_wedge = min(max(per_wedge, 2.0 * LANE_COUNT), _MOST_PER_WEDGE)
+    wedges = sort_receivers(quadrant, scene.range_ticks, int(per_wedge))
     most_rays = 0
     for wedge in range(wedge_count(wedges)):
         most_rays = max(most_rays, wedges.start[wedge + 1] - wedges.start[wedge])

@@ -74,9 +74,17 @@ def _far_first(side: Side) -> tuple[np.ndarray, np.ndarray]:
     return order, ticks
 
 
+@formula
+def _out_of_range(u: np.ndarray, v: float, range_ticks: float, guess: int) -> int:
+    """How many at the start of a row, which runs from far to near. The guess is no less."""
+    while guess > 0 and u[guess - 1] * u[guess - 1] + v * v <= range_ticks * range_ticks:
+        guess -= 1
+    return guess
+
+
 @kernel
-def sort_receivers(quadrant: Quadrant, per_wedge: int) -> Wedges:
-    """A counting sort into wedges of one to two times `per_wedge` receivers on average.
+def sort_receivers(quadrant: Quadrant, range_ticks: float, per_wedge: int) -> Wedges:
+    """A counting sort of those in range, into wedges of one to two times `per_wedge` on average.
 
     In each wedge the far receivers come first, near enough. Whatever vectorises has its own loop.
     """
@@ -87,21 +95,25 @@ def sort_receivers(quadrant: Quadrant, per_wedge: int) -> Wedges:
     start = np.zeros(((last_key - first_key) >> shift) + 3, np.int64)
     keys, receivers = np.empty(count, np.int32), np.empty(count, np.int64)
     wedges, packed = np.empty(len(cols), np.uint32), np.empty(len(cols), np.int64)
+    skipped = len(cols)
     for down in range(len(rows)):
-        row_keys, row_v = keys[down * len(cols) :], v[down]
-        for across in range(len(cols)):
-            row_keys[across] = direction_key(u[across], row_v)
+        skipped = _out_of_range(u, v[down], range_ticks, skipped)
+        row_keys, row_u, row_v = keys[down * len(cols) :], u[skipped:], v[down]
+        for across in range(len(row_u)):
+            row_keys[across] = direction_key(row_u[across], row_v)
             wedges[across] = ((row_keys[across] - first_key) >> shift) + 2
-        for across in range(len(cols)):
+        for across in range(len(row_u)):
             start[wedges[across]] += 1
     accumulate(start)
+    skipped = len(cols)
     for down in range(len(rows)):
-        row_keys, row = keys[down * len(cols) :], rows[down]
-        for across in range(len(cols)):
+        skipped = _out_of_range(u, v[down], range_ticks, skipped)
+        row_keys, row_cols, row = keys[down * len(cols) :], cols[skipped:], rows[down]
+        for across in range(len(row_cols)):
             key = np.int64(row_keys[across])
             wedges[across] = ((key - first_key) >> shift) + 1
-            packed[across] = (key << 32) | (row << _INDEX_BITS) | cols[across]
-        for across in range(len(cols)):
+            packed[across] = (key << 32) | (row << _INDEX_BITS) | row_cols[across]
+        for across in range(len(row_cols)):
             cursor, receiver = wedges[across], packed[across]
             place = start[cursor]
             start[cursor], receivers[np.uint64(place)] = place + 1, receiver
