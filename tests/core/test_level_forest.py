@@ -17,7 +17,7 @@ from isophon.kernels.forest.march import Canopy, View
 from isophon.kernels.physics.forest import make_sector
 from tests.core.worlds import AGREEMENT_DB
 
-SECTORS = [(5000, 15), (5000, 15), (math.inf, 15), (-1700, 15), (300, 40), (math.inf, 45)]
+SECTORS = [(5000, 15), (-30, 15), (math.inf, 15), (-1700, 15), (300, 40), (math.inf, 45)]
 MOST_DB = 300  # float32 ends soon after
 
 

@@ -171,3 +171,12 @@ def test_the_hull_of_a_packet_is_as_long_as_each_paths_own(rows):
     first, last = Point(u[0], height_m[0]), Point(u[-1], height_m[-1])
     found_m = hull_stretch_m(points, rows, first, last, spread(1))
     np.testing.assert_allclose(found_m, expected_m, rtol=1e-5, atol=1e-7)
+
+
+@pytest.mark.parametrize("radius_m", [-30, -123, -1700, -5000, 300, 5000, math.inf])
+def test_the_sectors_top_keeps_its_digits_in_float32(radius_m):
+    sector = forest.make_sector(radius_m, 15, 2, math.inf)
+    for gap_m in (0.01, 10, 20_000):
+        found_m = forest.sector_top_m(forest.single_precision(sector), f32(gap_m))
+        assert found_m.dtype == f32
+        assert found_m == pytest.approx(forest.sector_top_m(sector, gap_m), rel=2e-6)

@@ -58,7 +58,12 @@ def make_sector(
 
 
 def single_precision(sector: Sector) -> Sector:
-    """For the float32 kernels. An infinite `max_weight` would turn a loss of 0 into NaN."""
+    """For the float32 kernels. An infinite `max_weight` would turn a loss of 0 into NaN.
+
+    Upwind the top ends upright, at the root of 0. A hair further, it is not the root of noise.
+    """
+    if sector.curvature_per_m < 0.0:
+        sector = sector._replace(reach_m=sector.reach_m - 4e-7 / sector.curvature_per_m)
     return Sector(*map(f32, sector._replace(max_weight=min(sector.max_weight, 1e20))))
 
 
@@ -70,7 +75,8 @@ def sector_top_fraction(sector: Sector, gap_m: float) -> tuple[float, float]:
     """
     x_m = np.minimum(gap_m, sector.reach_m)
     lift_m = x_m * (sector.sine + sector.sine - sector.curvature_per_m * x_m)
-    root = np.sqrt(abs(sector.cosine * sector.cosine + sector.curvature_per_m * lift_m))
+    square = sector.cosine * sector.cosine + sector.curvature_per_m * lift_m
+    root = np.sqrt(np.maximum(square, f32(0.0)))
     return lift_m, root + sector.cosine
 
 

@@ -145,6 +145,13 @@ def rays_of(packets: np.ndarray, nth: int, quadrant: Quadrant, cell_m: float) ->
 
 
 @inline
+def prefetch_round_receivers(packets: np.ndarray, layer: np.ndarray) -> None:
+    for nth in range(len(packets)):
+        for lane in range(LANE_COUNT):
+            prefetch(layer, np.int64(packets[nth].stand[lane]))
+
+
+@inline
 def round_receivers(rays: Rays, layer: np.ndarray) -> Lanes:
     """The canopy's height or K there."""
     packet = rays.packets[rays.nth]

@@ -22,7 +22,13 @@ from isophon.kernels.forest.level.lengths import (
     sum_by_edge,
     sum_by_stretches,
 )
-from isophon.kernels.forest.level.packets import Rays, packets_for, rays_of, round_receivers
+from isophon.kernels.forest.level.packets import (
+    Rays,
+    packets_for,
+    prefetch_round_receivers,
+    rays_of,
+    round_receivers,
+)
 from isophon.kernels.forest.level.quadrant import (
     Quadrant,
     Stand,
@@ -111,11 +117,13 @@ def _trace_beam(
     scene: Scene, model: _Model, sweep: Sweep, beam: Beam, room: _Room, out: SectorMap
 ) -> None:
     """Leaves each ray's share and loss in the room."""
-    ends, sector = scene.ends, model.sector
+    ends, sector, packet_count = scene.ends, model.sector, packets_for(len(beam.receivers))
+    if not room.lengths.all_are_taller:
+        prefetch_round_receivers(sweep.packets[:packet_count], scene.canopy.k_db_per_km)
     outward = rises_from_source(beam, sector, ends.source, room.source_rises)
     inward, beyond = rises_from_receivers(beam, room.receiver_rises), 0
     cursors = start_lengths(beam, room.lengths)
-    for nth in range(packets_for(len(beam.receivers))):
+    for nth in range(packet_count):
         rays = rays_of(sweep.packets, nth, sweep.quadrant, beam.cell_m)
         round_receivers_m = round_receivers(rays, scene.canopy.height_m)
         if room.lengths.all_are_taller:
