@@ -1,4 +1,4 @@
-"""The faces, or sides of cells, at which the stand changes: for each wedge, from the source out.
+"""The faces, or sides of cells, at which the stand changes, and the bends between them.
 
 Whether a ray crosses a face follows from whole numbers, by the very rule of the plain march, so no
 ray slips between two faces. A ray through a corner crosses the face along u and then the one along
