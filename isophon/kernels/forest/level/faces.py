@@ -105,6 +105,12 @@ class _Keys(NamedTuple):
 
 
 @inline
+def are_even(stands: Stands) -> bool:
+    """Whether all are of one height."""
+    return stands.lowest_m >= stands.tallest_m
+
+
+@inline
 def face_at(wedge: WedgeFaces, nth: int) -> Face:
     return wedge.faces[wedge.order[np.uint64(nth)]]
 

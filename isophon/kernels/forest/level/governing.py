@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.kernels.forest.level.ends import End, above_m
-from isophon.kernels.forest.level.faces import NO_KEY, Face, Stands, WedgeFaces, face_at
+from isophon.kernels.forest.level.faces import NO_KEY, Face, Stands, WedgeFaces, are_even, face_at
 from isophon.kernels.forest.level.packets import (
     SPAN_BEYOND_STEPS,
     SPAN_SHORT_OF_STEPS,
@@ -206,7 +206,7 @@ def find_governing(
     tallest_m = above_m(search.end, search.stands.tallest_m)
     if search.first == len(rises.wedge.order):
         return best
-    if search.stands.lowest_m >= search.stands.tallest_m:
+    if are_even(search.stands):
         gap = _gap_to_nearest(search, rays, (own_m == 0.0) & (rival < 1.0), from_source)
         return _challenge(best, search, rays, tallest_m, gap, gap < _NEVER)
     needed_m = least(where(rival < 1.0, own_m, _NEVER))

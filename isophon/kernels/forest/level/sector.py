@@ -42,6 +42,14 @@ class Losses(NamedTuple):
 
 
 @inline
+def even_losses(rays: Rays, source: Governing, receiver: Governing, plain: Lanes) -> Losses:
+    """Among stands of one height every weight is 1, whichever end governs."""
+    share = np.minimum(np.maximum(source.share, receiver.share), 1.0)
+    is_unclear = is_in_doubt(source) | is_in_doubt(receiver)
+    return Losses(share, plain * rays.dp_m * 1e-3, share < 0.0, is_unclear)
+
+
+@inline
 def choose_end(
     beam: Beam, ends: Ends, source: Governing, receiver: Governing, sums: Sums
 ) -> Choice:

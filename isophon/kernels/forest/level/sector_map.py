@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isophon.kernels.forest.level.faces import are_even
 from isophon.kernels.forest.level.fans import Fan
 from isophon.kernels.forest.level.governing import (
     RoomForRises,
@@ -35,7 +36,7 @@ from isophon.kernels.forest.level.quadrant import (
     quadrant_of,
     receiver_count,
 )
-from isophon.kernels.forest.level.sector import Losses, bounded_losses, choose_end
+from isophon.kernels.forest.level.sector import Losses, bounded_losses, choose_end, even_losses
 from isophon.kernels.forest.level.sweep import (
     Beam,
     CellSet,
@@ -143,8 +144,11 @@ def _trace_beam(
         beyond = rises_beyond(inward, most(rays.steps), beyond)
         search = Search(sector, ends.receiver, beam.stands, inward, beyond)
         receiver = find_governing(search, rays, round_receivers_m, source.share, False)
-        choice = choose_end(beam, ends, source, receiver, sums)
-        losses = bounded_losses(beam, sector.max_weight, rays, sums.plain, choice)
+        if are_even(beam.stands):
+            losses = even_losses(rays, source, receiver, sums.plain)
+        else:
+            choice = choose_end(beam, ends, source, receiver, sums)
+            losses = bounded_losses(beam, sector.max_weight, rays, sums.plain, choice)
 
         store(room.share, nth * LANE_COUNT, losses.share)
         store(room.loss_db, nth * LANE_COUNT, losses.loss_db)
