@@ -105,7 +105,7 @@ class _Keys(NamedTuple):
 
 
 @inline
-def are_even(stands: Stands) -> bool:
+def are_even(stands: Stands) -> np.bool_:
     """Whether all are of one height."""
     return stands.lowest_m >= stands.tallest_m
 
