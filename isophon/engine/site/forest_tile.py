@@ -9,12 +9,11 @@ from isophon.engine.catalog.flags import Flag
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Emitter, Paths
 from isophon.engine.site.forest import Forest, Places, Survey, some_of
-from isophon.engine.site.hill_forest import HillForest, Outcome, suits_hill_forest
+from isophon.engine.site.hill_forest import HillForest
 from isophon.engine.site.level_forest import LevelForest
 from isophon.engine.site.site_tile import SiteTile
 from isophon.kernels.forest.march import View
 from isophon.kernels.forest.site_paths import keep_blocked
-from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.walls.section import room_for_section
 
 
@@ -46,7 +45,9 @@ class ForestTile:
         self._canopy = forest.read(reach)
         self._tallest_m = float(self._canopy.height_m.max())
         self.planes = forest.planes
-        self._hills: HillForest | None = None
+        self.hills = None
+        if site is not None and site.relief is not None:
+            self.hills = HillForest(self._canopy, self._tallest_m, forest.rule, site.geometry)
 
     @functools.cached_property
     def _level(self) -> LevelForest:
@@ -55,6 +56,9 @@ class ForestTile:
     def cells_in_stand(self) -> np.ndarray:
         cells = Places(self._window.x, self._window.y[:, np.newaxis], self._receiver_height_m)
         return self._forest.is_in_stand(self._canopy, cells)
+
+    def sources_in_stand(self, sources: Places) -> np.ndarray:
+        return self._forest.is_in_stand(self._canopy, sources)
 
     def survey(self, paths: Paths) -> Survey:
         """Of reflected paths, by the plain march."""
@@ -73,41 +77,23 @@ class ForestTile:
         source = Places(emitter.x, emitter.y, emitter.height_m)
         in_stand = emitter.height_m <= self._tallest_m and forest.is_in_stand(self._canopy, source)
         flags = np.uint8(Flag.SOURCE_IN_STAND if in_stand else 0)
-        relief = None if self._site is None else self._site.relief
         # Only terrain can lift the foliage model's trees into a path between two higher ends.
-        lowest_m = min(heights_m) if relief is None or forest.rule.is_sector else 0.0
+        lowest_m = min(heights_m) if self.hills is None or forest.rule.is_sector else 0.0
         if self._tallest_m <= lowest_m:
             return Passage(False, flags, False)
 
         x, y = float(forest.east_ticks(emitter.x)), float(forest.south_ticks(emitter.y))
-        view = View(x, y, heights_m, forest.east_ticks(part.x), forest.south_ticks(part.y))
-        if relief is None:
+        if self.hills is None:
+            view = View(x, y, heights_m, forest.east_ticks(part.x), forest.south_ticks(part.y))
             is_bounded, unsettled = self._level.fill(view, through), None
         else:
-            is_bounded, unsettled = self._over_hills(relief, emitter, view, part, through)
+            is_bounded, unsettled = self.hills.fill(emitter, (x, y), part, self._range_m, through)
         if self._site is not None and (unsettled is not None or self._site.walls is not None):
             own = through[:, : part.rows, : part.cols]
             is_bounded = self._march(emitter, part, own, is_bounded, unsettled)
         if is_bounded is not None:
             flags = flags | is_bounded * np.uint8(Flag.FOREST_WEIGHT_BOUNDED)
         return Passage(True, flags, bool(forest.is_above_canopy(source, self._tallest_m)))
-
-    def _over_hills(
-        self, relief: Relief, emitter: Emitter, view: View, part: Grid, through: np.ndarray
-    ) -> Outcome:
-        canopy, window = self._canopy, self._window
-        if not suits_hill_forest(canopy, relief, window):
-            return Outcome(None, np.ones(part.shape, bool))
-        if self._hills is None:
-            self._hills = HillForest(
-                canopy,
-                self._forest.rule,
-                relief,
-                window,
-                row_length=through.shape[2],
-                range_m=self._range_m,
-            )
-        return self._hills.fill(emitter, view, part, through)
 
     def _march(
         self,

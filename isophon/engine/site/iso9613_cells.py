@@ -20,15 +20,15 @@ from isophon.kernels.iso9613.terrain_cells import (
 )
 from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.physics.ground import ALTERNATIVE
+from isophon.kernels.summing.over_terrain import TerrainTile
 from isophon.kernels.support.decibels import FAINTEST
 from isophon.kernels.support.lanes import aligned
 from isophon.kernels.terrain.sightlines import Room
 
+_PADDING_COLS = 8  # rows a power of two apart would fight over the same cache sets
 _NONE = np.empty(0, np.float32)
 _NO_FACTORS = GroundFactors(_NONE, _NONE, _NONE)
 _NO_SIDES = np.empty((BAND_COUNT, 0), np.float32)
-_WIDEST_STEP = 32.0
-"""With map cells of more terrain cells than this, neighbouring paths have too little in common."""
 
 
 class Iso9613Cells:
@@ -37,20 +37,37 @@ class Iso9613Cells:
     def __init__(self, method: Iso9613, tile: TileGeometry) -> None:
         self._method, self._tile = method, tile
         self._needs_area = method.medium.ground_method == ALTERNATIVE
-        relief, cell_m = tile.around.relief, tile.window.resolution_m
-        self._in_wedges = relief is not None and cell_m <= _WIDEST_STEP * relief.resolution_m
         self._terms = aligned(1, TERMS)
         self._terms.view(np.float32)[:] = 1  # idle lanes must hold no slow denormal numbers
 
+    @property
+    def is_terrain_alone(self) -> bool:
+        """Whether wedges of terrain give all that a direct path needs."""
+        around = self._tile.around
+        return self._tile.suits_wedges and around.zones is None and around.obstacles is None
+
+    def terrain_tile(self, forest_width_m: float | None) -> TerrainTile:
+        """For `add_over_terrain`, where `is_terrain_alone`."""
+        method, tile = self._method, self._tile
+        assert tile.around.relief is not None
+        return TerrainTile(
+            relief=tile.around.relief,
+            cells=tile.map_cells(tile.window, _PADDING_COLS),
+            medium=method.medium,
+            screens=method.screens,
+            room=tile.room_for_sightlines(self._needs_area, forest_width_m),
+            terms=self._terms,
+        )
+
     def energy(self, emitter: Emitter, part: Grid, power: np.ndarray, range_m: float) -> np.ndarray:
         """(row, col): the sum over the bands of `power` times `band_energy`, within `range_m`."""
-        around, energy = self._tile.around, np.full(part.shape, FAINTEST)
-        if not self._in_wedges or around.zones is not None or around.obstacles is not None:
+        energy = np.full(part.shape, FAINTEST)
+        if not self.is_terrain_alone:
             sum_bands(power, self.band_energy(emitter, part), energy)
         else:
-            outlook, climb_m = self._tile.outlook(emitter, part, range_m)
+            outlook = self._tile.outlook(emitter, part, range_m)
             setting, flat = self._setting(emitter), energy.reshape(-1)
-            fill_terrain_energy(setting, outlook, climb_m, power, self._room, self._terms, flat)
+            fill_terrain_energy(setting, outlook, power, self._room, self._terms, flat)
         return energy
 
     def band_energy(self, emitter: Emitter, part: Grid) -> np.ndarray:
@@ -86,16 +103,16 @@ class Iso9613Cells:
         if relief is None:
             climb_m = np.full(part.size, hr_m - emitter.height_m, np.float32)
             return CellPaths(dp_m, climb_m, _NONE, _NO_FACTORS, _NO_SIDES)
-        outlook, climb_m = self._tile.outlook(emitter, part, math.inf)
-        if not self._in_wedges:
+        outlook = self._tile.outlook(emitter, part, math.inf)
+        datum_m = outlook.foot_m + emitter.height_m - hr_m
+        climb_m = (outlook.cell_ground_m - datum_m).astype(np.float32)
+        if not self._tile.suits_wedges:
             rays = self._tile.rays(emitter, part, EVERYWHERE)[1]
             area_m2, top.T[:] = self._method.over_terrain(relief, rays)
             return CellPaths(dp_m, climb_m, area_m2.astype(np.float32), _NO_FACTORS, _NO_SIDES)
         top[:] = 1
         out = OverTerrain(np.zeros(part.size, np.float32) if self._needs_area else _NONE, top)
-        fill_over_terrain_cells(
-            self._setting(emitter), outlook, climb_m, self._room, self._terms, out
-        )
+        fill_over_terrain_cells(self._setting(emitter), outlook, self._room, self._terms, out)
         return CellPaths(dp_m, climb_m, out.area_m2, _NO_FACTORS, _NO_SIDES)
 
     @functools.cached_property

@@ -26,10 +26,10 @@ class SiteTile:
         self, scenario: Scenario, method: Iso9613, around: SiteModel, window: Grid
     ) -> None:
         self._scenario, self._method, self._around = scenario, method, around
-        self._geometry = TileGeometry(scenario, around, window)
-        self._direct = Iso9613Cells(method, self._geometry)
-        self.flags = np.isnan(self._geometry.ground_m) * np.uint8(Flag.NO_TERRAIN)
-        self.flags |= self._geometry.indoors * np.uint8(Flag.INSIDE_BUILDING)
+        self.geometry = TileGeometry(scenario, around, window)
+        self.direct = Iso9613Cells(method, self.geometry)
+        self.flags = np.isnan(self.geometry.ground_m) * np.uint8(Flag.NO_TERRAIN)
+        self.flags |= self.geometry.indoors * np.uint8(Flag.INSIDE_BUILDING)
 
     @property
     def relief(self) -> Relief | None:
@@ -42,29 +42,18 @@ class SiteTile:
 
     def surroundings(self, emitter: Emitter, part: Grid) -> Surroundings:
         """Of the direct paths to the part's cells, row by row."""
-        around, _, outdoors = self._geometry.rays(emitter, part, part.bounds)
+        around, _, outdoors = self.geometry.rays(emitter, part, part.bounds)
         return Surroundings(around.relief, around.walls, outdoors)
 
     def surroundings_of(self, paths: Paths) -> Surroundings:
         """Of paths within the tile's reach, such as those of `reflections`."""
         return self._around.surroundings(paths.ends, np.column_stack([paths.via_x, paths.via_y]))
 
-    def band_energy(self, emitter: Emitter, part: Grid) -> np.ndarray:
-        """(band, row, col): the direct path's 10^(0.1 (D_omega - Adiv - Aatm - Agr - Abar))."""
-        return self._direct.band_energy(emitter, part)
-
-    def energy(self, emitter: Emitter, part: Grid, power: np.ndarray, range_m: float) -> np.ndarray:
-        """(row, col): the sum over the bands of the float32 `power` times `band_energy`.
-
-        It is never 0 or NaN, and arbitrary beyond `range_m`. Over terrain it is much the faster.
-        """
-        return self._direct.energy(emitter, part, power, range_m)
-
     def reflections(self, emitter: Emitter, part: Grid) -> Iterator[Paths]:
         """The reflected paths. Their receivers are the part's cells, numbered row by row."""
         if self._around.obstacles is None or not self._around.obstacles.rho.any():
             return
-        around, rays, outdoors = self._geometry.rays(emitter, part, EVERYWHERE)
+        around, rays, outdoors = self.geometry.rays(emitter, part, EVERYWHERE)
         elevation_m = self._scenario.sources.ground_elevation_m[emitter.source]
 
         def pairs_of(cell: np.ndarray) -> Pairs:
@@ -81,7 +70,7 @@ class SiteTile:
                 source_elevation_m=same(elevation_m),
                 receiver_x=rays.receiver["x"][cell],
                 receiver_y=rays.receiver["y"][cell],
-                receiver_height_m=same(self._geometry.height_m),
+                receiver_height_m=same(self.geometry.height_m),
                 receiver_elevation_m=same(np.nan),
             )
 

@@ -11,12 +11,14 @@ from isophon.engine.model.scenario import Scenario
 from isophon.engine.site.site_model import SiteModel
 from isophon.engine.site.terrain import require_ground_under
 from isophon.kernels.geometry.rays import DIRECT, Rays, places
-from isophon.kernels.terrain.octant import Axis, Outlook
-from isophon.kernels.terrain.relief import elevation_at, fill_grid_elevations, lattice_position
-from isophon.kernels.terrain.sightlines import Room, fill_climbs, room_for_sightlines
+from isophon.kernels.terrain.octant import MapCells, Outlook, outlook_from
+from isophon.kernels.terrain.relief import elevation_at, fill_grid_elevations
+from isophon.kernels.terrain.sightlines import Room, room_for_sightlines
 from isophon.kernels.terrain.wedge_cells import MOST_CELLS
 
 EVERYWHERE = (-np.inf, -np.inf, np.inf, np.inf)
+_WIDEST_STEP = 32.0
+"""With map cells of more terrain cells than this, neighbouring paths have too little in common."""
 _LEAST_CELLS_FOR_BINS = 4000
 """Sorting the segments by their bearing from an emitter pays only for this many cells."""
 
@@ -30,7 +32,6 @@ class TileGeometry:
     def __init__(self, scenario: Scenario, around: SiteModel, window: Grid) -> None:
         self._scenario, self.around, self.window = scenario, around, window
         self.height_m = float(scenario.settings.grid.receiver_height)
-        self._x, self._y = window.x, window.y
         self.ground_m, self.indoors = np.zeros(window.shape), np.zeros(window.shape, bool)
         if around.relief is not None:
             fill_grid_elevations(around.relief, window.x, window.y, 0.0, self.ground_m)
@@ -49,53 +50,35 @@ class TileGeometry:
             require_ground_under(terrain, sources, np.array([emitter.source]), x, y)
         return ground_m
 
-    def outlook(self, emitter: Emitter, part: Grid, range_m: float) -> tuple[Outlook, np.ndarray]:
-        """Over the terrain; and by cell, the receiver's elevation minus the emitter's."""
-        relief, foot_m = self.around.relief, self.ground_under_m(emitter)
-        assert relief is not None
-        assert part.size <= MOST_CELLS
-        (rows, cols), cell_m = relief.elevation_m.shape, relief.resolution_m
-        row, col = lattice_position(relief, float(emitter.x), float(emitter.y))
-        (down, across), window = self.window.slices(part), self.window
-        east = Axis(
-            emitter=col - relief.first_col,
-            last_node=cols - 1,
-            first_node_place=0,
-            node_stride=1,
-            first_cell=float(self._x[across.start] - emitter.x) / cell_m,
-            cell_count=part.cols,
-            first_cell_place=0,
-            cell_stride=1,
+    def map_cells(self, part: Grid, padding_cols: int = 0) -> MapCells:
+        ground_m = np.empty((part.rows, part.cols + padding_cols))
+        assert ground_m.size <= MOST_CELLS
+        ground_m[:, : part.cols] = self.ground_m[self.window.slices(part)]
+        return MapCells(
+            *part.first_centre, float(part.resolution_m), ground_m, part.cols, self.height_m
         )
-        south = east._replace(
-            emitter=row - relief.first_row,
-            last_node=rows - 1,
-            node_stride=cols,
-            first_cell=float(emitter.y - self._y[down.start]) / cell_m,
-            cell_count=part.rows,
-            cell_stride=part.cols,
-        )
-        outlook = Outlook(
-            relief.elevation_m.reshape(-1),
-            east,
-            south,
-            cell_m,
-            step=window.resolution_m / cell_m,
-            reach=range_m / cell_m,
-            foot_m=foot_m,
-            hs_m=float(emitter.height_m),
-            hr_m=self.height_m,
-        )
-        climb_m, datum_m = np.empty(part.shape, np.float32), foot_m + outlook.hs_m - outlook.hr_m
-        fill_climbs(self.ground_m[down], across.start, datum_m, climb_m)
-        return outlook, climb_m.reshape(-1)
 
-    def room_for_sightlines(self, with_area: bool) -> Room:
+    def outlook(self, emitter: Emitter, part: Grid, range_m: float) -> Outlook:
+        """Over the terrain."""
+        assert self.around.relief is not None
+        self.ground_under_m(emitter)
+        place, hs_m = (float(emitter.x), float(emitter.y)), float(emitter.height_m)
+        return outlook_from(self.around.relief, self.map_cells(part), place, hs_m, range_m)
+
+    @property
+    def suits_wedges(self) -> bool:
+        relief = self.around.relief
+        return relief is not None and self.window.resolution_m <= _WIDEST_STEP * relief.resolution_m
+
+    def room_for_sightlines(self, with_area: bool, forest_width_m: float | None = None) -> Room:
         assert self.around.relief is not None
         relief, window = self.around.relief, self.window
-        step = window.resolution_m / relief.resolution_m
         return room_for_sightlines(
-            max(relief.elevation_m.shape), max(window.shape), step, with_area
+            relief_side=max(relief.elevation_m.shape),
+            map_side=max(window.shape),
+            step=window.resolution_m / relief.resolution_m,
+            with_area=with_area,
+            forest_width=forest_width_m and forest_width_m / relief.resolution_m,
         )
 
     def rays(self, emitter: Emitter, part: Grid, targets: Bounds) -> tuple[SiteModel, Rays, Rays]:

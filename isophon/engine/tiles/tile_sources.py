@@ -16,11 +16,12 @@ from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Emitter, Pairs
 from isophon.engine.plain.directivity import directivity_energy
 from isophon.engine.plain.model import PlainModel
-from isophon.engine.site.forest import follows_site
+from isophon.engine.site.forest import Places, follows_site
 from isophon.engine.site.forest_tile import ForestTile
 from isophon.engine.tiles.tile_sums import PADDING_COLS, TileSums
 from isophon.kernels.energy.band_sum import sum_bands, sum_bands_through
 from isophon.kernels.physics.bands import BAND_COUNT
+from isophon.kernels.summing.over_terrain import TileForest
 
 if TYPE_CHECKING:
     from isophon.engine.site.site_tile import SiteTile
@@ -58,9 +59,49 @@ class TileSources:
         return self._plain.site.tile(self._window, self._reach)
 
     def add(self, sources: np.ndarray) -> None:
+        if self._in_one_pass:
+            known = self._scenario.sources
+            is_plain = known.is_point[sources] & (known.directivity[sources] < 0)
+            self._add_over_terrain(sources[is_plain])
+            sources = sources[~is_plain]
         for source in sources.tolist():
             self._add_source(source)
         self._add_waiting()
+
+    @property
+    def _in_one_pass(self) -> bool:
+        """Whether one kernel can do all that an undirected point source needs on this tile."""
+        if self._plain.is_open or not self._site_tile.direct.is_terrain_alone:
+            return False
+        forest = self._forest
+        return forest is None or bool(
+            forest.planes == 1 and forest.hills and forest.hills.suits_wedges
+        )
+
+    def _add_over_terrain(self, sources: np.ndarray) -> None:
+        if not len(sources):
+            return
+        emitters, forest, site = (
+            self._inputs.take(sources),
+            self._plain.forest,
+            self._site_tile.direct,
+        )
+        if forest is None or self._forest is None or self._forest.hills is None:
+            self._sums.add_over_terrain(emitters, site.terrain_tile(None), None)
+            return
+        hills = self._forest.hills
+        tile = site.terrain_tile(hills.wedge_width_m)
+        bounded = np.zeros(tile.cells.ground_m.shape, bool)
+        ticks = forest.east_ticks(emitters.x), forest.south_ticks(emitters.y)
+        woods = TileForest(hills.hills_in(tile.room), *ticks, bounded.reshape(-1))
+        self._sums.add_over_terrain(emitters, tile, woods)
+        self.flags |= bounded[:, : self._window.cols] * np.uint8(Flag.FOREST_WEIGHT_BOUNDED)
+        places = Places(emitters.x, emitters.y, emitters.height_m)
+        for row in np.flatnonzero(self._forest.sources_in_stand(places)):
+            emitter = Emitter(
+                sources[row], emitters.x[row], emitters.y[row], emitters.height_m[row]
+            )
+            self.flags |= self._heard(emitter, self._window, None) * np.uint8(Flag.SOURCE_IN_STAND)
 
     def _add_source(self, source: int) -> None:
         sources, rules = self._scenario.sources, self._inputs.rules
@@ -119,7 +160,7 @@ class TileSources:
                 energy = _band_sum(power, self._band_factors(emitter, part))
             else:
                 range_m = self._inputs.rules.max_distance_m
-                energy = self._site_tile.energy(emitter, part, power, range_m)
+                energy = self._site_tile.direct.energy(emitter, part, power, range_m)
         self._sums.add(piece, part, is_used=mask, energy=energy, through_forest=through)
         if self._scenario.settings.propagation.reflections and not self._plain.is_open:
             self._add_reflections(emitter, part, mask)
@@ -132,7 +173,7 @@ class TileSources:
             self._waiting.clear()
 
     def _band_factors(self, emitter: Emitter, part: Grid) -> np.ndarray:
-        factors, sources = self._site_tile.band_energy(emitter, part), self._scenario.sources
+        factors, sources = self._site_tile.direct.band_energy(emitter, part), self._scenario.sources
         if sources.directivity[emitter.source] < 0:
             return factors
         convergence_deg = float(self._plain.terms.convergence_deg[emitter.source])

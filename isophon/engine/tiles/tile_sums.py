@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 
+from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.paths import Emitter
 from isophon.engine.model.scenario import Scenario
@@ -12,6 +13,12 @@ from isophon.engine.plain.sums import SumPlan
 from isophon.engine.tiles.climate_fit import fit_climate
 from isophon.kernels.summing.accumulate import add_emitters
 from isophon.kernels.summing.inputs import CellFactors, Emitters, MapRules, TilePart
+from isophon.kernels.summing.over_terrain import (
+    TerrainTile,
+    TileForest,
+    add_over_terrain,
+    add_planes,
+)
 from isophon.kernels.summing.quantities import LONG_TERM, SCATTER
 from isophon.kernels.support.decibels import FAINTEST
 
@@ -128,6 +135,29 @@ class TileSums:
             inputs.medium, inputs.rules, inputs.climate, emitters, cells, factors, self.padded
         )
         self._count_addition()
+
+    def add_over_terrain(
+        self, emitters: Emitters, tile: TerrainTile, forest: TileForest | None
+    ) -> None:
+        inputs, power = self.inputs, to_energy(emitters.lwa_db).astype(np.float32)
+        for first in range(0, len(power), _RUN_LENGTH):
+            run = slice(first, first + _RUN_LENGTH)
+            some = Emitters(*(column[run] for column in emitters))
+            woods = forest and forest._replace(
+                east_ticks=forest.east_ticks[run], south_ticks=forest.south_ticks[run]
+            )
+            sums = np.zeros((*tile.cells.ground_m.shape, len(self.padded)), np.float32)
+            self.pairs += add_over_terrain(
+                tile,
+                woods,
+                inputs.rules,
+                inputs.climate,
+                some,
+                power[run],
+                sums.reshape(-1, len(self.padded)),
+            )
+            add_planes(sums, self._running)
+            self._count_addition()
 
     def add_sums(self, part: Grid, sums: np.ndarray) -> None:
         """Sums of the plain calculation, as (sum, cell of the part)."""

@@ -16,10 +16,10 @@ from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.support.decibels import FAINTEST
 from isophon.kernels.support.jit import inline, kernel
 from isophon.kernels.support.lanes import BATCH_LANES, Record
-from isophon.kernels.support.simd import LANE_COUNT, any_of, load, store
-from isophon.kernels.support.vector_math import f32
+from isophon.kernels.support.simd import LANE_COUNT, any_of, load, store, where
+from isophon.kernels.support.vector_math import F32, f32
 from isophon.kernels.terrain.octant import Outlook
-from isophon.kernels.terrain.sightlines import START, Room, Sightlines, cell_of, trace_next_wedge
+from isophon.kernels.terrain.sightlines import START, Room, Sightlines, cell_of, trace_next_paths
 
 
 class OverTerrain(NamedTuple):
@@ -55,51 +55,65 @@ def _take(setting: Setting, found: Sightlines, first: int, count: int, terms: Re
     return screened
 
 
+@inline
+def sum_batch(
+    setting: Setting,
+    found: Sightlines,
+    first: int,
+    count: int,
+    power: np.ndarray,
+    most_ground: F32,
+    terms: Record,
+) -> None:
+    """Set `total` to the sum over the bands of `power` 10^(0.1 (D_omega - A)), at least FAINTEST.
+
+    A is Adiv + Aatm + Agr + Abar of `count` paths. `most_ground` comes from `start_emitter`.
+    """
+    screened = _take(setting, found, first, count, terms)
+    if len(found.area_m2):
+        _copy(found.area_m2, first, terms.area_m2)
+    start_terms(setting, terms)
+    for lane in range(BATCH_LANES):
+        terms.total[lane] = 0
+    for band in range(BAND_COUNT):
+        if screened:
+            fill_top_loss(setting.screens, band, terms)
+        fill_energy(setting.medium, band, screened, most_ground, terms)
+        own_power = power[band]
+        for lane in range(BATCH_LANES):
+            terms.total[lane] += own_power * terms.energy[lane]
+    for lane in range(0, BATCH_LANES, LANE_COUNT):
+        total = load(terms.total, lane)
+        store(terms.total, lane, where(total > FAINTEST, total, FAINTEST))
+
+
 @kernel
 def fill_terrain_energy(
     setting: Setting,
     outlook: Outlook,
-    climb_m: np.ndarray,
     power: np.ndarray,
     room: Room,
     terms_room: np.ndarray,
     energy: np.ndarray,
 ) -> None:
-    """Write by cell the sum over the bands of `power` 10^(0.1 (D_omega - A)), at least FAINTEST.
-
-    A is Adiv + Aatm + Agr + Abar, and `terms_room` is one TERMS.
-    """
+    """Write `sum_batch` by cell. `terms_room` is one TERMS."""
     terms, found, cursor = terms_room[0], room.found, START
     most_ground = start_emitter(setting, terms)
     while True:
-        paths, cursor = trace_next_wedge(outlook, climb_m, room, cursor)
+        paths, cursor = trace_next_paths(outlook, room, cursor)
         if paths == 0:
             return
         for first in range(0, paths, BATCH_LANES):
             count = min(BATCH_LANES, paths - first)
-            screened = _take(setting, found, first, count, terms)
-            if len(found.area_m2):
-                _copy(found.area_m2, first, terms.area_m2)
-            start_terms(setting, terms)
-            for lane in range(BATCH_LANES):
-                terms.total[lane] = 0
-            for band in range(BAND_COUNT):
-                if screened:
-                    fill_top_loss(setting.screens, band, terms)
-                fill_energy(setting.medium, band, screened, most_ground, terms)
-                own_power = power[band]
-                for lane in range(BATCH_LANES):
-                    terms.total[lane] += own_power * terms.energy[lane]
+            sum_batch(setting, found, first, count, power, most_ground, terms)
             for lane in range(count):
-                total = terms.total[lane]
-                energy[cell_of(found, first + lane)] = total if total > FAINTEST else FAINTEST
+                energy[cell_of(found, first + lane)] = terms.total[lane]
 
 
 @kernel
 def fill_over_terrain_cells(
     setting: Setting,
     outlook: Outlook,
-    climb_m: np.ndarray,
     room: Room,
     terms_room: np.ndarray,
     out: OverTerrain,
@@ -107,7 +121,7 @@ def fill_over_terrain_cells(
     """`out.top` must be 1 on entry. `terms_room` is one TERMS."""
     terms, found, cursor = terms_room[0], room.found, START
     while True:
-        paths, cursor = trace_next_wedge(outlook, climb_m, room, cursor)
+        paths, cursor = trace_next_paths(outlook, room, cursor)
         if paths == 0:
             return
         for path in range(paths if len(found.area_m2) else 0):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from isophon.kernels.physics.ground import Medium
-from isophon.kernels.summing.arcs import Compass
+from isophon.kernels.summing.arcs import Compass, sight_of
 from isophon.kernels.summing.block import (
     BLOCK_COLS,
     BLOCK_ROWS,
@@ -22,16 +22,18 @@ from isophon.kernels.summing.block import (
     ROW_LENGTH,
     SUMS,
     Offset,
+    apply_factor,
+    apply_forest,
     clear_by_distance,
     distance_range_m,
+    fill_distances,
     split_cells,
     to_source_cells,
 )
-from isophon.kernels.summing.inputs import CellFactors, Emitters, MapRules, TilePart
+from isophon.kernels.summing.inputs import CellFactors, Emitters, MapRules, TilePart, needs_weather
 from isophon.kernels.summing.long_term import Climate, Origin, apply_weather
-from isophon.kernels.summing.quantities import DOWNWIND, LONG_TERM, OPEN
+from isophon.kernels.summing.quantities import DOWNWIND, OPEN
 from isophon.kernels.summing.rings import MAX_RINGS, RING, fit_rings, log2_energy, polynomial_of
-from isophon.kernels.support.decibels import FAINTEST
 from isophon.kernels.support.jit import inline, kernel
 from isophon.kernels.support.prefetch import CACHE_LINE_BYTES, prefetch
 from isophon.kernels.support.simd import LANE_COUNT, load, store
@@ -64,15 +66,6 @@ def _fill_spreading(
 
 
 @inline
-def _fill_distances(lanes: np.ndarray, offset: Offset) -> None:
-    """With an energy of 1, for a factor that is all of the energy."""
-    cells, cell_m = split_cells(offset), f32(offset.cell_m)
-    for lane in range(LANES):
-        east, north = to_source_cells(lanes, lane, cells)
-        lanes[DP, lane], lanes[OPEN, lane] = np.sqrt(east * east + north * north) * cell_m, 1.0
-
-
-@inline
 def _load(
     lanes: np.ndarray, row: int, plane: np.ndarray, top: int, left: int, part: TilePart
 ) -> None:
@@ -98,24 +91,6 @@ def _prefetch_block(plane: np.ndarray, top: int, left: int) -> None:
 
 
 @inline
-def _apply_factor(lanes: np.ndarray) -> int:
-    """Returns the number of cells left."""
-    used = np.int32(0)
-    for lane in range(LANES):
-        factor = lanes[FACTOR, lane]
-        lanes[OPEN, lane] = max(lanes[OPEN, lane] * factor, FAINTEST) if factor > 0 else f32(0.0)
-        used = np.int32(used + np.int32(factor > 0))
-    return int(used)
-
-
-@inline
-def _apply_forest(lanes: np.ndarray) -> None:
-    for lane in range(LANES):
-        bare = lanes[OPEN, lane]
-        lanes[DOWNWIND, lane] = max(bare * lanes[DOWNWIND, lane], min(bare, FAINTEST))
-
-
-@inline
 def _add_block(
     lanes: np.ndarray,
     rules: MapRules,
@@ -133,16 +108,14 @@ def _add_block(
     x, y, pairs = part.x + left * part.cell_m, part.y - top * part.cell_m, 0
     downwind = DOWNWIND if len(factors.through_forest) else OPEN
     given = factors.energy if len(factors.energy) else factors.is_used
-    with_weather = False
-    for quantity in rules.quantities:
-        with_weather |= quantity >= LONG_TERM
+    with_weather = needs_weather(rules)
     for emitter in range(len(emitters.x)):
         offset = Offset(emitters.x[emitter] - x, emitters.y[emitter] - y, part.cell_m)
         near_m, far_m = distance_range_m(offset, rows, cols)
         if near_m > rules.max_distance_m or far_m < rules.beyond_m:
             continue
         if len(factors.energy):
-            _fill_distances(lanes, offset)
+            fill_distances(lanes, offset)
         else:
             _fill_spreading(lanes, rings[emitter], offset, near_m, far_m)
         if len(given) or far_m > rules.max_distance_m or near_m <= rules.beyond_m:
@@ -151,13 +124,13 @@ def _add_block(
                 clear_by_distance(lanes, FACTOR, offset, rules.max_distance_m, True)
             if near_m <= rules.beyond_m:
                 clear_by_distance(lanes, FACTOR, offset, rules.beyond_m, False)
-            pairs += _apply_factor(lanes)
+            pairs += apply_factor(lanes)
         else:
             pairs += rows * cols
         if downwind == DOWNWIND:
             _load(lanes, DOWNWIND, factors.through_forest[emitter], top, left, part)
             _prefetch_block(factors.through_forest[emitter], top, left + BLOCK_COLS)
-            _apply_forest(lanes)
+            apply_forest(lanes)
         if with_weather:
             turn = emitters.convergence_rad[emitter], turns[emitter, 0], turns[emitter, 1]
             origin = Origin(
@@ -165,7 +138,8 @@ def _add_block(
                 emitters.onset_m[emitter],
                 emitters.height_m[emitter] - rules.receiver_height_m,
             )
-            apply_weather(lanes, downwind, climate, origin, offset, near_m)
+            sight = sight_of(offset, origin.compass)
+            apply_weather(lanes, downwind, climate, origin, offset, sight, near_m)
         for total, quantity in enumerate(rules.quantities):
             energy = lanes[downwind if quantity == DOWNWIND else quantity]
             running, weight = lanes[SUMS + total], emitters.weights[emitter, total]

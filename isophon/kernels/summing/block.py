@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.kernels.physics.air import SAME_PLACE_M
-from isophon.kernels.summing.quantities import QUANTITY_COUNT
+from isophon.kernels.summing.quantities import DOWNWIND, OPEN, QUANTITY_COUNT
+from isophon.kernels.support.decibels import FAINTEST
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.vector_math import f32
 
@@ -82,3 +83,30 @@ def clear_by_distance(
         lanes[CHOSEN, lane] = f32((east_m * east_m + north_m * north_m > limit_m**2) != beyond)
     for lane in range(LANES):
         lanes[row, lane] *= lanes[CHOSEN, lane]
+
+
+@inline
+def fill_distances(lanes: np.ndarray, offset: Offset) -> None:
+    """With an energy of 1, for a factor that is all of the energy."""
+    cells, cell_m = split_cells(offset), f32(offset.cell_m)
+    for lane in range(LANES):
+        east, north = to_source_cells(lanes, lane, cells)
+        lanes[DP, lane], lanes[OPEN, lane] = np.sqrt(east * east + north * north) * cell_m, 1.0
+
+
+@inline
+def apply_factor(lanes: np.ndarray) -> int:
+    """Returns the number of cells left."""
+    used = np.int32(0)
+    for lane in range(LANES):
+        factor = lanes[FACTOR, lane]
+        lanes[OPEN, lane] = max(lanes[OPEN, lane] * factor, FAINTEST) if factor > 0 else f32(0.0)
+        used = np.int32(used + np.int32(factor > 0))
+    return int(used)
+
+
+@inline
+def apply_forest(lanes: np.ndarray) -> None:
+    for lane in range(LANES):
+        bare = lanes[OPEN, lane]
+        lanes[DOWNWIND, lane] = max(bare * lanes[DOWNWIND, lane], min(bare, FAINTEST))

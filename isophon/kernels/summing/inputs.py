@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isophon.kernels.summing.quantities import LONG_TERM
+from isophon.kernels.support.jit import inline
+
 
 class Emitters(NamedTuple):
     """A row for each point source or piece."""
@@ -54,3 +57,11 @@ class CellFactors(NamedTuple):
     """(row, col): in place of `is_used`, and of the energy over open ground; 0 where not used."""
     through_forest: np.ndarray
     """(emitter, row, col): the share of the energy that the forest lets through."""
+
+
+@inline
+def needs_weather(rules: MapRules) -> bool:
+    found = False
+    for quantity in rules.quantities:
+        found |= quantity >= LONG_TERM
+    return found

@@ -11,7 +11,6 @@ from isophon.kernels.summing.arcs import (
     Sight,
     fill_curve,
     fill_directions,
-    sight_of,
     to_grid,
 )
 from isophon.kernels.summing.block import (
@@ -119,10 +118,10 @@ def apply_weather(
     climate: Climate,
     origin: Origin,
     offset: Offset,
+    sight: Sight,
     near_m: float,
 ) -> None:
     """Fill the rows of the long-term energy and of the scatter."""
-    sight = sight_of(offset, origin.compass)
     fill_directions(lanes, offset)
     fill_curve(lanes, C0, climate.c0, origin.compass, offset, sight)
     if near_m <= climate.min_distance_m:

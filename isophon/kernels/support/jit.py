@@ -44,7 +44,10 @@ def formula(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Multiply-adds fuse; nothing is reordered. It cannot allocate arrays."""
+    """Multiply-adds fuse; nothing is reordered. It cannot allocate arrays.
+
+    It counts no references, so only another `inline` may take an array from its result.
+    """
     return register_jitable(fastmath={"contract"}, _nrt=False, **_INLINED)(function)
 
 

@@ -9,12 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.support.jit import inline
+from isophon.kernels.support.jit import formula, inline
+from isophon.kernels.terrain.relief import Relief, elevation_at, lattice_position
 from isophon.kernels.terrain.screen import LEAST_HEIGHT_M
 
 OCTANTS = 8
+WESTWARDS, NORTHWARDS, U_IS_EAST_WEST = 1, 2, 4
+"""The bits of an octant's number."""
 OVERLAP_CELLS = 1e-6
-"""Of the octants, so that rounding loses no cell on an axis or a diagonal."""
+"""A cell this near an axis or a diagonal lies on it, whatever the rounding."""
 
 
 class Axis(NamedTuple):
@@ -37,6 +40,8 @@ class Outlook(NamedTuple):
 
     elevation_m: np.ndarray
     """Flat. It reaches two nodes beyond all paths; further out, its last nodes repeat."""
+    cell_ground_m: np.ndarray
+    """Flat: the elevation at the map's cells."""
     east: Axis
     south: Axis
     cell_m: float
@@ -60,6 +65,63 @@ class Octant(NamedTuple):
     hs_m: float
     """This and the next are at least LEAST_HEIGHT_M."""
     hr_m: float
+    has_diagonal: bool
+    """Of two octants that meet at a slope of 1, only one has the cells on that line."""
+
+
+class MapCells(NamedTuple):
+    """The receivers of a map."""
+
+    x: float
+    """The centre of the north-west cell."""
+    y: float
+    cell_m: float
+    ground_m: np.ndarray
+    """(row, col), contiguous; NaN on voids. Cells are numbered by their place in it."""
+    cols: int
+    """Its rows may be longer than this."""
+    height_m: float
+
+
+@formula
+def outlook_from(
+    relief: Relief, cells: MapCells, place: tuple[float, float], hs_m: float, range_m: float
+) -> Outlook:
+    """From an emitter at (x, y), which must stand on known ground."""
+    (rows, cols), cell_m, (x, y) = relief.elevation_m.shape, relief.resolution_m, place
+    (row, col), (map_rows, row_length) = lattice_position(relief, x, y), cells.ground_m.shape
+    east = Axis(
+        emitter=col - relief.first_col,
+        last_node=cols - 1,
+        first_node_place=0,
+        node_stride=1,
+        first_cell=(cells.x - x) / cell_m,
+        cell_count=cells.cols,
+        first_cell_place=0,
+        cell_stride=1,
+    )
+    south = Axis(
+        emitter=row - relief.first_row,
+        last_node=rows - 1,
+        first_node_place=0,
+        node_stride=cols,
+        first_cell=(y - cells.y) / cell_m,
+        cell_count=map_rows,
+        first_cell_place=0,
+        cell_stride=row_length,
+    )
+    return Outlook(
+        elevation_m=relief.elevation_m.reshape(-1),
+        cell_ground_m=cells.ground_m.reshape(-1),
+        east=east,
+        south=south,
+        cell_m=cell_m,
+        step=cells.cell_m / cell_m,
+        reach=range_m / cell_m,
+        foot_m=elevation_at(relief, x, y),
+        hs_m=hs_m,
+        hr_m=cells.height_m,
+    )
 
 
 @inline
@@ -82,11 +144,13 @@ def _half_of(axis: Axis, step: float, backwards: bool) -> Axis:
 
 @inline
 def octant_of(outlook: Outlook, number: int) -> Octant:
-    across = _half_of(outlook.east, outlook.step, number & 1 != 0)
-    down = _half_of(outlook.south, outlook.step, number & 2 != 0)
-    u, v = (across, down) if number & 4 else (down, across)
+    across = _half_of(outlook.east, outlook.step, number & WESTWARDS != 0)
+    down = _half_of(outlook.south, outlook.step, number & NORTHWARDS != 0)
+    u, v = (across, down) if number & U_IS_EAST_WEST else (down, across)
     hs_m, hr_m = max(outlook.hs_m, LEAST_HEIGHT_M), max(outlook.hr_m, LEAST_HEIGHT_M)
-    return Octant(outlook.elevation_m, u, v, outlook.foot_m + hs_m, hs_m, hr_m)
+    return Octant(
+        outlook.elevation_m, u, v, outlook.foot_m + hs_m, hs_m, hr_m, number & U_IS_EAST_WEST == 0
+    )
 
 
 @inline

@@ -75,10 +75,8 @@ def _sweep(
 
 
 @inline
-def hull_stretch_m(
-    points: np.ndarray, count: int, first: Point, last: Point, m_per_u: Lanes
-) -> Lanes:
-    """The stretch of the band over the store's first `count` rows, which it overwrites.
+def keep_hull(points: np.ndarray, count: int, first: Point, last: Point) -> range:
+    """Reduce the store's first `count` rows to the vertices between two; return the rows left.
 
     A stack for each path would not vectorise. Sweeps to and fro drop the points in hollows until
     none is left, which takes only a few.
@@ -90,8 +88,16 @@ def hull_stretch_m(
         count, dropped = _sweep(points, begin, count, way, start, end)
         begin, way = begin + way * (count - 1), -way
     lowest = begin if way > 0 else begin - count + 1
+    return range(lowest, lowest + count)
+
+
+@inline
+def hull_stretch_m(
+    points: np.ndarray, rows: range, first: Point, last: Point, m_per_u: Lanes
+) -> Lanes:
+    """The stretch of the band from one point to another, over the rows that `keep_hull` left."""
     held, total_m = first, spread(0)
-    for row in range(lowest, lowest + count):
+    for row in rows:
         point = point_in(points, row)
         absent = np.isnan(point.height_m)
         more_m = stretch_m((point.u - held.u) * m_per_u, point.height_m - held.height_m)

@@ -18,7 +18,13 @@ from isophon.kernels.support.simd import (
     where,
 )
 from isophon.kernels.terrain.octant import Octant
-from isophon.kernels.terrain.packet_hull import hull_stretch_m, point_in, put_point, stretch_m
+from isophon.kernels.terrain.packet_hull import (
+    hull_stretch_m,
+    keep_hull,
+    point_in,
+    put_point,
+    stretch_m,
+)
 from isophon.kernels.terrain.packet_profile import NO_POINT, Packet, Point, either, read_row
 from isophon.kernels.terrain.screen import LEAST_EDGE_M, RISE_IGNORED, RISE_IN_FULL
 from isophon.kernels.terrain.wedge import Wedge
@@ -32,6 +38,16 @@ class Screens(NamedTuple):
     dsr_m: Lanes
     z_m: Lanes
     weight: Lanes
+
+
+class PacketBand(NamedTuple):
+    """The rubber bands' vertices, all LEAST_EDGE_M too low."""
+
+    first: Point
+    """The source, like `last`, if the view is free."""
+    last: Point
+    inner: range
+    """The rows of the store with those in between."""
 
 
 class _EdgeBelow(NamedTuple):
@@ -127,23 +143,53 @@ def _edge_below(
 
 
 @inline
-def packet_screen(
+def packet_band(
     octant: Octant,
     wedge: Wedge,
     rows: np.ndarray,
     stop_row: int,
     paths: Packet,
     points: np.ndarray,
-) -> Screens:
+) -> PacketBand:
     """Only the ascending `rows` can block a path, and none reaches `stop_row`.
 
     `points` is a store of `packet_hull` with room for that many rows.
     """
-    end, m_per_u, nothing = paths.end, paths.m_per_u, spread(0)
     last, count = _last_edge(octant, wedge, rows, stop_row, paths, points)
-    blocked, first, between_m = last.u > 0, _first_edge(points, count, last), nothing
+    first, inner = _first_edge(points, count, last), range(0, 0)
     if count > 1 and any_of(last.u > first.u):
-        between_m = hull_stretch_m(points, count, first, last, m_per_u)
+        inner = keep_hull(points, count, first, last)
+    return PacketBand(first, last, inner)
+
+
+@inline
+def keep_vertices(band: PacketBand, points: np.ndarray, kept: np.ndarray, count: int) -> int:
+    """Add a packet's vertices, from the source on, to a store. Return its new number of rows.
+
+    It adds none if every view is free.
+    """
+    first, last = band.first, band.last
+    if not any_of(last.u > 0):
+        return count
+    put_point(kept, count, Point(spread(0), spread(0)))
+    put_point(kept, count + 1, first)
+    count += 2
+    for row in band.inner:
+        put_point(kept, count, point_in(points, row))
+        count += 1
+    put_point(kept, count, last)
+    return count + 1
+
+
+@inline
+def packet_screen(
+    octant: Octant, wedge: Wedge, stop_row: int, paths: Packet, band: PacketBand, points: np.ndarray
+) -> Screens:
+    """After `packet_band`, with the same arguments."""
+    end, m_per_u, nothing, first, last = paths.end, paths.m_per_u, spread(0), band.first, band.last
+    blocked, between_m = last.u > 0, nothing
+    if any_of(last.u > first.u):
+        between_m = hull_stretch_m(points, band.inner, first, last, m_per_u)
     below = _edge_below(octant, wedge, stop_row, paths, ~blocked)
     weight = where(blocked, 1, below.weight)
     if not any_of(weight > 0):

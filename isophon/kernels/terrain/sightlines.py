@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.kernels.geometry.hull import Hull, extend_hull, room_for_hull
-from isophon.kernels.support.jit import inline, kernel
+from isophon.kernels.support.jit import inline
 from isophon.kernels.support.lanes import BATCH_LANES, aligned
+from isophon.kernels.support.prefetch import prefetch
 from isophon.kernels.support.simd import LANE_COUNT, load, spread, store
 from isophon.kernels.terrain.octant import (
     OCTANTS,
@@ -21,8 +22,8 @@ from isophon.kernels.terrain.octant import (
     octant_of,
 )
 from isophon.kernels.terrain.packet_hull import STORE_PER_ROW
-from isophon.kernels.terrain.packet_profile import Point, area_over_ground_m2, paths_to
-from isophon.kernels.terrain.packet_screen import packet_screen
+from isophon.kernels.terrain.packet_profile import Packet, Point, area_over_ground_m2, paths_to
+from isophon.kernels.terrain.packet_screen import keep_vertices, packet_band, packet_screen
 from isophon.kernels.terrain.relief import END_GAP_CELLS
 from isophon.kernels.terrain.wedge import (
     LINE,
@@ -86,20 +87,41 @@ class Room(NamedTuple):
     """Those that may block the paths to come."""
     points: np.ndarray
     """A store of `packet_hull`."""
+    vertices: np.ndarray
+    """Another, with the rubber bands of all packets; empty if they are not wanted."""
+    first_vertex_row: np.ndarray
+    """By packet, with one more entry to close the last."""
 
 
-def room_for_sightlines(relief_side: int, map_side: int, step: float, with_area: bool) -> Room:
-    """For a relief and maps with at most so many cells along a side."""
+class Traced(NamedTuple):
+    """A wedge whose sight lines are in the room."""
+
+    count: int
+    """Of its paths; 0 after the last wedge."""
+    cursor: Cursor
+    octant: Octant
+    wedge: Wedge
+
+
+def room_for_sightlines(
+    relief_side: int, map_side: int, step: float, with_area: bool, forest_width: float | None
+) -> Room:
+    """For a relief and maps with at most so many cells along a side.
+
+    For use with forest, give the width that suits that; the room then keeps the rubber bands.
+    """
 
     def floats(count: int) -> np.ndarray:
         values = aligned(count, np.dtype(np.float32))
         values[:] = 1  # idle lanes must hold no slow denormal numbers
         return values
 
-    wedge_width = min(max(_WEDGE_MAP_CELLS * step, _WEDGE_TERRAIN_CELLS), WIDEST_WEDGE_CELLS)
+    wedge_width = min(
+        forest_width or max(_WEDGE_MAP_CELLS * step, _WEDGE_TERRAIN_CELLS), WIDEST_WEDGE_CELLS
+    )
     paths = map_side * min(math.ceil(wedge_width / step) + 2, map_side) + 2 * BATCH_LANES
     found = Sightlines(*(floats(paths) for _ in Sightlines._fields))
-    lines = relief_side + 8
+    lines, packets = relief_side + 8, 0 if forest_width is None else paths // LANE_COUNT
     return Room(
         found=found if with_area else found._replace(area_m2=floats(0)),
         wedge_width=wedge_width,
@@ -111,12 +133,24 @@ def room_for_sightlines(relief_side: int, map_side: int, step: float, with_area:
         supports=room_for_hull(lines),
         rows=np.empty(2 * lines, np.int64),
         points=floats(2 * lines * STORE_PER_ROW),
+        vertices=aligned(
+            packets * 2 * lines * STORE_PER_ROW, np.dtype(np.float32)
+        ),  # mostly unused
+        first_vertex_row=np.zeros(packets + 1, np.int64),
     )
 
 
 @inline
 def cell_of(found: Sightlines, path: int) -> np.uint64:
     return np.uint64(np.int64(found.cell[np.uint64(path)]))
+
+
+@inline
+def packet_at(outlook: Outlook, octant: Octant, room: Room, first: int) -> Packet:
+    """The paths of the room's wedge from this one on."""
+    lift_m = (octant.hr_m - outlook.hr_m) - (octant.hs_m - outlook.hs_m)
+    end = Point(load(room.cells.end_u, first), load(room.found.climb_m, first) + lift_m)
+    return paths_to(end, load(room.cells.end_v, first), outlook.cell_m)
 
 
 @inline
@@ -129,15 +163,18 @@ def _trace_packet(
     rows: np.ndarray,
     stop_row: int,
 ) -> None:
-    found, lift_m = room.found, (octant.hr_m - outlook.hr_m) - (octant.hs_m - outlook.hs_m)
-    end = Point(load(room.cells.end_u, first), load(found.climb_m, first) + lift_m)
-    paths = paths_to(end, load(room.cells.end_v, first), outlook.cell_m)
-    dp_m = end.u * paths.m_per_u
+    found, paths = room.found, packet_at(outlook, octant, room, first)
+    dp_m = paths.end.u * paths.m_per_u
     store(found.dp_m, first, dp_m)
     if len(found.area_m2):
         even_m2 = 0.5 * (outlook.hs_m + outlook.hr_m) * dp_m
         store(found.area_m2, first, even_m2 + area_over_ground_m2(octant, wedge, stop_row, paths))
-    screen = packet_screen(octant, wedge, rows, stop_row, paths, room.points)
+    band = packet_band(octant, wedge, rows, stop_row, paths, room.points)
+    if len(room.vertices):
+        packet = first // LANE_COUNT
+        kept = room.first_vertex_row[packet]
+        room.first_vertex_row[packet + 1] = keep_vertices(band, room.points, room.vertices, kept)
+    screen = packet_screen(octant, wedge, stop_row, paths, band, room.points)
     store(found.dss_m, first, screen.dss_m)
     store(found.e_m, first, screen.e_m)
     store(found.dsr_m, first, screen.dsr_m)
@@ -146,12 +183,13 @@ def _trace_packet(
 
 
 @inline
-def _trace_wedge(
-    outlook: Outlook, octant: Octant, wedge: Wedge, climb_m: np.ndarray, room: Room, count: int
-) -> None:
+def _trace_wedge(outlook: Outlook, octant: Octant, wedge: Wedge, room: Room, count: int) -> None:
     found, last = room.found, np.uint64(count - 1)
+    datum_m = outlook.foot_m + outlook.hs_m - outlook.hr_m
+    next_wedge = math.ceil(room.wedge_width / outlook.step) * octant.v.cell_stride
     for path in range(count):
-        found.climb_m[path] = climb_m[cell_of(found, path)]
+        found.climb_m[path] = outlook.cell_ground_m[cell_of(found, path)] - datum_m
+        prefetch(outlook.cell_ground_m, np.int64(cell_of(found, path)) + next_wedge)
     store(room.cells.end_u, count, spread(room.cells.end_u[last]))
     store(room.cells.end_v, count, spread(room.cells.end_v[last]))
     store(found.climb_m, count, spread(found.climb_m[last]))
@@ -180,42 +218,33 @@ def _trace_wedge(
             _trace_packet(outlook, octant, wedge, room, first, rows, own_stop)
 
 
-@kernel
-def fill_climbs(ground_m: np.ndarray, first_col: int, datum_m: float, climb_m: np.ndarray) -> None:
-    """Write the (row, col) ground from a column on, above a datum, in float32."""
-    for row in range(climb_m.shape[0]):
-        own_m = ground_m[row, first_col:]
-        for col in range(climb_m.shape[1]):
-            climb_m[row, col] = own_m[col] - datum_m
+@inline
+def _wedge(number: int, count: int, room: Room) -> Wedge:
+    low, high = number / count, (number + 1) / count
+    return Wedge(low, high, room.lines, room.steepest_sight, room.steepest, room.nodes_m)
 
 
 @inline
-def trace_next_wedge(
-    outlook: Outlook, climb_m: np.ndarray, room: Room, cursor: Cursor
-) -> tuple[int, Cursor]:
-    """Fill `room.found`. Return the number of its paths, 0 after the last wedge, and the cursor.
-
-    Begin with START. `climb_m` is that of `Sightlines`, for all cells. A cell on an octant's
-    border comes twice.
-    """
+def trace_next_wedge(outlook: Outlook, room: Room, cursor: Cursor) -> Traced:
+    """Fill `room.found`. Begin with START, and go on with the cursor that it returns."""
     for number in range(cursor[0], OCTANTS):
         octant = octant_of(outlook, number)
         wedges, first, stop = wedges_with_cells(outlook, octant, room.wedge_width)
         if number == cursor[0] and cursor[1] > 0:
             first = cursor[1]
-        else:
+        elif first < stop:
             start_octant(outlook, octant, room.cells)
         for own in range(first, stop):
-            wedge = Wedge(
-                own / wedges,
-                (own + 1) / wedges,
-                room.lines,
-                room.steepest_sight,
-                room.steepest,
-                room.nodes_m,
-            )
+            wedge = _wedge(own, wedges, room)
             count = list_cells(outlook, octant, wedge, room.cells)
             if count:
-                _trace_wedge(outlook, octant, wedge, climb_m, room, count)
-                return count, (number, own + 1)
-    return 0, (OCTANTS, 0)
+                _trace_wedge(outlook, octant, wedge, room, count)
+                return Traced(count, (number, own + 1), octant, wedge)
+    return Traced(0, (OCTANTS, 0), octant_of(outlook, 0), _wedge(0, 1, room))
+
+
+@inline
+def trace_next_paths(outlook: Outlook, room: Room, cursor: Cursor) -> tuple[int, Cursor]:
+    """The same with only the count and the cursor, which a `kernel` may take."""
+    traced = trace_next_wedge(outlook, room, cursor)
+    return traced.count, traced.cursor

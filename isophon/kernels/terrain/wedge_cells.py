@@ -51,6 +51,7 @@ def wedges_with_cells(outlook: Outlook, octant: Octant, width: float) -> tuple[i
 def _first_cell(octant: Octant, step: float, slope: float, u: float) -> int:
     """At or beyond a slope. Both wedges of a side ask this, so each cell is in just one."""
     v = slope * (u + 2 * OVERLAP_CELLS) - OVERLAP_CELLS
+    v = v if octant.has_diagonal else min(v, u - OVERLAP_CELLS)
     return min(max(math.ceil((v - octant.v.first_cell) * (1.0 / step)), 0), octant.v.cell_count)
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.forest.hills.band import PathLanes
 from isophon.kernels.forest.hills.stretches import Stretch, in_trees, stretch_of
 from isophon.kernels.physics.foliage import FOLIAGE_RADIUS_M
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.simd import Lanes, any_of, spread, where
+from isophon.kernels.terrain.packet_profile import Packet
 
 _PER_M = 1 / FOLIAGE_RADIUS_M
 _LEAST_COSINE = 0.05
@@ -44,7 +44,7 @@ def _chord_m(arc: _Launch, from_m: Lanes, to_m: Lanes) -> Lanes:
 
 @inline
 def _length_in_patch_m(
-    arc: _Launch, paths: PathLanes, stretch: Stretch, span_u: tuple[Lanes, Lanes], height_m: float
+    arc: _Launch, paths: Packet, stretch: Stretch, span_u: tuple[Lanes, Lanes], height_m: float
 ) -> Lanes:
     along_u, u_per_m = span_u[0] - stretch.near_u, 1.0 / paths.m_per_u
     x_m, run_m = span_u[0] * paths.m_per_u, (span_u[1] - span_u[0]) * paths.m_per_u
@@ -62,9 +62,9 @@ def _length_in_patch_m(
 
 
 @inline
-def foliage_lengths_m(paths: PathLanes, stretches: np.ndarray, patches: np.ndarray) -> Lanes:
+def foliage_lengths_m(paths: Packet, stretches: np.ndarray, patches: np.ndarray) -> Lanes:
     """NaN for a path that is left to the plain calculation."""
-    dp_m, rise_m = paths.end_u * paths.m_per_u, paths.end_z
+    dp_m, rise_m = paths.end.u * paths.m_per_u, paths.end.height_m
     chord_m = np.sqrt(dp_m * dp_m + rise_m * rise_m)
     sine = np.minimum(0.5 * _PER_M * chord_m, 1.0)  # of half the angle that the arc spans
     cosine = np.sqrt(1.0 - sine * sine)

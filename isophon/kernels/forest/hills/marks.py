@@ -68,3 +68,16 @@ def fill_marks(height_m: np.ndarray, k_db_per_km: np.ndarray, marks: np.ndarray)
             return
         _erode(is_same, reach, between)
         _erode(between, reach * (cols + 2), is_same)
+
+
+@kernel
+def only_k_db_per_km(height_m: np.ndarray, k_db_per_km: np.ndarray) -> float:
+    """The K of flat arrays in which all stands are alike, or else NaN."""
+    first = 0
+    while first < len(height_m) - 1 and not height_m[first] > 0:
+        first += 1
+    own_m, own_k, differs = height_m[first], k_db_per_km[first], False
+    for cell in range(len(height_m)):
+        is_other = (height_m[cell] != own_m) | (k_db_per_km[cell] != own_k)
+        differs |= is_other & (height_m[cell] > 0)
+    return np.nan if differs else own_k

@@ -2,11 +2,19 @@
 
 import numpy as np
 
-from isophon.kernels.forest.hills.frame import Wedge, Woods, line_before, line_m, lines_met
 from isophon.kernels.forest.hills.marks import SAME_CELLS, WOODED
+from isophon.kernels.forest.hills.woods import (
+    Woods,
+    cell_at,
+    changes_along_v,
+    line_at,
+    mark_of,
+    stand_of,
+)
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.lanes import Record
 from isophon.kernels.support.simd import first_lane
+from isophon.kernels.terrain.wedge import Wedge
 
 PATCH = np.dtype(
     (
@@ -19,26 +27,8 @@ PATCH = np.dtype(
 )
 """Every path of the wedge meets them in their order."""
 
-_OPEN_SIDE_M = 1e10  # for a side that lies outside the wedge
-
-
-@inline
-def _mark(woods: Woods, cell_u: int, cell_v: int) -> int:
-    """Outside the window, it is that of open land which reaches up to the window."""
-    i, j = woods.u.first_index + cell_u + 1, woods.v.first_index + cell_v + 1
-    rows, cols = woods.marks.shape
-    if np.uint64(i) < np.uint64(rows) and np.uint64(j) < np.uint64(cols):
-        return int(woods.marks[np.uint64(i), np.uint64(j)])
-    return min(max(-i, i - rows + 1, -j, j - cols + 1), SAME_CELLS)
-
-
-@inline
-def _changes(woods: Woods, cell_u: int, cells_v: tuple[int, int]) -> int:
-    """Bit n is set if the stand changes after the n-th of these cells."""
-    changes, first = 0, cells_v[0] + woods.v_mark_ahead
-    for nth in range(cells_v[1] - cells_v[0]):
-        changes |= int(_mark(woods, cell_u, first + nth) & woods.v_mark != 0) << nth
-    return changes
+_OPEN_SIDE = 1e10  # for a side that lies outside the wedge
+_SLACK_CELLS = 0.005  # a wedge is searched this much wider, to cover the paths' float32
 
 
 @inline
@@ -51,15 +41,14 @@ def _add_strip(
     count: int,
 ) -> int:
     """A patch for each wooded run in one line of cells across the wedge. It sets no `far_u`."""
-    (cell_u, cell_v), near_v = cell, -_OPEN_SIDE_M
+    (cell_u, cell_v), near_v = cell, -_OPEN_SIDE
     while True:
         next_v = cell[1] + first_lane(changes) + 1 if changes else 0
-        far_v = line_m(woods.v, next_v) if changes else _OPEN_SIDE_M
-        if _mark(woods, cell_u, cell_v) & WOODED:
+        far_v = line_at(woods.v, next_v) if changes else _OPEN_SIDE
+        if mark_of(woods, cell_u, cell_v) & WOODED:
             patch = patches[np.uint64(count)]
-            at = np.uint64(woods.u.first_index + cell_u), np.uint64(woods.v.first_index + cell_v)
             patch.near_u, patch.near_v, patch.far_v = near_u, near_v, far_v
-            patch.height_m, patch.k_db_per_km = woods.height_m[at], woods.k_db_per_km[at]
+            patch.height_m, patch.k_db_per_km = stand_of(woods, cell_u, cell_v)
             count += 1
         if not changes:
             return count
@@ -86,21 +75,22 @@ def list_patches(
     woods: Woods, wedge: Wedge, span_u: tuple[float, float], patches: np.ndarray, count: int
 ) -> int:
     """Add those between two u, and return the new count."""
-    near_u, stop_u = span_u
-    cell_u, before = max(line_before(woods.u, near_u), 0), count
+    (near_u, stop_u), slack = span_u, _SLACK_CELLS * woods.v.step
+    cell_u, before = cell_at(woods.u, near_u), count
     while near_u < stop_u:
-        low, high = lines_met(woods.v, wedge, near_u, line_m(woods.u, cell_u + 1))
+        low = cell_at(woods.v, wedge.low_slope * near_u - slack)
+        high = cell_at(woods.v, wedge.high_slope * line_at(woods.u, cell_u + 1) + slack)
         middle = (low + high) >> 1
-        mark = _mark(woods, cell_u, middle)
+        mark = mark_of(woods, cell_u, middle)
         # With each cell along u the wedge moves by one at most along v.
         ahead, stop = (mark & SAME_CELLS) - (high - middle), count
         if ahead < 0 or mark & WOODED:
-            changes = _changes(woods, cell_u, (low, high)) if ahead < 0 else 0
+            changes = changes_along_v(woods, cell_u, low, high) if ahead < 0 else 0
             stop = _add_strip(woods, (cell_u, low), changes, near_u, patches, count)
         if not _continues(patches, before, count, stop):
             before, count = count, stop
         cell_u += max(ahead, 0) + 1
-        near_u = min(line_m(woods.u, cell_u), stop_u)
+        near_u = min(line_at(woods.u, cell_u), stop_u)
         for nth in range(before, count):
             patches[np.uint64(nth)].far_u = near_u
     return count

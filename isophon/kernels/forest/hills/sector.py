@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.forest.hills.band import PathLanes
 from isophon.kernels.forest.hills.stretches import Stretch, in_trees, stretch_of
 from isophon.kernels.physics.forest import (
     BOUND_MARGIN,
@@ -15,6 +14,7 @@ from isophon.kernels.physics.forest import (
 )
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.simd import Lanes, any_of, spread, where
+from isophon.kernels.terrain.packet_profile import Packet
 
 _THINNEST = 4e-7
 """Of a path's length. A shorter cut is float32's rounding at a corner or an edge."""
@@ -67,11 +67,12 @@ class _Governing(NamedTuple):
 
 
 @inline
-def _cut(paths: PathLanes, stretch: Stretch, enters: Lanes, leaves: Lanes, hs_m: float) -> _Cut:
+def _cut(stretch: Stretch, enters: Lanes, leaves: Lanes, hs_m: float, level_climb: Lanes) -> _Cut:
+    """`level_climb` is that of the line of sight over level ground, per u."""
     meets = leaves > enters
     enters, leaves = where(meets, enters, 0.0), where(meets, leaves, 0.0)
-    excess_m = stretch.clearance_m - (hs_m + paths.level_climb * stretch.near_u)
-    tilt = stretch.tilt - paths.level_climb
+    excess_m = stretch.clearance_m - (hs_m + level_climb * stretch.near_u)
+    tilt = stretch.tilt - level_climb
     near_m, far_m = tilt * (enters - stretch.near_u), tilt * (leaves - stretch.near_u)
     return _Cut(enters, leaves, excess_m + near_m, excess_m + far_m)
 
@@ -103,12 +104,12 @@ def _better(
 
 @inline
 def _challenged(
-    best: _Governing, sector: Sector, paths: PathLanes, cut: _Cut, full_m: np.float32
+    best: _Governing, sector: Sector, paths: Packet, cut: _Cut, full_m: np.float32
 ) -> _Governing:
     """The cut is measured from the end in question, and lies beyond all earlier ones."""
     near_above_m, far_above_m = full_m - cut.near_excess_m, full_m - cut.far_excess_m
     above_m, highest_m = np.minimum(near_above_m, full_m), np.minimum(far_above_m, full_m)
-    tries = (cut.far_u - cut.near_u > _THINNEST * paths.end_u) & (
+    tries = (cut.far_u - cut.near_u > _THINNEST * paths.end.u) & (
         np.maximum(above_m, highest_m) > best.to_beat_m
     )
     if not any_of(tries):
@@ -139,18 +140,18 @@ def _challenged(
 @inline
 def _governing_from_source(
     sector: Sector,
-    paths: PathLanes,
+    paths: Packet,
     stretches: np.ndarray,
     patches: np.ndarray,
     ends: Ends,
     least_share: Lanes,
 ) -> _Governing:
     """It may overlook places that have less than `least_share`, which can exceed 1."""
-    zero = spread(0.0)
+    zero, level_climb = spread(0.0), (ends.hr_m - ends.hs_m) / paths.end.u
     best = _Governing(zero, zero, zero, where(least_share > 1.0, 1e9, zero))
     for nth in range(len(stretches) - 1, -1, -1):
         stored = stretches[nth]
-        top_m = sector_top_m(sector, patches[np.uint64(stored.first_patch)].near_u)
+        top_m = sector_top_m(sector, patches[np.uint64(stored.first_patch)].near_u * paths.m_per_u)
         needed_m = np.maximum(np.minimum(best.rank, 1.0), least_share) * (top_m * _SAFELY)
         best = _Governing(
             best.rank, best.above_m, best.full_m, np.maximum(best.to_beat_m, needed_m)
@@ -162,7 +163,7 @@ def _governing_from_source(
             patch = patches[np.uint64(number)]
             enters, leaves = in_trees(paths, stretch, patch)
             if patch.height_m > ends.hs_m and any_of(leaves > enters):
-                cut = _cut(paths, stretch, enters, leaves, ends.hs_m)
+                cut = _cut(stretch, enters, leaves, ends.hs_m, level_climb)
                 best = _challenged(best, sector, paths, cut, np.float32(patch.height_m - ends.hs_m))
     return best
 
@@ -175,9 +176,10 @@ def _weighted(sums: _Sums, best: _Governing) -> Lanes:
 
 @inline
 def sector_losses(
-    sector: Sector, paths: PathLanes, stretches: np.ndarray, patches: np.ndarray, ends: Ends
+    sector: Sector, paths: Packet, stretches: np.ndarray, patches: np.ndarray, ends: Ends
 ) -> Losses:
     zero = plain = spread(0.0)
+    level_climb = (ends.hr_m - ends.hs_m) / paths.end.u
     source, receiver, best = (
         _Sums(zero, zero),
         _Sums(zero, zero),
@@ -191,7 +193,7 @@ def sector_losses(
             enters, leaves = in_trees(paths, stretch, patch)
             if not any_of(leaves > enters):
                 continue
-            cut = _cut(paths, stretch, enters, leaves, ends.hs_m)
+            cut = _cut(stretch, enters, leaves, ends.hs_m, level_climb)
             loss = patch.k_db_per_km * (cut.far_u - cut.near_u)
             lift_m = mean_above_zero(0.0 - cut.near_excess_m, 0.0 - cut.far_excess_m)
             plain = plain + loss
@@ -200,7 +202,7 @@ def sector_losses(
             if patch.height_m > ends.hr_m:
                 full_m = np.float32(patch.height_m - ends.hr_m)
                 receiver = _weighed(receiver, cut, loss, full_m, lift_m)
-                near_u, far_u = paths.end_u - cut.far_u, paths.end_u - cut.near_u
+                near_u, far_u = paths.end.u - cut.far_u, paths.end.u - cut.near_u
                 backwards = _Cut(near_u, far_u, cut.far_excess_m, cut.near_excess_m)
                 best = _challenged(best, sector, paths, backwards, full_m)
 

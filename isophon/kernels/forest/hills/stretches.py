@@ -5,20 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.forest.hills.band import PathLanes, Profiles, has_row, read_row, stretch_bands
-from isophon.kernels.forest.hills.frame import Ground
-from isophon.kernels.forest.hills.slabs import Sight, Slabs, is_wooded
+from isophon.kernels.forest.hills.slabs import Sights, Slabs, is_wooded
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.lanes import Record
-from isophon.kernels.support.simd import (
-    LANE_COUNT,
-    Lanes,
-    any_of,
-    load,
-    spread,
-    store,
-    where,
-)
+from isophon.kernels.support.simd import LANE_COUNT, Lanes, any_of, load, most, spread, store, where
+from isophon.kernels.terrain.octant import lines_before
+from isophon.kernels.terrain.packet_hull import point_in
+from isophon.kernels.terrain.packet_profile import Packet, Point, either, read_row
+from isophon.kernels.terrain.sightlines import Traced
+
+_SAME_POINT_U = 2e-4  # the points of a profile are further apart
 
 
 class Stretch(NamedTuple):
@@ -49,9 +45,22 @@ STRETCH = np.dtype(
 """A stored `Stretch`, with the patches of its slab."""
 
 
-class _Point(NamedTuple):
-    u: Lanes
-    z: Lanes
+class Bands(NamedTuple):
+    """The vertices of a packet's rubber bands: rows of a store of `packet_hull`."""
+
+    store: np.ndarray
+    first_row: int
+    stop_row: int
+
+
+class _Span(NamedTuple):
+    """The straight part of each band at which a walk back from the receivers has arrived."""
+
+    near: Point
+    far: Point
+    climb: Lanes
+    row: int
+    """No later row of the store has a vertex before it."""
 
 
 @inline
@@ -68,68 +77,88 @@ def stretch_of(stored: Record) -> Stretch:
 
 
 @inline
-def _keep_stretch(
-    near: _Point, far: _Point, band: _Point, climb: Lanes, slab: Record, stored: Record
-) -> bool:
-    """Store it, unless all bands clear the slab's trees. They climb to a point of their own."""
-    run_u, band_z = far.u - near.u, band.z + climb * (near.u - band.u)
-    clearance_m, change_m = band_z - near.z, climb * run_u - (far.z - near.z)
-    if not any_of((run_u > 0.0) & (clearance_m + np.minimum(change_m, 0.0) < slab.tallest_m)):
+def _span_from(u: Lanes, span: _Span, bands: Bands) -> _Span:
+    """Go back to the straight parts that run on from these places."""
+    near, far, climb, last_row = span
+    row, behind = last_row, near.u > u + _SAME_POINT_U
+    while any_of(behind):
+        vertex = point_in(bands.store, row)
+        exists = ~np.isnan(vertex.height_m)
+        steps = behind & exists & (vertex.u < near.u)
+        near, far = either(steps, vertex, near), either(steps, near, far)
+        climb = (far.height_m - near.height_m) / np.maximum(far.u - near.u, 1e-9)
+        last_row -= row == last_row and not any_of(exists & (vertex.u < near.u))
+        row, behind = row - 1, near.u > u + _SAME_POINT_U
+    return _Span(near, far, climb, last_row)
+
+
+@inline
+def _keep_stretch(near: Point, far: Point, span: _Span, tallest_m: float, stored: Record) -> bool:
+    """Store it, unless all bands clear trees of this height."""
+    run_u, band_z = far.u - near.u, span.far.height_m + span.climb * (near.u - span.far.u)
+    clearance_m = band_z - near.height_m
+    change_m = span.climb * run_u - (far.height_m - near.height_m)
+    if not any_of((run_u > 0.0) & (clearance_m + np.minimum(change_m, 0.0) < tallest_m)):
         return False
     change_m, run_u = where(abs(change_m) > 1e-9, change_m, 1e-9), np.maximum(run_u, 1e-9)
-    per_m2 = 1.0 / (run_u * change_m)
+    per_m = 1.0 / (run_u * change_m)
     store(stored.near_u, 0, near.u)
     store(stored.far_u, 0, far.u)
     store(stored.clearance_m, 0, clearance_m)
-    store(stored.tilt, 0, change_m * change_m * per_m2)
-    store(stored.per_tilt, 0, run_u * run_u * per_m2)
+    store(stored.tilt, 0, change_m * change_m * per_m)
+    store(stored.per_tilt, 0, run_u * run_u * per_m)
     store(stored.band_z, 0, band_z)
-    store(stored.band_climb, 0, climb)
-    stored.first_patch, stored.stop_patch = slab.first_patch, slab.stop_patch
+    store(stored.band_climb, 0, span.climb)
     return True
 
 
 @inline
 def list_stretches(
-    ground: Ground,
+    traced: Traced,
     slabs: Slabs,
-    sight: Sight,
+    sights: Sights,
     first_wooded: int,
-    paths: PathLanes,
-    heights_m: tuple[float, float],
-    profiles: Profiles,
+    has_gaps: bool,
+    paths: Packet,
+    bands: Bands,
     stretches: np.ndarray,
 ) -> int:
-    """Store those that may meet forest, from the receivers back, and return their number."""
-    blocking, climb = stretch_bands(ground, slabs, sight, paths, profiles)
-    band, far, count = (
-        _Point(paths.end_u, paths.end_z),
-        _Point(paths.end_u, paths.end_z - heights_m[1]),
-        0,
-    )
-    for row in range(2 * sight.slab_count - 1, 2 * first_wooded - 1, -1):
-        slab, vertex_climb = slabs.records[np.uint64(row >> 1)], spread(math.nan)
-        wooded = is_wooded(slabs, row >> 1, sight)
-        if blocking and profiles.blocking_rows[blocking - 1] == row:
-            points, blocking = profiles.rows[np.uint64(row)], blocking - 1
-            u, z, vertex_climb = load(points.u, 0), load(points.z, 0), load(points.band_climb, 0)
-        elif row == 0:
-            u, z = spread(0.0), spread(-heights_m[0])
-        elif has_row(slab, row) and (wooded or is_wooded(slabs, (row - 1) >> 1, sight)):
-            u, z = read_row(ground, slab, row, paths)
+    """Store those that may meet forest, from the receivers back, and return their number.
+
+    With `has_gaps` of `start_slabs`, all slabs must be listed, and in order.
+    """
+    octant, wedge, end, count = traced.octant, traced.wedge, paths.end, 0
+    source, far = Point(spread(0.0), spread(0.0)), Point(end.u, end.height_m - octant.hr_m)
+    start = end if bands.stop_row > bands.first_row else source
+    span = _Span(start, end, end.height_m / end.u, bands.stop_row - 1)
+    for row in range(2 * sights.slab_count - 1, -1 if has_gaps else 2 * first_wooded - 1, -1):
+        wooded = has_gaps or is_wooded(slabs, row >> 1, sights)
+        if row == 0:
+            point = Point(source.u, spread(-octant.hs_m))
+        elif wedge.steepest[np.uint64(row)] > -math.inf and (
+            wooded or is_wooded(slabs, (row - 1) >> 1, sights)
+        ):
+            point = read_row(octant, wedge, row, paths)
         else:
             continue
-        exists, turns = z == z, vertex_climb == vertex_climb
-        near = _Point(where(exists, u, far.u), where(exists, z, far.z))
+        near = either(np.isnan(point.height_m), far, point)
         if wooded:
-            count += _keep_stretch(near, far, band, climb, slab, stretches[np.uint64(count)])
-        far, band = near, _Point(where(turns, u, band.u), where(turns, z, band.z))
-        climb = where(turns, vertex_climb, climb)
+            slab, stored = slabs.records[np.uint64(row >> 1)], stretches[np.uint64(count)]
+            stored.first_patch, stored.stop_patch = slab.first_patch, slab.stop_patch
+            if has_gaps:
+                last = lines_before(octant, most(where(far.u > near.u, far.u, 0.0)))
+                stored.stop_patch = slabs.records[min(last, sights.slab_count - 1)].stop_patch
+            if stored.stop_patch > stored.first_patch:
+                span = _span_from(near.u, span, bands)
+                count += _keep_stretch(
+                    near, far, span, math.inf if has_gaps else slab.tallest_m, stored
+                )
+        far = near
     return count
 
 
 @inline
-def in_trees(paths: PathLanes, stretch: Stretch, patch: Record) -> tuple[Lanes, Lanes]:
+def in_trees(paths: Packet, stretch: Stretch, patch: Record) -> tuple[Lanes, Lanes]:
     """The u between which the bands are in a patch and below its treetops; reversed if never."""
     enters = np.maximum(np.maximum(stretch.near_u, patch.near_u), patch.near_v * paths.per_slope)
     leaves = np.minimum(np.minimum(stretch.far_u, patch.far_u), patch.far_v * paths.per_slope)
