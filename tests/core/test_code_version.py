@@ -47,9 +47,10 @@ def hash_with(tmp_path, monkeypatch):
         ('unit="m")', "\n    unit = 'm',\n)"),
         ("2 * (distance_m + 0)", "(\n2*(distance_m+0)\n)"),
         (":g} {unit}", ':g}" f" {unit}'),
+        ('distance_m, unit="m")', 'distance_m: float, unit: str = "m") -> float'),
     ],
 )
-def test_comments_docstrings_and_formatting_do_not_count(hash_with, old, new):
+def test_comments_docstrings_annotations_and_formatting_do_not_count(hash_with, old, new):
     assert old in CODE
     assert hash_with(CODE.replace(old, new)) == hash_with(CODE)
 
@@ -84,6 +85,10 @@ def test_any_change_of_meaning_counts(hash_with, old, new):
 def test_readers_count_and_writers_do_not(hash_with, folder, counts):
     name = f"{folder}/module.py"
     assert (hash_with("x = 1", name) != hash_with("x = 2", name)) == counts
+
+
+def test_the_type_of_a_field_counts(hash_with):
+    assert hash_with("class A:\n    x: int = 1") != hash_with("class A:\n    x: float = 1")
 
 
 def test_a_table_of_data_counts_but_not_its_line_endings(hash_with):

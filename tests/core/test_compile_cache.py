@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 
 import isophon
+from isophon.kernels.support.jit import _imported_files
+from tests.core import imports
 
 CALLEE = """
 from isophon.kernels.support.jit import formula
@@ -27,7 +29,7 @@ def answer():
     return {}()
 """
 IMPORTS = {
-    "from isophon.kernels.deep.callee import (\n    constant,\n)": "constant",
+    "from isophon.kernels.deep.callee import (\n    constant,  # (eq. 10)\n)": "constant",
     "from isophon.kernels.deep import callee": "callee.constant",
     "import isophon.kernels.deep.callee as callee": "callee.constant",
     "from .deep.callee import constant": "constant",
@@ -96,6 +98,31 @@ def test_compiles_once_and_again_after_an_edit_to_a_callee_in_a_subfolder(kernel
     assert run(kernels, tmp_path / "cache") == (1, False)
     (kernels / "deep/callee.py").write_text(CALLEE.format(2))
     assert run(kernels, tmp_path / "cache") == (2, True)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "from isophon.kernels.physics.air import (\n    a,  # (eq. 10)\n    b,\n)",
+        "from isophon.kernels.physics.air import (  # see f()\n    a,\n)",
+        "from isophon.kernels.physics.air import \\\n    a",
+        "def later():\n    from isophon.kernels.physics import air  # (late)",
+    ],
+)
+def test_comments_and_line_breaks_hide_no_import(tmp_path, form):
+    (tmp_path / "module.py").write_text(form)
+    assert imports.MODULES["isophon.kernels.physics.air"] in _imported_files(tmp_path / "module.py")
+
+
+def test_the_cache_sees_every_import_that_pythons_parser_sees():
+    missed = [
+        (user, used)
+        for user, imported in imports.IMPORTS.items()
+        for used in imported
+        if user.startswith("isophon.kernels")
+        and imports.MODULES[used] not in _imported_files(imports.MODULES[user])
+    ]
+    assert not missed
 
 
 def test_runs_without_a_writable_cache(kernels, tmp_path):

@@ -117,3 +117,20 @@ def test_points_of_another_scenario_are_still_refused(points):
     done = points("temperature = 20\n")
     assert done.status == 2
     assert "changed: propagation.temperature)" in done.err
+    assert "to match that map" not in done.err
+
+
+def test_points_name_the_added_key_that_matches_a_released_map(points):
+    done = points("detail_distance = 20\n")
+    assert done.status == 2
+    assert "set propagation.detail_distance = inf to match that map" in done.err
+    assert points("detail_distance = inf\n").status == 0
+
+
+def test_a_released_map_is_not_called_another_scenario(points, cli, tmp_path):
+    points()
+    done = cli("run", tmp_path / "scenario.toml", "--out", tmp_path / "old")
+    assert done.status == 2
+    assert "begun by isophon 0.1.0+0fc9286327eb" in done.err
+    assert "Go on with that release" in done.err
+    assert "Undo" not in done.err

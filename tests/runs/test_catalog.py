@@ -104,6 +104,29 @@ def test_a_third_period_reaches_every_result(with_evening, night_c0_db, tmp_path
     assert_opens(out, "level", expected_db)
 
 
+def test_source_lists_have_columns_for_a_third_period(with_evening, monkeypatch):
+    monkeypatch.setattr("isophon.io.scenario.load.DAY_NIGHT", ("day", "evening", "night"))
+    rows = [
+        {"lwa": 100, "evening_offset": -7, "evening_share": 0.5},
+        {"lwa": 100, "lwa_night": 95},
+        {"lwa": "100 dB(A), nachts aus"},
+    ]
+    scenario = isophon.build_scenario(
+        grid={"crs": "local", "resolution": 10, "bounds": [0, 0, 50, 50]},
+        sources=[{"x": 10 * n, "y": 0, "height": 4, **row} for n, row in enumerate(rows)],
+    )
+    assert scenario.periods == ("day", "evening", "night")
+    assert scenario.sources.offset_db.tolist() == [[0, -7, 0], [0, 0, -5], [0, 0, 0]]
+    assert scenario.sources.time_share.tolist() == [[1, 0.5, 1], [1, 1, 1], [1, 1, 0]]
+
+
+def test_a_layer_needs_the_section_that_its_row_names(monkeypatch):
+    monkeypatch.setitem(LAYERS, "cmet", replace(LAYERS["cmet"], needs="terrain"))
+    assert "cmet" not in free_field().layers
+    with pytest.raises(isophon.InputError, match=r'"cmet" needs a section \[terrain\]'):
+        free_field(output={"layers": ["cmet"]})
+
+
 def test_a_period_takes_the_sigma_of_its_regime(with_evening):
     two = free_field(turbulence={"wind_speed": 4, "wind_direction": 240})
     expected_db = isophon.compute_points(two, [RECEIVER]).total_sigma.values[0, [0, 0, 1]]
@@ -142,6 +165,8 @@ def test_a_new_layer_is_one_row(monkeypatch, tmp_path):
     assert written | {"portal_epsg_3857/both.tif"} <= set(Content(out).files())
     assert pd.read_csv(out / "receivers.csv")["both"][0] == pytest.approx(both_db[0, 100], abs=0.01)
     write_report(out, "en", None)
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert f">{both_db[0, 100]:.2f}<" in page
     assert_opens(out, "both", both_db)
 
 

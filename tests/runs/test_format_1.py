@@ -5,6 +5,7 @@ cell, with a cut-off at 45 m. Its picture is left out.
 """
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -51,6 +52,17 @@ def test_its_tiles_merge(folder, cli):
     assert json.loads((folder / "run.json").read_text())["pairs"] == 22
     shutil.rmtree(folder / "tiles")
     assert_free_field(folder)
+
+
+def test_what_lacks_a_tile_names_the_release_that_can_finish_it(folder, cli):
+    remove_outputs(folder)
+    (folder / "tiles" / "00000-00001.tile").unlink()
+    advice = r"Use isophon 0\.1\.0\+0fc9286327eb for that.*anew, with --overwrite"
+    merged = cli("merge", folder)
+    assert merged.status == 2
+    assert re.search(advice, merged.err)
+    with pytest.raises(isophon.InputError, match=advice):
+        isophon.open_result(folder)
 
 
 def test_it_gives_a_report(folder, cli):

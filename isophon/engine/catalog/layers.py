@@ -46,7 +46,7 @@ class Layer:
     """None for a layer that is no function of the sums."""
     overview: Overview = Overview.MEAN
     needs: str | None = None
-    """It applies only to a scenario that has this: see `Scenario.has`."""
+    """The section of the scenario without which the layer does not apply: see `Scenario.has`."""
     by_period: bool = True
     """If not, it has no period axis, and each of its sums runs over all periods."""
     dtype: type = np.float32

@@ -10,12 +10,13 @@ Periods = tuple[str, ...]
 """Keys of `PERIODS`, in the order of the period axis."""
 
 REGIMES = ("day", "night")
+NIGHT = REGIMES.index("night")
 
 
 class Period(NamedTuple):
     regime: str
     titles: dict[str, str]
-    """By language."""
+    """The period's name in each language of the outputs."""
 
 
 PERIODS = {

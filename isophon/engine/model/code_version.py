@@ -1,7 +1,8 @@
 """Tells whether two installations compute the same numbers.
 
 The physics hash covers the syntax tree of all code that can change a number: the kernels, the
-engine and every reader. Comments, docstrings, formatting and line endings are not part of it.
+engine and every reader. Comments, docstrings, formatting, line endings and the annotations of
+functions are not part of it. The types of fields are, since the settings convert values by them.
 """
 
 import ast
@@ -108,6 +109,8 @@ def spelt_out(node: Any) -> str:
 
 def _filled_fields(node: ast.AST) -> Iterable[tuple[str, Any]]:
     for name, value in sorted(ast.iter_fields(node)):
+        if name == "returns" or (name == "annotation" and isinstance(node, ast.arg)):
+            continue
         if isinstance(value, list):
             value = [item for item in value if not _does_nothing(item)]
         if value:

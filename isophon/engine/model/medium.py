@@ -37,18 +37,13 @@ def is_open_ground(scenario: Scenario) -> bool:
     return all(layer is None for layer in site)
 
 
-def rise_m(pairs: Pairs) -> np.ndarray:
-    """Receiver above source, without terrain: elevations count only where both ends have one."""
-    ground_rise_m = np.nan_to_num(pairs.receiver_elevation_m - pairs.source_elevation_m)
-    return ground_rise_m + pairs.receiver_height_m - pairs.source_height_m
-
-
 def open_paths(medium: Medium, pairs: Pairs) -> Paths:
-    """The direct paths over uniform ground."""
+    """The direct paths over uniform ground. Elevations count only where both ends have one."""
     east_m, north_m = pairs.receiver_x - pairs.source_x, pairs.receiver_y - pairs.source_y
     dp_m = np.sqrt(east_m * east_m + north_m * north_m)
-    d_m = air.slant_distance_m(dp_m, rise_m(pairs))
     hs_m, hr_m, g = pairs.source_height_m, pairs.receiver_height_m, medium.ground_factor
+    ground_rise_m = np.nan_to_num(pairs.receiver_elevation_m - pairs.source_elevation_m)
+    d_m = air.slant_distance_m(dp_m, ground_rise_m + hr_m - hs_m)
     area_m2 = even_area_m2(dp_m, hs_m, hr_m)
     ground_dc_db, agr_db = ground_terms(
         medium,
@@ -56,7 +51,7 @@ def open_paths(medium: Medium, pairs: Pairs) -> Paths:
         d_m=d_m,
         hs_m=hs_m,
         hr_m=hr_m,
-        feet_m=dp_m,
+        feet_m=np.hypot(dp_m, ground_rise_m),
         area_m2=area_m2,
         gs=g,
         gm=g,

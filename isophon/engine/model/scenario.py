@@ -67,13 +67,13 @@ class Scenario:
 
     def has(self, need: str | None) -> bool:
         """Whether the scenario has what a layer `needs`."""
+        if need == "rating":
+            return self.is_rated
         met = {
-            None: True,
             "forest": self.forest is not None,
             "turbulence": self.weather.stations[0].sigma is not None,
-            "rating": need == "rating" and self.is_rated,
         }
-        return met[need]
+        return need is None or met.get(need, getattr(self.settings, need) is not None)
 
     @property
     def layers(self) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from isophon.engine.model.geodata import FeatureLayer, Features
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Pairs, Paths
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.site.iso9613 import Iso9613
+from isophon.engine.site.method import method_of
 from isophon.engine.site.obstacles import LARGE_OBJECT_M, Obstacles, obstacles_of
 from isophon.engine.site.segment_index import index_of, segments_of
 from isophon.engine.site.site_model import SiteModel, Surroundings, even_ground_m, rays_between
@@ -41,7 +41,7 @@ class Site:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._propagation = scenario.settings.propagation
-        self._method = Iso9613(self._propagation)
+        self._method = method_of(self._propagation)
         self._last_zones: tuple[Bounds | None, Zones | None] = (None, None)
         self._last_obstacles: tuple[list[Bounds | None], Obstacles | None] = ([None, None], None)
         if scenario.terrain is not None:
@@ -51,17 +51,19 @@ class Site:
     def trace(self, pairs: Pairs) -> Paths:
         """The direct path of each pair, in order, and then the reflected ones."""
         if len(pairs) == 0:
-            return self._method.direct_paths(SiteModel(None, None, None), pairs, self._rays(pairs))
+            return self._method.paths.direct_paths(
+                SiteModel(None, None, None), pairs, self._rays(pairs)
+            )
         parts, numbers = [], []
         for rows in _blocks(pairs.receiver_x, pairs.receiver_y):
             near = pairs.take(rows)
             rays = self._rays(near)
             around = self._model(_bounds_of_ends(near))
-            parts.append(self._method.direct_paths(around, near, rays))
+            parts.append(self._method.paths.direct_paths(around, near, rays))
             numbers.append(rows)
             if self._propagation.reflections:
                 outdoors = around.outdoors(rays)
-                for paths in self._method.reflected_paths(around, near.take, rays, outdoors):
+                for paths in self._method.paths.reflected_paths(around, near.take, rays, outdoors):
                     parts.append(paths)
                     numbers.append(np.full(len(paths), len(pairs)))
         return _joined(parts, np.argsort(np.concatenate(numbers), kind="stable"))

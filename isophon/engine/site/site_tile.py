@@ -8,8 +8,7 @@ from isophon.engine.catalog.flags import Flag
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.paths import Emitter, Pairs, Paths
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.site.iso9613 import Iso9613
-from isophon.engine.site.iso9613_cells import Iso9613Cells
+from isophon.engine.site.method import Method
 from isophon.engine.site.site_model import SiteModel, Surroundings
 from isophon.engine.site.tile_geometry import EVERYWHERE, TileGeometry
 from isophon.kernels.terrain.relief import Relief
@@ -22,12 +21,10 @@ class SiteTile:
     flags: np.ndarray
     """(row, col): INSIDE_BUILDING and NO_TERRAIN."""
 
-    def __init__(
-        self, scenario: Scenario, method: Iso9613, around: SiteModel, window: Grid
-    ) -> None:
+    def __init__(self, scenario: Scenario, method: Method, around: SiteModel, window: Grid) -> None:
         self._scenario, self._method, self._around = scenario, method, around
         self.geometry = TileGeometry(scenario, around, window)
-        self.direct = Iso9613Cells(method, self.geometry)
+        self.direct = method.cells(self.geometry)
         self.flags = np.isnan(self.geometry.ground_m) * np.uint8(Flag.NO_TERRAIN)
         self.flags |= self.geometry.indoors * np.uint8(Flag.INSIDE_BUILDING)
 
@@ -74,6 +71,6 @@ class SiteTile:
                 receiver_elevation_m=same(np.nan),
             )
 
-        yield from self._method.reflected_paths(
+        yield from self._method.paths.reflected_paths(
             around, pairs_of, rays, outdoors, x=part.x, y=part.y
         )

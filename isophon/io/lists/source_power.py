@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from isophon.engine.catalog.periods import NIGHT, REGIMES
 from isophon.engine.settings.sources import SourceSettings
 from isophon.errors import InputError
 from isophon.io.faults import some
@@ -61,7 +62,7 @@ class Power:
     per_dimension: np.ndarray
     """0 for the whole source, 1 per metre, 2 per square metre."""
     offset_db: np.ndarray
-    """(row, period): what free text says of the periods."""
+    """(row, regime): what free text and `lwa_night` say. A period takes its regime's value."""
     runs_at_night: np.ndarray
 
 
@@ -76,7 +77,7 @@ def read_power(table: Table, settings: SourceSettings) -> Power:
     _warn_of_unread_power(table)
     count = len(table)
     bands = Bands(table, settings)
-    power = Power(bands.lwa_db, _per(table), np.zeros((count, 2)), np.ones(count, bool))
+    power = Power(bands.lwa_db, _per(table), np.zeros((count, len(REGIMES))), np.ones(count, bool))
     default_db = table.default_number("lwa")
     has_default = not np.isnan(default_db) or not np.isnan(bands.default_db).all()
     total_db, text_faults = _read_totals(table, settings, power)
@@ -112,7 +113,7 @@ def _add_night_level(table: Table, power: Power, day_db: np.ndarray) -> None:
     given = ~np.isnan(night_db)
     twice = given & (power.offset_db.any(axis=1) | ~power.runs_at_night)
     table.reject(twice, "is given, and lwa speaks of the night too. Keep one", "lwa_night")
-    power.offset_db[given, 1] = (night_db - day_db)[given]
+    power.offset_db[given, NIGHT] = (night_db - day_db)[given]
     if not given.all():
         table.context.assume(
             f"{table.name}: {(~given).sum():,} sources have no lwa_night and keep the day's level; "

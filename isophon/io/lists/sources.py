@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from isophon.engine.catalog.periods import DAY_NIGHT
+from isophon.engine.catalog.periods import NIGHT, Periods, regime_numbers
 from isophon.engine.model.grid import Bounds
 from isophon.engine.model.sources import Directivity, Sources
 from isophon.engine.settings.sources import SourceSettings
@@ -36,12 +36,13 @@ _GROUPS = {
     "Gewerbliche Vorbelastung": "existing",
 }
 # The odd aliases are our names as a Shapefile cuts them, to ten characters.
-_COLUMNS = (
-    *POWER_COLUMNS,
-    Column("day_offset", ("offset day", "Korrektur Tag"), DECIBELS, -100, 50),
-    Column("night_offset", ("offset night", "Korrektur Nacht", "night_offs"), DECIBELS, -100, 50),
-    Column("day_share", ("Anteil Tag", "Taganteil"), SHARE, 0, 1, _FRACTION),
-    Column("night_share", ("Anteil Nacht", "Nachtanteil", "night_shar"), SHARE, 0, 1, _FRACTION),
+_PERIOD_ALIASES = {
+    "day_offset": ("offset day", "Korrektur Tag"),
+    "night_offset": ("offset night", "Korrektur Nacht", "night_offs"),
+    "day_share": ("Anteil Tag", "Taganteil"),
+    "night_share": ("Anteil Nacht", "Nachtanteil", "night_shar"),
+}
+_OTHER_COLUMNS = (
     Column("rest_share", ("Anteil Ruhezeit",), SHARE, 0, 1, _FRACTION),
     Column(
         "solid_angle",
@@ -59,13 +60,24 @@ _COLUMNS = (
 )
 
 
+def _columns(periods: Periods) -> tuple[Column, ...]:
+    """Every column of a source list. Each period has an offset and a share of its time."""
+    offsets, shares = ([f"{period}_{what}" for period in periods] for what in ("offset", "share"))
+    return (
+        *POWER_COLUMNS,
+        *(Column(name, _PERIOD_ALIASES.get(name, ()), DECIBELS, -100, 50) for name in offsets),
+        *(Column(name, _PERIOD_ALIASES.get(name, ()), SHARE, 0, 1, _FRACTION) for name in shares),
+        *_OTHER_COLUMNS,
+    )
+
+
 def read_sources(
-    lists: Sequence[SourceSettings], context: ReadContext, site: Bounds | None = None
+    lists: Sequence[SourceSettings], periods: Periods, context: ReadContext, site: Bounds | None
 ) -> Sources:
     """`site` is the map's bounds, if the scenario gives them."""
     directivities: list[Directivity] = []
     parts = [
-        _read_list(settings, index, len(lists), directivities, context, site)
+        _read_list(settings, index, len(lists), periods, directivities, context, site)
         for index, settings in enumerate(lists)
     ]
     names = [column.name for column in fields(Sources) if column.name != "directivities"]
@@ -78,21 +90,23 @@ def _read_list(
     settings: SourceSettings,
     index: int,
     list_count: int,
+    periods: Periods,
     directivities: list[Directivity],
     context: ReadContext,
     site: Bounds | None,
 ) -> dict[str, np.ndarray]:
-    listing = open_listing(settings, _COLUMNS, context, f"sources[{index}]")
+    listing = open_listing(settings, _columns(periods), context, f"sources[{index}]")
     table = listing.table
     where = read_positions(listing, site)
     height_m = table.numbers("height", required=True)
     power = read_power(table, settings)
     lwa_db = power.lwa_db + _size_db(table, power, where.geometry)[:, None]
-    offset_db = _by_period(table, "offset", 0.0)
+    offset_db = _by_period(table, periods, "offset", 0.0)
     twice = (offset_db != 0).any(axis=1) & (power.offset_db != 0).any(axis=1)
     table.reject(twice, "has levels by period and an offset as well. Give one of them")
-    time_share = _by_period(table, "share", 1.0)
-    time_share[~power.runs_at_night, DAY_NIGHT.index("night")] = 0
+    time_share = _by_period(table, periods, "share", 1.0)
+    regimes = np.array(regime_numbers(periods))
+    time_share[np.ix_(~power.runs_at_night, regimes == NIGHT)] = 0
     directivity, azimuth_deg = _directivity(table, settings, directivities)
     columns = {
         "id": read_ids(table, f"{index + 1}-" if list_count > 1 else ""),
@@ -102,7 +116,7 @@ def _read_list(
         "height_m": height_m,
         "ground_elevation_m": table.numbers("ground_elevation"),
         "lwa_db": np.where(np.isnan(lwa_db), -np.inf, lwa_db),
-        "offset_db": offset_db + power.offset_db,
+        "offset_db": offset_db + power.offset_db[:, regimes],
         "time_share": time_share,
         "solid_angle_db": table.numbers("solid_angle", missing=0.0),
         "azimuth_deg": azimuth_deg,
@@ -134,8 +148,8 @@ def _warn_of_odd_power(table: Table, total_db: np.ndarray) -> None:
         )
 
 
-def _by_period(table: Table, what: str, missing: float) -> np.ndarray:
-    return np.column_stack([table.numbers(f"{p}_{what}", missing=missing) for p in DAY_NIGHT])
+def _by_period(table: Table, periods: Periods, what: str, missing: float) -> np.ndarray:
+    return np.column_stack([table.numbers(f"{p}_{what}", missing=missing) for p in periods])
 
 
 def _size_db(table: Table, power: Power, geometry: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.decibels import sum_db
 from isophon.io.report.layout import (
@@ -25,6 +26,8 @@ MAX_DETAILED_SOURCES = 30
 
 _TERMS = ("lwa", "dc", "adiv", "aatm", "agr", "abar", "aforest")
 _LEVELS = ("level", "rating", "upper")
+_LEADING_LAYERS = ("downwind", "cmet", "level", "rating")
+"""These open the receivers' table, in the order of the calculation. All other layers follow."""
 
 
 def summary(results: Results, words: Words) -> Section:
@@ -68,7 +71,9 @@ def receiver_levels(results: Results, words: Words) -> Section:
     places += ["ground_elevation"] if receivers["ground_elevation"].notna().any() else []
     places += ["area"] if (receivers["area"] != "").any() else []
     places += ["flags"] if receivers["flags"].any() else []
-    levels = ["id", *by_period(results.periods, "downwind", "cmet", "level", "rating", "sigma")]
+    layers = [LAYERS[name] for name in dict.fromkeys([*_LEADING_LAYERS, *LAYERS])]
+    levels = ["id"]
+    levels += [name for layer in layers if not layer.bits for name in layer.planes(results.periods)]
     blocks = [*long_table(receivers, places, words), *long_table(receivers, levels, words)]
     notes = ["receivers", *(["sigma"] if "sigma_day" in receivers else [])]
     return Section("receivers", [*blocks, *(Note(words.note(key)) for key in notes)])

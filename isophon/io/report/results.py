@@ -15,6 +15,7 @@ from isophon.engine.settings.rating import RatingSettings
 from isophon.errors import InputError
 from isophon.io.outputs.geotiff import file_names
 from isophon.io.runs.point_folder import read_records, read_table, table_chunks
+from isophon.io.runs.remedies import release_advice
 from isophon.kernels.physics.bands import BANDS_HZ
 
 _KINDS = {"Point": "point", "LineString": "line", "Polygon": "area"}
@@ -32,7 +33,10 @@ class Results:
         layers, periods = results.map_layers, results.periods
         for name in (name for layer in layers for name in file_names(layer, periods)):
             if not (folder / name).is_file():
-                raise InputError(f"{folder / name} is missing; repeat the `isophon run` command")
+                raise InputError(
+                    f"{folder / name} is missing; repeat the `isophon run` command"
+                    + release_advice(results.records[-1])
+                )
         return results
 
     @property

@@ -17,15 +17,30 @@ def fingerprint(origin: Mapping[str, Any]) -> str:
 
 def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """Why two records' fingerprints differ, in the user's terms."""
+    changes = _changes(old, new)
+    return [f"{key}, which was {earlier}" if earlier else key for key, earlier in changes.items()]
+
+
+def keys_to_match(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """The assignments that make the new scenario the old one, if only added keys part them."""
+    changes = _changes(old, new)
+    if not all(changes.values()):
+        return []
+    return [f"{key} = {earlier}" for key, earlier in changes.items()]
+
+
+def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, str | None]:
+    """What differs. An added key comes with its earlier value, as a scenario file spells it."""
     before, after = _identity(old), _identity(new)
-    changed = [key for key in {**before, **after} if before.get(key) != after.get(key)]
-    for index, key in enumerate(changed):
+    changes: dict[str, str | None] = {
+        key: None for key in {**before, **after} if before.get(key) != after.get(key)
+    }
+    for key in changes:
         section = key.partition(".")[0]
         # The user may never have set this key, and so not know what the old run took it for.
         if key in ADDED_KEYS and key not in before and old["settings"].get(section):
-            earlier = json.dumps(ADDED_KEYS[key]).replace('"Infinity"', "inf")
-            changed[index] = f"{key}, which was {earlier}"
-    return changed
+            changes[key] = json.dumps(ADDED_KEYS[key]).replace('"Infinity"', "inf")
+    return changes
 
 
 def digest(value: Any) -> str:

@@ -18,6 +18,7 @@ from isophon.errors import InputError, warn
 from isophon.io.outputs.delivery import check_output, estimate_bytes, write_outputs
 from isophon.io.outputs.geotiff import file_names
 from isophon.io.runs.disk import check_disk, resumable, total_bytes
+from isophon.io.runs.remedies import release_advice
 from isophon.io.runs.results import TileReader
 from isophon.io.runs.run_folder import Plan, RunFolder, Survey, shard_note
 from isophon.io.runs.run_record import RECORD_NAME, up_to_date, write_record
@@ -138,14 +139,15 @@ def what_is_missing(folder: RunFolder, plan: Plan, survey: Survey) -> str:
         names = [folder.tile_path(plan, tile).name for tile in survey.damaged]
         more = ", ..." if len(names) > _NAMES_SHOWN else ""
         message += f" (damaged: {', '.join(names[:_NAMES_SHOWN])}{more})"
+    release = release_advice(plan.description)
     if not (started := folder.shards()):
-        return f"{message}; repeat the `isophon run` command, which computes only those"
+        return f"{message}; repeat the `isophon run` command, which computes only those{release}"
     total = started[-1].total
     owners = plan.tiling.shards(total)
     numbers = sorted({owners[tile] for tile in lacking})
     return (
         f"{message}. Missing shards: {', '.join(str(Shard(n, total)) for n in numbers)}. "
-        "Repeat `isophon run` with each as --shard, or once without --shard"
+        f"Repeat `isophon run` with each as --shard, or once without --shard{release}"
     )
 
 

@@ -18,8 +18,9 @@ from isophon.io.atomic import whole_file
 from isophon.io.outputs.backdrop import save_backdrop
 from isophon.io.outputs.result_csv import write_csv
 from isophon.io.outputs.safe_cells import plain_cell
-from isophon.io.runs.fingerprint import differences
+from isophon.io.runs.fingerprint import differences, keys_to_match
 from isophon.io.runs.json_file import NotOursError
+from isophon.io.runs.remedies import listed
 from isophon.io.runs.run_folder import RunFolder
 from isophon.io.runs.run_record import (
     POINTS_RECORD_NAME,
@@ -39,7 +40,6 @@ _WORD_COLUMNS = (
     *("irrelevant", "influenced", "verdict", "peak_verdict"),
 )
 _ROWS_PER_CHUNK = 200_000
-_CHANGES_SHOWN = 5
 _PLAN_MARGIN = 0.12
 _MIN_PLAN_MARGIN_M = 25.0
 
@@ -58,9 +58,11 @@ class PointFolder:
         self._holds_map = bool(runs)
         described = describe(scenario)
         if runs and runs[0]["fingerprint"] != described["fingerprint"]:
-            changes = ", ".join(differences(runs[0], described)[:_CHANGES_SHOWN])
+            changes = listed(differences(runs[0], described))
+            keys = keys_to_match(runs[0], described)
+            match = f"set {' and '.join(keys)} to match that map, " if keys else ""
             raise InputError(
-                f"{path} holds the map of another scenario (changed: {changes}); "
+                f"{path} holds the map of another scenario (changed: {changes}); {match}"
                 "choose another --out, or first repeat `isophon run` there with --overwrite"
             )
         self._earlier = {name for record in records for name in record.get("tables", ())}

@@ -17,6 +17,7 @@ from isophon.engine.scheduling.tiling import USUAL_TILE_SIZE
 from isophon.errors import InputError
 from isophon.io.geodata.cache import Cache
 from isophon.io.outputs.geotiff import file_names
+from isophon.io.runs.remedies import release_advice
 from isophon.io.runs.run_folder import Plan, RunFolder
 from isophon.io.runs.run_record import RECORD_NAME, grid_from_record, read_run_record
 from isophon.io.runs.tile_file import DamagedTileError, read_tile_layer
@@ -59,8 +60,8 @@ def open_map(folder: Path) -> MapReader:
         return TileReader(run, plan, record["warnings"] if record else ())
     if record is None:
         raise InputError(
-            f"the run in {folder} is not finished; repeat its `isophon run` command, "
-            "or ask `isophon merge` which shards are missing"
+            f"the run in {folder} is not finished; ask `isophon merge` which shards are missing, "
+            f"or repeat its `isophon run` command{release_advice(plan.description) if plan else ''}"
         )
     if record["command"] == "points":
         raise InputError(
@@ -101,6 +102,7 @@ class TileReader:
         except (DamagedTileError, FileNotFoundError):
             raise InputError(
                 f"{path} is damaged or missing; repeat the `isophon run` command to restore it"
+                + release_advice(self._plan.description)
             ) from None
 
 
@@ -115,7 +117,9 @@ class GeotiffReader:
         }
         for path in (path for paths in self._paths.values() for path in paths):
             if not path.is_file():
-                raise InputError(f"{path} is missing; repeat the `isophon run` command")
+                raise InputError(
+                    f"{path} is missing; repeat the `isophon run` command{release_advice(record)}"
+                )
 
     def read(self, layer: str, window: Grid) -> np.ndarray:
         import rasterio

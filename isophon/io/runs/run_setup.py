@@ -10,10 +10,10 @@ from isophon.io.outputs.delivery import remove_outputs
 from isophon.io.outputs.geotiff import file_names
 from isophon.io.runs.fingerprint import differences
 from isophon.io.runs.json_file import NotOursError
+from isophon.io.runs.remedies import listed
 from isophon.io.runs.run_folder import Plan, RunFolder
 from isophon.io.runs.run_record import POINTS_RECORD_NAME, RECORD_NAME, read_run_record
 
-_CHANGES_SHOWN = 5
 _REMEDY = "choose another --out, or add --overwrite to replace"
 
 
@@ -94,12 +94,15 @@ def _refuse_changes(
     if is_map and set(old["layers"]) != set(new["layers"]):
         changes.append("output.layers")
     if is_map and old["physics"] != new["physics"]:
-        changes.append(f"the physics (isophon {old['physics']}, now {new['physics']})")
-    if changes:
-        more = ", ..." if len(changes) > _CHANGES_SHOWN else ""
+        as_well = f" Changed as well: {listed(changes)}." if changes else ""
         raise InputError(
-            f"{path} holds the run of another scenario. Changed: "
-            f"{', '.join(changes[:_CHANGES_SHOWN])}{more}. Undo that, {_REMEDY} that run"
+            f"{path} holds a run begun by isophon {old['physics']}. This is {new['physics']}, "
+            f"whose physics may differ.{as_well} Go on with that release, {_REMEDY} that run"
+        )
+    if changes:
+        raise InputError(
+            f"{path} holds the run of another scenario. Changed: {listed(changes)}. "
+            f"Undo that, {_REMEDY} that run"
         )
 
 

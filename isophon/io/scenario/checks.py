@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Sources
 from isophon.engine.settings import Settings
@@ -18,8 +19,10 @@ _FAR_M = 50_000
 
 
 def check_layers(settings: Settings) -> None:
-    for layer, section in (("forest", "forest"), ("sigma", "turbulence")):
-        if layer in (settings.output.layers or ()) and getattr(settings, section) is None:
+    for layer in settings.output.layers or ():
+        section = LAYERS[layer].needs
+        # [rating] has a default for every key, so asking for the layer is enough.
+        if section and section != "rating" and getattr(settings, section) is None:
             raise InputError(
                 f'output.layers: "{layer}" needs a section [{section}]. Add it, or drop the layer.'
             )

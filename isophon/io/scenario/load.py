@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from isophon.engine.catalog.periods import DAY_NIGHT
 from isophon.engine.model.detail import detail_notes, sources_in_detail
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.rating import rating_notes
@@ -99,7 +100,8 @@ def _read_inputs(settings: Settings, folder: Path) -> Scenario:
     context = ReadContext(folder, grid_crs(settings.grid.crs))
     given = settings.grid.bounds
     grid = _checked_grid(context.crs, given, settings.grid.resolution) if given else None
-    sources = read_sources(settings.sources, context, given)
+    periods = DAY_NIGHT
+    sources = read_sources(settings.sources, periods, context, given)
     grid = grid or _grid_around(source_bounds(sources), settings, context)
     weather = read_weather(settings, context)
     layers = {}
@@ -107,7 +109,7 @@ def _read_inputs(settings: Settings, folder: Path) -> Scenario:
         from isophon.io.geodata.layers import read_layers
 
         layers = read_layers(settings, grid, sources, context)
-    scenario = Scenario(settings, grid, sources, weather, **layers)
+    scenario = Scenario(settings, grid, sources, weather, periods=periods, **layers)
     if scenario.terrain is not None:
         from isophon.engine.site.terrain import check_sources_on_terrain
 

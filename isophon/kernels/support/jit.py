@@ -29,6 +29,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _log = logging.getLogger("isophon")
 _config: Any = numba.config  # its names are made at import
 _ABOVE_PACKAGE = Path(__file__).parents[3]
+_COMMENTS = re.compile(r"#.*")
 _IMPORT_LINES = re.compile(r"^ *(from \S+ import (?:\([^)]*\)|.*)|import .*)", re.MULTILINE)
 
 # Full fastmath would break isnan and isinf; these flags do not.
@@ -80,9 +81,11 @@ def _cached(function: Function, fastmath: bool | set[str]) -> Function:
 
 @functools.cache
 def _imported_files(module: Path) -> frozenset[Path]:
-    """The package's own, by any form of import. Parsing whole files would slow every start."""
+    """The package's files that a module imports. Parsing it whole would slow every start."""
     names = []
-    for line in _IMPORT_LINES.findall(module.read_text(encoding="utf-8")):
+    # A bracket in a comment would end an import early, and a backslash continues one.
+    code = _COMMENTS.sub("", module.read_text(encoding="utf-8")).replace("\\\n", " ")
+    for line in _IMPORT_LINES.findall(code):
         try:
             statement = ast.parse(line).body[0]
         except SyntaxError:  # prose in a docstring
