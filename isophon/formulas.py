@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from isophon._arguments import Numbers, checked, plain
 from isophon.errors import InputError
-from isophon.kernels.physics import air, bands, cmet, foliage, forest
+from isophon.kernels.physics import air, bands, cmet, constants, foliage, forest
 
 __all__ = [
     "BANDS_HZ",
@@ -111,9 +111,9 @@ def forest_db(
     source_height_m: ArrayLike,
     receiver_height_m: ArrayLike,
     *,
-    radius_m: float = 5000.0,
-    angle_deg: float = 15.0,
-    max_weight: float = 2.0,
+    radius_m: float = constants.SECTOR_RADIUS_M,
+    angle_deg: float = constants.SECTOR_ANGLE_DEG,
+    max_weight: float = constants.SECTOR_MAX_WEIGHT,
     max_attenuation_db: float = math.inf,
 ) -> Numbers:
     """The attenuation D of the sector model (Hirsch and Hammelmann).

@@ -15,6 +15,7 @@ from isophon.engine.model.scenario import InputRecord
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 MAX_TABLE_BYTES = 512 * 2**20
 """For a table or a weather file, packed or unpacked."""
 MAX_ROWS = 3_000_000

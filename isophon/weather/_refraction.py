@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from isophon._arguments import checked
 from isophon.engine.meteo import refraction
-from isophon.engine.meteo.boundary_layer import ZERO_CELSIUS_K
 from isophon.errors import InputError, warn
+from isophon.kernels.physics.constants import ZERO_CELSIUS_K
 
 
 class Refraction(NamedTuple):

@@ -14,11 +14,13 @@ from numpy.typing import ArrayLike
 from isophon._arguments import Numbers, checked, plain
 from isophon.engine.meteo import boundary_layer as layer
 from isophon.engine.meteo import turbulence
-from isophon.engine.meteo.boundary_layer import CATEGORIES, ZERO_CELSIUS_K, Air
+from isophon.engine.meteo.boundary_layer import CATEGORIES, Air
 from isophon.engine.meteo.site_wind import site_wind_of, turbulence_of
 from isophon.engine.meteo.wind_series import WindSeries
+from isophon.engine.settings.base import AIR_TEMPERATURES_C
 from isophon.engine.settings.weather import TurbulenceSettings, section_of
 from isophon.errors import InputError
+from isophon.kernels.physics.constants import ZERO_CELSIUS_K
 from isophon.kernels.support.decibels import DB_PER_LOG
 from isophon.weather._wind import DayNight, read_wind, wind_keys
 
@@ -268,7 +270,7 @@ def _roughness(roughness_m: ArrayLike) -> np.ndarray:
 
 
 def _kelvin(temperature_c: ArrayLike) -> np.ndarray:
-    return checked("temperature_c", temperature_c, -50, 60) + ZERO_CELSIUS_K
+    return checked("temperature_c", temperature_c, *AIR_TEMPERATURES_C) + ZERO_CELSIUS_K
 
 
 def _hpa(pressure_kpa: ArrayLike) -> np.ndarray:

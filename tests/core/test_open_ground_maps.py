@@ -116,3 +116,16 @@ def test_any_source_at_any_scale(spectrum_db, hs_m, hr_m, resolution_m, g, groun
         propagation={"ground": ground, "ground_factor": g, "edition": edition},
     )
     assert_map_equals_points(scenario)
+
+
+@pytest.mark.parametrize(("edition", "base_m"), [(1996, np.hypot(400, 284)), (2024, 500)])
+def test_given_elevations_lengthen_the_base_of_the_mean_height(edition, base_m):
+    """ISO 9613-2, eq. 10. The ground rises by 300 m in 400 m, so the feet are 500 m apart."""
+    scenario = world(
+        sources((0, 0, 20), ground_elevation=0),
+        propagation={"ground": "alternative", "edition": edition},
+    )
+    receiver = {"x": 400, "y": 0, "height": 4, "ground_elevation": 300}
+    hm_m, d_m = 400 * (20 + 4) / 2 / base_m, np.hypot(400, 284)
+    expected_db = 4.8 - 2 * hm_m / d_m * (17 + 300 / d_m)
+    np.testing.assert_allclose(isophon.compute_points(scenario, [receiver]).agr, expected_db)

@@ -100,7 +100,7 @@ class FarSources:
 
         shift_db = _LOUDEST_DB - loudest_db
         emitters = inputs.take(points.source)
-        lwa_db = emitters.lwa_db + (shift_db + 10 * np.log10(points.power_share))[:, np.newaxis]
+        lwa_db = emitters.lwa_db + (shift_db + to_db(points.power_share))[:, np.newaxis]
         sums = TileSums(inputs, nodes)
         sums.add_many(emitters._replace(x=points.x, y=points.y, lwa_db=lwa_db), nodes)
         unshift, weights = to_energy(-shift_db), emitters.weights.sum(axis=0, dtype=float)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from isophon.engine.meteo import wind_series
-from isophon.engine.meteo.boundary_layer import ZERO_CELSIUS_K
 from isophon.engine.meteo.rose import Rose
 from isophon.engine.meteo.turbulence import Turbulence
 from isophon.engine.meteo.wind_series import WindSeries
 from isophon.engine.settings.weather import TurbulenceSettings, WindKeys
 from isophon.errors import InputError
+from isophon.kernels.physics.constants import ZERO_CELSIUS_K
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,10 @@ def to_db(energy: np.ndarray) -> np.ndarray:
         return 10 * np.log10(energy)
 
 
+def nan_as_silence(level_db: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(level_db), -np.inf, level_db)
+
+
 def sum_db(level_db: np.ndarray, axis: int | tuple[int, ...] = -1) -> np.ndarray:
     """The energy sum along an axis."""
     logs = np.asarray(level_db, dtype=float) / DB_PER_LOG

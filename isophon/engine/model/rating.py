@@ -9,6 +9,7 @@ import shapely
 
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import DAY_NIGHT
+from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers, Weights
@@ -81,9 +82,9 @@ def rating_weights(scenario: Scenario) -> Weights:
     sources = scenario.sources
     day_h, rest_h = operating_hours(scenario)
     rest_part = np.divide(rest_h, day_h, out=np.zeros(len(sources)), where=day_h > 0)
-    rest_gain = 1 + rest_part * (10 ** (0.1 * rating_settings(scenario).rest_surcharge) - 1)
+    rest_gain = 1 + rest_part * (to_energy(float(rating_settings(scenario).rest_surcharge)) - 1)
     surcharge_db = tone_surcharge_db(scenario) + np.nan_to_num(sources.impulse_surcharge_db)
-    day, night = sources.period_weight.T * 10 ** (0.1 * surcharge_db)
+    day, night = sources.period_weight.T * to_energy(surcharge_db)
     return Weights(np.column_stack([day, night]), np.column_stack([day * rest_gain, night]))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from isophon.engine.catalog.periods import Periods
+from isophon.engine.model.decibels import to_energy
 
 
 class Weights(NamedTuple):
@@ -76,7 +77,7 @@ class Sources:
     @property
     def period_weight(self) -> np.ndarray:
         """(source, period): the factor that offset and operating time put on the energy."""
-        return self.time_share * 10 ** (0.1 * self.offset_db)
+        return self.time_share * to_energy(self.offset_db)
 
     def operation_columns(self, periods: Periods) -> dict[str, np.ndarray]:
         """Offsets and time shares under the names that a source list has for them."""
@@ -107,3 +108,9 @@ class Receivers:
 
     def __len__(self) -> int:
         return len(self.id)
+
+
+def first_few(names: list[str], shown: int = 5) -> str:
+    """The first few sources that a message is about, and how many more there are."""
+    more = f" and {len(names) - shown} more" if len(names) > shown else ""
+    return ", ".join(names[:shown]) + more

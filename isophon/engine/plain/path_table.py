@@ -95,7 +95,7 @@ class Terms:
             distance_db = weather.distance_sigma_db_m / paths.d_m
             sigma_db = np.hypot(sigma_db, distance_db[:, np.newaxis])
         onset = self.onset_m(ends.source_height_m, ends.receiver_height_m)
-        piece_db = 10 * np.log10(ends.power_share)
+        piece_db = to_db(ends.power_share)
         all_round_db = sources.solid_angle_db[ends.source] + paths.ground_dc_db
         return PathTable(
             paths=paths,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from isophon.engine.extended.pieces import joined, make_pairs, plan_distance_m
-from isophon.engine.model.decibels import to_energy
+from isophon.engine.model.decibels import to_db, to_energy
 from isophon.engine.model.medium import medium_of, open_paths
 from isophon.engine.model.paths import Pairs
 from isophon.engine.model.scenario import Scenario
@@ -55,7 +55,7 @@ def estimate_cutoff(scenario: Scenario, tiling: Tiling) -> Cutoff | None:
     if not heard.any():
         return None
     ratio = np.divide(omitted, kept, out=np.zeros_like(kept), where=heard)
-    rise_db = 10 * np.log10(1 + ratio.max(axis=1)[heard.any(axis=1)])
+    rise_db = to_db(1 + ratio.max(axis=1)[heard.any(axis=1)])
     return Cutoff(
         max_distance_m,
         len(rise_db),
@@ -68,13 +68,14 @@ def estimate_cutoff(scenario: Scenario, tiling: Tiling) -> Cutoff | None:
 def sample_cells(scenario: Scenario, tiling: Tiling) -> Receivers:
     """Cell centres, spread evenly over the part of the map that has a source in range."""
     random, grid = np.random.default_rng(0), tiling.grid
-    boxes = np.array([(t.first_col, t.first_row, t.cols, t.rows) for t in tiling.pairs])
-    sizes = boxes[:, 2] * boxes[:, 3]
+    corners = np.array([(tile.first_col, tile.first_row) for tile in tiling.pairs])
+    extents = np.array([(tile.cols, tile.rows) for tile in tiling.pairs])
+    sizes = extents.prod(axis=1)
     max_distance_m = scenario.settings.propagation.max_distance
     found = np.empty((0, 2))
     for _ in range(_SEARCH_ROUNDS):
-        drawn = boxes[random.choice(len(boxes), SAMPLED_CELLS, p=sizes / sizes.sum())]
-        centres = drawn[:, :2] + random.integers(drawn[:, 2:]) + 0.5
+        drawn = random.choice(len(sizes), SAMPLED_CELLS, p=sizes / sizes.sum())
+        centres = corners[drawn] + random.integers(extents[drawn]) + 0.5
         xy = (grid.origin_x, grid.origin_y) + centres * (grid.resolution_m, -grid.resolution_m)
         in_range = make_pairs(scenario.sources, _receivers(scenario, xy), max_distance_m).receiver
         found = np.concatenate([found, xy[np.unique(in_range)]])

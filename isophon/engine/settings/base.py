@@ -1,8 +1,29 @@
 """What all sections of a scenario share."""
 
-from typing import Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+AIR_TEMPERATURES_C = (-50, 60)
+"""The lowest and the highest that the models of the air accept."""
+
+
+def _celsius(temperature: float) -> float:
+    lowest, highest = AIR_TEMPERATURES_C
+    if not lowest <= temperature <= highest:
+        raise ValueError(f"give the air temperature in °C, from {lowest} to {highest}")
+    return temperature
+
+
+AirTemperature = Annotated[float, AfterValidator(_celsius)]
 
 
 class Section(BaseModel):

@@ -5,8 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from isophon.engine.settings.base import Section
+from isophon.engine.settings.base import AirTemperature, Section
 from isophon.engine.settings.geodata import ForestLayerSettings
+from isophon.kernels.physics.constants import SECTOR_ANGLE_DEG, SECTOR_MAX_WEIGHT, SECTOR_RADIUS_M
 
 _ROOM_FOR_BANDS = Field(min_length=8, max_length=8)
 
@@ -28,7 +29,7 @@ class GridSettings(Section):
 class PropagationSettings(Section):
     ground: Literal["general", "alternative", "none", "interim"] = "general"
     ground_factor: float = 0.5
-    temperature: float = 10
+    temperature: AirTemperature = 10
     humidity: float = 70
     air_absorption: Literal["formula", "table", "none"] = "formula"
     max_distance: float = Field(default=math.inf, gt=0, allow_inf_nan=True)
@@ -60,13 +61,6 @@ class PropagationSettings(Section):
             raise ValueError("give a G from 0 (hard ground) to 1 (porous ground)")
         return g
 
-    @field_validator("temperature")
-    @classmethod
-    def _celsius(cls, temperature: float) -> float:
-        if not -50 <= temperature <= 60:
-            raise ValueError("give the air temperature in °C, from -50 to 60")
-        return temperature
-
     @field_validator("humidity")
     @classmethod
     def _percent(cls, humidity: float) -> float:
@@ -90,9 +84,9 @@ class PropagationSettings(Section):
 class ForestSettings(ForestLayerSettings):
     model: Literal["sector", "foliage"] = "sector"
     geometry: Literal["section", "plan"] = "section"
-    radius: float = Field(default=5000, allow_inf_nan=True)
-    angle: float = Field(default=15, gt=0, lt=90)
-    max_weight: float = Field(default=2, ge=1, allow_inf_nan=True)
+    radius: float = Field(default=SECTOR_RADIUS_M, allow_inf_nan=True)
+    angle: float = Field(default=SECTOR_ANGLE_DEG, gt=0, lt=90)
+    max_weight: float = Field(default=SECTOR_MAX_WEIGHT, ge=1, allow_inf_nan=True)
     max_attenuation: float = Field(default=math.inf, ge=0, allow_inf_nan=True)
     band_factors: Annotated[list[Annotated[float, Field(ge=0)]], _ROOM_FOR_BANDS] | None = None
 

@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from isophon.engine.settings.base import LayerKeys, LayerSection, Section
+from isophon.engine.settings.base import AirTemperature, LayerKeys, LayerSection, Section
 from isophon.errors import InputError
 
 C0_CONVENTIONS = ("default", "smooth", "three_sector", "berlin", "table")
@@ -164,15 +164,8 @@ class TurbulenceSettings(Section):
     stability: Literal["report", "series"] | None = None
     height: float = Field(default=10, ge=0.5, le=300)
     roughness: Roughness | None = None
-    temperature: float = 10
+    temperature: AirTemperature = 10
     distance_uncertainty: float = Field(default=0, ge=0)
-
-    @field_validator("temperature")
-    @classmethod
-    def _celsius(cls, temperature: float) -> float:
-        if not -50 <= temperature <= 60:
-            raise ValueError("give the air temperature in °C, from -50 to 60")
-        return temperature
 
 
 SectionT = TypeVar("SectionT", bound=Section)

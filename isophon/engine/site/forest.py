@@ -26,7 +26,7 @@ from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.physics.forest import make_sector
 from isophon.kernels.walls.section import room_for_section
 
-MAX_WINDOW_CELLS = 100_000_000
+MAX_FOREST_CELLS = 100_000_000
 _CANOPY_CLEARANCE = 2.0
 _GROUP_CELLS = 1024  # receivers this close together share a window
 _MARGIN_CELLS = 2
@@ -82,10 +82,10 @@ class Forest:
     def window(self, reach: Bounds) -> Grid:
         """The cells that paths within these bounds can cross."""
         window = self._extent.intersection(self._extent.covering(reach, _MARGIN_CELLS))
-        if window.size > MAX_WINDOW_CELLS:
+        if window.size > MAX_FOREST_CELLS:
             raise InputError(
                 f"The paths to one part of the map run over {window.cols:,} x {window.rows:,} "
-                f"cells of forest, and the limit is {MAX_WINDOW_CELLS:,}. Set "
+                f"cells of forest, and the limit is {MAX_FOREST_CELLS:,}. Set "
                 "propagation.detail_distance, or a coarser forest.resolution."
             )
         return window

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.engine.catalog.flags import Flag
+from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Emitter, Paths
 from isophon.engine.site.forest import Forest, Places, Survey, some_of
@@ -123,7 +124,7 @@ class ForestTile:
             source, Places(part.x[col], part.y[row], self._receiver_height_m)
         )
         found = self._forest.attenuate(self._canopy, routes, some_of(around, cells))
-        through[:, row, col] = np.exp(found.loss_db.T * (-0.1 * np.log(10)))
+        through[:, row, col] = to_energy(-found.loss_db.T)
         is_bounded = np.zeros(part.shape, bool) if is_bounded is None else is_bounded
         is_bounded[row, col] = found.is_bounded
         return is_bounded

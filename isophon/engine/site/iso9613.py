@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from isophon.engine.model.decibels import to_db
 from isophon.engine.model.medium import medium_of
 from isophon.engine.model.paths import Pairs, Paths
 from isophon.engine.settings.model import PropagationSettings
@@ -81,7 +82,7 @@ class Iso9613:
             blocked = found.first_blocked[:, None] <= np.arange(BAND_COUNT)
             top = np.where(blocked, found.top, np.minimum(found.top, over_terrain))
             with np.errstate(divide="ignore"):
-                paths = replace(paths, reflection_db=10 * np.log10(found.rho))
+                paths = replace(paths, reflection_db=to_db(found.rho))
             yield self._screened(paths, top, 0.0)
 
     def ground_factors(self, around: SiteModel, rays: Rays) -> GroundFactors:

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from isophon.engine.model.decibels import to_energy
 from isophon.kernels.forest.foliage_bands import fill_foliage_through
 from isophon.kernels.forest.level.ends import make_ends
 from isophon.kernels.forest.level.foliage_map import FoliageMap, foliage_map
@@ -58,7 +59,7 @@ class LevelForest:
         if unclear.is_used[0]:
             row, col = np.divmod(np.flatnonzero(unclear.is_member), shape[1])
             found = self._march(view, row, col, len(through))
-            through[:, row, col] = 10 ** (-0.1 * found.loss_db.T)
+            through[:, row, col] = to_energy(-found.loss_db.T)
             bounded.is_member[row, col] = found.is_bounded
             bounded.is_used[0] |= found.is_bounded.any()
         return bounded.is_member if bounded.is_used[0] else None

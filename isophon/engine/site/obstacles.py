@@ -68,7 +68,8 @@ def _face_widths_m(rows: _Rows, is_facade: np.ndarray) -> np.ndarray:
     """For each wall, the length of the straight stretch that it is part of, across features."""
     from scipy.spatial import KDTree
 
-    step = (rows.ends[:, 2] - rows.ends[:, 0]) + 1j * (rows.ends[:, 3] - rows.ends[:, 1])
+    start_x, start_y, end_x, end_y = rows.ends.T
+    step = (end_x - start_x) + 1j * (end_y - start_y)
     inward, top_m = np.outer(step, [1, -1]).ravel(), rows.top_m.ravel()
     a, b = KDTree(rows.ends.reshape(-1, 2)).query_pairs(TOUCH_M, output_type="ndarray").T
     straight_on = np.abs(np.angle(-inward[a] / inward[b])) <= _FLAT_RAD

@@ -13,6 +13,7 @@ from isophon.engine.model.geodata import FeatureLayer, Features
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Pairs, Paths
 from isophon.engine.model.scenario import Scenario
+from isophon.engine.model.sources import first_few
 from isophon.engine.site.method import method_of
 from isophon.engine.site.obstacles import LARGE_OBJECT_M, Obstacles, obstacles_of
 from isophon.engine.site.segment_index import index_of, segments_of
@@ -32,7 +33,6 @@ _BLOCK_M = 4000.0
 """Scattered points are taken in blocks of this size, so that only their surroundings are read."""
 _SNAP_M = 1000.0
 """Features are read by whole steps of this size, so that neighbouring tiles can share them."""
-_SOURCES_NAMED = 5
 
 
 class Site:
@@ -104,9 +104,8 @@ class Site:
         names = [repr(str(name)) for name in sources.id[points[flags & Flag.INSIDE_BUILDING > 0]]]
         if not names:
             return []
-        more = f" and {len(names) - _SOURCES_NAMED} more" if len(names) > _SOURCES_NAMED else ""
         return [
-            f"Source {', '.join(names[:_SOURCES_NAMED])}{more} stands inside a building, whose "
+            f"Source {first_few(names)} stands inside a building, whose "
             "walls screen it as if there were no roof. Put it on the facade, or give a height "
             "above the roof: heights count from the ground."
         ]

@@ -5,15 +5,14 @@ import shapely
 
 from isophon.engine.model.geodata import TerrainLayer
 from isophon.engine.model.grid import Bounds, Grid
-from isophon.engine.model.sources import Sources
+from isophon.engine.model.sources import Sources, first_few
 from isophon.errors import InputError
 from isophon.kernels.terrain.relief import END_GAP_CELLS, Relief, fill_elevations
 
-MAX_WINDOW_CELLS = 150_000_000
+MAX_TERRAIN_CELLS = 150_000_000
 """Of terrain under the paths to one tile. The reader refuses a resolution that needs more."""
 _MARGIN_CELLS = 2
 _BLOCK_CELLS = 512
-_SOURCES_NAMED = 5
 
 
 def relief_window(layer: TerrainLayer, bounds: Bounds) -> Grid:
@@ -21,10 +20,10 @@ def relief_window(layer: TerrainLayer, bounds: Bounds) -> Grid:
     extent = layer.extent
     with_margin = extent.covering(extent.bounds, _MARGIN_CELLS)
     window = extent.covering(bounds, _MARGIN_CELLS).intersection(with_margin)
-    if window.size > MAX_WINDOW_CELLS:
+    if window.size > MAX_TERRAIN_CELLS:
         raise InputError(
             f"The paths to one part of the map run over {window.cols:,} x {window.rows:,} cells "
-            f"of terrain, and the limit is {MAX_WINDOW_CELLS:,}. Set propagation.detail_distance, "
+            f"of terrain, and the limit is {MAX_TERRAIN_CELLS:,}. Set propagation.detail_distance, "
             f"or a terrain.resolution coarser than {extent.resolution_m:g} m."
         )
     return window
@@ -75,14 +74,11 @@ def require_ground_under(
     if len(void) == 0:
         return elevation_m
     faulty = void[np.unique(source[void], return_index=True)[1]]
-    places = ", ".join(
-        f"{str(sources.id[source[row]])!r} at ({x[row]:.1f}, {y[row]:.1f})"
-        for row in faulty[:_SOURCES_NAMED]
-    )
-    more = f" and {len(faulty) - _SOURCES_NAMED} more" if len(faulty) > _SOURCES_NAMED else ""
+    places = [f"{str(sources.id[source[row]])!r} at ({x[row]:.1f}, {y[row]:.1f})" for row in faulty]
     raise InputError(
-        f"[terrain] has no elevation under source {places}{more}. Check the coordinates and the "
-        "CRS, add the missing tile, or fill the void (for example with gdal_fillnodata)."
+        f"[terrain] has no elevation under source {first_few(places)}. Check the "
+        "coordinates and the CRS, add the missing tile, or fill the void (for example with "
+        "gdal_fillnodata)."
     )
 
 

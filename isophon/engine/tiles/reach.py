@@ -68,13 +68,15 @@ class SourceIndex:
 
     def _area_m2(self, tiles: np.ndarray, boxes: np.ndarray) -> np.ndarray:
         """Of each tile within range of its box, summed over strips from west to east."""
-        west = np.maximum(tiles[:, 0], boxes[:, 0] - self._range_m)
-        strip_m = (np.minimum(tiles[:, 2], boxes[:, 2] + self._range_m) - west) / _STRIPS
+        tile_west, tile_south, tile_east, tile_north = tiles.T
+        box_west, box_south, box_east, box_north = boxes.T
+        west = np.maximum(tile_west, box_west - self._range_m)
+        strip_m = (np.minimum(tile_east, box_east + self._range_m) - west) / _STRIPS
         area_m2 = np.zeros(len(tiles))
         for strip in range(_STRIPS):
             x = west + (strip + 0.5) * strip_m
-            aside_m = np.maximum(boxes[:, 0] - x, x - boxes[:, 2]).clip(0, self._range_m)
+            aside_m = np.maximum(box_west - x, x - box_east).clip(0, self._range_m)
             half_m = np.sqrt(self._range_m**2 - aside_m**2)
-            north = np.minimum(tiles[:, 3], boxes[:, 3] + half_m)
-            area_m2 += strip_m * (north - np.maximum(tiles[:, 1], boxes[:, 1] - half_m)).clip(0)
+            north = np.minimum(tile_north, box_north + half_m)
+            area_m2 += strip_m * (north - np.maximum(tile_south, box_south - half_m)).clip(0)
         return area_m2

@@ -9,8 +9,9 @@ import numpy as np
 
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.settings.geodata import TerrainSettings
-from isophon.engine.site.terrain import MAX_WINDOW_CELLS
+from isophon.engine.site.terrain import MAX_TERRAIN_CELLS
 from isophon.errors import InputError
+from isophon.io.files import TABLE_SUFFIXES
 from isophon.io.geodata.cache import BlockRaster
 from isophon.io.geodata.classes import some_values
 from isophon.io.geodata.elevations import HIGHEST_M, LOWEST_M
@@ -26,7 +27,6 @@ from isophon.io.tables.columns import METRES, unit_key
 WINDOW_CELLS = 36_000_000
 """Unless `resolution` is given, cells grow until one tile's paths cross no more than these."""
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _UNITS_M = {**METRES, **dict.fromkeys(("foot", "ussurveyfoot", "us-ft", "ftus"), METRES["ft"])}
 _HALVED_ABOVE_M = 10
 _SUSPECT_CLIFF_M = 100
@@ -59,7 +59,7 @@ def read_terrain(section: TerrainSettings, site: Site) -> TerrainCells:
 
 def _is_table(source: Input) -> bool:
     if isinstance(source.content, Path):
-        return source.content.suffix.lower() in _TABLE_SUFFIXES and not source.is_raster_file
+        return source.content.suffix.lower() in TABLE_SUFFIXES and not source.is_raster_file
     return hasattr(source.content, "columns") or isinstance(source.content, list | dict)
 
 
@@ -73,10 +73,10 @@ def _cell_size_m(
 ) -> float:
     area_m2 = site.window_area_m2(bounds)
     if section.resolution is not None:
-        if area_m2 / section.resolution**2 > MAX_WINDOW_CELLS:
+        if area_m2 / section.resolution**2 > MAX_TERRAIN_CELLS:
             raise InputError(
                 f"terrain.resolution: at {section.resolution:g} m, the paths to one part of the "
-                f"map run over more than {MAX_WINDOW_CELLS:,} cells. Raise it, or set "
+                f"map run over more than {MAX_TERRAIN_CELLS:,} cells. Raise it, or set "
                 "propagation.detail_distance."
             )
         return section.resolution

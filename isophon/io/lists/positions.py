@@ -14,13 +14,13 @@ from isophon.errors import InputError
 from isophon.io import files
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
+from isophon.io.files import TABLE_SUFFIXES
 from isophon.io.spatial.axes import axes_of, axis_columns, read_axis
 from isophon.io.spatial.coordinates import cause_of_missing, implausible, likely_cause
 from isophon.io.spatial.crs import LON_LAT, crs_name, note_reprojection, parse_crs, transform
 from isophon.io.tables.columns import METRES, Column, readings
 from isophon.io.tables.table import Table, read_table, table_from_frame
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _ID_NAMES = ("MaStR-Nr. der Einheit", "User label", "Bezeichnung", "Name", "Kennung", "label")
 _COMMON = (
     Column(
@@ -75,7 +75,7 @@ def open_listing(
     content, name = settings.data, f"the data of {key}"
     if settings.path is not None:
         content, name = files.resolve_path(settings.path, context, key), settings.path
-        may_be_vector = content.suffix.lower() not in _TABLE_SUFFIXES
+        may_be_vector = content.suffix.lower() not in TABLE_SUFFIXES
     else:
         may_be_vector = hasattr(content, "geom_type")
     if may_be_vector:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from isophon.engine.model.decibels import nan_as_silence, sum_db
 from isophon.io.tables.columns import fold
 from isophon.kernels.physics.bands import BANDS_HZ
 
@@ -51,12 +52,6 @@ class StatedPower:
 
 class UnclearPower(ValueError):
     """The message continues "The cell ..." and ends with the remedy."""
-
-
-def energy_sum_db(bands_db: np.ndarray) -> np.ndarray:
-    """Over the last axis; NaN counts as silence."""
-    with np.errstate(divide="ignore"):
-        return 10 * np.log10(np.nansum(10 ** (0.1 * bands_db), axis=-1))
 
 
 def read_power_text(cell: str, pairs_are_day_night: bool) -> StatedPower:
@@ -109,11 +104,11 @@ def _marked(text: str) -> str:
 def _with_spectrum(
     bands_db: np.ndarray, before: str, after: str, pairs_are_day_night: bool
 ) -> StatedPower:
-    sum_db = float(energy_sum_db(bands_db))
-    total_db = sum_db
+    summed_db = float(sum_db(nan_as_silence(bands_db)))
+    total_db = summed_db
     if (total := _TOTAL.search(after)) and not re.search("[DN]", _marked(after[: total.start()])):
         total_db, after = _number(total[1]), after[total.end() :]
-    if abs(total_db - sum_db) > SUM_TOLERANCE_DB or not 0 < sum_db < 200:
+    if abs(total_db - summed_db) > SUM_TOLERANCE_DB or not 0 < summed_db < 200:
         raise UnclearPower("holds a spectrum that does not add up to its total. Correct either")
     rest = _marked(f"{before} S {after}")
     tokens = re.findall(rf"[SXBDN]|{_LOOKS_LIKE_LEVEL}|\+ ?\d|zuschlag", rest)

@@ -7,13 +7,13 @@ from functools import cache
 import numpy as np
 
 from isophon.engine.catalog.periods import NIGHT, REGIMES
+from isophon.engine.model.decibels import nan_as_silence, sum_db
 from isophon.engine.settings.sources import SourceSettings
 from isophon.errors import InputError
 from isophon.io.faults import some
 from isophon.io.lists.power_text import (
     SUM_TOLERANCE_DB,
     UnclearPower,
-    energy_sum_db,
     read_power_text,
 )
 from isophon.io.lists.source_bands import (
@@ -88,7 +88,9 @@ def read_power(table: Table, settings: SourceSettings) -> Power:
     power.lwa_db[faulty], total_db[faulty] = np.nan, np.nan
 
     has_bands = ~np.isnan(power.lwa_db).all(axis=1)
-    _compare_totals(table, energy_sum_db(power.lwa_db), np.where(has_bands, total_db, np.nan))
+    _compare_totals(
+        table, sum_db(nan_as_silence(power.lwa_db)), np.where(has_bands, total_db, np.nan)
+    )
     lacking = ~has_bands & np.isnan(total_db)
     if not np.isnan(bands.default_db).all():
         power.lwa_db[lacking], has_bands[lacking] = bands.default_db, True
@@ -103,7 +105,8 @@ def read_power(table: Table, settings: SourceSettings) -> Power:
     shape_db = _spectrum_shapes(table, settings, from_total)
     power.lwa_db[from_total] = total_db[from_total, None] + shape_db[from_total]
     if table.has("lwa_night"):
-        _add_night_level(table, power, np.where(has_bands, energy_sum_db(power.lwa_db), total_db))
+        summed_db = sum_db(nan_as_silence(power.lwa_db))
+        _add_night_level(table, power, np.where(has_bands, summed_db, total_db))
     return power
 
 
@@ -170,10 +173,10 @@ def _read_totals(
     return total_db, faults  # type: ignore[return-value]
 
 
-def _compare_totals(table: Table, sum_db: np.ndarray, total_db: np.ndarray) -> None:
-    rows = np.flatnonzero(np.abs(sum_db - total_db) > SUM_TOLERANCE_DB)
+def _compare_totals(table: Table, summed_db: np.ndarray, total_db: np.ndarray) -> None:
+    rows = np.flatnonzero(np.abs(summed_db - total_db) > SUM_TOLERANCE_DB)
     if len(rows):
-        listed = [f"{table.label(r)}: {sum_db[r]:.1f}, not {total_db[r]:g}" for r in rows[:5]]
+        listed = [f"{table.label(r)}: {summed_db[r]:.1f}, not {total_db[r]:g}" for r in rows[:5]]
         table.context.warn(
             f"{table.name}: the bands do not add up to lwa in {some(listed, 5, len(rows))}. "
             "The bands count; check their weighting."

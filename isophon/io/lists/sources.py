@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from isophon.engine.catalog.periods import NIGHT, Periods, regime_numbers
+from isophon.engine.model.decibels import nan_as_silence, sum_db, to_db
 from isophon.engine.model.grid import Bounds
 from isophon.engine.model.sources import Directivity, Sources
 from isophon.engine.settings.sources import SourceSettings
@@ -21,7 +22,6 @@ from isophon.io.lists.positions import (
     value_ranges,
     warn_of_unused_z,
 )
-from isophon.io.lists.power_text import energy_sum_db
 from isophon.io.lists.source_power import POWER_COLUMNS, Power, read_power
 from isophon.io.spatial.crs import crs_name
 from isophon.io.tables.columns import DECIBELS, DEGREES, SHARE, Column
@@ -100,7 +100,7 @@ def _read_list(
     where = read_positions(listing, site)
     height_m = table.numbers("height", required=True)
     power = read_power(table, settings)
-    lwa_db = power.lwa_db + _size_db(table, power, where.geometry)[:, None]
+    lwa_db = nan_as_silence(power.lwa_db + _size_db(table, power, where.geometry)[:, None])
     offset_db = _by_period(table, periods, "offset", 0.0)
     twice = (offset_db != 0).any(axis=1) & (power.offset_db != 0).any(axis=1)
     table.reject(twice, "has levels by period and an offset as well. Give one of them")
@@ -115,7 +115,7 @@ def _read_list(
         "geometry": where.geometry,
         "height_m": height_m,
         "ground_elevation_m": table.numbers("ground_elevation"),
-        "lwa_db": np.where(np.isnan(lwa_db), -np.inf, lwa_db),
+        "lwa_db": lwa_db,
         "offset_db": offset_db + power.offset_db[:, regimes],
         "time_share": time_share,
         "solid_angle_db": table.numbers("solid_angle", missing=0.0),
@@ -130,7 +130,7 @@ def _read_list(
         "sigma_p_db": table.numbers("sigma_p"),
     }
     keep = table.finish()
-    _warn_of_odd_power(table, np.where(keep, energy_sum_db(lwa_db), np.nan))
+    _warn_of_odd_power(table, np.where(keep, sum_db(lwa_db), np.nan))
     columns = {name: values[keep] for name, values in columns.items()}
     warn_of_unused_z(table)
     table.record(**_facts(columns, crs_name(where.crs)))
@@ -169,7 +169,7 @@ def _size_db(table: Table, power: Power, geometry: np.ndarray) -> np.ndarray:
     for wanted, fault in ((1, "metre, but is no line"), (2, "square metre, but is no area")):
         wrong = usable & (per == wanted) & (dimension != wanted)
         table.reject(wrong, f"has its power per {fault}. Correct power_per or the geometry")
-    return 10 * np.log10(np.where((per > 0) & (size > 0), size, 1.0))
+    return to_db(np.where((per > 0) & (size > 0), size, 1.0))
 
 
 def _directivity(
@@ -203,7 +203,7 @@ def _facts(columns: dict[str, np.ndarray], crs: str) -> dict[str, Any]:
             y=columns["y"],
             height=columns["height_m"],
             ground_elevation=columns["ground_elevation_m"],
-            lwa=energy_sum_db(columns["lwa_db"]),
+            lwa=sum_db(columns["lwa_db"]),
         ),
     }
 

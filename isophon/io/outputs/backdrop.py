@@ -26,7 +26,7 @@ BACKDROP_FILE = "backdrop.npz"
 _FORMAT_VERSION = 1
 _FOREST_PIXELS = 1000
 # On larger maps, stands and houses are smaller than a pixel, and reading them all would be slow.
-_MAX_FOREST_CELLS = 150_000_000
+_MAX_DRAWN_FOREST_CELLS = 150_000_000
 _MAX_FEATURE_MAP_M = 30_000
 _SHAPES = ("source_shapes", "buildings", "barriers")
 
@@ -137,7 +137,7 @@ def _forest_cover(layer: ForestLayer | None, grid: Grid) -> tuple[np.ndarray, Bo
         return nothing
     on_map = layer.extent.covering(grid.bounds)
     cells = layer.extent.intersection(on_map)
-    if not 0 < cells.size <= _MAX_FOREST_CELLS:
+    if not 0 < cells.size <= _MAX_DRAWN_FOREST_CELLS:
         return nothing
     step = math.ceil(max(on_map.shape) / _FOREST_PIXELS)
     rows, cols = math.ceil(cells.rows / step), math.ceil(cells.cols / step)

@@ -38,7 +38,7 @@ class Words:
 
     def header(self, column: str) -> tuple[str, str]:
         """A column's label, and its period or band if it has one."""
-        labels = self["column"]
+        labels = self["layer"] | self["column"]
         if column in labels:
             return labels[column], ""
         name, _, suffix = column.rpartition("_")

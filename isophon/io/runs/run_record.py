@@ -12,7 +12,7 @@ import numpy as np
 from isophon._version import __version__
 from isophon.engine.catalog.periods import DAY_NIGHT, Periods
 from isophon.engine.model.code_version import physics_version
-from isophon.engine.model.decibels import to_db
+from isophon.engine.model.decibels import sum_db
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.provenance import provenance, strict_json
 from isophon.engine.model.scenario import Scenario
@@ -143,7 +143,7 @@ def _describe_grid(grid: Grid) -> dict[str, Any]:
 
 def _describe_sources(sources: Sources, periods: Periods) -> list[dict[str, Any]]:
     """All of them; from a long list, the loudest."""
-    lwa_db = to_db((10 ** (0.1 * sources.lwa_db)).sum(axis=1))
+    lwa_db = sum_db(sources.lwa_db)
     listed = np.sort(np.argsort(-lwa_db, kind="stable")[:MAX_LISTED_SOURCES])
     columns = {
         "id": sources.id,

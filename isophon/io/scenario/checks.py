@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.model.decibels import sum_db
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Sources
 from isophon.engine.settings import Settings
@@ -12,7 +13,6 @@ from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
 from isophon.io.lists.heights import warn_of_absolute_heights
-from isophon.io.lists.power_text import energy_sum_db
 from isophon.io.lists.sources import source_bounds
 
 _FAR_M = 50_000
@@ -78,7 +78,7 @@ def _settings_without_effect(scenario: Scenario) -> Iterator[str]:
 def _odd_sources(sources: Sources) -> Iterator[str]:
     if not sources.time_share.any():
         yield "No source runs by day or by night: every day_share and night_share is 0."
-    lwa_db = energy_sum_db(sources.lwa_db)
+    lwa_db = sum_db(sources.lwa_db)
     traits = [sources.x, sources.y, sources.height_m, lwa_db, sources.azimuth_deg]
     traits += [*sources.period_weight.T]
     order = np.lexsort(traits)

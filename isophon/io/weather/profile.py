@@ -3,13 +3,13 @@
 import numpy as np
 
 from isophon.engine.meteo import refraction
-from isophon.engine.meteo.boundary_layer import ZERO_CELSIUS_K
 from isophon.engine.meteo.refraction import MIN_HEIGHTS, RefractionFit
 from isophon.engine.settings.base import LayerSection
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.tables.columns import METRES, METRES_PER_SECOND, Column
 from isophon.io.tables.table import read_table
+from isophon.kernels.physics.constants import ZERO_CELSIUS_K
 
 _TEMPERATURE_UNITS = ("", "C", "K", "Celsius", "Kelvin", "Grad C", "degC", "in C", "in K")
 _COLUMNS = [

@@ -11,6 +11,7 @@ from isophon.engine.meteo.boundary_layer import CATEGORIES
 from isophon.engine.meteo.rose import Rose, share_within
 from isophon.engine.meteo.turbulence import Turbulence
 from isophon.engine.meteo.weather import C0_LIMIT_DB
+from isophon.engine.model.decibels import to_energy
 
 Rows = list[list[str]]
 
@@ -56,7 +57,7 @@ def _smooth_sheet(rose: Rose, period: int, bearing_deg: float) -> str:
     used = 100 * np.array([curve.share(i, np.array(bearing_deg))[period] for i in range(count)])
     off_wind_deg = rose.centres_deg - bearing_deg
     loss_db = conventions.direction_loss_db(off_wind_deg, period)
-    terms = used * 10 ** (-0.1 * loss_db)
+    terms = used * to_energy(-loss_db)
     given = 100 * rose.shares[period]
     rows = [["i", "centre °", "p_i %", "p used %", "e_i °", "dL_i dB", "p 10^(-0.1 dL_i)"]]
     rows += [
@@ -100,7 +101,7 @@ def _three_sector_sheet(rose: Rose, period: int, bearing_deg: float) -> str:
     parts = np.column_stack([given, down, np.maximum(given - down - up, 0), up])
     rest = f"{100 * rose.undirected[period]:.2f}"
     totals = 100 * conventions.three_sector_shares(rose, np.array([axis_deg]))[period, 0]
-    terms = totals * 10 ** (-0.1 * conventions.THREE_SECTOR_LOSS_DB)
+    terms = totals * to_energy(-conventions.THREE_SECTOR_LOSS_DB)
     rows = [
         ["centre °", "p_i %", "Tm %", "Tq %", "Tg %"],
         *(

@@ -8,7 +8,7 @@ import numpy as np
 from isophon.kernels.forest.march import Canopy, march, section_buffer
 from isophon.kernels.forest.vertical import clip_on_level_ground
 from isophon.kernels.physics.foliage import downwind_arc, foliage_db, foliage_length_m
-from isophon.kernels.physics.forest import Sector, SectorLoss, sector_db, sector_loss
+from isophon.kernels.physics.forest import Sector, sector_db, sector_loss
 from isophon.kernels.support.jit import formula, kernel
 
 _PLACES = ("source_east", "source_south", "turn_east", "turn_south", "end_east", "end_south")
@@ -32,22 +32,6 @@ class Attenuations(NamedTuple):
     """(path, plane), with a plane for each band factor, or for each band of the foliage model."""
     is_bounded: np.ndarray
     """By path: whether `max_weight` acts."""
-
-
-@kernel
-def level_sector_loss(
-    canopy: Canopy,
-    sector: Sector,
-    ray: tuple[float, float, float, float],
-    heights_m: tuple[float, float],
-    in_section: bool,
-    sections: np.ndarray,
-) -> SectorLoss:
-    """Of one direct ray over level ground, as `march` takes it."""
-    count, dp_m = march(canopy, ray, sections)
-    if in_section:
-        count = clip_on_level_ground(sections, count, dp_m, heights_m)
-    return sector_loss(sector, sections[:count], dp_m, heights_m[0], heights_m[1])
 
 
 @formula

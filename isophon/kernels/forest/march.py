@@ -96,9 +96,10 @@ def march(
     canopy: Canopy, ray: tuple[float, float, float, float], sections: np.ndarray
 ) -> tuple[int, float]:
     """Write the sections along (x, y) to (x, y); return their count and dp."""
-    u, v = abs(ray[2] - ray[0]), abs(ray[3] - ray[1])
-    cols = axis_from(ray[0], 1 if ray[2] >= ray[0] else -1, canopy.first_col, canopy.cell_ticks)
-    rows = axis_from(ray[1], 1 if ray[3] >= ray[1] else -1, canopy.first_row, canopy.cell_ticks)
+    from_x, from_y, to_x, to_y = ray
+    u, v = abs(to_x - from_x), abs(to_y - from_y)
+    cols = axis_from(from_x, 1 if to_x >= from_x else -1, canopy.first_col, canopy.cell_ticks)
+    rows = axis_from(from_y, 1 if to_y >= from_y else -1, canopy.first_row, canopy.cell_ticks)
     steps = lines_crossed(cols, u, canopy.cell_ticks) + lines_crossed(rows, v, canopy.cell_ticks)
     key, dp_m = direction_key(u, v), math.sqrt(u * u + v * v) * canopy.tick_m
 

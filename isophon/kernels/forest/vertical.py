@@ -12,7 +12,7 @@ from isophon.kernels.physics.foliage import downwind_arc, sloping_length_m
 from isophon.kernels.physics.forest import Section
 from isophon.kernels.support.jit import formula
 
-GRAZING_M = 1e-6
+LEAST_RISE_M = 1e-6
 """Treetops must rise this far above the path, so that rounding does not decide what counts."""
 
 
@@ -31,7 +31,7 @@ def _linear(ends: tuple[float, float], share: float) -> float:
 @formula
 def _under_treetops(height_m: float, clearance_m: tuple[float, float]) -> tuple[float, float]:
     """The shares of a stretch between which the path is in the trees; reversed if it never is."""
-    if min(clearance_m) >= height_m - GRAZING_M:
+    if min(clearance_m) >= height_m - LEAST_RISE_M:
         return 1.0, 0.0
     if max(clearance_m) <= height_m:
         return 0.0, 1.0

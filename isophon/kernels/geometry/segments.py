@@ -15,6 +15,7 @@ from isophon.kernels.support.jit import inline, kernel
 PADDING_M = 0.03
 """A segment is listed wherever it comes this close."""
 GRAZING_M = 1e-6
+"""A point this close to a line in plan lies on it."""
 BEARING_BINS = 4096
 
 

@@ -25,6 +25,14 @@ def _fill_ground_terms(
     for number in range(len(paths)):
         row = paths[number]
         path = GroundPath(
-            row.dp_m, row.d_m, row.hs_m, row.hr_m, row.feet_m, row.area_m2, row.gs, row.gm, row.gr
+            dp_m=row.dp_m,
+            d_m=row.d_m,
+            hs_m=row.hs_m,
+            hr_m=row.hr_m,
+            feet_m=row.feet_m,
+            area_m2=row.area_m2,
+            gs=row.gs,
+            gm=row.gm,
+            gr=row.gr,
         )
         ground_dc_db[number] = fill_ground_db(medium, path, agr_db[number])

@@ -5,6 +5,7 @@ A function that ends in `_f32` is a float32 twin, for loops that vectorise.
 
 import numpy as np
 
+from isophon.kernels.physics.constants import ZERO_CELSIUS_K
 from isophon.kernels.support.jit import formula, inline
 from isophon.kernels.support.vector_math import F32, OCTAVES_PER_DB, Values, exp2, f32
 
@@ -67,7 +68,7 @@ def absorption_db_per_km(
     pressure_kpa: np.ndarray | float = STANDARD_PRESSURE_KPA,
 ) -> np.ndarray:
     """Absorption of a pure tone (ISO 9613-1)."""
-    kelvin = temperature_c + 273.15
+    kelvin = temperature_c + ZERO_CELSIUS_K
     warmth = kelvin / 293.15
     pressure = pressure_kpa / STANDARD_PRESSURE_KPA
     vapour_pct = humidity_pct * 10 ** (4.6151 - 6.8346 * (273.16 / kelvin) ** 1.261) / pressure

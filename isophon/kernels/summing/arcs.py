@@ -145,6 +145,7 @@ def _mark_roughly_inside(
 
 @inline
 def _terms(arcs: Arcs, arc: int, regime: int) -> tuple[np.float32, ...]:
+    """The coefficients of x^0 to x^4, as a tuple so that they stay in registers."""
     row = arcs.coefficients[arc, regime]
     return row[0], row[1], row[2], row[3], row[4]
 

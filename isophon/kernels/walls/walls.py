@@ -38,9 +38,10 @@ class Walls(NamedTuple):
 
 
 @inline
-def top_at_m(walls: Walls, wall: int, share: float, ray: Ray, along_m: float) -> float:
-    """The elevation of a wall's top, at a point that lies `along_m` along the ray."""
-    top_m = walls.top_m[wall, 0] + share * (walls.top_m[wall, 1] - walls.top_m[wall, 0])
+def top_at_m(walls: Walls, wall: int, fraction: float, ray: Ray, along_m: float) -> float:
+    """The elevation of a wall's top at a `fraction` of its length, `along_m` along the ray."""
+    start_m, end_m = walls.top_m[wall, 0], walls.top_m[wall, 1]
+    top_m = start_m + fraction * (end_m - start_m)
     return top_m + even_ground_m(ray, along_m) if walls.floats[wall] else top_m
 
 
@@ -48,8 +49,8 @@ def top_at_m(walls: Walls, wall: int, share: float, ray: Ray, along_m: float) ->
 def width_across_m(walls: Walls, wall: int, heading: XY) -> float:
     """The width of the wall's object, seen along a unit vector."""
     box_m, (east, north) = walls.box_m, heading
-    first_m = abs(east * box_m[wall, 1] - north * box_m[wall, 0])
-    return first_m + abs(east * box_m[wall, 3] - north * box_m[wall, 2])
+    one_x, one_y, other_x, other_y = box_m[wall, 0], box_m[wall, 1], box_m[wall, 2], box_m[wall, 3]
+    return abs(east * one_y - north * one_x) + abs(east * other_y - north * other_x)
 
 
 @inline

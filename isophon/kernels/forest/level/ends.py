@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.kernels.forest.level.quadrant import Stand
-from isophon.kernels.forest.vertical import GRAZING_M
+from isophon.kernels.forest.vertical import LEAST_RISE_M
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.simd import Lanes, where
 from isophon.kernels.support.vector_math import f32
@@ -57,7 +57,7 @@ class Density(NamedTuple):
 
 def _end(height_m: float, other_m: float, in_section: bool) -> End:
     rest_m, is_low = height_m - float(f32(height_m)), in_section and height_m <= other_m
-    grazing_m, climb_m = (GRAZING_M, other_m - height_m) if is_low else (0.0, 0.0)
+    grazing_m, climb_m = (LEAST_RISE_M, other_m - height_m) if is_low else (0.0, 0.0)
     return End(f32(height_m), f32(rest_m), f32(grazing_m), f32(climb_m))
 
 

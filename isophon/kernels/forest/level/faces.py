@@ -187,16 +187,16 @@ def _corner_at(canopy: Canopy, quadrant: Quadrant, i: int, j: int) -> _Corner:
     cell_ticks = quadrant.cell_ticks
     u, v = quadrant.u.axis.first_line + i * cell_ticks, quadrant.v.axis.first_line + j * cell_ticks
     return _Corner(
-        i,
-        j,
-        i >= last_cell(quadrant.u, cell_ticks),
-        u,
-        v,
-        corner_key(u, v),
-        stand_of(canopy, quadrant, i, j),
-        stand_of(canopy, quadrant, i + 1, j),
-        stand_of(canopy, quadrant, i, j + 1),
-        stand_of(canopy, quadrant, i + 1, j + 1),
+        i=i,
+        j=j,
+        is_last=i >= last_cell(quadrant.u, cell_ticks),
+        u=u,
+        v=v,
+        key=corner_key(u, v),
+        here=stand_of(canopy, quadrant, i, j),
+        along_u=stand_of(canopy, quadrant, i + 1, j),
+        along_v=stand_of(canopy, quadrant, i, j + 1),
+        diagonal=stand_of(canopy, quadrant, i + 1, j + 1),
     )
 
 

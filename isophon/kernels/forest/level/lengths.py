@@ -26,7 +26,7 @@ from isophon.kernels.forest.level.fans import Fan
 from isophon.kernels.forest.level.packets import Rays, faces_within, gap_to, points_at
 from isophon.kernels.forest.level.quadrant import Stand
 from isophon.kernels.forest.level.sweep import Beam, Scene
-from isophon.kernels.forest.vertical import GRAZING_M
+from isophon.kernels.forest.vertical import LEAST_RISE_M
 from isophon.kernels.support.jit import formula, inline
 from isophon.kernels.support.simd import Lanes, least, load, most, spread, where
 from isophon.kernels.support.vector_math import f32
@@ -77,7 +77,7 @@ class RoomForLengths(NamedTuple):
 def room_for_lengths(scene: Scene, fan: Fan) -> RoomForLengths:
     # Where even the tallest stand is too low, the fan lacks the faces near the source.
     lowest_m, faces = min(fan.stands.lowest_m, scene.tallest_m), fan.faces
-    all_are_taller = above_m(scene.ends.highest, lowest_m) > GRAZING_M
+    all_are_taller = above_m(scene.ends.highest, lowest_m) > LEAST_RISE_M
     table = np.empty(0 if all_are_taller else len(faces), _WEIGHTS)
     for nth in range(len(table)):
         row, face = table[nth], faces[nth]
