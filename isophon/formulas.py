@@ -111,9 +111,9 @@ def forest_db(
     source_height_m: ArrayLike,
     receiver_height_m: ArrayLike,
     *,
-    radius_m: float = constants.SECTOR_RADIUS_M,
-    angle_deg: float = constants.SECTOR_ANGLE_DEG,
-    max_weight: float = constants.SECTOR_MAX_WEIGHT,
+    radius_m: float = float(constants.SECTOR_RADIUS_M),
+    angle_deg: float = float(constants.SECTOR_ANGLE_DEG),
+    max_weight: float = float(constants.SECTOR_MAX_WEIGHT),
     max_attenuation_db: float = math.inf,
 ) -> Numbers:
     """The attenuation D of the sector model (Hirsch and Hammelmann).
@@ -159,7 +159,7 @@ def _sections(sections: ArrayLike) -> np.ndarray:
     if stands.size and (stands.ndim not in (1, 2) or stands.shape[-1] != 4):
         raise InputError("give sections as rows of (entry, exit, stand height, K in dB/km)")
     stands = stands.reshape(-1, 4)
-    records = np.array([(*row, 0.0, 0.0) for row in stands], forest.SECTION)
+    records = np.array([(*row, 0.0, 0.0) for row in stands], forest.PASSAGE)
     records = records[np.argsort(records["entry_m"])]
     if (np.diff(np.column_stack([records["entry_m"], records["exit_m"]]).ravel()) < 0).any():
         raise InputError("sections overlap or end before they start; give each entry <= its exit")

@@ -20,7 +20,7 @@ def duration(seconds: float) -> str:
 def tile_progress() -> Iterator[Callable[[int, int, float], None]]:
     """Yields a function of the tiles done, the tiles in all and the share of the work done."""
     if not sys.stderr.isatty():
-        yield _Lines()
+        yield _LogLines()
         return
     from rich.console import Console
     from rich.progress import Progress
@@ -42,7 +42,7 @@ def tile_progress() -> Iterator[Callable[[int, int, float], None]]:
             bar.stop()
 
 
-class _Lines:
+class _LogLines:
     """Few enough for a log file, and often enough to show that a long job lives."""
 
     def __init__(self) -> None:

@@ -9,7 +9,7 @@ from isophon.errors import InputError
 from isophon.io.context import ReadContext
 
 ROWS_SHOWN = 20
-"""For each kind of fault."""
+"""A message names this many rows for each kind of fault."""
 KINDS_SHOWN = 25
 _CELL_CHARACTERS = 60
 

@@ -17,7 +17,7 @@ from isophon.io.context import ReadContext
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 MAX_TABLE_BYTES = 512 * 2**20
-"""For a table or a weather file, packed or unpacked."""
+"""The largest table or weather file that is read, packed or unpacked."""
 MAX_ROWS = 3_000_000
 MAX_ARCHIVE_MEMBERS = 10_000
 

@@ -29,22 +29,22 @@ Convention = Literal["published", "consistent"]
 
 class BoundaryLayer(NamedTuple):
     wind_speed_m_s: Numbers
-    """Eq. 33."""
+    """The mean wind speed (eq. 33)."""
     veer_deg: Numbers
     """The wind's clockwise turn from the anemometer's height, eq. 35."""
     warming_k: Numbers
     """The potential temperature less that at the ground, eq. 34."""
     temperature_sigma_k: Numbers
-    """Eq. 22."""
+    """The standard deviation of the temperature (eq. 22)."""
     speed_sigma_m_s: Numbers
-    """Eq. 29."""
+    """The standard deviation of the wind speed (eq. 29)."""
     direction_sigma_deg: Numbers
-    """Eq. 31."""
+    """The standard deviation of the wind direction (eq. 31)."""
     friction_velocity_m_s: Numbers
     temperature_scale_k: Numbers
-    """Eq. 25."""
+    """T*, the scale of the temperature's profile (eq. 25)."""
     mixing_height_m: Numbers
-    """Eq. 32."""
+    """The height of the mixing layer (eq. 32)."""
 
 
 def virtual_temperature_c(
@@ -244,7 +244,7 @@ def _convention(name: str) -> str:
 
 
 def _with_distance(sigma_db: np.ndarray, relative_sigma: ArrayLike) -> Numbers:
-    """Eq. 21."""
+    """Add the scatter from an uncertain distance to a standard deviation (eq. 21)."""
     share = checked("relative_distance_sigma", relative_sigma, 0, 1)
     return plain(np.hypot(sigma_db, 2 * DB_PER_LOG * share))
 

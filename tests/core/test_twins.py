@@ -1,7 +1,10 @@
-"""Each float32 twin against its float64 original."""
+"""Each float32 twin against its float64 original, and where the larger ones are compared."""
 
+import ast
 import math
+import pkgutil
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +17,7 @@ from isophon.kernels.physics import air, foliage, forest, ground, screening
 from isophon.kernels.support.simd import LANE_COUNT, spread
 from isophon.kernels.terrain.packet_hull import hull_stretch_m, keep_hull
 from isophon.kernels.terrain.packet_profile import Point
+from tests.core.imports import IMPORTS, MODULES
 
 f32 = np.float32
 DISTANCE, HEIGHT, PART, SWITCH = (0.01, 20_000), (0.01, 200), (0, 1), bool
@@ -49,9 +53,9 @@ def foliage_twins(band):
 
 
 def clipped_places(height_m, hs_m, hr_m):
-    sections = np.rec.array([(0.0, 1.0, height_m, 12.0, 0.0, 0.0)], forest.SECTION)
-    if vertical.clip_on_level_ground(sections, 1, 1.0, (hs_m, hr_m)):
-        return sections[0].entry_m, sections[0].exit_m
+    passages = np.rec.array([(0.0, 1.0, height_m, 12.0, 0.0, 0.0)], forest.PASSAGE)
+    if vertical.clip_on_level_ground(passages, 1, 1.0, (hs_m, hr_m)):
+        return passages[0].entry_m, passages[0].exit_m
     return (float(hs_m > hr_m),) * 2
 
 
@@ -125,6 +129,71 @@ TWINS = [
 ]
 
 
+class LaneForm(NamedTuple):
+    """A whole algorithm written again for 16 float32 lanes. Change it together with `plain`."""
+
+    plain: str
+    lanes: str
+    used_by: str
+    """The module through which maps reach it."""
+    test: str
+    """The test that compares the two, path by path."""
+
+
+SECTOR_RULE = "kernels.physics.forest.sector_loss"
+ON_LEVEL_GROUND = (
+    "engine.site.level_forest",
+    "core/test_level_forest.py::test_every_ray_agrees_with_the_march",
+)
+LANE_FORMS = [
+    LaneForm(SECTOR_RULE, "kernels.forest.level.sector.even_losses", *ON_LEVEL_GROUND),
+    LaneForm(SECTOR_RULE, "kernels.forest.level.sector.bounded_losses", *ON_LEVEL_GROUND),
+    LaneForm(
+        "kernels.physics.foliage.foliage_length_m",
+        "kernels.forest.level.foliage.foliage_lengths",
+        *ON_LEVEL_GROUND,
+    ),
+    LaneForm(
+        SECTOR_RULE,
+        "kernels.forest.hills.sector.sector_losses",
+        "engine.site.hill_forest",
+        "forest/test_hill_maps.py::test_sector_model",
+    ),
+    LaneForm(
+        "kernels.forest.vertical.clip_to_rubber_band",
+        "kernels.forest.hills.stretches.list_stretches",
+        "engine.site.hill_forest",
+        "forest/test_hill_maps.py::test_sector_model",
+    ),
+    LaneForm(
+        "kernels.forest.vertical.foliage_length_over_m",
+        "kernels.forest.hills.foliage.foliage_lengths_m",
+        "engine.site.hill_forest",
+        "forest/test_hill_maps.py::test_foliage_model",
+    ),
+    LaneForm(
+        "kernels.terrain.screen.terrain_screen",
+        "kernels.terrain.packet_screen.packet_screen",
+        "engine.site.iso9613_cells",
+        "site/test_terrain.py::test_every_cell_agrees_with_its_own_profile_and_with_small_tiles",
+    ),
+]
+
+
+def functions_in(file):
+    nodes = ast.parse(file.read_bytes()).body
+    return {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+
+
+def imported_by(module):
+    """Directly, or through other modules."""
+    found, waiting = set(), [module]
+    while waiting:
+        waiting += (new := IMPORTS[waiting.pop()] - found)
+        found |= new
+    return found
+
+
 def sample(random, span):
     if span is SWITCH:
         return bool(random.integers(2))
@@ -144,9 +213,20 @@ def test_a_twin_agrees_with_its_original(pair):
 
 
 def test_the_table_holds_every_twin():
-    modules = air, foliage, forest, ground, screening, ends
-    names = {name for module in modules for name in vars(module) if name.endswith("_f32")}
-    assert names == {pair.twin.__name__ for pair in TWINS}
+    names = {name for file in MODULES.values() for name in functions_in(file)}
+    twins = {name for name in names if name.endswith("_f32")}
+    assert twins == {pair.twin.__name__ for pair in TWINS}
+
+
+@pytest.mark.parametrize("form", LANE_FORMS, ids=lambda form: form.lanes)
+def test_a_lane_form_is_on_the_way_of_the_test_that_it_names(form):
+    """This keeps the table true when code moves. The comparison is the named test's."""
+    plain, lanes, user = (f"isophon.{name}" for name in (form.plain, form.lanes, form.used_by))
+    assert callable(pkgutil.resolve_name(plain))
+    assert callable(pkgutil.resolve_name(lanes))
+    assert lanes.rpartition(".")[0] in imported_by(user)
+    file, name = form.test.split("::")
+    assert name in functions_in(Path(__file__).parents[1] / file)
 
 
 @pytest.mark.parametrize("excess", [-1, 0, 1e-17, 1e-15, 1e-9, 1e-3])

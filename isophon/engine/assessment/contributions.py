@@ -33,7 +33,7 @@ class Contributions:
     """None if no source has a peak power."""
     entry_of_path: np.ndarray
     area: np.ndarray
-    """By receiver, like the next."""
+    """The type of area. This and `has_level` have a value for each receiver, not each entry."""
     has_level: np.ndarray
     rating_gain_db: np.ndarray
     """(entry, period): rating level minus long-term level; 0 while the source is off."""

@@ -51,7 +51,7 @@ class Layer:
     """If not, it has no period axis, and each of its sums runs over all periods."""
     dtype: type = np.float32
     blank: float = math.nan
-    """Its value where no source is in range."""
+    """The value of a cell that has no source in range."""
     bits: dict[int, str] | None = None
     """The meaning of each bit, for a layer of flags."""
 

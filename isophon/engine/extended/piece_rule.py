@@ -27,7 +27,7 @@ class _Fineness(NamedTuple):
     shadow_cuts: int
     """There, a source is also cut this often along its length, however far away."""
     shadow_least_m: float
-    """But not below this size."""
+    """Those extra cuts make no piece smaller than this."""
     range_cuts: int
     """No piece is longer than `max_distance`, or within it `detail_distance`, over this."""
 
@@ -45,10 +45,10 @@ _DISTANCES_M = MIN_DISTANCE_M * np.geomspace(1, 1e7, 57)
 
 
 class SizeLimit(NamedTuple):
-    """For one source."""
+    """How large the pieces of one line or area may be, by their distance from the receiver."""
 
     largest_m: np.ndarray
-    """At each of `_DISTANCES_M`; ascending."""
+    """The largest size at each of `_DISTANCES_M`. It grows with the distance."""
     cap_m: float
     by_plan: bool
     """Whether the distance is taken in plan, as for a source whose level depends on the bearing."""

@@ -23,7 +23,7 @@ class Pieces(Protocol):
     x: np.ndarray
     y: np.ndarray
     share: np.ndarray
-    """Of the source's power."""
+    """Each piece's part of the source's power."""
     size_m: np.ndarray
 
     def halves(self, rows: np.ndarray) -> "Pieces":

@@ -22,7 +22,7 @@ _PAIRS_WITHOUT_INDEX = 1_000_000
 PAIRS_AT_ONCE = 20_000
 
 
-class Ends(NamedTuple):
+class ReceiverPlaces(NamedTuple):
     """Receivers, as far as pairs need them."""
 
     x: np.ndarray
@@ -31,7 +31,7 @@ class Ends(NamedTuple):
     ground_elevation_m: np.ndarray
 
     @classmethod
-    def of_cells(cls, window: Grid, height_m: float) -> "Ends":
+    def of_cells(cls, window: Grid, height_m: float) -> "ReceiverPlaces":
         """Numbered by row."""
         x, y = np.tile(window.x, window.rows), window.y.repeat(window.cols)
         return cls(x, y, *(np.broadcast_to(same, len(x)) for same in (height_m, np.nan)))
@@ -41,7 +41,9 @@ def make_pairs(
     sources: Sources, receivers: Receivers, max_distance_m: float, rule: SplitRule | None = None
 ) -> Pairs:
     """Every emitter and receiver at most `max_distance_m` apart in plan, by receiver and source."""
-    ends = Ends(receivers.x, receivers.y, receivers.height_m, receivers.ground_elevation_m)
+    ends = ReceiverPlaces(
+        receivers.x, receivers.y, receivers.height_m, receivers.ground_elevation_m
+    )
     is_point = sources.is_point
     points = np.flatnonzero(is_point)
     point, receiver = _pairs_in_range(sources.x[points], sources.y[points], ends, max_distance_m)
@@ -63,7 +65,7 @@ def make_pairs(
 
 
 class Split:
-    """One line or area."""
+    """Cuts one line or area into the pieces that each receiver needs."""
 
     def __init__(self, sources: Sources, index: int, rule: SplitRule, range_m: float) -> None:
         self._sources, self._index, self.range_m = sources, index, range_m
@@ -72,7 +74,7 @@ class Split:
         self.whole = whole_piece(sources.geometry[index])
 
     def pairs(
-        self, pieces: Pieces, piece: np.ndarray, ends: Ends, receiver: np.ndarray
+        self, pieces: Pieces, piece: np.ndarray, ends: ReceiverPlaces, receiver: np.ndarray
     ) -> Iterator[Pairs]:
         """Each of these pieces with its receiver, or else what that takes of its halves."""
         nearest_m = self.limit.nearest_m(pieces.size_m)
@@ -109,7 +111,7 @@ class Split:
         return Emitter(self._index, x, y, self._height_m, share)
 
     def pairs_of_halves(
-        self, pieces: Pieces, piece: np.ndarray, ends: Ends, receiver: np.ndarray
+        self, pieces: Pieces, piece: np.ndarray, ends: ReceiverPlaces, receiver: np.ndarray
     ) -> Iterator[Pairs]:
         rows, place = np.unique(piece, return_inverse=True)
         half = (2 * place[:, np.newaxis] + [0, 1]).ravel()
@@ -130,7 +132,7 @@ def pairs_between(
     sources: Sources,
     source: np.ndarray,
     emitters: tuple[np.ndarray, np.ndarray, np.ndarray],
-    ends: Ends,
+    ends: ReceiverPlaces,
     receiver: np.ndarray,
 ) -> Pairs:
     """`emitters` is x, y and power share."""
@@ -160,7 +162,7 @@ def joined(batches: list[Pairs]) -> Pairs:
 
 
 def _pairs_in_range(
-    x: np.ndarray, y: np.ndarray, ends: Ends, max_distance_m: float
+    x: np.ndarray, y: np.ndarray, ends: ReceiverPlaces, max_distance_m: float
 ) -> tuple[np.ndarray, np.ndarray]:
     if math.isinf(max_distance_m) or len(x) * len(ends.x) <= _PAIRS_WITHOUT_INDEX:
         receiver, point = np.divmod(np.arange(len(x) * len(ends.x)), max(len(x), 1))

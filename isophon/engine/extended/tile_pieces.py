@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.engine.extended.piece_shapes import Pieces
-from isophon.engine.extended.pieces import PAIRS_AT_ONCE, Ends, Split, joined
+from isophon.engine.extended.pieces import PAIRS_AT_ONCE, ReceiverPlaces, Split, joined
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.paths import Emitter, Pairs
 
@@ -28,7 +28,7 @@ def pieces_over(
     split: Split, window: Grid, receiver_height_m: float
 ) -> Iterator[tuple[Emitter, Patch] | Pairs]:
     """Each piece that many cells take, and the rest as pairs, with the cells numbered by row."""
-    cells = Ends.of_cells(window, receiver_height_m)
+    cells = ReceiverPlaces.of_cells(window, receiver_height_m)
     waiting: list[Pairs] = []
     for found in _walk(split, split.whole, [Patch(window, None)], window, cells):
         if not isinstance(found, Pairs):
@@ -43,7 +43,7 @@ def pieces_over(
 
 
 def _walk(
-    split: Split, pieces: Pieces, patches: list[Patch], window: Grid, cells: Ends
+    split: Split, pieces: Pieces, patches: list[Patch], window: Grid, cells: ReceiverPlaces
 ) -> Iterator[tuple[Emitter, Patch] | Pairs]:
     """Each piece comes with the cells that found its parent too large."""
     nearest_m = split.limit.nearest_m(pieces.size_m)

@@ -36,7 +36,7 @@ class Branch(NamedTuple):
     """All the sources that reach a box: some on a lattice, and the rest still to be added."""
 
     lattice: Lattice | None
-    """Its own, or that of a box above it."""
+    """The box's own lattice, or else that of a larger box that holds it."""
     on_lattice: int
     waiting: np.ndarray
 

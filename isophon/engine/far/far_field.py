@@ -43,7 +43,7 @@ class FarField:
         return SourceIndex(scenario.sources, radius_m)
 
     def cells_in_range(self, tiles: list[Grid]) -> np.ndarray:
-        """At most so many of each tile; 0 only if none is."""
+        """For each tile, an upper bound on its cells in range. It is 0 only if there are none."""
         return np.minimum(self._index.pair_estimates(tiles), [tile.size for tile in tiles])
 
     def parts(self, window: Grid) -> Iterator[tuple[Grid, Branch]]:
@@ -54,7 +54,7 @@ class FarField:
             yield from self._tree.leaves(window)
 
     def add_to(self, sums: TileSums) -> Counter[str]:
-        """Returns the counts of pairs."""
+        """Add the far sources to a tile's sums, and return the counts of pairs."""
         own, on_lattices = sums.with_inputs(self._inputs), 0
         for part, branch in self.parts(sums.window):
             if branch.lattice is not None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from isophon.engine.extended.pieces import Ends, Split, pairs_between
+from isophon.engine.extended.pieces import ReceiverPlaces, Split, pairs_between
 from isophon.engine.far.lattice import STEPS
 from isophon.engine.model.decibels import to_db, to_energy
 from isophon.engine.model.grid import Bounds, Grid
@@ -124,7 +124,7 @@ class FarSources:
         return _Points(*map(np.concatenate, zip(*found, strict=True)))
 
     def _plain_sums(self, nodes: Grid, points: _Points) -> np.ndarray:
-        ends = Ends.of_cells(nodes, self._inputs.rules.receiver_height_m)
+        ends = ReceiverPlaces.of_cells(nodes, self._inputs.rules.receiver_height_m)
         sums = np.zeros((len(self._inputs.plan), nodes.size))
         for first in range(0, len(points.source), _PLAIN_EMITTERS_AT_ONCE):
             rows = np.arange(len(points.source))[first : first + _PLAIN_EMITTERS_AT_ONCE]

@@ -27,7 +27,7 @@ from isophon.engine.tiles.tile_sums import KernelInputs, TileSums
 from isophon.kernels.summing.quantities import SCATTER
 
 PIECES_PER_SOURCE = 300
-"""Of a line or an area, roughly."""
+"""Roughly how many pieces a line or an area is cut into."""
 
 _LARGEST_WINDOW_CELLS = 640  # along a side; a larger one would leave the cache
 _LARGEST_WINDOW_TERRAIN_CELLS = 4096
@@ -47,7 +47,7 @@ class Share(NamedTuple):
 
 
 class Mapper:
-    """Any number of threads may share one."""
+    """Computes the tiles of one scenario. Any number of threads may share it."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._layers = scenario, scenario.layers
@@ -206,5 +206,5 @@ class Mapper:
 
 
 def map_warnings(scenario: Scenario, counts: Mapping[str, int]) -> list[str]:
-    """From the counts of all tiles together."""
+    """The warnings of a map, from the counts of all its tiles together."""
     return all_warnings(scenario, counts, "cells")

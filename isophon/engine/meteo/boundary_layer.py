@@ -57,7 +57,7 @@ def category_obukhov_m(category: np.ndarray, roughness_m: Values) -> np.ndarray:
 
 
 def category_of(klug_manier: np.ndarray, speed_m_s: Values) -> np.ndarray:
-    """Table 7. Class 0, for none, gives UNKNOWN."""
+    """The stability category of a Klug/Manier class (table 7). Class 0, for none, gives UNKNOWN."""
     # Files round 6 knots to 3.1 or, at 0.514 m/s a knot, to 3.08 m/s.
     in_fog = np.where(speed_m_s < 6 * KNOT_M_S - 0.01, STABLE, NEUTRAL)
     by_class = np.array([UNKNOWN, STABLE, STABLE, NEUTRAL, UNSTABLE, UNSTABLE, UNSTABLE, UNKNOWN])
@@ -74,12 +74,12 @@ def hour_obukhov_m(klug_manier: np.ndarray, speed_m_s: Values, roughness_m: Valu
 
 
 def potential_temperature_k(temperature_k: np.ndarray, pressure_hpa: np.ndarray) -> np.ndarray:
-    """Eq. 24."""
+    """The temperature that the air would have at 1000 hPa (eq. 24)."""
     return temperature_k * (1000 / pressure_hpa) ** 0.285
 
 
 def _stable_profile(zeta: Values, zeta_0: Values) -> np.ndarray:
-    """Eq. 26."""
+    """The shape of the profile in stable air, at a height over the Obukhov length (eq. 26)."""
     offset = -np.log(zeta_0) - 5 * zeta_0
     return offset + np.select(
         [zeta < 0.5, zeta <= 10],
@@ -119,7 +119,7 @@ class Air:
 
     @cached_property
     def friction_velocity_m_s(self) -> np.ndarray:
-        """Eq. 33, solved for v*."""
+        """v*, from the wind speed at the anemometer (eq. 33, solved for it)."""
         return KARMAN * self.speed_m_s / self._profile(self.anemometer_height_m)
 
     @property
@@ -130,7 +130,7 @@ class Air:
 
     @cached_property
     def mixing_height_m(self) -> np.ndarray:
-        """Eq. 32."""
+        """The height of the mixing layer (eq. 32)."""
         scale_m = self.friction_velocity_m_s / CORIOLIS_PER_S
         stable_m = np.sqrt(scale_m * np.minimum(np.abs(self.obukhov_m), scale_m))
         return np.select(
@@ -140,7 +140,7 @@ class Air:
         )
 
     def speed_at(self, height_m: Values) -> np.ndarray:
-        """Eq. 33."""
+        """The mean wind speed at a height (eq. 33)."""
         return self.friction_velocity_m_s / KARMAN * self._profile(height_m)
 
     def warming_at(self, height_m: Values) -> np.ndarray:
@@ -158,15 +158,15 @@ class Air:
         return 1.23 * whole_deg * (below - np.exp(-1.75 * height_m / mixing_m))
 
     def temperature_sigma_k(self, height_m: Values) -> np.ndarray:
-        """Eq. 22."""
+        """The standard deviation of the temperature at a height (eq. 22)."""
         return np.abs(self.temperature_scale_k) * self._profile(height_m)
 
     def speed_sigma_m_s(self, duration_h: Values) -> np.ndarray:
-        """Eq. 29."""
+        """The standard deviation of the wind speed over a duration (eq. 29)."""
         return 2.5 * self._gust_scale_m_s(duration_h)
 
     def direction_sigma_deg(self, height_m: Values, duration_h: Values) -> np.ndarray:
-        """Eq. 30 and 31."""
+        """The standard deviation of the wind direction over a duration (eq. 30 and 31)."""
         return np.degrees(2.0 * self._gust_scale_m_s(duration_h) / self.speed_at(height_m))
 
     def _gust_scale_m_s(self, duration_h: Values) -> np.ndarray:

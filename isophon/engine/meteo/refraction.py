@@ -30,7 +30,7 @@ def is_poor(fit: RefractionFit) -> bool:
 
 
 def sound_speed_m_s(temperature_k: np.ndarray) -> np.ndarray:
-    """Eq. 2."""
+    """The speed of sound in still air (eq. 2)."""
     return 20.05 * np.sqrt(temperature_k)
 
 

@@ -16,7 +16,7 @@ from isophon.kernels.physics.constants import ZERO_CELSIUS_K
 @dataclass(frozen=True)
 class SiteWind:
     rose: Rose
-    """For C0: at `rose_height`, if there is one."""
+    """The rose from which C0 is computed. It holds at `rose_height`, if that is given."""
     measured_rose: Rose
     series: WindSeries | None = None
 

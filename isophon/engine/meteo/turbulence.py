@@ -29,7 +29,7 @@ REPORT_COURSE = (STABLE,) * 5 + (NEUTRAL,) * 5 + (UNSTABLE,) * 7 + (NEUTRAL,) * 
 
 
 def _sound_speed_m_s(temperature_k: Values, speed_m_s: Values, angle_deg: Values) -> np.ndarray:
-    """Eq. 10."""
+    """The speed of sound, with the wind's component along the path (eq. 10)."""
     along_m_s = speed_m_s * np.cos(np.radians(angle_deg))
     return SOUND_SPEED_PER_ROOT_K * np.sqrt(temperature_k) + along_m_s
 
@@ -37,14 +37,14 @@ def _sound_speed_m_s(temperature_k: Values, speed_m_s: Values, angle_deg: Values
 def virtual_temperature_k(
     temperature_k: np.ndarray, vapour_g_kg: np.ndarray, droplets_g_kg: np.ndarray
 ) -> np.ndarray:
-    """Eq. 8."""
+    """The temperature at which dry air is as dense as this moist air (eq. 8)."""
     return temperature_k * (1 + (0.6 * vapour_g_kg - droplets_g_kg) / 1000)
 
 
 def impedance_db(
     temperature_k: Values, speed_m_s: Values, angle_deg: Values, pressure_hpa: Values | None
 ) -> np.ndarray:
-    """Eq. 13, or without a pressure eq. 14."""
+    """What the air's impedance adds to the level (eq. 13, or without a pressure eq. 14)."""
     air_db = 10 * np.log10(_sound_speed_m_s(temperature_k, speed_m_s, angle_deg) / temperature_k)
     if pressure_hpa is None:
         return air_db - 0.6
@@ -54,7 +54,7 @@ def impedance_db(
 def level_derivatives(
     temperature_k: Values, speed_m_s: Values, angle_deg: Values
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Eq. 18 to 20: dB per K, per m/s and per radian."""
+    """The level's change in dB per K, per m/s of wind and per radian (eq. 18 to 20)."""
     angle = np.radians(angle_deg)
     sound_m_s = _sound_speed_m_s(temperature_k, speed_m_s, angle_deg)
     scale = DB_PER_LOG / sound_m_s
@@ -114,7 +114,7 @@ class Turbulence:
             yield category, len(list(run))
 
     def period_sigma_db(self, period: int, angle_deg: Values) -> np.ndarray:
-        """Eq. 36 and 37."""
+        """The standard deviation of a period's level, from those of its spells (eq. 36, 37)."""
         spells = self.spells(period)
         return np.sqrt(sum(self.spell_sigma_db(*spell, angle_deg) ** 2 for spell in spells))
 

@@ -9,7 +9,7 @@ from isophon.engine.model.grid import Grid
 from isophon.engine.model.medium import is_open_ground
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Sources
-from isophon.engine.settings.model import PropagationSettings
+from isophon.engine.settings.calculation import PropagationSettings
 
 SMALL_MAP_PAIRS = 2_000_000_000
 """A map is small, and sums every pair by itself, if sources times cells come to no more."""

@@ -70,7 +70,7 @@ class Grid:
 
     @property
     def first_centre(self) -> tuple[float, float]:
-        """Of the north-west cell."""
+        """x and y of the centre of the north-west cell."""
         return (
             self.origin_x + (self.first_col + 0.5) * self.resolution_m,
             self.origin_y - (self.first_row + 0.5) * self.resolution_m,

@@ -4,7 +4,7 @@ import numpy as np
 
 from isophon.engine.model.paths import Pairs, Paths
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.settings.model import PropagationSettings
+from isophon.engine.settings.calculation import PropagationSettings
 from isophon.kernels.geometry.rays import even_area_m2
 from isophon.kernels.ground.paths import ground_terms
 from isophon.kernels.physics import air

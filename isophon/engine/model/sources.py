@@ -102,7 +102,7 @@ class Receivers:
 
     @classmethod
     def unnamed(cls, x: np.ndarray, y: np.ndarray, height_m: float) -> "Receivers":
-        """As the cells of a map are."""
+        """Receivers of one height with no id, elevation or area, such as a map's cells."""
         no_text, unknown_m = np.full(len(x), ""), np.full(len(x), np.nan)
         return cls(no_text, x, y, np.full(len(x), float(height_m)), unknown_m, no_text)
 

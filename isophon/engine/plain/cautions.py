@@ -24,7 +24,7 @@ def count_flags(flags: np.ndarray) -> Counter[str]:
 
 
 def source_warnings(scenario: Scenario, is_map: bool) -> list[str]:
-    """Those that are known before anything is computed."""
+    """The warnings about the sources, which are known before anything is computed."""
     found, propagation = [], scenario.settings.propagation
     if (
         is_map

@@ -83,11 +83,11 @@ class PlainModel:
         return self.terms.table(paths, self._through_forest(paths, flags, counts))
 
     def open_table(self, pairs: Pairs) -> PathTable:
-        """Over open, level ground."""
+        """The table of the pairs' paths as if the ground were open and level."""
         return self.terms.table(self._level_paths(pairs), np.zeros((len(pairs), BAND_COUNT)))
 
     def _pairs(self, receivers: Receivers, among: np.ndarray | None) -> tuple[Pairs, Pairs]:
-        """Those within `detail_distance`, and those beyond it."""
+        """The pairs within `detail_distance`, and those beyond it."""
         sources = self.scenario.sources if among is None else self.scenario.sources.take(among)
         pairs = make_pairs(sources, receivers, self.terms.range_m, self.split_rule)
         if among is not None:

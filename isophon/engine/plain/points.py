@@ -27,7 +27,7 @@ class PointResult:
     counts: Counter[str]
     """`pairs`, and the counts behind the warnings."""
     warnings: tuple[str, ...]
-    """Not yet issued."""
+    """The warnings that the caller has still to issue."""
 
 
 def trace_points(scenario: Scenario, receivers: Receivers) -> PointResult:

@@ -30,7 +30,7 @@ WEIGHTINGS: dict[str, Callable[[Scenario], Weights]] = {
 }
 
 
-class _Rows(NamedTuple):
+class _SumRows(NamedTuple):
     """Where the array of sums holds one `Sum` of one period, for each of its `Weights`."""
 
     usual: int
@@ -65,10 +65,12 @@ class SumPlan:
         """Whether `layer` must be told where the rest-period surcharge applies."""
         return any(row.usual != row.with_rests for rows in self._rows.values() for row in rows)
 
-    def _plan(self, wanted: Sum) -> list[_Rows]:
+    def _plan(self, wanted: Sum) -> list[_SumRows]:
         weights = WEIGHTINGS[wanted.weighting](self._scenario)
         return [
-            _Rows(*(self._add(self._in_regime(wanted, regime), one[:, period]) for one in weights))
+            _SumRows(
+                *(self._add(self._in_regime(wanted, regime), one[:, period]) for one in weights)
+            )
             for period, regime in enumerate(self._regimes)
         ]
 
@@ -133,7 +135,7 @@ class SumPlan:
     def _total(
         self, wanted: Sum, periods: list[int], sums: np.ndarray, rests: np.ndarray | None
     ) -> np.ndarray:
-        def of_period(rows: _Rows) -> np.ndarray:
+        def of_period(rows: _SumRows) -> np.ndarray:
             if rows.usual == rows.with_rests:
                 return sums[rows.usual]
             assert rests is not None
@@ -154,7 +156,7 @@ class SumPlan:
         return factors
 
     def forest_above_limit(self, sums: np.ndarray) -> np.ndarray:
-        """In any period."""
+        """Where the forest takes more than FOREST_LIMIT_DB off the level, in any period."""
         above = np.zeros(sums.shape[1:], bool)
         if self._scenario.forest is not None:
             pairs = zip(self._rows[Sum(OPEN)], self._rows[Sum(DOWNWIND)], strict=True)
@@ -168,7 +170,7 @@ def _total_energy(band_db: np.ndarray) -> np.ndarray:
 
 
 def _to_decibels(values: np.ndarray) -> None:
-    """In place. Silence becomes NaN."""
+    """Turn energies into levels, in place. Silence becomes NaN."""
     if values.dtype == np.float32:
         turn_to_decibels(values.reshape(-1))
     else:

@@ -58,7 +58,7 @@ def _distinct_bytes(scenario: Scenario, cells: int) -> float:
 
 
 def tile_memory_bytes(scenario: Scenario, tiling: Tiling) -> int:
-    """For one thread, without the geodata that it reads."""
+    """The memory that one thread needs for a tile, without the geodata that it reads."""
     cells = tiling.tile(0, 0).size
     return _WORKING_BYTES_PER_CELL * cells + 2 * result_bytes(
         cells, scenario.periods, scenario.layers

@@ -57,7 +57,7 @@ def _has_sources_to_share(scenario: Scenario, threads: int) -> bool:
 
 
 def _ends_together(tiling: Tiling, threads: int) -> bool:
-    """By the estimates, with whole tiles."""
+    """Whether whole tiles give all threads about the same estimated work."""
     loads = [0] * threads
     for tile, thread in tiling.shards(threads).items():
         loads[thread] += tiling.work(tile)

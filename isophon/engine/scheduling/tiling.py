@@ -22,7 +22,7 @@ _CELL_COST_PAIRS = 8  # taking a cell's logarithm and storing it, against one pa
 
 class Shard(NamedTuple):
     number: int
-    """From 0."""
+    """Shards are numbered from 0."""
     total: int
 
     def __str__(self) -> str:
@@ -45,7 +45,7 @@ class Tiling:
 
     @property
     def cells_in_range(self) -> int:
-        """At most so many cells have a level."""
+        """An upper bound on the number of cells that have a level."""
         return sum(min(tile.size, pairs) for tile, pairs in self.pairs.items())
 
     def heaviest_first(self) -> list[Grid]:

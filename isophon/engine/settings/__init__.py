@@ -2,14 +2,14 @@
 
 from pydantic import Field
 
-from isophon.engine.settings.base import Section
+from isophon.engine.settings.base import ScenarioSection
+from isophon.engine.settings.calculation import ForestSettings, GridSettings, PropagationSettings
 from isophon.engine.settings.geodata import (
     BarrierSettings,
     BuildingSettings,
     GroundSettings,
     TerrainSettings,
 )
-from isophon.engine.settings.model import ForestSettings, GridSettings, PropagationSettings
 from isophon.engine.settings.output import OutputSettings
 from isophon.engine.settings.rating import RatingSettings, ZoningSettings
 from isophon.engine.settings.sources import ReceiverSettings, SourceSettings
@@ -18,7 +18,7 @@ from isophon.engine.settings.weather import MeteorologySettings, TurbulenceSetti
 FORMAT_VERSION = 1
 
 
-class Settings(Section):
+class Settings(ScenarioSection):
     version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
     grid: GridSettings
     sources: list[SourceSettings] = Field(min_length=1)

@@ -26,7 +26,7 @@ def _celsius(temperature: float) -> float:
 AirTemperature = Annotated[float, AfterValidator(_celsius)]
 
 
-class Section(BaseModel):
+class ScenarioSection(BaseModel):
     """Unknown keys are errors. `inf` is one too, unless a field allows it."""
 
     model_config = ConfigDict(
@@ -44,7 +44,7 @@ class Section(BaseModel):
         return value
 
 
-class LayerKeys(Section):
+class LayerKeys(ScenarioSection):
     """How to read a table or a geodata layer."""
 
     layer: str | None = None

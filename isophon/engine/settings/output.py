@@ -5,14 +5,14 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from isophon.engine.catalog.layers import LAYERS
-from isophon.engine.settings.base import Section
+from isophon.engine.settings.base import ScenarioSection
 
 LayerName = Literal[*LAYERS]  # type: ignore[valid-type]
 Scheme = Literal["din18005", "colourblind"]
 Extra = Literal["styles", "stac", "classified", "contours", "netcdf"]
 
 
-class OutputSettings(Section):
+class OutputSettings(ScenarioSection):
     layers: list[LayerName] | None = Field(default=None, min_length=1)
     compact: bool = False
     extras: list[Extra] = Field(default=["styles", "stac"])

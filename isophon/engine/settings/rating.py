@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
-from isophon.engine.settings.base import LayerSection, Section
+from isophon.engine.settings.base import LayerSection, ScenarioSection
 
 
 class Area(NamedTuple):
@@ -47,12 +47,12 @@ def area_code(text: Any) -> str:
 AreaCode = Annotated[str, BeforeValidator(area_code)]
 
 
-class LimitSettings(Section):
+class LimitSettings(ScenarioSection):
     day: float | None = Field(default=None, gt=0, le=120)
     night: float | None = Field(default=None, gt=0, le=120)
 
 
-class RatingSettings(Section):
+class RatingSettings(ScenarioSection):
     area: AreaCode | None = None
     day_type: Literal["working_day", "sunday"] = "working_day"
     rest_surcharge: float = Field(default=6, ge=0, le=20)

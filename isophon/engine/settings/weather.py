@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from isophon.engine.settings.base import AirTemperature, LayerKeys, LayerSection, Section
+from isophon.engine.settings.base import AirTemperature, LayerKeys, LayerSection, ScenarioSection
 from isophon.errors import InputError
 
 C0_CONVENTIONS = ("default", "smooth", "three_sector", "berlin", "table")
@@ -157,7 +157,7 @@ class MeteorologySettings(SiteWeather):
         return self
 
 
-class TurbulenceSettings(Section):
+class TurbulenceSettings(ScenarioSection):
     wind_speed: float | None = Field(default=None, gt=0, le=40)
     wind_direction: float | None = Field(default=None, ge=0, le=360)
     convention: Literal["published", "consistent"] = "published"
@@ -168,7 +168,7 @@ class TurbulenceSettings(Section):
     distance_uncertainty: float = Field(default=0, ge=0)
 
 
-SectionT = TypeVar("SectionT", bound=Section)
+SectionT = TypeVar("SectionT", bound=ScenarioSection)
 
 
 def section_of(

@@ -10,7 +10,7 @@ from isophon.engine.model.geodata import ForestLayer
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Paths
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.settings.model import ForestSettings
+from isophon.engine.settings.calculation import ForestSettings
 from isophon.engine.site.site_model import Surroundings
 from isophon.errors import InputError
 from isophon.kernels.forest.level_paths import (
@@ -38,7 +38,7 @@ class Places(NamedTuple):
     height_m: np.ndarray | float
 
 
-class Survey(NamedTuple):
+class ForestEffect(NamedTuple):
     """What the forest does to each path."""
 
     loss_db: np.ndarray
@@ -120,7 +120,7 @@ class Forest:
         return is_high & (not self.rule.in_section)
 
     def routes(self, source: Places, end: Places, turn: Places | None = None) -> np.ndarray:
-        """Of ROUTE, one for each end."""
+        """A ROUTE record for the path to each end."""
         routes = np.empty(np.size(end.x), ROUTE)
         for name, places in (("source", source), ("turn", turn), ("end", end)):
             x, y = (np.nan, np.nan) if places is None else (places.x, places.y)
@@ -146,7 +146,7 @@ class Forest:
 
     def survey(
         self, paths: Paths, blocks: Iterable[tuple[np.ndarray, Surroundings]] | None
-    ) -> Survey:
+    ) -> ForestEffect:
         """`blocks` are rows of the paths with their surroundings; None stands for level ground."""
         ends = paths.ends
         loss_db = np.zeros((len(paths), BAND_COUNT))
@@ -166,7 +166,7 @@ class Forest:
                 | is_bounded * np.uint8(Flag.FOREST_WEIGHT_BOUNDED)
             )
             is_above_canopy[rows] = self.is_above_canopy(source, float(canopy.height_m.max()))
-        return Survey(loss_db, flags, is_above_canopy & loss_db.any(axis=1))
+        return ForestEffect(loss_db, flags, is_above_canopy & loss_db.any(axis=1))
 
     def _groups(
         self, paths: Paths, blocks: Iterable[tuple[np.ndarray, Surroundings]] | None

@@ -9,7 +9,7 @@ from isophon.engine.catalog.flags import Flag
 from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Emitter, Paths
-from isophon.engine.site.forest import Forest, Places, Survey, some_of
+from isophon.engine.site.forest import Forest, ForestEffect, Places, some_of
 from isophon.engine.site.hill_forest import HillForest
 from isophon.engine.site.level_forest import LevelForest
 from isophon.engine.site.site_tile import SiteTile
@@ -61,8 +61,8 @@ class ForestTile:
     def sources_in_stand(self, sources: Places) -> np.ndarray:
         return self._forest.is_in_stand(self._canopy, sources)
 
-    def survey(self, paths: Paths) -> Survey:
-        """Of reflected paths, by the plain march."""
+    def survey(self, paths: Paths) -> ForestEffect:
+        """The forest's effect on reflected paths, which take the plain march."""
         if self._site is None:
             return self._forest.survey(paths, None)
         return self._forest.survey(

@@ -8,7 +8,7 @@ import numpy as np
 from isophon.engine.model.decibels import to_db
 from isophon.engine.model.medium import medium_of
 from isophon.engine.model.paths import Pairs, Paths
-from isophon.engine.settings.model import PropagationSettings
+from isophon.engine.settings.calculation import PropagationSettings
 from isophon.engine.site.site_model import SiteModel
 from isophon.kernels.geometry.rays import Rays, even_area_m2, plan_of
 from isophon.kernels.geometry.segments import room_for_crossings

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-from isophon.engine.settings.model import PropagationSettings
+from isophon.engine.settings.calculation import PropagationSettings
 from isophon.engine.site.iso9613 import Iso9613
 from isophon.engine.site.iso9613_cells import Iso9613Cells
 from isophon.engine.site.tile_geometry import TileGeometry

@@ -21,7 +21,7 @@ _FLAT_STEP_M = 1.0
 """Walls form one face where they meet at no greater angle, and with no greater step."""
 
 
-class _Rows(NamedTuple):
+class _WallRows(NamedTuple):
     """Walls in the making. The columns are those of `Walls`."""
 
     ends: np.ndarray
@@ -37,7 +37,7 @@ class Obstacles:
     rho: np.ndarray
     """(wall, band): the reflection coefficient; 0 where it is too low, or not given."""
     first_wall: np.ndarray
-    """By building, with one more entry to close the last."""
+    """The number of each building's first wall, and one more entry to close the last."""
 
     def outdoors(self, points: np.ndarray) -> np.ndarray:
         """A copy of an array of PLACE, with those on a facade moved out of it."""
@@ -64,7 +64,7 @@ def _groups(count: int, one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return connected_components(links, directed=False)[1]
 
 
-def _face_widths_m(rows: _Rows, is_facade: np.ndarray) -> np.ndarray:
+def _face_widths_m(rows: _WallRows, is_facade: np.ndarray) -> np.ndarray:
     """For each wall, the length of the straight stretch that it is part of, across features."""
     from scipy.spatial import KDTree
 
@@ -79,7 +79,7 @@ def _face_widths_m(rows: _Rows, is_facade: np.ndarray) -> np.ndarray:
     return np.bincount(face, np.abs(step))[face]
 
 
-def _building_rows(buildings: Features, terrain: TerrainLayer | None) -> _Rows:
+def _building_rows(buildings: Features, terrain: TerrainLayer | None) -> _WallRows:
     """Roofs are flat. On terrain, a height counts from the ground at the footprint's centroid."""
     rings, owner = shapely.get_rings(shapely.orient_polygons(buildings.geometry), return_index=True)
     ends, _, ring = segments_of(rings)
@@ -94,7 +94,7 @@ def _building_rows(buildings: Features, terrain: TerrainLayer | None) -> _Rows:
         np.fmin.at(ground_m, feature[on_void], elevations_at(terrain, *ends[on_void, :2].T))
         floats = by_height & np.isnan(ground_m)
         roof_m = roof_m + np.where(by_height & ~floats, ground_m, 0.0)
-    return _Rows(
+    return _WallRows(
         ends,
         np.repeat(roof_m[feature, None], 2, axis=1),
         floats[feature],
@@ -103,7 +103,7 @@ def _building_rows(buildings: Features, terrain: TerrainLayer | None) -> _Rows:
     )
 
 
-def _barrier_rows(barriers: Features, terrain: TerrainLayer | None) -> _Rows:
+def _barrier_rows(barriers: Features, terrain: TerrainLayer | None) -> _WallRows:
     """On terrain, a barrier given by its height follows the ground, in short pieces."""
     height_m, lines = barriers.columns["height_m"], barriers.geometry.copy()
     by_height = ~np.isnan(height_m)
@@ -119,7 +119,7 @@ def _barrier_rows(barriers: Features, terrain: TerrainLayer | None) -> _Rows:
             ground_m[feature == line] = _bridged(ends[feature == line], ground_m[feature == line])
         floats = np.isnan(ground_m[:, 0])
         top_m += np.nan_to_num(ground_m)
-    return _Rows(ends, top_m, floats, barriers.columns["absorption"][feature], feature)
+    return _WallRows(ends, top_m, floats, barriers.columns["absorption"][feature], feature)
 
 
 def _bridged(ends: np.ndarray, ground_m: np.ndarray) -> np.ndarray:
@@ -160,9 +160,9 @@ def obstacles_of(
             geometry = np.concatenate([geometry, features.geometry])
     if not layers:
         return None
-    rows = _Rows(*map(np.concatenate, zip(*layers, strict=True)))
+    rows = _WallRows(*map(np.concatenate, zip(*layers, strict=True)))
     stands = ~rows.floats | (rows.top_m.max(axis=1) > 0)
-    rows = _Rows(*(column[stands] for column in rows))
+    rows = _WallRows(*(column[stands] for column in rows))
     if len(rows.ends) == 0:
         return None
     is_facade = rows.feature < len(buildings or ())

@@ -10,7 +10,7 @@ from isophon.engine.model.grid import Bounds
 from isophon.kernels.geometry.segments import (
     BEARING_BINS,
     PADDING_M,
-    Lattice,
+    IndexGrid,
     SegmentIndex,
     fill_nearest,
     list_by_bearing,
@@ -53,11 +53,11 @@ def index_of(ends: np.ndarray) -> SegmentIndex:
         _LEAST_CELL_M,
     )
     rows, cols = math.ceil(up_m / cell_m), math.ceil(across_m / cell_m)
-    lattice = Lattice(float(west), float(south), float(cell_m), rows, cols)
-    start, listed = _lists(rows * cols, lambda *room: list_by_cell(ends, lattice, *room))
+    grid = IndexGrid(float(west), float(south), float(cell_m), rows, cols)
+    start, listed = _lists(rows * cols, lambda *room: list_by_cell(ends, grid, *room))
     return SegmentIndex(
         ends,
-        lattice,
+        grid,
         cell_start=start,
         cell_segments=listed,
         apex=(math.nan, math.nan),

@@ -36,7 +36,7 @@ _SNAP_M = 1000.0
 
 
 class Site:
-    """Safe to use from several threads."""
+    """Traces paths over a scenario's terrain, ground zones and walls. Threads may share it."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario

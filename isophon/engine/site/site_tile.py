@@ -30,7 +30,7 @@ class SiteTile:
 
     @property
     def relief(self) -> Relief | None:
-        """It holds the tile and all its emitters."""
+        """The terrain under the tile and all its emitters, if the scenario has any."""
         return self._around.relief
 
     @property
@@ -38,12 +38,12 @@ class SiteTile:
         return self._around.walls
 
     def surroundings(self, emitter: Emitter, part: Grid) -> Surroundings:
-        """Of the direct paths to the part's cells, row by row."""
+        """The surroundings of the direct paths to the part's cells, row by row."""
         around, _, outdoors = self.geometry.rays(emitter, part, part.bounds)
         return Surroundings(around.relief, around.walls, outdoors)
 
     def surroundings_of(self, paths: Paths) -> Surroundings:
-        """Of paths within the tile's reach, such as those of `reflections`."""
+        """The surroundings of paths within the tile's reach, such as those of `reflections`."""
         return self._around.surroundings(paths.ends, np.column_stack([paths.via_x, paths.via_y]))
 
     def reflections(self, emitter: Emitter, part: Grid) -> Iterator[Paths]:

@@ -18,7 +18,7 @@ from isophon.io.files import record_input
 from isophon.io.geodata.cache import Cache
 from isophon.io.geodata.inputs import Input
 from isophon.io.geodata.shapes import Decoded, Decoder, Schema
-from isophon.io.geodata.site import Site
+from isophon.io.geodata.study_area import StudyArea
 from isophon.io.lists.positions import value_ranges
 from isophon.io.spatial.boxes import box_round, grown, overlap
 from isophon.io.spatial.crs import crs_name, transform_bounds
@@ -84,7 +84,7 @@ class _Quiet(ReadContext):
 def _decoded(
     file: VectorFile, decoder: Decoder, ids: np.ndarray, context: ReadContext
 ) -> Iterator[Decoded]:
-    """In chunks that fit into memory."""
+    """Decode the features with these ids, in chunks that fit into memory."""
     step = max(min(HELD_FEATURES, _BYTES_PER_CHUNK * file.count // file.size_bytes), 100)
     any_left, last_cause = False, ""
     for first in range(0, len(ids), step):
@@ -162,7 +162,7 @@ def open_features(
     source: Input,
     keys: LayerKeys,
     schema: Schema,
-    site: Site,
+    site: StudyArea,
     margin_m: float = 0.0,
     watch: Watcher | None = None,
 ) -> OpenedFeatures:

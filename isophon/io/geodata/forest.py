@@ -8,7 +8,7 @@ import shapely
 
 from isophon.engine.model.geodata import FeatureLayer, ForestLayer
 from isophon.engine.model.grid import Grid
-from isophon.engine.settings.model import ForestSettings
+from isophon.engine.settings.calculation import ForestSettings
 from isophon.errors import InputError
 from isophon.io.geodata import stands
 from isophon.io.geodata.cache import BlockRaster
@@ -16,12 +16,12 @@ from isophon.io.geodata.features import open_features
 from isophon.io.geodata.forest_raster import ClassCells, raster_stands
 from isophon.io.geodata.inputs import Input, named_inputs, only_vector, warn_of_idle_keys
 from isophon.io.geodata.mosaic import open_mosaics
-from isophon.io.geodata.narrow import Survey, narrow_warning
+from isophon.io.geodata.narrow import NarrowSurvey, narrow_warning
 from isophon.io.geodata.narrow_cells import survey_cells
 from isophon.io.geodata.narrow_outlines import OutlineSurvey
 from isophon.io.geodata.resample import NUDGE_CELLS
 from isophon.io.geodata.shapes import Rows, Schema
-from isophon.io.geodata.site import Site
+from isophon.io.geodata.study_area import StudyArea
 from isophon.io.spatial.boxes import grown
 from isophon.io.spatial.geometry import POLYGONS, single_parts
 from isophon.io.spatial.vector import GDAL_LOCK
@@ -36,7 +36,7 @@ class ForestCells(BlockRaster):
         return height_m, k_db_per_km
 
 
-def read_forest(section: ForestSettings, site: Site) -> ForestLayer:
+def read_forest(section: ForestSettings, site: StudyArea) -> ForestLayer:
     inputs = named_inputs(section, "forest", site.context)
     lattice = replace(site.grid, resolution_m=section.resolution or site.grid.resolution_m)
     cell_m = lattice.resolution_m
@@ -57,14 +57,14 @@ def read_forest(section: ForestSettings, site: Site) -> ForestLayer:
     return ForestCells(extent, paint)
 
 
-def _warn_of_narrow_parts(name: str, survey: Survey, site: Site, cell_m: float) -> None:
+def _warn_of_narrow_parts(name: str, survey: NarrowSurvey, site: StudyArea, cell_m: float) -> None:
     if warning := narrow_warning(name, survey, site.sources, cell_m):
         site.context.warn(warning)
 
 
 def _read_polygons(
-    source: Input, section: ForestSettings, site: Site, cell_m: float
-) -> tuple[FeatureLayer, Survey]:
+    source: Input, section: ForestSettings, site: StudyArea, cell_m: float
+) -> tuple[FeatureLayer, NarrowSurvey]:
     if section.classes is not None:
         raise InputError(
             f"forest.classes is for a class raster, and {source.name} holds polygons. Give them "

@@ -7,7 +7,7 @@ import pandas as pd
 
 from isophon.engine.model.grid import Grid
 from isophon.engine.settings.base import LayerKeys
-from isophon.engine.settings.model import ForestSettings
+from isophon.engine.settings.calculation import ForestSettings
 from isophon.errors import InputError
 from isophon.io.geodata import stands
 from isophon.io.geodata.classes import (
@@ -21,7 +21,7 @@ from isophon.io.geodata.classes import (
 from isophon.io.geodata.inputs import warn_of_idle_keys
 from isophon.io.geodata.mosaic import Mosaic, RasterInput
 from isophon.io.geodata.resample import area_means, nearest
-from isophon.io.geodata.site import Site
+from isophon.io.geodata.study_area import StudyArea
 from isophon.io.lists.positions import value_ranges
 from isophon.io.tables.columns import METRES, HeaderIndex, unit_key
 from isophon.io.tables.table import table_from_frame
@@ -81,7 +81,7 @@ class CanopyCells:
 
 
 def raster_stands(
-    rasters: RasterInput, section: ForestSettings, site: Site
+    rasters: RasterInput, section: ForestSettings, site: StudyArea
 ) -> ClassCells | CanopyCells:
     values = np.unique(rasters.values)
     if section.raster == "height" and section.classes is not None:
@@ -124,7 +124,7 @@ def _kind(rasters: RasterInput, values: np.ndarray, section: ForestSettings) -> 
 
 
 def _classified(
-    rasters: RasterInput, values: np.ndarray, section: ForestSettings, site: Site
+    rasters: RasterInput, values: np.ndarray, section: ForestSettings, site: StudyArea
 ) -> ClassCells:
     context, built_in = site.context, None
     warn_of_idle_keys(section, ("min_height",), "the raster holds classes", "forest", context)
@@ -169,7 +169,7 @@ def _classified(
 
 
 def _canopy(
-    rasters: RasterInput, values: np.ndarray, section: ForestSettings, site: Site
+    rasters: RasterInput, values: np.ndarray, section: ForestSettings, site: StudyArea
 ) -> CanopyCells:
     context, name = site.context, rasters.name
     idle = ("columns", "where", "bad_rows")
@@ -202,7 +202,7 @@ def _canopy(
     return CanopyCells(rasters.mosaics, cells_m, unit_m, section.min_height, k_db_per_km)
 
 
-def _default_k(section: ForestSettings, name: str, site: Site) -> float:
+def _default_k(section: ForestSettings, name: str, site: StudyArea) -> float:
     keys = LayerKeys(defaults=section.defaults)
     table = table_from_frame(pd.DataFrame(index=[1]), stands.COLUMNS, site.context, "forest", keys)
     k_db_per_km = stands.default_k(table)

@@ -26,7 +26,7 @@ _COMPANIONS = (".prj", ".tfw", ".xml", ".ovr", ".msk", ".dbf", ".shx", ".cpg", "
 @dataclass(frozen=True)
 class Input:
     name: str
-    """As the user wrote it."""
+    """The path as the user wrote it."""
     content: Any
     """A Path, or the object."""
 

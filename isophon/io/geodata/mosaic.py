@@ -16,8 +16,8 @@ from isophon.io.files import record_input
 from isophon.io.geodata.cache import Cache, starts
 from isophon.io.geodata.inputs import Input, joint_name
 from isophon.io.geodata.raster_files import Raster, mapped, open_rasters
-from isophon.io.geodata.site import Site
-from isophon.io.lists.reach import TILE_MARGIN_M
+from isophon.io.geodata.study_area import StudyArea
+from isophon.io.lists.swept_area import TILE_MARGIN_M
 from isophon.io.spatial.boxes import box_round, grown, overlap
 from isophon.io.spatial.coordinates import layer_crs
 from isophon.io.spatial.crs import crs_name, transform, transform_bounds
@@ -37,7 +37,7 @@ class Mosaic:
         """By raster: left, top, right and bottom, in cells."""
 
     def add(self, raster: Raster, crs: str | None) -> bool:
-        """False if it does not fit."""
+        """Add a raster as a tile. Return False if it does not fit the others."""
         corners = np.array([0, raster.cols, 0]), np.array([0, 0, raster.rows])
         cols, rows = mapped(~self.transform, *mapped(raster.transform, *corners))
         left, top = round(cols[0]), round(rows[0])
@@ -56,7 +56,7 @@ class Mosaic:
         """Whether its rows and columns run along the grid's, whatever their size."""
         return self.crs == grid.crs and self.transform.b == self.transform.d == 0
 
-    def cell_sides_m(self, site: Site) -> tuple[float, float]:
+    def cell_sides_m(self, site: StudyArea) -> tuple[float, float]:
         """In the middle of the part that lies in the site's region."""
         west, south, east, north = site.placed(self.bounds, self.crs) or site.reach
         x, y = transform(
@@ -80,13 +80,13 @@ class Mosaic:
         return top, left, math.floor(rows.max()) + 1 - top, math.floor(cols.max()) + 1 - left
 
     def read(self, top: int, left: int, rows: int, cols: int) -> np.ndarray:
-        """float32; NaN where there is no value."""
+        """A window of the mosaic in float32, with NaN where there is no value."""
         out = np.full((rows, cols), np.nan, np.float32)
         for chunk, into, part in self.chunks(top, left, rows, cols):
             np.copyto(out[into], self._values(*chunk)[part], where=np.isnan(out[into]))
         return out
 
-    def survey(self, site: Site) -> tuple[np.ndarray, bool]:
+    def survey(self, site: StudyArea) -> tuple[np.ndarray, bool]:
         """The cells that paths can reach, flat; and whether that is only a sample of them."""
         window = self.cells_within(site.reach, site.grid.crs)
         chunks = list(self.chunks(*window)) if window else []
@@ -139,7 +139,7 @@ class RasterInput:
     is_sampled: bool
     """Whether those are only some of them."""
     far_tiles: int
-    """How many are left out."""
+    """How many tiles lie out of reach, and are left out."""
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -149,7 +149,7 @@ class RasterInput:
     def is_integer(self) -> bool:
         return self.mosaics[0].rasters[0].is_integer
 
-    def record(self, site: Site, **facts: Any) -> None:
+    def record(self, site: StudyArea, **facts: Any) -> None:
         finest, first = self.mosaics[0], self.mosaics[0].rasters[0]
         understood = {
             "crs": crs_name(first.crs or finest.crs),
@@ -161,11 +161,13 @@ class RasterInput:
         content = self.contents[0] if len(self.contents) == 1 else self.contents
         record_input(site.context, self.key, self.name, content, understood | facts)
 
-    def report_untouched(self, site: Site) -> None:
+    def report_untouched(self, site: StudyArea) -> None:
         site.report_untouched(self.name, self.mosaics[0].bounds, self.mosaics[0].crs)
 
 
-def open_mosaics(inputs: list[Input], section: LayerSection, key: str, site: Site) -> RasterInput:
+def open_mosaics(
+    inputs: list[Input], section: LayerSection, key: str, site: StudyArea
+) -> RasterInput:
     name, cache = joint_name(section, inputs), Cache()
     contents = {
         raster: one.content for one in inputs for raster in open_rasters(one, section.layer)

@@ -39,14 +39,14 @@ class NarrowPart(NamedTuple):
 
 
 @dataclass
-class Survey:
+class NarrowSurvey:
     """What was found in the part of a layer that was looked at."""
 
     parts: list[NarrowPart] = field(default_factory=list)
-    """Those that are large enough to matter by themselves."""
+    """The narrow parts that are large enough to matter by themselves."""
     forest_m2: float = 0.0
     narrow_m2: float = 0.0
-    """Of the forest, in parts of any size."""
+    """The area of forest that lies in narrow parts of any size."""
     narrow_length_m: float = 0.0
     is_complete: bool = True
     pixel_m: float = 0.0
@@ -56,7 +56,7 @@ class Survey:
     def is_largely_narrow(self) -> bool:
         return self.narrow_m2 > _LEAST_SHARE * self.forest_m2
 
-    def add(self, other: "Survey") -> None:
+    def add(self, other: "NarrowSurvey") -> None:
         self.parts += other.parts
         self.forest_m2 += other.forest_m2
         self.narrow_m2 += other.narrow_m2
@@ -86,7 +86,7 @@ def largest_first(parts: list[NarrowPart], sources: Sources) -> list[NarrowPart]
     ]
 
 
-def narrow_warning(name: str, survey: Survey, sources: Sources, cell_m: float) -> str | None:
+def narrow_warning(name: str, survey: NarrowSurvey, sources: Sources, cell_m: float) -> str | None:
     parts = largest_first(survey.parts, sources)
     findings, widths_m = [], [part.width_m for part in parts]
     if survey.is_largely_narrow:

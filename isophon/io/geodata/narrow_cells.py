@@ -15,12 +15,12 @@ from isophon.io.geodata.mosaic import Mosaic
 from isophon.io.geodata.narrow import (
     LEAST_LENGTH_CELLS,
     NarrowPart,
-    Survey,
+    NarrowSurvey,
     distances_to_sources_m,
     matters,
 )
 from isophon.io.geodata.raster_files import mapped
-from isophon.io.geodata.site import Site
+from isophon.io.geodata.study_area import StudyArea
 from isophon.io.spatial.crs import transform
 
 _PIECE_PIXELS = 1024
@@ -33,10 +33,13 @@ _MAX_WINDING = 3.0
 
 
 def survey_cells(
-    mosaics: list[Mosaic], is_wooded: Callable[[np.ndarray], np.ndarray], site: Site, cell_m: float
-) -> Survey:
+    mosaics: list[Mosaic],
+    is_wooded: Callable[[np.ndarray], np.ndarray],
+    site: StudyArea,
+    cell_m: float,
+) -> NarrowSurvey:
     """`is_wooded` judges a raster's values. Of a large raster, the pieces nearest the sources."""
-    found, budget = Survey(), _MAX_PIECES
+    found, budget = NarrowSurvey(), _MAX_PIECES
     for mosaic in mosaics:
         own_m = math.sqrt(math.prod(mosaic.cell_sides_m(site)))
         merged = max(round(_CROWN_M / own_m), 1)
@@ -57,12 +60,14 @@ def survey_cells(
     return found
 
 
-def _placed(mosaic: Mosaic, row: ArrayLike, col: ArrayLike, site: Site) -> tuple[np.ndarray, ...]:
+def _placed(
+    mosaic: Mosaic, row: ArrayLike, col: ArrayLike, site: StudyArea
+) -> tuple[np.ndarray, ...]:
     x, y = np.atleast_1d(*mapped(mosaic.transform, col, row))
     return transform(x, y, mosaic.crs, site.grid.crs)
 
 
-def _pieces(mosaic: Mosaic, site: Site) -> list[list[int]]:
+def _pieces(mosaic: Mosaic, site: StudyArea) -> list[list[int]]:
     """Top, left, rows and columns of the pieces in reach, those nearest the sources first."""
     window = mosaic.cells_within(site.reach, site.grid.crs)
     if window is None:
@@ -85,7 +90,7 @@ def _pieces(mosaic: Mosaic, site: Site) -> list[list[int]]:
 
 
 def _merged(wooded: np.ndarray, pixels: int) -> np.ndarray:
-    """By majority, in squares of so many pixels."""
+    """Merge squares of so many pixels into one, which is wooded if half of them are."""
     if pixels == 1:
         return wooded
     rows, cols = (side // pixels for side in wooded.shape)
@@ -93,9 +98,9 @@ def _merged(wooded: np.ndarray, pixels: int) -> np.ndarray:
     return 2 * squares.sum(axis=1, dtype=np.int32).sum(axis=2) >= pixels**2
 
 
-def _survey_pixels(wooded: np.ndarray, pixel_m: float, cell_m: float) -> Survey:
+def _survey_pixels(wooded: np.ndarray, pixel_m: float, cell_m: float) -> NarrowSurvey:
     """The parts' x and y are columns and rows."""
-    found = Survey(forest_m2=np.count_nonzero(wooded) * pixel_m**2)
+    found = NarrowSurvey(forest_m2=np.count_nonzero(wooded) * pixel_m**2)
     if wooded.all() or not wooded.any():
         return found
     for is_wooded, land in ((True, wooded), (False, ~wooded)):

@@ -15,18 +15,18 @@ from isophon.io.geodata.narrow import (
     LEAST_LENGTH_CELLS,
     PARTS_NAMED,
     NarrowPart,
-    Survey,
+    NarrowSurvey,
     distances_to_sources_m,
     largest_first,
     matters,
 )
-from isophon.io.geodata.site import Site
+from isophon.io.geodata.study_area import StudyArea
 from isophon.io.spatial.boxes import grown
 
 _STATION_SPACING_M = 25.0
 _STATIONS_PER_RING = 8
 _MAX_STATIONS = 20_000
-"""In each chunk of a layer: 500 km of outline."""
+"""The most points that are tried in each chunk of a layer: 500 km of outline."""
 _SEAM_M = 1.0
 """Stands closer than this adjoin."""
 _WIDTH_STEPS = 6
@@ -35,13 +35,13 @@ _SAMPLE_CELLS = 20
 
 
 class _Stations(NamedTuple):
-    """In order along each ring."""
+    """The points of the outlines at which the width is measured, in order along each ring."""
 
     xy: np.ndarray
     inward: np.ndarray
     """Unit vectors."""
     length_m: np.ndarray
-    """Of the outline that each stands for."""
+    """The length of outline that each point stands for."""
     number: np.ndarray
     """Consecutive for neighbours on a ring."""
     ring: np.ndarray
@@ -51,9 +51,9 @@ class _Stations(NamedTuple):
 class OutlineSurvey:
     """Looks at a layer's chunks as they are loaded, so that a large file is read only once."""
 
-    def __init__(self, site: Site, cell_m: float) -> None:
+    def __init__(self, site: StudyArea, cell_m: float) -> None:
         self._site, self._cell_m = site, cell_m
-        self._found, self._chunks = Survey(), 0
+        self._found, self._chunks = NarrowSurvey(), 0
         self._typical: shapely.Geometry | None = None
 
     def look_at(self, stands: Features, in_reach: np.ndarray, ids: np.ndarray) -> None:
@@ -66,9 +66,9 @@ class OutlineSurvey:
             self._found.add(_survey(stands, ids, chosen, self._site.swept, self._cell_m))
             if len(left := np.setdiff1d(in_reach, chosen)):
                 area_m2 = shapely.area(stands.geometry[left]).sum()
-                self._found.add(Survey(forest_m2=area_m2, is_complete=False))
+                self._found.add(NarrowSurvey(forest_m2=area_m2, is_complete=False))
 
-    def outcome(self, layer: FeatureLayer) -> Survey:
+    def outcome(self, layer: FeatureLayer) -> NarrowSurvey:
         """A stand may only seem narrow because its neighbours came in another chunk."""
         found = self._found
         if self._chunks > 1:
@@ -94,7 +94,7 @@ class OutlineSurvey:
         order = np.lexsort((distance_m, ~is_belt))
         return order[np.cumsum(stations[order]) - stations[order] < _MAX_STATIONS]
 
-    def _sample(self, layer: FeatureLayer) -> Survey:
+    def _sample(self, layer: FeatureLayer) -> NarrowSurvey:
         """Round a stand of middling size, with all its neighbours."""
         middle = shapely.point_on_surface(self._typical).bounds
         around = grown(middle, _SAMPLE_CELLS * self._cell_m)
@@ -112,7 +112,7 @@ class OutlineSurvey:
 
 def _survey(
     stands: Features, ids: np.ndarray, chosen: np.ndarray, swept: shapely.Geometry, cell_m: float
-) -> Survey:
+) -> NarrowSurvey:
     """Of the chosen rows, within `swept`. All the stands count as their neighbours."""
     at = _stations(stands.geometry, chosen, swept)
     widths_m = _widths_m(stands, at, cell_m)
@@ -131,7 +131,7 @@ def _survey(
     length_m = by_stand((widths_m[True] > 0) * at.length_m / 2)
     in_reach_m2 = area_m2 * by_stand(at.length_m) / shapely.length(stands.geometry)
     counted = np.minimum(1, in_reach_m2 / narrow_m2.clip(1e-9))
-    return Survey(parts, in_reach_m2.sum(), counted @ narrow_m2, counted @ length_m)
+    return NarrowSurvey(parts, in_reach_m2.sum(), counted @ narrow_m2, counted @ length_m)
 
 
 def _widths_m(stands: Features, at: _Stations, cell_m: float) -> dict[bool, np.ndarray]:

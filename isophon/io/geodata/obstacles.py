@@ -12,7 +12,7 @@ from isophon.engine.settings.geodata import BarrierSettings, BuildingSettings
 from isophon.io.geodata.features import open_features
 from isophon.io.geodata.inputs import only_one
 from isophon.io.geodata.shapes import Rows, Schema, z_ranges
-from isophon.io.geodata.site import Site
+from isophon.io.geodata.study_area import StudyArea
 from isophon.io.spatial.crs import elevation_unit_m
 from isophon.io.spatial.geometry import LINES, POLYGONS
 from isophon.io.tables.columns import METRES, SHARE, Column
@@ -34,7 +34,7 @@ _COLUMNS = (
 _TOP = Column("top", ("Oberkante", "roof elevation"), METRES, -500, 9000)
 
 
-def read_barriers(section: BarrierSettings, site: Site) -> FeatureLayer:
+def read_barriers(section: BarrierSettings, site: StudyArea) -> FeatureLayer:
     source = only_one(section, "barriers", site.context)
     schema = Schema("barriers", (LINES,), _COLUMNS, _barrier_values, has_z=True)
     opened = open_features(source, section, schema, site, _margin_m(site))
@@ -49,7 +49,7 @@ def read_barriers(section: BarrierSettings, site: Site) -> FeatureLayer:
     return layer
 
 
-def read_buildings(section: BuildingSettings, site: Site) -> FeatureLayer:
+def read_buildings(section: BuildingSettings, site: StudyArea) -> FeatureLayer:
     source = only_one(section, "buildings", site.context)
     values = partial(_building_values, prefers_top=site.terrain is not None)
     schema = Schema("buildings", (POLYGONS,), (*_COLUMNS, _TOP), values)
@@ -59,7 +59,7 @@ def read_buildings(section: BuildingSettings, site: Site) -> FeatureLayer:
     return opened.layer
 
 
-def _margin_m(site: Site) -> float:
+def _margin_m(site: StudyArea) -> float:
     return _MIRROR_REACH_M if site.propagation.reflections else 0.0
 
 
@@ -133,7 +133,7 @@ class _ScaledZ:
         return Features(geometry, features.columns)
 
 
-def _check_against_ground(sample: Features, top_m: np.ndarray, name: str, site: Site) -> None:
+def _check_against_ground(sample: Features, top_m: np.ndarray, name: str, site: StudyArea) -> None:
     """Heights taken for elevations, and elevations for heights."""
     height_m, warn = sample.columns["height_m"], site.context.warn
     heights_m, tops_m = height_m[~np.isnan(height_m)], top_m[~np.isnan(top_m)]

@@ -47,7 +47,7 @@ def mapped(step: Affine, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.nda
 class Raster(ABC):
     name: str
     crs: str | None
-    """As stated."""
+    """The CRS that the raster states, if it states one."""
     transform: Affine
     rows: int
     cols: int
@@ -70,7 +70,7 @@ class Raster(ABC):
 
     @abstractmethod
     def read(self, rows: slice, cols: slice) -> np.ndarray:
-        """float32."""
+        """The values of a window in float32, with NaN for nodata."""
 
     def read_runs(self, rows: slice, cols: slice) -> tuple[np.ndarray, np.ndarray]:
         """Of each run of equal cells within a row: the flat index of its first, and its value."""
@@ -155,7 +155,7 @@ def _opened(gdal_name: str, driver: str, name: str, **options: str) -> Iterator[
 
 
 def open_rasters(source: Input, layer: str | None) -> list[Raster]:
-    """Several if it is a zip of tiles."""
+    """The rasters of one input: several if it is a zip of tiles, and otherwise one."""
     path, name = source.content, source.name
     if not isinstance(path, Path):
         return [_from_array(path, name)]

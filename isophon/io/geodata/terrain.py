@@ -19,7 +19,7 @@ from isophon.io.geodata.inputs import Input, joint_name, named_inputs, warn_of_i
 from isophon.io.geodata.mosaic import Mosaic, RasterInput, open_mosaics
 from isophon.io.geodata.raster_files import UnreadableError
 from isophon.io.geodata.resample import bilinear
-from isophon.io.geodata.site import Site
+from isophon.io.geodata.study_area import StudyArea
 from isophon.io.lists.positions import value_ranges
 from isophon.io.spatial.crs import elevation_unit_m
 from isophon.io.tables.columns import METRES, unit_key
@@ -37,7 +37,7 @@ class TerrainCells(BlockRaster):
         return self.fill(window, np.full((1, *window.shape), np.nan, np.float32))[0]
 
 
-def read_terrain(section: TerrainSettings, site: Site) -> TerrainCells:
+def read_terrain(section: TerrainSettings, site: StudyArea) -> TerrainCells:
     inputs = named_inputs(section, "terrain", site.context)
     scattered = [one.is_vector or _is_table(one) for one in inputs]
     if not any(scattered):
@@ -63,13 +63,13 @@ def _is_table(source: Input) -> bool:
     return hasattr(source.content, "columns") or isinstance(source.content, list | dict)
 
 
-def _round_nodes(site: Site, cell_m: float) -> Grid:
+def _round_nodes(site: StudyArea, cell_m: float) -> Grid:
     """Cell centres at multiples of the cell size, where drawn edges tend to lie."""
     return Grid(site.grid.crs, -cell_m / 2, cell_m / 2, cell_m, 0, 0)
 
 
 def _cell_size_m(
-    own_m: float, bounds: Bounds, name: str, section: TerrainSettings, site: Site
+    own_m: float, bounds: Bounds, name: str, section: TerrainSettings, site: StudyArea
 ) -> float:
     area_m2 = site.window_area_m2(bounds)
     if section.resolution is not None:
@@ -108,7 +108,7 @@ def _in_metres(unit_m: float, values: np.ndarray) -> np.ndarray:
     return np.where((elevation_m >= LOWEST_M) & (elevation_m <= HIGHEST_M), elevation_m, np.nan)
 
 
-def _from_rasters(rasters: RasterInput, section: TerrainSettings, site: Site) -> TerrainCells:
+def _from_rasters(rasters: RasterInput, section: TerrainSettings, site: StudyArea) -> TerrainCells:
     idle = ("columns", "defaults", "where", "bad_rows")
     warn_of_idle_keys(section, idle, "the terrain is a raster", "terrain", site.context)
     units_m = [_unit_m(mosaic, rasters.name, section, site) for mosaic in rasters.mosaics]
@@ -125,13 +125,13 @@ def _from_rasters(rasters: RasterInput, section: TerrainSettings, site: Site) ->
     return TerrainCells(extent, _Resampled(rasters.mosaics, units_m))
 
 
-def _unit_m(mosaic: Mosaic, name: str, section: TerrainSettings, site: Site) -> float:
+def _unit_m(mosaic: Mosaic, name: str, section: TerrainSettings, site: StudyArea) -> float:
     first = mosaic.rasters[0]
     stated = _UNITS_M.get(section.unit or unit_key(first.unit))
     return stated or elevation_unit_m(first.crs or mosaic.crs, name, site.context, "terrain.unit")
 
 
-def _checked_elevations(rasters: RasterInput, unit_m: float, site: Site) -> np.ndarray:
+def _checked_elevations(rasters: RasterInput, unit_m: float, site: StudyArea) -> np.ndarray:
     values = rasters.values
     elevation_m = _in_metres(unit_m, values)
     marks = np.unique(values[np.isnan(elevation_m)])
@@ -152,7 +152,7 @@ def _checked_elevations(rasters: RasterInput, unit_m: float, site: Site) -> np.n
     return elevation_m
 
 
-def _extent(rasters: RasterInput, section: TerrainSettings, site: Site) -> Grid:
+def _extent(rasters: RasterInput, section: TerrainSettings, site: StudyArea) -> Grid:
     """On the finest raster's own lattice if that suits the grid, so that nothing is smoothed."""
     finest, step = rasters.mosaics[0], rasters.mosaics[0].transform
     is_square = step.b == step.d == 0 and math.isclose(abs(step.a), abs(step.e), rel_tol=1e-9)

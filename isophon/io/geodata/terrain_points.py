@@ -15,7 +15,7 @@ from isophon.io.geodata.elevations import HIGHEST_M, LOWEST_M
 from isophon.io.geodata.features import HeldFeatures, open_features
 from isophon.io.geodata.inputs import Input
 from isophon.io.geodata.shapes import Rows, Schema, z_ranges
-from isophon.io.geodata.site import Site
+from isophon.io.geodata.study_area import StudyArea
 from isophon.io.geodata.triangles import Surface
 from isophon.io.lists.positions import Listing, read_positions, value_ranges
 from isophon.io.spatial.axes import axes_of, axis_columns
@@ -39,7 +39,9 @@ def _elevation_column(unit_m: float) -> Column:
     return Column("elevation", _NAMES, units, LOWEST_M / unit_m, HIGHEST_M / unit_m, _RANGE)
 
 
-def read_surface(inputs: list[Input], name: str, section: TerrainSettings, site: Site) -> Surface:
+def read_surface(
+    inputs: list[Input], name: str, section: TerrainSettings, site: StudyArea
+) -> Surface:
     points, lines, first_line = [], [], 0
     for source in inputs:
         read = _from_shapes if source.is_vector else _from_table
@@ -64,7 +66,7 @@ def read_surface(inputs: list[Input], name: str, section: TerrainSettings, site:
 
 
 def _from_shapes(
-    source: Input, section: TerrainSettings, site: Site
+    source: Input, section: TerrainSettings, site: StudyArea
 ) -> tuple[np.ndarray, np.ndarray]:
     """The vertices, and the number of the point or line that each belongs to."""
     unit_m = METRES[section.unit or "m"]
@@ -111,7 +113,7 @@ def _elevations(rows: Rows, is_named: bool) -> dict[str, np.ndarray]:
 
 
 def _from_table(
-    source: Input, section: TerrainSettings, site: Site
+    source: Input, section: TerrainSettings, site: StudyArea
 ) -> tuple[np.ndarray, np.ndarray]:
     context, unit_m = site.context, METRES[section.unit or "m"]
     crs = context.crs if section.crs is None else parse_crs(section.crs, "terrain.crs")

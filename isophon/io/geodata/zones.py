@@ -27,7 +27,7 @@ from isophon.io.geodata.inputs import named_inputs, only_one, only_vector
 from isophon.io.geodata.mosaic import Mosaic, RasterInput, open_mosaics
 from isophon.io.geodata.raster_files import mapped
 from isophon.io.geodata.shapes import Rows, Schema
-from isophon.io.geodata.site import Site
+from isophon.io.geodata.study_area import StudyArea
 from isophon.io.lists.positions import value_ranges
 from isophon.io.lists.receivers import AREA, read_areas
 from isophon.io.spatial.geometry import POLYGONS
@@ -50,7 +50,7 @@ _G = Column(
 _CORINE = Column("corine", CORINE_HEADERS, first_wins=True)
 
 
-def read_zoning(section: ZoningSettings, site: Site) -> FeatureLayer:
+def read_zoning(section: ZoningSettings, site: StudyArea) -> FeatureLayer:
     schema = Schema("zoning", (POLYGONS,), [AREA], _area_values)
     return open_features(only_one(section, "zoning", site.context), section, schema, site).layer
 
@@ -62,7 +62,7 @@ def _area_values(rows: Rows) -> dict[str, np.ndarray]:
     return {"area": areas, "keep": areas != ""}
 
 
-def read_ground(section: GroundSettings, site: Site) -> FeatureLayer:
+def read_ground(section: GroundSettings, site: StudyArea) -> FeatureLayer:
     inputs = named_inputs(section, "ground", site.context)
     polygons = only_vector(inputs, "ground")
     if polygons is None:
@@ -86,7 +86,7 @@ def _ground_values(rows: Rows) -> dict[str, np.ndarray]:
     return {"g": g, "keep": ~np.isnan(g)}
 
 
-def _from_rasters(rasters: RasterInput, section: GroundSettings, site: Site) -> FeatureLayer:
+def _from_rasters(rasters: RasterInput, section: GroundSettings, site: StudyArea) -> FeatureLayer:
     values, context, classes = np.unique(rasters.values), site.context, None
     if section.classes or np.any((values < 0) | (values > 1)):
         built_in = None if section.classes else _corine_classes(rasters.name, values, site)
@@ -104,7 +104,7 @@ def _from_rasters(rasters: RasterInput, section: GroundSettings, site: Site) -> 
     return _RasterZones(rasters.mosaics, classes, rasters.bounds or site.reach, site.grid.crs)
 
 
-def _corine_classes(name: str, values: np.ndarray, site: Site) -> dict[str, dict]:
+def _corine_classes(name: str, values: np.ndarray, site: StudyArea) -> dict[str, dict]:
     numbering = corine_numbering(values)
     if numbering is None:
         raise InputError(

@@ -66,7 +66,7 @@ class Positions:
     geometry: np.ndarray
     """None for a point."""
     crs: str | None
-    """As read, before reprojection."""
+    """The CRS in which the positions were read, before reprojection."""
 
 
 def open_listing(

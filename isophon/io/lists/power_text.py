@@ -10,7 +10,7 @@ from isophon.io.tables.columns import fold
 from isophon.kernels.physics.bands import BANDS_HZ
 
 SUM_TOLERANCE_DB = 0.5
-"""Between a spectrum and its stated total."""
+"""How far the sum of a spectrum may lie from its stated total."""
 
 _MAX_CHARACTERS = 2000
 _TWO_LEVELS = 'holds two levels. Give one, or set level_pairs = "day/night" if that is meant'

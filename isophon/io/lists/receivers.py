@@ -21,7 +21,7 @@ from isophon.io.lists.positions import (
     value_ranges,
     warn_of_unused_z,
 )
-from isophon.io.lists.reach import TILE_MARGIN_M, swept_area
+from isophon.io.lists.swept_area import TILE_MARGIN_M, swept_area
 from isophon.io.spatial.boxes import grown
 from isophon.io.spatial.crs import crs_name
 from isophon.io.tables.columns import Column

@@ -44,7 +44,7 @@ def has_band_columns(table: Table) -> bool:
     return any(column.name in table.headers for column in BAND_COLUMNS)
 
 
-class Bands:
+class BandLevels:
     """The band columns, of whichever weighting."""
 
     def __init__(self, table: Table, settings: SourceSettings) -> None:

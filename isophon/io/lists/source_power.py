@@ -20,7 +20,7 @@ from isophon.io.lists.source_bands import (
     A_UNITS,
     BAND_COLUMNS,
     OTHER_BAND,
-    Bands,
+    BandLevels,
     has_band_columns,
     level_column,
 )
@@ -76,7 +76,7 @@ def read_power(table: Table, settings: SourceSettings) -> Power:
         )
     _warn_of_unread_power(table)
     count = len(table)
-    bands = Bands(table, settings)
+    bands = BandLevels(table, settings)
     power = Power(bands.lwa_db, _per(table), np.zeros((count, len(REGIMES))), np.ones(count, bool))
     default_db = table.default_number("lwa")
     has_default = not np.isnan(default_db) or not np.isnan(bands.default_db).all()

@@ -38,7 +38,7 @@ def write_contours(
     with whole_file(folder / CONTOUR_FILE) as partial:
         for layer in (name for name in reader.layers if LAYERS[name].is_level):
             planes = LAYERS[layer].planes(reader.periods)
-            tables = [_Table(partial, layer, plane, reader, output) for plane in planes]
+            tables = [_PackageLayer(partial, layer, plane, reader, output) for plane in planes]
             areas_m2: dict[Band, float] = defaultdict(float)
             for band, polygons in trace_bands(
                 reader, layer, join_lowest=with_lowest, threads=threads
@@ -58,7 +58,7 @@ def write_contours(
     return [folder / CONTOUR_FILE, folder / AREA_FILE]
 
 
-class _Table:
+class _PackageLayer:
     """A layer of the GeoPackage, appended to in batches."""
 
     def __init__(

@@ -60,7 +60,7 @@ _GERMAN_LAYERS = {
 
 
 @dataclass(frozen=True)
-class Classes:
+class ColourClasses:
     """A class holds the values above one break, up to and including the next."""
 
     breaks: tuple[float, ...]
@@ -88,7 +88,7 @@ class Classes:
         return np.array([[0, 0, 0, 0], *opaque], np.uint8)
 
 
-class _FlagClasses(Classes):
+class _FlagClasses(ColourClasses):
     """A class per flag; 0 where none is set."""
 
     def classify(self, values: np.ndarray) -> np.ndarray:
@@ -101,13 +101,13 @@ class _FlagClasses(Classes):
         return list(flag_titles(language).values())
 
 
-def classes_of(layer: str, scheme: str = "din18005") -> Classes:
+def classes_of(layer: str, scheme: str = "din18005") -> ColourClasses:
     if LAYERS[layer].bits:
         return _FlagClasses((), tuple(colour for colour, _, _ in _FLAGS.values()))
     if LAYERS[layer].is_level:
-        return Classes(LEVEL_BREAKS_DB, tuple(SCHEMES[scheme].split()))
+        return ColourClasses(LEVEL_BREAKS_DB, tuple(SCHEMES[scheme].split()))
     breaks, colours = _CORRECTIONS.get(layer, _ANY_CORRECTION)
-    return Classes(breaks, tuple(colours.split()))
+    return ColourClasses(breaks, tuple(colours.split()))
 
 
 def layer_title(layer: str, language: str = "en") -> str:

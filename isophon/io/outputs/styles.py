@@ -9,7 +9,7 @@ from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import Periods
 from isophon.engine.settings.output import OutputSettings
 from isophon.io.atomic import whole_file
-from isophon.io.outputs.palette import SCHEMES, Classes, classes_of, layer_title, printable
+from isophon.io.outputs.palette import SCHEMES, ColourClasses, classes_of, layer_title, printable
 
 STYLE_FOLDER = "styles"
 _BEYOND_ANY_LEVEL_DB = 100_000
@@ -36,7 +36,7 @@ def write_styles(folder: Path, layer: str, periods: Periods, output: OutputSetti
     return list(files)
 
 
-def _qml(classes: Classes, labels: list[str]) -> Element:
+def _qml(classes: ColourClasses, labels: list[str]) -> Element:
     """A discrete ramp: an item colours the values up to and including its own."""
     root = Element("qgis", version="3.22.0", styleCategories="Symbology")
     renderer = SubElement(
@@ -59,7 +59,7 @@ def _qml(classes: Classes, labels: list[str]) -> Element:
     return root
 
 
-def _sld(layer: str, title: str, classes: Classes, labels: list[str]) -> Element:
+def _sld(layer: str, title: str, classes: ColourClasses, labels: list[str]) -> Element:
     root = Element("StyledLayerDescriptor", version="1.0.0", xmlns="http://www.opengis.net/sld")
     named = SubElement(root, "NamedLayer")
     SubElement(named, "Name").text = layer

@@ -49,7 +49,7 @@ class Picture(NamedTuple):
     kind: str = "picture"
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     headers: list[tuple[str, str, str]]
     """Label, second line and style."""
     rows: list[list[Cell]]
@@ -57,11 +57,11 @@ class Table(NamedTuple):
     kind: str = "table"
 
 
-Block = Note | Heading | Items | Picture | Table
+Block = Note | Heading | Items | Picture | ReportTable
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     key: str
     blocks: list[Block]
     is_wide: bool = False
@@ -70,7 +70,7 @@ class Section:
 
 def table_of(
     frame: pd.DataFrame, columns: Iterable[str], words: Words, caption: str = "", decimals: int = 2
-) -> Table:
+) -> ReportTable:
     """The listed columns that the frame has, in the listed order."""
     shown = [name for name in columns if name in frame]
     cells = [[_cell(name, value, words, decimals) for value in frame[name]] for name in shown]
@@ -78,7 +78,7 @@ def table_of(
         (*words.header(name), "number" if any(cell.style == "number" for cell in column) else "")
         for name, column in zip(shown, cells, strict=True)
     ]
-    return Table(headers, [list(row) for row in zip(*cells, strict=True)], caption)
+    return ReportTable(headers, [list(row) for row in zip(*cells, strict=True)], caption)
 
 
 def by_period(periods: Periods, *names: str) -> list[str]:

@@ -6,7 +6,7 @@ import jinja2
 import pyproj
 
 from isophon.io.report import receiver_sections, record_sections, site_sections
-from isophon.io.report.layout import Section
+from isophon.io.report.layout import ReportSection
 from isophon.io.report.results import Results
 from isophon.io.report.words import Words
 
@@ -30,7 +30,7 @@ def render_page(results: Results, words: Words, title: str) -> str:
     )
 
 
-def _sections(results: Results, words: Words) -> list[Section]:
+def _sections(results: Results, words: Words) -> list[ReportSection]:
     has_points, is_assessed = "receivers" in results.tables, "assessment" in results.tables
     makers = [
         (receiver_sections.summary, is_assessed),

@@ -12,7 +12,7 @@ from isophon.io.report.layout import (
     Heading,
     Items,
     Note,
-    Section,
+    ReportSection,
     by_period,
     long_table,
     table_of,
@@ -30,7 +30,7 @@ _LEADING_LAYERS = ("downwind", "cmet", "level", "rating")
 """These open the receivers' table, in the order of the calculation. All other layers follow."""
 
 
-def summary(results: Results, words: Words) -> Section:
+def summary(results: Results, words: Words) -> ReportSection:
     assessed = results.tables["assessment"]
     judged = assessed[assessed["verdict"] != ""]
     above = judged[judged["verdict"] != "met"]
@@ -60,12 +60,12 @@ def summary(results: Results, words: Words) -> Section:
         names = ", ".join(left_out[:MAX_DETAILED_RECEIVERS])
         more = " …" if len(left_out) > MAX_DETAILED_RECEIVERS else ""
         blocks += [Note(words.note("summary_unassessed"), ""), Items([names + more])]
-    return Section("summary", blocks)
+    return ReportSection("summary", blocks)
 
 
-def receiver_levels(results: Results, words: Words) -> Section:
+def receiver_levels(results: Results, words: Words) -> ReportSection:
     if "receivers" not in results.tables:
-        return Section("receivers", [Note(words.note("no_receivers"), "")])
+        return ReportSection("receivers", [Note(words.note("no_receivers"), "")])
     receivers = results.tables["receivers"]
     places = ["id", "x", "y", "height"]
     places += ["ground_elevation"] if receivers["ground_elevation"].notna().any() else []
@@ -76,10 +76,10 @@ def receiver_levels(results: Results, words: Words) -> Section:
     levels += [name for layer in layers if not layer.bits for name in layer.planes(results.periods)]
     blocks = [*long_table(receivers, places, words), *long_table(receivers, levels, words)]
     notes = ["receivers", *(["sigma"] if "sigma_day" in receivers else [])]
-    return Section("receivers", [*blocks, *(Note(words.note(key)) for key in notes)])
+    return ReportSection("receivers", [*blocks, *(Note(words.note(key)) for key in notes)])
 
 
-def assessment(results: Results, words: Words) -> Section:
+def assessment(results: Results, words: Words) -> ReportSection:
     assessed, settings = results.tables["assessment"], results.rating
     has_existing = (results.tables["emissions"]["group"] == "existing").any()
     loads = ("existing", "additional", "total") if has_existing else ("total",)
@@ -102,10 +102,10 @@ def assessment(results: Results, words: Words) -> Section:
         columns = ["receiver", "period", "peak_source", "peak", "peak_limit", "peak_verdict"]
         blocks += [Heading(words["heading"]["peaks"]), *long_table(assessed, columns, words)]
         blocks.append(Note(words.note("peaks")))
-    return Section("assessment", blocks)
+    return ReportSection("assessment", blocks)
 
 
-def details(results: Results, words: Words) -> Section:
+def details(results: Results, words: Words) -> ReportSection:
     """For each receiver, the way from each source's power to its share of the rating level."""
     contributions = results.tables["contributions"]
     heard = contributions["receiver"].unique()
@@ -115,13 +115,13 @@ def details(results: Results, words: Words) -> Section:
     if len(chosen) < len(heard):
         blocks.append(Note(words.note("more_receivers", shown=len(chosen), total=len(heard))))
     if ranked.empty:
-        return Section("contributions", [Note(words["none"], "")])
+        return ReportSection("contributions", [Note(words["none"], "")])
     shown = ranked[ranked["rank"] <= MAX_DETAILED_SOURCES]
     paths = results.paths_between(set(zip(shown["receiver"], shown["source"], strict=True)))
     for receiver, rows in ranked.groupby("receiver", sort=False):
         blocks.append(Heading(f"{words['column']['receiver']} {receiver}"))
         blocks += _one_receiver(rows, paths[paths["receiver"] == receiver], results.periods, words)
-    return Section("contributions", blocks)
+    return ReportSection("contributions", blocks)
 
 
 def _most_affected(results: Results, heard: pd.Series) -> list[str]:

@@ -6,31 +6,31 @@ from typing import Any
 
 import pandas as pd
 
-from isophon.io.report.layout import Block, Heading, Items, Note, Section, table_of
+from isophon.io.report.layout import Block, Heading, Items, Note, ReportSection, table_of
 from isophon.io.report.results import Results
 from isophon.io.report.words import Words
 
 _UNSET: tuple[Any, ...] = (None, {}, [])
 
 
-def method(results: Results, words: Words) -> Section:
-    return Section("method", [Note(words.note("method"), "")])
+def method(results: Results, words: Words) -> ReportSection:
+    return ReportSection("method", [Note(words.note("method"), "")])
 
 
-def warnings(results: Results, words: Words) -> Section:
+def warnings(results: Results, words: Words) -> ReportSection:
     return _quoted("warnings", results, words)
 
 
-def assumptions(results: Results, words: Words) -> Section:
+def assumptions(results: Results, words: Words) -> ReportSection:
     return _quoted("assumptions", results, words)
 
 
-def settings(results: Results, words: Words) -> Section:
+def settings(results: Results, words: Words) -> ReportSection:
     table = table_of(settings_frame(results), ["key", "value"], words)
-    return Section("settings", [Note(words.note("settings")), table])
+    return ReportSection("settings", [Note(words.note("settings")), table])
 
 
-def inputs(results: Results, words: Words) -> Section:
+def inputs(results: Results, words: Words) -> ReportSection:
     versions = dict.fromkeys(
         f"{name} {version}" for one in results.records for name, version in one["versions"].items()
     )
@@ -41,7 +41,7 @@ def inputs(results: Results, words: Words) -> Section:
         Heading(words["heading"]["versions"]),
         Note(", ".join(versions), ""),
     ]
-    return Section("inputs", blocks)
+    return ReportSection("inputs", blocks)
 
 
 def settings_frame(results: Results) -> pd.DataFrame:
@@ -83,9 +83,9 @@ def _assignments(keys: dict[str, Any], prefix: str = "") -> Iterator[str]:
             yield f"{prefix}{key}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{text}"
 
 
-def _quoted(kind: str, results: Results, words: Words) -> Section:
+def _quoted(kind: str, results: Results, words: Words) -> ReportSection:
     lines = results.notes(kind)
     if not lines:
-        return Section(kind, [Note(words["none"], "")])
+        return ReportSection(kind, [Note(words["none"], "")])
     quoted: list[Block] = [] if words.language == "en" else [Note(words.note("language"))]
-    return Section(kind, [*quoted, Items(lines)])
+    return ReportSection(kind, [*quoted, Items(lines)])

@@ -10,7 +10,15 @@ from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import REGIMES
 from isophon.io.outputs.geotiff import file_names
 from isophon.io.report import pictures
-from isophon.io.report.layout import Block, Heading, Note, Section, by_period, long_table, table_of
+from isophon.io.report.layout import (
+    Block,
+    Heading,
+    Note,
+    ReportSection,
+    by_period,
+    long_table,
+    table_of,
+)
 from isophon.io.report.results import Results
 from isophon.io.report.words import Words
 from isophon.kernels.physics.bands import BANDS_HZ
@@ -22,18 +30,18 @@ _SURCHARGES = ["rest_hours", "tone_surcharge", "impulse_surcharge", "lwa_max"]
 _UNCERTAINTY = ["sigma_r", "sigma_p", "sigma_total", "upper_margin", "le_max"]
 
 
-def level_map(results: Results, words: Words) -> Section:
+def level_map(results: Results, words: Words) -> ReportSection:
     layers = ("rating",) if "rating" in results.map_layers else results.map_layers
-    return Section("map", [pictures.map_picture(results, layers, words)], is_wide=True)
+    return ReportSection("map", [pictures.map_picture(results, layers, words)], is_wide=True)
 
 
-def site_plan(results: Results, words: Words) -> Section:
-    return Section("plan", [pictures.plan_picture(results, words), Note(words.note("plan"))])
+def site_plan(results: Results, words: Words) -> ReportSection:
+    return ReportSection("plan", [pictures.plan_picture(results, words), Note(words.note("plan"))])
 
 
-def layer_ranges(results: Results, words: Words) -> Section:
+def layer_ranges(results: Results, words: Words) -> ReportSection:
     ranges = layer_frame(results)
-    return Section("layers", [table_of(ranges, ranges.columns, words)] if len(ranges) else [])
+    return ReportSection("layers", [table_of(ranges, ranges.columns, words)] if len(ranges) else [])
 
 
 def layer_frame(results: Results) -> pd.DataFrame:
@@ -51,10 +59,10 @@ def layer_frame(results: Results) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def emissions(results: Results, words: Words) -> Section:
+def emissions(results: Results, words: Words) -> ReportSection:
     sources, total, headings = results.sources, results.record["source_count"], words["heading"]
     if sources.empty:
-        return Section("emissions", [Note(words["none"], "")])
+        return ReportSection("emissions", [Note(words["none"], "")])
     if not results.points_record:
         sources = sources.nlargest(MAX_MAP_SOURCES, "lwa").sort_index()
     given = sources.dropna(axis="columns", how="all")
@@ -75,7 +83,7 @@ def emissions(results: Results, words: Words) -> Section:
         turbines = given[given["sigma_total"].notna()]
         blocks += long_table(turbines, ["id", "lwa", *_UNCERTAINTY], words, headings["uncertainty"])
         blocks.append(Note(words.note("uncertainty", **results.rating.model_dump())))
-    return Section("emissions", blocks)
+    return ReportSection("emissions", blocks)
 
 
 def _is_steady(sources: pd.DataFrame) -> pd.Series:
@@ -85,9 +93,9 @@ def _is_steady(sources: pd.DataFrame) -> pd.Series:
     return always & extras.eq(0).all(axis="columns")
 
 
-def weather(results: Results, words: Words) -> Section:
+def weather(results: Results, words: Words) -> ReportSection:
     if results.settings["meteorology"]["cmet"] == "none":
-        return Section("weather", [Note(words.note("no_cmet"), "")])
+        return ReportSection("weather", [Note(words.note("no_cmet"), "")])
     stations = results.record["stations"]
     blocks: list[Block] = []
     for station in stations[:MAX_STATIONS]:
@@ -101,7 +109,7 @@ def weather(results: Results, words: Words) -> Section:
         ]
     if len(stations) > MAX_STATIONS:
         blocks.append(Note(words.note("more_stations", shown=MAX_STATIONS, total=len(stations))))
-    return Section("weather", blocks)
+    return ReportSection("weather", blocks)
 
 
 def c0_frame(stations: list[dict[str, Any]]) -> pd.DataFrame:
@@ -125,9 +133,9 @@ def rose_frame(stations: list[dict[str, Any]], words: Words) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["station", "sector", *by_period(REGIMES, "frequency")])
 
 
-def forest(results: Results, words: Words) -> Section:
+def forest(results: Results, words: Words) -> ReportSection:
     if results.settings.get("forest") is None:
-        return Section("forest", [Note(words.note("no_forest"), "")])
+        return ReportSection("forest", [Note(words.note("no_forest"), "")])
     blocks: list[Block] = [Note(words.note("forest"), "")]
     if "forest" in results.map_layers:
         blocks.append(pictures.map_picture(results, ("forest",), words))
@@ -143,7 +151,7 @@ def forest(results: Results, words: Words) -> Section:
         blocks += long_table(levels, columns, words)
     if len(blocks) == 1:
         blocks = [Note(words.note("no_forest_layer"), "")]
-    return Section("forest", blocks)
+    return ReportSection("forest", blocks)
 
 
 def _across(frame: pd.DataFrame, angle: str, name: str, words: Words) -> list[Block]:

@@ -20,7 +20,7 @@ from isophon.io.outputs.geotiff import file_names
 from isophon.io.runs.disk import check_disk, resumable, total_bytes
 from isophon.io.runs.remedies import release_advice
 from isophon.io.runs.results import TileReader
-from isophon.io.runs.run_folder import Plan, RunFolder, Survey, shard_note
+from isophon.io.runs.run_folder import Plan, RunFolder, TileSurvey, shard_note
 from isophon.io.runs.run_record import RECORD_NAME, up_to_date, write_record
 from isophon.io.runs.run_setup import own_record
 from isophon.io.runs.stopwatch import Stopwatch
@@ -132,7 +132,7 @@ def recorded_outputs(path: Path) -> dict[Path, int]:
     return {path / name: listed[name] for name in inside}
 
 
-def what_is_missing(folder: RunFolder, plan: Plan, survey: Survey) -> str:
+def what_is_missing(folder: RunFolder, plan: Plan, survey: TileSurvey) -> str:
     lacking = survey.missing + survey.damaged
     message = f"{folder.path} lacks {len(lacking):,} of its {len(plan.tiling.pairs):,} tiles"
     if survey.damaged:
@@ -169,5 +169,5 @@ def output_bytes(plan: Plan) -> int:
 
 
 def stored_output_bytes(path: Path) -> int:
-    """Of the GeoTIFFs that a run here would replace."""
+    """The size of the GeoTIFFs that a run here would replace."""
     return total_bytes(path / name for layer in LAYERS for name in file_names(layer, (*PERIODS,)))

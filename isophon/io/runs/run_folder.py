@@ -38,7 +38,7 @@ class Plan:
     """What every job on a folder must agree on."""
 
     description: dict[str, Any]
-    """As `run_record.describe` gives it."""
+    """The scenario's settings, inputs and physics, from `run_record.describe`."""
     tiling: Tiling
 
     @property
@@ -54,7 +54,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Survey:
+class TileSurvey:
     finished: dict[Grid, TileFacts]
     missing: list[Grid]
     damaged: list[Grid]
@@ -102,7 +102,7 @@ class RunFolder:
             if not path.exists():
                 raise
 
-    def survey(self, plan: Plan, tiles: list[Grid], threads: int) -> Survey:
+    def survey(self, plan: Plan, tiles: list[Grid], threads: int) -> TileSurvey:
         """Check every byte of these tiles' files. The lists keep their order."""
         names = {path.name for path in self._files(_WORK_FILE)}
         stored = [tile for tile in tiles if self.tile_path(plan, tile).name in names]
@@ -115,7 +115,7 @@ class RunFolder:
 
         with in_threads(verify, stored, threads) as results:
             found = dict(results)
-        return Survey(
+        return TileSurvey(
             {tile: facts for tile, facts in found.items() if facts is not None},
             [tile for tile in tiles if tile not in found],
             [tile for tile in stored if found[tile] is None],
@@ -139,7 +139,7 @@ class RunFolder:
         return [Shard(*map(int, re.findall(r"\d+", path.name))) for path in notes]
 
     def stored_bytes(self) -> int:
-        """Of the tiles, and of what killed jobs have left."""
+        """The size of the tiles, and of what killed jobs have left."""
         return total_bytes([*self._files(_WORK_FILE), *self._partial_files()])
 
     def remove_tiles(self) -> None:
@@ -147,7 +147,7 @@ class RunFolder:
             path.unlink(missing_ok=True)
 
     def remove_partial_files(self) -> None:
-        """What killed jobs have left."""
+        """Delete the half-written files that killed jobs have left."""
         for path in self._partial_files():
             if path.is_dir() and not path.is_symlink():
                 shutil.rmtree(path, ignore_errors=True)

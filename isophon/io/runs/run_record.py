@@ -142,7 +142,7 @@ def _describe_grid(grid: Grid) -> dict[str, Any]:
 
 
 def _describe_sources(sources: Sources, periods: Periods) -> list[dict[str, Any]]:
-    """All of them; from a long list, the loudest."""
+    """An entry for each source or, from a long list, for each of the loudest."""
     lwa_db = sum_db(sources.lwa_db)
     listed = np.sort(np.argsort(-lwa_db, kind="stable")[:MAX_LISTED_SOURCES])
     columns = {
@@ -162,7 +162,7 @@ def _describe_sources(sources: Sources, periods: Periods) -> list[dict[str, Any]
 
 
 def _versions() -> dict[str, str]:
-    """Of the libraries that have had a part in the result."""
+    """The versions of the libraries that have had a part in the result."""
     versions = {"isophon": __version__, "python": platform.python_version()}
     versions |= {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
     if "rasterio" in versions:

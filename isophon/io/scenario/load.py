@@ -106,7 +106,7 @@ def _read_inputs(settings: Settings, folder: Path) -> Scenario:
     weather = read_weather(settings, context)
     layers = {}
     if any(getattr(settings, name) is not None for name in _LAYERS):
-        from isophon.io.geodata.layers import read_layers
+        from isophon.io.geodata.read_layers import read_layers
 
         layers = read_layers(settings, grid, sources, context)
     scenario = Scenario(settings, grid, sources, weather, periods=periods, **layers)

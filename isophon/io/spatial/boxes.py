@@ -16,7 +16,7 @@ def overlap(one: Bounds, other: Bounds) -> Bounds | None:
 
 
 def box_round(boxes: np.ndarray) -> Bounds:
-    """Of rows of west, south, east and north."""
+    """The box round many boxes, which are rows of west, south, east and north."""
     west, south = boxes[:, :2].min(axis=0).tolist()
     east, north = boxes[:, 2:].max(axis=0).tolist()
     return west, south, east, north

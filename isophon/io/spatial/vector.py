@@ -79,7 +79,7 @@ class VectorFile:
     gdal_name: str
     layer: str
     crs: str | None
-    """As stated by the file."""
+    """The CRS that the file states, if it states one."""
     count: int
     bounds: Bounds | None
     size_bytes: int

@@ -26,7 +26,7 @@ class Records:
 
     headers: list[str]
     cells: dict[int, np.ndarray]
-    """By position; only the columns that were asked for."""
+    """The cells of the columns that were asked for, by the column's position."""
     count: int
     label: Callable[[int], str]
     """How the user finds a record: "row 12"."""
@@ -168,7 +168,7 @@ def _misalignment(cells: list[str], width: int, separator: str) -> str | None:
 
 
 def _holds_units(row: Row) -> bool:
-    """Or only the dashes that stand for none."""
+    """Whether a row holds units, or only the dashes that stand for no unit."""
     if not all(isinstance(cell, str) for cell in row.cells):
         return False
     filled = [cell for cell in row.cells if not _FILLER.fullmatch(cell)]

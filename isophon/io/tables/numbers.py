@@ -32,7 +32,7 @@ class Number:
     mark: str = ""
     """The decimal mark that the spelling proves or, if `doubtful`, the mark in question."""
     doubtful: bool = False
-    """Like 1.234, which is 1234 to some."""
+    """Whether the text has two readings, like 1.234, which is 1234 to some."""
     unit: str = ""
 
 

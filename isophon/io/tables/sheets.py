@@ -28,9 +28,9 @@ _UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[ >][^<]*(?:</f>)?(?:<v
 
 class Row(NamedTuple):
     number: int
-    """As a spreadsheet shows it."""
+    """The row's number as a spreadsheet shows it."""
     line: int
-    """As a text editor shows it."""
+    """The line's number as a text editor shows it."""
     cells: list[Any]
     """Stripped text, "" where empty; from a workbook also numbers and dates."""
 

@@ -182,7 +182,7 @@ def _refraction(
         unused = ["gradient", "decay", "profile"]
         _warn_unused(section, unused, "meteorology", 'unless cmet = "refraction"', context)
     elif section.profile is not None:
-        from isophon.io.weather.profile import fit_profile_file
+        from isophon.io.weather.air_profile import fit_profile_file
 
         fit = fit_profile_file(section.profile, "meteorology.profile", context)
         return fit.gradient_per_s, fit.decay_per_m

@@ -35,7 +35,7 @@ class Stamps(NamedTuple):
     clock_s: np.ndarray
     """Seconds since 1970 as written; NaN where unreadable."""
     offset_s: np.ndarray
-    """From UTC; NaN where the text states none."""
+    """Each stamp's offset from UTC; NaN where the text states none."""
     ends_at_24: bool
     """The hours run from 1 to 24, so that each marks the end of its hour."""
 

@@ -24,7 +24,7 @@ class WeatherInput:
     content: Any
     """The file's path, or the DataFrame."""
     sheets: Sequence[Sheet]
-    """Of a DataFrame, only the first rows."""
+    """The table's sheets. For a DataFrame they hold only its first rows."""
 
     @classmethod
     def open(cls, source: Any, keys: LayerKeys, key: str, context: ReadContext) -> Self:

@@ -24,7 +24,7 @@ def period_rows(first_column: str, angles_deg: np.ndarray, values_db: np.ndarray
 
 
 def rose_rows(rose: Rose) -> Rows:
-    """In percent, as `meteorology.wind` reads it."""
+    """A rose as rows in percent, in the form that `meteorology.wind` reads."""
     rest = {"calm": rose.calm, "variable": rose.variable}
     return period_rows("direction", rose.centres_deg, 100 * rose.shares) + [
         [name, *(f"{100 * share:.3f}" for share in shares)] for name, shares in rest.items()

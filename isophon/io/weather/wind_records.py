@@ -53,7 +53,7 @@ class WindRecords:
     finish: Callable[[], np.ndarray]
     """Report the faults, and return the mask of the good records."""
     interval_s: float | None = None
-    """Where the format fixes it."""
+    """The time between records, if the format fixes it."""
     step_deg: np.ndarray | None = None
     """Where the file states in which steps directions were reported; 0 where it does not."""
     anemometer_heights_m: tuple[float, ...] | None = None

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isophon.kernels.forest.march import Canopy, march, section_buffer
+from isophon.kernels.forest.march import Canopy, march, room_for_passages
 from isophon.kernels.forest.vertical import clip_on_level_ground
 from isophon.kernels.physics.foliage import downwind_arc, foliage_db, foliage_length_m
 from isophon.kernels.physics.forest import Sector, sector_db, sector_loss
@@ -19,41 +19,41 @@ Route = Any
 
 class ForestRule(NamedTuple):
     is_sector: bool
-    """Or else the foliage model."""
+    """True for the sector model, false for the foliage model."""
     in_section: bool
-    """Or else in plan."""
+    """True if stands are set against the path in the vertical section, false if only in plan."""
     sector: Sector
     band_factors: np.ndarray
-    """On K: one for all bands, or one for each."""
+    """The factors on K: one for all bands, or one for each."""
 
 
 class Attenuations(NamedTuple):
     loss_db: np.ndarray
     """(path, plane), with a plane for each band factor, or for each band of the foliage model."""
     is_bounded: np.ndarray
-    """By path: whether `max_weight` acts."""
+    """For each path, whether `max_weight` bounds its loss."""
 
 
 @formula
-def march_route(canopy: Canopy, route: Route, sections: np.ndarray) -> tuple[int, float]:
-    """Write the sections of both legs, one after the other. Return their count, and dp."""
+def march_route(canopy: Canopy, route: Route, passages: np.ndarray) -> tuple[int, float]:
+    """Write the passages of both legs, one after the other. Return their count, and dp."""
     source, end = (route.source_east, route.source_south), (route.end_east, route.end_south)
     if math.isnan(route.turn_east):
-        return march(canopy, source + end, sections)
+        return march(canopy, source + end, passages)
     turn = route.turn_east, route.turn_south
-    count, first_m = march(canopy, source + turn, sections)
-    more, second_m = march(canopy, turn + end, sections[count:])
+    count, first_m = march(canopy, source + turn, passages)
+    more, second_m = march(canopy, turn + end, passages[count:])
     for index in range(count, count + more):
-        sections[index].entry_m += first_m
-        sections[index].exit_m += first_m
+        passages[index].entry_m += first_m
+        passages[index].exit_m += first_m
     return count + more, first_m + second_m
 
 
 @kernel
 def put_sector_loss(
-    rule: ForestRule, sections: np.ndarray, dp_m: float, route: Route, out: Attenuations, path: int
+    rule: ForestRule, passages: np.ndarray, dp_m: float, route: Route, out: Attenuations, path: int
 ) -> None:
-    loss = sector_loss(rule.sector, sections, dp_m, route.hs_m, route.hr_m)
+    loss = sector_loss(rule.sector, passages, dp_m, route.hs_m, route.hr_m)
     out.is_bounded[path] = loss.is_bounded
     for plane, factor in enumerate(rule.band_factors):
         out.loss_db[path, plane] = sector_db(rule.sector, loss.share, loss.loss_db * factor)
@@ -66,21 +66,21 @@ def put_foliage_loss(rule: ForestRule, length_m: float, out: Attenuations, path:
 
 
 @kernel
-def level_foliage_length_m(sections: np.ndarray, dp_m: float, route: Route) -> float:
-    return foliage_length_m(downwind_arc(dp_m, route.hs_m, route.hr_m), sections, dp_m)
+def level_foliage_length_m(passages: np.ndarray, dp_m: float, route: Route) -> float:
+    return foliage_length_m(downwind_arc(dp_m, route.hs_m, route.hr_m), passages, dp_m)
 
 
 @kernel
 def attenuate_level_paths(
     canopy: Canopy, rule: ForestRule, routes: np.ndarray, out: Attenuations
 ) -> None:
-    sections = section_buffer(canopy)
+    passages = room_for_passages(canopy)
     for path in range(len(routes)):
         route = routes[path]
-        count, dp_m = march_route(canopy, route, sections)
+        count, dp_m = march_route(canopy, route, passages)
         if not rule.is_sector:
-            put_foliage_loss(rule, level_foliage_length_m(sections[:count], dp_m, route), out, path)
+            put_foliage_loss(rule, level_foliage_length_m(passages[:count], dp_m, route), out, path)
             continue
         if rule.in_section:
-            count = clip_on_level_ground(sections, count, dp_m, (route.hs_m, route.hr_m))
-        put_sector_loss(rule, sections[:count], dp_m, route, out, path)
+            count = clip_on_level_ground(passages, count, dp_m, (route.hs_m, route.hr_m))
+        put_sector_loss(rule, passages[:count], dp_m, route, out, path)

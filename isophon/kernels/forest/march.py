@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.physics.forest import SECTION
+from isophon.kernels.physics.forest import PASSAGE
 from isophon.kernels.support.jit import formula, kernel
 
 QUARTER_TURN = 1 << 30
@@ -39,7 +39,7 @@ class View(NamedTuple):
     south: np.ndarray
 
 
-class Axis(NamedTuple):
+class RasterAxis(NamedTuple):
     """The lattice's lines along one axis, as a ray from the source meets them."""
 
     step: int
@@ -50,16 +50,16 @@ class Axis(NamedTuple):
 
 
 @formula
-def axis_from(start: float, step: int, first_index: int, cell_ticks: float) -> Axis:
+def axis_from(start: float, step: int, first_index: int, cell_ticks: float) -> RasterAxis:
     if step > 0:
         cell = math.floor(start / cell_ticks)
-        return Axis(1, cell - first_index, (cell + 1) * cell_ticks - start)
+        return RasterAxis(1, cell - first_index, (cell + 1) * cell_ticks - start)
     cell = math.ceil(start / cell_ticks) - 1
-    return Axis(-1, cell - first_index, start - cell * cell_ticks)
+    return RasterAxis(-1, cell - first_index, start - cell * cell_ticks)
 
 
 @formula
-def lines_crossed(axis: Axis, length: float, cell_ticks: float) -> int:
+def lines_crossed(axis: RasterAxis, length: float, cell_ticks: float) -> int:
     """A line on which the ray ends is not crossed."""
     return max(math.ceil((length - axis.first_line) / cell_ticks), 0)
 
@@ -86,16 +86,16 @@ def stand_at(canopy: Canopy, row: int, col: int) -> tuple[np.float32, np.float32
 
 
 @formula
-def section_buffer(canopy: Canopy) -> np.ndarray:
-    """Room for the sections of both legs of a reflected path."""
-    return np.empty(2 * (canopy.height_m.shape[0] + canopy.height_m.shape[1] + 2), SECTION)
+def room_for_passages(canopy: Canopy) -> np.ndarray:
+    """Room for the passages of both legs of a reflected path."""
+    return np.empty(2 * (canopy.height_m.shape[0] + canopy.height_m.shape[1] + 2), PASSAGE)
 
 
 @kernel
 def march(
-    canopy: Canopy, ray: tuple[float, float, float, float], sections: np.ndarray
+    canopy: Canopy, ray: tuple[float, float, float, float], passages: np.ndarray
 ) -> tuple[int, float]:
-    """Write the sections along (x, y) to (x, y); return their count and dp."""
+    """Write the passages along (x, y) to (x, y); return their count and dp."""
     from_x, from_y, to_x, to_y = ray
     u, v = abs(to_x - from_x), abs(to_y - from_y)
     cols = axis_from(from_x, 1 if to_x >= from_x else -1, canopy.first_col, canopy.cell_ticks)
@@ -116,10 +116,10 @@ def march(
             exit_m = dp_m if ended else dp_m * (line_u / u if cross_u else line_v / v)
             exit_m = min(max(exit_m, entry_m), dp_m)
             if stand[0] > 0.0:
-                section = sections[count]
-                section.entry_m, section.exit_m = entry_m, exit_m
-                section.height_m, section.k_db_per_km = stand
-                section.entry_sunk_m = section.exit_sunk_m = 0.0
+                passage = passages[count]
+                passage.entry_m, passage.exit_m = entry_m, exit_m
+                passage.height_m, passage.k_db_per_km = stand
+                passage.entry_sunk_m = passage.exit_sunk_m = 0.0
                 count += 1
             if ended:
                 return count, dp_m

@@ -12,10 +12,10 @@ from isophon.kernels.forest.level_paths import (
     put_foliage_loss,
     put_sector_loss,
 )
-from isophon.kernels.forest.march import Canopy, section_buffer
-from isophon.kernels.forest.vertical import Polyline, clip_to_band, foliage_length_over_m
+from isophon.kernels.forest.march import Canopy, room_for_passages
+from isophon.kernels.forest.vertical import Polyline, clip_to_rubber_band, foliage_length_over_m
 from isophon.kernels.geometry.rays import Rays, ray_at
-from isophon.kernels.physics.forest import SECTION
+from isophon.kernels.physics.forest import PASSAGE
 from isophon.kernels.support.jit import formula, kernel
 from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.walls.section import Section, cut_walls, fill_section
@@ -42,8 +42,8 @@ def attenuate_site_paths(
     out: Attenuations,
 ) -> None:
     """There is a ray for each route. One without ground under its receiver is passed over."""
-    (rays, room), crossed = surroundings, section_buffer(canopy)
-    parts = np.empty(2 * (len(crossed) + 2 * len(room.rubber_band.along_m)), SECTION)
+    (rays, room), crossed = surroundings, room_for_passages(canopy)
+    parts = np.empty(2 * (len(crossed) + 2 * len(room.rubber_band.along_m)), PASSAGE)
     for path in range(len(routes)):
         route, ray = routes[path], ray_at(rays, path)
         count, dp_m = march_route(canopy, route, crossed)
@@ -56,12 +56,16 @@ def attenuate_site_paths(
             continue
         points, vertices = fill_section(relief, walls, ray, room)
         ground = _stretched(room.profile.along_m, room.profile.ground_m, points, dp_m)
-        band = _stretched(room.rubber_band.along_m, room.rubber_band.z_m, vertices, dp_m)
-        count = clip_to_band(crossed[:count], ground, band, (route.hs_m, route.hr_m), parts)
+        rubber_band = _stretched(room.rubber_band.along_m, room.rubber_band.z_m, vertices, dp_m)
+        count = clip_to_rubber_band(
+            crossed[:count], ground, rubber_band, (route.hs_m, route.hr_m), parts
+        )
         if rule.is_sector:
             put_sector_loss(rule, parts[:count], dp_m, route, out, path)
         else:
-            put_foliage_loss(rule, foliage_length_over_m(parts[:count], ground, band), out, path)
+            put_foliage_loss(
+                rule, foliage_length_over_m(parts[:count], ground, rubber_band), out, path
+            )
 
 
 @kernel

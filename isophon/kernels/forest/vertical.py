@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.kernels.physics.foliage import downwind_arc, sloping_length_m
-from isophon.kernels.physics.forest import Section
+from isophon.kernels.physics.forest import Passage
 from isophon.kernels.support.jit import formula
 
 LEAST_RISE_M = 1e-6
@@ -24,13 +24,13 @@ class Polyline(NamedTuple):
 
 
 @formula
-def _linear(ends: tuple[float, float], share: float) -> float:
-    return ends[0] + share * (ends[1] - ends[0])
+def _linear(ends: tuple[float, float], fraction: float) -> float:
+    return ends[0] + fraction * (ends[1] - ends[0])
 
 
 @formula
 def _under_treetops(height_m: float, clearance_m: tuple[float, float]) -> tuple[float, float]:
-    """The shares of a stretch between which the path is in the trees; reversed if it never is."""
+    """The fractions of a stretch between which the path is in the trees; reversed if nowhere."""
     if min(clearance_m) >= height_m - LEAST_RISE_M:
         return 1.0, 0.0
     if max(clearance_m) <= height_m:
@@ -41,17 +41,17 @@ def _under_treetops(height_m: float, clearance_m: tuple[float, float]) -> tuple[
 
 @formula
 def _put_part(
-    part: Section,
-    whole: Section,
+    part: Passage,
+    whole: Passage,
     along_m: tuple[float, float],
     excess_m: tuple[float, float],
-    shares: tuple[float, float],
+    fractions: tuple[float, float],
 ) -> None:
     part.height_m, part.k_db_per_km = whole.height_m, whole.k_db_per_km
-    part.entry_m = _linear(along_m, shares[0])
-    part.exit_m = along_m[1] if shares[1] == 1.0 else _linear(along_m, shares[1])
-    part.entry_sunk_m = max(_linear(excess_m, shares[0]), 0.0)
-    part.exit_sunk_m = max(_linear(excess_m, shares[1]), 0.0)
+    part.entry_m = _linear(along_m, fractions[0])
+    part.exit_m = along_m[1] if fractions[1] == 1.0 else _linear(along_m, fractions[1])
+    part.entry_sunk_m = max(_linear(excess_m, fractions[0]), 0.0)
+    part.exit_sunk_m = max(_linear(excess_m, fractions[1]), 0.0)
 
 
 @formula
@@ -65,16 +65,16 @@ def _level_clearances_m(
 
 @formula
 def clip_on_level_ground(
-    sections: np.ndarray, count: int, dp_m: float, heights_m: tuple[float, float]
+    passages: np.ndarray, count: int, dp_m: float, heights_m: tuple[float, float]
 ) -> int:
     """Keep, in place, what rises above the straight ray. Return the new count."""
     kept = 0
     for index in range(count):
-        section = sections[index]
-        along_m = section.entry_m, section.exit_m
-        shares = _under_treetops(section.height_m, _level_clearances_m(along_m, dp_m, heights_m))
-        if shares[0] <= shares[1]:
-            _put_part(sections[kept], section, along_m, (0.0, 0.0), shares)
+        passage = passages[index]
+        along_m = passage.entry_m, passage.exit_m
+        fractions = _under_treetops(passage.height_m, _level_clearances_m(along_m, dp_m, heights_m))
+        if fractions[0] <= fractions[1]:
+            _put_part(passages[kept], passage, along_m, (0.0, 0.0), fractions)
             kept += 1
     return kept
 
@@ -106,60 +106,62 @@ def _elevations_m(
 
 
 @formula
-def clip_to_band(
+def clip_to_rubber_band(
     crossed: np.ndarray,
     ground: Polyline,
-    band: Polyline,
+    rubber_band: Polyline,
     heights_m: tuple[float, float],
     parts: np.ndarray,
 ) -> int:
-    """Write what rises above the band, and return its count.
+    """Write what rises above the rubber band, and return its count.
 
-    A part ends at each point of the ground or the band, and where the trees begin to sink.
-    So `parts` needs two places for each section and each such point.
+    A part ends at each point of the ground or the rubber band, and where the trees begin to sink.
+    So `parts` needs two places for each passage and each such point.
     """
-    dp_m, count, on_ground, on_band = ground.along_m[-1], 0, 0, 0
+    dp_m, count, on_ground, on_rubber_band = ground.along_m[-1], 0, 0, 0
     for index in range(len(crossed)):
-        section = crossed[index]
-        start_m = section.entry_m
+        passage = crossed[index]
+        start_m = passage.entry_m
         while True:
             on_ground = _segment_at(ground, on_ground, start_m)
-            on_band = _segment_at(band, on_band, start_m)
-            stop_m = min(section.exit_m, _end_of_m(ground, on_ground), _end_of_m(band, on_band))
+            on_rubber_band = _segment_at(rubber_band, on_rubber_band, start_m)
+            stop_m = min(
+                passage.exit_m, _end_of_m(ground, on_ground), _end_of_m(rubber_band, on_rubber_band)
+            )
             along_m = start_m, stop_m
             ground_m = _elevations_m(ground, on_ground, along_m)
-            band_m = _elevations_m(band, on_band, along_m)
-            clearance_m = band_m[0] - ground_m[0], band_m[1] - ground_m[1]
+            rubber_band_m = _elevations_m(rubber_band, on_rubber_band, along_m)
+            clearance_m = rubber_band_m[0] - ground_m[0], rubber_band_m[1] - ground_m[1]
             level_m = _level_clearances_m(along_m, dp_m, heights_m)
             excess_m = clearance_m[0] - level_m[0], clearance_m[1] - level_m[1]
-            first, last = _under_treetops(section.height_m, clearance_m)
+            first, last = _under_treetops(passage.height_m, clearance_m)
             if excess_m[0] * excess_m[1] < 0.0:
                 sinks = excess_m[0] / (excess_m[0] - excess_m[1])
                 if first < sinks < last:
-                    _put_part(parts[count], section, along_m, excess_m, (first, sinks))
+                    _put_part(parts[count], passage, along_m, excess_m, (first, sinks))
                     first, count = sinks, count + 1
             if first <= last:
-                _put_part(parts[count], section, along_m, excess_m, (first, last))
+                _put_part(parts[count], passage, along_m, excess_m, (first, last))
                 count += 1
-            if stop_m >= section.exit_m:
+            if stop_m >= passage.exit_m:
                 break
             start_m = stop_m
     return count
 
 
 @formula
-def foliage_length_over_m(parts: np.ndarray, ground: Polyline, band: Polyline) -> float:
-    """The length of path below the canopy, from the parts that `clip_to_band` gives."""
-    dp_m = band.along_m[-1]
-    arc = downwind_arc(dp_m, band.z_m[0], band.z_m[-1])
-    length_m, on_ground, on_band = 0.0, 0, 0
+def foliage_length_over_m(parts: np.ndarray, ground: Polyline, rubber_band: Polyline) -> float:
+    """The length of path below the canopy, from the parts that `clip_to_rubber_band` gives."""
+    dp_m = rubber_band.along_m[-1]
+    arc = downwind_arc(dp_m, rubber_band.z_m[0], rubber_band.z_m[-1])
+    length_m, on_ground, on_rubber_band = 0.0, 0, 0
     for index in range(len(parts)):
         part = parts[index]
         along_m, middle_m = (part.entry_m, part.exit_m), 0.5 * (part.entry_m + part.exit_m)
         on_ground = _segment_at(ground, on_ground, middle_m)
-        on_band = _segment_at(band, on_band, middle_m)
+        on_rubber_band = _segment_at(rubber_band, on_rubber_band, middle_m)
         ground_m = _elevations_m(ground, on_ground, along_m)
         treetops_m = ground_m[0] + part.height_m, ground_m[1] + part.height_m
-        band_m = _elevations_m(band, on_band, along_m)
-        length_m += sloping_length_m(arc, dp_m, along_m, treetops_m, band_m)
+        rubber_band_m = _elevations_m(rubber_band, on_rubber_band, along_m)
+        length_m += sloping_length_m(arc, dp_m, along_m, treetops_m, rubber_band_m)
     return length_m

@@ -33,7 +33,7 @@ def plan_of(points: np.ndarray) -> np.ndarray:
 
 class Rays(NamedTuple):
     source: np.ndarray
-    """Of PLACE. One may stand for all."""
+    """A PLACE record for each ray, or a single one that all rays start from."""
     receiver: np.ndarray
     """Of PLACE, one for each ray. A ray whose ground is NaN is passed over."""
     via: np.ndarray

@@ -19,7 +19,9 @@ GRAZING_M = 1e-6
 BEARING_BINS = 4096
 
 
-class Lattice(NamedTuple):
+class IndexGrid(NamedTuple):
+    """The square cells by which the segments are listed."""
+
     west: float
     south: float
     cell_m: float
@@ -30,7 +32,7 @@ class Lattice(NamedTuple):
 class SegmentIndex(NamedTuple):
     ends: np.ndarray
     """(segment, 4): x and y of the first end, then of the second."""
-    lattice: Lattice
+    grid: IndexGrid
     cell_start: np.ndarray
     """Where each cell's list starts in `cell_segments`, row by row from the south."""
     cell_segments: np.ndarray
@@ -38,9 +40,9 @@ class SegmentIndex(NamedTuple):
     """The point that the bins meet in; NaN if there are none."""
     bin_start: np.ndarray
     bin_segments: np.ndarray
-    """Within a bin, the nearest first."""
+    """The segments of each bearing bin, the nearest to the apex first."""
     nearest_m: np.ndarray
-    """By segment, from the apex."""
+    """The least distance of each segment from the apex."""
 
 
 class Crossings(NamedTuple):
@@ -48,36 +50,36 @@ class Crossings(NamedTuple):
 
     along_m: np.ndarray
     segment: np.ndarray
-    share: np.ndarray
+    fraction: np.ndarray
     """How far along its segment the crossing lies, from 0 to 1."""
 
 
 @inline
-def _cell(offset_m: float, lattice: Lattice) -> int:
-    return math.floor(offset_m * (1.0 / lattice.cell_m))
+def _cell(offset_m: float, grid: IndexGrid) -> int:
+    return math.floor(offset_m * (1.0 / grid.cell_m))
 
 
 @inline
-def rows_between(lattice: Lattice, a: XY, b: XY, padding_m: float) -> range:
+def rows_between(grid: IndexGrid, a: XY, b: XY, padding_m: float) -> range:
     """The rows of cells that a line touches, in the order of travel."""
-    low = max(_cell(min(a[1], b[1]) - padding_m - lattice.south, lattice), 0)
-    high = min(_cell(max(a[1], b[1]) + padding_m - lattice.south, lattice), lattice.rows - 1)
+    low = max(_cell(min(a[1], b[1]) - padding_m - grid.south, grid), 0)
+    high = min(_cell(max(a[1], b[1]) + padding_m - grid.south, grid), grid.rows - 1)
     return range(low, high + 1, 1) if a[1] <= b[1] else range(high, low - 1, -1)
 
 
 @inline
-def cells_between(lattice: Lattice, row: int, a: XY, b: XY, padding_m: float) -> tuple[int, int]:
+def cells_between(grid: IndexGrid, row: int, a: XY, b: XY, padding_m: float) -> tuple[int, int]:
     """The first cell of a row that the line touches, and the one after its last."""
     west, east = min(a[0], b[0]), max(a[0], b[0])
     if a[1] != b[1]:
         run = (b[0] - a[0]) / (b[1] - a[1])
-        below_m = lattice.south + row * lattice.cell_m - padding_m - a[1]
+        below_m = grid.south + row * grid.cell_m - padding_m - a[1]
         enters = a[0] + run * below_m
-        leaves = a[0] + run * (below_m + lattice.cell_m + 2.0 * padding_m)
+        leaves = a[0] + run * (below_m + grid.cell_m + 2.0 * padding_m)
         west, east = max(west, min(enters, leaves)), min(east, max(enters, leaves))
-    first = min(max(_cell(west - padding_m - lattice.west, lattice), 0), lattice.cols)
-    stop = min(max(_cell(east + padding_m - lattice.west, lattice) + 1, first), lattice.cols)
-    return row * lattice.cols + first, row * lattice.cols + stop
+    first = min(max(_cell(west - padding_m - grid.west, grid), 0), grid.cols)
+    stop = min(max(_cell(east + padding_m - grid.west, grid) + 1, first), grid.cols)
+    return row * grid.cols + first, row * grid.cols + stop
 
 
 @inline
@@ -87,19 +89,19 @@ def ends_of(ends: np.ndarray, segment: int) -> tuple[XY, XY]:
 
 @inline
 def distance_m(point: XY, p: XY, q: XY) -> float:
-    """From a point to a segment."""
+    """The distance from a point to the segment from p to q."""
     east, north, x, y = q[0] - p[0], q[1] - p[1], point[0] - p[0], point[1] - p[1]
-    share = min(max((x * east + y * north) / (east * east + north * north), 0.0), 1.0)
-    return length_m(x - share * east, y - share * north)
+    fraction = min(max((x * east + y * north) / (east * east + north * north), 0.0), 1.0)
+    return length_m(x - fraction * east, y - fraction * north)
 
 
 @kernel
-def list_by_cell(ends: np.ndarray, lattice: Lattice, slot: np.ndarray, listed: np.ndarray) -> None:
+def list_by_cell(ends: np.ndarray, grid: IndexGrid, slot: np.ndarray, listed: np.ndarray) -> None:
     """Advance each cell's `slot` once for each segment in it, and fill `listed` unless empty."""
     for segment in range(len(ends)):
         p, q = ends_of(ends, segment)
-        for row in rows_between(lattice, p, q, PADDING_M):
-            first, stop = cells_between(lattice, row, p, q, PADDING_M)
+        for row in rows_between(grid, p, q, PADDING_M):
+            first, stop = cells_between(grid, row, p, q, PADDING_M)
             for cell in range(first, stop):
                 if len(listed):
                     listed[slot[cell]] = segment
@@ -154,7 +156,7 @@ def bin_towards(index: SegmentIndex, point: XY) -> tuple[int, int]:
 
 
 @inline
-def _insert(found: Crossings, count: int, along_m: float, segment: int, share: float) -> int:
+def _insert(found: Crossings, count: int, along_m: float, segment: int, fraction: float) -> int:
     """Keep the crossings sorted, and a segment that several cells list only once."""
     place = count
     while place > 0 and found.along_m[place - 1] >= along_m:
@@ -162,9 +164,12 @@ def _insert(found: Crossings, count: int, along_m: float, segment: int, share: f
             return count
         place -= 1
     for later in range(count, place, -1):
-        found.along_m[later], found.share[later] = found.along_m[later - 1], found.share[later - 1]
+        found.along_m[later], found.fraction[later] = (
+            found.along_m[later - 1],
+            found.fraction[later - 1],
+        )
         found.segment[later] = found.segment[later - 1]
-    found.along_m[place], found.segment[place], found.share[place] = along_m, segment, share
+    found.along_m[place], found.segment[place], found.fraction[place] = along_m, segment, fraction
     return count + 1
 
 
@@ -183,11 +188,11 @@ def find_crossings(
     from_apex = a[0] == index.apex[0] and a[1] == index.apex[1]
     listed = index.bin_segments if from_apex else index.cell_segments
     count, grazes = 0, False
-    for row in range(0, 1, 1) if from_apex else rows_between(index.lattice, a, b, 0.0):
+    for row in range(0, 1, 1) if from_apex else rows_between(index.grid, a, b, 0.0):
         if from_apex:
             first, stop = bin_towards(index, b)
         else:
-            first, stop = cells_between(index.lattice, row, a, b, 0.0)
+            first, stop = cells_between(index.grid, row, a, b, 0.0)
             first, stop = index.cell_start[first], index.cell_start[stop]
         for step in range(stop - first):
             segment = listed[first + step if from_apex or east > 0.0 else stop - 1 - step]
@@ -200,14 +205,14 @@ def find_crossings(
                 continue
             grazes |= min(abs(p_left_m), abs(q_left_m)) <= GRAZING_M
             if (p_left_m > 0.0) != (q_left_m > 0.0):
-                share = p_left_m / (p_left_m - q_left_m)
-                along_m = east * (p[0] - a[0] + share * (q[0] - p[0]))
-                along_m += north * (p[1] - a[1] + share * (q[1] - p[1]))
+                fraction = p_left_m / (p_left_m - q_left_m)
+                along_m = east * (p[0] - a[0] + fraction * (q[0] - p[0]))
+                along_m += north * (p[1] - a[1] + fraction * (q[1] - p[1]))
                 if 0.0 <= along_m < span_m:
-                    count = _insert(found, count, along_m, segment, share)
+                    count = _insert(found, count, along_m, segment, fraction)
     return count, grazes
 
 
 def room_for_crossings(size: int) -> Crossings:
-    """For an index of this many segments."""
+    """Allocate the crossings of one line with an index of `size` segments."""
     return Crossings(np.empty(size), np.empty(size, np.int64), np.empty(size))

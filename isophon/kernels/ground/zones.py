@@ -69,7 +69,7 @@ def fill_ground_factors(zones: Zones, rays: Rays, found: Crossings, factors: Gro
         if ray.start != source:
             source, source_depth = ray.start, 0
             point = _aside(source)
-            outside = (min(zones.outlines.lattice.west, point[0]) - 1.0, point[1])
+            outside = (min(zones.outlines.grid.west, point[0]) - 1.0, point[1])
             for crossing in range(find_crossings(zones.outlines, outside, point, 0.0, found)[0]):
                 zone = zones.zone[found.segment[crossing]]
                 source_depth = _cross_outline(round_source, source_depth, zone)

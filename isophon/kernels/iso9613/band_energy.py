@@ -24,7 +24,7 @@ class CellPaths(NamedTuple):
     climb_m: np.ndarray
     """The receiver's elevation minus the source's, heights included."""
     area_m2: np.ndarray
-    """Between ray and ground. Empty over even ground."""
+    """The area between each ray and the ground. It is empty over even ground."""
     factors: GroundFactors
     sides: np.ndarray
     """(band, cell): the share round the sides."""

@@ -47,11 +47,11 @@ class Screening(NamedTuple):
     first_lateral: int
     """From this band up, only walls carry the rubber band, and so there are lateral paths."""
     offset_m: float
-    """That of the shortest wave's `TopPath`."""
+    """How far the way over the top strays from the line of sight, in the highest band."""
     shift_m: float
     """How far the ray was moved to the left, off a corner."""
     round_turn: tuple[int, int]
-    """That of the longest wave's `TopPath`."""
+    """The walls that carry the lowest band over the top, just before and after a reflection."""
 
 
 _FREE = Screening(BAND_COUNT, BAND_COUNT, 0.0, 0.0, (NO_WALL, NO_WALL))

@@ -39,7 +39,7 @@ class Reflections(NamedTuple):
 
     ray: np.ndarray
     via: np.ndarray
-    """As in `Rays`."""
+    """(row, 2): x and y of the point of reflection."""
     rho: np.ndarray
     """(row, band); 0 in a band for which the wall is too small, or that passes over it."""
     top: np.ndarray
@@ -60,7 +60,7 @@ def room_for_reflections(size: int) -> Reflections:
 
 class _Progress(NamedTuple):
     rows: int
-    """Those of `Reflections` in use."""
+    """How many rows of `Reflections` are filled."""
     lifters: tuple[int, int]
     """The walls that last lifted a ray over its reflector."""
 

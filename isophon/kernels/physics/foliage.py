@@ -72,13 +72,13 @@ def _outside_rad(span_rad: tuple[float, float], gap_rad: tuple[float, float]) ->
 
 
 @formula
-def foliage_length_m(arc: Arc, sections: np.ndarray, dp_m: float) -> float:
+def foliage_length_m(arc: Arc, passages: np.ndarray, dp_m: float) -> float:
     """The length of the arc below the canopy, over level ground."""
     total_rad = 0.0
-    for index in range(len(sections)):
-        section = sections[index]
-        span_rad = _span_rad(arc, section.entry_m, section.exit_m, dp_m)
-        total_rad += _outside_rad(span_rad, _above_line_rad(arc, 0.0, section.height_m, 0.0))
+    for index in range(len(passages)):
+        passage = passages[index]
+        span_rad = _span_rad(arc, passage.entry_m, passage.exit_m, dp_m)
+        total_rad += _outside_rad(span_rad, _above_line_rad(arc, 0.0, passage.height_m, 0.0))
     return arc.radius_m * total_rad
 
 

@@ -1,4 +1,4 @@
-"""The sector model: the forest attenuation of one path, from the sections that it crosses.
+"""The sector model: the forest attenuation of one path, from its passages through stands.
 
 After Hirsch and Hammelmann, Ein neues Verfahren zur Berechnung der Zusatzdämpfung durch
 Waldstücke in technischen Schallausbreitungsmodellen. docs/forest.md gives the rule in full.
@@ -12,7 +12,7 @@ import numpy as np
 from isophon.kernels.support.jit import formula, inline
 from isophon.kernels.support.vector_math import OCTAVES_PER_DB, exp2, f32
 
-SECTION = np.dtype(
+PASSAGE = np.dtype(
     (
         np.record,
         [
@@ -27,7 +27,7 @@ SECTION = np.dtype(
 )
 """A stretch of one stand along a path. In a hollow or behind a screen its trees count as lower
 than they are: h' = h - sunk, which is linear from entry to exit."""
-Section = Any
+Passage = Any
 
 BOUND_MARGIN = 1e-4
 """`max_weight` counts as acting once it takes more than this share of the loss."""
@@ -105,15 +105,15 @@ class SectorLoss(NamedTuple):
     loss_db: float
     """What that part loses."""
     is_bounded: bool
-    """By `max_weight`."""
+    """Whether `max_weight` has limited that loss."""
 
 
-class _Governing(NamedTuple):
+class _GoverningPlace(NamedTuple):
     """The place that sets f: the one with the largest share, and of equals the tallest."""
 
     share: float
     above_m: float
-    """h' over the end of the path."""
+    """h', the height by which the trees there rise above the end of the path."""
     height_m: float
 
 
@@ -125,21 +125,23 @@ def mean_above_zero(first: float, last: float) -> float:
 
 
 @formula
-def _challenge(best: _Governing, above_m: float, top_m: float, height_m: float) -> _Governing:
+def _challenge(
+    best: _GoverningPlace, above_m: float, top_m: float, height_m: float
+) -> _GoverningPlace:
     share = 1.0 if top_m <= above_m else above_m / max(top_m, 1e-300)
     wins = share > best.share or (share == best.share and above_m > best.above_m)
-    return _Governing(share, above_m, height_m) if wins and above_m > 0.0 else best
+    return _GoverningPlace(share, above_m, height_m) if wins and above_m > 0.0 else best
 
 
 @formula
-def _best_in_section(
+def _best_in_passage(
     sector: Sector,
-    best: _Governing,
+    best: _GoverningPlace,
     gaps_m: tuple[float, float],
     above_m: tuple[float, float],
     height_m: float,
-) -> _Governing:
-    """The pairs hold the section's near edge, then its far one."""
+) -> _GoverningPlace:
+    """The pairs hold the passage's near edge, then its far one."""
     before_m, top_before_m = above_m[0], sector_top_m(sector, gaps_m[0])
     best = _challenge(best, before_m, top_before_m, height_m)
     # Only trees that rise away from the end can govern from beyond the near edge.
@@ -161,23 +163,28 @@ def _best_in_section(
 
 @formula
 def _seen_from_end(
-    sector: Sector, sections: np.ndarray, dp_m: float, end_height_m: float, from_source: bool
+    sector: Sector, passages: np.ndarray, dp_m: float, end_height_m: float, from_source: bool
 ) -> SectorLoss:
-    best, plain_db, by_height_db_m, by_sunk_height_db_m = _Governing(0.0, 0.0, 0.0), 0.0, 0.0, 0.0
-    for index in range(len(sections)):
-        section = sections[index]
-        loss_db = (section.exit_m - section.entry_m) * section.k_db_per_km / 1000.0
+    best, plain_db, by_height_db_m, by_sunk_height_db_m = (
+        _GoverningPlace(0.0, 0.0, 0.0),
+        0.0,
+        0.0,
+        0.0,
+    )
+    for index in range(len(passages)):
+        passage = passages[index]
+        loss_db = (passage.exit_m - passage.entry_m) * passage.k_db_per_km / 1000.0
         plain_db += loss_db
-        above_m = section.height_m - end_height_m
+        above_m = passage.height_m - end_height_m
         if above_m > 0.0:
-            edges_m = above_m - section.entry_sunk_m, above_m - section.exit_sunk_m
+            edges_m = above_m - passage.entry_sunk_m, above_m - passage.exit_sunk_m
             by_height_db_m += above_m * loss_db
             by_sunk_height_db_m += mean_above_zero(edges_m[0], edges_m[1]) * loss_db
-            gaps_m = section.entry_m, section.exit_m
+            gaps_m = passage.entry_m, passage.exit_m
             if not from_source:
-                gaps_m = max(dp_m - section.exit_m, 0.0), max(dp_m - section.entry_m, 0.0)
+                gaps_m = max(dp_m - passage.exit_m, 0.0), max(dp_m - passage.entry_m, 0.0)
                 edges_m = edges_m[1], edges_m[0]
-            best = _best_in_section(sector, best, gaps_m, edges_m, section.height_m)
+            best = _best_in_passage(sector, best, gaps_m, edges_m, passage.height_m)
     if best.share == 0.0 or plain_db == 0.0:
         return SectorLoss(best.share, 0.0, False)
     # With h' alone, a wall that sinks the governing stand would raise the weight of the others.
@@ -191,11 +198,11 @@ def _seen_from_end(
 
 @formula
 def sector_loss(
-    sector: Sector, sections: np.ndarray, dp_m: float, hs_m: float, hr_m: float
+    sector: Sector, passages: np.ndarray, dp_m: float, hs_m: float, hr_m: float
 ) -> SectorLoss:
     """Seen from the end with the larger share; a tie goes to the source (eq. 11)."""
-    source = _seen_from_end(sector, sections, dp_m, hs_m, True)
-    receiver = _seen_from_end(sector, sections, dp_m, hr_m, False)
+    source = _seen_from_end(sector, passages, dp_m, hs_m, True)
+    receiver = _seen_from_end(sector, passages, dp_m, hr_m, False)
     return source if source.share >= receiver.share else receiver
 
 

@@ -166,7 +166,7 @@ class GroundPath(NamedTuple):
     feet_m: float
     """The distance between the ground under the source and that under the receiver."""
     area_m2: float
-    """Between the ray and the ground."""
+    """The area between the ray and the ground, in the vertical section."""
     gs: float
     gm: float
     gr: float

@@ -36,7 +36,7 @@ class ScreenRules(NamedTuple):
     apply: bool
     """False if terrain and walls only set heights."""
     kmet_by_band: bool
-    """That of `Edition`."""
+    """Whether Kmet depends on the band, as in the edition of 2024."""
     least_agr_db: float
     """A screen takes the place of no Agr below this."""
 

@@ -34,7 +34,7 @@ class Arcs(NamedTuple):
     """The arcs of all stations; each station's go once round the circle."""
 
     first: np.ndarray
-    """Of each station, and then the count of all."""
+    """The number of each station's first arc, and then the count of all arcs."""
     opens_rad: np.ndarray
     """The true bearing at which each arc starts, ascending within a turn of the first."""
     to_start: np.ndarray

@@ -14,8 +14,8 @@ def step_off_facades(walls: Walls, points: np.ndarray) -> None:
     index = walls.plan
     for number in range(len(points)):
         point = xy(points[number])
-        for row in rows_between(index.lattice, point, point, 0.0):
-            first, stop = cells_between(index.lattice, row, point, point, 0.0)
+        for row in rows_between(index.grid, point, point, 0.0):
+            first, stop = cells_between(index.grid, row, point, point, 0.0)
             for place in range(index.cell_start[first], index.cell_start[stop]):
                 wall = index.cell_segments[place]
                 p, q = ends_of(index.ends, wall)

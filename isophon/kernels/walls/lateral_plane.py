@@ -28,7 +28,7 @@ class Plane(NamedTuple):
     elevation: tuple[float, float]
     """In metres at the source, and the climb for each metre along the ray."""
     over_ground: tuple[float, float]
-    """The same as a height above even ground."""
+    """The plane's height above even ground at the source, and its climb for each metre."""
 
 
 class Leg(NamedTuple):
@@ -50,7 +50,7 @@ class Obstruction(NamedTuple):
 
 @inline
 def plane_through(ray: Ray, left_m: float, side: float) -> Plane:
-    """Through the ray, moved a little to the left."""
+    """The lateral plane through a ray that is moved `left_m` to the left."""
     east, north = (ray.end[0] - ray.start[0]) / ray.dp_m, (ray.end[1] - ray.start[1]) / ray.dp_m
     hs_m, hr_m = heights_of_m(ray)
     return Plane(
@@ -83,8 +83,8 @@ def outward_m(plane: Plane, base: XY, heading: XY, point: XY) -> float:
 
 
 @inline
-def _between(p: XY, q: XY, share: float) -> XY:
-    return p[0] + share * (q[0] - p[0]), p[1] + share * (q[1] - p[1])
+def _between(p: XY, q: XY, fraction: float) -> XY:
+    return p[0] + fraction * (q[0] - p[0]), p[1] + fraction * (q[1] - p[1])
 
 
 @inline
@@ -145,8 +145,8 @@ def widest_obstruction(walls: Walls, plane: Plane, leg: Leg) -> Obstruction:
                 break
             widest = _wider_of(walls, wall, plane, leg, widest)
         return widest
-    for row in rows_between(index.lattice, leg.start, leg.end, 0.0):
-        first, stop = cells_between(index.lattice, row, leg.start, leg.end, 0.0)
+    for row in rows_between(index.grid, leg.start, leg.end, 0.0):
+        first, stop = cells_between(index.grid, row, leg.start, leg.end, 0.0)
         for place in range(index.cell_start[first], index.cell_start[stop]):
             widest = _wider_of(walls, index.cell_segments[place], plane, leg, widest)
     return widest

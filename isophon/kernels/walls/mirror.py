@@ -101,15 +101,15 @@ def _edge_on_leg(
     p, q = ends_of(walls.plan.ends, wall)
     p_m, p_right_m = _place_m(Face(wall, a, heading, span_m), p[0], p[1])
     q_m, q_right_m = _place_m(Face(wall, a, heading, span_m), q[0], q[1])
-    share = p_right_m / (p_right_m - q_right_m)
-    on_leg_m = p_m + share * (q_m - p_m)
+    fraction = p_right_m / (p_right_m - q_right_m)
+    on_leg_m = p_m + fraction * (q_m - p_m)
     if (
         min(p_right_m, q_right_m) < -FACADE_M
         and max(p_right_m, q_right_m) > FACADE_M
         and ON_WALL_WITHIN_M < on_leg_m < span_m - ON_WALL_WITHIN_M
         and width_across_m(walls, wall, heading) > least_width_m
     ):
-        return before_m + on_leg_m, top_at_m(walls, wall, share, ray, before_m + on_leg_m)
+        return before_m + on_leg_m, top_at_m(walls, wall, fraction, ray, before_m + on_leg_m)
     return end
 
 

@@ -23,7 +23,7 @@ class TopPath(NamedTuple):
     offset_m: float
     """Its largest distance from the line of sight; 0 with a free view or if terrain carries it."""
     at_turn_m: float
-    """Its elevation where the ray is reflected."""
+    """The elevation of this way over the top at the point where the ray is reflected."""
     round_turn: tuple[int, int]
     """The walls that carry it just before and just after that point."""
 

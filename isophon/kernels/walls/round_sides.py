@@ -29,7 +29,7 @@ _MOST_WALLS_KEPT = 200
 
 
 class Strings(NamedTuple):
-    """Room to work in."""
+    """Arrays for pulling the strings round both sides, which one ray after another reuses."""
 
     corners: np.ndarray
     """(corner, 2): x and y."""

@@ -36,7 +36,7 @@ class Edges(NamedTuple):
     wall: np.ndarray
     """NO_WALL for the two ends and for the terrain, whose width is infinite."""
     width_m: np.ndarray
-    """Of the wall's object, across the ray."""
+    """The width, across the ray, of the object that the edge's wall belongs to."""
 
 
 class Section(NamedTuple):
@@ -45,7 +45,7 @@ class Section(NamedTuple):
     profile: Profile
     edges: Edges
     rubber_band: Hull
-    """Its points are numbered as in `edges`."""
+    """The upper hull over the edges. Its vertices refer to them by their numbers in `edges`."""
     crossings: Crossings
 
 
@@ -92,7 +92,7 @@ def cut_walls(
                 left_m, along_m = span_m - on_leg_m, before_m + on_leg_m
                 if stands_on(walls, wall, a, on_leg_m) or stands_on(walls, wall, b, left_m):
                     continue
-                top_m = top_at_m(walls, wall, found.share[crossing], ray, along_m)
+                top_m = top_at_m(walls, wall, found.fraction[crossing], ray, along_m)
                 if top_m > sight_m(ray, along_m):
                     blocks = True
                 else:

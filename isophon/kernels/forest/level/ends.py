@@ -33,24 +33,24 @@ class Ends(NamedTuple):
     """The lower of the two. In plan it is the ground, and the ray never climbs."""
 
 
-class Weights(NamedTuple):
+class StandWeights(NamedTuple):
     """What a stand adds to the sums of step 3, per unit of length."""
 
     from_place: Lanes
     """It counts only between these two places, where the ray is below its treetops."""
     to_place: Lanes
     plain: Lanes
-    """K."""
+    """The stand's K."""
     from_source: Lanes
     """K times the height above the source."""
     from_receiver: Lanes
 
 
 class Density(NamedTuple):
-    """The same for a stand that is taller than both ends, and so counts everywhere."""
+    """What a stand adds per unit of length if it is taller than both ends, so counts in full."""
 
     plain: Lanes
-    """K."""
+    """The stand's K."""
     weighted: Lanes
     """K times the height above the higher end."""
 
@@ -84,9 +84,9 @@ def counted_places_f32(ends: Ends, height_m: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def weights_of(ends: Ends, height_m: Lanes, k_db_per_km: Lanes) -> Weights:
+def weights_of(ends: Ends, height_m: Lanes, k_db_per_km: Lanes) -> StandWeights:
     from_place, to_place = counted_places_f32(ends, height_m)
-    return Weights(
+    return StandWeights(
         from_place,
         to_place,
         k_db_per_km,

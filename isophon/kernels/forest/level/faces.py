@@ -69,7 +69,7 @@ class Stands(NamedTuple):
     most_k_db_per_km: np.float32
 
 
-class Features(NamedTuple):
+class FacesAndBends(NamedTuple):
     faces: np.ndarray
     bends: np.ndarray
     stands: Stands
@@ -106,7 +106,7 @@ class _Keys(NamedTuple):
 
 @inline
 def are_even(stands: Stands) -> np.bool_:
-    """Whether all are of one height."""
+    """Whether all the stands are of one height."""
     return stands.lowest_m >= stands.tallest_m
 
 
@@ -173,7 +173,7 @@ def _put_faces(
 
 @inline
 def _put_bend(quadrant: Quadrant, ends: Ends, corner: _Corner, bend: Any) -> bool:
-    """Returns whether the corner is one."""
+    """Fill `bend` from a corner, and return whether the corner is a bend at all."""
     near = density_change(ends, corner.here, corner.along_u)
     far = density_change(ends, corner.along_v, corner.diagonal)
     bend.key = corner.key
@@ -223,7 +223,7 @@ def _prefetch_row(
 @kernel
 def list_features(
     canopy: Canopy, outlines: Outlines, quadrant: Quadrant, ends: Ends, corners: Corners
-) -> Features:
+) -> FacesAndBends:
     """Row by row. The stands are those on their sides, and the one round the source."""
     faces, bends = np.empty(2 * corners.total, FACE), np.empty(corners.total, BEND)
     face_count, bend_count = 0, 0
@@ -237,4 +237,4 @@ def list_features(
             bend_count += _put_bend(quadrant, ends, corner, bends[bend_count])
             stands = _including(_including(stands, corner.along_u), corner.along_v)
             stands = _including(stands, corner.here)
-    return Features(faces[:face_count], bends[:bend_count], stands)
+    return FacesAndBends(faces[:face_count], bends[:bend_count], stands)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.forest.level.faces import BEND, Features, Stands
+from isophon.kernels.forest.level.faces import BEND, FacesAndBends, Stands
 from isophon.kernels.forest.level.wedges import Wedges, accumulate, wedge_of
 from isophon.kernels.support.jit import formula, kernel
 
@@ -25,9 +25,9 @@ class Fan(NamedTuple):
     end_wedge: int
     faces: np.ndarray
     face_indices: Buckets
-    """By growing steps."""
+    """Each wedge's faces, ordered by the number of raster lines between them and the source."""
     bends: Buckets
-    """By growing v."""
+    """Each wedge's bends, ordered by their distance from the source along v."""
     stands: Stands
 
 
@@ -74,7 +74,7 @@ def _deal_faces(spans: np.ndarray, count: int) -> Buckets:
 
 @formula
 def _deal_bends(bends: np.ndarray, wedges: Wedges, first_wedge: int, count: int) -> Buckets:
-    """Those outside the fan go to one more bucket."""
+    """Put each bend into its wedge's bucket. Bends outside the fan go to an extra one."""
     start, buckets = np.zeros(count + 3, np.int64), np.empty(len(bends), np.uint32)
     counts, cursors = start[2:], start[1:]
     for nth in range(len(bends)):
@@ -90,7 +90,7 @@ def _deal_bends(bends: np.ndarray, wedges: Wedges, first_wedge: int, count: int)
 
 
 @kernel
-def make_fan(features: Features, wedges: Wedges, first_wedge: int, end_wedge: int) -> Fan:
+def make_fan(features: FacesAndBends, wedges: Wedges, first_wedge: int, end_wedge: int) -> Fan:
     count = end_wedge - first_wedge
     indices = _deal_faces(_spans_by_steps(features.faces, wedges, first_wedge, count), count)
     bends = _deal_bends(features.bends, wedges, first_wedge, count)

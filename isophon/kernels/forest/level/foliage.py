@@ -11,7 +11,7 @@ import numpy as np
 from isophon.kernels.forest.level.ends import End, Ends, above_m
 from isophon.kernels.forest.level.faces import WedgeFaces, face_at
 from isophon.kernels.forest.level.packets import (
-    Rays,
+    PacketRays,
     crosses,
     gap_to,
     least_gap_from,
@@ -40,23 +40,23 @@ class Foliage(NamedTuple):
 class Lengths(NamedTuple):
     length_m: Lanes
     is_unclear: Lanes
-    """Float32 cannot settle the outcome."""
+    """True where float32 cannot settle the outcome, so that the plain march must."""
 
 
-class _Branch(NamedTuple):
+class _HalfArc(NamedTuple):
     """The arc from one end up to its highest point."""
 
     sine: Lanes
-    """Of the angle at which it leaves the end."""
+    """The sine of the angle at which the arc leaves the end."""
     cosine: Lanes
     curvature_per_m: Lanes
     run_m: Lanes
-    """In plan."""
+    """The distance in plan from the end to the highest point."""
     rise_m: Lanes
 
 
-class _Point(NamedTuple):
-    """On a branch, from its end."""
+class _ArcPoint(NamedTuple):
+    """A point on half an arc, measured from the end at which that half begins."""
 
     run_m: Lanes
     rise_m: Lanes
@@ -76,44 +76,49 @@ def _rise_m(sine: Lanes, cosine: Lanes, curvature_per_m: Lanes, run_m: Lanes) ->
 
 
 @inline
-def _branch(sine: Lanes, cosine: Lanes, curvature_per_m: Lanes, dp_m: Lanes) -> _Branch:
+def _half_arc(sine: Lanes, cosine: Lanes, curvature_per_m: Lanes, dp_m: Lanes) -> _HalfArc:
     run_m = np.minimum(np.maximum(sine, 0.0) / curvature_per_m, dp_m)
     rise_m = _rise_m(sine, cosine, curvature_per_m, run_m)
-    return _Branch(sine, cosine, curvature_per_m, run_m, rise_m)
+    return _HalfArc(sine, cosine, curvature_per_m, run_m, rise_m)
 
 
 @inline
-def _arc_m(branch: _Branch, run_m: Lanes, rise_m: Lanes) -> Lanes:
+def _arc_m(half: _HalfArc, run_m: Lanes, rise_m: Lanes) -> Lanes:
     """From the chord, by the series of 2 R asin(chord / 2 R)."""
     chord_m2 = run_m * run_m + rise_m * rise_m
-    turn2 = chord_m2 * branch.curvature_per_m * branch.curvature_per_m
+    turn2 = chord_m2 * half.curvature_per_m * half.curvature_per_m
     return np.sqrt(chord_m2) * (1.0 + turn2 * (1 / 24 + turn2 * (3 / 640 + turn2 * (5 / 7168))))
 
 
 @inline
-def _leaves_canopy(branch: _Branch, stand_m: Lanes) -> _Point:
+def _leaves_canopy(half: _HalfArc, stand_m: Lanes) -> _ArcPoint:
     """Where the branch rises through treetops so far above its end, or else where it stops."""
-    lift_m = stand_m * (branch.cosine + branch.cosine + branch.curvature_per_m * stand_m)
-    sine2 = branch.sine * branch.sine
-    square = sine2 - branch.curvature_per_m * lift_m
-    run_m = lift_m / np.maximum(branch.sine + np.sqrt(np.maximum(square, 0.0)), 1e-20)
-    run_m = where(stand_m < branch.rise_m, np.minimum(run_m, branch.run_m), branch.run_m)
-    rise_m = np.minimum(stand_m, branch.rise_m)
-    is_tangent = (abs(square) < _LEAST_SQUARE * sine2) & (branch.sine > 0.0)
-    return _Point(run_m, rise_m, _arc_m(branch, run_m, rise_m), is_tangent)
+    lift_m = stand_m * (half.cosine + half.cosine + half.curvature_per_m * stand_m)
+    sine2 = half.sine * half.sine
+    square = sine2 - half.curvature_per_m * lift_m
+    run_m = lift_m / np.maximum(half.sine + np.sqrt(np.maximum(square, 0.0)), 1e-20)
+    run_m = where(stand_m < half.rise_m, np.minimum(run_m, half.run_m), half.run_m)
+    rise_m = np.minimum(stand_m, half.rise_m)
+    is_tangent = (abs(square) < _LEAST_SQUARE * sine2) & (half.sine > 0.0)
+    return _ArcPoint(run_m, rise_m, _arc_m(half, run_m, rise_m), is_tangent)
 
 
 @inline
-def _length_on_branch(
-    foliage: Foliage, rays: Rays, branch: _Branch, end: End, round_end_m: Lanes, from_source: bool
+def _length_on_half(
+    foliage: Foliage,
+    rays: PacketRays,
+    half: _HalfArc,
+    end: End,
+    round_end_m: Lanes,
+    from_source: bool,
 ) -> tuple[Lengths, Lanes]:
     """The length below the canopy, and a length that it reaches beyond doubt."""
-    own = _leaves_canopy(branch, above_m(end, round_end_m))
+    own = _leaves_canopy(half, above_m(end, round_end_m))
     stand_m = above_m(end, foliage.tallest_m)
-    leaves = _leaves_canopy(branch, spread(stand_m))
+    leaves = _leaves_canopy(half, spread(stand_m))
     reach = 1.001 * np.maximum(leaves.run_m, 0.0) / np.maximum(rays.dp_m, _LEAST_DP_M)
     is_unclear = own.is_unclear | leaves.is_unclear
-    is_unclear |= leaves.arc_m * branch.curvature_per_m > _MOST_TURN_RAD
+    is_unclear |= leaves.arc_m * half.curvature_per_m > _MOST_TURN_RAD
     length_m, entry_m, limit_m = spread(0.0), spread(0.0), own.arc_m
     for nth in range(foliage.end):
         face = face_at(foliage.wedge, nth if from_source else foliage.end - 1 - nth)
@@ -125,11 +130,11 @@ def _length_on_branch(
             continue
         next_m = above_m(end, face.after_m if from_source else face.before_m)
         if next_m > 0 and next_m != stand_m:
-            stand_m, leaves = next_m, _leaves_canopy(branch, spread(next_m))
+            stand_m, leaves = next_m, _leaves_canopy(half, spread(next_m))
             is_unclear |= leaves.is_unclear
-        run_m = np.minimum(gap * rays.dp_m, branch.run_m)
-        rise_m = _rise_m(branch.sine, branch.cosine, branch.curvature_per_m, run_m)
-        exit_m = where(meets, _arc_m(branch, run_m, rise_m), entry_m)
+        run_m = np.minimum(gap * rays.dp_m, half.run_m)
+        rise_m = _rise_m(half.sine, half.cosine, half.curvature_per_m, run_m)
+        exit_m = where(meets, _arc_m(half, run_m, rise_m), entry_m)
         length_m += np.maximum(np.minimum(exit_m, limit_m) - entry_m, 0.0)
         entry_m, limit_m = exit_m, where(meets, leaves.arc_m * f32(next_m > 0), limit_m)
     length_m += np.maximum(limit_m - entry_m, 0.0)
@@ -137,7 +142,7 @@ def _length_on_branch(
 
 
 @inline
-def foliage_lengths(foliage: Foliage, ends: Ends, climb_m: np.float32, rays: Rays) -> Lengths:
+def foliage_lengths(foliage: Foliage, ends: Ends, climb_m: np.float32, rays: PacketRays) -> Lengths:
     """`climb_m` is the receiver's height over the source's."""
     chord_m = np.sqrt(rays.dp_m * rays.dp_m + climb_m * climb_m)
     per_m = 1.0 / np.maximum(chord_m, _LEAST_DP_M)
@@ -147,13 +152,15 @@ def foliage_lengths(foliage: Foliage, ends: Ends, climb_m: np.float32, rays: Ray
     square = 1.0 - sine * sine
     sine, cosine = np.minimum(sine, 1.0), np.sqrt(np.maximum(square, 0.0))
     run, rise = rays.dp_m * per_m, climb_m * per_m
-    up = _branch(sine * run + cosine * rise, cosine * run - sine * rise, curvature_per_m, rays.dp_m)
-    back = _branch(
+    up = _half_arc(
+        sine * run + cosine * rise, cosine * run - sine * rise, curvature_per_m, rays.dp_m
+    )
+    back = _half_arc(
         sine * run - cosine * rise, cosine * run + sine * rise, curvature_per_m, rays.dp_m
     )
     at_source_m, at_receiver_m = spread(foliage.round_source_m), foliage.round_receivers_m
-    first, first_sure_m = _length_on_branch(foliage, rays, up, ends.source, at_source_m, True)
-    last, last_sure_m = _length_on_branch(foliage, rays, back, ends.receiver, at_receiver_m, False)
+    first, first_sure_m = _length_on_half(foliage, rays, up, ends.source, at_source_m, True)
+    last, last_sure_m = _length_on_half(foliage, rays, back, ends.receiver, at_receiver_m, False)
     length_m = first.length_m + last.length_m
     is_unclear = first.is_unclear | last.is_unclear | rays.is_unclear
     is_unclear |= (abs(square) < _LEAST_SQUARE) | (rays.dp_m < _LEAST_DP_M)

@@ -34,9 +34,9 @@ from isophon.kernels.support.vector_math import f32
 
 class FoliageMap(NamedTuple):
     length_m: np.ndarray
-    """Of the arc below the canopy, as (row, col)."""
+    """(row, col): the length of the arc that runs below the canopy."""
     unclear: CellSet
-    """Left to the plain march."""
+    """The cells that float32 cannot settle, which are left to the plain march."""
 
 
 @inline

@@ -13,7 +13,7 @@ from isophon.kernels.forest.level.faces import NO_KEY, Face, Stands, WedgeFaces,
 from isophon.kernels.forest.level.packets import (
     SPAN_BEYOND_STEPS,
     SPAN_SHORT_OF_STEPS,
-    Rays,
+    PacketRays,
     crosses,
     gap_to,
     least_gap_from,
@@ -52,7 +52,7 @@ class Rises(NamedTuple):
 
     wedge: WedgeFaces
     height_m: np.ndarray
-    """Of the stand behind each; then a vector of zeros."""
+    """The height of the stand behind each face, followed by a packet's worth of zeros."""
 
 
 class Search(NamedTuple):
@@ -66,7 +66,7 @@ class Search(NamedTuple):
 
 class Governing(NamedTuple):
     share: Lanes
-    """It may exceed 1."""
+    """The part f of the sector that the stand fills, before it is limited to 1."""
     above_m: Lanes
     beaten: Lanes
     """The share of the stand that governed before, up to 1. A near tie goes to the later one."""
@@ -145,7 +145,7 @@ def rises_beyond(rises: Rises, steps: np.float32, guess: int) -> int:
 
 @inline
 def _challenge(
-    best: Governing, search: Search, rays: Rays, stand_m: np.float32, gap: Lanes, meets: Lanes
+    best: Governing, search: Search, rays: PacketRays, stand_m: np.float32, gap: Lanes, meets: Lanes
 ) -> Governing:
     """Let a stand that rises `stand_m` above the end govern the rays that meet it, where it can."""
     end, is_grazed = search.end, best.is_grazed
@@ -166,13 +166,13 @@ def _challenge(
 
 
 @inline
-def _steps_up(rays: Rays, face: Face, from_source: bool) -> Lanes:
+def _steps_up(rays: PacketRays, face: Face, from_source: bool) -> Lanes:
     last_key = face.last_key_from_source if from_source else face.last_key_from_receiver
     return crosses(rays, face, last_key)
 
 
 @inline
-def _gap_to_nearest(search: Search, rays: Rays, is_open: Lanes, from_source: bool) -> Lanes:
+def _gap_to_nearest(search: Search, rays: PacketRays, is_open: Lanes, from_source: bool) -> Lanes:
     """For the rays whose search is still open; `_NEVER` for the others, and if there is none."""
     gap = spread(_NEVER)
     for nth in range(search.first, len(search.rises.wedge.order)):
@@ -187,7 +187,7 @@ def _gap_to_nearest(search: Search, rays: Rays, is_open: Lanes, from_source: boo
 
 @inline
 def _least_to_govern_m(
-    search: Search, rays: Rays, best: Governing, rival: Lanes, gap: Lanes
+    search: Search, rays: PacketRays, best: Governing, rival: Lanes, gap: Lanes
 ) -> np.float32:
     """A stand beyond these gaps must rise more than this above the end to govern any ray."""
     share = np.maximum(np.minimum(best.share, 1.0), rival)
@@ -198,7 +198,7 @@ def _least_to_govern_m(
 
 @inline
 def find_governing(
-    search: Search, rays: Rays, round_end_m: Lanes, rival: Lanes, from_source: bool
+    search: Search, rays: PacketRays, round_end_m: Lanes, rival: Lanes, from_source: bool
 ) -> Governing:
     """Where its share is clearly below a rival's, or the rival's is full, it may be too low."""
     rises, own_m = search.rises, above_m(search.end, round_end_m)

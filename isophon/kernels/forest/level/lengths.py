@@ -15,7 +15,7 @@ import numpy as np
 from isophon.kernels.forest.level.ends import (
     Density,
     Ends,
-    Weights,
+    StandWeights,
     above_m,
     counted_places_f32,
     density_of,
@@ -23,7 +23,7 @@ from isophon.kernels.forest.level.ends import (
 )
 from isophon.kernels.forest.level.faces import ALONG_U, ALONG_V, face_at
 from isophon.kernels.forest.level.fans import Fan
-from isophon.kernels.forest.level.packets import Rays, faces_within, gap_to, points_at
+from isophon.kernels.forest.level.packets import PacketRays, faces_within, gap_to, points_at
 from isophon.kernels.forest.level.quadrant import Stand
 from isophon.kernels.forest.level.sweep import Beam, Scene
 from isophon.kernels.forest.vertical import LEAST_RISE_M
@@ -46,11 +46,11 @@ _EDGE_FACE = np.dtype(
         ],
     )
 )
-_WEIGHTS = np.dtype((np.record, [(name, f32) for name in Weights._fields]))
+_WEIGHTS = np.dtype((np.record, [(name, f32) for name in StandWeights._fields]))
 
 
-class Sums(NamedTuple):
-    """Of the `Weights` of the same names, times fractions of the path."""
+class WeightedLengths(NamedTuple):
+    """Sums over the stands: each field of `StandWeights`, times its fraction of the path."""
 
     plain: Lanes
     from_source: Lanes
@@ -66,11 +66,11 @@ class Cursors(NamedTuple):
 
 class RoomForLengths(NamedTuple):
     all_are_taller: bool
-    """Than both ends, so that the sums go by the edge."""
+    """Whether all stands are taller than both ends, so that the sums follow the wedge's edge."""
     edge: np.ndarray
-    """(axis, face), for one wedge."""
+    """(axis, face): the running sums along the lower edge of one wedge."""
     weights: np.ndarray
-    """Else the `Weights` of the stand before each face of the fan."""
+    """Unless all are taller: the `StandWeights` of the stand before each face of the fan."""
 
 
 @formula
@@ -120,7 +120,7 @@ def start_lengths(beam: Beam, room: RoomForLengths) -> Cursors:
 
 
 @inline
-def _sum_edge(edge: np.ndarray, rays: Rays, axis: int, first: int) -> tuple[Density, int]:
+def _sum_edge(edge: np.ndarray, rays: PacketRays, axis: int, first: int) -> tuple[Density, int]:
     """Over the edge's faces along one axis. `first` is a guess, and is returned corrected."""
     packet = rays.packets[rays.nth]
     cells, per_cell = load(packet.cells[axis], 0), load(packet.per_cell[axis], 0)
@@ -141,8 +141,8 @@ def _sum_edge(edge: np.ndarray, rays: Rays, axis: int, first: int) -> tuple[Dens
 
 @inline
 def sum_by_edge(
-    beam: Beam, ends: Ends, edge: np.ndarray, rays: Rays, cursors: Cursors
-) -> tuple[Sums, Cursors]:
+    beam: Beam, ends: Ends, edge: np.ndarray, rays: PacketRays, cursors: Cursors
+) -> tuple[WeightedLengths, Cursors]:
     along_u, first_u = _sum_edge(edge, rays, ALONG_U, cursors.one)
     along_v, first_v = _sum_edge(edge, rays, ALONG_V, cursors.other)
     round_source = density_of(ends, beam.round_source)
@@ -161,14 +161,16 @@ def sum_by_edge(
     plain, weighted = np.maximum(plain, 0.0), np.maximum(weighted, 0.0)
     from_source = weighted + (ends.highest.height_m - ends.source.height_m) * plain
     from_receiver = weighted + (ends.highest.height_m - ends.receiver.height_m) * plain
-    return Sums(plain, from_source, from_receiver), Cursors(first_u, first_v)
+    return WeightedLengths(plain, from_source, from_receiver), Cursors(first_u, first_v)
 
 
 @inline
-def _add_stretch(sums: Sums, weights: Weights, entry: Lanes, exit: Lanes) -> Sums:
+def _add_stretch(
+    sums: WeightedLengths, weights: StandWeights, entry: Lanes, exit: Lanes
+) -> WeightedLengths:
     counted = np.minimum(exit, weights.to_place) - np.maximum(entry, weights.from_place)
     counted = np.maximum(counted, 0.0)
-    return Sums(
+    return WeightedLengths(
         sums.plain + weights.plain * counted,
         sums.from_source + weights.from_source * counted,
         sums.from_receiver + weights.from_receiver * counted,
@@ -181,15 +183,15 @@ def sum_by_stretches(
     ends: Ends,
     weights: np.ndarray,
     round_receivers: Stand,
-    rays: Rays,
+    rays: PacketRays,
     cursors: Cursors,
-) -> tuple[Sums, Cursors]:
+) -> tuple[WeightedLengths, Cursors]:
     """Each face that a ray points at ends a stretch of the stand before it."""
     passed_over = counted_places_f32(ends, beam.stands.tallest_m)[0] * least(rays.steps) - f32(3.0)
     first = faces_within(beam.wedge, passed_over, cursors.one)
     end = faces_within(beam.wedge, most(rays.steps), cursors.other)
     entry = spread(0.0)
-    sums = Sums(entry, entry, entry)
+    sums = WeightedLengths(entry, entry, entry)
     for nth in range(first, end):
         face = face_at(beam.wedge, nth)
         exit = where(points_at(rays, face, face.last_key), gap_to(rays, face, True), entry)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.kernels.forest.level.quadrant import Quadrant, last_cell, window_index
-from isophon.kernels.forest.march import QUARTER_TURN, Axis, Canopy
+from isophon.kernels.forest.march import QUARTER_TURN, Canopy, RasterAxis
 from isophon.kernels.support.jit import formula, kernel
 
 _MARGIN_CELLS = 1e-3
@@ -29,7 +29,7 @@ class Region(NamedTuple):
 
 class Corners(NamedTuple):
     runs: np.ndarray
-    """For each j, the range of `Outlines.col`."""
+    """For each row j of the quadrant's corners, the range of `Outlines.col` that holds them."""
     total: int
 
 
@@ -56,13 +56,13 @@ def _bisect_left(values: np.ndarray, low: int, high: int, wanted: int) -> int:
 
 
 @formula
-def _window_line(axis: Axis, nth: int) -> int:
+def _window_line(axis: RasterAxis, nth: int) -> int:
     """The window's index of the far line of the nth cell from the source."""
     return window_index(axis, nth) + (1 if axis.step > 0 else 0)
 
 
 @formula
-def cells_before(axis: Axis, window_line: int) -> int:
+def cells_before(axis: RasterAxis, window_line: int) -> int:
     """The i or j of a corner on this line of the window."""
     return (window_line - _window_line(axis, 0)) * axis.step
 

@@ -48,7 +48,7 @@ class RayEnds(NamedTuple):
     by_row: np.ndarray
 
 
-class Rays(NamedTuple):
+class PacketRays(NamedTuple):
     """The rays of the packet `packets[nth]`."""
 
     packets: np.ndarray
@@ -132,7 +132,7 @@ def _is_unclear(one: _Along, other: _Along, is_near_axis: Lanes, blur: Lanes) ->
 
 
 @inline
-def rays_of(packets: np.ndarray, nth: int, quadrant: Quadrant, cell_m: float) -> Rays:
+def rays_of(packets: np.ndarray, nth: int, quadrant: Quadrant, cell_m: float) -> PacketRays:
     packet = packets[nth]
     u = _complete_axis(packet, ALONG_U, quadrant.u.axis.first_line / quadrant.cell_ticks)
     v = _complete_axis(packet, ALONG_V, quadrant.v.axis.first_line / quadrant.cell_ticks)
@@ -141,7 +141,7 @@ def rays_of(packets: np.ndarray, nth: int, quadrant: Quadrant, cell_m: float) ->
     is_unclear |= _is_unclear(v, u, key > QUARTER_TURN - _NEAR_AXIS_KEYS, _KEY_BLUR * span)
     dp_m = np.sqrt(u.cells * u.cells + v.cells * v.cells) * cell_m
     per_step = 1.0 / np.maximum(span, 1e-20)
-    return Rays(packets, nth, key, steps, dp_m, per_step, is_unclear)
+    return PacketRays(packets, nth, key, steps, dp_m, per_step, is_unclear)
 
 
 @inline
@@ -152,8 +152,8 @@ def prefetch_round_receivers(packets: np.ndarray, layer: np.ndarray) -> None:
 
 
 @inline
-def round_receivers(rays: Rays, layer: np.ndarray) -> Lanes:
-    """The canopy's height or K there."""
+def round_receivers(rays: PacketRays, layer: np.ndarray) -> Lanes:
+    """The canopy's height or K in the cells round the receivers."""
     packet = rays.packets[rays.nth]
     return gather(layer, packet.stand)
 
@@ -169,18 +169,18 @@ def faces_within(wedge: WedgeFaces, steps: np.float32, guess: int) -> int:
 
 
 @inline
-def points_at(rays: Rays, face: Face, last_key: int) -> Lanes:
+def points_at(rays: PacketRays, face: Face, last_key: int) -> Lanes:
     """Whether each ray would cross a face if it went on for ever."""
     return (rays.key > face.below_key) & ~(rays.key > last_key)
 
 
 @inline
-def crosses(rays: Rays, face: Face, last_key: int) -> Lanes:
+def crosses(rays: PacketRays, face: Face, last_key: int) -> Lanes:
     return points_at(rays, face, last_key) & (rays.steps >= face.steps)
 
 
 @inline
-def gap_to(rays: Rays, face: Face, from_source: bool) -> Lanes:
+def gap_to(rays: PacketRays, face: Face, from_source: bool) -> Lanes:
     """From one end to the face, as a fraction of each path that crosses it.
 
     Whole lines and the rest are kept apart, so that a small gap to a far receiver is exact.
@@ -194,7 +194,7 @@ def gap_to(rays: Rays, face: Face, from_source: bool) -> Lanes:
 
 
 @inline
-def least_gap_from(rays: Rays, face: Face, from_source: bool) -> Lanes:
+def least_gap_from(rays: PacketRays, face: Face, from_source: bool) -> Lanes:
     """No more than the gap to this face or to any further from the end, crossed or not."""
     if from_source:
         return np.maximum((face.steps - SPAN_SHORT_OF_STEPS) * rays.per_step, 0.0)

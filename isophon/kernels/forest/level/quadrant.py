@@ -8,14 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isophon.kernels.forest.march import Axis, Canopy, View, axis_from, direction_key, stand_at
+from isophon.kernels.forest.march import (
+    Canopy,
+    RasterAxis,
+    View,
+    axis_from,
+    direction_key,
+    stand_at,
+)
 from isophon.kernels.support.jit import formula
 
 
 class Side(NamedTuple):
     """The columns, or the rows, of receivers on one side of the source."""
 
-    axis: Axis
+    axis: RasterAxis
     first: int
     """The index of the first of them in the view."""
     ticks: np.ndarray
@@ -29,14 +36,14 @@ class Quadrant(NamedTuple):
 
 
 class Stand(NamedTuple):
-    """Float32, for one ray or in lanes."""
+    """A stand's height and K in float32, as single numbers or with a lane for each ray."""
 
     height_m: Any
     k_db_per_km: Any
 
 
 @formula
-def _side(places: np.ndarray, source: float, axis: Axis) -> Side:
+def _side(places: np.ndarray, source: float, axis: RasterAxis) -> Side:
     split = 0
     while split < len(places) and places[split] < source:
         split += 1
@@ -87,7 +94,7 @@ def key_range(quadrant: Quadrant) -> tuple[Any, Any]:
 
 
 @formula
-def window_index(axis: Axis, lines: int) -> int:
+def window_index(axis: RasterAxis, lines: int) -> int:
     """The column or row of the canopy that a ray is in after crossing so many lines."""
     return axis.first_cell + axis.step * lines
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from isophon.kernels.forest.level.ends import Ends, above_m
 from isophon.kernels.forest.level.governing import SHARE_NOISE, Governing, is_in_doubt
-from isophon.kernels.forest.level.lengths import Sums
-from isophon.kernels.forest.level.packets import Rays
+from isophon.kernels.forest.level.lengths import WeightedLengths
+from isophon.kernels.forest.level.packets import PacketRays
 from isophon.kernels.forest.level.sweep import Beam
 from isophon.kernels.physics.forest import BOUND_MARGIN
 from isophon.kernels.support.jit import inline
@@ -15,26 +15,26 @@ from isophon.kernels.support.simd import Lanes, spread, where
 from isophon.kernels.support.vector_math import f32
 
 _LENGTH_NOISE = 1e-6
-"""In the sums, as a fraction of the path."""
+"""The rounding error of the weighted lengths, as a fraction of the path."""
 _FACES_PER_NOISE = 40  # along a staircase of faces it grows by as much again
 _TOLERANCE_DB = 1e-3
 _USUAL_WEIGHT = 4.0
 
 
 class Choice(NamedTuple):
-    """As seen from the end that governs."""
+    """The sector model's terms, as seen from the end of the path that governs."""
 
     share: Lanes
     above_m: Lanes
     tallest_m: Lanes
     """How far any stand may rise above that end."""
     weighted: Lanes
-    """That end's part of the `Sums`."""
+    """The field of `WeightedLengths` that belongs to that end."""
     is_unclear: Lanes
-    """Float32 cannot settle the outcome."""
+    """True where float32 cannot settle the outcome, so that the plain march must."""
 
 
-class Losses(NamedTuple):
+class LevelLosses(NamedTuple):
     share: Lanes
     loss_db: Lanes
     is_bounded: Lanes
@@ -42,16 +42,18 @@ class Losses(NamedTuple):
 
 
 @inline
-def even_losses(rays: Rays, source: Governing, receiver: Governing, plain: Lanes) -> Losses:
+def even_losses(
+    rays: PacketRays, source: Governing, receiver: Governing, plain: Lanes
+) -> LevelLosses:
     """Among stands of one height every weight is 1, whichever end governs."""
     share = np.minimum(np.maximum(source.share, receiver.share), 1.0)
     is_unclear = is_in_doubt(source) | is_in_doubt(receiver)
-    return Losses(share, plain * rays.dp_m * 1e-3, share < 0.0, is_unclear)
+    return LevelLosses(share, plain * rays.dp_m * 1e-3, share < 0.0, is_unclear)
 
 
 @inline
 def choose_end(
-    beam: Beam, ends: Ends, source: Governing, receiver: Governing, sums: Sums
+    beam: Beam, ends: Ends, source: Governing, receiver: Governing, sums: WeightedLengths
 ) -> Choice:
     """That with the larger share; a tie goes to the source."""
     source_share, receiver_share = np.minimum(source.share, 1.0), np.minimum(receiver.share, 1.0)
@@ -72,8 +74,8 @@ def choose_end(
 
 @inline
 def bounded_losses(
-    beam: Beam, max_weight: np.float32, rays: Rays, plain: Lanes, choice: Choice
-) -> Losses:
+    beam: Beam, max_weight: np.float32, rays: PacketRays, plain: Lanes, choice: Choice
+) -> LevelLosses:
     """Step 3. Only beside a much taller stand does the noise in the lengths matter."""
     km, is_met = rays.dp_m * 1e-3, choice.share > 0.0
     per_m = where(is_met, 1.0 / choice.above_m, 0.0)
@@ -87,4 +89,4 @@ def bounded_losses(
     is_unclear |= (noise_db > _TOLERANCE_DB) & (most_weight > _USUAL_WEIGHT) & (excess_db < 0.0)
     is_bounded = may_bound & (excess_db > 0.0)
     loss_db = np.minimum(weighted_db, most_db)
-    return Losses(choice.share, loss_db, is_bounded, is_unclear | choice.is_unclear)
+    return LevelLosses(choice.share, loss_db, is_bounded, is_unclear | choice.is_unclear)

@@ -24,7 +24,7 @@ from isophon.kernels.forest.level.lengths import (
     sum_by_stretches,
 )
 from isophon.kernels.forest.level.packets import (
-    Rays,
+    PacketRays,
     packets_for,
     prefetch_round_receivers,
     rays_of,
@@ -36,7 +36,7 @@ from isophon.kernels.forest.level.quadrant import (
     quadrant_of,
     receiver_count,
 )
-from isophon.kernels.forest.level.sector import Losses, bounded_losses, choose_end, even_losses
+from isophon.kernels.forest.level.sector import LevelLosses, bounded_losses, choose_end, even_losses
 from isophon.kernels.forest.level.sweep import (
     Beam,
     CellSet,
@@ -63,19 +63,19 @@ class SectorMap(NamedTuple):
     through: np.ndarray
     """10^(-D / 10) as (factor on K, row, col)."""
     bounded: CellSet
-    """Where `max_weight` acts."""
+    """The cells at which `max_weight` bounds the loss."""
     unclear: CellSet
-    """Left to the plain march."""
+    """The cells that float32 cannot settle, which are left to the plain march."""
 
 
 class _Model(NamedTuple):
     sector: Sector
-    """In float32."""
+    """The sector in float32, from `single_precision`."""
     band_factors: np.ndarray
     most_factor: float
 
 
-class _Room(NamedTuple):
+class _FanRoom(NamedTuple):
     """For the wedges of one fan. The first three hold a value for each ray."""
 
     share: np.ndarray
@@ -87,10 +87,10 @@ class _Room(NamedTuple):
 
 
 @formula
-def _room_for(scene: Scene, sweep: Sweep, fan: Fan) -> _Room:
+def _room_for(scene: Scene, sweep: Sweep, fan: Fan) -> _FanRoom:
     by_ray, faces = np.empty((3, len(sweep.packets) * LANE_COUNT), f32), len(fan.faces)
     lengths = room_for_lengths(scene, fan)
-    return _Room(
+    return _FanRoom(
         by_ray[0], by_ray[1], by_ray[2], lengths, room_for_rises(faces), room_for_rises(faces)
     )
 
@@ -101,10 +101,10 @@ def _note_cells(
     model: _Model,
     quadrant: Quadrant,
     receivers: np.ndarray,
-    rays: Rays,
-    losses: Losses,
+    rays: PacketRays,
+    losses: LevelLosses,
 ) -> None:
-    """Those of a packet that are bounded or unclear."""
+    """Add a packet's bounded and unclear cells to the map's sets of them."""
     is_noisy = (losses.share > _NEARLY_FULL) & (losses.share < 1.0)
     is_noisy &= losses.loss_db * model.most_factor > _SMALL_LOSS_DB
     is_unclear = rays.is_unclear | losses.is_unclear | is_noisy
@@ -115,7 +115,7 @@ def _note_cells(
 
 @inline
 def _trace_beam(
-    scene: Scene, model: _Model, sweep: Sweep, beam: Beam, room: _Room, out: SectorMap
+    scene: Scene, model: _Model, sweep: Sweep, beam: Beam, room: _FanRoom, out: SectorMap
 ) -> None:
     """Leaves each ray's share and loss in the room."""
     ends, sector, packet_count = scene.ends, model.sector, packets_for(len(beam.receivers))
@@ -157,7 +157,7 @@ def _trace_beam(
 
 @inline
 def _map_fan(
-    scene: Scene, model: _Model, sweep: Sweep, fan: Fan, room: _Room, out: SectorMap
+    scene: Scene, model: _Model, sweep: Sweep, fan: Fan, room: _FanRoom, out: SectorMap
 ) -> None:
     for wedge in range(fan.first_wedge, fan.end_wedge):
         beam = open_beam(scene, sweep, fan, wedge)
@@ -174,7 +174,7 @@ def _map_fan(
 def sector_map(
     scene: Scene, sector: Sector, band_factors: np.ndarray, view: View, out: SectorMap
 ) -> None:
-    """`sector` is in float32."""
+    """Fill `out` for one source. `sector` must come from `single_precision`."""
     most_factor = 0.0
     for factor in band_factors:
         most_factor = max(most_factor, factor)

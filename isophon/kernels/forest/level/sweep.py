@@ -59,7 +59,7 @@ class Sweep(NamedTuple):
 
 
 class Beam(NamedTuple):
-    """All that lies in one wedge."""
+    """The receivers, faces and bends that lie in one wedge."""
 
     first_key: int
     last_key: int
@@ -67,7 +67,7 @@ class Beam(NamedTuple):
     wedge: WedgeFaces
     bends: np.ndarray
     stands: Stands
-    """Of the whole fan."""
+    """The extremes among the stands of the whole fan, not only of this wedge."""
     round_source: Stand
     cell_m: float
 
@@ -78,7 +78,7 @@ class CellSet(NamedTuple):
     is_member: np.ndarray
     """(row, col)."""
     is_used: np.ndarray
-    """One truth value: whether there are any."""
+    """An array of one truth value: whether the set has any member."""
 
 
 @kernel
@@ -113,7 +113,7 @@ def open_fan(scene: Scene, sweep: Sweep, first_wedge: int) -> Fan:
 
 @inline
 def open_beam(scene: Scene, sweep: Sweep, fan: Fan, wedge: int) -> Beam:
-    """Its rays are put into the sweep's packets."""
+    """Gather the beam of a wedge, and put its rays into the sweep's packets."""
     wedges, nth, indices, bends = sweep.wedges, wedge - fan.first_wedge, fan.face_indices, fan.bends
     receivers = wedges.receivers[wedges.start[wedge] : wedges.start[wedge + 1]]
     fill_packets(sweep.packets, scene.canopy, sweep.ray_ends, receivers)

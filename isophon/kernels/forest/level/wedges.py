@@ -26,7 +26,7 @@ class Wedges(NamedTuple):
 class Receiver(NamedTuple):
     key: np.int32
     row: np.uint32
-    """Within the quadrant."""
+    """Row and column count within the quadrant."""
     col: np.uint32
 
 

@@ -6,7 +6,7 @@ import shapely
 from isophon.engine.model.detail import sources_in_detail
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.sources import Sources
-from isophon.engine.settings.model import PropagationSettings
+from isophon.engine.settings.calculation import PropagationSettings
 from isophon.io.lists.sources import source_bounds
 from isophon.io.spatial.boxes import grown, overlap
 

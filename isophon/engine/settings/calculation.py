@@ -5,14 +5,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from isophon.engine.settings.base import AirTemperature, Section
+from isophon.engine.settings.base import AirTemperature, ScenarioSection
 from isophon.engine.settings.geodata import ForestLayerSettings
 from isophon.kernels.physics.constants import SECTOR_ANGLE_DEG, SECTOR_MAX_WEIGHT, SECTOR_RADIUS_M
 
 _ROOM_FOR_BANDS = Field(min_length=8, max_length=8)
 
 
-class GridSettings(Section):
+class GridSettings(ScenarioSection):
     crs: str | int
     resolution: float = Field(gt=0)
     bounds: tuple[float, float, float, float] | None = None
@@ -26,7 +26,7 @@ class GridSettings(Section):
         return bounds
 
 
-class PropagationSettings(Section):
+class PropagationSettings(ScenarioSection):
     ground: Literal["general", "alternative", "none", "interim"] = "general"
     ground_factor: float = 0.5
     temperature: AirTemperature = 10

@@ -8,7 +8,7 @@ from isophon.engine.settings import Settings
 from isophon.io.context import ReadContext
 from isophon.io.geodata.forest import read_forest
 from isophon.io.geodata.obstacles import read_barriers, read_buildings
-from isophon.io.geodata.site import Site
+from isophon.io.geodata.study_area import StudyArea
 from isophon.io.geodata.terrain import read_terrain
 from isophon.io.geodata.zones import read_ground, read_zoning
 
@@ -27,7 +27,7 @@ def read_layers(
     settings: Settings, grid: Grid, sources: Sources, context: ReadContext
 ) -> dict[str, Any]:
     """The layers that the settings name, by their field in `Scenario`."""
-    site = Site.around(grid, sources, settings.propagation, context)
+    site = StudyArea.around(grid, sources, settings.propagation, context)
     layers = {}
     for name, read in _READERS.items():
         if (section := getattr(settings, name)) is not None:

@@ -9,10 +9,10 @@ import shapely
 from isophon.engine.model.geodata import TerrainLayer
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.sources import Sources
-from isophon.engine.settings.model import PropagationSettings
+from isophon.engine.settings.calculation import PropagationSettings
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
-from isophon.io.lists.reach import swept_area
+from isophon.io.lists.swept_area import swept_area
 from isophon.io.spatial.boxes import grown, overlap
 from isophon.io.spatial.coordinates import cause_of_missing
 from isophon.io.spatial.crs import transform_bounds
@@ -23,7 +23,7 @@ _TILE_CELLS = 512
 
 
 @dataclass
-class Site:
+class StudyArea:
     grid: Grid
     sources: Sources
     propagation: PropagationSettings
@@ -35,7 +35,7 @@ class Site:
     @classmethod
     def around(
         cls, grid: Grid, sources: Sources, propagation: PropagationSettings, context: ReadContext
-    ) -> "Site":
+    ) -> "StudyArea":
         return cls(grid, sources, propagation, context, swept_area(grid, sources, propagation))
 
     @property
