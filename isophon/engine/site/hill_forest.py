@@ -20,7 +20,7 @@ from isophon.kernels.terrain.sightlines import Room
 
 _WIDEST_STEP = 8.0
 """With map cells of more forest cells than this, neighbouring paths have too little in common."""
-_WEDGE_CELLS = 6.0
+_WEDGE_CELLS = 10.0
 """A wedge ends this many cells wide, of the map or of the forest, but at least one of the map."""
 
 

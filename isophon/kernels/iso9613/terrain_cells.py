@@ -12,6 +12,7 @@ from isophon.kernels.iso9613.lane_terms import (
     start_screens,
     start_terms,
 )
+from isophon.kernels.physics.air import air_share_f32
 from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.support.decibels import FAINTEST
 from isophon.kernels.support.jit import inline, kernel
@@ -20,6 +21,10 @@ from isophon.kernels.support.simd import LANE_COUNT, any_of, load, store, where
 from isophon.kernels.support.vector_math import F32, f32
 from isophon.kernels.terrain.octant import Outlook
 from isophon.kernels.terrain.sightlines import START, Room, Sightlines, cell_of, trace_next_paths
+
+_REFERENCE_BAND = 4
+"""1 kHz. No higher band is screened less, or gains more than 10 dB on it from the ground."""
+_UNHEARD = f32(1e-7)
 
 
 class OverTerrain(NamedTuple):
@@ -56,6 +61,21 @@ def _take(setting: Setting, found: Sightlines, first: int, count: int, terms: Re
 
 
 @inline
+def _bands_heard(setting: Setting, power: np.ndarray, dp_m: F32) -> int:
+    """How many count from this distance on. The air leaves of the others too little for float32."""
+    air_db_per_m, count = setting.medium.air_db_per_m, BAND_COUNT
+    while count > _REFERENCE_BAND + 1:
+        more_db_per_m = f32(air_db_per_m[count - 1] - air_db_per_m[_REFERENCE_BAND])
+        if (
+            power[count - 1] * air_share_f32(more_db_per_m, dp_m)
+            >= _UNHEARD * power[_REFERENCE_BAND]
+        ):
+            break
+        count -= 1
+    return count
+
+
+@inline
 def sum_batch(
     setting: Setting,
     found: Sightlines,
@@ -75,7 +95,7 @@ def sum_batch(
     start_terms(setting, terms)
     for lane in range(BATCH_LANES):
         terms.total[lane] = 0
-    for band in range(BAND_COUNT):
+    for band in range(_bands_heard(setting, power, terms.dp_m[0])):
         if screened:
             fill_top_loss(setting.screens, band, terms)
         fill_energy(setting.medium, band, screened, most_ground, terms)

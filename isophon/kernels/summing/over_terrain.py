@@ -86,7 +86,7 @@ class _Block(NamedTuple):
 class _Filling(NamedTuple):
     """How far the block is filled, and with which wedges."""
 
-    count: int
+    cell_count: int
     octant: int
     low_slope: float
     high_slope: float
@@ -124,7 +124,7 @@ def _add_block(
 ) -> int:
     """Returns the number of pairs."""
     lanes, offset = block.lanes, source.offset
-    for lane in range(filling.count, LANES):
+    for lane in range(filling.cell_count, LANES):
         lanes[FACTOR, lane], lanes[DOWNWIND, lane] = 0.0, 0.0
         lanes[ROW, lane], lanes[COL, lane] = lanes[ROW, 0], lanes[COL, 0]
     fill_distances(lanes, offset)
@@ -141,7 +141,7 @@ def _add_block(
         apply_weather(lanes, DOWNWIND, climate, source.origin, offset, sight, near_m)
     for total, quantity in enumerate(rules.quantities):
         energy, weight = lanes[quantity], source.weights[total]
-        for lane in range(filling.count):
+        for lane in range(filling.cell_count):
             sums[block.places[lane], np.uint64(total)] += weight * energy[lane]
     return pairs
 
@@ -170,10 +170,10 @@ def _pass_forest(
     hills, ticks = forest.hills, (forest.east_ticks[emitter], forest.south_ticks[emitter])
     if not find_losses(outlook, traced, room, hills.forest, ticks, hills.sector, hills.found):
         return False
-    fill_through(hills.sector, hills.band_factors[0], traced.count, hills.found)
-    for first in range(0, traced.count, LANE_COUNT):
+    fill_through(hills.sector, hills.band_factors[0], traced.path_count, hills.found)
+    for first in range(0, traced.path_count, LANE_COUNT):
         if hills.found.bounded_bits[first // LANE_COUNT]:
-            for path in range(first, min(first + LANE_COUNT, traced.count)):
+            for path in range(first, min(first + LANE_COUNT, traced.path_count)):
                 if is_bounded(hills.found, path) and room.found.dp_m[path] <= range_m:
                     forest.bounded[cell_of(room.found, path)] = True
     return True
@@ -202,30 +202,30 @@ def _add_emitter(
         traced = trace_next_wedge(outlook, room, cursor)
         cursor, wedge, is_wooded = traced.cursor, traced.wedge, False
         if forest is not None:
-            is_wooded = traced.count > 0 and _pass_forest(
+            is_wooded = traced.path_count > 0 and _pass_forest(
                 outlook, traced, room, forest, source.number, rules.max_distance_m
             )
-        for first in range(0, max(traced.count, 1), BATCH_LANES):
-            is_full = filling.count > LANES - BATCH_LANES or cursor[0] != filling.octant
-            if filling.count and is_full:
+        for first in range(0, max(traced.path_count, 1), BATCH_LANES):
+            is_full = filling.cell_count > LANES - BATCH_LANES or cursor[0] != filling.octant
+            if filling.cell_count and is_full:
                 pairs += _add_block(block, filling, source, rules, climate, sums)
                 filling = _Filling(0, 0, 0.0, 0.0)
-            if traced.count == 0:
+            if traced.path_count == 0:
                 return pairs
-            count = min(BATCH_LANES, traced.count - first)
+            count = min(BATCH_LANES, traced.path_count - first)
             for path in range(first, first + count):
                 prefetch(sums, np.int64(cell_of(room.found, path)) * sums.shape[1])
             sum_batch(setting, room.found, first, count, source.power, most_ground, terms)
-            _append(block, filling.count, room.found.cell[first:], terms.total, row_length)
+            _append(block, filling.cell_count, room.found.cell[first:], terms.total, row_length)
             for lane in range(0, count, LANE_COUNT):
                 through = spread(1.0)
                 if forest is not None:
                     through = (
                         load(forest.hills.found.through, first + lane) if is_wooded else through
                     )
-                store(block.lanes[DOWNWIND], filling.count + lane, through)
-            low_slope = filling.low_slope if filling.count else wedge.low_slope
-            filling = _Filling(filling.count + count, cursor[0], low_slope, wedge.high_slope)
+                store(block.lanes[DOWNWIND], filling.cell_count + lane, through)
+            low_slope = filling.low_slope if filling.cell_count else wedge.low_slope
+            filling = _Filling(filling.cell_count + count, cursor[0], low_slope, wedge.high_slope)
 
 
 @kernel

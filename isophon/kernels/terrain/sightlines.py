@@ -96,8 +96,8 @@ class Room(NamedTuple):
 class Traced(NamedTuple):
     """A wedge whose sight lines are in the room."""
 
-    count: int
-    """Of its paths; 0 after the last wedge."""
+    path_count: int
+    """0 after the last wedge."""
     cursor: Cursor
     octant: Octant
     wedge: Wedge
@@ -125,7 +125,14 @@ def room_for_sightlines(
     return Room(
         found=found if with_area else found._replace(area_m2=floats(0)),
         wedge_width=wedge_width,
-        cells=WedgeCells(found.cell, floats(paths), floats(paths), floats(map_side + LANE_COUNT)),
+        cells=WedgeCells(
+            number=found.cell,
+            end_u=floats(paths),
+            end_v=floats(paths),
+            cell_v=floats(map_side + LANE_COUNT),
+            first_in_rank=np.empty(map_side, np.int32),
+            stop_in_rank=np.empty(map_side, np.int32),
+        ),
         lines=np.empty(lines, LINE),
         steepest_sight=floats(2 * lines),
         steepest=floats(2 * lines + LANE_COUNT),
@@ -247,4 +254,4 @@ def trace_next_wedge(outlook: Outlook, room: Room, cursor: Cursor) -> Traced:
 def trace_next_paths(outlook: Outlook, room: Room, cursor: Cursor) -> tuple[int, Cursor]:
     """The same with only the count and the cursor, which a `kernel` may take."""
     traced = trace_next_wedge(outlook, room, cursor)
-    return traced.count, traced.cursor
+    return traced.path_count, traced.cursor

@@ -24,6 +24,9 @@ class WedgeCells(NamedTuple):
     end_v: np.ndarray
     cell_v: np.ndarray
     """Of all the octant's cells along v."""
+    first_in_rank: np.ndarray
+    """This and the next are int32: the wedge's cells in each of its ranks."""
+    stop_in_rank: np.ndarray
 
 
 @inline
@@ -48,11 +51,19 @@ def wedges_with_cells(outlook: Outlook, octant: Octant, width: float) -> tuple[i
 
 
 @inline
-def _first_cell(octant: Octant, step: float, slope: float, u: float) -> int:
-    """At or beyond a slope. Both wedges of a side ask this, so each cell is in just one."""
-    v = slope * (u + 2 * OVERLAP_CELLS) - OVERLAP_CELLS
-    v = v if octant.has_diagonal else min(v, u - OVERLAP_CELLS)
-    return min(max(math.ceil((v - octant.v.first_cell) * (1.0 / step)), 0), octant.v.cell_count)
+def _fill_first_cells(
+    octant: Octant, step: float, slope: float, ranks: tuple[int, int], first: np.ndarray
+) -> None:
+    """For each rank, the first cell at or beyond a slope.
+
+    Both wedges of a side ask this, so each cell is in just one.
+    """
+    per_step, start_v, count = 1.0 / step, octant.v.first_cell, float(octant.v.cell_count)
+    past_diagonal = math.inf if octant.has_diagonal else -OVERLAP_CELLS
+    for nth in range(ranks[1] - ranks[0]):
+        u = octant.u.first_cell + np.int32(ranks[0] + nth) * step
+        v = min(slope * (u + 2 * OVERLAP_CELLS) - OVERLAP_CELLS, u + past_diagonal)
+        first[nth] = np.int32(min(max(np.ceil((v - start_v) * per_step), 0.0), count))
 
 
 @inline
@@ -64,11 +75,13 @@ def list_cells(outlook: Outlook, octant: Octant, wedge: Wedge, cells: WedgeCells
     far_u = min(far_u, outlook.reach / math.sqrt(1.0 + wedge.low_slope**2))
     first_rank = max(math.floor((near_u - u.first_cell) / step), 0)
     stop_rank = math.floor(min((far_u - u.first_cell) / step + 1.5, u.cell_count))
+    _fill_first_cells(octant, step, wedge.low_slope, (first_rank, stop_rank), cells.first_in_rank)
+    _fill_first_cells(octant, step, wedge.high_slope, (first_rank, stop_rank), cells.stop_in_rank)
     count, strides = 0, load(_LANE_NUMBERS, 0) * v.cell_stride
     for rank in range(first_rank, stop_rank):  # a rank of cells has one u
         rank_u = u.first_cell + rank * step
-        cell = _first_cell(octant, step, wedge.low_slope, rank_u)
-        stop = _first_cell(octant, step, wedge.high_slope, rank_u)
+        nth = np.uint64(rank - first_rank)
+        cell, stop = int(cells.first_in_rank[nth]), int(cells.stop_in_rank[nth])
         place = u.first_cell_place + v.first_cell_place + rank * u.cell_stride
         while True:  # whole packets, whose surplus the next ones overwrite
             store(cells.end_u, count, spread(max(rank_u, OVERLAP_CELLS)))

@@ -40,10 +40,10 @@ def _next_wooded(
     while True:
         traced = trace_next_wedge(outlook, room, cursor)
         cursor = traced.cursor
-        if traced.count == 0 or find_losses(
+        if traced.path_count == 0 or find_losses(
             outlook, traced, room, hills.forest, ticks, sector, hills.found
         ):
-            return traced.count, cursor
+            return traced.path_count, cursor
 
 
 @kernel

@@ -9,6 +9,7 @@ from isophon.kernels.forest.hills.woods import (
     changes_along_v,
     line_at,
     mark_of,
+    prefetch_mark,
     stand_of,
 )
 from isophon.kernels.support.jit import inline
@@ -81,6 +82,7 @@ def list_patches(
         low = cell_at(woods.v, wedge.low_slope * near_u - slack)
         high = cell_at(woods.v, wedge.high_slope * line_at(woods.u, cell_u + 1) + slack)
         middle = (low + high) >> 1
+        prefetch_mark(woods, cell_u + 2, 2 * high - low + 2)  # for the next wedge
         mark = mark_of(woods, cell_u, middle)
         # With each cell along u the wedge moves by one at most along v.
         ahead, stop = (mark & SAME_CELLS) - (high - middle), count

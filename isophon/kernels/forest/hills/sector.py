@@ -151,14 +151,14 @@ def _governing_from_source(
     best = _Governing(zero, zero, zero, where(least_share > 1.0, 1e9, zero))
     for nth in range(len(stretches) - 1, -1, -1):
         stored = stretches[nth]
-        top_m = sector_top_m(sector, patches[np.uint64(stored.first_patch)].near_u * paths.m_per_u)
+        stretch = stretch_of(stored)
+        top_m = sector_top_m(sector, stretch.near_u * paths.m_per_u)
         needed_m = np.maximum(np.minimum(best.rank, 1.0), least_share) * (top_m * _SAFELY)
         best = _Governing(
             best.rank, best.above_m, best.full_m, np.maximum(best.to_beat_m, needed_m)
         )
         if not any_of(best.to_beat_m < ends.tallest_m - ends.hs_m):
             break
-        stretch = stretch_of(stored)
         for number in range(stored.first_patch, stored.stop_patch):
             patch = patches[np.uint64(number)]
             enters, leaves = in_trees(paths, stretch, patch)

@@ -8,7 +8,17 @@ import numpy as np
 from isophon.kernels.forest.hills.slabs import Sights, Slabs, is_wooded
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.lanes import Record
-from isophon.kernels.support.simd import LANE_COUNT, Lanes, any_of, load, most, spread, store, where
+from isophon.kernels.support.simd import (
+    LANE_COUNT,
+    Lanes,
+    any_of,
+    least,
+    load,
+    most,
+    spread,
+    store,
+    where,
+)
 from isophon.kernels.terrain.octant import lines_before
 from isophon.kernels.terrain.packet_hull import point_in
 from isophon.kernels.terrain.packet_profile import Packet, Point, either, read_row
@@ -93,23 +103,48 @@ def _span_from(u: Lanes, span: _Span, bands: Bands) -> _Span:
 
 
 @inline
-def _keep_stretch(near: Point, far: Point, span: _Span, tallest_m: float, stored: Record) -> bool:
-    """Store it, unless all bands clear trees of this height."""
+def _patches_between(
+    patches: np.ndarray, listed: tuple[int, int], near_u: np.float32, far_u: np.float32
+) -> tuple[int, int]:
+    first, stop = listed
+    while stop > first and patches[np.uint64(stop - 1)].near_u >= far_u:
+        stop -= 1
+    while first < stop and patches[np.uint64(first)].far_u <= near_u:
+        first += 1
+    return first, stop
+
+
+@inline
+def _keep_stretch(
+    near: Point,
+    far: Point,
+    span: _Span,
+    tallest_m: float,
+    patches: np.ndarray,
+    listed: tuple[int, int],
+    stored: Record,
+) -> bool:
+    """Store it with those of the listed patches that a band may meet, unless there is none."""
     run_u, band_z = far.u - near.u, span.far.height_m + span.climb * (near.u - span.far.u)
     clearance_m = band_z - near.height_m
     change_m = span.climb * run_u - (far.height_m - near.height_m)
-    if not any_of((run_u > 0.0) & (clearance_m + np.minimum(change_m, 0.0) < tallest_m)):
+    is_low = (run_u > 0.0) & (clearance_m + np.minimum(change_m, 0.0) < tallest_m)
+    if not any_of(is_low):
         return False
     change_m, run_u = where(abs(change_m) > 1e-9, change_m, 1e-9), np.maximum(run_u, 1e-9)
     per_m = 1.0 / (run_u * change_m)
+    per_tilt = run_u * run_u * per_m
+    low_from_u = near.u + where(clearance_m > tallest_m, (tallest_m - clearance_m) * per_tilt, 0.0)
+    reach_u = least(where(is_low, low_from_u, math.inf)), most(where(is_low, far.u, 0.0))
+    stored.first_patch, stored.stop_patch = _patches_between(patches, listed, *reach_u)
     store(stored.near_u, 0, near.u)
     store(stored.far_u, 0, far.u)
     store(stored.clearance_m, 0, clearance_m)
     store(stored.tilt, 0, change_m * change_m * per_m)
-    store(stored.per_tilt, 0, run_u * run_u * per_m)
+    store(stored.per_tilt, 0, per_tilt)
     store(stored.band_z, 0, band_z)
     store(stored.band_climb, 0, span.climb)
-    return True
+    return stored.stop_patch > stored.first_patch
 
 
 @inline
@@ -143,16 +178,17 @@ def list_stretches(
             continue
         near = either(np.isnan(point.height_m), far, point)
         if wooded:
-            slab, stored = slabs.records[np.uint64(row >> 1)], stretches[np.uint64(count)]
-            stored.first_patch, stored.stop_patch = slab.first_patch, slab.stop_patch
+            slab = last = slabs.records[np.uint64(row >> 1)]
+            tallest_m = slab.tallest_m
             if has_gaps:
-                last = lines_before(octant, most(where(far.u > near.u, far.u, 0.0)))
-                stored.stop_patch = slabs.records[min(last, sights.slab_count - 1)].stop_patch
-            if stored.stop_patch > stored.first_patch:
-                span = _span_from(near.u, span, bands)
-                count += _keep_stretch(
-                    near, far, span, math.inf if has_gaps else slab.tallest_m, stored
-                )
+                line = lines_before(octant, most(where(far.u > near.u, far.u, 0.0)))
+                last, tallest_m = slabs.records[min(line, sights.slab_count - 1)], np.float32(1e9)
+            span, listed = (
+                _span_from(near.u, span, bands),
+                (int(slab.first_patch), int(last.stop_patch)),
+            )
+            stored = stretches[np.uint64(count)]
+            count += _keep_stretch(near, far, span, tallest_m, slabs.patches, listed, stored)
         far = near
     return count
 

@@ -69,10 +69,10 @@ def find_losses(
     octant, wedge, end_u, slabs = traced.octant, traced.wedge, room.cells.end_u, out.slabs
     woods = woods_of(forest, ticks, traced.cursor[0], outlook.cell_m)
     # Beyond the relief all cells are void.
-    last_u = min(end_u[traced.count - 1] * (1.0 + 1e-6), octant.u.last_node - octant.u.emitter)
+    last_u = min(end_u[traced.path_count - 1] * (1.0 + 1e-6), octant.u.last_node - octant.u.emitter)
     has_gaps = start_slabs(octant, wedge, forest.tallest_m, slabs, lines_before(octant, last_u) + 1)
     ends, patch_count, any_met = Ends(octant.hs_m, octant.hr_m, forest.tallest_m), 0, False
-    for first in range(0, traced.count, LANE_COUNT):
+    for first in range(0, traced.path_count, LANE_COUNT):
         packet, climb_m = first // LANE_COUNT, load(room.found.climb_m, first)
         store(out.loss, first, spread(0.0))
         store(out.share, first, spread(0.0))

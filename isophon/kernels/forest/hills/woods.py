@@ -8,6 +8,7 @@ import numpy as np
 from isophon.kernels.forest.hills.marks import SAME_CELLS, UNLIKE_NORTH, UNLIKE_WEST
 from isophon.kernels.forest.march import Canopy, axis_from
 from isophon.kernels.support.jit import inline
+from isophon.kernels.support.prefetch import prefetch
 from isophon.kernels.terrain.octant import NORTHWARDS, U_IS_EAST_WEST, WESTWARDS
 
 
@@ -80,6 +81,12 @@ def mark_of(woods: Woods, cell_u: int, cell_v: int) -> int:
     if np.uint64(row + 1) < np.uint64(rows) and np.uint64(col + 1) < np.uint64(cols):
         return int(woods.forest.marks[np.uint64(row + 1), np.uint64(col + 1)])
     return min(max(-1 - row, row + 2 - rows, -1 - col, col + 2 - cols), SAME_CELLS)
+
+
+@inline
+def prefetch_mark(woods: Woods, cell_u: int, cell_v: int) -> None:
+    row, col = _row_and_col(woods, cell_u, cell_v)
+    prefetch(woods.forest.marks, (row + 1) * woods.forest.marks.shape[1] + col + 1)
 
 
 @inline
