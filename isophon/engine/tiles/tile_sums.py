@@ -1,6 +1,7 @@
 """Feeds the hot loop: a scenario as the kernel takes it, and a tile's running sums."""
 
 import copy
+import math
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from isophon.kernels.summing.over_terrain import (
 )
 from isophon.kernels.summing.quantities import LONG_TERM, SCATTER
 from isophon.kernels.support.decibels import FAINTEST
+from isophon.kernels.support.quads import QUAD
 
 PADDING_COLS = 16
 """Rows of 512 cells would all fight over the same cache sets."""
@@ -140,13 +142,14 @@ class TileSums:
         self, emitters: Emitters, tile: TerrainTile, forest: TileForest | None
     ) -> None:
         inputs, power = self.inputs, to_energy(emitters.lwa_db).astype(np.float32)
+        padded_count = QUAD * math.ceil(len(self.padded) / QUAD)
         for first in range(0, len(power), _RUN_LENGTH):
             run = slice(first, first + _RUN_LENGTH)
             some = Emitters(*(column[run] for column in emitters))
             woods = forest and forest._replace(
                 east_ticks=forest.east_ticks[run], south_ticks=forest.south_ticks[run]
             )
-            sums = np.zeros((*tile.cells.ground_m.shape, len(self.padded)), np.float32)
+            sums = np.zeros((*tile.cells.ground_m.shape, padded_count), np.float32)
             self.pairs += add_over_terrain(
                 tile,
                 woods,
@@ -154,7 +157,7 @@ class TileSums:
                 inputs.climate,
                 some,
                 power[run],
-                sums.reshape(-1, len(self.padded)),
+                sums.reshape(-1, padded_count),
             )
             add_planes(sums, self._running)
             self._count_addition()

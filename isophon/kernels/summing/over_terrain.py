@@ -36,7 +36,8 @@ from isophon.kernels.summing.quantities import DOWNWIND
 from isophon.kernels.support.jit import inline, kernel
 from isophon.kernels.support.lanes import BATCH_LANES
 from isophon.kernels.support.prefetch import prefetch
-from isophon.kernels.support.simd import LANE_COUNT, least, load, spread, store
+from isophon.kernels.support.quads import QUAD, add_products
+from isophon.kernels.support.simd import LANE_COUNT, least, load, most, spread, store
 from isophon.kernels.terrain.octant import (
     NORTHWARDS,
     U_IS_EAST_WEST,
@@ -49,6 +50,7 @@ from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.terrain.sightlines import START, Room, Traced, cell_of, trace_next_wedge
 
 _BEARING_SLACK_RAD = 1e-3
+_ROUNDING = 1e-5  # of a distance in float32
 _OVERHEAD_M = 0.01  # a cell this near the source may have any bearing
 
 
@@ -114,6 +116,34 @@ def _sight_of(filling: _Filling, compass: Compass, near_m: float) -> Sight:
 
 
 @inline
+def _term(
+    lanes: np.ndarray, quantities: np.ndarray, weights: np.ndarray, total: int
+) -> tuple[np.ndarray, np.float32]:
+    """A sum's row of energies, and its weight, which is 0 beyond the last sum."""
+    own = min(total, len(quantities) - 1)
+    return lanes[quantities[own]], weights[own] if own == total else np.float32(0)
+
+
+@inline
+def _add_four(
+    block: _Block,
+    count: int,
+    quantities: np.ndarray,
+    weights: np.ndarray,
+    first: int,
+    sums: np.ndarray,
+) -> None:
+    a, a_weight = _term(block.lanes, quantities, weights, first)
+    b, b_weight = _term(block.lanes, quantities, weights, first + 1)
+    c, c_weight = _term(block.lanes, quantities, weights, first + 2)
+    d, d_weight = _term(block.lanes, quantities, weights, first + 3)
+    factors = a_weight, b_weight, c_weight, d_weight
+    for lane in range(count):
+        place = np.int64(block.places[lane]) * sums.shape[1] + first
+        add_products(sums, place, factors, (a[lane], b[lane], c[lane], d[lane]))
+
+
+@inline
 def _add_block(
     block: _Block,
     filling: _Filling,
@@ -128,21 +158,20 @@ def _add_block(
         lanes[FACTOR, lane], lanes[DOWNWIND, lane] = 0.0, 0.0
         lanes[ROW, lane], lanes[COL, lane] = lanes[ROW, 0], lanes[COL, 0]
     fill_distances(lanes, offset)
-    if math.isfinite(rules.max_distance_m):
+    nearest = farthest = load(lanes[DP], 0)
+    for lane in range(LANE_COUNT, LANES, LANE_COUNT):
+        nearest = np.minimum(nearest, load(lanes[DP], lane))
+        farthest = np.maximum(farthest, load(lanes[DP], lane))
+    if most(farthest) * (1.0 + _ROUNDING) > rules.max_distance_m:
         clear_by_distance(lanes, FACTOR, offset, rules.max_distance_m, True)
     pairs = apply_factor(lanes)
     apply_forest(lanes)
     if needs_weather(rules):
-        nearest = load(lanes[DP], 0)
-        for lane in range(LANE_COUNT, LANES, LANE_COUNT):
-            nearest = np.minimum(nearest, load(lanes[DP], lane))
-        near_m = least(nearest) * (1.0 - 1e-5)
+        near_m = least(nearest) * (1.0 - _ROUNDING)
         sight = _sight_of(filling, source.origin.compass, near_m)
         apply_weather(lanes, DOWNWIND, climate, source.origin, offset, sight, near_m)
-    for total, quantity in enumerate(rules.quantities):
-        energy, weight = lanes[quantity], source.weights[total]
-        for lane in range(filling.cell_count):
-            sums[block.places[lane], np.uint64(total)] += weight * energy[lane]
+    for first in range(0, len(rules.quantities), QUAD):
+        _add_four(block, filling.cell_count, rules.quantities, source.weights, first, sums)
     return pairs
 
 
@@ -240,7 +269,7 @@ def add_over_terrain(
 ) -> int:
     """Add to the tile's float32 sums, as (cell, sum), and return the number of pairs.
 
-    `power` is (emitter, band): `lwa_db` as float32 energy.
+    The sums are padded to whole QUADs. `power` is (emitter, band): `lwa_db` as float32 energy.
     """
     cells, pairs = tile.cells, 0
     lanes = np.zeros((SUMS, ROW_LENGTH), np.float32)
