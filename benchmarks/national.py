@@ -1,7 +1,8 @@
 """Large maps as users run them: `isophon run` as a whole process, with its files.
 
-    python -m benchmarks.national [--only germany|area|landscape] [--resolution 10] [--keep DIR]
+    python -m benchmarks.national [--only PART] [--resolution 10] [--against DIR] [--keep DIR]
 
+The part `release` runs only with --against, which names a checkout of release 0.1.0.
 Exits with 1 if a target is missed.
 """
 
@@ -18,12 +19,11 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import national_sites, sites
-from benchmarks.peer import pywake_rate
 from benchmarks.timing import machine
 from isophon.engine.model.machine import default_threads, memory_bytes
 
-PEER_TARGET = 5
-MEMORY_CAP_MIB = 2048
+GAIN_OVER_FIRST_RELEASE = 3
+NATIONAL_CAP_MIB, ALL_LAYERS_CAP_MIB = 1024, 2048
 TENFOLD_TIME_LIMIT = 12
 TENFOLD_MEMORY_LIMIT = 1.1  # "no more", with room for the longer source list and the allocator
 ESTIMATED_CORES = (100, 1000)
@@ -45,12 +45,13 @@ class Measured:
         return self.record["pairs"] / self.cpu_s
 
 
-def measure(title: str, scenario: Path, out: Path) -> Measured:
-    """With a warm compile cache, which the dry run sees to."""
+def measure(title: str, scenario: Path, out: Path, checkout: Path | None = None) -> Measured:
+    """With a warm compile cache, which the dry run sees to. `checkout` holds another isophon."""
+    scenario, out = scenario.resolve(), out.resolve()
     command = [sys.executable, "-m", "isophon", "run", str(scenario), "--out", str(out)]
-    forecast = _output_of([*command, "--overwrite", "--dry-run"])
+    forecast = _output_of([*command, "--overwrite", "--dry-run"], checkout)
     wall_s, cpu_s = time.perf_counter(), _children_cpu_s()
-    _output_of([*command, "--overwrite"])
+    _output_of([*command, "--overwrite"], checkout)
     run = Measured(
         time.perf_counter() - wall_s,
         _children_cpu_s() - cpu_s,
@@ -61,8 +62,8 @@ def measure(title: str, scenario: Path, out: Path) -> Measured:
     return run
 
 
-def _output_of(command: list[str]) -> str:
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
+def _output_of(command: list[str], folder: Path | None) -> str:
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
     if done.returncode:
         sys.exit(done.stderr)
     return done.stdout
@@ -91,8 +92,9 @@ def _report(title: str, run: Measured, forecast: str) -> None:
         + ", ".join(f"{p} {timings[f'{p}_s']:.1f} ({timings[f'{p}_cpu_s']:.1f})" for p in phases)
         + "\n  the dry run said: "
         + "; ".join(foreseen[key].strip() for key in ("Time", "Memory", "Disk"))
-        + f"\n  {record['cutoff']['message']}"
     )
+    if record.get("cutoff"):
+        print(f"  {record['cutoff']['message']}")
 
 
 def estimate_cores(run: Measured) -> None:
@@ -123,21 +125,32 @@ def verdict(what: str, is_met: bool) -> bool:
     return is_met
 
 
-def within_memory(run: Measured) -> bool:
-    return verdict(
-        f"{run.peak_mib:.0f} MiB, at most {MEMORY_CAP_MIB}", run.peak_mib <= MEMORY_CAP_MIB
-    )
+def within_memory(run: Measured, cap_mib: int) -> bool:
+    return verdict(f"{run.peak_mib:.0f} MiB, at most {cap_mib}", run.peak_mib <= cap_mib)
+
+
+def _require_data() -> None:
+    if not sites.DATA.is_dir():
+        sys.exit(f"The real input files are not in {sites.DATA}; set ISOPHON_SHARED.")
 
 
 def germany(folder: Path, resolution_m: float) -> list[bool]:
-    if not sites.DATA.is_dir():
-        sys.exit(f"The real input files are not in {sites.DATA}; set ISOPHON_SHARED.")
+    _require_data()
     scenario = national_sites.germany(folder, resolution_m)
     run = measure(f"Germany's wind turbines at {resolution_m:g} m", scenario, folder / "out")
     estimate_cores(run)
-    peer = pywake_rate()
-    what = f"{run.rate / peer:.1f} times PyWake's {peer / 1e6:.1f} million, at least {PEER_TARGET}"
-    return [verdict(what, run.rate >= PEER_TARGET * peer), within_memory(run)]
+    return [within_memory(run, NATIONAL_CAP_MIB)]
+
+
+def release(folder: Path, checkout: Path) -> list[bool]:
+    """The same country at 25 m with a cut-off of 5 km, which 0.1.0 needs."""
+    _require_data()
+    scenario = sites.DATA / "germany" / "germany.toml"
+    old = measure("Germany with a cut-off, by 0.1.0", scenario, folder / "old", checkout)
+    new = measure("Germany with a cut-off", scenario, folder / "new")
+    gain = old.cpu_s / new.cpu_s
+    what = f"{gain:.2f} times as fast, at least {GAIN_OVER_FIRST_RELEASE}"
+    return [verdict(what, gain >= GAIN_OVER_FIRST_RELEASE), within_memory(new, NATIONAL_CAP_MIB)]
 
 
 def area(folder: Path) -> list[bool]:
@@ -166,20 +179,25 @@ def landscape(folder: Path) -> list[bool]:
     scenario = national_sites.landscape(folder)
     run = measure("A square of 100 km, with terrain and a third forest", scenario, folder / "out")
     estimate_cores(run)
-    return [within_memory(run)]
+    return [within_memory(run, ALL_LAYERS_CAP_MIB)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--only", choices=("germany", "area", "landscape"))
+    parser.add_argument("--only", choices=("germany", "release", "area", "landscape"))
+    parser.add_argument("--against", type=Path, metavar="DIR", help="a checkout of 0.1.0")
     parser.add_argument("--resolution", type=float, default=25, help="of Germany, in metres")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="work here, and keep the maps")
     options = parser.parse_args()
+    if options.only == "release" and not options.against:
+        parser.error("--only release needs --against")
     parts = {
         "germany": lambda folder: germany(folder, options.resolution),
         "area": area,
         "landscape": landscape,
     }
+    if options.against:
+        parts["release"] = lambda folder: release(folder, options.against)
     print(f"{machine()}, {default_threads()} CPUs, {memory_bytes() / 2**30:.0f} GiB")
     met = []
     for name in [options.only] if options.only else parts:

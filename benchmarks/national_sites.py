@@ -1,6 +1,5 @@
 """The scenario files of `benchmarks.national`, written into a folder."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -19,11 +18,8 @@ _LANDSCAPE_M = 100_000.0
 
 def germany(folder: Path, resolution_m: float) -> Path:
     text = _GERMANY.read_text(encoding="utf-8")
-    lines = {
-        "resolution": f"resolution = {resolution_m}",
-        "path": f"path = {json.dumps(str(sites.DATA / 'turbines' / 'germany.csv'))}",
-    }
-    return _saved(folder, "\n".join(lines.get(x.partition(" =")[0], x) for x in text.splitlines()))
+    text = text.replace("resolution = 25", f"resolution = {resolution_m}")
+    return _saved(folder, text.replace("../../shared/data", sites.DATA.resolve().as_posix()))
 
 
 def wind_country(folder: Path, side_m: float) -> Path:
