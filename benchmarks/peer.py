@@ -11,7 +11,6 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks import sites
 from isophon import Scenario, formulas
 
 _RECEIVERS_AT_ONCE = 1000
@@ -23,10 +22,6 @@ def pywake_levels(scenario: Scenario, every: int) -> tuple[np.ndarray, float]:
     context = multiprocessing.get_context("spawn")
     with mock.patch.dict(os.environ, _KEEP_MEMORY), ProcessPoolExecutor(1, context) as child:
         return child.submit(_levels, scenario, every).result()
-
-
-def pywake_rate() -> float:
-    return pywake_levels(sites.open_ground(), every=4)[1]
 
 
 def _levels(scenario: Scenario, every: int) -> tuple[np.ndarray, float]:

@@ -100,6 +100,23 @@ def test_terrain_is_needed_only_within_the_distance():
     np.testing.assert_allclose(mapped.level.T, points.total_level, atol=0.01)
 
 
+def test_a_long_line_needs_terrain_only_near_the_map():
+    line = shapely.LineString([(-3000, 255), (55, 255)])
+    table = pd.DataFrame({"geometry": [line.wkt], "height": 4.0, "lwa": 100.0})
+    x = np.arange(-495, 1100, 10.0)
+    terrain = {"data": xr.DataArray(np.full((len(x), len(x)), 100, "f4"), {"y": x[::-1], "x": x})}
+    on_flat, without = (
+        isophon.compute_map(world(table, propagation={"detail_distance": 300}, **layer)).level
+        for layer in ({"terrain": terrain}, {})
+    )
+    np.testing.assert_allclose(on_flat, without, atol=0.1)
+
+
+def test_an_absurd_distance_is_no_limit():
+    scenario = world(LOW, propagation={"detail_distance": 1e300})
+    assert isophon.compute_map(scenario).equals(isophon.compute_map(world(LOW)))
+
+
 def test_a_distance_beyond_the_cut_off_is_warned_of():
     with pytest.warns(isophon.IsophonWarning, match="detail_distance has no effect"):
         world(LOW, propagation={"detail_distance": 500, "max_distance": 400})

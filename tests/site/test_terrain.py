@@ -1,5 +1,6 @@
 """Terrain as heights and as a screen, and its vector kernels against single profiles."""
 
+import itertools
 import math
 
 import numpy as np
@@ -146,6 +147,15 @@ def test_a_source_on_a_void_is_refused(stands):
         stands = {**stands, "defaults": {"height": 5}}
     with pytest.raises(isophon.InputError, match=r"no elevation under source .*fill the void"):
         isophon.compute_map(scene([stands], terrain=with_void(hills(1), 100, 100, 140, 120)))
+
+
+def test_no_cell_is_lost_wherever_the_source_stands():
+    """On each cell's centre in turn, where an octant can shrink to that one cell."""
+    grid, terrain = {"resolution": 10, "bounds": [0, 0, 50, 50]}, hills(2)
+    for x, y in itertools.product(range(5, 50, 10), repeat=2):
+        result = isophon.compute_map(scene([(x, y, 10)], grid=grid, terrain=terrain), threads=1)
+        assert result.attrs["pairs"] == 25
+        assert result.level.notnull().all()
 
 
 def test_a_height_that_looks_like_an_elevation_gets_a_warning():

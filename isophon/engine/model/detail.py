@@ -1,6 +1,7 @@
 """Which pairs of a scenario are computed in detail, and which belong to the far field."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -33,12 +34,22 @@ def has_far_field(scenario: Scenario) -> bool:
 
 
 def sources_in_detail(grid: Grid, sources: Sources, propagation: PropagationSettings) -> Sources:
-    """Without those beyond `detail_distance` of all the map, which need no geodata."""
+    """Without what lies beyond `detail_distance` of all the map, and so needs no geodata.
+
+    Lines and areas are cut off but keep their power: the result is for choosing geodata only.
+    """
     if not propagation.has_far_pairs:
         return sources
     shapes = np.where(sources.is_point, shapely.points(sources.x, sources.y), sources.geometry)
-    gap_m = shapely.distance(shapes, shapely.box(*grid.bounds))
-    return sources.take(np.flatnonzero(gap_m <= propagation.detail_distance))
+    the_map = shapely.box(*grid.bounds)
+    rows = np.flatnonzero(shapely.distance(shapes, the_map) <= propagation.detail_distance)
+    sources = sources.take(rows)
+    around = the_map.buffer(propagation.detail_distance, join_style="mitre")
+    x, y, geometry = sources.x.copy(), sources.y.copy(), sources.geometry.copy()
+    for row in np.flatnonzero(~sources.is_point & ~shapely.covers(around, geometry)):
+        if not (part := geometry[row].intersection(around)).is_empty:
+            x[row], y[row], geometry[row] = part.centroid.x, part.centroid.y, part
+    return replace(sources, x=x, y=y, geometry=geometry)
 
 
 def detail_notes(scenario: Scenario) -> list[str]:

@@ -44,6 +44,11 @@ class PropagationSettings(ScenarioSection):
     edition: Literal[1996, 2024] = 1996
     screening_edition: Literal[1996, 2024] | None = None
 
+    @field_validator("detail_distance")
+    @classmethod
+    def _huge_is_unlimited(cls, distance_m: float) -> float:
+        return math.inf if distance_m > 1e12 else distance_m  # its square must fit a float32
+
     @property
     def has_far_pairs(self) -> bool:
         """Whether a pair can be in range and yet beyond `detail_distance`."""

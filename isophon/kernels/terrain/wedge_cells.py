@@ -46,7 +46,7 @@ def wedges_with_cells(outlook: Outlook, octant: Octant, width: float) -> tuple[i
     far_u = max(far_u, OVERLAP_CELLS)
     wedges = math.ceil(far_u / width)
     first = max(math.floor(wedges * (v.first_cell - OVERLAP_CELLS) / far_u) - 1, 0)
-    stop = min(math.ceil(wedges * min(last_v / near_u, 1.0)) + 1, wedges)
+    stop = min(math.ceil(wedges * min((last_v + OVERLAP_CELLS) / near_u, 1.0)) + 1, wedges)
     return wedges, first, max(stop, 1)
 
 
