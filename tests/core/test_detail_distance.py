@@ -152,3 +152,16 @@ def test_a_long_run_names_the_key_where_it_would_help():
     with_key = notice(50_000, forest=wood(), propagation={"detail_distance": 20_000})
     assert "take long" in with_key
     assert "detail_distance" not in with_key
+
+
+def test_a_map_far_coarser_than_its_forest_on_hills_is_a_long_run():
+    """There each path marches alone, some hundred times slower than in a wedge."""
+    places = np.c_[np.random.default_rng(0).uniform(50, 450, (2000, 2)), np.full(2000, 5)]
+
+    def notice(**sections):
+        forest = wood() | {"resolution": 10}
+        scenario = world(sources(*places), (0, 0, 20_000, 20_000), 100, forest=forest, **sections)
+        return long_run_notice(scenario, Mapper(scenario), scenario.grid.tiles(512))
+
+    assert notice() is None
+    assert "take long" in notice(terrain=ridge())

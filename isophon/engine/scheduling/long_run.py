@@ -21,6 +21,8 @@ _LAYER_PAIR_S = {
     "barriers": 200e-9,
     "buildings": 2e-6,
 }
+_WEDGE_CELL_S, _MARCH_CELL_S = 0.5e-9, 30e-9
+"""For each forest cell on a path over terrain: shared in a wedge, and by the plain march."""
 _DETAIL_DISTANCES_M = (5000.0, 2000.0, 1000.0)
 _USEFUL_SHARE = 0.5
 
@@ -51,4 +53,17 @@ def long_run_notice(scenario: Scenario, mapper: Mapper, tiles: list[Grid]) -> st
 def _pair_s(scenario: Scenario) -> float:
     by_layer = (s for name, s in _LAYER_PAIR_S.items() if getattr(scenario, name) is not None)
     pieces = float(np.where(scenario.sources.is_point, 1, PIECES_PER_SOURCE).mean())
-    return (_OPEN_PAIR_S + sum(by_layer)) * pieces
+    return (_OPEN_PAIR_S + sum(by_layer) + _wooded_hills_s(scenario)) * pieces
+
+
+def _wooded_hills_s(scenario: Scenario) -> float:
+    """It grows with the path, and as the map's cells get too far apart to share the work."""
+    if scenario.forest is None or scenario.terrain is None:
+        return 0.0
+    from isophon.engine.site.hill_forest import WIDEST_STEP  # slow to import
+
+    grid, cell_m = scenario.grid, scenario.forest.extent.resolution_m
+    side_m = math.sqrt(grid.size) * grid.resolution_m
+    path_cells = min(side_m, scenario.settings.propagation.detail_range_m) / 2 / cell_m
+    step = max(grid.resolution_m / cell_m, 1.0)
+    return path_cells * (_MARCH_CELL_S if step > WIDEST_STEP else _WEDGE_CELL_S * step)

@@ -18,7 +18,7 @@ from isophon.kernels.forest.march import Canopy
 from isophon.kernels.physics.forest import single_precision
 from isophon.kernels.terrain.sightlines import Room
 
-_WIDEST_STEP = 8.0
+WIDEST_STEP = 8.0
 """With map cells of more forest cells than this, neighbouring paths have too little in common."""
 _WEDGE_CELLS = 10.0
 """A wedge ends this many cells wide, of the map or of the forest, but at least one of the map."""
@@ -38,7 +38,7 @@ class HillForest:
     ) -> None:
         self._canopy, self._tallest_m, self._rule, self._tile = canopy, tallest_m, rule, tile
         self._cell_m, map_cell_m = canopy.cell_ticks * canopy.tick_m, tile.window.resolution_m
-        self.suits_wedges = tile.suits_wedges and map_cell_m <= _WIDEST_STEP * self._cell_m
+        self.suits_wedges = tile.suits_wedges and map_cell_m <= WIDEST_STEP * self._cell_m
         self.wedge_width_m = max(_WEDGE_CELLS * min(map_cell_m, self._cell_m), map_cell_m)
 
     def hills_in(self, room: Room) -> Hills:
