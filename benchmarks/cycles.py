@@ -5,7 +5,7 @@ import numpy as np
 
 from benchmarks import sites
 from benchmarks.timing import least_seconds, machine, map_rate
-from isophon.kernels.summing.block import LANES
+from isophon.kernels.summing.block import BLOCK_LANES
 
 _ROUNDS = 200_000
 
@@ -27,7 +27,7 @@ def _roots(values: np.ndarray, rounds: int) -> None:
 
 
 def main() -> None:
-    steps, values = _ROUNDS * LANES, np.ones(LANES, np.float32)
+    steps, values = _ROUNDS * BLOCK_LANES, np.ones(BLOCK_LANES, np.float32)
     clock_hz = 2 * steps / least_seconds(lambda: _chain(np.uint64(3), steps), 7)
     root_s = least_seconds(lambda: _roots(values, _ROUNDS), 7) / steps
     pair_s = 1 / map_rate(sites.open_ground(2000, 5120), 7)

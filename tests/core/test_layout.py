@@ -1,8 +1,10 @@
 """What may import what."""
 
+import ast
 import graphlib
 import subprocess
 import sys
+from collections import defaultdict
 
 import pytest
 
@@ -127,6 +129,15 @@ def test_no_code_in_the_physics_hash_uses_code_that_is_left_out_of_it():
     counted = {module for module, file in MODULES.items() if file in files}
     assert "isophon.io.geodata.forest" in counted
     assert not {(user, used) for user in counted for used in IMPORTS[user] - counted}
+
+
+def test_no_two_classes_have_the_same_name():
+    homes = defaultdict(list)
+    for module, file in MODULES.items():
+        for node in ast.parse(file.read_bytes()).body:
+            if isinstance(node, ast.ClassDef):
+                homes[node.name.lstrip("_")].append(module)
+    assert not {name: modules for name, modules in homes.items() if len(modules) > 1}
 
 
 def test_kernels_know_only_numbers_and_arrays():

@@ -15,7 +15,7 @@ from isophon.kernels.forest.level import ends
 from isophon.kernels.geometry.hull import extend_hull, legs_along_m, room_for_hull
 from isophon.kernels.physics import air, foliage, forest, ground, screening
 from isophon.kernels.support.simd import LANE_COUNT, spread
-from isophon.kernels.terrain.packet_hull import hull_stretch_m, keep_hull
+from isophon.kernels.terrain.packet_hull import hull_extra_length_m, keep_hull
 from isophon.kernels.terrain.packet_profile import Point
 from tests.core.imports import IMPORTS, MODULES
 
@@ -249,7 +249,9 @@ def test_the_hull_of_a_packet_is_as_long_as_each_paths_own(rows):
         expected_m.append(sum(legs_along_m(hull, size)) - (own_u[-1] - own_u[0]))
     points = np.stack([u[1:-1], height_m[1:-1]], axis=1).ravel()
     first, last = Point(u[0], height_m[0]), Point(u[-1], height_m[-1])
-    found_m = hull_stretch_m(points, keep_hull(points, rows, first, last), first, last, spread(1))
+    found_m = hull_extra_length_m(
+        points, keep_hull(points, rows, first, last), first, last, spread(1)
+    )
     np.testing.assert_allclose(found_m, expected_m, rtol=1e-5, atol=1e-7)
 
 

@@ -16,7 +16,7 @@ from isophon.kernels.forest.hills.woods import MarkedCanopy
 from isophon.kernels.forest.level_paths import ForestRule
 from isophon.kernels.forest.march import Canopy
 from isophon.kernels.physics.forest import single_precision
-from isophon.kernels.terrain.sightlines import Room
+from isophon.kernels.terrain.sightlines import SightlineRoom
 
 WIDEST_STEP = 8.0
 """With map cells of more forest cells than this, neighbouring paths have too little in common."""
@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
 
     is_bounded: np.ndarray | None
     unsettled: np.ndarray | None
-    """Left to the plain calculation."""
+    """The cells that float32 cannot settle, which are left to the plain calculation."""
 
 
 class HillForest:
@@ -41,8 +41,8 @@ class HillForest:
         self.suits_wedges = tile.suits_wedges and map_cell_m <= WIDEST_STEP * self._cell_m
         self.wedge_width_m = max(_WEDGE_CELLS * min(map_cell_m, self._cell_m), map_cell_m)
 
-    def hills_in(self, room: Room) -> Hills:
-        """For a room that was made for `wedge_width_m`."""
+    def hills_in(self, room: SightlineRoom) -> Hills:
+        """The forest as the kernels take it. `room` must have been made for `wedge_width_m`."""
         assert self._tile.around.relief is not None
         return Hills(
             forest=self._marked,
@@ -87,6 +87,6 @@ class HillForest:
         return MarkedCanopy(canopy, marks, self._tallest_m, only_k)
 
     @functools.cached_property
-    def _rooms(self) -> tuple[Room, Hills]:
+    def _rooms(self) -> tuple[SightlineRoom, Hills]:
         room = self._tile.room_for_sightlines(False, self.wedge_width_m)
         return room, self.hills_in(room)

@@ -23,7 +23,7 @@ from isophon.kernels.physics.ground import ALTERNATIVE
 from isophon.kernels.summing.over_terrain import TerrainTile
 from isophon.kernels.support.decibels import FAINTEST
 from isophon.kernels.support.lanes import aligned
-from isophon.kernels.terrain.sightlines import Room
+from isophon.kernels.terrain.sightlines import SightlineRoom
 
 _PADDING_COLS = 8  # rows a power of two apart would fight over the same cache sets
 _NONE = np.empty(0, np.float32)
@@ -32,7 +32,7 @@ _NO_SIDES = np.empty((BAND_COUNT, 0), np.float32)
 
 
 class Iso9613Cells:
-    """For one tile, and one thread at a time."""
+    """Gives the energies at the cells of one tile. Only one thread at a time may use it."""
 
     def __init__(self, method: Iso9613, tile: TileGeometry) -> None:
         self._method, self._tile = method, tile
@@ -47,7 +47,7 @@ class Iso9613Cells:
         return self._tile.suits_wedges and around.zones is None and around.obstacles is None
 
     def terrain_tile(self, forest_width_m: float | None) -> TerrainTile:
-        """For `add_over_terrain`, where `is_terrain_alone`."""
+        """The tile as `add_over_terrain` takes it. Call it only if `is_terrain_alone`."""
         method, tile = self._method, self._tile
         assert tile.around.relief is not None
         return TerrainTile(
@@ -116,5 +116,5 @@ class Iso9613Cells:
         return CellPaths(dp_m, climb_m, out.area_m2, _NO_FACTORS, _NO_SIDES)
 
     @functools.cached_property
-    def _room(self) -> Room:
+    def _room(self) -> SightlineRoom:
         return self._tile.room_for_sightlines(self._needs_area)

@@ -10,13 +10,13 @@ from isophon.engine.site.iso9613_cells import Iso9613Cells
 from isophon.engine.site.tile_geometry import TileGeometry
 
 
-class Method(NamedTuple):
+class PropagationMethod(NamedTuple):
     paths: Iso9613
     """Gives every term of single paths."""
     cells: Callable[[TileGeometry], Iso9613Cells]
     """Makes what gives the energies at the cells of one tile."""
 
 
-def method_of(propagation: PropagationSettings) -> Method:
+def method_of(propagation: PropagationSettings) -> PropagationMethod:
     paths = Iso9613(propagation)
-    return Method(paths, functools.partial(Iso9613Cells, paths))
+    return PropagationMethod(paths, functools.partial(Iso9613Cells, paths))

@@ -8,7 +8,7 @@ from isophon.engine.catalog.flags import Flag
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.paths import Emitter, Pairs, Paths
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.site.method import Method
+from isophon.engine.site.method import PropagationMethod
 from isophon.engine.site.site_model import SiteModel, Surroundings
 from isophon.engine.site.tile_geometry import EVERYWHERE, TileGeometry
 from isophon.kernels.terrain.relief import Relief
@@ -21,7 +21,9 @@ class SiteTile:
     flags: np.ndarray
     """(row, col): INSIDE_BUILDING and NO_TERRAIN."""
 
-    def __init__(self, scenario: Scenario, method: Method, around: SiteModel, window: Grid) -> None:
+    def __init__(
+        self, scenario: Scenario, method: PropagationMethod, around: SiteModel, window: Grid
+    ) -> None:
         self._scenario, self._method, self._around = scenario, method, around
         self.geometry = TileGeometry(scenario, around, window)
         self.direct = method.cells(self.geometry)

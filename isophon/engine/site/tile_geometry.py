@@ -13,7 +13,7 @@ from isophon.engine.site.terrain import require_ground_under
 from isophon.kernels.geometry.rays import DIRECT, Rays, places
 from isophon.kernels.terrain.octant import MapCells, Outlook, outlook_from
 from isophon.kernels.terrain.relief import elevation_at, fill_grid_elevations
-from isophon.kernels.terrain.sightlines import Room, room_for_sightlines
+from isophon.kernels.terrain.sightlines import SightlineRoom, room_for_sightlines
 from isophon.kernels.terrain.wedge_cells import MOST_CELLS
 
 EVERYWHERE = (-np.inf, -np.inf, np.inf, np.inf)
@@ -59,7 +59,7 @@ class TileGeometry:
         )
 
     def outlook(self, emitter: Emitter, part: Grid, range_m: float) -> Outlook:
-        """Over the terrain."""
+        """The terrain between an emitter and the part's cells, as the wedges take it."""
         assert self.around.relief is not None
         self.ground_under_m(emitter)
         place, hs_m = (float(emitter.x), float(emitter.y)), float(emitter.height_m)
@@ -70,7 +70,9 @@ class TileGeometry:
         relief = self.around.relief
         return relief is not None and self.window.resolution_m <= _WIDEST_STEP * relief.resolution_m
 
-    def room_for_sightlines(self, with_area: bool, forest_width_m: float | None = None) -> Room:
+    def room_for_sightlines(
+        self, with_area: bool, forest_width_m: float | None = None
+    ) -> SightlineRoom:
         assert self.around.relief is not None
         relief, window = self.around.relief, self.window
         return room_for_sightlines(

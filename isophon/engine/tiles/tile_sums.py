@@ -27,7 +27,7 @@ from isophon.kernels.support.quads import QUAD
 PADDING_COLS = 16
 """Rows of 512 cells would all fight over the same cache sets."""
 ANY_DISTANCE_M = -1.0
-"""As `MapRules.beyond_m`, it leaves no pair out."""
+"""The value of `MapRules.beyond_m` that leaves no pair out."""
 
 _RUN_LENGTH = 256  # float32 adds this many terms with no error worth naming
 _ABSENT = np.empty((0, 0), np.float32)
@@ -61,7 +61,7 @@ class KernelInputs:
         )
 
     def between(self, beyond_m: float, max_distance_m: float) -> "KernelInputs":
-        """For the pairs at other distances."""
+        """A copy of these inputs that takes only the pairs between two other distances."""
         other = copy.copy(self)
         other.rules = self.rules._replace(beyond_m=beyond_m, max_distance_m=max_distance_m)
         return other

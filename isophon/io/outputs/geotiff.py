@@ -177,7 +177,7 @@ def _write_flags(reader: MapReader, layer: Layer, folder: Path, threads: int) ->
 
 
 def rounded(values_db: np.ndarray) -> np.ndarray:
-    """To the float32 nearest to a multiple of 0.1 dB."""
+    """Round each value to the float32 nearest to a multiple of 0.1 dB."""
     return np.round(values_db.astype(np.float64), 1).astype(np.float32)
 
 

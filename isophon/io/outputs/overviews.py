@@ -36,10 +36,10 @@ _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
-class _Sums:
+class _BlockSums:
     total: np.ndarray
     count: np.ndarray | None
-    """None for a bitwise OR."""
+    """How many cells with a value each total holds; None for a bitwise OR."""
 
 
 def in_order(
@@ -75,7 +75,7 @@ def distinct_planes(values: np.ndarray) -> np.ndarray:
 
 
 def energy_of(level_db: np.ndarray) -> np.ndarray:
-    """In float32 where that has the range. NaN stays NaN."""
+    """The energies of levels, in float32 if that has the range for them. NaN stays NaN."""
     lowest, highest = np.fmin.reduce(level_db, axis=None), np.fmax.reduce(level_db, axis=None)
     if lowest < -_FLOAT32_ENERGY_DB or highest > _FLOAT32_ENERGY_DB:
         level_db = level_db.astype(np.float64)
@@ -129,8 +129,8 @@ class _Walk:
             yield from self._chunks_under(level - 1, *child)
 
     def _gather(
-        self, level: int, row: int, col: int, chunks: Iterator[_Sums | None]
-    ) -> _Sums | None:
+        self, level: int, row: int, col: int, chunks: Iterator[_BlockSums | None]
+    ) -> _BlockSums | None:
         """Emit this block and those under it; return its share of the next level's block."""
         if level == _CHUNK_LEVEL:
             return next(chunks)
@@ -138,25 +138,25 @@ class _Walk:
         quarters = {child: self._gather(level - 1, *child, chunks) for child in children}
         return self._join(level, row, col, quarters)
 
-    def _chunk(self, block: tuple[int, int]) -> _Sums | None:
+    def _chunk(self, block: tuple[int, int]) -> _BlockSums | None:
         window = self._window(_CHUNK_LEVEL, *block)
         values = self.reader.read(self.layer.name, window)
         return None if values is None else self._within(_CHUNK_LEVEL, *block, window, values)
 
     def _within(
         self, level: int, row: int, col: int, chunk: Grid, values: np.ndarray
-    ) -> _Sums | None:
-        """As `_gather`, from the values of a chunk."""
+    ) -> _BlockSums | None:
+        """A block's sums like those of `_gather`, from the values of a chunk that holds it."""
         if level == 0:
             return self._leaf(row, col, values[..., *chunk.slices(self._window(0, row, col))])
         children = self._children(level, row, col)
         quarters = {child: self._within(level - 1, *child, chunk, values) for child in children}
         return self._join(level, row, col, quarters)
 
-    def _leaf(self, row: int, col: int, values: np.ndarray) -> _Sums | None:
+    def _leaf(self, row: int, col: int, values: np.ndarray) -> _BlockSums | None:
         if self.layer.overview is Overview.BITWISE_OR:
             self.sink(0, row, col, as_planes(values))
-            return _halved(_Sums(as_planes(values), None))
+            return _halved(_BlockSums(as_planes(values), None))
         values = np.ascontiguousarray(distinct_planes(values.astype(np.float32, copy=False)))
         sums = _halved_cells(energy_of(values) if self.layer.is_level else values)
         if sums.count is None or not sums.count.any():
@@ -165,8 +165,8 @@ class _Walk:
         return sums
 
     def _join(
-        self, level: int, row: int, col: int, quarters: dict[tuple[int, int], _Sums | None]
-    ) -> _Sums | None:
+        self, level: int, row: int, col: int, quarters: dict[tuple[int, int], _BlockSums | None]
+    ) -> _BlockSums | None:
         present = {at: sums for at, sums in quarters.items() if sums is not None}
         if not present or level >= len(self.layout.shapes):
             return None
@@ -189,10 +189,10 @@ class _Walk:
             with np.errstate(invalid="ignore"):
                 mean = total / count
             self.sink(level, row, col, level_of(mean) if self.layer.is_level else mean)
-        return _halved(_Sums(total, count))
+        return _halved(_BlockSums(total, count))
 
 
-def _halved_cells(values: np.ndarray) -> _Sums:
+def _halved_cells(values: np.ndarray) -> _BlockSums:
     """Of map cells, which are NaN where they have no value."""
     planes, rows, cols = values.shape
     if rows % 2 or cols % 2:
@@ -201,13 +201,13 @@ def _halved_cells(values: np.ndarray) -> _Sums:
     total, count = np.empty(shape, values.dtype), np.empty(shape, np.uint8)
     for plane in range(planes):
         sum_known_quarters(values[plane], total[plane], count[plane])
-    return _Sums(total, count)
+    return _BlockSums(total, count)
 
 
-def _halved(sums: _Sums) -> _Sums:
+def _halved(sums: _BlockSums) -> _BlockSums:
     if sums.count is None:
-        return _Sums(_two_by_two(sums.total, np.bitwise_or), None)
-    return _Sums(_two_by_two(sums.total, np.add), _two_by_two(sums.count, np.add))
+        return _BlockSums(_two_by_two(sums.total, np.bitwise_or), None)
+    return _BlockSums(_two_by_two(sums.total, np.add), _two_by_two(sums.count, np.add))
 
 
 def _two_by_two(values: np.ndarray, combine: np.ufunc) -> np.ndarray:

@@ -23,7 +23,7 @@ from isophon.kernels.walls.walls import TOUCH_M, Walls
 
 
 @formula
-def _stretched(along_m: np.ndarray, z_m: np.ndarray, count: int, dp_m: float) -> Polyline:
+def _scaled_to(along_m: np.ndarray, z_m: np.ndarray, count: int, dp_m: float) -> Polyline:
     """To the marched length. Walls see an end that stands on a facade just in front of it."""
     scale = dp_m / along_m[count - 1]
     for point in range(count):
@@ -55,8 +55,8 @@ def attenuate_site_paths(
                 put_foliage_loss(rule, length_m, out, path)
             continue
         points, vertices = fill_section(relief, walls, ray, room)
-        ground = _stretched(room.profile.along_m, room.profile.ground_m, points, dp_m)
-        rubber_band = _stretched(room.rubber_band.along_m, room.rubber_band.z_m, vertices, dp_m)
+        ground = _scaled_to(room.profile.along_m, room.profile.ground_m, points, dp_m)
+        rubber_band = _scaled_to(room.rubber_band.along_m, room.rubber_band.z_m, vertices, dp_m)
         count = clip_to_rubber_band(
             crossed[:count], ground, rubber_band, (route.hs_m, route.hr_m), parts
         )

@@ -20,7 +20,13 @@ from isophon.kernels.support.lanes import BATCH_LANES, Record
 from isophon.kernels.support.simd import LANE_COUNT, any_of, load, store, where
 from isophon.kernels.support.vector_math import F32, f32
 from isophon.kernels.terrain.octant import Outlook
-from isophon.kernels.terrain.sightlines import START, Room, Sightlines, cell_of, trace_next_paths
+from isophon.kernels.terrain.sightlines import (
+    START,
+    SightlineRoom,
+    Sightlines,
+    cell_of,
+    trace_next_paths,
+)
 
 _REFERENCE_BAND = 4
 """1 kHz. No higher band is screened less, or gains more than 10 dB on it from the ground."""
@@ -31,7 +37,7 @@ class OverTerrain(NamedTuple):
     """What the terrain gives by cell, for walls and ground zones to build on. All is float32."""
 
     area_m2: np.ndarray
-    """Empty if the room has none."""
+    """The area between each ray and the ground. It is empty if the room was made without it."""
     top: np.ndarray
     """(band, cell): the share of energy over the terrain."""
 
@@ -112,7 +118,7 @@ def fill_terrain_energy(
     setting: Setting,
     outlook: Outlook,
     power: np.ndarray,
-    room: Room,
+    room: SightlineRoom,
     terms_room: np.ndarray,
     energy: np.ndarray,
 ) -> None:
@@ -134,7 +140,7 @@ def fill_terrain_energy(
 def fill_over_terrain_cells(
     setting: Setting,
     outlook: Outlook,
-    room: Room,
+    room: SightlineRoom,
     terms_room: np.ndarray,
     out: OverTerrain,
 ) -> None:

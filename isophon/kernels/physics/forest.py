@@ -29,6 +29,8 @@ PASSAGE = np.dtype(
 than they are: h' = h - sunk, which is linear from entry to exit."""
 Passage = Any
 
+SAFE_FRACTION = 0.999
+"""A bound that only saves work is cut to this, so that float32 cannot skip a stand that counts."""
 BOUND_MARGIN = 1e-4
 """`max_weight` counts as acting once it takes more than this share of the loss."""
 _STEP_M = 1.0

@@ -12,12 +12,12 @@ from isophon.kernels.physics.ground import Medium
 from isophon.kernels.summing.arcs import Compass, sight_of
 from isophon.kernels.summing.block import (
     BLOCK_COLS,
+    BLOCK_LANES,
     BLOCK_ROWS,
     CHOSEN,
     COL,
     DP,
     FACTOR,
-    LANES,
     ROW,
     ROW_LENGTH,
     SUMS,
@@ -49,19 +49,19 @@ def _fill_spreading(
     while rings[ring + 1]["start_m"] <= near_m:
         ring += 1
     cells, cell_m, polynomial = split_cells(offset), f32(offset.cell_m), polynomial_of(rings[ring])
-    for lane in range(LANES):
+    for lane in range(BLOCK_LANES):
         east, north = to_source_cells(lanes, lane, cells)
         dp_m = np.sqrt(east * east + north * north) * cell_m
         lanes[DP, lane], lanes[OPEN, lane] = dp_m, log2_energy(polynomial, dp_m)
     while rings[ring + 1]["start_m"] <= far_m:
         ring += 1
         start_m, polynomial = rings[ring]["start_m"], polynomial_of(rings[ring])
-        for lane in range(LANES):
+        for lane in range(BLOCK_LANES):
             inner, outer = lanes[OPEN, lane], log2_energy(polynomial, lanes[DP, lane])
             lanes[CHOSEN, lane] = outer if lanes[DP, lane] >= start_m else inner
-        for lane in range(LANES):  # in one loop, it would be a masked store
+        for lane in range(BLOCK_LANES):  # in one loop, it would be a masked store
             lanes[OPEN, lane] = lanes[CHOSEN, lane]
-    for lane in range(LANES):
+    for lane in range(BLOCK_LANES):
         lanes[OPEN, lane] = exp2(min(lanes[OPEN, lane], f32(120.0)))
 
 
@@ -72,8 +72,8 @@ def _load(
     """A block of factors, or of ones if there are none; 0 outside the part."""
     rows, cols = min(BLOCK_ROWS, part.rows - top), min(BLOCK_COLS, part.cols - left)
     rest = cols % LANE_COUNT
-    is_covered = len(plane) > 0 and rows * cols == LANES
-    for lane in range(0 if is_covered else LANES):
+    is_covered = len(plane) > 0 and rows * cols == BLOCK_LANES
+    for lane in range(0 if is_covered else BLOCK_LANES):
         lanes[row, lane] = f32((lanes[ROW, lane] < f32(rows)) & (lanes[COL, lane] < f32(cols)))
     for down in range(rows if len(plane) else 0):
         given, block = plane[top + down, left:], lanes[row, down * BLOCK_COLS :]
@@ -143,7 +143,7 @@ def _add_block(
         for total, quantity in enumerate(rules.quantities):
             energy = lanes[downwind if quantity == DOWNWIND else quantity]
             running, weight = lanes[SUMS + total], emitters.weights[emitter, total]
-            for lane in range(LANES):
+            for lane in range(BLOCK_LANES):
                 running[lane] += weight * energy[lane]
     return pairs
 
@@ -161,7 +161,7 @@ def _flush(lanes: np.ndarray, part: TilePart, top: int, left: int, sums: np.ndar
                 store(stored, across, load(stored, across) + load(running, across))
             for across in range(cols - rest, cols):
                 stored[across] += running[across]
-        for lane in range(LANES):
+        for lane in range(BLOCK_LANES):
             lanes[row, lane] = 0.0
 
 
@@ -201,7 +201,7 @@ def add_emitters(
         fit_rings(medium, emitters.lwa_db[emitter], heights_m, span_m, rings[emitter])
 
     lanes = np.zeros((SUMS + len(sums), ROW_LENGTH), np.float32)
-    for lane in range(LANES):
+    for lane in range(BLOCK_LANES):
         lanes[ROW, lane], lanes[COL, lane] = lane // BLOCK_COLS, lane % BLOCK_COLS
     pairs = 0
     for top in range(0, part.rows, BLOCK_ROWS):

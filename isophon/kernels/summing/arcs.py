@@ -12,12 +12,12 @@ import numpy as np
 from isophon.kernels.physics.air import SAME_PLACE_M
 from isophon.kernels.summing.block import (
     BLOCK_COLS,
+    BLOCK_LANES,
     BLOCK_ROWS,
     CHOSEN,
     DP,
     EAST,
     INVERSE_DP,
-    LANES,
     NORTH,
     Offset,
     split_cells,
@@ -112,7 +112,7 @@ def _arcs_met(arcs: Arcs, station: int, sight: Sight) -> tuple[int, int]:
 def fill_directions(lanes: np.ndarray, offset: Offset) -> None:
     """From the row of distances: their inverses, and unit vectors to the source."""
     cells, cell_m = split_cells(offset), f32(offset.cell_m)
-    for lane in range(LANES):
+    for lane in range(BLOCK_LANES):
         east, north = to_source_cells(lanes, lane, cells)
         inverse = f32(1.0) / lanes[DP, lane]
         lanes[INVERSE_DP, lane] = inverse
@@ -123,7 +123,7 @@ def fill_directions(lanes: np.ndarray, offset: Offset) -> None:
 def _mark_inside(
     lanes: np.ndarray, offset: Offset, opens: tuple[float, float], closes: tuple[float, float]
 ) -> None:
-    for lane in range(LANES):
+    for lane in range(BLOCK_LANES):
         east_m, north_m = to_source_m(lanes, lane, offset)
         if max(abs(east_m), abs(north_m)) < SAME_PLACE_M:
             north_m = 1e9
@@ -136,7 +136,7 @@ def _mark_inside(
 def _mark_roughly_inside(
     lanes: np.ndarray, opens: tuple[float, float], closes: tuple[float, float]
 ) -> None:
-    for lane in range(LANES):
+    for lane in range(BLOCK_LANES):
         east, north = lanes[EAST, lane], lanes[NORTH, lane]
         after = east * f32(opens[1]) >= north * f32(opens[0])
         before = east * f32(closes[1]) < north * f32(closes[0])
@@ -161,7 +161,7 @@ def _evaluate(
 ) -> None:
     east, north = _on_grid(arcs.to_middle[arc], compass)
     day, night = _terms(arcs, arc, 0), _terms(arcs, arc, 1)
-    for lane in range(LANES):
+    for lane in range(BLOCK_LANES):
         sine = lanes[EAST, lane] * f32(north) - lanes[NORTH, lane] * f32(east)
         by_day, by_night = _polynomial(day, sine), _polynomial(night, sine)
         if not everywhere:

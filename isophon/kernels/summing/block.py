@@ -17,8 +17,8 @@ from isophon.kernels.support.jit import inline
 from isophon.kernels.support.vector_math import f32
 
 BLOCK_ROWS, BLOCK_COLS = 16, 32
-LANES = BLOCK_ROWS * BLOCK_COLS
-ROW_LENGTH = LANES + 16  # rows a power of two apart would fight over the same cache sets
+BLOCK_LANES = BLOCK_ROWS * BLOCK_COLS
+ROW_LENGTH = BLOCK_LANES + 16  # rows a power of two apart would fight over the same cache sets
 
 # The scratch rows. Those of `kernels.summing.quantities` come first, and the running sums last.
 COL, ROW, DP, FACTOR, INVERSE_DP, EAST, NORTH, CHOSEN = range(QUANTITY_COUNT, QUANTITY_COUNT + 8)
@@ -78,10 +78,10 @@ def clear_by_distance(
     lanes: np.ndarray, row: int, offset: Offset, limit_m: float, beyond: bool
 ) -> None:
     """Zero a row beyond a distance, or up to it."""
-    for lane in range(LANES):
+    for lane in range(BLOCK_LANES):
         east_m, north_m = to_source_m(lanes, lane, offset)
         lanes[CHOSEN, lane] = f32((east_m * east_m + north_m * north_m > limit_m**2) != beyond)
-    for lane in range(LANES):
+    for lane in range(BLOCK_LANES):
         lanes[row, lane] *= lanes[CHOSEN, lane]
 
 
@@ -89,16 +89,16 @@ def clear_by_distance(
 def fill_distances(lanes: np.ndarray, offset: Offset) -> None:
     """With an energy of 1, for a factor that is all of the energy."""
     cells, cell_m = split_cells(offset), f32(offset.cell_m)
-    for lane in range(LANES):
+    for lane in range(BLOCK_LANES):
         east, north = to_source_cells(lanes, lane, cells)
         lanes[DP, lane], lanes[OPEN, lane] = np.sqrt(east * east + north * north) * cell_m, 1.0
 
 
 @inline
 def apply_factor(lanes: np.ndarray) -> int:
-    """Returns the number of cells left."""
+    """Multiply each cell's energy by its factor, and return how many factors are above 0."""
     used = np.int32(0)
-    for lane in range(LANES):
+    for lane in range(BLOCK_LANES):
         factor = lanes[FACTOR, lane]
         lanes[OPEN, lane] = max(lanes[OPEN, lane] * factor, FAINTEST) if factor > 0 else f32(0.0)
         used = np.int32(used + np.int32(factor > 0))
@@ -107,6 +107,6 @@ def apply_factor(lanes: np.ndarray) -> int:
 
 @inline
 def apply_forest(lanes: np.ndarray) -> None:
-    for lane in range(LANES):
+    for lane in range(BLOCK_LANES):
         bare = lanes[OPEN, lane]
         lanes[DOWNWIND, lane] = max(bare * lanes[DOWNWIND, lane], min(bare, FAINTEST))

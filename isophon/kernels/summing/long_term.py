@@ -14,11 +14,11 @@ from isophon.kernels.summing.arcs import (
     to_grid,
 )
 from isophon.kernels.summing.block import (
+    BLOCK_LANES,
     C0,
     DP,
     EAST,
     INVERSE_DP,
-    LANES,
     NORTH,
     VARIANCE,
     Offset,
@@ -101,11 +101,11 @@ def _fill_scatter_by_variance(
     fill_curve(lanes, VARIANCE, climate.variance, origin.compass, offset, sight)
     if climate.distance_sigma_db_m > 0.0:
         rise_m2, variance_m2 = f32(origin.rise_m**2), f32(climate.distance_sigma_db_m**2)
-        for lane in range(LANES):
+        for lane in range(BLOCK_LANES):
             variance = variance_m2 / max(lanes[DP, lane] * lanes[DP, lane] + rise_m2, f32(1.0))
             lanes[VARIANCE, lane] += variance
             lanes[VARIANCE + 1, lane] += variance
-    for lane in range(LANES):
+    for lane in range(BLOCK_LANES):
         for regime in range(2):
             sigma_db = np.sqrt(abs(lanes[VARIANCE + regime, lane]))
             lanes[SCATTER + regime, lane] = lanes[LONG_TERM + regime, lane] * sigma_db
@@ -130,7 +130,7 @@ def apply_weather(
     onset_m, limit_db = origin.onset_m, climate.c0_limit_db
     step = _wave_step(climate, origin.compass.station, sight) if climate.with_sigma else -1
     if step < 0:
-        for lane in range(LANES):
+        for lane in range(BLOCK_LANES):
             _long_term(lanes, lane, downwind, onset_m, limit_db)
         if climate.with_sigma:
             _fill_scatter_by_variance(lanes, climate, origin, offset, sight)
@@ -139,7 +139,7 @@ def apply_weather(
         _wave(climate, origin.compass, step, 0),
         _wave(climate, origin.compass, step, 1),
     )
-    for lane in range(LANES):
+    for lane in range(BLOCK_LANES):
         east, north = lanes[EAST, lane], lanes[NORTH, lane]
         day, night = _long_term(lanes, lane, downwind, onset_m, limit_db)
         lanes[SCATTER, lane] = day * _sigma_db(by_day, east, north)

@@ -17,10 +17,10 @@ from isophon.kernels.physics.ground import Medium
 from isophon.kernels.physics.screening import ScreenRules
 from isophon.kernels.summing.arcs import Compass, Sight
 from isophon.kernels.summing.block import (
+    BLOCK_LANES,
     COL,
     DP,
     FACTOR,
-    LANES,
     ROW,
     ROW_LENGTH,
     SUMS,
@@ -47,7 +47,13 @@ from isophon.kernels.terrain.octant import (
     outlook_from,
 )
 from isophon.kernels.terrain.relief import Relief
-from isophon.kernels.terrain.sightlines import START, Room, Traced, cell_of, trace_next_wedge
+from isophon.kernels.terrain.sightlines import (
+    START,
+    SightlineRoom,
+    Traced,
+    cell_of,
+    trace_next_wedge,
+)
 
 _BEARING_SLACK_RAD = 1e-3
 _ROUNDING = 1e-5  # of a distance in float32
@@ -61,9 +67,9 @@ class TerrainTile(NamedTuple):
     cells: MapCells
     medium: Medium
     screens: ScreenRules
-    room: Room
+    room: SightlineRoom
     terms: np.ndarray
-    """One TERMS."""
+    """Room for the terms of one batch of paths: a single TERMS record."""
 
 
 class TileForest(NamedTuple):
@@ -71,10 +77,10 @@ class TileForest(NamedTuple):
 
     hills: Hills
     east_ticks: np.ndarray
-    """By emitter, like the next."""
+    """With `south_ticks`, each emitter's position on the forest raster."""
     south_ticks: np.ndarray
     bounded: np.ndarray
-    """By cell: it is set where `max_weight` acts."""
+    """A truth value for each cell, which is set where `max_weight` bounds a loss."""
 
 
 class _Block(NamedTuple):
@@ -82,7 +88,7 @@ class _Block(NamedTuple):
 
     lanes: np.ndarray
     places: np.ndarray
-    """By lane: its cell's number."""
+    """The number of the cell that each lane holds."""
 
 
 class _Filling(NamedTuple):
@@ -152,14 +158,14 @@ def _add_block(
     climate: Climate,
     sums: np.ndarray,
 ) -> int:
-    """Returns the number of pairs."""
+    """Add the block's cells to the tile's sums, and return the number of pairs."""
     lanes, offset = block.lanes, source.offset
-    for lane in range(filling.cell_count, LANES):
+    for lane in range(filling.cell_count, BLOCK_LANES):
         lanes[FACTOR, lane], lanes[DOWNWIND, lane] = 0.0, 0.0
         lanes[ROW, lane], lanes[COL, lane] = lanes[ROW, 0], lanes[COL, 0]
     fill_distances(lanes, offset)
     nearest = farthest = load(lanes[DP], 0)
-    for lane in range(LANE_COUNT, LANES, LANE_COUNT):
+    for lane in range(LANE_COUNT, BLOCK_LANES, LANE_COUNT):
         nearest = np.minimum(nearest, load(lanes[DP], lane))
         farthest = np.maximum(farthest, load(lanes[DP], lane))
     if most(farthest) * (1.0 + _ROUNDING) > rules.max_distance_m:
@@ -193,7 +199,12 @@ def _append(
 
 @inline
 def _pass_forest(
-    outlook: Outlook, traced: Traced, room: Room, forest: TileForest, emitter: int, range_m: float
+    outlook: Outlook,
+    traced: Traced,
+    room: SightlineRoom,
+    forest: TileForest,
+    emitter: int,
+    range_m: float,
 ) -> bool:
     """Fill `through` of the wedge, unless it meets no forest. Return whether it does."""
     hills, ticks = forest.hills, (forest.east_ticks[emitter], forest.south_ticks[emitter])
@@ -235,7 +246,7 @@ def _add_emitter(
                 outlook, traced, room, forest, source.number, rules.max_distance_m
             )
         for first in range(0, max(traced.path_count, 1), BATCH_LANES):
-            is_full = filling.cell_count > LANES - BATCH_LANES or cursor[0] != filling.octant
+            is_full = filling.cell_count > BLOCK_LANES - BATCH_LANES or cursor[0] != filling.octant
             if filling.cell_count and is_full:
                 pairs += _add_block(block, filling, source, rules, climate, sums)
                 filling = _Filling(0, 0, 0.0, 0.0)

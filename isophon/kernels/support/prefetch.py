@@ -18,7 +18,7 @@ _FOR_READING, _INTO_SECOND_LEVEL, _AS_DATA = _INT(0), _INT(2), _INT(1)
 
 
 def prefetch(array: np.ndarray, flat_index: int) -> None:
-    """Of a contiguous array. Python itself does nothing."""
+    """Ask for an element of a contiguous array to be cached. Uncompiled, this does nothing."""
 
 
 @intrinsic

@@ -24,7 +24,7 @@ Lanes = Any
 
 _PART_LANES = 8  # on AVX2, LLVM makes poor code for the masks of a longer vector
 TABLE_SIZE = _PART_LANES
-"""Of `look_up`."""
+"""The number of entries in a table that `look_up` reads."""
 _PARTS = range(LANE_COUNT // _PART_LANES)
 _INT = ir.IntType(32)
 _INTS, _FLOATS = ir.VectorType(_INT, _PART_LANES), ir.VectorType(ir.FloatType(), _PART_LANES)
@@ -45,7 +45,7 @@ def gather(array: np.ndarray, indices: np.ndarray) -> Lanes:
 
 
 def spread(value: float) -> Lanes:
-    """The same float32 in every lane."""
+    """A vector with this value, as float32, in every lane."""
     return np.full(LANE_COUNT, value, np.float32)
 
 

@@ -10,7 +10,7 @@ from isophon.kernels.support.jit import inline
 Values = TypeVar("Values", float, np.ndarray)
 """Of a formula that serves single paths in kernels, and columns in NumPy."""
 F32 = np.float32
-"""For annotations."""
+"""The type of a float32, for annotations."""
 f32 = np.float32
 
 OCTAVES_PER_DB = math.log2(10) / 10

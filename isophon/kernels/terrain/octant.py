@@ -24,12 +24,12 @@ class Axis(NamedTuple):
     """The nodes and the map's cells along one direction, as they lie in their flat arrays."""
 
     emitter: float
-    """In terrain cells from the first node."""
+    """The emitter's distance from the first node, in terrain cells."""
     last_node: int
     first_node_place: int
     node_stride: int
     first_cell: float
-    """In terrain cells from the emitter."""
+    """The distance of the map's first cell from the emitter, in terrain cells."""
     cell_count: int
     first_cell_place: int
     cell_stride: int
@@ -45,11 +45,11 @@ class Outlook(NamedTuple):
     east: Axis
     south: Axis
     cell_m: float
-    """Of the terrain."""
+    """The size of the terrain's cells."""
     step: float
     """The size of the map's cells, in terrain cells."""
     reach: float
-    """In terrain cells. The map's cells beyond it may be left out."""
+    """The range in terrain cells. The map's cells beyond it may be left out."""
     foot_m: float
     """The ground's elevation under the emitter."""
     hs_m: float
@@ -63,7 +63,7 @@ class Octant(NamedTuple):
     emitter_m: float
     """The elevation of the emitter itself."""
     hs_m: float
-    """This and the next are at least LEAST_HEIGHT_M."""
+    """The heights of emitter and receivers are at least LEAST_HEIGHT_M here."""
     hr_m: float
     has_diagonal: bool
     """Of two octants that meet at a slope of 1, only one has the cells on that line."""
@@ -79,7 +79,7 @@ class MapCells(NamedTuple):
     ground_m: np.ndarray
     """(row, col), contiguous; NaN on voids. Cells are numbered by their place in it."""
     cols: int
-    """Its rows may be longer than this."""
+    """The map's width. The rows of `ground_m` may be padded beyond it."""
     height_m: float
 
 

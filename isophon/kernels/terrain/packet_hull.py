@@ -33,7 +33,7 @@ def put_point(points: np.ndarray, row: int, point: Point) -> None:
 
 
 @inline
-def stretch_m(run_m: Lanes, climb_m: Lanes) -> Lanes:
+def extra_length_m(run_m: Lanes, climb_m: Lanes) -> Lanes:
     """How much longer a straight line is than its plan, without subtracting large numbers."""
     return climb_m * climb_m / (np.sqrt(run_m * run_m + climb_m * climb_m) + run_m + 1e-20)
 
@@ -92,14 +92,14 @@ def keep_hull(points: np.ndarray, count: int, first: Point, last: Point) -> rang
 
 
 @inline
-def hull_stretch_m(
+def hull_extra_length_m(
     points: np.ndarray, rows: range, first: Point, last: Point, m_per_u: Lanes
 ) -> Lanes:
-    """The stretch of the band from one point to another, over the rows that `keep_hull` left."""
+    """How much longer than its plan the rubber band is, over the rows that `keep_hull` left."""
     held, total_m = first, spread(0)
     for row in rows:
         point = point_in(points, row)
         absent = np.isnan(point.height_m)
-        more_m = stretch_m((point.u - held.u) * m_per_u, point.height_m - held.height_m)
+        more_m = extra_length_m((point.u - held.u) * m_per_u, point.height_m - held.height_m)
         held, total_m = either(absent, held, point), total_m + where(absent, 0, more_m)
-    return total_m + stretch_m((last.u - held.u) * m_per_u, last.height_m - held.height_m)
+    return total_m + extra_length_m((last.u - held.u) * m_per_u, last.height_m - held.height_m)

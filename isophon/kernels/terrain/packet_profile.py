@@ -25,7 +25,7 @@ NO_POINT = f32(np.nan)
 
 
 class Point(NamedTuple):
-    """One on each path of a packet."""
+    """A point of the vertical section on each path of a packet."""
 
     u: Lanes
     height_m: Lanes
@@ -57,22 +57,22 @@ def read_row(octant: Octant, wedge: Wedge, row: int, paths: Packet) -> Point:
     v = paths.slope * line.u + start_v
     node = np.floor(v)
     if row & 1:
-        next_line, least_share = (
+        next_line, least_fraction = (
             wedge.lines[np.uint64((row >> 1) + 1)],
             f32(END_GAP_CELLS) - min(line.u, f32(0)),
         )
         u = (node + 1 - start_v) * paths.per_slope
-        share, index = u - line.u, node - (next_line.first_node - f32(1))
-        crosses = (share > least_share) & (share < 1 - END_GAP_CELLS)
+        fraction, index = u - line.u, node - (next_line.first_node - f32(1))
+        crosses = (fraction > least_fraction) & (fraction < 1 - END_GAP_CELLS)
         u = where(crosses, u, math.inf)
         first, second = first + line.shift, first + NODES_PER_LINE
     else:
-        u, share, index, second = spread(line.u), v - node, node - line.first_node, first + 1
+        u, fraction, index, second = spread(line.u), v - node, node - line.first_node, first + 1
     first_m, second_m = look_up(wedge.nodes_m, first, index), look_up(wedge.nodes_m, second, index)
-    height_m = first_m + share * (second_m - first_m)
+    height_m = first_m + fraction * (second_m - first_m)
     if line.is_near_void:  # as in `relief.between_m`
         edge = where(np.isnan(second_m), spread(0.5 + END_GAP_CELLS), 0.5 - END_GAP_CELLS)
-        height_m = where(np.isnan(height_m), where(share < edge, first_m, second_m), height_m)
+        height_m = where(np.isnan(height_m), where(fraction < edge, first_m, second_m), height_m)
     return Point(u, where(u < paths.end.u - END_GAP_CELLS, height_m, NO_POINT))
 
 

@@ -19,11 +19,11 @@ from isophon.kernels.support.simd import (
 )
 from isophon.kernels.terrain.octant import Octant
 from isophon.kernels.terrain.packet_hull import (
-    hull_stretch_m,
+    extra_length_m,
+    hull_extra_length_m,
     keep_hull,
     point_in,
     put_point,
-    stretch_m,
 )
 from isophon.kernels.terrain.packet_profile import NO_POINT, Packet, Point, either, read_row
 from isophon.kernels.terrain.screen import LEAST_EDGE_M, RISE_IGNORED, RISE_IN_FULL
@@ -40,14 +40,14 @@ class Screens(NamedTuple):
     weight: Lanes
 
 
-class PacketBand(NamedTuple):
+class PacketRubberBand(NamedTuple):
     """The rubber bands' vertices, all LEAST_EDGE_M too low."""
 
     first: Point
     """The source, like `last`, if the view is free."""
     last: Point
     inner: range
-    """The rows of the store with those in between."""
+    """The rows of the store that hold the vertices between `first` and `last`."""
 
 
 class _EdgeBelow(NamedTuple):
@@ -143,14 +143,14 @@ def _edge_below(
 
 
 @inline
-def packet_band(
+def packet_rubber_band(
     octant: Octant,
     wedge: Wedge,
     rows: np.ndarray,
     stop_row: int,
     paths: Packet,
     points: np.ndarray,
-) -> PacketBand:
+) -> PacketRubberBand:
     """Only the ascending `rows` can block a path, and none reaches `stop_row`.
 
     `points` is a store of `packet_hull` with room for that many rows.
@@ -159,22 +159,24 @@ def packet_band(
     first, inner = _first_edge(points, count, last), range(0, 0)
     if count > 1 and any_of(last.u > first.u):
         inner = keep_hull(points, count, first, last)
-    return PacketBand(first, last, inner)
+    return PacketRubberBand(first, last, inner)
 
 
 @inline
-def keep_vertices(band: PacketBand, points: np.ndarray, kept: np.ndarray, count: int) -> int:
+def keep_vertices(
+    rubber_band: PacketRubberBand, points: np.ndarray, kept: np.ndarray, count: int
+) -> int:
     """Add a packet's vertices, from the source on, to a store. Return its new number of rows.
 
     It adds none if every view is free.
     """
-    first, last = band.first, band.last
+    first, last = rubber_band.first, rubber_band.last
     if not any_of(last.u > 0):
         return count
     put_point(kept, count, Point(spread(0), spread(0)))
     put_point(kept, count + 1, first)
     count += 2
-    for row in band.inner:
+    for row in rubber_band.inner:
         put_point(kept, count, point_in(points, row))
         count += 1
     put_point(kept, count, last)
@@ -183,13 +185,24 @@ def keep_vertices(band: PacketBand, points: np.ndarray, kept: np.ndarray, count:
 
 @inline
 def packet_screen(
-    octant: Octant, wedge: Wedge, stop_row: int, paths: Packet, band: PacketBand, points: np.ndarray
+    octant: Octant,
+    wedge: Wedge,
+    stop_row: int,
+    paths: Packet,
+    rubber_band: PacketRubberBand,
+    points: np.ndarray,
 ) -> Screens:
-    """After `packet_band`, with the same arguments."""
-    end, m_per_u, nothing, first, last = paths.end, paths.m_per_u, spread(0), band.first, band.last
+    """The packet's screens, from what `packet_rubber_band` gave for the same arguments."""
+    end, m_per_u, nothing, first, last = (
+        paths.end,
+        paths.m_per_u,
+        spread(0),
+        rubber_band.first,
+        rubber_band.last,
+    )
     blocked, between_m = last.u > 0, nothing
     if any_of(last.u > first.u):
-        between_m = hull_stretch_m(points, band.inner, first, last, m_per_u)
+        between_m = hull_extra_length_m(points, rubber_band.inner, first, last, m_per_u)
     below = _edge_below(octant, wedge, stop_row, paths, ~blocked)
     weight = where(blocked, 1, below.weight)
     if not any_of(weight > 0):
@@ -197,9 +210,11 @@ def packet_screen(
 
     first = either(blocked, Point(first.u, first.height_m + LEAST_EDGE_M), below.point)
     last = either(blocked, Point(last.u, last.height_m + LEAST_EDGE_M), below.point)
-    before_m = stretch_m(first.u * m_per_u, first.height_m)
-    after_m = stretch_m((end.u - last.u) * m_per_u, end.height_m - last.height_m)
-    z_m = np.maximum(before_m + between_m + after_m - stretch_m(end.u * m_per_u, end.height_m), 0)
+    before_m = extra_length_m(first.u * m_per_u, first.height_m)
+    after_m = extra_length_m((end.u - last.u) * m_per_u, end.height_m - last.height_m)
+    z_m = np.maximum(
+        before_m + between_m + after_m - extra_length_m(end.u * m_per_u, end.height_m), 0
+    )
     return Screens(
         dss_m=first.u * m_per_u + before_m,
         e_m=(last.u - first.u) * m_per_u + between_m,

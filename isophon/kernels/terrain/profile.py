@@ -22,12 +22,12 @@ class Profile(NamedTuple):
     """Room for points of the ground, which is straight between them."""
 
     along_m: np.ndarray
-    """In plan, ascending from 0 at the source."""
+    """Each point's distance in plan, ascending from 0 at the source."""
     ground_m: np.ndarray
 
 
 def room_for_profile(relief: Relief | None) -> Profile:
-    """Enough for both legs of any ray."""
+    """Allocate a profile that is long enough for both legs of any ray."""
     size = 2 if relief is None else 2 * (sum(relief.elevation_m.shape) + 2)
     return Profile(np.empty(size), np.empty(size))
 
@@ -64,22 +64,22 @@ def fill_profile(
     while True:
         to_row = (row - row0) / down if down != 0.0 else math.inf
         to_col = (col - col0) / across if across != 0.0 else math.inf
-        share = min(to_row, to_col)
-        if not share < 1.0 - gap:
+        fraction = min(to_row, to_col)
+        if not fraction < 1.0 - gap:
             break
         if to_col <= to_row:
-            here_m = on_column_m(relief, row0 + share * down, col)
+            here_m = on_column_m(relief, row0 + fraction * down, col)
             col += col_step
         else:
-            at = col0 + share * across
+            at = col0 + fraction * across
             left = math.floor(at)
             here_m = between_m(node_m(relief, row, left), node_m(relief, row, left + 1), at - left)
             row += row_step
         # A path through a node crosses its row and its column at once: that is one point.
-        if share > passed and not math.isnan(here_m):
-            along_m[count], ground_m[count] = share * dp_m, here_m
+        if fraction > passed and not math.isnan(here_m):
+            along_m[count], ground_m[count] = fraction * dp_m, here_m
             count += 1
-            passed = share + gap
+            passed = fraction + gap
     along_m[count], ground_m[count] = dp_m, elevation_at(relief, end[0], end[1])
     return count + 1
 

@@ -41,7 +41,7 @@ def node_m(relief: Relief, row: int, col: int) -> float:
 
 @formula
 def void_edge(second_m: float) -> float:
-    """The share of the way between a known node and a void one at which their cells meet.
+    """The fraction of the way between a known node and a void one at which their cells meet.
 
     The edge itself is known, whichever way it is looked at and rounded.
     """
@@ -49,11 +49,11 @@ def void_edge(second_m: float) -> float:
 
 
 @formula
-def between_m(first_m: float, second_m: float, share: float) -> float:
+def between_m(first_m: float, second_m: float, fraction: float) -> float:
     """Linear between two nodes. Next to a void, a node holds up to the edge of its own cell."""
-    blend_m = first_m + share * (second_m - first_m)
+    blend_m = first_m + fraction * (second_m - first_m)
     if math.isnan(blend_m):
-        return first_m if share < void_edge(second_m) else second_m
+        return first_m if fraction < void_edge(second_m) else second_m
     return blend_m
 
 
@@ -87,10 +87,10 @@ def fill_grid_elevations(
         cols[col] = lattice_position(relief, x[col], 0.0)[1]
     first = max(math.floor(cols[0]), relief.first_col - 2)
     last = min(math.floor(cols[-1]), relief.first_col + relief.elevation_m.shape[1])
-    left, share = np.empty(len(x), np.uint64), np.empty(len(x))
+    left, fraction = np.empty(len(x), np.uint64), np.empty(len(x))
     for col in range(len(x)):
         left[col] = max(min(math.floor(cols[col]), last) - first, 0)
-        share[col] = cols[col] - math.floor(cols[col])
+        fraction[col] = cols[col] - math.floor(cols[col])
     line_m = np.empty(max(last - first, 0) + 2)
     for row in range(len(y)):
         position = lattice_position(relief, 0.0, y[row])[0]
@@ -98,4 +98,4 @@ def fill_grid_elevations(
             line_m[node] = on_column_m(relief, position, first + node) - datum_m
         for col in range(len(x)):
             west_m, east_m = line_m[left[col]], line_m[left[col] + np.uint64(1)]
-            elevation_m[row, col] = between_m(west_m, east_m, share[col])
+            elevation_m[row, col] = between_m(west_m, east_m, fraction[col])

@@ -21,7 +21,7 @@ class Screen(NamedTuple):
 
     dss_m: float
     e_m: float
-    """Exactly 0 for one edge."""
+    """The length from the first edge to the last. It is exactly 0 for one edge."""
     dsr_m: float
     z_m: float
     """Positive if the terrain blocks the line of sight; else that of an edge below it."""
@@ -49,13 +49,13 @@ def terrain_screen(profile: Profile, count: int, hs_m: float, hr_m: float, hull:
 
     edge, edge_share, least_detour, weight, blocked = 0, 1.0, math.inf, 0.0, False
     for point in range(1, count - 1):
-        share = along_m[point] / dp_m
-        clearance_m = source_m + share * (receiver_m - source_m) - ground_m[point]
+        fraction = along_m[point] / dp_m
+        clearance_m = source_m + fraction * (receiver_m - source_m) - ground_m[point]
         blocked |= clearance_m < -LEAST_EDGE_M
-        own_weight = edge_weight(1.0 - clearance_m / (hs_m + share * (hr_m - hs_m)))
+        own_weight = edge_weight(1.0 - clearance_m / (hs_m + fraction * (hr_m - hs_m)))
         if own_weight > 0.0:
             # Near the ray, -z is proportional to this before the weight.
-            detour = clearance_m * clearance_m / (share * (1.0 - share) * own_weight)
+            detour = clearance_m * clearance_m / (fraction * (1.0 - fraction) * own_weight)
             weight = max(weight, own_weight)
             if detour < least_detour:
                 edge, edge_share, least_detour = point, own_weight, detour

@@ -23,7 +23,7 @@ from isophon.kernels.terrain.octant import (
 )
 from isophon.kernels.terrain.packet_hull import STORE_PER_ROW
 from isophon.kernels.terrain.packet_profile import Packet, Point, area_over_ground_m2, paths_to
-from isophon.kernels.terrain.packet_screen import keep_vertices, packet_band, packet_screen
+from isophon.kernels.terrain.packet_screen import keep_vertices, packet_rubber_band, packet_screen
 from isophon.kernels.terrain.relief import END_GAP_CELLS
 from isophon.kernels.terrain.wedge import (
     LINE,
@@ -56,48 +56,48 @@ class Sightlines(NamedTuple):
     """
 
     cell: np.ndarray
-    """Numbered row by row."""
+    """The map cell at which each path ends. Cells are numbered row by row."""
     dp_m: np.ndarray
     climb_m: np.ndarray
     """The receiver's elevation minus the source's, heights included."""
     area_m2: np.ndarray
     """Between ray and ground; empty if unwanted, since it takes every point of every profile."""
     dss_m: np.ndarray
-    """This and the following are those of `Screen`."""
+    """From here on, the fields are those of `Screen`, with a value for each path."""
     e_m: np.ndarray
     dsr_m: np.ndarray
     z_m: np.ndarray
     weight: np.ndarray
 
 
-class Room(NamedTuple):
+class SightlineRoom(NamedTuple):
     """The last wedge's sight lines, and room to work on them."""
 
     found: Sightlines
     wedge_width: float
-    """In terrain cells, at the far end."""
+    """How wide a wedge is at its far end, in terrain cells."""
     cells: WedgeCells
     lines: np.ndarray
-    """This and the next three are those of `Wedge`."""
+    """This and the next three arrays are lent to each `Wedge`, under the same names."""
     steepest_sight: np.ndarray
     steepest: np.ndarray
     nodes_m: np.ndarray
     supports: Hull
     rows: np.ndarray
-    """Those that may block the paths to come."""
+    """The wedge's rows that may still block the paths which are yet to be traced."""
     points: np.ndarray
-    """A store of `packet_hull`."""
+    """The points of one packet's profiles, laid out as `packet_hull` describes."""
     vertices: np.ndarray
-    """Another, with the rubber bands of all packets; empty if they are not wanted."""
+    """The rubber bands of all packets in the same layout; empty if they are not wanted."""
     first_vertex_row: np.ndarray
-    """By packet, with one more entry to close the last."""
+    """Each packet's first row in `vertices`, and one more entry to close the last."""
 
 
 class Traced(NamedTuple):
     """A wedge whose sight lines are in the room."""
 
     path_count: int
-    """0 after the last wedge."""
+    """The number of paths in the wedge. It is 0 after the last wedge."""
     cursor: Cursor
     octant: Octant
     wedge: Wedge
@@ -105,7 +105,7 @@ class Traced(NamedTuple):
 
 def room_for_sightlines(
     relief_side: int, map_side: int, step: float, with_area: bool, forest_width: float | None
-) -> Room:
+) -> SightlineRoom:
     """For a relief and maps with at most so many cells along a side.
 
     For use with forest, give the width that suits that; the room then keeps the rubber bands.
@@ -122,7 +122,7 @@ def room_for_sightlines(
     paths = map_side * min(math.ceil(wedge_width / step) + 2, map_side) + 2 * BATCH_LANES
     found = Sightlines(*(floats(paths) for _ in Sightlines._fields))
     lines, packets = relief_side + 8, 0 if forest_width is None else paths // LANE_COUNT
-    return Room(
+    return SightlineRoom(
         found=found if with_area else found._replace(area_m2=floats(0)),
         wedge_width=wedge_width,
         cells=WedgeCells(
@@ -153,7 +153,7 @@ def cell_of(found: Sightlines, path: int) -> np.uint64:
 
 
 @inline
-def packet_at(outlook: Outlook, octant: Octant, room: Room, first: int) -> Packet:
+def packet_at(outlook: Outlook, octant: Octant, room: SightlineRoom, first: int) -> Packet:
     """The paths of the room's wedge from this one on."""
     lift_m = (octant.hr_m - outlook.hr_m) - (octant.hs_m - outlook.hs_m)
     end = Point(load(room.cells.end_u, first), load(room.found.climb_m, first) + lift_m)
@@ -165,7 +165,7 @@ def _trace_packet(
     outlook: Outlook,
     octant: Octant,
     wedge: Wedge,
-    room: Room,
+    room: SightlineRoom,
     first: int,
     rows: np.ndarray,
     stop_row: int,
@@ -176,12 +176,14 @@ def _trace_packet(
     if len(found.area_m2):
         even_m2 = 0.5 * (outlook.hs_m + outlook.hr_m) * dp_m
         store(found.area_m2, first, even_m2 + area_over_ground_m2(octant, wedge, stop_row, paths))
-    band = packet_band(octant, wedge, rows, stop_row, paths, room.points)
+    rubber_band = packet_rubber_band(octant, wedge, rows, stop_row, paths, room.points)
     if len(room.vertices):
         packet = first // LANE_COUNT
         kept = room.first_vertex_row[packet]
-        room.first_vertex_row[packet + 1] = keep_vertices(band, room.points, room.vertices, kept)
-    screen = packet_screen(octant, wedge, stop_row, paths, band, room.points)
+        room.first_vertex_row[packet + 1] = keep_vertices(
+            rubber_band, room.points, room.vertices, kept
+        )
+    screen = packet_screen(octant, wedge, stop_row, paths, rubber_band, room.points)
     store(found.dss_m, first, screen.dss_m)
     store(found.e_m, first, screen.e_m)
     store(found.dsr_m, first, screen.dsr_m)
@@ -190,7 +192,9 @@ def _trace_packet(
 
 
 @inline
-def _trace_wedge(outlook: Outlook, octant: Octant, wedge: Wedge, room: Room, count: int) -> None:
+def _trace_wedge(
+    outlook: Outlook, octant: Octant, wedge: Wedge, room: SightlineRoom, count: int
+) -> None:
     found, last = room.found, np.uint64(count - 1)
     datum_m = outlook.foot_m + outlook.hs_m - outlook.hr_m
     next_wedge = math.ceil(room.wedge_width / outlook.step) * octant.v.cell_stride
@@ -226,13 +230,13 @@ def _trace_wedge(outlook: Outlook, octant: Octant, wedge: Wedge, room: Room, cou
 
 
 @inline
-def _wedge(number: int, count: int, room: Room) -> Wedge:
+def _wedge(number: int, count: int, room: SightlineRoom) -> Wedge:
     low, high = number / count, (number + 1) / count
     return Wedge(low, high, room.lines, room.steepest_sight, room.steepest, room.nodes_m)
 
 
 @inline
-def trace_next_wedge(outlook: Outlook, room: Room, cursor: Cursor) -> Traced:
+def trace_next_wedge(outlook: Outlook, room: SightlineRoom, cursor: Cursor) -> Traced:
     """Fill `room.found`. Begin with START, and go on with the cursor that it returns."""
     for number in range(cursor[0], OCTANTS):
         octant = octant_of(outlook, number)
@@ -251,7 +255,7 @@ def trace_next_wedge(outlook: Outlook, room: Room, cursor: Cursor) -> Traced:
 
 
 @inline
-def trace_next_paths(outlook: Outlook, room: Room, cursor: Cursor) -> tuple[int, Cursor]:
+def trace_next_paths(outlook: Outlook, room: SightlineRoom, cursor: Cursor) -> tuple[int, Cursor]:
     """The same with only the count and the cursor, which a `kernel` may take."""
     traced = trace_next_wedge(outlook, room, cursor)
     return traced.path_count, traced.cursor

@@ -26,12 +26,12 @@ _SLACK_CELLS, _SLACK_M = 0.01, 0.005
 
 
 class Wedge(NamedTuple):
-    """The ground in it, and bounds on that, each linear from its low side to its high side."""
+    """The ground in a wedge, and bounds on it that are linear from one side to the other."""
 
     low_slope: float
     high_slope: float
     lines: np.ndarray
-    """Of LINE."""
+    """A LINE record for each line of terrain nodes across the wedge."""
     steepest_sight: np.ndarray
     """By row: no point of it lies at a steeper climb from the emitter. -inf if it has no point."""
     steepest: np.ndarray
@@ -72,7 +72,7 @@ def _height_m(wedge: Wedge, place: int, v: float) -> float:
 
 @inline
 def fill_bounds(octant: Octant, wedge: Wedge, count: int) -> None:
-    """Of the lines up to `count`, and the rows before it."""
+    """Set the bounds on the ground for the lines up to `count`, and the rows before it."""
     start_m, per_slope = (
         (RISE_IGNORED - 1.0) * octant.hs_m,
         1.0 / (wedge.high_slope - wedge.low_slope),
@@ -121,7 +121,7 @@ def fill_bounds(octant: Octant, wedge: Wedge, count: int) -> None:
 
 @inline
 def _floor_m(wedge: Wedge, line: int) -> tuple[float, float]:
-    """On the two sides. Line 0 stands for the emitter."""
+    """The lower bound on a line's ground, on the wedge's two sides. Line 0 is the emitter."""
     bounds = wedge.lines[np.uint64(line)]
     if line == 0:
         return 0.0, 0.0

@@ -11,7 +11,7 @@ from isophon.kernels.terrain.octant import OVERLAP_CELLS, Octant, Outlook
 from isophon.kernels.terrain.wedge import Wedge
 
 MOST_CELLS = 1 << 24
-"""Of a map in one go: the cells' numbers are float32."""
+"""The most cells of a map that can be taken at once, since their numbers are float32."""
 _LANE_NUMBERS = np.arange(LANE_COUNT, dtype=np.float32)
 
 
@@ -19,11 +19,11 @@ class WedgeCells(NamedTuple):
     """Room for the cells of one wedge: float32, with LANE_COUNT places to spare."""
 
     number: np.ndarray
-    """In the map, row by row."""
+    """Each cell's number in the map, counted row by row."""
     end_u: np.ndarray
     end_v: np.ndarray
     cell_v: np.ndarray
-    """Of all the octant's cells along v."""
+    """The v of every line of the map's cells in the octant, not only of those in the wedge."""
     first_in_rank: np.ndarray
     """This and the next are int32: the wedge's cells in each of its ranks."""
     stop_in_rank: np.ndarray

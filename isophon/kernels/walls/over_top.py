@@ -6,7 +6,7 @@ from typing import NamedTuple
 from isophon.kernels.geometry.hull import legs_along_m
 from isophon.kernels.geometry.rays import Ray, distance_of_m, sight_m
 from isophon.kernels.support.jit import inline
-from isophon.kernels.walls.section import Section, legs_over_m, stretch_band
+from isophon.kernels.walls.section import Section, fill_rubber_band, legs_over_m
 from isophon.kernels.walls.walls import NO_WALL
 
 
@@ -45,7 +45,7 @@ def _nearest_miss(ray: Ray, section: Section, size: int, least_width_m: float) -
 @inline
 def top_path(ray: Ray, section: Section, size: int, least_width_m: float) -> TopPath:
     """Over those of the section's `size` edges whose objects are wider than `least_width_m`."""
-    count = stretch_band(section, size, least_width_m)
+    count = fill_rubber_band(section, size, least_width_m)
     if count == 2:
         return _nearest_miss(ray, section, size, least_width_m)
     edges, rubber, d_m = section.edges, section.rubber_band, distance_of_m(ray)

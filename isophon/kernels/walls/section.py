@@ -127,7 +127,7 @@ def merge_terrain(ray: Ray, profile: Profile, points: int, edges: Edges, size: i
 
 
 @inline
-def stretch_band(section: Section, size: int, least_width_m: float) -> int:
+def fill_rubber_band(section: Section, size: int, least_width_m: float) -> int:
     """Over those of `size` edges whose objects are wider than this. Return its vertex count."""
     edges, count = section.edges, 0
     for point in range(size):
@@ -156,7 +156,7 @@ def fill_section(
             continue
         if ray.dp_m >= TOUCH_M:
             size = merge_terrain(ray, section.profile, points, section.edges, size)
-        vertices = stretch_band(section, size, -math.inf)
+        vertices = fill_rubber_band(section, size, -math.inf)
         if attempt == 0:
             break
         dss_m, e_m, dsr_m = legs_along_m(section.rubber_band, vertices)

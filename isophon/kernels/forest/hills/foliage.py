@@ -48,17 +48,17 @@ def _length_in_patch_m(
 ) -> Lanes:
     along_u, u_per_m = span_u[0] - stretch.near_u, 1.0 / paths.m_per_u
     x_m, run_m = span_u[0] * paths.m_per_u, (span_u[1] - span_u[0]) * paths.m_per_u
-    band_z = stretch.band_z + stretch.band_climb * along_u
-    treetops_z = band_z + height_m - (stretch.clearance_m + stretch.tilt * along_u)
-    band_climb = stretch.band_climb * u_per_m
+    rubber_z = stretch.rubber_z + stretch.rubber_climb * along_u
+    treetops_z = rubber_z + height_m - (stretch.clearance_m + stretch.tilt * along_u)
+    rubber_climb = stretch.rubber_climb * u_per_m
 
-    rises_m, sinks_m = _above_line_m(arc, x_m, band_z, band_climb)
+    rises_m, sinks_m = _above_line_m(arc, x_m, rubber_z, rubber_climb)
     rises_m, sinks_m = np.maximum(rises_m, 0.0), np.minimum(sinks_m, run_m)
-    clears_m, returns_m = _above_line_m(arc, x_m, treetops_z, band_climb - stretch.tilt * u_per_m)
+    clears_m, returns_m = _above_line_m(arc, x_m, treetops_z, rubber_climb - stretch.tilt * u_per_m)
     on_arc_m = _chord_m(arc, x_m + rises_m, x_m + np.minimum(sinks_m, clears_m))
     on_arc_m += _chord_m(arc, x_m + np.maximum(rises_m, returns_m), x_m + sinks_m)
-    on_band_m = run_m - np.maximum(sinks_m - rises_m, 0.0)
-    return on_arc_m + on_band_m * np.sqrt(1.0 + band_climb * band_climb)
+    on_rubber_m = run_m - np.maximum(sinks_m - rises_m, 0.0)
+    return on_arc_m + on_rubber_m * np.sqrt(1.0 + rubber_climb * rubber_climb)
 
 
 @inline

@@ -14,7 +14,13 @@ from isophon.kernels.forest.hills.woods import MarkedCanopy
 from isophon.kernels.physics.forest import Sector
 from isophon.kernels.support.jit import inline, kernel
 from isophon.kernels.terrain.octant import Outlook
-from isophon.kernels.terrain.sightlines import START, Cursor, Room, cell_of, trace_next_wedge
+from isophon.kernels.terrain.sightlines import (
+    START,
+    Cursor,
+    SightlineRoom,
+    cell_of,
+    trace_next_wedge,
+)
 
 
 class Hills(NamedTuple):
@@ -22,7 +28,7 @@ class Hills(NamedTuple):
 
     forest: MarkedCanopy
     sector: Sector
-    """In float32, like the next."""
+    """The sector in float32, from `single_precision`. The band factors are float32 too."""
     band_factors: np.ndarray
     found: WedgeForest
 
@@ -30,7 +36,7 @@ class Hills(NamedTuple):
 @inline
 def _next_wooded(
     outlook: Outlook,
-    room: Room,
+    room: SightlineRoom,
     hills: Hills,
     ticks: tuple[float, float],
     sector: Sector | None,
@@ -49,7 +55,7 @@ def _next_wooded(
 @kernel
 def fill_sector_map(
     outlook: Outlook,
-    room: Room,
+    room: SightlineRoom,
     hills: Hills,
     ticks: tuple[float, float],
     through: np.ndarray,
@@ -72,7 +78,11 @@ def fill_sector_map(
 
 @kernel
 def fill_foliage_lengths(
-    outlook: Outlook, room: Room, hills: Hills, ticks: tuple[float, float], length_m: np.ndarray
+    outlook: Outlook,
+    room: SightlineRoom,
+    hills: Hills,
+    ticks: tuple[float, float],
+    length_m: np.ndarray,
 ) -> None:
     """By cell, as in `WedgeForest.loss`. A cell that meets no forest may be left as it is."""
     cursor = START

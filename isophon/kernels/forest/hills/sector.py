@@ -7,6 +7,7 @@ import numpy as np
 from isophon.kernels.forest.hills.stretches import Stretch, in_trees, stretch_of
 from isophon.kernels.physics.forest import (
     BOUND_MARGIN,
+    SAFE_FRACTION,
     Sector,
     last_full_gap_m,
     mean_above_zero,
@@ -18,18 +19,17 @@ from isophon.kernels.terrain.packet_profile import Packet
 
 _THINNEST = 4e-7
 """Of a path's length. A shorter cut is float32's rounding at a corner or an edge."""
-_SAFELY = 0.999  # for bounds that only save work
 
 
-class Ends(NamedTuple):
+class PathHeights(NamedTuple):
     hs_m: float
     hr_m: float
     tallest_m: float
-    """Of all stands."""
+    """The height of the tallest stand."""
 
 
-class Losses(NamedTuple):
-    """As `SectorLoss`."""
+class HillLosses(NamedTuple):
+    """The fields of `SectorLoss`, with a lane for each path."""
 
     share: Lanes
     loss_db: Lanes
@@ -42,26 +42,26 @@ class _Cut(NamedTuple):
     near_u: Lanes
     far_u: Lanes
     near_excess_m: Lanes
-    """The band's clearance, beyond that over level ground."""
+    """How much further the rubber band clears the ground than it would over level ground."""
     far_excess_m: Lanes
 
 
-class _Sums(NamedTuple):
-    """Of K u, weighted by the trees' height over one end."""
+class _HeightSums(NamedTuple):
+    """Sums of K times length in u, weighted by the trees' height over one end."""
 
     by_height: Lanes
     by_sunk_height: Lanes
 
 
-class _Governing(NamedTuple):
+class _BestPlace(NamedTuple):
     """The place that sets the share, as seen from one end."""
 
     rank: Lanes
     """The share, or 1 + `above_m` if it fills the sector."""
     above_m: Lanes
-    """h' over the end."""
+    """h', the height by which the trees rise above the end once they are sunk."""
     full_m: Lanes
-    """h over the end."""
+    """h, the height by which they would rise above it on level ground."""
     to_beat_m: Lanes
     """Trees further from the end govern only if they rise higher above it."""
 
@@ -78,10 +78,12 @@ def _cut(stretch: Stretch, enters: Lanes, leaves: Lanes, hs_m: float, level_clim
 
 
 @inline
-def _weighed(sums: _Sums, cut: _Cut, loss: Lanes, full_m: np.float32, lift_m: Lanes) -> _Sums:
+def _weighed(
+    sums: _HeightSums, cut: _Cut, loss: Lanes, full_m: np.float32, lift_m: Lanes
+) -> _HeightSums:
     """h' over the end is full - excess, held between 0 and full. `lift_m` is what that cuts off."""
     above_m = mean_above_zero(full_m - cut.near_excess_m, full_m - cut.far_excess_m) - lift_m
-    return _Sums(sums.by_height + full_m * loss, sums.by_sunk_height + above_m * loss)
+    return _HeightSums(sums.by_height + full_m * loss, sums.by_sunk_height + above_m * loss)
 
 
 @inline
@@ -91,10 +93,10 @@ def _rank(above_m: Lanes, top_m: Lanes) -> Lanes:
 
 @inline
 def _better(
-    best: _Governing, tries: Lanes, rank: Lanes, above_m: Lanes, full_m: np.float32
-) -> _Governing:
+    best: _BestPlace, tries: Lanes, rank: Lanes, above_m: Lanes, full_m: np.float32
+) -> _BestPlace:
     wins = tries & (rank > best.rank) & (above_m > 0.0)
-    return _Governing(
+    return _BestPlace(
         where(wins, rank, best.rank),
         where(wins, above_m, best.above_m),
         where(wins, full_m, best.full_m),
@@ -104,8 +106,8 @@ def _better(
 
 @inline
 def _challenged(
-    best: _Governing, sector: Sector, paths: Packet, cut: _Cut, full_m: np.float32
-) -> _Governing:
+    best: _BestPlace, sector: Sector, paths: Packet, cut: _Cut, full_m: np.float32
+) -> _BestPlace:
     """The cut is measured from the end in question, and lies beyond all earlier ones."""
     near_above_m, far_above_m = full_m - cut.near_excess_m, full_m - cut.far_excess_m
     above_m, highest_m = np.minimum(near_above_m, full_m), np.minimum(far_above_m, full_m)
@@ -117,9 +119,9 @@ def _challenged(
     near_m = cut.near_u * paths.m_per_u
     top_m = sector_top_m(sector, near_m)
     best = _better(best, tries, _rank(above_m, top_m), above_m, full_m)
-    needed_m = np.maximum(np.minimum(best.rank, 1.0) * top_m * _SAFELY, best.above_m)
+    needed_m = np.maximum(np.minimum(best.rank, 1.0) * top_m * SAFE_FRACTION, best.above_m)
     to_beat_m = where(tries, np.maximum(best.to_beat_m, needed_m), best.to_beat_m)
-    best = _Governing(best.rank, best.above_m, best.full_m, to_beat_m)
+    best = _BestPlace(best.rank, best.above_m, best.full_m, to_beat_m)
 
     # Trees that rise away from the end can govern from where they stop rising, or stop filling.
     rises = tries & (highest_m > np.maximum(above_m, to_beat_m))
@@ -143,18 +145,18 @@ def _governing_from_source(
     paths: Packet,
     stretches: np.ndarray,
     patches: np.ndarray,
-    ends: Ends,
+    ends: PathHeights,
     least_share: Lanes,
-) -> _Governing:
+) -> _BestPlace:
     """It may overlook places that have less than `least_share`, which can exceed 1."""
     zero, level_climb = spread(0.0), (ends.hr_m - ends.hs_m) / paths.end.u
-    best = _Governing(zero, zero, zero, where(least_share > 1.0, 1e9, zero))
+    best = _BestPlace(zero, zero, zero, where(least_share > 1.0, 1e9, zero))
     for nth in range(len(stretches) - 1, -1, -1):
         stored = stretches[nth]
         stretch = stretch_of(stored)
         top_m = sector_top_m(sector, stretch.near_u * paths.m_per_u)
-        needed_m = np.maximum(np.minimum(best.rank, 1.0), least_share) * (top_m * _SAFELY)
-        best = _Governing(
+        needed_m = np.maximum(np.minimum(best.rank, 1.0), least_share) * (top_m * SAFE_FRACTION)
+        best = _BestPlace(
             best.rank, best.above_m, best.full_m, np.maximum(best.to_beat_m, needed_m)
         )
         if not any_of(best.to_beat_m < ends.tallest_m - ends.hs_m):
@@ -169,21 +171,21 @@ def _governing_from_source(
 
 
 @inline
-def _weighted(sums: _Sums, best: _Governing) -> Lanes:
+def _weighted(sums: _HeightSums, best: _BestPlace) -> Lanes:
     by_sunk_height = sums.by_sunk_height / np.maximum(best.above_m, 1e-20)
     return np.minimum(by_sunk_height, sums.by_height / np.maximum(best.full_m, 1e-20))
 
 
 @inline
 def sector_losses(
-    sector: Sector, paths: Packet, stretches: np.ndarray, patches: np.ndarray, ends: Ends
-) -> Losses:
+    sector: Sector, paths: Packet, stretches: np.ndarray, patches: np.ndarray, ends: PathHeights
+) -> HillLosses:
     zero = plain = spread(0.0)
     level_climb = (ends.hr_m - ends.hs_m) / paths.end.u
     source, receiver, best = (
-        _Sums(zero, zero),
-        _Sums(zero, zero),
-        _Governing(zero, zero, zero, zero),
+        _HeightSums(zero, zero),
+        _HeightSums(zero, zero),
+        _BestPlace(zero, zero, zero, zero),
     )
     for nth in range(len(stretches)):
         stored = stretches[nth]
@@ -214,4 +216,4 @@ def sector_losses(
         share = np.maximum(np.minimum(best.rank, 1.0), share)
     most = sector.max_weight * plain
     loss_db = np.maximum(np.minimum(weighted, most), 0.0) * paths.m_per_u * 1e-3
-    return Losses(share, loss_db, (share > 0.0) & (weighted > most * (1.0 + BOUND_MARGIN)))
+    return HillLosses(share, loss_db, (share > 0.0) & (weighted > most * (1.0 + BOUND_MARGIN)))

@@ -24,21 +24,21 @@ _NOT_LISTED = -1.0  # as `tallest_m`
 
 
 class Slabs(NamedTuple):
-    """Those of one wedge."""
+    """The slabs of one wedge, and the patches of forest in them."""
 
     records: np.ndarray
-    """Of SLAB."""
+    """A SLAB record for each slab."""
     tree_climb: np.ndarray
     """A line of sight that climbs more per u clears the slab's trees. LANE_COUNT are spare."""
     patches: np.ndarray
-    """Of PATCH."""
+    """A PATCH record for each patch."""
 
 
 class Sights(NamedTuple):
     """The lines of sight of one packet."""
 
     first_slab: int
-    """They end in this slab or in a later one."""
+    """Every line of sight ends in this slab or in a later one."""
     slab_count: int
     least_climb: np.float32
 

@@ -32,13 +32,13 @@ class Stretch(NamedTuple):
     far_u: Lanes
     """Equal to `near_u` where a path has no such stretch."""
     clearance_m: Lanes
-    """The band over the ground at `near_u`."""
+    """The rubber band's height over the ground at `near_u`."""
     tilt: Lanes
     """The clearance's change per u."""
     per_tilt: Lanes
-    band_z: Lanes
-    """At `near_u`."""
-    band_climb: Lanes
+    rubber_z: Lanes
+    """The rubber band's height over the emitter at `near_u`."""
+    rubber_climb: Lanes
 
 
 STRETCH = np.dtype(
@@ -55,7 +55,7 @@ STRETCH = np.dtype(
 """A stored `Stretch`, with the patches of its slab."""
 
 
-class Bands(NamedTuple):
+class RubberBands(NamedTuple):
     """The vertices of a packet's rubber bands: rows of a store of `packet_hull`."""
 
     store: np.ndarray
@@ -64,7 +64,7 @@ class Bands(NamedTuple):
 
 
 class _Span(NamedTuple):
-    """The straight part of each band at which a walk back from the receivers has arrived."""
+    """The straight part of each rubber band that a walk back from the receivers has reached."""
 
     near: Point
     far: Point
@@ -81,18 +81,18 @@ def stretch_of(stored: Record) -> Stretch:
         load(stored.clearance_m, 0),
         load(stored.tilt, 0),
         load(stored.per_tilt, 0),
-        load(stored.band_z, 0),
-        load(stored.band_climb, 0),
+        load(stored.rubber_z, 0),
+        load(stored.rubber_climb, 0),
     )
 
 
 @inline
-def _span_from(u: Lanes, span: _Span, bands: Bands) -> _Span:
+def _span_from(u: Lanes, span: _Span, rubber_bands: RubberBands) -> _Span:
     """Go back to the straight parts that run on from these places."""
     near, far, climb, last_row = span
     row, behind = last_row, near.u > u + _SAME_POINT_U
     while any_of(behind):
-        vertex = point_in(bands.store, row)
+        vertex = point_in(rubber_bands.store, row)
         exists = ~np.isnan(vertex.height_m)
         steps = behind & exists & (vertex.u < near.u)
         near, far = either(steps, vertex, near), either(steps, near, far)
@@ -124,9 +124,9 @@ def _keep_stretch(
     listed: tuple[int, int],
     stored: Record,
 ) -> bool:
-    """Store it with those of the listed patches that a band may meet, unless there is none."""
-    run_u, band_z = far.u - near.u, span.far.height_m + span.climb * (near.u - span.far.u)
-    clearance_m = band_z - near.height_m
+    """Store a stretch with those of the listed patches that a path may meet, if any."""
+    run_u, rubber_z = far.u - near.u, span.far.height_m + span.climb * (near.u - span.far.u)
+    clearance_m = rubber_z - near.height_m
     change_m = span.climb * run_u - (far.height_m - near.height_m)
     is_low = (run_u > 0.0) & (clearance_m + np.minimum(change_m, 0.0) < tallest_m)
     if not any_of(is_low):
@@ -142,8 +142,8 @@ def _keep_stretch(
     store(stored.clearance_m, 0, clearance_m)
     store(stored.tilt, 0, change_m * change_m * per_m)
     store(stored.per_tilt, 0, per_tilt)
-    store(stored.band_z, 0, band_z)
-    store(stored.band_climb, 0, span.climb)
+    store(stored.rubber_z, 0, rubber_z)
+    store(stored.rubber_climb, 0, span.climb)
     return stored.stop_patch > stored.first_patch
 
 
@@ -155,7 +155,7 @@ def list_stretches(
     first_wooded: int,
     has_gaps: bool,
     paths: Packet,
-    bands: Bands,
+    rubber_bands: RubberBands,
     stretches: np.ndarray,
 ) -> int:
     """Store those that may meet forest, from the receivers back, and return their number.
@@ -164,8 +164,8 @@ def list_stretches(
     """
     octant, wedge, end, count = traced.octant, traced.wedge, paths.end, 0
     source, far = Point(spread(0.0), spread(0.0)), Point(end.u, end.height_m - octant.hr_m)
-    start = end if bands.stop_row > bands.first_row else source
-    span = _Span(start, end, end.height_m / end.u, bands.stop_row - 1)
+    start = end if rubber_bands.stop_row > rubber_bands.first_row else source
+    span = _Span(start, end, end.height_m / end.u, rubber_bands.stop_row - 1)
     for row in range(2 * sights.slab_count - 1, -1 if has_gaps else 2 * first_wooded - 1, -1):
         wooded = has_gaps or is_wooded(slabs, row >> 1, sights)
         if row == 0:
@@ -184,7 +184,7 @@ def list_stretches(
                 line = lines_before(octant, most(where(far.u > near.u, far.u, 0.0)))
                 last, tallest_m = slabs.records[min(line, sights.slab_count - 1)], np.float32(1e9)
             span, listed = (
-                _span_from(near.u, span, bands),
+                _span_from(near.u, span, rubber_bands),
                 (int(slab.first_patch), int(last.stop_patch)),
             )
             stored = stretches[np.uint64(count)]
@@ -195,7 +195,7 @@ def list_stretches(
 
 @inline
 def in_trees(paths: Packet, stretch: Stretch, patch: Record) -> tuple[Lanes, Lanes]:
-    """The u between which the bands are in a patch and below its treetops; reversed if never."""
+    """The u between which the paths are in a patch and below its treetops; reversed if never."""
     enters = np.maximum(np.maximum(stretch.near_u, patch.near_u), patch.near_v * paths.per_slope)
     leaves = np.minimum(np.minimum(stretch.far_u, patch.far_u), patch.far_v * paths.per_slope)
     treetops_u = stretch.near_u + (patch.height_m - stretch.clearance_m) * stretch.per_tilt

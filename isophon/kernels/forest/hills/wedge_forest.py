@@ -7,9 +7,9 @@ import numpy as np
 
 from isophon.kernels.forest.hills.foliage import foliage_lengths_m
 from isophon.kernels.forest.hills.patches import PATCH
-from isophon.kernels.forest.hills.sector import Ends, sector_losses
+from isophon.kernels.forest.hills.sector import PathHeights, sector_losses
 from isophon.kernels.forest.hills.slabs import SLAB, Sights, Slabs, find_wooded, start_slabs
-from isophon.kernels.forest.hills.stretches import STRETCH, Bands, list_stretches
+from isophon.kernels.forest.hills.stretches import STRETCH, RubberBands, list_stretches
 from isophon.kernels.forest.hills.woods import MarkedCanopy, woods_of
 from isophon.kernels.physics.forest import Sector, sector_through_f32
 from isophon.kernels.support.jit import inline
@@ -17,7 +17,7 @@ from isophon.kernels.support.lanes import aligned
 from isophon.kernels.support.simd import LANE_COUNT, lane_bits, least, load, spread, store, where
 from isophon.kernels.terrain.octant import Outlook, lines_before
 from isophon.kernels.terrain.screen import LEAST_HEIGHT_M
-from isophon.kernels.terrain.sightlines import Room, Traced, packet_at
+from isophon.kernels.terrain.sightlines import SightlineRoom, Traced, packet_at
 
 
 class WedgeForest(NamedTuple):
@@ -30,14 +30,14 @@ class WedgeForest(NamedTuple):
     """
     share: np.ndarray
     through: np.ndarray
-    """From `fill_through`."""
+    """The share of energy that the forest lets through, once `fill_through` has run."""
     bounded_bits: np.ndarray
-    """By packet: the lanes on which `max_weight` acts."""
+    """For each packet, a bit for every lane whose loss `max_weight` bounds."""
     slabs: Slabs
     stretches: np.ndarray
 
 
-def room_for_forest(room: Room, forest_cell: float) -> WedgeForest:
+def room_for_forest(room: SightlineRoom, forest_cell: float) -> WedgeForest:
     """`forest_cell` is the size of the forest's cells, in those of the terrain."""
     paths, lines, floats = len(room.found.cell), len(room.lines), np.dtype(np.float32)
     strips = math.ceil(lines / forest_cell) + 2 * lines
@@ -56,7 +56,7 @@ def room_for_forest(room: Room, forest_cell: float) -> WedgeForest:
 def find_losses(
     outlook: Outlook,
     traced: Traced,
-    room: Room,
+    room: SightlineRoom,
     forest: MarkedCanopy,
     ticks: tuple[float, float],
     sector: Sector | None,
@@ -71,7 +71,7 @@ def find_losses(
     # Beyond the relief all cells are void.
     last_u = min(end_u[traced.path_count - 1] * (1.0 + 1e-6), octant.u.last_node - octant.u.emitter)
     has_gaps = start_slabs(octant, wedge, forest.tallest_m, slabs, lines_before(octant, last_u) + 1)
-    ends, patch_count, any_met = Ends(octant.hs_m, octant.hr_m, forest.tallest_m), 0, False
+    ends, patch_count, any_met = PathHeights(octant.hs_m, octant.hr_m, forest.tallest_m), 0, False
     for first in range(0, traced.path_count, LANE_COUNT):
         packet, climb_m = first // LANE_COUNT, load(room.found.climb_m, first)
         store(out.loss, first, spread(0.0))
@@ -88,11 +88,11 @@ def find_losses(
         if first_wooded == sights.slab_count:
             continue
         paths = packet_at(outlook, octant, room, first)
-        bands = Bands(
+        rubber_bands = RubberBands(
             room.vertices, room.first_vertex_row[packet], room.first_vertex_row[packet + 1]
         )
         count = list_stretches(
-            traced, slabs, sights, first_wooded, has_gaps, paths, bands, out.stretches
+            traced, slabs, sights, first_wooded, has_gaps, paths, rubber_bands, out.stretches
         )
         if count == 0:
             continue

@@ -17,10 +17,10 @@ class MarkedCanopy(NamedTuple):
 
     canopy: Canopy
     marks: np.ndarray
-    """From `fill_marks`."""
+    """What `fill_marks` notes for each cell: where the stand changes, and how far it is alike."""
     tallest_m: float
     only_k_db_per_km: float
-    """NaN unless all stands are alike."""
+    """The K that all stands have, if they are alike, and otherwise NaN."""
 
 
 class Lines(NamedTuple):

@@ -20,7 +20,7 @@ from isophon.kernels.forest.level.packets import (
 )
 from isophon.kernels.forest.level.sweep import Beam
 from isophon.kernels.forest.march import QUARTER_TURN
-from isophon.kernels.physics.forest import Sector, sector_top_fraction, sector_top_m
+from isophon.kernels.physics.forest import SAFE_FRACTION, Sector, sector_top_fraction, sector_top_m
 from isophon.kernels.support.jit import formula, inline
 from isophon.kernels.support.simd import (
     LANE_COUNT,
@@ -39,7 +39,7 @@ from isophon.kernels.support.vector_math import f32
 SHARE_NOISE = 4e-6
 """What float32 cannot tell apart in a share."""
 _NEVER = f32(1e9)
-_SAFELY = f32(0.999)  # keeps a bound clear of that noise
+_SAFELY = f32(SAFE_FRACTION)
 
 
 class RoomForRises(NamedTuple):
