@@ -147,6 +147,8 @@ def _print_forecast(job: "Run") -> None:
         f"Memory:  about {byte_size(ahead.memory_bytes)}\n"
         f"Disk:    about {byte_size(job.disk_bytes())}"
     )
+    for note in job.detail_notes:
+        print(note)
     if cutoff := job.cutoff():
         print(cutoff)
 

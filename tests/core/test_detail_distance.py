@@ -139,6 +139,24 @@ def test_check_record_and_report_say_so(cli, tmp_path):
     assert said in (out / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("command", ["run", "run --dry-run", "points receivers.csv"])
+@pytest.mark.parametrize(("distance", "times"), [("100", 1), ("inf", 0)])
+def test_each_command_says_once_what_the_key_means(
+    cli, tmp_path, monkeypatch, command, distance, times
+):
+    monkeypatch.chdir(tmp_path)
+    LOW.to_csv("sources.csv", index=False)
+    (tmp_path / "receivers.csv").write_text("id,x,y\nR,200,255\n")
+    (tmp_path / "scenario.toml").write_text(
+        '[grid]\ncrs = "local"\nresolution = 10\nbounds = [0, 200, 200, 300]\n'
+        f'[[sources]]\npath = "sources.csv"\n[propagation]\ndetail_distance = {distance}\n'
+    )
+    name, *rest = command.split()
+    done = cli(name, "scenario.toml", *rest, "--out", "out")
+    assert done.status == 0
+    assert (done.out + done.err).count("counts as over open, level ground") == times
+
+
 def test_a_long_run_names_the_key_where_it_would_help():
     places = np.c_[np.random.default_rng(0).uniform(0, 50_000, (2000, 2)), np.full(2000, 100)]
 

@@ -52,7 +52,7 @@ def sources_in_detail(grid: Grid, sources: Sources, propagation: PropagationSett
     return replace(sources, x=x, y=y, geometry=geometry)
 
 
-def detail_notes(scenario: Scenario) -> list[str]:
+def detail_notes(scenario: Scenario, *, is_map: bool = True) -> list[str]:
     """What the far field takes for granted."""
     notes, propagation = [], scenario.settings.propagation
     if propagation.has_far_pairs:
@@ -61,7 +61,7 @@ def detail_notes(scenario: Scenario) -> list[str]:
             "this from a receiver counts as over open, level ground, with no terrain, forest, "
             "screens, ground zones or reflections."
         )
-    if uses_lattices(scenario):
+    if is_map and uses_lattices(scenario):
         notes.append(
             "The map is large, so it sums far sources on coarse lattices, within 0.05 dB of "
             "their full sum."
