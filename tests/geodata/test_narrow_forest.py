@@ -1,7 +1,9 @@
 """The warning about forest that the forest's cells lose or distort."""
 
+import pickle
 import re
 
+import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
@@ -12,6 +14,7 @@ from shapely import affinity
 import isophon
 from isophon.io.geodata import features as features_module
 from isophon.io.geodata import narrow_cells, narrow_outlines
+from isophon.io.lists.receivers import read_receivers
 from tests.geodata.layers import (
     SOUTH,
     STAND,
@@ -48,7 +51,6 @@ SOUND = {
     "parcels": [box(100, y, 900, y + 20) for y in range(100, 500, 20)],
     "seams": [box(100, y, 900, y + 19.7) for y in range(100, 500, 20)],
     "track": [TRUNK, box(504, 100, 900, 500)],
-    "a few trees": [*WOODS, box(300, 300, 315, 315)],
     "out of reach": [*WOODS, box(100, 1500, 900, 1520)],
 }
 
@@ -106,6 +108,93 @@ def test_a_belt_that_is_lost_takes_its_attenuation_with_it_but_not_in_silence():
     (fine_db, silence), (coarse_db, warning) = loss_db_and_warning(10), loss_db_and_warning(50)
     assert fine_db > 3 and not silence
     assert coarse_db == pytest.approx(0, abs=0.01) and "in feature 3" in warning
+
+
+def far_site(kind, shapes, folder, resolution, north_m=2000):
+    """The source is at (505, -300), so 2 km from the trees of `SMALL`."""
+    return isophon.build_scenario(
+        grid={
+            "crs": 25832,
+            "resolution": resolution,
+            "bounds": [WEST, SOUTH, WEST + 1000, SOUTH + north_m],
+        },
+        sources=[{"x": WEST + 505, "y": SOUTH - 300, "height": 2, "lwa": 100}],
+        forest=section_of(kind, shapes, folder),
+    )
+
+
+def warnings_at(made, **places):
+    """About narrow forest, on reading receivers with these ids and places."""
+    rows = [{"id": name, "x": WEST + x, "y": SOUTH + y} for name, (x, y) in places.items()]
+    return [text for text in read_receivers(rows, made)[1].warnings if "narrower" in text]
+
+
+SMALL = {"copse": box(512, 1665, 542, 1685), "row": box(455, 1680, 555, 1696)}
+
+
+@KINDS
+@pytest.mark.parametrize("case", SMALL)
+def test_a_small_stand_far_from_the_source_counts_on_the_map(tmp_path, kind, case):
+    shapes = [*WOODS, SMALL[case]]
+    (warning,) = far_site(kind, shapes, tmp_path, 50).warnings
+    x, y = map(float, re.search(r"trees .* \((\d+), (\d+)", warning).groups())
+    assert SMALL[case].distance(shapely.Point(x, y)) < 3 and 5 <= remedy_m(warning) <= 10
+    assert not far_site(kind, shapes, tmp_path, 10).warnings
+
+
+@KINDS
+@pytest.mark.parametrize("case", SMALL)
+def test_a_small_stand_beside_a_receiver_names_it_even_off_the_map(tmp_path, kind, case):
+    shapes = [*WOODS, SMALL[case]]
+    places = {"inside": (225, 850), "house": (505, 1700), "field": (505, 1300), "off": (9000, 0)}
+    coarse = pickle.loads(pickle.dumps(far_site(kind, shapes, tmp_path, 50, north_m=1000)))
+    assert not coarse.warnings
+    (warning,) = warnings_at(coarse, **places)
+    assert re.findall(r"receiver '(\w+)'", warning) == ["house"] and 5 <= remedy_m(warning) <= 10
+    assert not warnings_at(coarse, inside=places["inside"])
+    assert not warnings_at(far_site(kind, shapes, tmp_path, 10, north_m=1000), **places)
+
+
+def test_a_small_stand_between_source_and_map_counts_only_near_one_of_them():
+    def warnings_with_copse(y):
+        return isophon.build_scenario(
+            grid={"crs": "local", "resolution": 50, "bounds": [0, 2000, 1000, 3000]},
+            sources=[{"x": 500, "y": 0, "height": 2, "lwa": 100}],
+            forest={
+                "data": gpd.GeoDataFrame(
+                    geometry=[shapely.box(0, 2000, 500, 2500), shapely.box(495, y, 505, y + 30)]
+                ),
+                "defaults": STAND,
+            },
+        ).warnings
+
+    assert [len(warnings_with_copse(y)) for y in (50, 1000, 1950)] == [1, 0, 1]
+
+
+@KINDS
+def test_with_fine_cells_a_hedge_counts_only_beside_a_receiver(tmp_path, kind):
+    made = far_site(kind, [*WOODS, box(460, 1680, 540, 1685)], tmp_path, 10)
+    assert not made.warnings
+    assert warnings_at(made, house=(505, 1700))
+
+
+@pytest.mark.parametrize("kind", ["classes", "canopy"])
+def test_a_single_crown_in_a_raster_is_no_stand(tmp_path, kind):
+    made = far_site(kind, [*WOODS, box(500, 1680, 507, 1687)], tmp_path, 50)
+    assert not made.warnings and not warnings_at(made, house=(505, 1700))
+
+
+def test_a_receiver_beyond_the_detail_distance_has_no_forest_to_warn_of():
+    forest = {"data": frame(SMALL["copse"]), "defaults": STAND}
+    for distance_m, count in ((1000, 0), (1500, 1)):
+        made = scenario(forest=forest, resolution=50, propagation={"detail_distance": distance_m})
+        assert len(warnings_at(made, house=(505, 1700))) == count
+
+
+def test_compute_points_warns_of_a_stand_beside_a_receiver(tmp_path):
+    made = far_site("polygons", [*WOODS, SMALL["copse"]], tmp_path, 50, north_m=1000)
+    with pytest.warns(isophon.IsophonWarning, match="beside receiver 'R'"):
+        isophon.compute_points(made, [{"id": "R", "x": WEST + 505, "y": SOUTH + 1700}])
 
 
 @KINDS

@@ -1,5 +1,6 @@
 """Everything one calculation needs, read and checked."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +9,7 @@ from isophon.engine.catalog.periods import DAY_NIGHT, Periods
 from isophon.engine.meteo.weather import Weather
 from isophon.engine.model.geodata import FeatureLayer, ForestLayer, TerrainLayer
 from isophon.engine.model.grid import Grid
-from isophon.engine.model.sources import Sources
+from isophon.engine.model.sources import Receivers, Sources
 from isophon.engine.settings import Settings
 
 
@@ -44,6 +45,8 @@ class Scenario:
     inputs: tuple[InputRecord, ...] = ()
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    forest_warning_at: Callable[[Receivers], str | None] | None = None
+    """Tells of trees beside these receivers that the forest's cells cannot show."""
 
     def __repr__(self) -> str:
         grid = self.grid

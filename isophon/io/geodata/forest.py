@@ -1,5 +1,6 @@
 """The forest layer, and its cells from polygons."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -17,8 +18,9 @@ from isophon.io.geodata.forest_raster import ClassCells, raster_stands
 from isophon.io.geodata.inputs import Input, named_inputs, only_vector, warn_of_idle_keys
 from isophon.io.geodata.mosaic import open_mosaics
 from isophon.io.geodata.narrow import NarrowSurvey, narrow_warning
-from isophon.io.geodata.narrow_cells import survey_cells
-from isophon.io.geodata.narrow_outlines import OutlineSurvey
+from isophon.io.geodata.narrow_cells import FineRasters
+from isophon.io.geodata.narrow_outlines import OutlineSurvey, outlines_beside
+from isophon.io.geodata.narrow_receivers import NarrowBesideReceivers
 from isophon.io.geodata.resample import NUDGE_CELLS
 from isophon.io.geodata.shapes import Rows, Schema
 from isophon.io.geodata.study_area import StudyArea
@@ -28,6 +30,8 @@ from isophon.io.spatial.vector import GDAL_LOCK
 
 _CLIPPED_ABOVE_VERTICES = 500
 """Rasterio copies each vertex in Python, for each block."""
+_POLYGON_BLOCK_M, _RASTER_BLOCK_M = 2000.0, 100.0
+"""For the check at receivers. A raster is judged all over a block, polygons only near each."""
 
 
 class ForestCells(BlockRaster):
@@ -43,11 +47,14 @@ def read_forest(section: ForestSettings, site: StudyArea) -> ForestLayer:
     if polygons := only_vector(inputs, "forest"):
         layer, survey = _read_polygons(polygons, section, site, cell_m)
         _warn_of_narrow_parts(polygons.name, survey, site, cell_m)
+        survey_round = partial(outlines_beside, layer, cell_m)
+        _leave_check_for_receivers(polygons.name, survey_round, _POLYGON_BLOCK_M, site, cell_m)
         return ForestCells(lattice.covering(layer.bounds), _Polygons(layer))
     rasters = open_mosaics(inputs, section, "forest", site)
     paint = raster_stands(rasters, section, site)
-    survey = survey_cells(rasters.mosaics, paint.is_wooded, site, cell_m)
-    _warn_of_narrow_parts(rasters.name, survey, site, cell_m)
+    fine = FineRasters.among(rasters.mosaics, paint.is_wooded, site, cell_m)
+    _warn_of_narrow_parts(rasters.name, fine.survey(site), site, cell_m)
+    _leave_check_for_receivers(rasters.name, fine.beside, _RASTER_BLOCK_M, site, cell_m)
     extent = lattice.covering(rasters.bounds) if rasters.bounds else lattice.window(0, 0, 0, 0)
     if isinstance(paint, ClassCells):
         from isophon.io.geodata.aligned_classes import AlignedClasses, is_aligned  # needs Numba
@@ -58,8 +65,20 @@ def read_forest(section: ForestSettings, site: StudyArea) -> ForestLayer:
 
 
 def _warn_of_narrow_parts(name: str, survey: NarrowSurvey, site: StudyArea, cell_m: float) -> None:
-    if warning := narrow_warning(name, survey, site.sources, cell_m):
+    if warning := narrow_warning(name, survey, site, cell_m):
         site.context.warn(warning)
+
+
+def _leave_check_for_receivers(
+    name: str,
+    survey_round: Callable[[np.ndarray], NarrowSurvey],
+    block_m: float,
+    site: StudyArea,
+    cell_m: float,
+) -> None:
+    site.forest_warning_at = NarrowBesideReceivers(
+        name, survey_round, block_m, cell_m, site.sources, site.propagation.detail_range_m
+    )
 
 
 def _read_polygons(

@@ -2,6 +2,7 @@
 
 A cell is wooded or open as a whole. So a belt narrower than a cell is lost, widened to a cell or
 broken up, by the chance of where the centres fall, and the same goes for a narrow clearing.
+Beside either end of a path even a copse matters: it can set the weight of all the path's forest.
 """
 
 import math
@@ -13,18 +14,22 @@ import shapely
 
 from isophon.engine.model.sources import Sources
 from isophon.io.faults import some
+from isophon.io.geodata.study_area import StudyArea
 
 PARTS_NAMED = 3
 LEAST_LENGTH_CELLS = 2
 """What tapers to a point within fewer cells is a corner, not an arm."""
 
-_LEAST_AREA_M2 = 1000.0
+LEAST_AREA_M2 = 1000.0
 """A belt of 10 m by 100 m takes about 1 dB from a path along it. Smaller parts abound."""
 _NEAR_M = 1000.0
 """Further from the sources a part shades less of the map, and must be larger in proportion."""
 _LEAST_CLEARING_WIDTH_M = 10.0
 """Crowns close over a narrower track, and maps leave such gaps between all their parcels."""
 _LEAST_SHARE = 0.25
+_FINE_CELL_M = 10.0
+"""Such cells miss only hedges and single trees, which nearly every map has somewhere."""
+_BESIDE_M = 100.0
 
 
 class NarrowPart(NamedTuple):
@@ -43,7 +48,7 @@ class NarrowSurvey:
     """What was found in the part of a layer that was looked at."""
 
     parts: list[NarrowPart] = field(default_factory=list)
-    """The narrow parts that are large enough to matter by themselves."""
+    """The narrow parts that can matter by themselves, depending on where they lie."""
     forest_m2: float = 0.0
     narrow_m2: float = 0.0
     """The area of forest that lies in narrow parts of any size."""
@@ -62,10 +67,16 @@ class NarrowSurvey:
         self.narrow_m2 += other.narrow_m2
         self.narrow_length_m += other.narrow_length_m
         self.is_complete &= other.is_complete
+        self.pixel_m = self.pixel_m or other.pixel_m
 
 
-def matters(is_wooded: bool, width_m: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
-    return (area_m2 >= _LEAST_AREA_M2) & (is_wooded | (width_m >= _LEAST_CLEARING_WIDTH_M))
+def can_matter(is_wooded: bool, width_m: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
+    return is_wooded | ((area_m2 >= LEAST_AREA_M2) & (width_m >= _LEAST_CLEARING_WIDTH_M))
+
+
+def beside_m(cell_m: float) -> float:
+    """How far from a path's end trees count as beside it. An arm needs its length to be found."""
+    return _BESIDE_M + LEAST_LENGTH_CELLS * cell_m
 
 
 def distances_to_sources_m(geometry: np.ndarray, sources: Sources) -> np.ndarray:
@@ -74,40 +85,52 @@ def distances_to_sources_m(geometry: np.ndarray, sources: Sources) -> np.ndarray
     return tree.query_nearest(geometry, return_distance=True, all_matches=False)[1]
 
 
-def largest_first(parts: list[NarrowPart], sources: Sources) -> list[NarrowPart]:
-    """Without those that are too small for their distance from the sources."""
+def largest_first(parts: list[NarrowPart], site: StudyArea, cell_m: float) -> list[NarrowPart]:
+    """Without those that are too small for where they lie."""
     if not parts:
         return []
     points = shapely.points([(part.x, part.y) for part in parts])
     area_m2 = np.array([part.area_m2 for part in parts])
-    area_m2 *= _NEAR_M / distances_to_sources_m(points, sources).clip(_NEAR_M)
-    return [
-        parts[at] for at in np.argsort(-area_m2, kind="stable") if area_m2[at] >= _LEAST_AREA_M2
+    to_source_m = distances_to_sources_m(points, site.sources)
+    weighted_m2 = area_m2 * _NEAR_M / to_source_m.clip(_NEAR_M)
+    # Every cell of the map is a receiver.
+    to_end_m = np.minimum(to_source_m, shapely.distance(points, shapely.box(*site.grid.bounds)))
+    is_beside_end = (to_end_m <= beside_m(cell_m)) & [part.is_wooded for part in parts]
+    counts = (weighted_m2 >= LEAST_AREA_M2) | (is_beside_end & (cell_m > _FINE_CELL_M))
+    return [parts[at] for at in np.argsort(-weighted_m2, kind="stable") if counts[at]]
+
+
+def narrow_warning(name: str, survey: NarrowSurvey, site: StudyArea, cell_m: float) -> str | None:
+    parts = largest_first(survey.parts, site, cell_m)
+    findings = []
+    # One sliver is no reason to ask for tiny cells all over the map.
+    widths_m = [
+        part.width_m if part.area_m2 >= LEAST_AREA_M2 else max(part.width_m, _FINE_CELL_M)
+        for part in parts
     ]
-
-
-def narrow_warning(name: str, survey: NarrowSurvey, sources: Sources, cell_m: float) -> str | None:
-    parts = largest_first(survey.parts, sources)
-    findings, widths_m = [], [part.width_m for part in parts]
     if survey.is_largely_narrow:
         findings.append(f"{100 * min(survey.narrow_m2 / survey.forest_m2, 1):.0f} % of the forest")
         widths_m.append(survey.narrow_m2 / survey.narrow_length_m)
     if parts:
-        named = [_described(part) for part in parts[:PARTS_NAMED]]
+        named = [described(part) for part in parts[:PARTS_NAMED]]
         findings.append(some(named, PARTS_NAMED, len(parts)))
     if not findings:
         return None
-    fitting_m = max(_fitting_m(min(widths_m)), survey.pixel_m)
     scope = "" if survey.is_complete else " (only a part of this large layer was examined)"
+    return worded(name, "; ".join(findings) + scope, min(widths_m), survey.pixel_m, cell_m)
+
+
+def worded(name: str, affected: str, width_m: float, pixel_m: float, cell_m: float) -> str:
+    """The warning, with cells that fit `width_m` as its remedy."""
+    fitting_m = max(_fitting_m(width_m), pixel_m)
     return (
         f"{name}: what is narrower than the forest's cells of {cell_m:g} m is lost, widened or "
         f"broken up, so levels behind it can be several dB too high or too low. This affects "
-        f"{'; '.join(findings)}{scope}. Set forest.resolution = {fitting_m:.3g} "
-        "or finer."
+        f"{affected}. Set forest.resolution = {fitting_m:.3g} or finer."
     )
 
 
-def _described(part: NarrowPart) -> str:
+def described(part: NarrowPart) -> str:
     what = f"{'trees' if part.is_wooded else 'a clearing'} {max(part.width_m, 1):.0f} m wide"
     if part.feature is not None:
         what += f" {'in' if part.is_wooded else 'beside'} feature {part.feature}"

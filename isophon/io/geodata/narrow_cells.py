@@ -4,8 +4,9 @@ They are what a morphological opening with a square of that size removes.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import shapely
@@ -16,11 +17,13 @@ from isophon.io.geodata.narrow import (
     LEAST_LENGTH_CELLS,
     NarrowPart,
     NarrowSurvey,
+    beside_m,
+    can_matter,
     distances_to_sources_m,
-    matters,
 )
 from isophon.io.geodata.raster_files import mapped
 from isophon.io.geodata.study_area import StudyArea
+from isophon.io.spatial.boxes import grown
 from isophon.io.spatial.crs import transform
 
 _PIECE_PIXELS = 1024
@@ -28,43 +31,80 @@ _MAX_PIECES = 16
 _NEIGHBOURS = [(down, across) for down in (-1, 0, 1) for across in (-1, 0, 1) if down or across]
 _CROWN_M = 4.0
 """Finer pixels are merged to about this size, or each gap between crowns would be a clearing."""
+_LEAST_TREES_M2 = 100.0
+"""Less is a single crown, or a stray pixel."""
 _MAX_WINDING = 3.0
 """A part's length over its extent. Beyond this it is the texture of a thin canopy, not a belt."""
 
 
-def survey_cells(
-    mosaics: list[Mosaic],
-    is_wooded: Callable[[np.ndarray], np.ndarray],
-    site: StudyArea,
-    cell_m: float,
-) -> NarrowSurvey:
-    """`is_wooded` judges a raster's values. Of a large raster, the pieces nearest the sources."""
-    found, budget = NarrowSurvey(), _MAX_PIECES
-    for mosaic in mosaics:
-        own_m = math.sqrt(math.prod(mosaic.cell_sides_m(site)))
-        merged = max(round(_CROWN_M / own_m), 1)
-        if merged * own_m > 0.9 * cell_m:
-            continue
-        found.pixel_m = found.pixel_m or own_m
-        pieces = _pieces(mosaic, site)
-        found.is_complete &= len(pieces) <= budget
-        for top, left, rows, cols in pieces[:budget]:
-            wooded = _merged(is_wooded(mosaic.read(top, left, rows, cols)), merged)
-            piece = _survey_pixels(wooded, merged * own_m, cell_m)
-            for part in piece.parts:
-                x, y = _placed(mosaic, top + merged * part.y, left + merged * part.x, site)
-                if shapely.intersects_xy(site.swept, x[0], y[0]):
-                    found.parts.append(part._replace(x=x[0], y=y[0]))
-            found.add(replace(piece, parts=[]))
-        budget = max(budget - len(pieces), 0)
-    return found
+@dataclass(frozen=True)
+class FineRasters:
+    """Those of a layer's mosaics that show more than the forest's cells do."""
+
+    mosaics: list[tuple[Mosaic, float]]
+    """Each with the size of its pixels in m."""
+    is_wooded: Callable[[np.ndarray], np.ndarray]
+    """Judges a raster's values."""
+    crs: str | None
+    cell_m: float
+
+    @classmethod
+    def among(
+        cls,
+        mosaics: list[Mosaic],
+        is_wooded: Callable[[np.ndarray], np.ndarray],
+        site: StudyArea,
+        cell_m: float,
+    ) -> "FineRasters":
+        sized = [(one, math.sqrt(math.prod(one.cell_sides_m(site)))) for one in mosaics]
+        fine = [(one, own_m) for one, own_m in sized if _merging(own_m) * own_m <= 0.9 * cell_m]
+        return cls(fine, is_wooded, site.grid.crs, cell_m)
+
+    def survey(self, site: StudyArea) -> NarrowSurvey:
+        """Of a large raster, the pieces nearest the sources."""
+        found, budget = NarrowSurvey(), _MAX_PIECES
+        for mosaic, own_m in self.mosaics:
+            pieces = _pieces(mosaic, site)
+            found.is_complete &= len(pieces) <= budget
+            for window in pieces[:budget]:
+                found.add(self._survey_window(mosaic, own_m, window))
+            budget = max(budget - len(pieces), 0)
+        xy = np.reshape([(part.x, part.y) for part in found.parts], (-1, 2))
+        found.parts = list(compress(found.parts, shapely.intersects_xy(site.swept, *xy.T)))
+        return found
+
+    def beside(self, points: np.ndarray) -> NarrowSurvey:
+        """In the box round these shapely points only."""
+        found = NarrowSurvey()
+        around = grown(tuple(shapely.total_bounds(points)), beside_m(self.cell_m))
+        for mosaic, own_m in self.mosaics:
+            if window := mosaic.cells_within(around, self.crs):
+                found.add(self._survey_window(mosaic, own_m, window))
+        return found
+
+    def _survey_window(self, mosaic: Mosaic, own_m: float, window: Sequence[int]) -> NarrowSurvey:
+        (top, left, rows, cols), merged = window, _merging(own_m)
+        wooded = _merged(self.is_wooded(mosaic.read(top, left, rows, cols)), merged)
+        found = replace(_survey_pixels(wooded, merged * own_m, self.cell_m), pixel_m=own_m)
+        if found.parts:
+            col, row = merged * np.transpose([(part.x, part.y) for part in found.parts])
+            places = zip(
+                found.parts, *_placed(mosaic, top + row, left + col, self.crs), strict=True
+            )
+            found.parts = [part._replace(x=x, y=y) for part, x, y in places]
+        return found
+
+
+def _merging(own_m: float) -> int:
+    """How many pixels along a side are judged as one."""
+    return max(round(_CROWN_M / own_m), 1)
 
 
 def _placed(
-    mosaic: Mosaic, row: ArrayLike, col: ArrayLike, site: StudyArea
+    mosaic: Mosaic, row: ArrayLike, col: ArrayLike, crs: str | None
 ) -> tuple[np.ndarray, ...]:
     x, y = np.atleast_1d(*mapped(mosaic.transform, col, row))
-    return transform(x, y, mosaic.crs, site.grid.crs)
+    return transform(x, y, mosaic.crs, crs)
 
 
 def _pieces(mosaic: Mosaic, site: StudyArea) -> list[list[int]]:
@@ -84,7 +124,7 @@ def _pieces(mosaic: Mosaic, site: StudyArea) -> list[list[int]]:
     )[0]
     kept = np.unique(has_tile)
     middle = (first + size / 2)[kept]
-    centres = shapely.points(*_placed(mosaic, middle[:, 1], middle[:, 0], site))
+    centres = shapely.points(*_placed(mosaic, middle[:, 1], middle[:, 0], site.grid.crs))
     kept = kept[np.argsort(distances_to_sources_m(centres, site.sources), kind="stable")]
     return np.hstack([first[kept, ::-1], size[kept, ::-1]]).tolist()
 
@@ -128,7 +168,7 @@ def _opened(land: np.ndarray, side: int) -> np.ndarray:
 def _narrow_parts(
     narrow: np.ndarray, wide: np.ndarray, is_wooded: bool, pixel_m: float, cell_m: float
 ) -> tuple[list[NarrowPart], float, float]:
-    """Those that matter by themselves, and the area and length of all."""
+    """Those that can matter by themselves, and the area and length of all."""
     from scipy import ndimage
 
     if not narrow.any():
@@ -153,15 +193,18 @@ def _narrow_parts(
     is_narrow = (width_m < 0.9 * cell_m) & ((joints == 0) | is_arm)
     order = np.argsort(part, kind="stable")
     ends = np.searchsorted(part[order], np.arange(count + 1))
-    parts = []
-    for one in np.flatnonzero(is_narrow & matters(is_wooded, width_m, area_m2)):
-        own = order[ends[one] : ends[one + 1]]
-        rows, cols = np.ptp(row[own]) + 1, np.ptp(col[own]) + 1
-        if length_m[one] <= _MAX_WINDING * pixel_m * math.hypot(rows, cols):
-            x, y = (values[own[len(own) // 2]] + 0.5 for values in (col, row))
-            parts.append(NarrowPart(is_wooded, width_m[one], area_m2[one], x, y))
-        elif (
-            2 * len(own) > rows * cols
-        ):  # a stand with gaps between its crowns, not a net of hedges
-            is_narrow[one] = False
+    rows, cols = (
+        np.maximum.reduceat(at[order], ends[:-1]) - np.minimum.reduceat(at[order], ends[:-1]) + 1
+        for at in (row, col)
+    )
+    is_winding = length_m > _MAX_WINDING * pixel_m * np.hypot(rows, cols)
+    counts = is_narrow & can_matter(is_wooded, width_m, area_m2) & (area_m2 >= _LEAST_TREES_M2)
+    middle = order[(ends[:-1] + ends[1:]) // 2]
+    x, y = col[middle] + 0.5, row[middle] + 0.5
+    parts = [
+        NarrowPart(is_wooded, width_m[one], area_m2[one], x[one], y[one])
+        for one in np.flatnonzero(counts & ~is_winding)
+    ]
+    # What winds and fills its box is a stand with gaps between its crowns, not a net of hedges.
+    is_narrow &= ~(counts & is_winding & (2 * np.diff(ends) > rows * cols))
     return parts, area_m2[is_narrow].sum(), length_m[is_narrow].sum()

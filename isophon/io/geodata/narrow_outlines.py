@@ -12,13 +12,15 @@ import shapely
 
 from isophon.engine.model.geodata import FeatureLayer, Features
 from isophon.io.geodata.narrow import (
+    LEAST_AREA_M2,
     LEAST_LENGTH_CELLS,
     PARTS_NAMED,
     NarrowPart,
     NarrowSurvey,
+    beside_m,
+    can_matter,
     distances_to_sources_m,
     largest_first,
-    matters,
 )
 from isophon.io.geodata.study_area import StudyArea
 from isophon.io.spatial.boxes import grown
@@ -72,7 +74,7 @@ class OutlineSurvey:
         """A stand may only seem narrow because its neighbours came in another chunk."""
         found = self._found
         if self._chunks > 1:
-            largest = largest_first(found.parts, self._site.sources)[:_PARTS_TRIED]
+            largest = largest_first(found.parts, self._site, self._cell_m)[:_PARTS_TRIED]
             confirmed = (part for part in largest if self._is_confirmed(part, layer))
             found.parts, found.is_complete = list(islice(confirmed, PARTS_NAMED)), False
             if found.is_largely_narrow and not self._sample(layer).is_largely_narrow:
@@ -86,7 +88,7 @@ class OutlineSurvey:
         if stations.sum() <= _MAX_STATIONS:
             return np.arange(len(geometry))
         width_m = 2 * area_m2 / outline_m
-        is_belt = (width_m < self._cell_m) & matters(True, width_m, area_m2)
+        is_belt = (width_m < self._cell_m) & (area_m2 >= LEAST_AREA_M2)
         west, south, east, north = shapely.bounds(geometry).T
         middles = shapely.points((west + east) / 2, (south + north) / 2)
         distance_m = distances_to_sources_m(middles, self._site.sources)
@@ -108,6 +110,19 @@ class OutlineSurvey:
         rows = np.arange(len(stands))
         at = _stations(stands.geometry, rows, shapely.box(*around))
         return not np.isnan(_widths_m(stands, at, self._cell_m)[part.is_wooded]).all()
+
+
+def outlines_beside(layer: FeatureLayer, cell_m: float, points: np.ndarray) -> NarrowSurvey:
+    """Round these shapely points only."""
+    around = shapely.union_all(shapely.buffer(points, beside_m(cell_m), quad_segs=4))
+    shapely.prepare(around)
+    stands = layer.read(grown(around.bounds, cell_m))
+    chosen = np.flatnonzero(shapely.intersects(around, stands.geometry))
+    if not len(chosen):
+        return NarrowSurvey()
+    found = _survey(stands, np.arange(len(stands)), chosen, around, cell_m)
+    found.parts = [part._replace(feature=None) for part in found.parts]  # a window has no ids
+    return found
 
 
 def _survey(
@@ -166,7 +181,7 @@ def _parts(
     ids: np.ndarray,
     cell_m: float,
 ) -> list[NarrowPart]:
-    """Of the runs of narrow stations that matter, each stand's largest."""
+    """Of the runs of narrow stations that can matter, each stand's largest."""
     rows = np.flatnonzero(width_m > 0)
     if not len(rows):
         return []
@@ -181,7 +196,7 @@ def _parts(
         area_m2 = np.minimum(area_m2, stand_m2[at.stand[middle]])
     inward_m = width_m[middle, np.newaxis] * (0.5 if is_wooded else -0.5)
     xy = at.xy[middle] + at.inward[middle] * inward_m
-    runs = np.flatnonzero(is_long & matters(is_wooded, mean_m, area_m2))
+    runs = np.flatnonzero(is_long & can_matter(is_wooded, mean_m, area_m2))
     largest = {at.stand[middle[run]]: run for run in runs[np.argsort(area_m2[runs])]}
     return [
         NarrowPart(is_wooded, mean_m[run], area_m2[run], xy[run, 0], xy[run, 1], int(ids[stand]))

@@ -33,4 +33,4 @@ def read_layers(
         if (section := getattr(settings, name)) is not None:
             layers[name] = read(section, site)
             site.terrain = layers.get("terrain")
-    return layers
+    return layers | {"forest_warning_at": site.forest_warning_at}

@@ -1,6 +1,7 @@
 """Where the paths of a scenario run, and so which part of a layer matters."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import shapely
 
 from isophon.engine.model.geodata import TerrainLayer
 from isophon.engine.model.grid import Bounds, Grid
-from isophon.engine.model.sources import Sources
+from isophon.engine.model.sources import Receivers, Sources
 from isophon.engine.settings.calculation import PropagationSettings
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
@@ -31,6 +32,8 @@ class StudyArea:
     swept: shapely.Geometry
     """Holds every direct path from a source to the map."""
     terrain: TerrainLayer | None = None
+    forest_warning_at: Callable[[Receivers], str | None] | None = None
+    """The forest's reader leaves this for the scenario."""
 
     @classmethod
     def around(

@@ -56,6 +56,8 @@ def read_receivers(path_or_data: Any, scenario: Scenario) -> tuple[Receivers, Re
     _check_within_tiles(receivers, scenario, table.name)
     warn_of_unused_z(table)
     warn_of_absolute_heights(receivers, "receivers", scenario.terrain, context)
+    if scenario.forest_warning_at and (warning := scenario.forest_warning_at(receivers)):
+        context.warn(warning)
     ranges = value_ranges(x=receivers.x, y=receivers.y, height=receivers.height_m)
     table.record(crs=crs_name(where.crs), receivers=len(receivers), ranges=ranges)
     return receivers, context
