@@ -40,9 +40,10 @@ def forest() -> Iterator[_Case]:
     """One source at a time, so that no other hides an error."""
     real, hills = sites.real_forest(), sites.real_terrain()
     for name, height_m, stands in (
-        ("source at 5 m", 5.0, real),
+        ("source at 5 m, in a stand", 5.0, real),
+        ("source at 30 m", 30.0, real),
         ("source at 140 m", 140.0, real),
-        ("upwind", 5.0, {**real, "radius": -1700}),
+        ("upwind, source at 30 m", 30.0, {**real, "radius": -1700}),
         ("foliage model", 5.0, {**real, "model": "foliage"}),
         ("a height for each cell", 5.0, sites.generated_forest(fine=True)),
     ):
