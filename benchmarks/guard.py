@@ -27,7 +27,7 @@ class Work(NamedTuple):
     build: Callable[[float], isophon.Scenario]
     """From the side of the map."""
     least_ratio: dict[int, float]
-    """By vector width: about half of what the short form measures."""
+    """By vector width: at most half of what the short form measures with AVX2 or better."""
 
 
 def _wooded(side_m: float, fine: bool) -> isophon.Scenario:
@@ -52,10 +52,10 @@ def _built_up(side_m: float) -> isophon.Scenario:
 WORK = (
     Work("open ground", lambda side_m: sites.open_ground(60, side_m), {512: 40, 256: 27, 128: 15}),
     Work("with Cmet", lambda side_m: sites.with_cmet(60, side_m), {512: 20, 256: 18, 128: 10}),
-    Work("forest", lambda side_m: _wooded(side_m, False), {512: 22, 256: 18, 128: 15}),
-    Work("fine canopy", lambda side_m: _wooded(side_m, True), {512: 4.5, 256: 3.5, 128: 3}),
-    Work("terrain", _hilly, {512: 15, 256: 8, 128: 6}),
-    Work("turbines over wooded hills", _wooded_hills, {512: 1, 256: 1, 128: 1}),
+    Work("forest", lambda side_m: _wooded(side_m, False), {512: 26, 256: 26, 128: 15}),
+    Work("fine canopy", lambda side_m: _wooded(side_m, True), {512: 9, 256: 9, 128: 3}),
+    Work("terrain", _hilly, {512: 24, 256: 24, 128: 6}),
+    Work("turbines over wooded hills", _wooded_hills, {512: 35, 256: 35, 128: 8}),
     Work("buildings", _built_up, {512: 1.2, 256: 1.1, 128: 0.9}),
 )
 

@@ -20,8 +20,8 @@ from rasterio.windows import from_bounds
 from benchmarks import sites
 from isophon.engine.model.grid import Bounds
 
-_SAUERLAND = (458_000.0, 5_686_000.0, 476_000.0, 5_698_000.0)
-_LEVELS_DB = (10, 55)
+_SAUERLAND = (400_000.0, 5_655_000.0, 412_000.0, 5_663_000.0)
+_LEVELS_DB = (10, 50)
 _PIXELS = 1400
 
 
@@ -40,14 +40,14 @@ def _read(
 def _draw_levels(axes: Axes, path: Path, bounds: Bounds) -> AxesImage:
     level_db, extent = _read(path, bounds)
     axes.set(xticks=[], yticks=[], facecolor="#bbbbbb")
-    return axes.imshow(level_db, "magma_r", vmin=_LEVELS_DB[0], vmax=_LEVELS_DB[1], extent=extent)
+    return axes.imshow(level_db, "turbo", vmin=_LEVELS_DB[0], vmax=_LEVELS_DB[1], extent=extent)
 
 
 def _draw_site(axes: Axes, bounds: Bounds) -> None:
     data = sites.DATA / "germany"
     ground_m, extent = _read(data / "terrain_15arcsec_250m.tif", bounds, Resampling.cubic)
     pixel_m = (bounds[2] - bounds[0]) / _PIXELS
-    shade = LightSource().hillshade(ground_m, vert_exag=2, dx=pixel_m, dy=pixel_m)
+    shade = LightSource().hillshade(ground_m, vert_exag=3, dx=pixel_m, dy=pixel_m)
     axes.imshow(shade, "gray", vmin=-0.5, extent=extent)
     forest = np.ma.masked_not_equal(_read(data / "forest_osm2021_25m.tif", bounds)[0], 1)
     axes.imshow(forest, ListedColormap(["#2f8f3a"]), alpha=0.45, extent=extent)
@@ -66,12 +66,12 @@ def main() -> None:
     axes = figure.subplot_mosaic([["all", "near"], ["all", "site"]], width_ratios=(1.05, 1))
     colours = _draw_levels(axes["all"], night, country)
     west, south, east, north = _SAUERLAND
-    frame = Rectangle((west, south), east - west, north - south, fill=False, color="#0050ff")
+    frame = Rectangle((west, south), east - west, north - south, fill=False, color="black", lw=1.5)
     axes["all"].add_patch(frame)
     axes["all"].set_title(f"Germany's wind turbines by night, on cells of {resolution_m:g} m")
     _draw_levels(axes["near"], night, _SAUERLAND)
     size = f"{(east - west) / 1000:g} by {(north - south) / 1000:g} km"
-    axes["near"].set_title(f"The blue frame: {size} of the Sauerland")
+    axes["near"].set_title(f"The black frame: {size} of the Sauerland")
     _draw_site(axes["site"], _SAUERLAND)
     axes["site"].set_title("Its forest and terrain")
     label = "Long-term level in dB(A)"
