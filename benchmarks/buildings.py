@@ -1,6 +1,5 @@
 """Maps among real buildings: `python -m benchmarks.buildings`."""
 
-import sys
 import tomllib
 
 import isophon
@@ -34,8 +33,7 @@ WORK = {
 
 
 def main() -> None:
-    if not sites.DATA.is_dir():
-        sys.exit(f"The real input files are not in {sites.DATA}; set ISOPHON_SHARED.")
+    sites.require_data()
     print(machine())
     print(f"{'':36}million pairs per CPU second")
     for name, scenario in WORK.items():

@@ -1,7 +1,6 @@
 """Maps over real hills and forest against `compute_points`, at random cells."""
 
 import argparse
-import sys
 import warnings
 from collections.abc import Iterator
 
@@ -58,8 +57,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only
-    if not sites.DATA.is_dir():
-        sys.exit(f"The real input files are not in {sites.DATA}; set ISOPHON_SHARED.")
+    sites.require_data()
     warnings.simplefilter("ignore", isophon.IsophonWarning)
     for part in [only] if only else parts:
         print(f"{part + ': dB at the quantile':42}" + "".join(f"{q:9.1%}" for q in _QUANTILES))

@@ -129,13 +129,8 @@ def within_memory(run: Measured, cap_mib: int) -> bool:
     return verdict(f"{run.peak_mib:.0f} MiB, at most {cap_mib}", run.peak_mib <= cap_mib)
 
 
-def _require_data() -> None:
-    if not sites.DATA.is_dir():
-        sys.exit(f"The real input files are not in {sites.DATA}; set ISOPHON_SHARED.")
-
-
 def germany(folder: Path, resolution_m: float) -> list[bool]:
-    _require_data()
+    sites.require_data()
     scenario = national_sites.germany(folder, resolution_m)
     run = measure(f"Germany's wind turbines at {resolution_m:g} m", scenario, folder / "out")
     estimate_cores(run)
@@ -144,7 +139,7 @@ def germany(folder: Path, resolution_m: float) -> list[bool]:
 
 def release(folder: Path, checkout: Path) -> list[bool]:
     """The same country at 25 m with a cut-off of 5 km, which 0.1.0 needs."""
-    _require_data()
+    sites.require_data()
     scenario = sites.DATA / "germany" / "germany.toml"
     old = measure("Germany with a cut-off, by 0.1.0", scenario, folder / "old", checkout)
     new = measure("Germany with a cut-off", scenario, folder / "new")

@@ -1,6 +1,7 @@
 """The scenarios that the benchmarks time: generated ones, and real ones where data is at hand."""
 
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,11 @@ SIDE_M, CELL_M = 10_000.0, 10.0
 
 _SPECTRUM_DB = np.array([84.7, 93.1, 97.3, 99.5, 99.0, 97.0, 93.0, 85.0])
 _ROSE_PERCENT = [4.9, 3.6, 3.4, 8.9, 13.9, 13.4, 7.8, 6.9, 5.9, 9.1, 7.9, 7.4, 6.9]
+
+
+def require_data() -> None:
+    if not DATA.is_dir():
+        sys.exit(f"The real input files are not in {DATA}; set ISOPHON_SHARED.")
 
 
 def sources(count: int, height_m: float, *, all_differ: bool = False) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 import argparse
 import functools
-import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -135,8 +134,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only
-    if not sites.DATA.is_dir():
-        sys.exit(f"The real input files are not in {sites.DATA}; set ISOPHON_SHARED.")
+    sites.require_data()
     warnings.simplefilter("ignore", isophon.IsophonWarning)
     print(machine())
     for name in [only] if only else parts:

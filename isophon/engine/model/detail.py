@@ -40,9 +40,10 @@ def sources_in_detail(grid: Grid, sources: Sources, propagation: PropagationSett
     """
     if not propagation.has_far_pairs:
         return sources
-    shapes = np.where(sources.is_point, shapely.points(sources.x, sources.y), sources.geometry)
     the_map = shapely.box(*grid.bounds)
-    rows = np.flatnonzero(shapely.distance(shapes, the_map) <= propagation.detail_distance)
+    rows = np.flatnonzero(
+        shapely.distance(sources.shapes(), the_map) <= propagation.detail_distance
+    )
     sources = sources.take(rows)
     around = the_map.buffer(propagation.detail_distance, join_style="mitre")
     x, y, geometry = sources.x.copy(), sources.y.copy(), sources.geometry.copy()

@@ -70,6 +70,10 @@ class Sources:
         names = (column.name for column in fields(self) if column.name != "directivities")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
+    def shapes(self) -> np.ndarray:
+        """Like `geometry`, but with a shapely point for each point source."""
+        return np.where(self.is_point, shapely.points(self.x, self.y), self.geometry)
+
     @property
     def is_point(self) -> np.ndarray:
         return shapely.is_missing(self.geometry)

@@ -80,8 +80,7 @@ def beside_m(cell_m: float) -> float:
 
 
 def distances_to_sources_m(geometry: np.ndarray, sources: Sources) -> np.ndarray:
-    shapes = np.where(sources.is_point, shapely.points(sources.x, sources.y), sources.geometry)
-    tree = shapely.STRtree(shapes)
+    tree = shapely.STRtree(sources.shapes())
     return tree.query_nearest(geometry, return_distance=True, all_matches=False)[1]
 
 
