@@ -7,10 +7,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 import isophon
-from isophon.kernels.support.jit import _imported_files
+from isophon import locks
+from isophon.kernels.support import compile_cache
+from isophon.kernels.support.jit import kernel
+from isophon.kernels.support.source_digest import _imported_files
 from tests.core import imports
 
 CALLEE = """
@@ -46,12 +50,15 @@ print(answer())
 
 @pytest.fixture
 def kernels(tmp_path):
-    """A package with the real `jit` and two tiny kernel files."""
+    """A package with the real cache and two tiny kernel files."""
     folder = tmp_path / "isophon" / "kernels"
     for package in (folder.parent, folder, folder / "support", folder / "deep"):
         package.mkdir()
         (package / "__init__.py").touch()
-    shutil.copy(Path(isophon.__file__).parent / "kernels/support/jit.py", folder / "support")
+    package = Path(isophon.__file__).parent
+    shutil.copy(package / "locks.py", folder.parent)
+    for name in ("jit.py", "compile_cache.py", "source_digest.py"):
+        shutil.copy(package / "kernels/support" / name, folder / "support")
     (folder / "caller.py").write_text(CALLER.format(*next(iter(IMPORTS.items()))))
     (folder / "deep/callee.py").write_text(CALLEE.format(1))
     return folder
@@ -130,11 +137,71 @@ def test_runs_without_a_writable_cache(kernels, tmp_path):
     assert run(kernels, tmp_path / "a file" / "cache") == (1, True)
 
 
-def test_a_damaged_cache_is_compiled_again(kernels, tmp_path):
+def zero_a_block(content):
+    start = content.index(b"\x7fELF") + 64 if b"\x7fELF" in content else len(content) // 4
+    return content[:start] + bytes(512) + content[start + 512 :]
+
+
+@pytest.mark.parametrize("damage", [lambda content: content[:40], zero_a_block])
+def test_a_damaged_cache_is_compiled_again(kernels, tmp_path, damage):
     run(kernels, tmp_path / "cache")
-    stored = list((tmp_path / "cache").rglob("*.nb[ci]"))
-    assert stored
-    for file in stored:
-        file.write_bytes(file.read_bytes()[:40])
+    (stored,) = (tmp_path / "cache").rglob("*.nbc")
+    stored.write_bytes(damage(stored.read_bytes()))
     assert run(kernels, tmp_path / "cache") == (1, True)
     assert run(kernels, tmp_path / "cache") == (1, False)
+
+
+@pytest.fixture
+def new_job(tmp_path, monkeypatch):
+    """Makes a kernel that knows only what is on disk, as in another process."""
+    if numba.config.DISABLE_JIT:
+        pytest.skip("nothing is compiled")
+    monkeypatch.setenv("ISOPHON_CACHE_DIR", str(tmp_path))
+    return lambda: kernel(doubled)
+
+
+def doubled(value):
+    return value + value
+
+
+def test_nodes_that_save_at_the_same_moment_keep_their_code_apart(new_job, tmp_path, monkeypatch):
+    """The second saves while the first is about to, as where locks hold within one node."""
+    replace = Path.replace
+
+    def let_the_other_in(partial, target):
+        monkeypatch.setattr(Path, "replace", replace)
+        assert new_job()(0.25) == 0.5
+        return replace(partial, target)
+
+    monkeypatch.setattr(Path, "replace", let_the_other_in)
+    assert new_job()(3) == 6
+    later = new_job()
+    assert (later(3), later(0.25)) == (6, 0.5)
+    assert len(later.stats.cache_hits) == 2
+
+
+def test_sound_code_in_the_wrong_file_is_not_run(new_job, tmp_path):
+    first = new_job()
+    first(3), first(0.25)
+    one, other = tmp_path.rglob("*.nbc")
+    contents = one.read_bytes(), other.read_bytes()
+    other.write_bytes(contents[0]), one.write_bytes(contents[1])
+    later = new_job()
+    assert (later(3), later(0.25)) == (6, 0.5)
+    assert not later.stats.cache_hits
+
+
+def test_a_suspended_job_holds_up_neither_a_warm_start_nor_a_cold_one_for_long(
+    new_job, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr(locks, "_SILENT_WAIT_S", 0.01)
+    monkeypatch.setattr(compile_cache, "_PATIENCE_S", 0.01)
+    compile_cache._announce_wait.cache_clear()
+    new_job()(3)
+    (stored,) = tmp_path.rglob("*.nbc")
+    with locks.locked(stored.with_suffix(".lock"), pytest.fail):
+        assert new_job()(3) == 6
+        assert "Waiting" not in caplog.text
+        stored.unlink()
+        assert new_job()(3) == 6
+    assert "Waiting for another job that is compiling" in caplog.text

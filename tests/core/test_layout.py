@@ -15,6 +15,7 @@ from tests.core.imports import ALL_IMPORTS, IMPORTS, MODULES, PACKAGE, imported_
 ORDER = [
     "_version",
     "errors",
+    "locks",
     "kernels",
     "kernels.support",
     "kernels.geometry",
@@ -149,7 +150,9 @@ def test_kernels_know_only_numbers_and_arrays():
         for name in names
         if name.split(".")[0] not in allowed and not name.startswith("isophon.kernels")
     }
-    assert {module for module, _ in strangers} == {"isophon.kernels.support.jit"}, strangers
+    assert {module for module, _ in strangers} == {"isophon.kernels.support.compile_cache"}, (
+        strangers
+    )
 
 
 def test_the_engine_reads_no_files():

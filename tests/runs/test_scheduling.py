@@ -102,3 +102,9 @@ def test_a_task_gets_its_own_cpus_and_not_the_nodes(cgroups, monkeypatch):
 def test_memory_honours_the_cgroup(cgroups):
     cgroups({"own": "0::/job/step", "job/step/memory.max": "max", "job/memory.max": "1048576"})
     assert machine.memory_bytes() == 1048576
+
+
+@pytest.mark.parametrize("variable", ["NCPUS", "PBS_NUM_PPN", "NSLOTS", "LSB_DJOB_NUMPROC"])
+def test_other_batch_systems_allocate_too(cgroups, monkeypatch, variable):
+    monkeypatch.setenv(variable, "5")
+    assert machine.default_threads() == 5

@@ -12,11 +12,12 @@ import numpy as np
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 _LARGEST_TRACKED_BYTES = 31 << 20
-# Of Slurm, PBS, Grid Engine and LSF.
+# Of Slurm, PBS, Torque, Grid Engine and LSF.
 _ALLOCATION_VARIABLES = (
     "SLURM_CPUS_PER_TASK",
     "SLURM_CPUS_ON_NODE",
     "NCPUS",
+    "PBS_NUM_PPN",
     "NSLOTS",
     "LSB_DJOB_NUMPROC",
 )

@@ -5,12 +5,9 @@ import functools
 import logging
 import re
 import shutil
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import filelock
 
 from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.grid import Grid
@@ -22,12 +19,12 @@ from isophon.io.runs.fingerprint import digest
 from isophon.io.runs.json_file import NotOursError, read_json, write_json
 from isophon.io.runs.run_record import grid_from_record, up_to_date
 from isophon.io.runs.tile_file import DamagedTileError, TileFacts, verify_tile
+from isophon.locks import locked
 
 FORMAT_VERSION = 1
 
 _log = logging.getLogger("isophon")
 _PLAN_NAME = "run-plan.json"
-_SILENT_WAIT_S = 10
 _SHARD_NOTE = re.compile(r"shard-(\d+)-of-(\d+)\.json")
 _WORK_FILE = re.compile(rf"\d+-\d+\.tile|cutoff\.json|{_SHARD_NOTE.pattern}")
 _OWN_FOLDERS = ("", "tiles/", "styles/", "classified/", "portal_*/", "portal_*/*/")
@@ -154,20 +151,12 @@ class RunFolder:
             else:
                 path.unlink(missing_ok=True)
 
-    @contextlib.contextmanager
-    def locked(self) -> Iterator[None]:
-        """Held to set the folder up and to write the outputs. It ends with its process."""
+    def locked(self) -> contextlib.AbstractContextManager[None]:
+        """Held to set the folder up and to write the outputs."""
         self.tiles.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(self.tiles / "run-plan.lock")
-        with contextlib.ExitStack() as stack:
-            # Some network file systems have no locks. Jobs then write the same plan, each whole.
-            with contextlib.suppress(OSError, NotImplementedError):
-                try:
-                    stack.enter_context(lock.acquire(timeout=_SILENT_WAIT_S))
-                except filelock.Timeout:
-                    _log.info("Waiting for another job on the folder to free %s", lock.lock_file)
-                    stack.enter_context(lock)
-            yield
+        lock = self.tiles / "run-plan.lock"
+        notice = "Waiting for another job on the folder to free %s ..."
+        return locked(lock, lambda: _log.warning(notice, lock))
 
     def _partial_files(self) -> list[Path]:
         """Not those in other folders below, where another run may be at work."""
