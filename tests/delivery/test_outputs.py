@@ -47,6 +47,11 @@ def test_every_file_is_listed_once_and_every_geotiff_is_a_valid_cog(files, folde
         assert cog_validate(path, strict=True, quiet=True) == (True, [], [])
 
 
+def test_the_names_are_known_beforehand(made, files, folder):
+    names = delivery.output_names(made.grid, made.layers, made.periods, EVERYTHING)
+    assert sorted(folder / name for name in names) == sorted(files)
+
+
 def test_stac_item(files, folder):
     item = pystac.Item.from_file(folder / "stac.json")
     assert item.properties["title"] == EVERYTHING.title

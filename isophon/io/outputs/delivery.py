@@ -18,19 +18,37 @@ from isophon.errors import InputError
 from isophon.io.outputs.backdrop import BACKDROP_FILE, save_backdrop
 from isophon.io.outputs.cog import statistics_of_gdal
 from isophon.io.outputs.contours import AREA_FILE, CONTOUR_FILE, write_contours
-from isophon.io.outputs.geotiff import CLASSIFIED_FOLDER, MAX_THREADS, write_layer
+from isophon.io.outputs.geotiff import (
+    CLASSIFIED_FOLDER,
+    MAX_THREADS,
+    classified_names,
+    file_names,
+    write_layer,
+)
 from isophon.io.outputs.netcdf import NETCDF_FILE, write_netcdf
 from isophon.io.outputs.palette import SCHEMES
 from isophon.io.outputs.reproject import ReprojectedMap, portal_grid
 from isophon.io.outputs.stac import STAC_FILE, write_stac
-from isophon.io.outputs.styles import STYLE_FOLDER, write_styles
+from isophon.io.outputs.styles import STYLE_FOLDER, style_names, write_styles
 
-__all__ = ["check_output", "estimate_bytes", "remove_outputs", "save_backdrop", "write_outputs"]
+__all__ = [
+    "check_output",
+    "estimate_bytes",
+    "output_names",
+    "remove_outputs",
+    "save_backdrop",
+    "write_outputs",
+]
 
 PICTURE_FILE = "map.png"
 _log = logging.getLogger("isophon")
 _PORTAL_PREFIX = "portal_"
 _LAYER_FOLDERS = (CLASSIFIED_FOLDER, STYLE_FOLDER)
+_FILES_OF_EXTRAS = {
+    "contours": (CONTOUR_FILE, AREA_FILE),
+    "netcdf": (NETCDF_FILE,),
+    "stac": (STAC_FILE,),
+}
 # Per cell in range and period, with overviews: a little above what real maps take.
 _EXACT_BYTES, _COMPACT_BYTES, _CLASSIFIED_BYTES, _CONTOUR_BYTES = 3.0, 0.8, 0.2, 1.0
 
@@ -68,6 +86,33 @@ def estimate_bytes(
     per_cell += _CLASSIFIED_BYTES * levels * copies * ("classified" in output.extras)
     per_cell += _CONTOUR_BYTES * levels * ("contours" in output.extras)
     return int(cells_in_range * per_cell) + 2**20
+
+
+def output_names(
+    grid: Grid, layers: tuple[str, ...], periods: Periods, output: OutputSettings
+) -> list[str]:
+    """Every file that `write_outputs` will write, as a POSIX path from the folder."""
+    names = [PICTURE_FILE]
+    for extra in dict.fromkeys(output.extras):
+        names += _FILES_OF_EXTRAS.get(extra, ())
+    for layer in layers:
+        own = file_names(layer, periods)
+        if "classified" in output.extras:
+            own += classified_names(layer, periods)
+        if LAYERS[layer].bits:
+            names += own
+            continue
+        if "styles" in output.extras:
+            own += style_names(layer, periods, output)
+        homes = ["", *(f"{name}/" for name in portal_folders(grid, output))]
+        names += [home + name for home in homes for name in own]
+    return names
+
+
+def portal_folders(grid: Grid, output: OutputSettings) -> dict[str, str]:
+    """The CRS of each copy for a portal, by the name of its folder."""
+    codes = (str(portal_grid(grid, crs).crs) for crs in output.portal_crs)
+    return {_PORTAL_PREFIX + re.sub(r"\W", "_", code.lower()): code for code in codes}
 
 
 def write_outputs(
@@ -127,11 +172,9 @@ def _write_extras(
     if "netcdf" in output.extras:
         _log.info("Writing %s ...", NETCDF_FILE)
         files.append(write_netcdf(reader, folder, output.title, output.compact))
-    copies = [ReprojectedMap(reader, crs) for crs in output.portal_crs]
-    for code, copy in {str(copy.grid.crs): copy for copy in copies}.items():
+    for name, code in portal_folders(reader.grid, output).items():
         _log.info("Resampling to %s ...", code)
-        name = _PORTAL_PREFIX + re.sub(r"\W", "_", code.lower())
-        files += _write_layers(copy, folder / name, output, threads)
+        files += _write_layers(ReprojectedMap(reader, code), folder / name, output, threads)
     return files
 
 

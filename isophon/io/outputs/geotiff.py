@@ -55,6 +55,12 @@ def file_names(layer: str, periods: Periods) -> list[str]:
     return [f"{plane}.tif" for plane in LAYERS[layer].planes(periods)]
 
 
+def classified_names(layer: str, periods: Periods) -> list[str]:
+    """Plane by plane, the coloured twins of a level's files."""
+    planes = LAYERS[layer].planes(periods) if LAYERS[layer].is_level else {}
+    return [f"{CLASSIFIED_FOLDER}/{plane}_{scheme}.tif" for plane in planes for scheme in SCHEMES]
+
+
 def periods_of_files(folder: Path) -> Periods:
     """For a folder that may have no record, such as one of `write_geotiffs`."""
     layers = [name for name, layer in LAYERS.items() if layer.by_period]

@@ -16,24 +16,28 @@ _BEYOND_ANY_LEVEL_DB = 100_000
 _NUDGE_DB = 1e-5  # more than a step of float32 at 80 dB
 
 
-def write_styles(folder: Path, layer: str, periods: Periods, output: OutputSettings) -> list[Path]:
-    """Every scheme under styles/, and the chosen one beside each GeoTIFF, where QGIS finds it."""
-    info, files = LAYERS[layer], {}
-    title = " – ".join(filter(None, [output.title, layer_title(layer, output.language)]))
+def style_names(layer: str, periods: Periods, output: OutputSettings) -> dict[str, str]:
+    """Each file's scheme: all under styles/, and the chosen one beside each GeoTIFF, for QGIS."""
+    info, schemes = LAYERS[layer], {}
     for scheme in SCHEMES if info.is_level else [output.colours]:
-        classes = classes_of(layer, scheme)
-        labels = [f"{label} {info.units}" for label in classes.labels(output.language)]
-        stem = folder / STYLE_FOLDER / (f"{layer}_{scheme}" if info.is_level else layer)
-        files[stem.with_suffix(".sld")] = _sld(layer, title, classes, labels)
-        files[stem.with_suffix(".qml")] = qml = _qml(classes, labels)
-        if scheme == output.colours:
-            files |= {folder / f"{plane}.qml": qml for plane in info.planes(periods)}
+        stem = f"{STYLE_FOLDER}/{layer}_{scheme}" if info.is_level else f"{STYLE_FOLDER}/{layer}"
+        schemes |= {f"{stem}.sld": scheme, f"{stem}.qml": scheme}
+    return schemes | {f"{plane}.qml": output.colours for plane in info.planes(periods)}
+
+
+def write_styles(folder: Path, layer: str, periods: Periods, output: OutputSettings) -> list[Path]:
+    title = " – ".join(filter(None, [output.title, layer_title(layer, output.language)]))
     (folder / STYLE_FOLDER).mkdir(exist_ok=True)
-    for path, root in files.items():
+    schemes = style_names(layer, periods, output)
+    for name, scheme in schemes.items():
+        classes = classes_of(layer, scheme)
+        labels = [f"{label} {LAYERS[layer].units}" for label in classes.labels(output.language)]
+        is_sld = name.endswith(".sld")
+        root = _sld(layer, title, classes, labels) if is_sld else _qml(classes, labels)
         indent(root)
-        with whole_file(path) as partial:
+        with whole_file(folder / name) as partial:
             partial.write_bytes(tostring(root, "utf-8", xml_declaration=True) + b"\n")
-    return list(files)
+    return [folder / name for name in schemes]
 
 
 def _qml(classes: ColourClasses, labels: list[str]) -> Element:
