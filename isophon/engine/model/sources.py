@@ -43,6 +43,8 @@ class Sources:
     ground_elevation_m: np.ndarray
     lwa_db: np.ndarray
     """(source, band): A-weighted power of the whole source; -inf in a silent band."""
+    spectrum: np.ndarray
+    """"none" for one level at 500 Hz, "wind_turbine" if the list says so, or else "bands"."""
     offset_db: np.ndarray
     """(source, period)."""
     time_share: np.ndarray

@@ -13,6 +13,7 @@ from isophon.io.geodata.features import open_features
 from isophon.io.geodata.inputs import only_one
 from isophon.io.geodata.shapes import Rows, Schema, z_ranges
 from isophon.io.geodata.study_area import StudyArea
+from isophon.io.lists.blanks import note_rows
 from isophon.io.spatial.crs import elevation_unit_m
 from isophon.io.spatial.geometry import LINES, POLYGONS
 from isophon.io.tables.columns import METRES, SHARE, Column
@@ -36,7 +37,8 @@ _TOP = Column("top", ("Oberkante", "roof elevation"), METRES, -500, 9000)
 
 def read_barriers(section: BarrierSettings, site: StudyArea) -> FeatureLayer:
     source = only_one(section, "barriers", site.context)
-    schema = Schema("barriers", (LINES,), _COLUMNS, _barrier_values, has_z=True)
+    values = partial(_barrier_values, reflects=bool(site.propagation.reflections))
+    schema = Schema("barriers", (LINES,), _COLUMNS, values, has_z=True)
     opened = open_features(source, section, schema, site, _margin_m(site))
     layer, sample = opened.layer, opened.sample
     if len(sample):
@@ -51,7 +53,11 @@ def read_barriers(section: BarrierSettings, site: StudyArea) -> FeatureLayer:
 
 def read_buildings(section: BuildingSettings, site: StudyArea) -> FeatureLayer:
     source = only_one(section, "buildings", site.context)
-    values = partial(_building_values, prefers_top=site.terrain is not None)
+    values = partial(
+        _building_values,
+        prefers_top=site.terrain is not None,
+        reflects=bool(site.propagation.reflections),
+    )
     schema = Schema("buildings", (POLYGONS,), (*_COLUMNS, _TOP), values)
     opened = open_features(source, section, schema, site, _margin_m(site))
     if len(opened.sample):
@@ -63,7 +69,7 @@ def _margin_m(site: StudyArea) -> float:
     return _MIRROR_REACH_M if site.propagation.reflections else 0.0
 
 
-def _barrier_values(rows: Rows) -> dict[str, np.ndarray]:
+def _barrier_values(rows: Rows, reflects: bool) -> dict[str, np.ndarray]:
     table, (low, high) = rows.table, z_ranges(rows.geometry)
     has_z = rows.used & np.isfinite(low + high) & ((low != 0) | (high != 0))
     height_m = table.numbers("height", rows=rows.used)
@@ -75,10 +81,10 @@ def _barrier_values(rows: Rows) -> dict[str, np.ndarray]:
     height_m[has_z & (height_m == 0)] = np.nan
     rows.warn(has_z & (height_m > 0), "height is used, and z is not")
     rows.warn(rows.used & (height_m == 0), "left out for a height of 0")
-    return {"height_m": height_m, "absorption": _absorption(rows), "keep": height_m != 0}
+    return {"height_m": height_m, "absorption": _absorption(rows, reflects), "keep": height_m != 0}
 
 
-def _building_values(rows: Rows, prefers_top: bool) -> dict[str, np.ndarray]:
+def _building_values(rows: Rows, prefers_top: bool, reflects: bool) -> dict[str, np.ndarray]:
     """A row's own cell comes before a default. Of two, `top` holds on terrain."""
     table = rows.table
     own_height, own_top = (~np.isnan(table.read_numbers(name)[0]) for name in ("height", "top"))
@@ -93,11 +99,11 @@ def _building_values(rows: Rows, prefers_top: bool) -> dict[str, np.ndarray]:
         if rows.used[row] and not by_top[row]:
             table.fault(row, fault, "top", has_default="height" in table.defaults)
     rows.warn(height_m == 0, "left out for a height of 0")
-    columns = {"height_m": height_m, "top_m": top_m, "absorption": _absorption(rows)}
+    columns = {"height_m": height_m, "top_m": top_m, "absorption": _absorption(rows, reflects)}
     return {**columns, "keep": height_m != 0}
 
 
-def _absorption(rows: Rows) -> np.ndarray:
+def _absorption(rows: Rows, reflects: bool) -> np.ndarray:
     """(row, band). A band's own cell comes first, then `absorption`, then the band's default."""
     table = rows.table
     has_own = ~np.isnan(table.read_numbers("absorption")[0])
@@ -113,6 +119,9 @@ def _absorption(rows: Rows) -> np.ndarray:
         rows.used & given.any(axis=1) & ~given.all(axis=1) & ~table.faulty,
         "has an absorption in some bands only. Give all eight, or `absorption` for the rest",
     )
+    if reflects and given.any():
+        bare = rows.used & ~given.any(axis=1) & ~table.faulty
+        note_rows(table, bare, "there is no absorption", "these reflect nothing")
     return absorption
 
 

@@ -12,6 +12,7 @@ from isophon.engine.settings.rating import area_code
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
+from isophon.io.lists.blanks import Blank, note_blanks
 from isophon.io.lists.heights import warn_of_absolute_heights
 from isophon.io.lists.positions import (
     open_listing,
@@ -29,6 +30,11 @@ from isophon.io.tables.numbers import is_empty
 from isophon.io.tables.table import Table
 
 AREA = Column("area", ("Gebiet", "Gebietsart", "Gebietstyp", "Nutzung", "area type"))
+_BLANKS = {
+    "height": Blank("they stand at grid.receiver_height", may_be_empty=False),
+    "ground_elevation": Blank("they have no elevation of their own"),
+    "area": Blank("they take the area type of their zone or of rating.area, if there is one"),
+}
 
 
 def read_receivers(path_or_data: Any, scenario: Scenario) -> tuple[Receivers, ReadContext]:
@@ -49,6 +55,7 @@ def read_receivers(path_or_data: Any, scenario: Scenario) -> tuple[Receivers, Re
         )
     elevation_m, area = table.numbers("ground_elevation"), read_areas(table)
     keep = table.finish()
+    note_blanks(table, keep, _BLANKS)
     ids = unique_ids(read_ids(table)[keep], "receivers", context)
     receivers = Receivers(
         ids, where.x[keep], where.y[keep], height_m[keep], elevation_m[keep], area[keep]

@@ -11,6 +11,7 @@ from isophon.engine.model.decibels import nan_as_silence, sum_db
 from isophon.engine.settings.sources import SourceSettings
 from isophon.errors import InputError
 from isophon.io.faults import some
+from isophon.io.lists.blanks import blank_cells, note_rows
 from isophon.io.lists.power_text import (
     SUM_TOLERANCE_DB,
     UnclearPower,
@@ -24,13 +25,15 @@ from isophon.io.lists.source_bands import (
     has_band_columns,
     level_column,
 )
-from isophon.io.tables.columns import Column, readings
+from isophon.io.tables.columns import Column, readings, word_key
+from isophon.io.tables.numbers import is_empty
 from isophon.io.tables.table import Table
 from isophon.kernels.physics.bands import BANDS_HZ
 
 # LAI, Hinweise zum Schallimmissionsschutz bei Windkraftanlagen (2016): 63 Hz to 4 kHz.
 WIND_TURBINE_SPECTRUM_DB = (-20.3, -11.9, -7.7, -5.5, -6.0, -8.0, -12.0)
 
+_TURBINE_WORDS = ("wind_turbine", "Windenergieanlage", "WEA", "WKA")
 _LIKE_POWER = re.compile(r"lw|schall+eistung|soundpower")
 _PER = {
     **dict.fromkeys(("source", "total", "gesamt"), 0),
@@ -64,6 +67,8 @@ class Power:
     offset_db: np.ndarray
     """(row, regime): what free text and `lwa_night` say. A period takes its regime's value."""
     runs_at_night: np.ndarray
+    spectrum: np.ndarray
+    """As in `Sources`."""
 
 
 def read_power(table: Table, settings: SourceSettings) -> Power:
@@ -77,7 +82,13 @@ def read_power(table: Table, settings: SourceSettings) -> Power:
     _warn_of_unread_power(table)
     count = len(table)
     bands = BandLevels(table, settings)
-    power = Power(bands.lwa_db, _per(table), np.zeros((count, len(REGIMES))), np.ones(count, bool))
+    power = Power(
+        bands.lwa_db,
+        _per(table),
+        offset_db=np.zeros((count, len(REGIMES))),
+        runs_at_night=np.ones(count, bool),
+        spectrum=np.full(count, "bands", object),
+    )
     default_db = table.default_number("lwa")
     has_default = not np.isnan(default_db) or not np.isnan(bands.default_db).all()
     total_db, text_faults = _read_totals(table, settings, power)
@@ -102,12 +113,39 @@ def read_power(table: Table, settings: SourceSettings) -> Power:
             f"{table.name}: sound power from defaults in {lacking.sum():,} of {count:,} rows."
         )
     from_total = ~has_bands & ~np.isnan(total_db)
+    power.spectrum[from_total] = "none"
+    power.spectrum[_says_turbine(table)] = "wind_turbine"
     shape_db = _spectrum_shapes(table, settings, from_total)
     power.lwa_db[from_total] = total_db[from_total, None] + shape_db[from_total]
     if table.has("lwa_night"):
         summed_db = sum_db(nan_as_silence(power.lwa_db))
         _add_night_level(table, power, np.where(has_bands, summed_db, total_db))
     return power
+
+
+def note_power_blanks(table: Table, power: Power, rows: np.ndarray, geometry: np.ndarray) -> None:
+    """Name those of `rows` whose power rests on a cell without a value."""
+    if has_band_columns(table):
+        silent = np.isnan(power.lwa_db)
+        listed = [
+            any(f"{of}{hz}" in table.headers for of in ("lwa_", "lw_", "")) for hz in BANDS_HZ
+        ]
+        gaps = rows & (power.spectrum != "none") & silent[:, listed].any(axis=1)
+        note_rows(table, gaps, "a band has no value", "it is silent there")
+    if "power_per" in table.headers and "power_per" not in table.defaults:
+        is_shape = np.array([shape is not None for shape in geometry], bool)
+        unsaid = blank_cells(table, "power_per", or_empty=True) & (power.per_dimension == 0)
+        finding = f'"{table.headers["power_per"]}" has no value'
+        effect = "the power is that of the whole line or area"
+        note_rows(table, rows & is_shape & unsaid, finding, effect)
+
+
+def _says_turbine(table: Table) -> np.ndarray:
+    """Also of rows with bands of their own, which take nothing else from `spectrum`."""
+    words, keys = table.text("spectrum"), set(map(word_key, _TURBINE_WORDS))
+    default = str(table.defaults.get("spectrum", ""))
+    says = {word: word_key(default if is_empty(word) else word) in keys for word in set(words)}
+    return np.array([says[word] for word in words], bool)
 
 
 def _add_night_level(table: Table, power: Power, day_db: np.ndarray) -> None:
@@ -117,11 +155,9 @@ def _add_night_level(table: Table, power: Power, day_db: np.ndarray) -> None:
     twice = given & (power.offset_db.any(axis=1) | ~power.runs_at_night)
     table.reject(twice, "is given, and lwa speaks of the night too. Keep one", "lwa_night")
     power.offset_db[given, NIGHT] = (night_db - day_db)[given]
-    if not given.all():
-        table.context.assume(
-            f"{table.name}: {(~given).sum():,} sources have no lwa_night and keep the day's level; "
-            "night_share = 0 switches a source off."
-        )
+    unsaid = ~given & ~power.offset_db.any(axis=1) & power.runs_at_night & ~table.faulty
+    effect = "these sources keep the day's level; night_share = 0 switches a source off"
+    note_rows(table, unsaid, "there is no lwa_night", effect)
 
 
 def _warn_of_unread_power(table: Table) -> None:
@@ -185,8 +221,7 @@ def _compare_totals(table: Table, summed_db: np.ndarray, total_db: np.ndarray) -
 
 def _spectrum_shapes(table: Table, settings: SourceSettings, used: np.ndarray) -> np.ndarray:
     """(row, band): what to add to a total level."""
-    names = dict.fromkeys(("wind_turbine", "Windenergieanlage", "WEA", "WKA"), 1)
-    shape = table.choice("spectrum", names, missing=0, rows=used)
+    shape = table.choice("spectrum", dict.fromkeys(_TURBINE_WORDS, 1), missing=0, rows=used)
     if plain := int((used & (shape == 0)).sum()):
         table.context.assume(
             f"{table.name}: {plain:,} sources have a level but no spectrum; "

@@ -13,6 +13,7 @@ from isophon.engine.model.sources import Directivity, Sources
 from isophon.engine.settings.sources import SourceSettings
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
+from isophon.io.lists.blanks import note_blanks, source_blanks
 from isophon.io.lists.directivity import read_directivity
 from isophon.io.lists.positions import (
     open_listing,
@@ -22,7 +23,7 @@ from isophon.io.lists.positions import (
     value_ranges,
     warn_of_unused_z,
 )
-from isophon.io.lists.source_power import POWER_COLUMNS, Power, read_power
+from isophon.io.lists.source_power import POWER_COLUMNS, Power, note_power_blanks, read_power
 from isophon.io.spatial.crs import crs_name
 from isophon.io.tables.columns import DECIBELS, DEGREES, SHARE, Column
 from isophon.io.tables.numbers import is_empty
@@ -116,6 +117,7 @@ def _read_list(
         "height_m": height_m,
         "ground_elevation_m": table.numbers("ground_elevation"),
         "lwa_db": lwa_db,
+        "spectrum": power.spectrum,
         "offset_db": offset_db + power.offset_db[:, regimes],
         "time_share": time_share,
         "solid_angle_db": table.numbers("solid_angle", missing=0.0),
@@ -130,6 +132,8 @@ def _read_list(
         "sigma_p_db": table.numbers("sigma_p"),
     }
     keep = table.finish()
+    note_blanks(table, keep, source_blanks(periods, settings.group or "additional"))
+    note_power_blanks(table, power, keep, where.geometry)
     _warn_of_odd_power(table, np.where(keep, sum_db(lwa_db), np.nan))
     columns = {name: values[keep] for name, values in columns.items()}
     warn_of_unused_z(table)

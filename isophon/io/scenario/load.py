@@ -21,6 +21,7 @@ from isophon.io.context import ReadContext
 from isophon.io.files import resolve_path
 from isophon.io.lists.sources import read_sources, source_bounds
 from isophon.io.scenario.checks import check_layers, warn_of_oddities
+from isophon.io.scenario.reflections import note_missing_reflections
 from isophon.io.scenario.toml_file import read_settings, validated
 from isophon.io.spatial.coordinates import check_scale
 from isophon.io.spatial.crs import grid_crs
@@ -116,6 +117,7 @@ def _read_inputs(settings: Settings, folder: Path) -> Scenario:
         in_detail = sources_in_detail(grid, sources, settings.propagation)
         check_sources_on_terrain(scenario.terrain, in_detail)
     context.assumptions += [*detail_notes(scenario), *rating_notes(scenario)]
+    note_missing_reflections(settings, context)
     warn_of_oddities(scenario, context)
     return replace(
         scenario,
