@@ -65,7 +65,7 @@ def _plain_loop(
 ) -> Callable[[], np.ndarray]:
     sources, terms = scenario.sources, Terms(scenario)
     c0_db, canopy, lattice = np.empty((0, 0)), np.empty((0, 0, 2), np.float32), (0.0, 0.0, 1.0)
-    if scenario.weather.cmet != "none":
+    if scenario.has_cmet:
         bearing_deg = (np.arange(_C0_STEPS) + 0.5) * 360 / _C0_STEPS
         c0_db = np.minimum(scenario.weather.stations[0].c0.unlimited_db(bearing_deg), 5)
     if scenario.forest is not None:
@@ -73,7 +73,8 @@ def _plain_loop(
         canopy = np.stack(scenario.forest.read(window), axis=-1)
         lattice = window.bounds[0], window.bounds[3], window.resolution_m
     rows = np.column_stack([sources.x, sources.y, sources.height_m, terms.convergence_deg])
-    air_db_per_m, g, places = terms.medium.air_db_per_m, terms.medium.ground_factor, np.c_[x, y]
+    air_db_per_m, places = terms.air_db_per_m, np.c_[x, y]
+    g = scenario.settings.propagation.ground_factor
     return lambda: plain_loops.levels_db(
         rows, sources.lwa_db, places, air_db_per_m, g, c0_db, canopy, lattice
     )

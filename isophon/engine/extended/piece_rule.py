@@ -11,7 +11,7 @@ from isophon.engine.meteo.c0 import c0_db
 from isophon.engine.meteo.weather import Weather
 from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.detail import is_bare
-from isophon.engine.model.medium import medium_of
+from isophon.engine.model.medium import air_db_per_m
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Directivity, Sources
 from isophon.kernels.physics.air import MIN_DISTANCE_M
@@ -83,7 +83,7 @@ class SplitRule:
         propagation = scenario.settings.propagation
         return cls(
             propagation.piece_scale,
-            medium_of(propagation).air_db_per_m,
+            air_db_per_m(propagation),
             propagation.max_distance,
             has_shadows=not is_bare(scenario),
             has_terrain=scenario.terrain is not None,
@@ -103,13 +103,14 @@ class SplitRule:
         is_line = shapely.get_dimensions(shape) == 1
         fineness = _LINE if is_line else _AREA
         ratio, cap_m = fineness.ratio, self.range_m / fineness.range_cuts
-        steepness = self.c0_step_db / _STEP_LIKE_SPREADING_DB
+        c0_step_db = 0.0 if sources.cmet_method[index] == "none" else self.c0_step_db
+        steepness = c0_step_db / _STEP_LIKE_SPREADING_DB
         if table >= 0:
             steepness += _steepest_per_rad(sources.directivities[table]) / _SPREADING_POWER
         ratio = max(ratio / math.hypot(1, steepness), fineness.shadow_ratio)
         absorbed = self._absorption_per_m(sources.lwa_db[index]) * _DISTANCES_M / _SPREADING_POWER
         ratios = ratio / (1 + absorbed)
-        cuts = min(self.c0_step_db / _STEP_PER_CUT_DB, fineness.shadow_cuts)
+        cuts = min(c0_step_db / _STEP_PER_CUT_DB, fineness.shadow_cuts)
         if self.has_shadows:
             ratios, cuts = np.minimum(ratios, fineness.shadow_ratio), fineness.shadow_cuts
         if cuts > 1:
@@ -130,7 +131,7 @@ def _largest_c0_step_db(weather: Weather) -> float:
         c0_db(curve, (curve.steps_deg + 1e-6) % 360) - c0_db(curve, (curve.steps_deg - 1e-6) % 360)
         for curve in (station.c0 for station in weather.stations)
     ]
-    return 0.0 if weather.cmet == "none" else float(np.abs(np.hstack(steps_db)).max(initial=0.0))
+    return float(np.abs(np.hstack(steps_db)).max(initial=0.0))
 
 
 def _steepest_per_rad(table: Directivity) -> float:

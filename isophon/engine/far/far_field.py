@@ -12,7 +12,7 @@ from isophon.engine.model.detail import uses_lattices
 from isophon.engine.model.grid import Grid
 from isophon.engine.plain.model import PlainModel
 from isophon.engine.tiles.reach import SourceIndex
-from isophon.engine.tiles.tile_sources import TileSources
+from isophon.engine.tiles.tile_sources import add_cell_by_cell
 from isophon.engine.tiles.tile_sums import ANY_DISTANCE_M, KernelInputs, TileSums
 
 _ONE_BY_ONE_LEAVES = 0.84
@@ -70,12 +70,12 @@ class FarField:
 
     def _add_one_by_one(self, sums: TileSums, part: Grid, sources: np.ndarray) -> None:
         is_simple = self._is_simple[sources]
-        sums.add_many(self._inputs.take(sources[is_simple]), part)
+        sums.add_many(sources[is_simple], part)
         if is_simple.all():
             return
         others = sources[~is_simple]
         others = others[self._sources.gaps(others, part.bounds).greatest_m > self._from_m]
         in_part = TileSums(self._inputs, part)
-        TileSources(self._bare, in_part, part.bounds).add(others)
+        add_cell_by_cell(self._bare, self._index, others, in_part)
         sums.add_sums(part, in_part.total())
         sums.pairs += in_part.pairs

@@ -82,7 +82,7 @@ class FarSources:
 
     def rough_level_db(self, sources: np.ndarray, distance_m: np.ndarray) -> np.ndarray:
         """Of each source's loudest band, by spreading and air alone."""
-        absorbed_db = distance_m[:, np.newaxis] * self._inputs.medium.air_db_per_m
+        absorbed_db = distance_m[:, np.newaxis] * self._bare.terms.air_db_per_m
         band_db = (self._inputs.sources.lwa_db[sources] - absorbed_db).max(axis=1)
         return band_db - divergence_db(distance_m)  # type: ignore[arg-type]
 
@@ -102,7 +102,9 @@ class FarSources:
         emitters = inputs.take(points.source)
         lwa_db = emitters.lwa_db + (shift_db + to_db(points.power_share))[:, np.newaxis]
         sums = TileSums(inputs, nodes)
-        sums.add_many(emitters._replace(x=points.x, y=points.y, lwa_db=lwa_db), nodes)
+        sums.add_many(
+            points.source, nodes, emitters._replace(x=points.x, y=points.y, lwa_db=lwa_db)
+        )
         unshift, weights = to_energy(-shift_db), emitters.weights.sum(axis=0, dtype=float)
         energy = sums.total().astype(float) * unshift
         energy += FAINTEST_FLOAT64 * weights[:, np.newaxis, np.newaxis]

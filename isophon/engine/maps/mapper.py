@@ -22,7 +22,7 @@ from isophon.engine.plain.cautions import all_warnings, count_flags
 from isophon.engine.plain.model import PlainModel
 from isophon.engine.plain.sums import SumPlan
 from isophon.engine.tiles.reach import SourceIndex
-from isophon.engine.tiles.tile_sources import TileSources
+from isophon.engine.tiles.tile_sources import add_cell_by_cell
 from isophon.engine.tiles.tile_sums import KernelInputs, TileSums
 from isophon.kernels.summing.quantities import SCATTER
 
@@ -104,13 +104,9 @@ class Mapper:
         """Every so many of the sources, so that threads can work on one window together."""
         is_all_far = self._far is not None and self._far.is_everything
         own = np.empty(0, int) if is_all_far else self._index.near(window)[number::total]
-        sums, counts = TileSums(self._inputs, window), Counter[str]()
-        sums.add_many(self._inputs.take(own[~self._needs_cells[own]]), window)
-        flags = np.zeros(window.shape, np.uint8)
-        if len(others := own[self._needs_cells[own]]):
-            one_by_one = TileSources(self._plain, sums, self._index.reach(window, others))
-            one_by_one.add(others)
-            flags, counts = one_by_one.flags, one_by_one.counts
+        sums, needs_cells = TileSums(self._inputs, window), self._needs_cells[own]
+        sums.add_many(own[~needs_cells], window)
+        flags, counts = add_cell_by_cell(self._plain, self._index, own[needs_cells], sums)
         counts["pairs"] = sums.pairs
         return Share(sums, flags, counts)
 

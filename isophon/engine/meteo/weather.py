@@ -46,8 +46,6 @@ class Station:
 
 @dataclass(frozen=True)
 class Weather:
-    cmet: str
-    """"iso9613", "refraction" or "none", with the defaults resolved."""
     min_distance_m: float
     gradient_per_s: float
     decay_per_m: float

@@ -36,7 +36,11 @@ def provenance(scenario: Scenario) -> dict[str, Any]:
     """
     settings = scenario.settings.model_dump()
     settings["grid"]["bounds"] = scenario.grid.bounds
-    settings["meteorology"]["cmet"] = scenario.weather.cmet
+    settings["meteorology"]["cmet"] = usual_cmet = scenario.settings.methods_of().cmet
+    for listed, methods in zip(settings["sources"], scenario.settings.list_methods, strict=True):
+        # In a record, a list without a `cmet` has the scenario's, whatever its ground method.
+        if listed["cmet"] or methods.cmet != usual_cmet:
+            listed["cmet"] = methods.cmet
     settings["output"]["layers"] = scenario.layers
     return strict_json(
         {

@@ -33,7 +33,7 @@ def wind_turbines(scenario: Scenario) -> np.ndarray:
     sources, propagation = scenario.sources, scenario.settings.propagation
     high = sources.height_m >= propagation.interim_min_height
     uncertain = ~(np.isnan(sources.sigma_r_db) & np.isnan(sources.sigma_p_db))
-    return uncertain | (high & (propagation.ground == "interim"))
+    return uncertain | (high & (sources.ground_method == "interim"))
 
 
 def tone_surcharge_db(scenario: Scenario) -> np.ndarray:

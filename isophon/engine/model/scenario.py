@@ -68,6 +68,11 @@ class Scenario:
             or (sources.rest_share >= 0).any()
         )
 
+    @property
+    def has_cmet(self) -> bool:
+        """Whether any source has a meteorological correction."""
+        return any(methods.cmet != "none" for methods in self.settings.list_methods)
+
     def has(self, need: str | None) -> bool:
         """Whether the scenario has what a layer `needs`."""
         if need == "rating":

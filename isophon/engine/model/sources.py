@@ -57,6 +57,11 @@ class Sources:
     directivities: tuple[Directivity, ...]
     group: np.ndarray
     """"additional" (Zusatzbelastung) or "existing" (Vorbelastung)."""
+    ground_method: np.ndarray
+    """The `ground` of the source's list, with the defaults resolved. The rough forecast uses none
+    of the methods, but "interim" still marks wind turbines."""
+    cmet_method: np.ndarray
+    """Likewise its `cmet`."""
     tone_surcharge_db: np.ndarray
     impulse_surcharge_db: np.ndarray
     rest_share: np.ndarray

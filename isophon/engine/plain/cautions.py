@@ -33,11 +33,13 @@ def source_warnings(scenario: Scenario, is_map: bool) -> list[str]:
     ):
         found.append(f"{_LEVEL_GROUND} A map's cells have none; add a [terrain] layer.")
     low = scenario.sources.height_m < propagation.interim_min_height
-    if propagation.ground == "interim" and low.any():
+    low &= scenario.sources.ground_method == "interim"
+    if low.any() and not propagation.is_rough:
         found.append(
             f'ground = "interim" is meant for sources above {propagation.interim_min_height:g} m '
             f"(propagation.interim_min_height), and {low.sum():,} are lower, such as "
-            f'{str(scenario.sources.id[low][0])!r}. For low sources use "general" or "alternative".'
+            f"{str(scenario.sources.id[low][0])!r}. Put low sources into a [[sources]] list of "
+            'their own, with ground = "general" or "alternative".'
         )
     forest, site = (
         scenario.settings.forest,

@@ -99,13 +99,13 @@ class PlainModel:
 
     def _paths(self, pairs: Pairs, flags: np.ndarray) -> Paths:
         if self.is_open:
-            return open_paths(self.terms.medium, pairs)
+            return open_paths(self.terms.groups, pairs)
         return self.site.trace(pairs.take((flags[pairs.receiver] & NO_LEVEL) == 0))
 
     def _level_paths(self, pairs: Pairs) -> Paths:
         unknown_m = np.full(len(pairs), np.nan)
         level = replace(pairs, source_elevation_m=unknown_m, receiver_elevation_m=unknown_m)
-        return open_paths(self.terms.medium, level)
+        return open_paths(self.terms.groups, level)
 
     def _through_forest(self, paths: Paths, flags: np.ndarray, counts: Counter[str]) -> np.ndarray:
         if self.forest is None:

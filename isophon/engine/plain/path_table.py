@@ -9,7 +9,7 @@ from isophon.engine.catalog.periods import REGIMES, regime_numbers
 from isophon.engine.meteo.c0 import c0_db as limited_c0_db
 from isophon.engine.meteo.weather import Weather
 from isophon.engine.model.decibels import to_db
-from isophon.engine.model.medium import medium_of
+from isophon.engine.model.medium import GroundGroups, air_db_per_m
 from isophon.engine.model.north import bearing_deg, convergence_deg
 from isophon.engine.model.paths import Paths
 from isophon.engine.model.scenario import Scenario
@@ -35,7 +35,7 @@ class PathTable:
     aforest_db: np.ndarray
     """(path, band)."""
     c0_db: np.ndarray
-    """(path, period); 0 where the scenario has no Cmet."""
+    """(path, period); 0 where the source has no Cmet."""
     cmet_db: np.ndarray
     """(path, period)."""
     period_db: np.ndarray
@@ -66,7 +66,12 @@ class Terms:
     def __init__(self, scenario: Scenario) -> None:
         self._sources, self._weather = scenario.sources, scenario.weather
         self._regimes = regime_numbers(scenario.periods)
-        self.medium = medium_of(scenario.settings.propagation)
+        self.groups = GroundGroups(scenario)
+        self.air_db_per_m = air_db_per_m(scenario.settings.propagation)
+        self._cmet_methods, self._cmet_of_source = np.unique(
+            self._sources.cmet_method, return_inverse=True
+        )
+        self._has_cmet = self._sources.cmet_method != "none"
         self.range_m = scenario.settings.propagation.max_distance + SAME_PLACE_M
         self.detail_range_m = scenario.settings.propagation.detail_range_m + SAME_PLACE_M
         self.no_cmet_within_m = self._weather.min_distance_m + SAME_PLACE_M
@@ -74,9 +79,11 @@ class Terms:
         self.station = _nearest_station(self._weather, self._sources.x, self._sources.y)
         self._period_db = to_db(self._sources.period_weight)
 
-    def onset_m(self, hs_m: np.ndarray, hr_m: np.ndarray) -> np.ndarray:
-        weather = self._weather
-        return onset_m(weather.cmet, hs_m, hr_m, weather.gradient_per_s, weather.decay_per_m)
+    def onset_m(self, source: np.ndarray, hs_m: np.ndarray, hr_m: np.ndarray) -> np.ndarray:
+        """Where Cmet begins, by each source's own method: never, for one without Cmet."""
+        profile = self._weather.gradient_per_s, self._weather.decay_per_m
+        by_method = [onset_m(method, hs_m, hr_m, *profile) for method in self._cmet_methods]
+        return np.choose(self._cmet_of_source[source], by_method)
 
     def table(self, paths: Paths, aforest_db: np.ndarray) -> PathTable:
         ends, sources, weather = paths.ends, self._sources, self._weather
@@ -90,11 +97,11 @@ class Terms:
             np.where(direct, ends.receiver_y, paths.via_y) - ends.source_y,
             convergence,
         )
-        c0_db, sigma_db = self._by_bearing(bearing, self.station[ends.source])
+        c0_db, sigma_db = self._by_bearing(bearing, ends.source)
         if sigma_db is not None:
             distance_db = weather.distance_sigma_db_m / paths.d_m
             sigma_db = np.hypot(sigma_db, distance_db[:, np.newaxis])
-        onset = self.onset_m(ends.source_height_m, ends.receiver_height_m)
+        onset = self.onset_m(ends.source, ends.source_height_m, ends.receiver_height_m)
         piece_db = to_db(ends.power_share)
         all_round_db = sources.solid_angle_db[ends.source] + paths.ground_dc_db
         return PathTable(
@@ -103,7 +110,7 @@ class Terms:
             lwa_db=sources.lwa_db[ends.source] + piece_db[:, np.newaxis] + paths.reflection_db,
             dc_db=directivity_db(sources, ends.source, emitted_deg) + all_round_db[:, np.newaxis],
             adiv_db=np.asarray(divergence_db(paths.d_m)),  # type: ignore[arg-type]
-            aatm_db=np.outer(paths.d_m, self.medium.air_db_per_m),
+            aatm_db=np.outer(paths.d_m, self.air_db_per_m),
             aforest_db=aforest_db,
             c0_db=c0_db.T,
             cmet_db=cmet_db(c0_db, paths.dp_m, onset, self.no_cmet_within_m).T,
@@ -112,15 +119,15 @@ class Terms:
         )
 
     def _by_bearing(
-        self, bearing: np.ndarray, station_index: np.ndarray
+        self, bearing: np.ndarray, source: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """C0 as (period, path), and sigma as (path, period)."""
-        stations = self._weather.stations
+        stations, station_index = self._weather.stations, self.station[source]
         c0_db, sigma_db = np.zeros((2, len(REGIMES), len(bearing)))
         for index in np.unique(station_index):
             station, rows = stations[index], station_index == index
-            if self._weather.cmet != "none":
-                c0_db[:, rows] = limited_c0_db(station.c0, bearing[rows])
+            if (corrected := rows & self._has_cmet[source]).any():
+                c0_db[:, corrected] = limited_c0_db(station.c0, bearing[corrected])
             if station.sigma is not None:
                 sigma_db[:, rows] = station.sigma.sigma_db(bearing[rows])
         return c0_db[self._regimes], None if stations[0].sigma is None else sigma_db[

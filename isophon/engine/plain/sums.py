@@ -78,7 +78,7 @@ class SumPlan:
         """A quantity that equals the downwind energy in this scenario is not computed twice."""
         if wanted.quantity == OPEN and self._scenario.forest is None:
             return DOWNWIND
-        if wanted.quantity == LONG_TERM and self._scenario.weather.cmet == "none":
+        if wanted.quantity == LONG_TERM and not self._scenario.has_cmet:
             return DOWNWIND
         return wanted.quantity + (regime if wanted.quantity >= LONG_TERM else 0)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from isophon.engine.extended.pieces import joined, make_pairs, plan_distance_m
 from isophon.engine.model.decibels import to_db, to_energy
-from isophon.engine.model.medium import medium_of, open_paths
+from isophon.engine.model.medium import open_paths
 from isophon.engine.model.paths import Pairs
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
@@ -87,20 +87,20 @@ def sample_cells(scenario: Scenario, tiling: Tiling) -> Receivers:
 def split_energy(scenario: Scenario, cells: Receivers) -> tuple[np.ndarray, np.ndarray]:
     """(cell, period): the energy from within `max_distance`, and that from beyond it."""
     sources, propagation = scenario.sources, scenario.settings.propagation
-    medium = medium_of(propagation)
+    terms = Terms(scenario)
     power = to_energy(sources.lwa_db) * sources.period_weight.sum(axis=1, keepdims=True)
     chosen = []
     for cell, xy in enumerate(np.column_stack([cells.x, cells.y])):
         pairs = make_pairs(sources, _receivers(scenario, xy[np.newaxis]), math.inf)
         pairs = replace(pairs, receiver=np.full(len(pairs), cell))
         dp_m = plan_distance_m(pairs)
-        absorbed = to_energy(np.outer(dp_m, -medium.air_db_per_m))
+        absorbed = to_energy(np.outer(dp_m, -terms.air_db_per_m))
         rough = np.einsum("pb,pb->p", power[pairs.source], absorbed) * pairs.power_share
         rough /= dp_m**2 + pairs.source_height_m**2 + 1
         beyond = dp_m > propagation.max_distance
         chosen += [_thinned(pairs, rough * ~beyond), _thinned(pairs, rough * beyond)]
     pairs = joined(chosen)
-    table = Terms(scenario).table(open_paths(medium, pairs), np.zeros((len(pairs), power.shape[1])))
+    table = terms.table(open_paths(terms.groups, pairs), np.zeros((len(pairs), power.shape[1])))
     energy = np.zeros((2, len(cells), len(scenario.periods)))
     side = (plan_distance_m(pairs) > propagation.max_distance).astype(int)
     np.add.at(energy, (side, pairs.receiver), to_energy(table.level_db).sum(axis=2))

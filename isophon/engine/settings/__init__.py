@@ -1,5 +1,7 @@
 """The scenario file's keys, their defaults and their ranges."""
 
+from typing import NamedTuple
+
 from pydantic import Field
 
 from isophon.engine.settings.base import ScenarioSection
@@ -18,6 +20,13 @@ from isophon.engine.settings.weather import MeteorologySettings, TurbulenceSetti
 FORMAT_VERSION = 1
 
 
+class ListMethods(NamedTuple):
+    """The ground method and the Cmet of a source list."""
+
+    ground: str
+    cmet: str
+
+
 class Settings(ScenarioSection):
     version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
     grid: GridSettings
@@ -34,3 +43,16 @@ class Settings(ScenarioSection):
     rating: RatingSettings | None = None
     zoning: ZoningSettings | None = None
     output: OutputSettings = Field(default_factory=OutputSettings)
+
+    def methods_of(self, listed: SourceSettings | None = None) -> ListMethods:
+        """A list's own keys, or else the scenario's. If neither names a Cmet, the list's ground
+        method decides, so that a list gives what it would give in a scenario of its own."""
+        listed = listed or SourceSettings()
+        ground = listed.ground or self.propagation.ground
+        usual_cmet = "none" if ground == "interim" else "iso9613"
+        cmet = listed.cmet or self.meteorology.cmet or usual_cmet
+        return ListMethods(ground, "none" if self.propagation.is_rough else cmet)
+
+    @property
+    def list_methods(self) -> list[ListMethods]:
+        return [self.methods_of(listed) for listed in self.sources]

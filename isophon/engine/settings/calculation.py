@@ -9,6 +9,11 @@ from isophon.engine.settings.base import AirTemperature, ScenarioSection
 from isophon.engine.settings.geodata import ForestLayerSettings
 from isophon.kernels.physics.constants import SECTOR_ANGLE_DEG, SECTOR_MAX_WEIGHT, SECTOR_RADIUS_M
 
+GroundMethod = Literal["general", "alternative", "none", "interim"]
+
+ROUGH_AGR_DB = -3.0
+"""The rough forecast counts the ground as a mirror, whose image doubles the energy."""
+
 _ROOM_FOR_BANDS = Field(min_length=8, max_length=8)
 
 
@@ -27,7 +32,8 @@ class GridSettings(ScenarioSection):
 
 
 class PropagationSettings(ScenarioSection):
-    ground: Literal["general", "alternative", "none", "interim"] = "general"
+    method: Literal["iso9613", "rough"] = "iso9613"
+    ground: GroundMethod = "general"
     ground_factor: float = 0.5
     temperature: AirTemperature = 10
     humidity: float = 70
@@ -48,6 +54,19 @@ class PropagationSettings(ScenarioSection):
     @classmethod
     def _huge_is_unlimited(cls, distance_m: float) -> float:
         return math.inf if distance_m > 1e12 else distance_m  # its square must fit a float32
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether this is the rough forecast (überschlägige Prognose), by distance alone."""
+        return self.method == "rough"
+
+    def for_ground(self, ground: str) -> Self:
+        """The keys with which sources under this ground method are computed."""
+        if not self.is_rough:
+            return self.model_copy(update={"ground": ground})
+        # The interim method's terms can express it: a constant Agr, and no Abar.
+        keys = {"ground": "interim", "interim_agr": ROUGH_AGR_DB, "interim_screening": "none"}
+        return self.model_copy(update=keys)
 
     @property
     def has_far_pairs(self) -> bool:

@@ -5,12 +5,16 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from isophon.engine.settings.base import LayerKeys, LayerSection
-from isophon.engine.settings.weather import PathOrData
+from isophon.engine.settings.calculation import GroundMethod
+from isophon.engine.settings.weather import CmetMethod, PathOrData
 
 
 class SourceSettings(LayerSection):
     weighting: Literal["A", "Z"] | None = None
     group: Literal["additional", "existing"] | None = None
+    ground: GroundMethod | None = None
+    cmet: CmetMethod | None = None
+    """Both hold for this list only. `Settings.methods_of` fills in the defaults."""
     directivity: PathOrData = Field(default=None, repr=False)
     level_pairs: Literal["day/night"] | None = None
     """What a sound power such as "104,1/99,9" means."""

@@ -20,6 +20,8 @@ from pydantic import (
 from isophon.engine.settings.base import AirTemperature, LayerKeys, LayerSection, ScenarioSection
 from isophon.errors import InputError
 
+CmetMethod = Literal["iso9613", "refraction", "none"]
+
 C0_CONVENTIONS = ("default", "smooth", "three_sector", "berlin", "table")
 ROSE_CONVENTIONS = ("smooth", "three_sector")
 
@@ -130,7 +132,7 @@ class StationSettings(SiteWeather):
 
 
 class MeteorologySettings(SiteWeather):
-    cmet: Literal["iso9613", "refraction", "none"] | None = None
+    cmet: CmetMethod | None = None
     min_distance: float | None = Field(default=None, ge=0)
     gradient: float | None = Field(default=None, gt=0, le=10)
     decay: float | None = Field(default=None, ge=0, le=1)

@@ -11,6 +11,7 @@ from isophon.engine.catalog.flags import Flag
 from isophon.engine.model.detail import sources_in_detail
 from isophon.engine.model.geodata import FeatureLayer, Features
 from isophon.engine.model.grid import Bounds, Grid
+from isophon.engine.model.medium import GroundGroup, GroundGroups
 from isophon.engine.model.paths import Pairs, Paths
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import first_few
@@ -41,7 +42,8 @@ class Site:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._propagation = scenario.settings.propagation
-        self._method = method_of(self._propagation)
+        self._groups = GroundGroups(scenario)
+        self._methods = [method_of(group.propagation) for group in self._groups.all]
         self._last_zones: tuple[Bounds | None, Zones | None] = (None, None)
         self._last_obstacles: tuple[list[Bounds | None], Obstacles | None] = ([None, None], None)
         if scenario.terrain is not None:
@@ -51,19 +53,19 @@ class Site:
     def trace(self, pairs: Pairs) -> Paths:
         """The direct path of each pair, in order, and then the reflected ones."""
         if len(pairs) == 0:
-            return self._method.paths.direct_paths(
+            return self._methods[0].paths.direct_paths(
                 SiteModel(None, None, None), pairs, self._rays(pairs)
             )
         parts, numbers = [], []
-        for rows in _blocks(pairs.receiver_x, pairs.receiver_y):
-            near = pairs.take(rows)
+        for group, rows in self._batches(pairs):
+            near, method = pairs.take(rows), self._methods[group.number].paths
             rays = self._rays(near)
-            around = self._model(_bounds_of_ends(near))
-            parts.append(self._method.paths.direct_paths(around, near, rays))
+            around = self._model(_bounds_of_ends(near), group)
+            parts.append(method.direct_paths(around, near, rays))
             numbers.append(rows)
             if self._propagation.reflections:
                 outdoors = around.outdoors(rays)
-                for paths in self._method.paths.reflected_paths(around, near.take, rays, outdoors):
+                for paths in method.reflected_paths(around, near.take, rays, outdoors):
                     parts.append(paths)
                     numbers.append(np.full(len(paths), len(pairs)))
         return _joined(parts, np.argsort(np.concatenate(numbers), kind="stable"))
@@ -89,9 +91,10 @@ class Site:
                     flags[rows[obstacles.indoors(points[rows])]] |= int(Flag.INSIDE_BUILDING)
         return flags
 
-    def tile(self, window: Grid, reach: Bounds) -> SiteTile:
-        """`reach` holds the window and all its emitters."""
-        return SiteTile(self._scenario, self._method, self._model(reach), window)
+    def tile(self, window: Grid, reach: Bounds, group: GroundGroup) -> SiteTile:
+        """For the emitters of one group. `reach` holds them and the window."""
+        method = self._methods[group.number]
+        return SiteTile(self._scenario, method, self._model(reach, group), window)
 
     def warnings(self) -> list[str]:
         """What the user should know about where the sources stand."""
@@ -110,6 +113,12 @@ class Site:
             "above the roof: heights count from the ground."
         ]
 
+    def _batches(self, pairs: Pairs) -> Iterator[tuple[GroundGroup, np.ndarray]]:
+        """The rows of the pairs that share a block and a ground method."""
+        for block in _blocks(pairs.receiver_x, pairs.receiver_y):
+            for group, rows in self._groups.split(pairs.source[block]):
+                yield group, block[rows]
+
     def _rays(self, pairs: Pairs) -> Rays:
         terrain, sources = self._scenario.terrain, self._scenario.sources
         if terrain is None:
@@ -119,16 +128,18 @@ class Site:
         receiver_m = elevations_at(terrain, pairs.receiver_x, pairs.receiver_y)
         return rays_between(pairs, source_m, receiver_m)
 
-    def _model(self, reach: Bounds) -> SiteModel:
+    def _model(self, reach: Bounds, group: GroundGroup | None = None) -> SiteModel:
+        """It has ground zones only for a group whose method uses them."""
         obstacles = self._obstacles(reach)
         if obstacles is not None and self._propagation.reflections:
             reach = _grown(reach, SEARCH_M)
         terrain = self._scenario.terrain
         relief = None if terrain is None else read_relief(terrain, reach)
-        return SiteModel(relief, self._zones(reach), obstacles)
+        uses_zones = group is not None and group.propagation.ground == "general"
+        return SiteModel(relief, self._zones(reach) if uses_zones else None, obstacles)
 
     def _zones(self, reach: Bounds) -> Zones | None:
-        layer = self._scenario.ground if self._propagation.ground == "general" else None
+        layer = self._scenario.ground
         bounds = _wanted(layer, _grown(reach, 1.0))
         known_bounds, zones = self._last_zones
         if bounds != known_bounds:

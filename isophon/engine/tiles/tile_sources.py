@@ -13,11 +13,13 @@ from isophon.engine.extended.pieces import Split, plan_distance_m
 from isophon.engine.extended.tile_pieces import Patch, pieces_over, within
 from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.grid import Bounds, Grid
+from isophon.engine.model.medium import GroundGroup
 from isophon.engine.model.paths import Emitter, Pairs
 from isophon.engine.plain.directivity import directivity_energy
 from isophon.engine.plain.model import PlainModel
 from isophon.engine.site.forest import Places, follows_site
 from isophon.engine.site.forest_tile import ForestTile
+from isophon.engine.tiles.reach import SourceIndex
 from isophon.engine.tiles.tile_sums import PADDING_COLS, TileSums
 from isophon.kernels.energy.band_sum import sum_bands, sum_bands_through
 from isophon.kernels.physics.bands import BAND_COUNT
@@ -27,11 +29,26 @@ if TYPE_CHECKING:
     from isophon.engine.site.site_tile import SiteTile
 
 
-class TileSources:
-    """Reads the layers around one tile once, adds sources to its sums, and flags its cells."""
+def add_cell_by_cell(
+    plain: PlainModel, index: SourceIndex, sources: np.ndarray, sums: TileSums
+) -> tuple[np.ndarray, Counter[str]]:
+    """Add the sources to a tile's sums. Return its flags, and the counts behind the warnings."""
+    flags, counts = np.zeros(sums.window.shape, np.uint8), Counter[str]()
+    for group, rows in plain.terms.groups.split(sources):
+        adder = _TileSources(plain, group, sums, index.reach(sums.window, sources[rows]))
+        adder.add(sources[rows])
+        flags |= adder.flags
+        counts.update(adder.counts)
+    return flags, counts
 
-    def __init__(self, plain: PlainModel, sums: TileSums, reach: Bounds) -> None:
-        inputs = sums.inputs
+
+class _TileSources:
+    """Reads the layers around one tile once, adds one group's sources, and flags the cells."""
+
+    def __init__(
+        self, plain: PlainModel, group: GroundGroup, sums: TileSums, reach: Bounds
+    ) -> None:
+        inputs, self._group = sums.inputs, group
         self._scenario, self._plain, self._inputs = plain.scenario, plain, inputs
         self._sums, self._window, self._reach = sums, sums.window, reach
         self.flags, self.counts = np.zeros(self._window.shape, np.uint8), Counter[str]()
@@ -56,7 +73,7 @@ class TileSources:
 
     @functools.cached_property
     def _site_tile(self) -> "SiteTile":
-        return self._plain.site.tile(self._window, self._reach)
+        return self._plain.site.tile(self._window, self._reach, self._group)
 
     def add(self, sources: np.ndarray) -> None:
         if self._in_one_pass:
@@ -161,15 +178,16 @@ class TileSources:
             else:
                 range_m = self._inputs.rules.max_distance_m
                 energy = self._site_tile.direct.energy(emitter, part, power, range_m)
-        self._sums.add(piece, part, is_used=mask, energy=energy, through_forest=through)
+        medium = self._group.medium
+        self._sums.add(medium, piece, part, is_used=mask, energy=energy, through_forest=through)
         if self._scenario.settings.propagation.reflections and not self._plain.is_open:
             self._add_reflections(emitter, part, mask)
 
     def _add_waiting(self) -> None:
         """Several emitters in one pass: the sums are too large for the cache."""
         if self._waiting:
-            emitters = self._inputs.pieces(self._waiting)
-            self._sums.add(emitters, self._window, through_forest=self._forest_planes)
+            medium, emitters = self._group.medium, self._inputs.pieces(self._waiting)
+            self._sums.add(medium, emitters, self._window, through_forest=self._forest_planes)
             self._waiting.clear()
 
     def _band_factors(self, emitter: Emitter, part: Grid) -> np.ndarray:

@@ -12,6 +12,7 @@ from isophon.engine.model.scenario import Scenario
 from isophon.engine.plain.path_table import Terms
 from isophon.engine.plain.sums import SumPlan
 from isophon.engine.tiles.climate_fit import fit_climate
+from isophon.kernels.physics.ground import Medium
 from isophon.kernels.summing.accumulate import add_emitters
 from isophon.kernels.summing.inputs import CellFactors, Emitters, MapRules, TilePart
 from isophon.kernels.summing.over_terrain import (
@@ -35,20 +36,26 @@ _NO_FOREST = np.empty((0, 0, 0), np.float32)
 _NEVER_M = 1e30
 
 
+def _rows(emitters: Emitters, rows: np.ndarray | list[int]) -> Emitters:
+    return Emitters(*(column.take(rows, axis=0) for column in emitters))
+
+
 class KernelInputs:
     """Shared by all tiles. As it is made, it serves the pairs that are computed in detail."""
 
     def __init__(self, scenario: Scenario, terms: Terms, plan: SumPlan) -> None:
         sources, weather = scenario.sources, scenario.weather
         receiver_height_m = float(scenario.settings.grid.receiver_height)
-        self.medium, self.plan = terms.medium, plan
+        self.groups, self.plan = terms.groups, plan
         self.rules = MapRules(
             receiver_height_m, ANY_DISTANCE_M, terms.detail_range_m, plan.quantities
         )
         last_quantity = int(plan.quantities.max())
-        with_cmet = weather.cmet != "none" and last_quantity >= LONG_TERM
+        with_cmet = scenario.has_cmet and last_quantity >= LONG_TERM
         self.climate = fit_climate(weather, with_cmet, with_sigma=last_quantity >= SCATTER)
-        onset_m = terms.onset_m(sources.height_m, np.array(receiver_height_m))
+        onset_m = terms.onset_m(
+            np.arange(len(sources)), sources.height_m, np.array(receiver_height_m)
+        )
         self.sources = Emitters(
             x=sources.x,
             y=sources.y,
@@ -67,7 +74,7 @@ class KernelInputs:
         return other
 
     def take(self, indices: np.ndarray | list[int]) -> Emitters:
-        return Emitters(*(column.take(indices, axis=0) for column in self.sources))
+        return _rows(self.sources, indices)
 
     def pieces(self, emitters: list[Emitter]) -> Emitters:
         rows = self.take([emitter.source for emitter in emitters])
@@ -99,13 +106,20 @@ class TileSums:
         other.inputs, other.pairs = inputs, 0
         return other
 
-    def add_many(self, emitters: Emitters, part: Grid) -> None:
-        """Emitters over open ground, which need nothing per cell."""
-        for first in range(0, len(emitters.x), _RUN_LENGTH):
-            self.add(Emitters(*(column[first : first + _RUN_LENGTH] for column in emitters)), part)
+    def add_many(self, sources: np.ndarray, part: Grid, emitters: Emitters | None = None) -> None:
+        """Sources over open ground, which need nothing per cell.
+
+        `emitters`, with a row for each, stand in for the sources as they are.
+        """
+        for group, rows in self.inputs.groups.split(sources):
+            for first in range(0, len(rows), _RUN_LENGTH):
+                run = rows[first : first + _RUN_LENGTH]
+                some = self.inputs.take(sources[run]) if emitters is None else _rows(emitters, run)
+                self.add(group.medium, some, part)
 
     def add(
         self,
+        medium: Medium,
         emitters: Emitters,
         part: Grid,
         *,
@@ -134,7 +148,7 @@ class TileSums:
         )
         inputs = self.inputs
         self.pairs += add_emitters(
-            inputs.medium, inputs.rules, inputs.climate, emitters, cells, factors, self.padded
+            medium, inputs.rules, inputs.climate, emitters, cells, factors, self.padded
         )
         self._count_addition()
 

@@ -1,6 +1,5 @@
 """The scenario's source lists, as one set of columns in the grid's CRS."""
 
-from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -10,6 +9,7 @@ from isophon.engine.catalog.periods import NIGHT, Periods, regime_numbers
 from isophon.engine.model.decibels import nan_as_silence, sum_db, to_db
 from isophon.engine.model.grid import Bounds
 from isophon.engine.model.sources import Directivity, Sources
+from isophon.engine.settings import Settings
 from isophon.engine.settings.sources import SourceSettings
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
@@ -73,14 +73,18 @@ def _columns(periods: Periods) -> tuple[Column, ...]:
 
 
 def read_sources(
-    lists: Sequence[SourceSettings], periods: Periods, context: ReadContext, site: Bounds | None
+    scenario: Settings, periods: Periods, context: ReadContext, site: Bounds | None
 ) -> Sources:
     """`site` is the map's bounds, if the scenario gives them."""
     directivities: list[Directivity] = []
+    lists = scenario.sources
     parts = [
         _read_list(settings, index, len(lists), periods, directivities, context, site)
         for index, settings in enumerate(lists)
     ]
+    for part, methods in zip(parts, scenario.list_methods, strict=True):
+        part["ground_method"] = np.full(len(part["id"]), methods.ground)
+        part["cmet_method"] = np.full(len(part["id"]), methods.cmet)
     names = [column.name for column in fields(Sources) if column.name != "directivities"]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in names}
     columns["id"] = unique_ids(columns["id"], "sources", context)

@@ -7,6 +7,9 @@ from typing import Any
 ADDED_KEYS: dict[str, Any] = {
     "forest.geometry": "plan",
     "propagation.detail_distance": "Infinity",
+    "propagation.method": "iso9613",
+    "sources.cmet": None,
+    "sources.ground": None,
 }
 """Every key that came after release 0.1.0, with the value that releases without it behaved by.
 

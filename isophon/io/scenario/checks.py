@@ -1,6 +1,6 @@
 """Sections that do not fit together, and inputs that are valid but hardly what was meant."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -29,50 +29,9 @@ def check_layers(settings: Settings) -> None:
 
 
 def warn_of_oddities(scenario: Scenario, context: ReadContext) -> None:
-    for message in (
-        *_settings_without_effect(scenario),
-        *_odd_positions(scenario),
-        *_odd_sources(scenario.sources),
-    ):
+    for message in (*_odd_positions(scenario), *_odd_sources(scenario.sources)):
         context.warn(message)
     warn_of_absolute_heights(scenario.sources, "sources", scenario.terrain, context)
-
-
-def _settings_without_effect(scenario: Scenario) -> Iterator[str]:
-    settings = scenario.settings
-    propagation, forest = settings.propagation, settings.forest
-    idle: list[tuple[str, Sequence[str], str]] = []
-    if propagation.ground != "general":
-        reason = f'ground = "{propagation.ground}" does not use it'
-        idle.append(("propagation", ("ground_factor",), reason))
-    if propagation.air_absorption == "none":
-        idle.append(("propagation", ("temperature", "humidity"), 'air_absorption is "none"'))
-    if settings.barriers is None and settings.buildings is None:
-        reason = "there are no barriers or buildings"
-        idle.append(("propagation", ("reflections", "lateral_diffraction"), reason))
-        if settings.terrain is None:
-            keys = ["interim_screening", "screening_edition"]
-            keys += ["edition"] * (propagation.ground in ("none", "interim"))
-            idle.append(("propagation", keys, "no terrain, barrier or building screens"))
-    if all(shape is None for shape in scenario.sources.geometry):
-        idle.append(("propagation", ("piece_scale",), "no source is a line or an area"))
-    if not propagation.has_far_pairs:
-        idle.append(("propagation", ("detail_distance",), "max_distance is no greater"))
-    if not propagation.reflections:
-        idle.append(("propagation", ("facade_distance",), "reflections is 0"))
-    if propagation.ground != "interim":
-        keys = ["interim_agr", "interim_min_height", "interim_screening"]
-        idle.append(("propagation", keys, 'it belongs to ground = "interim"'))
-    if forest is not None and forest.model == "foliage":
-        keys = ["radius", "angle", "max_weight", "band_factors"]
-        idle.append(("forest", keys, 'it belongs to model = "sector"'))
-    reasons = {(name, key): reason for name, names, reason in idle for key in names}
-    for (name, key), reason in reasons.items():
-        section = getattr(settings, name)
-        if getattr(section, key) != type(section).model_fields[key].default:
-            yield f"{name}.{key} has no effect: {reason}."
-    if settings.ground is not None and propagation.ground != "general":
-        yield f'[ground] has no effect: ground = "{propagation.ground}" does not use G.'
 
 
 def _odd_sources(sources: Sources) -> Iterator[str]:

@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from isophon.engine.catalog.periods import DAY_NIGHT
 from isophon.engine.model.detail import detail_notes, sources_in_detail
 from isophon.engine.model.grid import Bounds, Grid
+from isophon.engine.model.method_notes import departure_warnings, method_notes
 from isophon.engine.model.rating import rating_notes
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.settings import Settings
@@ -21,6 +22,7 @@ from isophon.io.context import ReadContext
 from isophon.io.files import resolve_path
 from isophon.io.lists.sources import read_sources, source_bounds
 from isophon.io.scenario.checks import check_layers, warn_of_oddities
+from isophon.io.scenario.idle_keys import idle_key_warnings, without_idle_layers
 from isophon.io.scenario.reflections import note_missing_reflections
 from isophon.io.scenario.toml_file import read_settings, validated
 from isophon.io.spatial.coordinates import check_scale
@@ -99,10 +101,11 @@ def _plain(value: Any, key: Any = None) -> Any:
 def _read_inputs(settings: Settings, folder: Path) -> Scenario:
     check_layers(settings)
     context = ReadContext(folder, grid_crs(settings.grid.crs))
+    written, settings = settings, without_idle_layers(settings)
     given = settings.grid.bounds
     grid = _checked_grid(context.crs, given, settings.grid.resolution) if given else None
     periods = DAY_NIGHT
-    sources = read_sources(settings.sources, periods, context, given)
+    sources = read_sources(settings, periods, context, given)
     grid = grid or _grid_around(source_bounds(sources), settings, context)
     weather = read_weather(settings, context)
     layers = {}
@@ -116,7 +119,13 @@ def _read_inputs(settings: Settings, folder: Path) -> Scenario:
 
         in_detail = sources_in_detail(grid, sources, settings.propagation)
         check_sources_on_terrain(scenario.terrain, in_detail)
-    context.assumptions += [*detail_notes(scenario), *rating_notes(scenario)]
+    context.assumptions += [
+        *method_notes(settings),
+        *detail_notes(scenario),
+        *rating_notes(scenario),
+    ]
+    for message in (*departure_warnings(settings), *idle_key_warnings(written, sources)):
+        context.warn(message)
     note_missing_reflections(settings, context)
     warn_of_oddities(scenario, context)
     return replace(

@@ -56,8 +56,12 @@ def _model_facts(scenario: Scenario) -> dict[str, Any]:
     sections = {name: getattr(scenario.settings, name) for name in _MODEL_SECTIONS}
     facts: dict[str, Any] = {name: _model_keys(keys) for name, keys in sections.items() if keys}
     weather = scenario.weather
-    facts["cmet"] = weather.cmet
-    for station in weather.stations if weather.cmet != "none" else ():
+    by_list = scenario.settings.list_methods
+    if set(by_list) == {scenario.settings.methods_of()}:
+        facts["cmet"] = by_list[0].cmet
+    else:
+        facts |= {f"sources[{index}]": own._asdict() for index, own in enumerate(by_list)}
+    for station in weather.stations if scenario.has_cmet else ():
         c0_db = station.summary["c0_db"]
         spans = [f"{p} {_span(*_ends(c0_db[p]))} dB" for p in ("day", "night")]
         where = f" at {station.name}" if len(weather.stations) > 1 else ""

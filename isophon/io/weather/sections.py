@@ -31,16 +31,16 @@ SUMMARY_BEARINGS_DEG = np.arange(0.0, 360.0, 30.0)
 
 def read_weather(settings: Settings, context: ReadContext) -> Weather:
     section = settings.meteorology
-    cmet = section.cmet or ("none" if settings.propagation.ground == "interim" else "iso9613")
+    cmets = {methods.cmet for methods in settings.list_methods}
+    has_cmet = cmets != {"none"}
     if section.stations:
-        stations = _read_stations(settings, cmet, context)
+        stations = _read_stations(settings, has_cmet, context)
     else:
-        stations = (_read_site(section, "meteorology", settings, cmet, context)[0],)
-    gradient_per_s, decay_per_m = _refraction(section, cmet, context)
-    if cmet == "none":
-        _warn_unused(section, ["min_distance"], "meteorology", _why_no_cmet(section), context)
+        stations = (_read_site(section, "meteorology", settings, has_cmet, context)[0],)
+    gradient_per_s, decay_per_m = _refraction(section, "refraction" in cmets, context)
+    if not has_cmet:
+        _warn_unused(section, ["min_distance"], "meteorology", _why_no_cmet(settings), context)
     return Weather(
-        cmet=cmet,
         min_distance_m=_min_distance_m(section, stations, context),
         gradient_per_s=gradient_per_s,
         decay_per_m=decay_per_m,
@@ -49,7 +49,7 @@ def read_weather(settings: Settings, context: ReadContext) -> Weather:
     )
 
 
-def _read_stations(settings: Settings, cmet: str, context: ReadContext) -> tuple[Station, ...]:
+def _read_stations(settings: Settings, has_cmet: bool, context: ReadContext) -> tuple[Station, ...]:
     from isophon.io.weather.stations import check_distinct, station_position
 
     section = settings.meteorology
@@ -57,7 +57,7 @@ def _read_stations(settings: Settings, cmet: str, context: ReadContext) -> tuple
     for index, own in enumerate(section.stations):
         key = f"meteorology.stations[{index}]"
         site = _inherit(own, section)
-        station, wind = _read_site(site, key, settings, cmet, context)
+        station, wind = _read_site(site, key, settings, has_cmet, context)
         in_file = wind.series.lon_lat if wind and wind.series else None
         x, y = station_position(site, in_file, len(section.stations) == 1, key, context)
         name = site.name or (site.wind if isinstance(site.wind, str) else f"station {index + 1}")
@@ -76,7 +76,7 @@ def _inherit(station: StationSettings, section: MeteorologySettings) -> StationS
 
 
 def _read_site(
-    site: SiteWeather, key: str, settings: Settings, cmet: str, context: ReadContext
+    site: SiteWeather, key: str, settings: Settings, has_cmet: bool, context: ReadContext
 ) -> tuple[Station, SiteWind | None]:
     convention = _convention(site, key)
     wind = None
@@ -91,9 +91,9 @@ def _read_site(
 
     if wind and site.rose_height is None:
         _warn_of_unused_heights(site, settings.turbulence, wind, key, context)
-    if cmet == "none":
+    if not has_cmet:
         unused = ["c0", "c0_table", *([] if sigma else ["wind"])]
-        _warn_unused(site, unused, key, _why_no_cmet(settings.meteorology), context)
+        _warn_unused(site, unused, key, _why_no_cmet(settings), context)
     else:
         _warn_of_unused_files(site, convention, sigma is not None, key, context)
         if (curve.unlimited_db(np.arange(360.0)) > C0_LIMIT_DB).any():
@@ -176,9 +176,9 @@ def _turbulence(
 
 
 def _refraction(
-    section: MeteorologySettings, cmet: str, context: ReadContext
+    section: MeteorologySettings, is_used: bool, context: ReadContext
 ) -> tuple[float, float]:
-    if cmet != "refraction":
+    if not is_used:
         unused = ["gradient", "decay", "profile"]
         _warn_unused(section, unused, "meteorology", 'unless cmet = "refraction"', context)
     elif section.profile is not None:
@@ -206,10 +206,12 @@ def _min_distance_m(
     return conventions.BERLIN_MIN_DISTANCE_M if any(in_berlin) else 0.0
 
 
-def _why_no_cmet(section: MeteorologySettings) -> str:
-    if section.cmet == "none":
+def _why_no_cmet(settings: Settings) -> str:
+    if settings.propagation.is_rough:
+        return "in the rough forecast, which has no Cmet"
+    if any(listed.cmet or settings.meteorology.cmet for listed in settings.sources):
         return 'with cmet = "none"'
-    return 'since ground = "interim" makes cmet "none"; set meteorology.cmet to apply Cmet'
+    return 'since ground = "interim" makes cmet "none": that method has no Cmet'
 
 
 def _warn_of_unused_files(

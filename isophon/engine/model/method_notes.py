@@ -1,0 +1,57 @@
+"""What the user is told about the methods: the rough forecast, lists that differ, departures."""
+
+from isophon.engine.model.sources import first_few
+from isophon.engine.settings import ListMethods, Settings
+from isophon.engine.settings.calculation import ROUGH_AGR_DB
+
+
+def method_notes(settings: Settings) -> list[str]:
+    """Empty where every list is computed in detail, by the scenario's own methods."""
+    if settings.propagation.is_rough:
+        return [_rough_note(settings)]
+    lists: dict[ListMethods, list[str]] = {}
+    for index, methods in enumerate(settings.list_methods):
+        lists.setdefault(methods, []).append(_list_name(settings, index))
+    if set(lists) == {settings.methods_of()}:
+        return []
+    return [
+        f'{first_few(names)}: computed with ground = "{methods.ground}" and '
+        f'cmet = "{methods.cmet}".'
+        for methods, names in lists.items()
+    ]
+
+
+def departure_warnings(settings: Settings) -> list[str]:
+    """The interim method has no Cmet. One warning for each key that gives it one."""
+    lists: dict[tuple[str, str], list[str]] = {}
+    for index, methods in enumerate(settings.list_methods):
+        if methods.ground == "interim" and methods.cmet != "none":
+            key = f"sources[{index}]" if settings.sources[index].cmet else "meteorology"
+            lists.setdefault((key, methods.cmet), []).append(_list_name(settings, index))
+    return [
+        f'{key}.cmet = "{cmet}" is a departure from the interim method, which sets Cmet to 0: it '
+        f"can make {first_few(names)} quieter than that method allows. To follow the method, "
+        'remove the key, or give the list cmet = "none".'
+        for (key, cmet), names in lists.items()
+    ]
+
+
+def _rough_note(settings: Settings) -> str:
+    mirrors = settings.buildings is not None or settings.barriers is not None
+    reflections = (
+        " Reflections at walls are added, unscreened, as propagation.reflections asks."
+        if mirrors and settings.propagation.reflections
+        else ""
+    )
+    return (
+        'This is the rough forecast (überschlägige Prognose, propagation.method = "rough"): '
+        f"distance alone, plus {-ROUGH_AGR_DB:g} dB for the ground's reflection, with no ground or "
+        f"air attenuation, screening, forest or Cmet.{reflections} Over hard ground, further from "
+        "a source than 30 times its height and the receiver's together, the detailed forecast can "
+        "be up to 3 dB higher."
+    )
+
+
+def _list_name(settings: Settings, index: int) -> str:
+    path = settings.sources[index].path
+    return f"sources[{index}]" + (f" ({path})" if path else "")

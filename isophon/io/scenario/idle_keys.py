@@ -1,0 +1,112 @@
+"""Keys and layers that have no effect beside the scenario's other settings."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from isophon.engine.model.sources import Sources
+from isophon.engine.settings import Settings
+
+_ROUGH = "the rough forecast does not use it"
+_NOT_IN_ROUGH = (
+    *("ground_factor", "temperature", "humidity", "air_absorption", "lateral_diffraction"),
+    *("interim_agr", "interim_screening", "edition", "screening_edition"),
+)
+
+
+class _Idle(NamedTuple):
+    section: str
+    keys: Sequence[str]
+    reason: str
+
+
+def without_idle_layers(settings: Settings) -> Settings:
+    """Without the layers that the rough forecast has no use for, so that they are not read."""
+    return settings.model_copy(update=dict.fromkeys(_left_out_layers(settings)))
+
+
+def idle_key_warnings(settings: Settings, sources: Sources) -> Iterator[str]:
+    """A key that stands at its default is not warned of."""
+    idle = [*_idle_by_ground(settings), *_idle_by_site(settings, sources)]
+    if settings.propagation.is_rough:
+        idle.append(_Idle("propagation", _NOT_IN_ROUGH, _ROUGH))
+    reasons = {(name, key): reason for name, keys, reason in idle for key in keys}
+    for (name, key), reason in reasons.items():
+        section = getattr(settings, name)
+        if getattr(section, key) != type(section).model_fields[key].default:
+            yield f"{name}.{key} has no effect: {reason}."
+    if settings.propagation.is_rough:
+        yield from _idle_in_rough(settings)
+    elif settings.ground is not None and "general" not in _grounds(settings):
+        yield f"[ground] has no effect: {_named(_grounds(settings))} does not use G."
+
+
+def _grounds(settings: Settings) -> list[str]:
+    return list(dict.fromkeys(methods.ground for methods in settings.list_methods))
+
+
+def _named(grounds: list[str]) -> str:
+    return "ground = " + " or ".join(f'"{ground}"' for ground in grounds)
+
+
+def _idle_by_ground(settings: Settings) -> Iterator[_Idle]:
+    grounds = _grounds(settings)
+    if "general" not in grounds:
+        yield _Idle("propagation", ["ground_factor"], f"{_named(grounds)} does not use it")
+    if "interim" not in grounds:
+        keys = ["interim_agr", "interim_min_height", "interim_screening"]
+        yield _Idle("propagation", keys, 'it belongs to ground = "interim"')
+    if settings.propagation.is_rough:
+        return
+    if settings.propagation.ground not in grounds:
+        yield _Idle("propagation", ["ground"], "every source list has its own")
+    if settings.meteorology.cmet not in {methods.cmet for methods in settings.list_methods}:
+        yield _Idle("meteorology", ["cmet"], "every source list has its own")
+
+
+def _idle_by_site(settings: Settings, sources: Sources) -> Iterator[_Idle]:
+    propagation, forest, grounds = settings.propagation, settings.forest, set(_grounds(settings))
+    if propagation.air_absorption == "none":
+        yield _Idle("propagation", ["temperature", "humidity"], 'air_absorption is "none"')
+    if settings.barriers is None and settings.buildings is None:
+        reason = "there are no barriers or buildings"
+        yield _Idle("propagation", ["reflections", "lateral_diffraction"], reason)
+        if settings.terrain is None:
+            keys = ["screening_edition"]
+            keys += ["interim_screening"] * ("interim" in grounds)
+            keys += ["edition"] * (grounds <= {"none", "interim"})
+            yield _Idle("propagation", keys, "no terrain, barrier or building screens")
+    if sources.is_point.all():
+        yield _Idle("propagation", ["piece_scale"], "no source is a line or an area")
+    if not propagation.has_far_pairs:
+        yield _Idle("propagation", ["detail_distance"], "max_distance is no greater")
+    if not propagation.reflections:
+        yield _Idle("propagation", ["facade_distance"], "reflections is 0")
+    if forest is not None and forest.model == "foliage":
+        keys = ["radius", "angle", "max_weight", "band_factors"]
+        yield _Idle("forest", keys, 'it belongs to model = "sector"')
+
+
+def _left_out_layers(settings: Settings) -> list[str]:
+    """Terrain and buildings stay, since they say where sources and receivers are."""
+    if not settings.propagation.is_rough:
+        return []
+    names = ["forest", "ground", *([] if settings.propagation.reflections else ["barriers"])]
+    return [name for name in names if getattr(settings, name) is not None]
+
+
+def _idle_in_rough(settings: Settings) -> Iterator[str]:
+    for name in _left_out_layers(settings):
+        yield f"[{name}] has no effect, and is not read: {_ROUGH}."
+    grounds = {"propagation": settings.propagation.ground}
+    cmets = {"meteorology": settings.meteorology.cmet}
+    for index, listed in enumerate(settings.sources):
+        grounds[f"sources[{index}]"] = listed.ground or "general"
+        cmets[f"sources[{index}]"] = listed.cmet
+    for key, ground in grounds.items():
+        if ground == "interim":
+            yield f"{key}.ground has no effect in the rough forecast, but to mark wind turbines."
+        elif ground != "general":
+            yield f"{key}.ground has no effect: {_ROUGH}."
+    for key, cmet in cmets.items():
+        if cmet not in (None, "none"):
+            yield f"{key}.cmet has no effect: {_ROUGH}."
