@@ -11,6 +11,7 @@ from isophon.engine.meteo.c0 import c0_db
 from isophon.engine.meteo.weather import Weather
 from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.detail import is_bare
+from isophon.engine.model.geodata import TerrainLayer
 from isophon.engine.model.medium import air_db_per_m
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Directivity, Sources
@@ -74,7 +75,7 @@ class SplitRule:
     air_db_per_m: np.ndarray = field(default_factory=lambda: np.zeros(BAND_COUNT))
     range_m: float = math.inf
     has_shadows: bool = False
-    has_terrain: bool = False
+    terrain: TerrainLayer | None = None
     c0_step_db: float = 0.0
     detail_m: float = math.inf
 
@@ -86,7 +87,7 @@ class SplitRule:
             air_db_per_m(propagation),
             propagation.max_distance,
             has_shadows=not is_bare(scenario),
-            has_terrain=scenario.terrain is not None,
+            terrain=scenario.terrain,
             c0_step_db=_largest_c0_step_db(scenario.weather),
             detail_m=propagation.detail_distance,
         )

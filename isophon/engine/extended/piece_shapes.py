@@ -32,7 +32,8 @@ class Pieces(Protocol):
 
 def whole_piece(shape: shapely.Geometry) -> Pieces:
     if shapely.get_dimensions(shape) == 1:
-        track = _Track(shape)
+        # So that neither the direction nor the order of the parts decides where the cuts fall.
+        track = _Track(shapely.normalize(shapely.line_merge(shape)))
         return _LinePieces(track, np.zeros(1), track.along_m[-1:])
     return _AreaPieces(shape.area, np.array([shape]), np.array([shape.bounds]))
 

@@ -6,7 +6,7 @@ nothing else, so a map's cell takes the same pieces as a receiver in its place, 
 
 import math
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +69,7 @@ class Split:
 
     def __init__(self, sources: Sources, index: int, rule: SplitRule, range_m: float) -> None:
         self._sources, self._index, self.range_m = sources, index, range_m
-        self.limit, self._has_terrain = rule.limit(sources, index), rule.has_terrain
+        self.limit, self._terrain = rule.limit(sources, index), rule.terrain
         self._height_m = float(sources.height_m[index])
         self.whole = whole_piece(sources.geometry[index])
 
@@ -85,12 +85,27 @@ class Split:
             too_near = dp_m2 < nearest_m[own] ** 2 - rise_m2
             taken = ~too_near & (dp_m2 <= self.range_m**2) & (pieces.share[own] > 0)
             if taken.any():
-                emitters = pieces.x[own[taken]], pieces.y[own[taken]], pieces.share[own[taken]]
-                source = np.full(len(emitters[0]), self._index)
-                yield pairs_between(self._sources, source, emitters, ends, heard[taken])
+                yield self.pairs_as_they_are(pieces, own[taken], ends, heard[taken])
             too_near &= dp_m2 <= (self.range_m + 2 * pieces.size_m[own]) ** 2
             if too_near.any():
                 yield from self.pairs_of_halves(pieces, own[too_near], ends, heard[too_near])
+
+    def pairs_as_they_are(
+        self, pieces: Pieces, piece: np.ndarray, ends: ReceiverPlaces, receiver: np.ndarray
+    ) -> Pairs:
+        x, y, source = pieces.x[piece], pieces.y[piece], np.full(len(piece), self._index)
+        pairs = pairs_between(self._sources, source, (x, y, pieces.share[piece]), ends, receiver)
+        return replace(pairs, source_height_m=self._heights_m(x, y))
+
+    def _heights_m(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Above the ground, which under a source on a flat roof rises and falls."""
+        elevation_m = self._sources.elevation_m[self._index]
+        if self._terrain is None or math.isnan(elevation_m):
+            return np.full(len(x), self._height_m)
+        from isophon.engine.site.terrain import elevations_at
+
+        height_m = elevation_m - elevations_at(self._terrain, x, y)
+        return np.where(np.isnan(height_m), self._height_m, height_m.clip(0))
 
     def pieces_for(self, bounds: Bounds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """X, y and power share of pieces that are small enough for all of a box at a distance."""
@@ -108,7 +123,8 @@ class Split:
 
     def emitter(self, pieces: Pieces, row: int) -> Emitter:
         x, y, share = (float(column[row]) for column in (pieces.x, pieces.y, pieces.share))
-        return Emitter(self._index, x, y, self._height_m, share)
+        height_m = self._heights_m(pieces.x[row : row + 1], pieces.y[row : row + 1])[0]
+        return Emitter(self._index, x, y, float(height_m), share)
 
     def pairs_of_halves(
         self, pieces: Pieces, piece: np.ndarray, ends: ReceiverPlaces, receiver: np.ndarray
@@ -122,7 +138,7 @@ class Split:
         """Receiver above source. Near a piece, where it matters, terrain lifts both alike."""
         if self.limit.by_plan:
             return np.zeros(len(height_m))
-        if self._has_terrain:
+        if self._terrain is not None:
             return height_m - self._height_m
         ground_m = np.nan_to_num(elevation_m - self._sources.ground_elevation_m[self._index])
         return height_m - self._height_m + ground_m

@@ -40,6 +40,11 @@ class Sources:
     geometry: np.ndarray
     """None for a point; else a 2D shapely (multi) line or polygon."""
     height_m: np.ndarray
+    """Above the ground, once the scenario is loaded."""
+    from_roof: np.ndarray
+    """Whether the list gave the height above the roof."""
+    elevation_m: np.ndarray
+    """Of a line or an area that lies level over terrain, so that `height_m` is only typical."""
     ground_elevation_m: np.ndarray
     lwa_db: np.ndarray
     """(source, band): A-weighted power of the whole source; -inf in a silent band."""

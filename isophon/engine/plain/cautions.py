@@ -50,10 +50,10 @@ def source_warnings(scenario: Scenario, is_map: bool) -> list[str]:
             'forest.geometry = "plan" takes no account of terrain and screens. It counts forest '
             'that the sound passes far above, so levels can be too low; "section" does not.'
         )
-    if scenario.buildings is not None:
-        from isophon.engine.site.site import Site
+    if scenario.buildings is not None or scenario.barriers is not None:
+        from isophon.engine.site.placement_warnings import source_place_warnings
 
-        found += Site(scenario).warnings()
+        found += source_place_warnings(scenario)
     return found
 
 

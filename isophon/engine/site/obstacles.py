@@ -79,21 +79,29 @@ def _face_widths_m(rows: _WallRows, is_facade: np.ndarray) -> np.ndarray:
     return np.bincount(face, np.abs(step))[face]
 
 
+def roofs_of(buildings: Features, terrain: TerrainLayer | None) -> tuple[np.ndarray, np.ndarray]:
+    """Each roof's elevation or, where it floats, its height above even ground; and which float.
+
+    Roofs are flat. On terrain, a height counts from the ground at the footprint's centroid.
+    """
+    by_height = np.isnan(buildings.columns["top_m"])
+    roof_m = np.where(by_height, buildings.columns["height_m"], buildings.columns["top_m"])
+    if terrain is None:
+        return roof_m, by_height
+    centroids = shapely.centroid(buildings.geometry)
+    ground_m = elevations_at(terrain, shapely.get_x(centroids), shapely.get_y(centroids))
+    on_void = np.flatnonzero(np.isnan(ground_m))
+    corners, owner = shapely.get_coordinates(buildings.geometry[on_void], return_index=True)
+    np.fmin.at(ground_m, on_void[owner], elevations_at(terrain, *corners.T))
+    floats = by_height & np.isnan(ground_m)
+    return roof_m + np.where(by_height & ~floats, ground_m, 0.0), floats
+
+
 def _building_rows(buildings: Features, terrain: TerrainLayer | None) -> _WallRows:
-    """Roofs are flat. On terrain, a height counts from the ground at the footprint's centroid."""
     rings, owner = shapely.get_rings(shapely.orient_polygons(buildings.geometry), return_index=True)
     ends, _, ring = segments_of(rings)
     feature = owner[ring]
-    by_height = np.isnan(buildings.columns["top_m"])
-    roof_m = np.where(by_height, buildings.columns["height_m"], buildings.columns["top_m"])
-    floats = by_height
-    if terrain is not None:
-        centroids = shapely.centroid(buildings.geometry)
-        ground_m = elevations_at(terrain, shapely.get_x(centroids), shapely.get_y(centroids))
-        on_void = np.isnan(ground_m)[feature]
-        np.fmin.at(ground_m, feature[on_void], elevations_at(terrain, *ends[on_void, :2].T))
-        floats = by_height & np.isnan(ground_m)
-        roof_m = roof_m + np.where(by_height & ~floats, ground_m, 0.0)
+    roof_m, floats = roofs_of(buildings, terrain)
     return _WallRows(
         ends,
         np.repeat(roof_m[feature, None], 2, axis=1),

@@ -8,20 +8,17 @@ import numpy as np
 import shapely
 
 from isophon.engine.catalog.flags import Flag
-from isophon.engine.model.detail import sources_in_detail
 from isophon.engine.model.geodata import FeatureLayer, Features
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.medium import GroundGroup, GroundGroups
 from isophon.engine.model.paths import Pairs, Paths
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.model.sources import first_few
 from isophon.engine.site.method import method_of
 from isophon.engine.site.obstacles import LARGE_OBJECT_M, Obstacles, obstacles_of
 from isophon.engine.site.segment_index import index_of, segments_of
 from isophon.engine.site.site_model import SiteModel, Surroundings, even_ground_m, rays_between
 from isophon.engine.site.site_tile import SiteTile
 from isophon.engine.site.terrain import (
-    check_sources_on_terrain,
     elevations_at,
     read_relief,
     require_ground_under,
@@ -46,9 +43,6 @@ class Site:
         self._methods = [method_of(group.propagation) for group in self._groups.all]
         self._last_zones: tuple[Bounds | None, Zones | None] = (None, None)
         self._last_obstacles: tuple[list[Bounds | None], Obstacles | None] = ([None, None], None)
-        if scenario.terrain is not None:
-            sources = sources_in_detail(scenario.grid, scenario.sources, self._propagation)
-            check_sources_on_terrain(scenario.terrain, sources)
 
     def trace(self, pairs: Pairs) -> Paths:
         """The direct path of each pair, in order, and then the reflected ones."""
@@ -95,23 +89,6 @@ class Site:
         """For the emitters of one group. `reach` holds them and the window."""
         method = self._methods[group.number]
         return SiteTile(self._scenario, method, self._model(reach, group), window)
-
-    def warnings(self) -> list[str]:
-        """What the user should know about where the sources stand."""
-        sources = self._scenario.sources
-        if self._scenario.buildings is None:
-            return []
-        points = np.flatnonzero(sources.is_point)
-        columns = sources.x, sources.y, sources.height_m, sources.ground_elevation_m
-        flags = self.flags(*(column[points] for column in columns))
-        names = [repr(str(name)) for name in sources.id[points[flags & Flag.INSIDE_BUILDING > 0]]]
-        if not names:
-            return []
-        return [
-            f"Source {first_few(names)} stands inside a building, whose "
-            "walls screen it as if there were no roof. Put it on the facade, or give a height "
-            "above the roof: heights count from the ground."
-        ]
 
     def _batches(self, pairs: Pairs) -> Iterator[tuple[GroundGroup, np.ndarray]]:
         """The rows of the pairs that share a block and a ground method."""

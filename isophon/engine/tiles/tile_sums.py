@@ -47,6 +47,7 @@ class KernelInputs:
         sources, weather = scenario.sources, scenario.weather
         receiver_height_m = float(scenario.settings.grid.receiver_height)
         self.groups, self.plan = terms.groups, plan
+        self._terms = terms
         self.rules = MapRules(
             receiver_height_m, ANY_DISTANCE_M, terms.detail_range_m, plan.quantities
         )
@@ -81,6 +82,10 @@ class KernelInputs:
         for row, emitter in enumerate(emitters):
             rows.x[row], rows.y[row] = emitter.x, emitter.y
             rows.lwa_db[row] += 10 * np.log10(emitter.power_share)
+            if emitter.height_m != rows.height_m[row]:
+                heights_m = np.array([emitter.height_m]), np.array(self.rules.receiver_height_m)
+                onset_m = self._terms.onset_m(np.array([emitter.source]), *heights_m)[0]
+                rows.height_m[row], rows.onset_m[row] = emitter.height_m, min(onset_m, _NEVER_M)
         return rows
 
 

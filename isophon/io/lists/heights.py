@@ -21,7 +21,8 @@ def warn_of_absolute_heights(
     from isophon.engine.site.terrain import elevations_at
 
     usual_m = _HIGHEST_HUB_M if isinstance(points, Sources) else _HIGHEST_WINDOW_M
-    rows = np.flatnonzero(points.height_m > _HIGHEST_WINDOW_M)
+    from_ground = ~points.from_roof if isinstance(points, Sources) else True
+    rows = np.flatnonzero((points.height_m > _HIGHEST_WINDOW_M) & from_ground)
     if not len(rows):
         return
     rows = rows[np.argsort(-points.height_m[rows], kind="stable")[:_TERRAIN_SAMPLE]]

@@ -28,6 +28,7 @@ _COMMON = (
         (*_ID_NAMES, "Immissionsort", "IO", "receiver", "Quelle", "source", "WEA", "Nr", "Nummer"),
         first_wins=True,
     ),
+    Column("height_from", ("Höhenbezug", "height_fro")),
     Column("geometry", ("WKT", "geom", "Geometrie", "WKT geom")),
     Column(
         "ground_elevation",
@@ -48,6 +49,7 @@ HEIGHT = Column(
     ),
     *(METRES, 0, 1000, "Give the height above ground, from 0 to 1000 m"),
 )
+_IS_ROOF = {"ground": False, "roof": True, "Boden": False, "Gelände": False, "Dach": True}
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,11 @@ def _check_plausible(
             table.fault_in(row, "The position", f"{x[row]:.10g}, {y[row]:.10g}", fault)
     if site and (remedy := cause_of_missing(x[good], y[good], crs, grid_crs, site)):
         raise InputError(f"{table.name}: every position lies far from the site; {remedy}.")
+
+
+def read_from_roof(table: Table) -> np.ndarray:
+    """Whether each row's height counts from the roof under it."""
+    return table.choice("height_from", _IS_ROOF, missing=False).astype(bool)
 
 
 def warn_of_unused_z(table: Table) -> None:

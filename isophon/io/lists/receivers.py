@@ -14,8 +14,10 @@ from isophon.io.context import ReadContext
 from isophon.io.faults import some
 from isophon.io.lists.blanks import Blank, note_blanks
 from isophon.io.lists.heights import warn_of_absolute_heights
+from isophon.io.lists.placing import placed_receivers
 from isophon.io.lists.positions import (
     open_listing,
+    read_from_roof,
     read_ids,
     read_positions,
     unique_ids,
@@ -54,6 +56,7 @@ def read_receivers(path_or_data: Any, scenario: Scenario) -> tuple[Receivers, Re
             f"{scenario.settings.grid.receiver_height:g} m."
         )
     elevation_m, area = table.numbers("ground_elevation"), read_areas(table)
+    from_roof = read_from_roof(table)
     keep = table.finish()
     note_blanks(table, keep, _BLANKS)
     ids = unique_ids(read_ids(table)[keep], "receivers", context)
@@ -63,6 +66,7 @@ def read_receivers(path_or_data: Any, scenario: Scenario) -> tuple[Receivers, Re
     _check_within_tiles(receivers, scenario, table.name)
     warn_of_unused_z(table)
     warn_of_absolute_heights(receivers, "receivers", scenario.terrain, context)
+    receivers = placed_receivers(scenario, receivers, from_roof[keep], context)
     if scenario.forest_warning_at and (warning := scenario.forest_warning_at(receivers)):
         context.warn(warning)
     ranges = value_ranges(x=receivers.x, y=receivers.y, height=receivers.height_m)

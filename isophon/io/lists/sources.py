@@ -17,6 +17,7 @@ from isophon.io.lists.blanks import note_blanks, source_blanks
 from isophon.io.lists.directivity import read_directivity
 from isophon.io.lists.positions import (
     open_listing,
+    read_from_roof,
     read_ids,
     read_positions,
     unique_ids,
@@ -119,6 +120,8 @@ def _read_list(
         "y": where.y,
         "geometry": where.geometry,
         "height_m": height_m,
+        "from_roof": read_from_roof(table),
+        "elevation_m": np.full(len(table), np.nan),
         "ground_elevation_m": table.numbers("ground_elevation"),
         "lwa_db": lwa_db,
         "spectrum": power.spectrum,

@@ -20,6 +20,7 @@ from isophon.engine.settings import Settings
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.files import resolve_path
+from isophon.io.lists.placing import with_placed_sources
 from isophon.io.lists.sources import read_sources, source_bounds
 from isophon.io.scenario.checks import check_layers, warn_of_oddities
 from isophon.io.scenario.idle_keys import idle_key_warnings, without_idle_layers
@@ -119,6 +120,7 @@ def _read_inputs(settings: Settings, folder: Path) -> Scenario:
 
         in_detail = sources_in_detail(grid, sources, settings.propagation)
         check_sources_on_terrain(scenario.terrain, in_detail)
+    scenario = with_placed_sources(scenario, context)
     context.assumptions += [
         *method_notes(settings),
         *detail_notes(scenario),
