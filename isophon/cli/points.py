@@ -39,13 +39,13 @@ def points(
     ],
 ) -> None:
     """Compute levels at single receivers, with every term and the TA Lärm assessment."""
-    from isophon.engine.model.detail import detail_notes
+    from isophon.engine.model.method_notes import calculation_notes
     from isophon.io.runs.point_run import write_points
     from isophon.io.scenario.load import load_scenario
 
     loaded = load_scenario(scenario)
     written = write_points(loaded, receivers, out)
-    for note in detail_notes(loaded, is_map=False):
+    for note in calculation_notes(loaded, is_map=False):
         print(note, end="\n\n")
     levels = written.receivers.filter(regex="^(id|(level|downwind|forest|rating)_.*)$")
     _print_table("Levels, dB(A)", levels)

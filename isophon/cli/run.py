@@ -111,6 +111,7 @@ def _quoted(path: Path) -> str:
 
 
 def _print_summary(folder: Path) -> None:
+    from isophon.io.outputs.method_words import is_rough, method_title
     from isophon.io.runs.run_record import read_run_record
 
     record = read_run_record(folder)
@@ -120,6 +121,8 @@ def _print_summary(folder: Path) -> None:
     by_folder = dict.fromkeys("".join(name.partition("/")[:2]) for name in others)
     far_pairs = record["counts"].get("far_pairs")
     far = f" and {far_pairs:,} in the far field" if far_pairs else ""
+    if is_rough(record["settings"]):
+        print(f"Method:   {method_title(record['settings'], 'en')}")
     print(
         f"Map:      {grid['cols']:,} x {grid['rows']:,} cells of {grid['resolution']:g} m, "
         f"{record['pairs']:,} pairs{far}, {duration(record['timings']['total_s'])}\n"
@@ -147,7 +150,7 @@ def _print_forecast(job: "Run") -> None:
         f"Memory:  about {byte_size(ahead.memory_bytes)}\n"
         f"Disk:    about {byte_size(job.disk_bytes())}"
     )
-    for note in job.detail_notes:
+    for note in job.notes:
         print(note)
     if cutoff := job.cutoff():
         print(cutoff)

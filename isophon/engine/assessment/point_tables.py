@@ -193,7 +193,7 @@ def emission_table(scenario: Scenario, heard: Contributions) -> pd.DataFrame:
             "upper_margin": uncertainty.forecast_margin_db,
             "le_max": lwa_db + uncertainty.emission_margin_db,
         }
-    in_range = pd.DataFrame(columns).iloc[np.unique(heard.source)]
+    in_range = pd.DataFrame(columns | scenario.method_columns()).iloc[np.unique(heard.source)]
     return _on_terrain(in_range.replace(-np.inf, np.nan), scenario)
 
 

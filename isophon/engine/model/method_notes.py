@@ -1,11 +1,18 @@
 """What the user is told about the methods: the rough forecast, lists that differ, departures."""
 
+from isophon.engine.model.detail import detail_notes
+from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import first_few
 from isophon.engine.settings import ListMethods, Settings
 from isophon.engine.settings.calculation import ROUGH_AGR_DB
 
 
-def method_notes(settings: Settings) -> list[str]:
+def calculation_notes(scenario: Scenario, *, is_map: bool = True) -> list[str]:
+    """The assumptions that `run` and `points` print, since every level rests on them."""
+    return [*_method_notes(scenario.settings), *detail_notes(scenario, is_map=is_map)]
+
+
+def _method_notes(settings: Settings) -> list[str]:
     """Empty where every list is computed in detail, by the scenario's own methods."""
     if settings.propagation.is_rough:
         return [_rough_note(settings)]

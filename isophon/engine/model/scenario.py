@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import DAY_NIGHT, Periods
 from isophon.engine.meteo.weather import Weather
@@ -72,6 +74,13 @@ class Scenario:
     def has_cmet(self) -> bool:
         """Whether any source has a meteorological correction."""
         return any(methods.cmet != "none" for methods in self.settings.list_methods)
+
+    def method_columns(self) -> dict[str, np.ndarray]:
+        """What each source was computed with, as tables and records list it."""
+        ground = self.sources.ground_method
+        if self.settings.propagation.is_rough:
+            ground = np.full(len(ground), self.settings.propagation.method)
+        return {"ground_method": ground, "cmet_method": self.sources.cmet_method}
 
     def has(self, need: str | None) -> bool:
         """Whether the scenario has what a layer `needs`."""

@@ -16,6 +16,7 @@ from isophon.engine.model.result import MapReader
 from isophon.engine.settings.output import OutputSettings
 from isophon.io.atomic import whole_file
 from isophon.io.outputs.contour_bands import Band, trace_bands
+from isophon.io.outputs.method_words import is_rough
 from isophon.io.outputs.palette import LEVEL_BREAKS_DB, classes_of
 
 _log = logging.getLogger("isophon")
@@ -53,6 +54,8 @@ def write_contours(
                     + f"{areas_m2[Band(index, number)]:.1f}"
                     for number, (lower, upper) in enumerate(zip(_LOWER_DB, _UPPER_DB, strict=True))
                 ]
+    if is_rough(reader.attrs.get("settings", {})):
+        lines = [f"{lines[0]},method", *(f"{line},rough" for line in lines[1:])]
     with whole_file(folder / AREA_FILE) as partial:
         partial.write_text("\n".join(lines) + "\n", "utf-8")
     return [folder / CONTOUR_FILE, folder / AREA_FILE]
@@ -73,6 +76,8 @@ class _PackageLayer:
             "label": np.array(labels, object),
             "colour": np.array(classes.colours, object),
         }
+        if is_rough(reader.attrs.get("settings", {})):
+            self._columns["method"] = np.full(len(labels), "rough", object)
         self._polygons: list[shapely.Polygon] = []
         self._numbers: list[int] = []
         self._points = self._written = 0

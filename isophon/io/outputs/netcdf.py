@@ -14,7 +14,7 @@ from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import MapReader, blank
 from isophon.io.atomic import whole_file
 from isophon.io.outputs.geotiff import rounded, text_tags
-from isophon.io.outputs.palette import DEFAULT_TITLE
+from isophon.io.outputs.method_words import file_title
 
 NETCDF_FILE = "map.nc"
 _CHUNK_CELLS = 256
@@ -28,7 +28,7 @@ def write_netcdf(reader: MapReader, folder: Path, title: str | None, compact: bo
         with whole_file(path) as partial, netCDF4.Dataset(partial, "w") as file:
             heading = {
                 "Conventions": "CF-1.8",
-                "title": title or DEFAULT_TITLE,
+                "title": file_title(title, reader.attrs),
                 "history": f"Written by isophon {__version__}",
             }
             file.setncatts(text_tags(reader.attrs) | heading)

@@ -9,7 +9,6 @@ from isophon.engine.catalog.flags import Flag
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import PERIODS
 
-DEFAULT_TITLE = "Noise map by ISO 9613-2"
 LEVEL_BREAKS_DB = (35.0, 40.0, 45.0, 50.0, 55.0, 60.0, 65.0, 70.0, 75.0, 80.0)
 
 SCHEMES = {

@@ -1,5 +1,6 @@
 """map.png: the periods side by side, drawn from the GeoTIFFs in a run folder."""
 
+import json
 import math
 import textwrap
 import warnings
@@ -32,6 +33,7 @@ from isophon.io.atomic import whole_file
 from isophon.io.outputs.backdrop import Backdrop, load_backdrop
 from isophon.io.outputs.contour_bands import spread_into_gaps
 from isophon.io.outputs.geotiff import file_names, grid_of_file
+from isophon.io.outputs.method_words import marked_title, method_title
 from isophon.io.outputs.palette import classes_of, layer_title, period_title, printable
 from isophon.io.outputs.picture_site import draw_site
 
@@ -84,7 +86,10 @@ def map_figure(
     layer = min(layers, key=[*_PREFERRED_LAYERS, *LAYERS].index)
     paths = [folder / name for name in file_names(layer, periods)]
     grid, backdrop, language = grid_of_file(paths[0]), load_backdrop(folder), output.language
-    title = textwrap.wrap(printable(output.title or layer_title(layer, language)), 85)
+    with rasterio.open(paths[0], driver="GTiff") as file:
+        settings = json.loads(file.tags().get("settings", "{}"))
+    name = marked_title(output.title or layer_title(layer, language), settings, language)
+    title = textwrap.wrap(printable(name), 85)
     built_up = not LAYERS[layer].bits and len(backdrop.buildings) > 0
     page = _Page.around(grid.bounds, max(len(title), 1), len(periods))
 
@@ -111,7 +116,8 @@ def map_figure(
         inches = figure.dpi_scale_trans
         heading = {"fontsize": 14, "fontweight": "bold", "va": "top", "transform": inches}
         figure.text(_LEFT_IN, page.size_in[1] - 0.15, "\n".join(title), **heading)  # type: ignore[arg-type]
-        caption = _caption(grid, backdrop, layer if output.title else None, language)
+        method = method_title(settings, language)
+        caption = _caption(grid, backdrop, layer if output.title else None, method, language)
         figure.text(_LEFT_IN, 0.12, caption, color="0.3", fontsize=8, transform=inches)
     return figure
 
@@ -285,10 +291,10 @@ def _legend(
     )
 
 
-def _caption(grid: Grid, backdrop: Backdrop, layer: str | None, language: str) -> str:
+def _caption(grid: Grid, backdrop: Backdrop, layer: str | None, method: str, language: str) -> str:
     words = _WORDS[language]
     facts = [layer_title(layer, language)] if layer else []
-    facts += ["ISO 9613-2", words["cells"].format(grid.resolution_m)]
+    facts += [method, words["cells"].format(grid.resolution_m)]
     if backdrop.receiver_height_m is not None:
         facts.append(words["height"].format(backdrop.receiver_height_m))
     if language == "de":

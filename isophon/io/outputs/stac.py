@@ -14,7 +14,7 @@ from isophon._version import __version__
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import MapReader
 from isophon.io.atomic import whole_file
-from isophon.io.outputs.palette import DEFAULT_TITLE
+from isophon.io.outputs.method_words import file_title
 
 STAC_FILE = "stac.json"
 _EXTENSIONS = ("projection/v2.0.0", "file/v2.1.0", "processing/v1.2.0")
@@ -40,7 +40,7 @@ def write_stac(reader: MapReader, folder: Path, files: list[Path], title: str | 
         "id": f"isophon-{hashlib.sha256(provenance.encode()).hexdigest()[:16]}",
         **_footprint(reader.grid),
         "properties": {
-            "title": title or DEFAULT_TITLE,
+            "title": file_title(title, reader.attrs),
             "datetime": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
             "gsd": reader.grid.resolution_m,
             **_projection(reader.grid.crs, reader.grid.shape, reader.grid.transform),

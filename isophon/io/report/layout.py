@@ -19,6 +19,7 @@ _DECIMALS = {
 _VOCABULARY = {"period": "period", "group": "group", "kind": "kind", "layer": "layer"} | (
     dict.fromkeys(["verdict", "peak_verdict"], "verdict")
 )
+_VOCABULARY |= {name: name for name in ("method", "ground_method", "cmet_method")}
 _LONGEST_WORD = 16
 
 

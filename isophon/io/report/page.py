@@ -5,7 +5,7 @@ from datetime import datetime
 import jinja2
 import pyproj
 
-from isophon.io.report import receiver_sections, record_sections, site_sections
+from isophon.io.report import method_section, receiver_sections, record_sections, site_sections
 from isophon.io.report.layout import ReportSection
 from isophon.io.report.results import Results
 from isophon.io.report.words import Words
@@ -23,7 +23,7 @@ def render_page(results: Results, words: Words, title: str) -> str:
     return environment.get_template("page.html").render(
         words=words,
         title=title,
-        subtitle=words["subtitle_rated" if is_rated else "subtitle"],
+        subtitle=words["subtitle" + "_rough" * results.is_rough + "_rated" * is_rated],
         facts=_facts(results, words),
         warning_count=len(results.notes("warnings")),
         sections=[section for section in _sections(results, words) if section.blocks],
@@ -43,7 +43,7 @@ def _sections(results: Results, words: Words) -> list[ReportSection]:
         (site_sections.weather, True),
         (site_sections.forest, True),
         (receiver_sections.details, has_points),
-        (record_sections.method, True),
+        (method_section.method, True),
         (record_sections.warnings, True),
         (record_sections.assumptions, True),
         (record_sections.settings, True),
@@ -69,6 +69,8 @@ def _facts(results: Results, words: Words) -> list[tuple[str, str]]:
             resolution=words.number(grid["resolution"]),
             height=words.number(record["settings"]["grid"]["receiver_height"]),
         )
+    if departure := method_section.departure_note(results, words):
+        facts["departure"] = departure
     facts["fingerprint"] = record["fingerprint"]
     return [(words[key], value) for key, value in facts.items()]
 

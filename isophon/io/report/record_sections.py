@@ -1,4 +1,4 @@
-"""The sections that quote the record: method, warnings, assumptions, settings and inputs."""
+"""The sections that quote the record: warnings, assumptions, settings and inputs."""
 
 import json
 from collections.abc import Iterator
@@ -11,10 +11,6 @@ from isophon.io.report.results import Results
 from isophon.io.report.words import Words
 
 _UNSET: tuple[Any, ...] = (None, {}, [])
-
-
-def method(results: Results, words: Words) -> ReportSection:
-    return ReportSection("method", [Note(words.note("method"), "")])
 
 
 def warnings(results: Results, words: Words) -> ReportSection:

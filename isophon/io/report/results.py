@@ -14,6 +14,7 @@ from isophon.engine.settings.output import OutputSettings
 from isophon.engine.settings.rating import RatingSettings
 from isophon.errors import InputError
 from isophon.io.outputs.geotiff import file_names
+from isophon.io.outputs.method_words import is_rough
 from isophon.io.runs.point_folder import read_records, read_table, table_chunks
 from isophon.io.runs.remedies import release_advice
 from isophon.kernels.physics.bands import BANDS_HZ
@@ -62,6 +63,27 @@ class Results:
         if "assessment" in self.tables:
             return self.record["settings"] | {"rating": self.record["rating"]}
         return self.record["settings"]
+
+    @property
+    def is_rough(self) -> bool:
+        return is_rough(self.settings)
+
+    @property
+    def list_methods(self) -> pd.DataFrame:
+        """A row for each source list. In a record, one without its own keys has the scenario's."""
+        settings = self.settings
+        return pd.DataFrame(
+            {
+                "source_list": listed["path"] or f"sources[{index}]",
+                "ground_method": listed["ground"] or settings["propagation"]["ground"],
+                "cmet_method": listed["cmet"] or settings["meteorology"]["cmet"],
+            }
+            for index, listed in enumerate(settings["sources"])
+        )
+
+    @property
+    def has_cmet(self) -> bool:
+        return bool((self.list_methods["cmet_method"] != "none").any())
 
     @property
     def output(self) -> OutputSettings:

@@ -94,7 +94,7 @@ def _is_steady(sources: pd.DataFrame) -> pd.Series:
 
 
 def weather(results: Results, words: Words) -> ReportSection:
-    if results.settings["meteorology"]["cmet"] == "none":
+    if not results.has_cmet:
         return ReportSection("weather", [Note(words.note("no_cmet"), "")])
     stations = results.record["stations"]
     blocks: list[Block] = []
@@ -135,7 +135,8 @@ def rose_frame(stations: list[dict[str, Any]], words: Words) -> pd.DataFrame:
 
 def forest(results: Results, words: Words) -> ReportSection:
     if results.settings.get("forest") is None:
-        return ReportSection("forest", [Note(words.note("no_forest"), "")])
+        why = "no_forest_rough" if results.is_rough else "no_forest"
+        return ReportSection("forest", [Note(words.note(why), "")])
     blocks: list[Block] = [Note(words.note("forest"), "")]
     if "forest" in results.map_layers:
         blocks.append(pictures.map_picture(results, ("forest",), words))

@@ -37,7 +37,7 @@ def _frames(results: Results, words: Words) -> dict[str, pd.DataFrame]:
     if results.points_record:
         frames["paths"] = results.first_paths(MAX_SHEET_ROWS + 1)
     frames["layers"] = layer_frame(results)
-    if results.settings["meteorology"]["cmet"] != "none":
+    if results.has_cmet:
         stations = results.record["stations"]
         frames |= {"c0": c0_frame(stations), "rose": rose_frame(stations, words)}
     notes = [

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from isophon.engine.maps.mapper import Mapper
-from isophon.engine.model.detail import detail_notes, has_far_field
+from isophon.engine.model.detail import has_far_field
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.machine import default_threads, memory_bytes, peak_memory_bytes
+from isophon.engine.model.method_notes import calculation_notes
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.plain.cautions import source_warnings
 from isophon.engine.scheduling.cluster import cluster_threads, on_cluster
@@ -77,7 +78,7 @@ class Run:
         self._resumes = found is not None
         self._mapper = Mapper(scenario)
         self.has_far_field = has_far_field(scenario)
-        self.detail_notes = detail_notes(scenario)
+        self.notes = calculation_notes(scenario)
         tiling = found.tiling if found else plan_tiles(self._mapper, scenario.grid, tile_size)
         self.plan = Plan(description, tiling)
         self._check_memory()
@@ -131,7 +132,7 @@ class Run:
                 self._prepare_merge()
             watch.lap("prepare")
             tiles = self.tiles_to_do()
-            for sentence in self.detail_notes:
+            for sentence in self.notes:
                 _log.info("%s", sentence)
             if notice := long_run_notice(self._scenario, self._mapper, tiles):
                 _log.info("%s", notice)

@@ -36,7 +36,7 @@ REPORT_FILES = ("report.html", "report.xlsx")
 
 _ID_COLUMNS = ("id", "receiver", "source", "peak_source")
 _WORD_COLUMNS = (
-    *("period", "area", "group", "kind"),
+    *("period", "area", "group", "kind", "method", "ground_method", "cmet_method"),
     *("irrelevant", "influenced", "verdict", "peak_verdict"),
 )
 _ROWS_PER_CHUNK = 200_000
@@ -92,7 +92,7 @@ class PointFolder:
         with contextlib.ExitStack() as stack:
             for name, chunks in tables.items():
                 partial = stack.enter_context(whole_file(_table_path(self.path, name)))
-                write_csv(partial, chunks)
+                write_csv(partial, _marked_if_rough(chunks, scenario))
                 hashes[name] = _sha256(partial)
             if not self._holds_map:
                 grid = Grid.from_bounds(scenario.grid.crs, plan_bounds, scenario.grid.resolution_m)
@@ -194,6 +194,14 @@ def _own_record(folder: Path, name: str) -> dict[str, Any]:
             f"{folder / name} is damaged, or isophon did not write it; choose another --out, or "
             "move the file"
         ) from None
+
+
+def _marked_if_rough(chunks: Iterable[pd.DataFrame], scenario: Scenario) -> Iterable[pd.DataFrame]:
+    """A table that is passed on by itself must not be taken for a detailed forecast."""
+    propagation = scenario.settings.propagation
+    if not propagation.is_rough:
+        return chunks
+    return (chunk.assign(method=propagation.method) for chunk in chunks)
 
 
 def _table_path(folder: Path, name: str) -> Path:

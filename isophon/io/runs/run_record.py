@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from isophon._version import __version__
-from isophon.engine.catalog.periods import DAY_NIGHT, Periods
+from isophon.engine.catalog.periods import DAY_NIGHT
 from isophon.engine.model.code_version import physics_version
 from isophon.engine.model.decibels import sum_db
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.provenance import provenance, strict_json
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.model.sources import Sources
 from isophon.errors import InputError
 from isophon.io.runs.added_keys import with_added_keys
 from isophon.io.runs.fingerprint import fingerprint
@@ -75,7 +74,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
                 for station in scenario.weather.stations
             ],
             "source_count": len(scenario.sources),
-            "sources": _describe_sources(scenario.sources, scenario.periods),
+            "sources": _describe_sources(scenario),
         }
     )
 
@@ -141,8 +140,9 @@ def _describe_grid(grid: Grid) -> dict[str, Any]:
     }
 
 
-def _describe_sources(sources: Sources, periods: Periods) -> list[dict[str, Any]]:
+def _describe_sources(scenario: Scenario) -> list[dict[str, Any]]:
     """An entry for each source or, from a long list, for each of the loudest."""
+    sources, periods = scenario.sources, scenario.periods
     lwa_db = sum_db(sources.lwa_db)
     listed = np.sort(np.argsort(-lwa_db, kind="stable")[:MAX_LISTED_SOURCES])
     columns = {
@@ -156,6 +156,7 @@ def _describe_sources(sources: Sources, periods: Periods) -> list[dict[str, Any]
         "lwa_bands": np.where(np.isfinite(sources.lwa_db), sources.lwa_db.round(3), np.nan),
         **sources.operation_columns(periods),
         "group": sources.group,
+        **scenario.method_columns(),
     }
     rows = zip(*(column[listed].tolist() for column in columns.values()), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in rows]

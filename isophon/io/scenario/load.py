@@ -11,9 +11,9 @@ import numpy as np
 from pydantic import BaseModel
 
 from isophon.engine.catalog.periods import DAY_NIGHT
-from isophon.engine.model.detail import detail_notes, sources_in_detail
+from isophon.engine.model.detail import sources_in_detail
 from isophon.engine.model.grid import Bounds, Grid
-from isophon.engine.model.method_notes import departure_warnings, method_notes
+from isophon.engine.model.method_notes import calculation_notes, departure_warnings
 from isophon.engine.model.rating import rating_notes
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.settings import Settings
@@ -121,11 +121,7 @@ def _read_inputs(settings: Settings, folder: Path) -> Scenario:
         in_detail = sources_in_detail(grid, sources, settings.propagation)
         check_sources_on_terrain(scenario.terrain, in_detail)
     scenario = with_placed_sources(scenario, context)
-    context.assumptions += [
-        *method_notes(settings),
-        *detail_notes(scenario),
-        *rating_notes(scenario),
-    ]
+    context.assumptions += [*calculation_notes(scenario), *rating_notes(scenario)]
     for message in (*departure_warnings(settings), *idle_key_warnings(written, sources)):
         context.warn(message)
     note_missing_reflections(settings, context)

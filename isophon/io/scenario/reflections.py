@@ -12,9 +12,10 @@ def note_missing_reflections(settings: Settings, context: ReadContext) -> None:
     if not walls:
         return
     if not settings.propagation.reflections:
+        screen = "" if settings.propagation.is_rough else "screen, but "
         context.assume(
-            f"propagation.reflections = 0: the {' and '.join(one.key for one in walls)} screen, "
-            "but reflect nothing. In front of a wall or in a yard, levels can be several dB too "
+            f"propagation.reflections = 0: the {' and '.join(one.key for one in walls)} {screen}"
+            "reflect nothing. In front of a wall or in a yard, levels can be several dB too "
             "low. Set reflections = 1, and give the walls an absorption."
         )
         return

@@ -12,6 +12,7 @@ from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.grid import Bounds
 from isophon.io.outputs.backdrop import load_backdrop
 from isophon.io.outputs.delivery import existing_outputs
+from isophon.io.outputs.method_words import marked_title
 from isophon.io.outputs.palette import (
     SCHEMES,
     classes_of,
@@ -49,9 +50,10 @@ class Content:
     def description(self) -> dict[str, Any]:
         grid, output = self.rasters.grid, self.rasters.settings.get("output", {})
         language = output.get("language", "en")
+        title = output.get("title") or self.folder.resolve().name
         present = [kind for kind, index in self._indexes.items() if len(index)]
         return {
-            "title": printable(output.get("title") or self.folder.resolve().name),
+            "title": printable(marked_title(title, self.rasters.settings, language)),
             "language": language,
             "scheme": output.get("colours", "din18005"),
             "crs": pyproj.CRS(grid.crs).name if grid.crs else None,
