@@ -53,6 +53,8 @@ def points(
         columns = ["receiver", "period", "area", "rating_additional", "rating_total", "upper_total"]
         columns += ["rounded", "limit", "margin", "verdict", "peak", "peak_verdict"]
         _print_table("TA Lärm", written.assessment.filter(columns))
+        if "rests_on_forest" in written.assessment:
+            _print_without_forest(written.assessment[written.assessment["rests_on_forest"]])
     for path in written.files:
         print(path)
 
@@ -74,6 +76,14 @@ def report(
 
     for path in write_report(folder, language and language.value, title):
         print(path)
+
+
+def _print_without_forest(assessed: "pd.DataFrame") -> None:
+    if len(assessed):
+        names = ["rating_total", "upper_total", "rounded", "verdict", "peak", "peak_verdict"]
+        bare = {f"{name}_without_forest": name for name in names}
+        table = assessed.filter(["receiver", "period", *bare]).rename(columns=bare)
+        _print_table("The same without forest, where a verdict rests on it", table)
 
 
 def _print_table(title: str, table: "pd.DataFrame") -> None:

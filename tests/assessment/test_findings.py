@@ -44,6 +44,17 @@ def test_the_limits_for_rare_events(area, limits, peak_limits):
     assert result.peak_limit.values.tolist() == peak_limits
 
 
+@pytest.mark.parametrize(
+    ("area", "limits", "peak_limits"), [("WR", [70, 55], [90, 65]), ("GI", [70, 65], [100, 85])]
+)
+def test_the_limits_for_rare_events_go_before_own_limits(area, limits, peak_limits):
+    own = {"WR": {"day": 52, "night": 37}, "GI": {"night": 65}}
+    result = assess(area, source(lwa_max=100), rating={"rare_event": True, "limits": own})
+    assert result.limit.values.tolist() == limits
+    assert result.peak_limit.values.tolist() == peak_limits
+    assert "not rating.limits for WR." in result.attrs["assumptions"]
+
+
 def test_a_limit_can_be_replaced():
     result = assess("WR", source(), rating={"limits": {"WR": {"night": 37.5}}})
     assert result.limit.values.tolist() == [50, 37.5]
@@ -175,6 +186,31 @@ def test_turbulence_does_not_enter_the_bound():
 )
 def test_a_turbines_weak_tonality_gives_no_surcharge(tone, settings, level):
     assert above(turbine(tone_surcharge=tone), rating=settings).total_rating == approx(level)
+
+
+@pytest.mark.parametrize("propagation", [FREE_FIELD, INTERIM])
+@pytest.mark.parametrize("sigma", ["sigma_r", "sigma_p"])
+def test_a_fan_with_an_uncertainty_keeps_its_tone_surcharge(propagation, sigma):
+    fan = source(tone_surcharge=2, **{sigma: 1})
+    result = assess("MI", fan, propagation=propagation)
+    assert (result.total_rating - result.total_level).values == approx(2)
+    assert "wind turbine" not in result.attrs["assumptions"]
+    mapped = isophon.compute_map(scenario(fan, propagation=propagation))
+    assert (mapped.rating - mapped.level).values == approx(2, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("columns", "surcharge"),
+    [
+        ({"sigma_r": 1}, 2),
+        ({"spectrum": "WEA"}, 2),
+        ({"sigma_r": 1, "spectrum": "WEA"}, 0),
+        ({"sigma_r": 1, "spectrum": "WEA", "lwa_500": 91}, 0),
+    ],
+)
+def test_under_other_methods_a_turbine_must_be_declared(columns, surcharge):
+    result = above(turbine(tone_surcharge=2, **columns), propagation=FREE_FIELD)
+    assert result.total_rating - result.total_level == approx(surcharge)
 
 
 def test_a_receiver_inside_a_building_gets_no_verdict():

@@ -1,5 +1,7 @@
 """What a scenario leaves unsaid, and that lowers or raises a level, is told."""
 
+import json
+
 import geopandas as gpd
 import pytest
 import shapely
@@ -105,3 +107,46 @@ def test_check_names_the_rows_as_a_spreadsheet_numbers_them(cli, tmp_path):
     said = " ".join(cli("check", *write_site(tmp_path, sources, houses)[1:3]).out.split())
     assert '"night_share" has no value in row 3 [fan]' in said
     assert all(f'"{name}" has no value in row 3 [B]' in said for name in ("height", "area"))
+
+
+def dip_warnings(*sources, houses=None, propagation=None, **sections):
+    site = scenario(*sources, propagation={"ground_factor": 1} | (propagation or {}), **sections)
+    result = isophon.compute_points(site, houses or [receiver()])
+    return about("no spectrum", json.loads(result.attrs["warnings"]))
+
+
+@pytest.mark.parametrize(
+    ("height", "propagation", "is_warned"),
+    [
+        # ISO 9613-2, table 3: the dip is G 14 exp(-0.46 h²) dB, and 1 dB of it is notable.
+        *[(0.5, {}, True), (2.3, {}, True), (2.5, {}, False)],
+        *[(2, {"ground_factor": 0.5}, True), (2, {"ground_factor": 0.4}, False)],
+        *[(0.5, {"ground_factor": 0}, False), (0.5, {"ground": "alternative"}, False)],
+    ],
+)
+def test_a_single_level_low_over_porous_ground_is_warned_of(height, propagation, is_warned):
+    found = dip_warnings(source(id="pump", height=height), propagation=propagation)
+    assert ["'pump'" in one and '"alternative"' in one for one in found] == [True] * is_warned
+
+
+@pytest.mark.parametrize("power", [{"spectrum": "wind_turbine"}, {"lwa_500": 91}])
+def test_a_low_source_with_a_spectrum_is_not_warned_of(power):
+    assert not dip_warnings(source(height=0.5, **power))
+
+
+def test_the_ground_round_each_low_source_decides():
+    zones = gpd.GeoDataFrame(
+        {"g": [1, 0]}, geometry=[shapely.box(-200, -200, 200, 200), shapely.box(-20, -20, 20, 20)]
+    )
+    pumps = [source(id="yard", height=0.5), source(id="edge", height=0.5, x=18)]
+    (found,) = dip_warnings(*pumps, ground=zones, propagation={"ground_factor": 0})
+    assert "ground: 'edge'." in found
+
+
+def test_low_receivers_and_cells_lie_in_the_same_dip():
+    (found,) = dip_warnings(source(), houses=[receiver(id="A"), receiver(id="lawn", height=1.5)])
+    assert "ground: 'lawn'." in found
+    with pytest.warns(isophon.IsophonWarning, match="receiver_height = 1.5.*alternative"):
+        isophon.compute_map(
+            scenario(source(), grid=GRID | {"receiver_height": 1.5}, propagation={})
+        )

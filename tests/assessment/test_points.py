@@ -78,6 +78,28 @@ def test_the_permit_value_of_a_turbine(cli, tmp_path):
     assert table(tmp_path, "emissions")["le_max"][0] == approx(91 + 1.28 * 1.3)
 
 
+def test_the_permit_value_is_given_for_each_period_and_octave(cli, tmp_path):
+    turbine = source(55, sigma_p=1.2, spectrum="wind_turbine")
+    turbines = [
+        turbine | {"id": "reduced", "lwa_night": 100},
+        turbine | {"id": "raised", "day_offset": 2, "night_share": 0, "x": 9},
+    ]
+    cli(*write_site(tmp_path, turbines, [receiver()]))
+    reduced, raised = (row for _, row in table(tmp_path, "emissions").iterrows())
+    margin = 1.28 * 1.3
+    reference = np.array([-20.3, -11.9, -7.7, -5.5, -6.0, -8.0, -12.0, -20.0])
+    for name, power in (("le_max", 106), ("le_max_night", 100)):
+        assert reduced[name] == approx(add(power + reference) + margin)
+        assert [reduced[f"{name}_{hz}"] for hz in BANDS] == approx(power + reference + margin)
+    assert raised.le_max_500 == approx(108 - 5.5 + margin)
+    assert raised.filter(like="le_max_night").isna().all()
+    assert cli("report", tmp_path / "out", "--language", "de").status == 0
+    html = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    by_night = html.partition("Le,max in Oktavbändern, dB(A): Nacht")[2].partition("</table>")[0]
+    assert all(text in by_night for text in (">81,4<", ">96,2<", ">101,7<"))
+    assert "raised" not in by_night
+
+
 def test_elevations_are_listed_as_the_terrain_gives_them(cli, tmp_path):
     slope = "".join(" ".join(str(300 + 2 * col) for col in range(40)) + "\n" for _ in range(40))
     header = "ncols 40\nnrows 40\nxllcorner -410\nyllcorner -410\ncellsize 20\n"

@@ -1,6 +1,6 @@
 """What each source brings to each receiver: its paths summed, rated, and at their peak."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from isophon.engine.model.rating import (
     rating_settings,
     rating_weights,
     receiver_areas,
-    source_notes,
 )
+from isophon.engine.model.rating_notes import source_notes
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.plain.path_table import PathTable
 from isophon.engine.plain.points import PointResult
@@ -89,6 +89,18 @@ def contributions_of(scenario: Scenario, result: PointResult) -> Contributions:
     )
 
 
+def rated_anew(scenario: Scenario, heard: Contributions) -> Contributions:
+    """The same levels, with this scenario's surcharges."""
+    gain_db = _rating_gain_db(scenario, heard.source, heard.area, heard.receiver)
+    change_db = gain_db - heard.rating_gain_db
+    return replace(
+        heard,
+        rating_db=heard.level_db + gain_db,
+        upper_db=None if heard.upper_db is None else heard.upper_db + change_db,
+        rating_gain_db=gain_db,
+    )
+
+
 def _rating_gain_db(
     scenario: Scenario, source: np.ndarray, area: np.ndarray, receiver: np.ndarray
 ) -> np.ndarray:
@@ -129,7 +141,7 @@ def assessment_notes(scenario: Scenario, heard: Contributions) -> list[str]:
         )
     if bounded := int(np.isfinite(uncertainty_of(scenario).forecast_margin_db).sum()):
         notes.append(
-            f"rating: {bounded:,} of {len(scenario.sources):,} sources count as wind turbines, so "
+            f"rating: {bounded:,} of {len(scenario.sources):,} sources have an uncertainty, so "
             "the upper confidence bound is compared with the limits (rating.upper_bound)."
         )
     return notes

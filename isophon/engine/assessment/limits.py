@@ -33,22 +33,21 @@ class Findings(NamedTuple):
 
 
 def limits_of(area: str, period: int, settings: RatingSettings) -> Limits:
-    """No. 6.1, or No. 6.3 for rare events, which leaves industrial areas as they are.
+    """No. 6.1 or the user's own, or for rare events No. 6.3 in place of both.
 
     `period` counts in `RATED_PERIODS`.
     """
     if not area:
         return Limits(math.nan, math.nan)
-    limit_db = AREAS[area].day_limit_db, AREAS[area].night_limit_db
-    allowance_db = _PEAK_ALLOWANCE_DB
-    if settings.rare_event and area != "GI":
-        limit_db = _RARE_LIMIT_DB
+    if settings.is_rare_event_in(area):
         allowance_db = (
             _RARE_COMMERCIAL_PEAK_ALLOWANCE_DB if area == "GE" else _RARE_PEAK_ALLOWANCE_DB
         )
+        return Limits(_RARE_LIMIT_DB[period], _RARE_LIMIT_DB[period] + allowance_db[period])
+    limit_db = AREAS[area].day_limit_db, AREAS[area].night_limit_db
     own = settings.limits.get(area, LimitSettings())
     rating_db = float((own.day, own.night)[period] or limit_db[period])
-    return Limits(rating_db, rating_db + allowance_db[period])
+    return Limits(rating_db, rating_db + _PEAK_ALLOWANCE_DB[period])
 
 
 def round_din1333(level_db: float) -> float:

@@ -1,10 +1,12 @@
 """A calculation at receivers as an xarray Dataset."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from isophon.engine.assessment.contributions import Contributions, receiver_layers
-from isophon.engine.assessment.point_tables import assessment_table, path_terms
+from isophon.engine.assessment.point_tables import path_terms
+from isophon.engine.assessment.verdicts import CASES, TRUTHS, split_case
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.decibels import strongest_by, sum_db, sum_db_by
 from isophon.engine.model.provenance import netcdf_attrs, provenance
@@ -31,6 +33,7 @@ _TERMS = {
     "rating": ("dB(A)", "Rating level Lr (TA Lärm)"),
 }
 _FINDINGS = {
+    "rating_total": "Rating level of the total load",
     "rating_existing": "Rating level of the existing load",
     "rating_additional": "Rating level of the additional load",
     "upper_existing": "Upper confidence bound of the existing load",
@@ -44,7 +47,9 @@ _FINDINGS = {
 }
 
 
-def point_dataset(scenario: Scenario, result: PointResult, heard: Contributions) -> xr.Dataset:
+def point_dataset(
+    scenario: Scenario, result: PointResult, heard: Contributions, assessed: pd.DataFrame | None
+) -> xr.Dataset:
     receivers = result.receivers
     variables = _by_source(len(scenario.sources), result, heard)
     for name, values in receiver_layers(result, heard).items():
@@ -53,20 +58,8 @@ def point_dataset(scenario: Scenario, result: PointResult, heard: Contributions)
             ("receiver", "period")[: values.ndim], values, described
         )
     variables["flags"] = xr.Variable("receiver", result.flags, {"units": "1", "long_name": "Flags"})
-    if heard.is_rated:
-        assessed = assessment_table(scenario, receivers, heard)
-        for name in assessed.columns.intersection(list(_FINDINGS)):
-            variables[name] = xr.Variable(
-                ("receiver", "period"),
-                assessed[name].to_numpy(float).reshape(len(receivers), -1),
-                {"units": "dB" if name == "margin" else "dB(A)", "long_name": _FINDINGS[name]},
-            )
-        for name in assessed.columns.intersection(["verdict", "peak_verdict", "peak_source"]):
-            words = assessed[name].fillna("").to_numpy(object).astype(str)
-            variables[name] = xr.Variable(("receiver", "period"), words.reshape(len(receivers), -1))
-        for name in ("irrelevant", "influenced"):
-            holds = assessed[name].eq(True).to_numpy(bool)
-            variables[name] = xr.Variable(("receiver", "period"), holds.reshape(len(receivers), -1))
+    if assessed is not None:
+        variables |= _findings(assessed, len(receivers))
     metres = {"units": "m"}
     coords = {
         "receiver": ("receiver", receivers.id.astype(str)),
@@ -80,6 +73,24 @@ def point_dataset(scenario: Scenario, result: PointResult, heard: Contributions)
         "group": ("source", scenario.sources.group.astype(str)),
     }
     return xr.Dataset(variables, coords, netcdf_attrs(provenance(scenario)))
+
+
+def _findings(assessed: pd.DataFrame, receiver_count: int) -> dict[str, xr.Variable]:
+    """The columns of assessment.csv, but for `rating_total`, which is `total_rating` here."""
+    variables = {}
+    for column in assessed.columns.drop(["receiver", "period", "area", "rating_total"]):
+        (name, case), cells, described = split_case(column), assessed[column], {}
+        if name in _FINDINGS:
+            values = cells.to_numpy(float)
+            described["units"] = "dB" if name == "margin" else "dB(A)"
+            described["long_name"] = _FINDINGS[name] + (f", {CASES[case]}" if case else "")
+        elif name in TRUTHS:
+            values = cells.eq(True).to_numpy(bool)
+        else:
+            values = cells.fillna("").to_numpy(object).astype(str)
+        by_period = values.reshape(receiver_count, -1)
+        variables[column] = xr.Variable(("receiver", "period"), by_period, described)
+    return variables
 
 
 def _by_source(

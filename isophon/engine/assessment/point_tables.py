@@ -6,15 +6,12 @@ import numpy as np
 import pandas as pd
 
 from isophon.engine.assessment.contributions import Contributions, receiver_layers
-from isophon.engine.assessment.limits import Findings, Limits, Load, judge, limits_of, round_din1333
 from isophon.engine.assessment.uncertainty import uncertainty_of
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import Periods
-from isophon.engine.model.decibels import strongest_by, sum_db, to_energy
+from isophon.engine.model.decibels import sum_db, to_energy
 from isophon.engine.model.rating import (
-    RATED_PERIODS,
     operating_hours,
-    rating_settings,
     tone_surcharge_db,
 )
 from isophon.engine.model.scenario import Scenario
@@ -115,57 +112,9 @@ def contribution_table(
     )
 
 
-def assessment_table(
-    scenario: Scenario, receivers: Receivers, heard: Contributions
-) -> pd.DataFrame:
-    """A row per receiver and period. Where there is an upper bound, that is what is judged."""
-    settings, periods = rating_settings(scenario), len(RATED_PERIODS)
-    additional = scenario.sources.group[heard.source] != "existing"
-    columns = {
-        "receiver": receivers.id.repeat(periods),
-        "period": np.tile(RATED_PERIODS, len(receivers)),
-        "area": heard.area.repeat(periods),
-    }
-    for name, level_db in {"rating": heard.rating_db, "upper": heard.upper_db}.items():
-        if level_db is not None:
-            total_db = heard.at_receivers(level_db).ravel()
-            added_db = heard.at_receivers(level_db, additional).ravel()
-            columns[f"{name}_existing"] = heard.at_receivers(level_db, ~additional).ravel()
-            columns[f"{name}_additional"], columns[f"{name}_total"] = added_db, total_db
-    # The cut-off at max_distance is no evidence that a limit is met.
-    in_range = np.bincount(heard.receiver, minlength=len(receivers)) > 0
-    total_db = np.where(in_range.repeat(periods), total_db, np.nan)
-    peak_db, peak_source = _highest_peaks(scenario, heard, np.ones(len(heard), bool))
-    added_peak_db, _ = _highest_peaks(scenario, heard, additional)
-    limits = [limits_of(area, period, settings) for area in heard.area for period in range(periods)]
-    loads = map(Load, total_db, added_db, peak_db, added_peak_db)
-    found = pd.DataFrame(
-        [judge(load, limit, settings) for load, limit in zip(loads, limits, strict=True)],
-        columns=Findings._fields,
-    )
-    limit_db, peak_limit_db = np.array(limits).reshape(-1, len(Limits._fields)).T
-    columns |= {
-        "rounded": np.array([round_din1333(level_db) for level_db in total_db]),
-        "limit": limit_db,
-        "margin": limit_db - total_db,
-        "irrelevant": found["irrelevant"],
-        "influenced": found["influenced"],
-        "verdict": found["verdict"],
-    }
-    if heard.peak_db is not None:
-        columns |= {
-            "peak": peak_db,
-            "peak_source": peak_source,
-            "peak_limit": peak_limit_db,
-            "peak_verdict": found["peak_verdict"],
-        }
-    return pd.DataFrame(columns).replace([np.inf, -np.inf], np.nan)
-
-
 def emission_table(scenario: Scenario, heard: Contributions) -> pd.DataFrame:
     """The sources in range of a receiver, with the surcharges and margins that were applied."""
     sources, uncertainty = scenario.sources, uncertainty_of(scenario)
-    lwa_db = sum_db(sources.lwa_db)
     columns = {
         "id": sources.id,
         "group": sources.group,
@@ -177,7 +126,7 @@ def emission_table(scenario: Scenario, heard: Contributions) -> pd.DataFrame:
         "y": sources.y,
         "height": sources.height_m,
         "ground_elevation": sources.ground_elevation_m,
-        "lwa": lwa_db,
+        "lwa": sum_db(sources.lwa_db),
         **{f"lwa_{hz}": sources.lwa_db[:, band] for band, hz in enumerate(BANDS_HZ)},
         **sources.operation_columns(scenario.periods),
         "rest_hours": operating_hours(scenario)[1],
@@ -191,10 +140,22 @@ def emission_table(scenario: Scenario, heard: Contributions) -> pd.DataFrame:
             "sigma_p": uncertainty.sigma_p_db,
             "sigma_total": uncertainty.sigma_total_db,
             "upper_margin": uncertainty.forecast_margin_db,
-            "le_max": lwa_db + uncertainty.emission_margin_db,
+            **_permit_values(scenario, uncertainty.emission_margin_db),
         }
     in_range = pd.DataFrame(columns | scenario.method_columns()).iloc[np.unique(heard.source)]
     return _on_terrain(in_range.replace(-np.inf, np.nan), scenario)
+
+
+def _permit_values(scenario: Scenario, margin_db: np.ndarray) -> dict[str, np.ndarray]:
+    """Le,max, in all and by band, for each period in which a source runs."""
+    sources, totals, bands = scenario.sources, {}, {}
+    shift_db = np.where(sources.time_share > 0, sources.offset_db, -np.inf)
+    for index, period in enumerate(scenario.periods):
+        name = "le_max" if period == "day" else f"le_max_{period}"
+        band_db = sources.lwa_db + (shift_db[:, index] + margin_db)[:, np.newaxis]
+        totals[name] = sum_db(sources.lwa_db) + shift_db[:, index] + margin_db
+        bands |= {f"{name}_{hz}": band_db[:, band] for band, hz in enumerate(BANDS_HZ)}
+    return totals | bands
 
 
 def _on_terrain(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
@@ -205,21 +166,6 @@ def _on_terrain(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
 
     x, y = (table[name].to_numpy(float, copy=True) for name in "xy")
     return table.assign(ground_elevation=elevations_at(scenario.terrain, x, y))
-
-
-def _highest_peaks(
-    scenario: Scenario, heard: Contributions, chosen: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """By receiver and period: the highest peak of the chosen entries, and its source's id."""
-    peak_db = np.full((len(heard.area), len(RATED_PERIODS)), -np.inf)
-    source_id = np.full(peak_db.shape, "", object)
-    if heard.peak_db is not None:
-        for period, entry_db in enumerate(heard.peak_db.T):
-            entries = np.flatnonzero(chosen & np.isfinite(entry_db))
-            top = entries[strongest_by(entry_db[entries], heard.receiver[entries])]
-            peak_db[heard.receiver[top], period] = entry_db[top]
-            source_id[heard.receiver[top], period] = scenario.sources.id[heard.source[top]]
-    return peak_db.ravel(), source_id.ravel()
 
 
 def _by_period(name: str, values: np.ndarray, periods: Periods) -> dict[str, np.ndarray]:

@@ -1,4 +1,4 @@
-"""The upper confidence bound of a wind turbine forecast, by the LAI guidance of 30 June 2016.
+"""The upper confidence bound of a forecast, by the LAI guidance on wind turbines of 30 June 2016.
 
 These are uncertainties of the sound power and of the method. The scatter from turbulence is the
 `sigma` layer, and never enters here.
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.engine.model.rating import rating_settings, wind_turbines
+from isophon.engine.model.rating import rating_settings, states_uncertainty, wind_turbines
 from isophon.engine.model.scenario import Scenario
 
 
@@ -26,7 +26,8 @@ class Uncertainty(NamedTuple):
 
 def uncertainty_of(scenario: Scenario) -> Uncertainty:
     settings, sources = rating_settings(scenario), scenario.sources
-    bounded = wind_turbines(scenario) if settings.upper_bound is None else settings.upper_bound
+    by_default = wind_turbines(scenario) | states_uncertainty(sources)
+    bounded = by_default if settings.upper_bound is None else settings.upper_bound
     sigma_r_db = np.where(bounded, np.nan_to_num(sources.sigma_r_db, nan=settings.sigma_r), np.nan)
     sigma_p_db = np.where(bounded, np.nan_to_num(sources.sigma_p_db, nan=settings.sigma_p), np.nan)
     emission_db = np.hypot(sigma_r_db, sigma_p_db)

@@ -16,4 +16,12 @@ class Flag(enum.IntFlag):
 NO_LEVEL = int(Flag.INSIDE_BUILDING | Flag.NO_TERRAIN)
 """The flags under which a receiver has no level, whatever the sources."""
 
+FOREST_FLAGS = int(
+    Flag.RECEIVER_IN_STAND
+    | Flag.SOURCE_IN_STAND
+    | Flag.FOREST_ABOVE_10_DB
+    | Flag.FOREST_WEIGHT_BOUNDED
+)
+"""The flags that cast doubt on the forest's loss."""
+
 FLAG_MEANINGS = {int(flag): str(flag.name).lower() for flag in Flag}

@@ -4,15 +4,16 @@ Lr = 10 lg[(1 / Tr) sum Tj 10^(0.1 (LAeq,j - Cmet + KT + KI + KR,j))]. The long-
 Cmet already, so nothing here subtracts it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 
-from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import DAY_NIGHT
 from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.model.sources import Receivers, Weights
+from isophon.engine.model.sources import Receivers, Sources, Weights
 from isophon.engine.settings.rating import AREAS, RatingSettings
 from isophon.errors import InputError
 
@@ -27,13 +28,22 @@ def rating_settings(scenario: Scenario) -> RatingSettings:
     return scenario.settings.rating or RatingSettings()
 
 
+def on_day_type(scenario: Scenario, day_type: str) -> Scenario:
+    rating = rating_settings(scenario).model_copy(update={"day_type": day_type})
+    return replace(scenario, settings=scenario.settings.model_copy(update={"rating": rating}))
+
+
+def states_uncertainty(sources: Sources) -> np.ndarray:
+    return ~(np.isnan(sources.sigma_r_db) & np.isnan(sources.sigma_p_db))
+
+
 def wind_turbines(scenario: Scenario) -> np.ndarray:
-    """Which sources the LAI guidance covers: those that state an uncertainty, and the high ones
-    under the interim method."""
+    """Which sources the LAI guidance covers: high ones that are under the interim method, or that
+    their list calls turbines and gives an uncertainty. An uncertainty alone makes no turbine."""
     sources, propagation = scenario.sources, scenario.settings.propagation
     high = sources.height_m >= propagation.interim_min_height
-    uncertain = ~(np.isnan(sources.sigma_r_db) & np.isnan(sources.sigma_p_db))
-    return uncertain | (high & (sources.ground_method == "interim"))
+    declared = (sources.spectrum == "wind_turbine") & states_uncertainty(sources)
+    return high & (declared | (sources.ground_method == "interim"))
 
 
 def tone_surcharge_db(scenario: Scenario) -> np.ndarray:
@@ -44,29 +54,53 @@ def tone_surcharge_db(scenario: Scenario) -> np.ndarray:
 
 
 def operating_hours(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """Each source's hours by day, and how many of them lie in the rest periods."""
-    sources = scenario.sources
-    day_type = rating_settings(scenario).day_type
-    rest_period_h = REST_HOURS[day_type]
+    """Each source's hours by day, and how many of them lie in the rest periods.
+
+    Of "both" kinds of day, Sunday is never the quieter, so these are Sunday's.
+    """
+    sources, day_type = scenario.sources, rating_settings(scenario).day_type
     day_share = sources.time_share[:, scenario.periods.index("day")]
     day_h = DAY_HOURS * day_share
-    rest_h = rest_period_h * np.where(np.isnan(sources.rest_share), day_share, sources.rest_share)
-    least_h = np.maximum(day_h - (DAY_HOURS - rest_period_h), 0)
-    most_h = np.minimum(day_h, rest_period_h)
-    impossible = (day_h > 0) & (
-        (rest_h < least_h - _SLACK_HOURS) | (rest_h > most_h + _SLACK_HOURS)
+    rest_share = np.where(np.isnan(sources.rest_share), day_share, sources.rest_share)
+    stated_for = "working_day" if day_type == "both" else day_type
+    rest_h, fits = _rest_hours(day_h, rest_share, stated_for)
+    if not fits.all():
+        raise _timetable_error(sources, day_h, np.flatnonzero(~fits), stated_for)
+    if day_type == "both":
+        sunday_h, fits = _rest_hours(day_h, rest_share, "sunday")
+        # Sunday's rest periods hold a working day's. At worst the source runs in all the others.
+        worst_h = np.minimum(rest_h + REST_HOURS["sunday"] - REST_HOURS["working_day"], day_h)
+        rest_h = np.where(fits, sunday_h, worst_h)
+    return day_h, rest_h
+
+
+def _rest_range_h(day_h: np.ndarray, day_type: str) -> tuple[np.ndarray, np.ndarray]:
+    """The fewest and the most of these hours that can lie in the rest periods."""
+    period_h = REST_HOURS[day_type]
+    return np.maximum(day_h - (DAY_HOURS - period_h), 0), np.minimum(day_h, period_h)
+
+
+def _rest_hours(
+    day_h: np.ndarray, rest_share: np.ndarray, day_type: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest hours that are possible, and whether the share asks for such."""
+    stated_h = REST_HOURS[day_type] * rest_share
+    possible_h = np.clip(stated_h, *_rest_range_h(day_h, day_type))
+    return possible_h, (day_h == 0) | (np.abs(possible_h - stated_h) <= _SLACK_HOURS)
+
+
+def _timetable_error(
+    sources: Sources, day_h: np.ndarray, rows: np.ndarray, day_type: str
+) -> InputError:
+    first, others, period_h = rows[0], len(rows) - 1, REST_HOURS[day_type]
+    least_h, most_h = _rest_range_h(day_h[first], day_type)
+    return InputError(
+        f"Source {str(sources.id[first])!r}{f' (and {others} more)' if others else ''}: "
+        f"rest_share = {sources.rest_share[first]:g} does not fit day_share = "
+        f"{day_h[first] / DAY_HOURS:g}. It runs {day_h[first]:g} of the day's 16 hours, and "
+        f'{period_h:g} of the 16 are rest periods (day_type = "{day_type}"). Give a rest_share '
+        f"from {least_h / period_h:.2f} to {most_h / period_h:.2f}, or change day_share."
     )
-    if impossible.any():
-        first, others = np.argmax(impossible), int(impossible.sum()) - 1
-        raise InputError(
-            f"Source {str(sources.id[first])!r}{f' (and {others} more)' if others else ''}: "
-            f"rest_share = {sources.rest_share[first]:g} does not fit day_share = "
-            f"{day_share[first]:g}. It runs {day_h[first]:g} of the day's 16 hours, and "
-            f'{rest_period_h:g} of the 16 are rest periods (day_type = "{day_type}"). Give a '
-            f"rest_share from {least_h[first] / rest_period_h:.2f} to "
-            f"{most_h[first] / rest_period_h:.2f}, or change day_share."
-        )
-    return day_h, np.clip(rest_h, least_h, most_h)
 
 
 def rating_weights(scenario: Scenario) -> Weights:
@@ -106,38 +140,6 @@ def receiver_areas(scenario: Scenario, receivers: Receivers) -> np.ndarray:
     for polygon, code in _zones(scenario, (x.min(), y.min(), x.max(), y.max())):
         areas[_covers(polygon, x, y)] = code
     return np.where(receivers.area != "", receivers.area, areas).astype(str)
-
-
-def rating_notes(scenario: Scenario) -> list[str]:
-    """What the rating of a map takes for granted. Refuses operating times that cannot be."""
-    operating_hours(scenario)
-    if not scenario.is_rated:
-        return []
-    notes = source_notes(scenario)
-    is_mapped = any(LAYERS[name].needs == "rating" for name in scenario.layers)
-    if rating_settings(scenario).area is None and is_mapped:
-        where = "" if scenario.zoning is None else " outside the [zoning] polygons"
-        notes.append(f"rating.area is not set, so a map has no rest-period surcharge{where}.")
-    return notes
-
-
-def source_notes(scenario: Scenario) -> list[str]:
-    """What any rating takes for granted about the sources."""
-    sources, notes = scenario.sources, []
-    day_share = sources.time_share[:, scenario.periods.index("day")]
-    if spread := int((np.isnan(sources.rest_share) & (day_share > 0) & (day_share < 1)).sum()):
-        notes.append(
-            f"rating: {spread:,} of {len(sources):,} sources run part of the day and have no "
-            "rest_share, so their time is spread evenly over the day, rest periods included."
-        )
-    if weak := int((sources.tone_surcharge_db > tone_surcharge_db(scenario)).sum()):
-        notes.append(
-            f"rating: the tone surcharge of {weak:,} of {len(sources):,} sources is not applied, "
-            "as they count as wind turbines and it is at most "
-            f"{rating_settings(scenario).turbine_tone_threshold:g} dB "
-            "(rating.turbine_tone_threshold)."
-        )
-    return notes
 
 
 def has_rest_periods(code: str | None) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from isophon.engine.catalog.flags import Flag
 from isophon.engine.model.scenario import Scenario
+from isophon.engine.plain.ground_dip import low_cell_warnings, low_source_warnings
 from isophon.engine.plain.sums import FOREST_LIMIT_DB
 
 _LEVEL_GROUND = (
@@ -41,6 +42,9 @@ def source_warnings(scenario: Scenario, is_map: bool) -> list[str]:
             f"{str(scenario.sources.id[low][0])!r}. Put low sources into a [[sources]] list of "
             'their own, with ground = "general" or "alternative".'
         )
+    found += low_source_warnings(scenario)
+    if is_map:
+        found += low_cell_warnings(scenario)
     forest, site = (
         scenario.settings.forest,
         (scenario.terrain, scenario.barriers, scenario.buildings),

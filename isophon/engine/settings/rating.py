@@ -54,7 +54,7 @@ class LimitSettings(ScenarioSection):
 
 class RatingSettings(ScenarioSection):
     area: AreaCode | None = None
-    day_type: Literal["working_day", "sunday"] = "working_day"
+    day_type: Literal["working_day", "sunday", "both"] = "working_day"
     rest_surcharge: float = Field(default=6, ge=0, le=20)
     limits: dict[AreaCode, LimitSettings] = Field(default_factory=dict)
     rare_event: bool = False
@@ -68,6 +68,10 @@ class RatingSettings(ScenarioSection):
     sigma_prog: float = Field(default=1.0, ge=0, le=10)
     confidence_factor: float = Field(default=1.28, ge=0, le=5)
     turbine_tone_threshold: float = Field(default=2, ge=0)
+
+    def is_rare_event_in(self, area: str) -> bool:
+        """No. 6.3 leaves industrial areas as they are."""
+        return self.rare_event and area != "GI"
 
 
 class ZoningSettings(LayerSection):

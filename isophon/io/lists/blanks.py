@@ -36,6 +36,7 @@ def source_blanks(periods: Periods, group: str) -> dict[str, Blank]:
         "sigma_r": Blank("they have no σR of their own"),
         "sigma_p": Blank("they have no σP of their own"),
         "ground_elevation": Blank("they have no elevation of their own"),
+        "height_from": Blank("their height counts from the ground"),
         "spectrum": Blank("they get no reference spectrum"),
     }
 

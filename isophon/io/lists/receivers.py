@@ -7,6 +7,7 @@ import numpy as np
 
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
+from isophon.engine.plain.ground_dip import low_receiver_warnings
 from isophon.engine.settings.base import LayerSection
 from isophon.engine.settings.rating import area_code
 from isophon.errors import InputError
@@ -68,6 +69,8 @@ def read_receivers(path_or_data: Any, scenario: Scenario) -> tuple[Receivers, Re
     warn_of_absolute_heights(receivers, "receivers", scenario.terrain, context)
     receivers = placed_receivers(scenario, receivers, from_roof[keep], context)
     if scenario.forest_warning_at and (warning := scenario.forest_warning_at(receivers)):
+        context.warn(warning)
+    for warning in low_receiver_warnings(scenario, receivers):
         context.warn(warning)
     ranges = value_ranges(x=receivers.x, y=receivers.y, height=receivers.height_m)
     table.record(crs=crs_name(where.crs), receivers=len(receivers), ranges=ranges)

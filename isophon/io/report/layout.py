@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from isophon.engine.assessment.verdicts import TRUTHS, split_case
 from isophon.engine.catalog.periods import Periods
 from isophon.io.report.words import DASH, Words
 
@@ -74,7 +75,8 @@ def table_of(
 ) -> ReportTable:
     """The listed columns that the frame has, in the listed order."""
     shown = [name for name in columns if name in frame]
-    cells = [[_cell(name, value, words, decimals) for value in frame[name]] for name in shown]
+    kinds = {name: split_case(name)[0] for name in shown}
+    cells = [[_cell(kinds[name], one, words, decimals) for one in frame[name]] for name in shown]
     headers = [
         (*words.header(name), "number" if any(cell.style == "number" for cell in column) else "")
         for name, column in zip(shown, cells, strict=True)
@@ -100,7 +102,7 @@ def wording(column: str, value: Any, words: Words) -> Any:
     """A code, flag or truth value in the report's language; anything else as it is."""
     if column == "flags":
         return "; ".join(text for bit, text in words["flag"].items() if value & int(bit))
-    if column in ("irrelevant", "influenced"):
+    if column in TRUTHS:
         return {"true": words["yes"], "false": words["no"]}.get(value, value)
     if column in _VOCABULARY:
         return words[_VOCABULARY[column]].get(value, value)

@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from isophon.engine.assessment.verdicts import RESTS_ON_FOREST_DB, changed_on_sunday
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.decibels import sum_db
@@ -55,12 +56,51 @@ def summary(results: Results, words: Words) -> ReportSection:
         blocks += long_table(
             assessed[too_high], ["receiver", "period", "peak", "peak_limit"], words
         )
+    blocks += [*_on_sundays(assessed, words), *_without_forest(assessed, words)]
     left_out = assessed.loc[assessed["verdict"] == "", "receiver"].unique()
     if len(left_out):
         names = ", ".join(left_out[:MAX_DETAILED_RECEIVERS])
         more = " …" if len(left_out) > MAX_DETAILED_RECEIVERS else ""
         blocks += [Note(words.note("summary_unassessed"), ""), Items([names + more])]
     return ReportSection("summary", blocks)
+
+
+def _on_sundays(assessed: pd.DataFrame, words: Words) -> list[Block]:
+    changed = changed_on_sunday(assessed)
+    if changed.empty:
+        return []
+    table = long_table(changed, _day_columns(assessed, "sunday"), words)
+    return [Note(words.note("summary_sunday"), "finding"), *table]
+
+
+def _day_columns(assessed: pd.DataFrame, case: str) -> list[str]:
+    level = _judged_level(assessed)
+    other = [f"{name}_{case}" for name in (level, "irrelevant", "influenced", "verdict")]
+    return ["receiver", "limit", level, "verdict", *other]
+
+
+def _without_forest(assessed: pd.DataFrame, words: Words) -> list[Block]:
+    """Both periods of each receiver at which a verdict rests on the forest."""
+    if "rests_on_forest" not in assessed:
+        return []
+    resting = assessed.loc[assessed["rests_on_forest"] == "true", "receiver"]
+    rows = assessed[assessed["receiver"].isin(resting)]
+    if rows.empty:
+        return []
+
+    def side_by_side(rows: pd.DataFrame, limit: str, *names: str) -> list[Block]:
+        bare = [f"{name}_without_forest" for name in names]
+        return long_table(rows, ["receiver", "period", limit, *names, *bare], words)
+
+    blocks: list[Block] = [Note(words.note("summary_forest", loss=RESTS_ON_FOREST_DB), "finding")]
+    blocks += side_by_side(rows, "limit", _judged_level(rows), "verdict")
+    if "peak" in rows and rows["peak"].notna().any():
+        blocks += side_by_side(rows.dropna(subset="peak"), "peak_limit", "peak", "peak_verdict")
+    return blocks
+
+
+def _judged_level(assessed: pd.DataFrame) -> str:
+    return "upper_total" if "upper_total" in assessed else "rating_total"
 
 
 def receiver_levels(results: Results, words: Words) -> ReportSection:
@@ -92,6 +132,10 @@ def assessment(results: Results, words: Words) -> ReportSection:
         columns = ["receiver", "area", *(["rating_total"] if judged == "upper" else [])]
         columns += [*(f"{judged}_{load}" for load in loads), *findings]
         blocks += long_table(rows, columns, words, words["period"][period])
+    if "verdict_working_day" in assessed:
+        by_day = assessed[assessed["period"] == "day"]
+        caption = words["heading"]["working_day"]
+        blocks += long_table(by_day, _day_columns(assessed, "working_day"), words, caption)
     blocks.append(Note(words.note("assessment")))
     if judged == "upper":
         blocks.append(Note(words.note("upper")))

@@ -102,9 +102,9 @@ class Results:
 
     @functools.cached_property
     def sources(self) -> pd.DataFrame:
-        """As in emissions.csv. The record of a map has fewer columns, and only the loudest."""
+        """Much as in emissions.csv. The record of a map has fewer columns, and only the loudest."""
         if "emissions" in self.tables:
-            return self.tables["emissions"]
+            return _with_day_named(self.tables["emissions"])
         listed = pd.DataFrame(self.record["sources"])
         bands = np.array(listed.pop("lwa_bands").tolist(), float)
         listed[[f"lwa_{hz}" for hz in BANDS_HZ]] = bands
@@ -132,3 +132,11 @@ class Results:
             chunk[pd.MultiIndex.from_frame(chunk[["receiver", "source"]]).isin(pairs)]
             for chunk in table_chunks(self.folder, "paths")
         )
+
+
+def _with_day_named(emissions: pd.DataFrame) -> pd.DataFrame:
+    """In the file, the day's Le,max has no period in its name. Older files have no other."""
+    if "le_max_night" not in emissions:
+        return emissions
+    ends = ["", *(f"_{hz}" for hz in BANDS_HZ)]
+    return emissions.rename(columns={f"le_max{end}": f"le_max_day{end}" for end in ends})

@@ -80,10 +80,24 @@ def emissions(results: Results, words: Words) -> ReportSection:
     if len(timed) < len(given) and results.points_record:
         blocks.append(Note(words.note("others_steady" if len(timed) else "all_steady")))
     if "sigma_total" in given:
-        turbines = given[given["sigma_total"].notna()]
-        blocks += long_table(turbines, ["id", "lwa", *_UNCERTAINTY], words, headings["uncertainty"])
-        blocks.append(Note(words.note("uncertainty", **results.rating.model_dump())))
+        blocks += _uncertainties(sources[sources["sigma_total"].notna()], results, words)
     return ReportSection("emissions", blocks)
+
+
+def _uncertainties(bounded: pd.DataFrame, results: Results, words: Words) -> list[Block]:
+    headings, permits = words["heading"], by_period(results.periods, "le_max")
+    columns = ["id", "lwa", *_UNCERTAINTY, *permits]
+    blocks = long_table(bounded, columns, words, headings["uncertainty"])
+    for period, total in zip(results.periods, permits, strict=True):
+        if total in bounded and bounded[total].notna().any():
+            bands = {f"{total}_{hz}": f"le_max_{hz}" for hz in BANDS_HZ} | {total: "le_max"}
+            running = bounded.dropna(subset=total).rename(columns=bands)
+            caption = f"{headings['le_max']}: {words['period'][period]}"
+            blocks += long_table(running, ["id", *bands.values()], words, caption, decimals=1)
+    blocks.append(Note(words.note("uncertainty", **results.rating.model_dump())))
+    if permits[0] in bounded:
+        blocks.append(Note(words.note("le_max")))
+    return blocks
 
 
 def _is_steady(sources: pd.DataFrame) -> pd.Series:

@@ -5,6 +5,7 @@ import tomllib
 from importlib.resources import files
 from typing import Any
 
+from isophon.engine.assessment.verdicts import split_case
 from isophon.engine.catalog.periods import PERIODS
 
 DASH = "–"
@@ -37,11 +38,15 @@ class Words:
         return self["note"][key].format(**filled)
 
     def header(self, column: str) -> tuple[str, str]:
-        """A column's label, and its period or band if it has one."""
+        """A column's label, and its case, period or band if it has one."""
         labels = self["layer"] | self["column"]
         if column in labels:
             return labels[column], ""
-        name, _, suffix = column.rpartition("_")
-        if name not in labels:
-            return column, ""
-        return labels[name], self["period"].get(suffix, suffix)
+        name, case = split_case(column)
+        if case:
+            return labels[name], self["case"][case]
+        suffixes: list[str] = []
+        while name and name not in labels:
+            name, _, suffix = name.rpartition("_")
+            suffixes.insert(0, self["period"].get(suffix, suffix))
+        return (labels[name], " ".join(suffixes)) if name else (column, "")

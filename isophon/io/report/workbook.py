@@ -10,6 +10,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
+from isophon.engine.assessment.verdicts import split_case
 from isophon.io.outputs.safe_cells import safe_cell, xml_text
 from isophon.io.report.layout import wording
 from isophon.io.report.record_sections import inputs_frame, settings_frame
@@ -66,7 +67,8 @@ def _add_sheet(book: Workbook, title: str, frame: pd.DataFrame, words: Words) ->
     sheet = book.create_sheet(title)
     sheet.freeze_panes = "B2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(frame.shape[1])}{len(frame) + 1}"
-    columns = [[wording(name, value, words) for value in frame[name]] for name in frame]
+    kinds = {name: split_case(name)[0] for name in frame}
+    columns = [[wording(kinds[name], value, words) for value in frame[name]] for name in frame]
     headers = []
     for number, (name, values) in enumerate(zip(frame, columns, strict=True), 1):
         label = " ".join(filter(None, words.header(name)))

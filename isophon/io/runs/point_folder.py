@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from isophon.engine.assessment.verdicts import TRUTHS, split_case
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.rating import rating_settings
 from isophon.engine.model.scenario import Scenario
@@ -37,7 +38,7 @@ REPORT_FILES = ("report.html", "report.xlsx")
 _ID_COLUMNS = ("id", "receiver", "source", "peak_source")
 _WORD_COLUMNS = (
     *("period", "area", "group", "kind", "method", "ground_method", "cmet_method"),
-    *("irrelevant", "influenced", "verdict", "peak_verdict"),
+    *("verdict", "peak_verdict", *TRUTHS),
 )
 _ROWS_PER_CHUNK = 200_000
 _PLAN_MARGIN = 0.12
@@ -171,7 +172,7 @@ def table_chunks(folder: Path, name: str, rows: int = _ROWS_PER_CHUNK) -> Iterat
     """Ids come back as the user gave them, even "007" and "NA". Missing text is ""."""
     path = _table_path(folder, name)
     columns = pd.read_csv(path, nrows=0).columns
-    texts = columns.intersection([*_ID_COLUMNS, *_WORD_COLUMNS])
+    texts = [one for one in columns if split_case(one)[0] in (*_ID_COLUMNS, *_WORD_COLUMNS)]
     with pd.read_csv(
         path,
         dtype=dict.fromkeys(texts, str),

@@ -16,6 +16,7 @@ from isophon.engine.assessment.contributions import (
     assessment_notes,
     contributions_of,
 )
+from isophon.engine.assessment.verdicts import assessment_table, sunday_warnings, without_idle_days
 from isophon.engine.model.machine import memory_bytes
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
@@ -40,6 +41,7 @@ class Calculation(NamedTuple):
     """With the receivers' inputs, assumptions and warnings added to its own."""
     result: PointResult
     heard: Contributions
+    assessment: pd.DataFrame | None
 
 
 def calculate(scenario: Scenario, path_or_data: Any, *, dense: bool = False) -> Calculation:
@@ -47,17 +49,21 @@ def calculate(scenario: Scenario, path_or_data: Any, *, dense: bool = False) -> 
     receivers, context = read_receivers(path_or_data, scenario)
     _check_size(scenario, receivers, dense)
     result = trace_points(scenario, receivers)
-    for message in result.warnings:
-        warn(message)
     heard = contributions_of(scenario, result)
+    assessment, found = None, list(result.warnings)
+    if heard.is_rated:
+        assessment = without_idle_days(assessment_table(scenario, result, heard))
+        found += sunday_warnings(assessment)
+    for message in found:
+        warn(message)
     notes = (*scenario.assumptions, *context.assumptions, *assessment_notes(scenario, heard))
     scenario = replace(
         scenario,
         inputs=(*scenario.inputs, *context.inputs),
         assumptions=tuple(dict.fromkeys(notes)),
-        warnings=tuple(dict.fromkeys((*scenario.warnings, *context.warnings, *result.warnings))),
+        warnings=tuple(dict.fromkeys((*scenario.warnings, *context.warnings, *found))),
     )
-    return Calculation(scenario, result, heard)
+    return Calculation(scenario, result, heard, assessment)
 
 
 def _check_size(scenario: Scenario, receivers: Receivers, dense: bool) -> None:
@@ -83,7 +89,7 @@ def _check_size(scenario: Scenario, receivers: Receivers, dense: bool) -> None:
 def write_points(scenario: Scenario, receivers_file: Path, out: Path) -> WrittenPoints:
     started_s = time.perf_counter()
     folder = PointFolder(out, scenario, receivers_file)
-    scenario, result, heard = calculate(scenario, receivers_file)
+    scenario, result, heard, assessment = calculate(scenario, receivers_file)
     receivers = result.receivers
     levels = point_tables.receiver_table(scenario, result, heard)
     ranked = point_tables.contribution_table(scenario, receivers, heard)
@@ -94,9 +100,7 @@ def write_points(scenario: Scenario, receivers_file: Path, out: Path) -> Written
         "contributions": [ranked],
         "emissions": [emissions],
     }
-    assessment = None
-    if heard.is_rated:
-        assessment = point_tables.assessment_table(scenario, receivers, heard)
+    if assessment is not None:
         tables["assessment"] = [assessment]
     timings = {"compute_s": round(time.perf_counter() - started_s, 3)}
     main_sources = ranked.loc[ranked["rank"] <= _SOURCES_IN_PLAN, "source"]

@@ -14,7 +14,7 @@ from isophon.engine.catalog.periods import DAY_NIGHT
 from isophon.engine.model.detail import sources_in_detail
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.method_notes import calculation_notes, departure_warnings
-from isophon.engine.model.rating import rating_notes
+from isophon.engine.model.rating_notes import rating_notes
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.settings import Settings
 from isophon.errors import InputError
