@@ -134,6 +134,16 @@ def test_a_low_source_with_a_spectrum_is_not_warned_of(power):
     assert not dip_warnings(source(height=0.5, **power))
 
 
+def test_each_lists_own_ground_method_decides():
+    lists = [
+        {"data": [source(id=method, height=0.5)], "ground": method}
+        for method in ("general", "alternative")
+    ]
+    site = isophon.build_scenario(grid=GRID, sources=lists, propagation={"ground": "interim"})
+    with pytest.warns(isophon.IsophonWarning, match=r"porous ground: 'general'\."):
+        isophon.compute_map(site)
+
+
 def test_the_ground_round_each_low_source_decides():
     zones = gpd.GeoDataFrame(
         {"g": [1, 0]}, geometry=[shapely.box(-200, -200, 200, 200), shapely.box(-20, -20, 20, 20)]

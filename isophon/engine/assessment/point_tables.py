@@ -148,7 +148,8 @@ def emission_table(scenario: Scenario, heard: Contributions) -> pd.DataFrame:
 
 def _permit_values(scenario: Scenario, margin_db: np.ndarray) -> dict[str, np.ndarray]:
     """Le,max, in all and by band, for each period in which a source runs."""
-    sources, totals, bands = scenario.sources, {}, {}
+    sources, totals = scenario.sources, {}
+    bands: dict[str, np.ndarray] = {}
     shift_db = np.where(sources.time_share > 0, sources.offset_db, -np.inf)
     for index, period in enumerate(scenario.periods):
         name = "le_max" if period == "day" else f"le_max_{period}"
