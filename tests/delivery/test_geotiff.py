@@ -1,17 +1,19 @@
 import errno
+import functools
 import json
 import math
-import warnings
 import zlib
 
 import numpy as np
 import pytest
 import rasterio
+import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from rio_cogeo.cogeo import cog_validate
+from scipy.sparse import csr_array
 
-from isophon.io.outputs import cog
+from isophon.io.outputs import blocks, cog, layout, uncached
 from isophon.io.outputs.geotiff import write_layer
 from tests.delivery.maps import HOSTILE, ArrayMap, grid_of, noise_map, point_source
 
@@ -25,20 +27,30 @@ def assert_valid(path):
     assert cog_validate(path, strict=True, quiet=True) == (True, [], [])
 
 
-def squares(values, factor, fill):
-    rows, cols = (math.ceil(cells / factor) for cells in values.shape)
-    padded = np.full((rows * factor, cols * factor), fill, values.dtype)
-    padded[: values.shape[0], : values.shape[1]] = values
-    return padded.reshape(rows, factor, cols, factor)
+@functools.cache
+def overlaps(cells, pixels):
+    """(pixel, cell): the length that they share where both are stretched over the same ground."""
+    edges = np.union1d(np.arange(pixels + 1) * cells, np.arange(cells + 1) * pixels)
+    return csr_array((np.diff(edges) / pixels, (edges[:-1] // cells, edges[:-1] // pixels)))
 
 
-def plain_mean(values, factor):
-    with warnings.catch_warnings(action="ignore"):
-        return np.nanmean(squares(values.astype(float), factor, np.nan), axis=(1, 3))
+def plain_sums(values, shape):
+    down, across = map(overlaps, values.shape, shape)
+    return down @ values @ across.T
+
+
+def plain_overview(layer, values, shape):
+    if layer == "flags":
+        return sum(bit * (plain_sums(values & bit, shape) > 0) for bit in 1 << np.arange(7))
+    amounts = 10 ** (values.astype(float) / 10) if layer == "level" else values.astype(float)
+    with np.errstate(invalid="ignore"):
+        mean = plain_sums(np.nan_to_num(amounts), shape) / plain_sums(~np.isnan(values), shape)
+    return 10 * np.log10(mean) if layer == "level" else mean
 
 
 @pytest.mark.parametrize(
-    "shape", [(1, 1), (256, 256), (257, 513), (1030, 256), (1100, 512), (3, 4500), (2100, 2)]
+    "shape",
+    [(1, 1), (256, 256), (257, 513), (1030, 256), (1100, 512), (3, 4501), (2100, 2), (1, 700)],
 )
 def test_files_are_valid_exact_and_have_the_right_overviews(tmp_path, shape):
     made = noise_map(*shape)
@@ -51,14 +63,71 @@ def test_files_are_valid_exact_and_have_the_right_overviews(tmp_path, shape):
             count = len(file.overviews(1))
         assert count or max(shape) <= 256
         for overview in range(count):
-            factor = 2 << overview
-            if layer == "flags":
-                plain = np.bitwise_or.reduce(squares(expected, factor, 0), axis=(1, 3))
-            elif layer == "level":
-                plain = 10 * np.log10(plain_mean(10 ** (expected / 10), factor))
-            else:
-                plain = plain_mean(expected, factor)
-            np.testing.assert_allclose(read(path, overview), plain, atol=1e-4)
+            found = read(path, overview)
+            plain = plain_overview(layer, expected, found.shape)
+            np.testing.assert_allclose(found, plain, atol=1e-4)
+
+
+@settings(max_examples=6, deadline=None)
+@given(cols=st.integers(2049, 4700), seed=st.integers(0, 99), turned=st.booleans())
+def test_overviews_take_in_blank_land_beside_a_pixel(tmp_path, cols, seed, turned):
+    shape = (cols, 35) if turned else (35, cols)
+    made, random = noise_map(*shape, seed=seed), np.random.default_rng(seed)
+    for quad in made.grid.tiles(512):
+        if random.random() < 0.5:
+            made.arrays["level"][:, *made.grid.slices(quad)] = np.nan
+            made.arrays["flags"][made.grid.slices(quad)] = 4
+    for layer, expected in (("level", made.arrays["level"][1]), ("flags", made.arrays["flags"])):
+        path = write_layer(made, layer, tmp_path)[-1]
+        for overview in range(4):
+            found = read(path, overview)
+            plain = plain_overview(layer, expected, found.shape)
+            np.testing.assert_allclose(found, plain, atol=1e-4)
+
+
+def test_a_large_map_moves_only_the_first_overviews_seams_and_by_under_a_cell(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(layout, "_MAX_CELLS_WITH_EXACT_SEAMS", 0)
+    grid = grid_of(5, 4097)
+    place = np.broadcast_to(np.arange(4097, dtype=np.float32) + 0.5, (2, *grid.shape))
+    level = np.where(place == 3583.5, 80, 40).astype(np.float32)  # the last column of a quad
+    made = ArrayMap(grid, {"cmet": place, "level": level})
+    day, _ = write_layer(made, "cmet", tmp_path)
+    for overview in range(5):
+        found = read(day, overview)
+        error = np.abs(found - plain_overview("cmet", place[0], found.shape)).max(axis=0)
+        is_seam = np.isin(np.arange(len(error)) % 256, [0, 255]) & (overview == 0)
+        assert error[~is_seam].max() < 0.002
+        assert overview or 0.4 < error[is_seam].max() < 0.51
+    assert read(write_layer(made, "level", tmp_path)[0], 0).max() > 75
+
+
+@pytest.mark.parametrize("compact", [False, True])
+def test_a_reader_that_is_not_gdal_finds_every_block(tmp_path, compact):
+    made = noise_map(301, 2101)
+    made.arrays["level"][..., 200:], made.arrays["flags"][..., 200:] = np.nan, 4
+    paths = write_layer(made, "level", tmp_path, compact=compact, classified=True)
+    for path in [*paths, *write_layer(made, "flags", tmp_path)]:
+        with tifffile.TiffFile(path) as file:
+            offsets = np.concatenate([page.dataoffsets for page in reversed(file.pages)])
+            assert (np.diff(offsets, prepend=0) > 0).all()
+            for level, page in enumerate(file.pages):
+                assert min(page.databytecounts) > 0
+                found = page.asarray()
+                np.testing.assert_array_equal(found, read(path, level - 1 if level else None))
+                blank = {"flags": 4, "level_day": np.nan, "level_night": np.nan}.get(path.stem, 0)
+                np.testing.assert_array_equal(found[:, -1], blank)
+
+
+@pytest.mark.parametrize("refuses", [False, True])
+def test_writing_past_the_page_cache_changes_no_byte(tmp_path, monkeypatch, refuses):
+    made = noise_map(300, 600)
+    usual, _ = write_layer(made, "level", tmp_path / "usual")
+    monkeypatch.setattr(uncached, "LEAST_UNCACHED_BYTES", 0)
+    monkeypatch.setattr(uncached, "_BUFFER_BYTES", 10_001 if refuses else 2**16)
+    direct, _ = write_layer(made, "level", tmp_path / "direct")
+    assert direct.read_bytes() == usual.read_bytes()
 
 
 def test_a_loud_line_survives_in_the_overview(tmp_path):
@@ -121,10 +190,10 @@ class Island:
         return np.full((2, *window.shape), 50, np.float32)
 
 
-def test_empty_land_takes_almost_no_room(tmp_path):
+def test_empty_land_takes_little_room(tmp_path):
     day, _ = write_layer(Island(), "level", tmp_path)
     (flags,) = write_layer(Island(), "flags", tmp_path)
-    assert day.stat().st_size < 300_000
+    assert day.stat().st_size < Island.grid.size / 50
     assert flags.stat().st_size < Island.grid.size / 100
     for path, outside, inside in ((day, np.nan, 50), (flags, 4, 0)):
         assert_valid(path)
@@ -151,7 +220,7 @@ def test_bigtiff_past_the_limit(tmp_path, monkeypatch):
 
 
 def test_zlib_serves_where_isal_is_missing(tmp_path, monkeypatch):
-    monkeypatch.setattr(cog, "_fast_deflate", zlib.compress)
+    monkeypatch.setattr(blocks, "_fast", zlib)
     made = noise_map(30, 60)
     day, _ = write_layer(made, "level", tmp_path)
     np.testing.assert_array_equal(read(day), made.arrays["level"][0])
@@ -196,7 +265,7 @@ def test_periods_may_differ_in_one_cell_and_threads_change_no_byte(
     made, folder = ArrayMap(grid, {"level": level}), tmp_path_factory.mktemp("map")
     day, night = write_layer(made, "level", folder / "one")
     np.testing.assert_array_equal([read(day), read(night)], level)
-    assert np.count_nonzero(read(day, 2) != read(night, 2)) == 1
+    assert 1 <= np.count_nonzero(read(day, 2) != read(night, 2)) <= 4  # a cell may lie on edges
     _, again = write_layer(made, "level", folder / "many", threads=threads)
     assert again.read_bytes() == night.read_bytes()
 

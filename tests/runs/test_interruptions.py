@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import isophon
+from isophon.io.outputs.cog import BlockStore
 
 pytestmark = pytest.mark.usefixtures("no_picture")
 
@@ -65,11 +66,15 @@ def test_a_full_disk_resumes(run, out, monkeypatch, assert_same_map):
 def test_a_run_that_fails_in_its_outputs_is_not_taken_for_finished(
     run, out, monkeypatch, assert_same_map
 ):
-    def full(*_):
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    def full_at_the_flags(store, plane, target, header):
+        if target.name == "flags.tif":  # the last layer
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        write(store, plane, target, header)
+
+    write = BlockStore.write
 
     with monkeypatch.context() as patch:
-        patch.setattr("isophon.io.outputs.geotiff._write_flags", full)  # the last layer
+        patch.setattr(BlockStore, "write", full_at_the_flags)
         assert run().status == 1
     assert (out / "level_day.tif").exists()
     assert not (out / "run.json").exists()

@@ -133,7 +133,7 @@ class TestFolder:
 
     @pytest.mark.parametrize(
         ("old", "new", "said"),
-        [('"format_version": 1', '"format_version": 2', "upgrade"), (": 32,", ": 33,", "damaged")],
+        [('"format_version": 2', '"format_version": 3', "upgrade"), (": 32,", ": 33,", "damaged")],
     )
     def test_an_unknown_plan_is_refused(self, run, cli, out, old, new, said):
         run("--shard", "0/1", "--tile-size", 32)

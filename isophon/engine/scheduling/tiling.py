@@ -17,6 +17,7 @@ MAX_TILES = 1_000_000
 USUAL_TILE_SIZE = 512
 
 _SMALLEST_DEFAULT_TILE_SIZE = 32
+_TILES_OF_A_LARGE_MAP = 1024  # smaller tiles would leave all its encoding to `merge`
 _CELL_COST_PAIRS = 8  # taking a cell's logarithm and storing it, against one pair
 
 
@@ -97,7 +98,7 @@ def plan_tiles(mapper: "Mapper", grid: Grid, tile_size: int) -> Tiling:
 def default_tile_size(grid: Grid, workers: int, tiles_per_worker: int) -> int:
     """The usual size, or on a small map one that gives each worker several even tiles."""
     wanted = 1 if workers == 1 else tiles_per_worker * workers
-    if _tile_count(grid, USUAL_TILE_SIZE) >= wanted:
+    if _tile_count(grid, USUAL_TILE_SIZE) >= min(wanted, max(workers, _TILES_OF_A_LARGE_MAP)):
         return USUAL_TILE_SIZE
     longest = max(grid.shape)
     cuts = 2 * math.ceil(longest / (2 * USUAL_TILE_SIZE))

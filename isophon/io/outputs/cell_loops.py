@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from isophon.kernels.support.jit import kernel
+from isophon.kernels.support.jit import kernel, vector_kernel
 
-u8, u32 = np.uint8, np.uint32
+u8, u32, f32 = np.uint8, np.uint32, np.float32
 
 _BIAS = u32(0x80)  # keeps small negative differences from filling their upper bytes
 
@@ -37,30 +37,59 @@ def join_second_differences(byte_planes: np.ndarray, bits: np.ndarray) -> None:
 
 
 @kernel
-def predict_floats(bits: np.ndarray, out: np.ndarray) -> None:
+def predict_floats(bits: np.ndarray, differences: np.ndarray) -> None:
     """TIFF Technical Note 3: each row's bytes by falling significance, then differenced.
 
-    `bits` is (row, col) of uint32, and `out` is (row, 4, col) of bytes.
+    `bits` is (row, col) of uint32, and `differences` is (row, byte).
     """
     rows, cols = bits.shape
+    line_bytes = np.zeros(1 + 4 * cols, u8)
+    highest, high = line_bytes[1:], line_bytes[1 + cols :]
+    low, lowest = line_bytes[1 + 2 * cols :], line_bytes[1 + 3 * cols :]
     for row in range(rows):
-        line, before = bits[row], u32(0)
-        for plane in range(4):
-            shift, differences = u32(24 - 8 * plane), out[row, plane]
-            differences[0] = u8(u32(line[0] >> shift) - before)
-            for col in range(cols - 1):
-                differences[col + 1] = u8(u32(line[col + 1] >> shift) - u32(line[col] >> shift))
-            before = u32(line[cols - 1] >> shift)
+        line, steps = bits[row], differences[row]
+        for col in range(cols):
+            value = line[col]
+            lowest[col], low[col] = u8(value), u8(value >> u32(8))
+            high[col], highest[col] = u8(value >> u32(16)), u8(value >> u32(24))
+        for at in range(4 * cols):
+            steps[at] = u8(line_bytes[at + 1] - line_bytes[at])
 
 
 @kernel
-def sum_known_quarters(values: np.ndarray, total: np.ndarray, count: np.ndarray) -> None:
-    """Over each 2 x 2 cells of an even-sided (row, col): the sum and count of those not NaN."""
-    zero = np.float32(0)
-    for row in range(len(total)):
-        upper, lower, sums, counts = values[2 * row], values[2 * row + 1], total[row], count[row]
-        for col in range(len(sums)):
-            a, b, c, d = upper[2 * col], lower[2 * col], upper[2 * col + 1], lower[2 * col + 1]
-            left = (a if a == a else zero) + (b if b == b else zero)
-            sums[col] = left + ((c if c == c else zero) + (d if d == d else zero))
-            counts[col] = u8(a == a) + u8(b == b) + u8(c == c) + u8(d == d)
+def restore_floats(differences: np.ndarray, bits: np.ndarray) -> None:
+    """Undoes `predict_floats`."""
+    rows, cols = bits.shape
+    line_bytes = np.empty(4 * cols, u8)
+    highest, high = line_bytes, line_bytes[cols:]
+    low, lowest = line_bytes[2 * cols :], line_bytes[3 * cols :]
+    for row in range(rows):
+        steps, line, total = differences[row], bits[row], 0
+        for at in range(4 * cols):
+            total += steps[at]
+            line_bytes[at] = u8(total)
+        for col in range(cols):
+            lower = u32(lowest[col]) | u32(low[col]) << u32(8)
+            line[col] = lower | u32(high[col]) << u32(16) | u32(highest[col]) << u32(24)
+
+
+@kernel
+def round_to_tenths(values: np.ndarray, tenths: np.ndarray) -> None:
+    for at in range(len(values)):
+        tenths[at] = np.rint(np.float64(values[at]) * 10) / 10
+
+
+@vector_kernel
+def sum_excess(values: np.ndarray, least: np.float32) -> tuple[int, float, float]:
+    """How many are not NaN, and the sums of their excess over `least` and of its square."""
+    count, total, squares = 0, 0.0, 0.0
+    for row in range(len(values)):
+        line, row_count, row_total, row_squares = values[row], f32(0), f32(0), f32(0)
+        for col in range(len(line)):
+            is_known = line[col] == line[col]
+            excess = line[col] - least if is_known else f32(0)
+            row_count += f32(1) if is_known else f32(0)
+            row_total += excess
+            row_squares += excess * excess
+        count, total, squares = count + int(row_count), total + row_total, squares + row_squares
+    return count, total, squares

@@ -4,27 +4,28 @@ GDAL's COG driver only copies a finished raster, on one thread's budget of cache
 blocks on a full disk without a word. So GDAL encodes what is hard (the CRS and the metadata) in
 a file of one cell, and this module lays those tags out with the blocks as the OGC COG standard
 asks: all directories first, then the blocks from the smallest overview to the full resolution.
+
+Blank blocks are stored too, since only GDAL reads a missing one as nodata. Each has its own bytes:
+the layout promises rising offsets, and a GIS that edits a shared block would change them all.
 """
 
+import contextlib
 import struct
 import tempfile
-import threading
-import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import rasterio
 
 from isophon.engine.model.grid import Grid
+from isophon.errors import InputError
 from isophon.io.atomic import PARTIAL_PREFIX, whole_file
-from isophon.io.outputs.cell_loops import predict_floats
-
-try:
-    from isal.isal_zlib import compress as _fast_deflate
-except ImportError:  # ISA-L has no wheels for some processors
-    _fast_deflate = zlib.compress  # type: ignore[assignment]
+from isophon.io.outputs.blocks import Block, Codec, StoredBlock, blank_block, crc32
+from isophon.io.outputs.layout import Layout
+from isophon.io.outputs.uncached import bulk_writer
 
 CLASSIC_TIFF_LIMIT_BYTES = 2**32 - 1
 
@@ -45,33 +46,13 @@ _LAYOUT = (
 _GHOST_AREA = b"GDAL_STRUCTURAL_METADATA_SIZE=%06d bytes\n%s" % (len(_LAYOUT), _LAYOUT)
 _LEADER_BYTES = _TRAILER_BYTES = 4
 
+_BLANK, _SCRATCH = 0, 1  # the files of other blocks are numbered from 2
+_INDEX = np.dtype([("file", "u4"), ("offset", "u8"), ("length", "u4"), ("checksum", "u4")])
+
 
 class _Tag(NamedTuple):
     type: int
     value: bytes
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The blocks of a raster and of its overviews, each half as wide as the one before."""
-
-    grid: Grid
-    block_cells: int
-    shapes: tuple[tuple[int, int], ...]
-
-    @classmethod
-    def of(cls, grid: Grid) -> "Layout":
-        shapes = [grid.shape]
-        while max(shapes[-1]) > 256 and shapes[-1][1] > 1:
-            rows, cols = shapes[-1]
-            shapes.append(((rows + 1) // 2, (cols + 1) // 2))
-        # Validators take a tall image that is exactly one block wide for an untiled one.
-        looks_untiled = any(cols == 256 and rows > 512 for rows, cols in shapes)
-        return cls(grid, 272 if looks_untiled else 256, tuple(shapes))
-
-    def blocks(self, level: int) -> tuple[int, int]:
-        rows, cols = self.shapes[level]
-        return -(-rows // self.block_cells), -(-cols // self.block_cells)
 
 
 @dataclass(frozen=True)
@@ -87,76 +68,81 @@ class Header:
 
 
 class BlockStore:
-    """The compressed blocks of a layer in a nameless file, from which `write` makes COGs."""
+    """Where the encoded blocks of a layer lie, from which `write` copies COGs together.
 
-    def __init__(
-        self, layout: Layout, planes: int, folder: Path, dtype: type, *, stepped: bool
-    ) -> None:
-        """`stepped` values repeat, and compress best as they are; smooth ones as differences."""
-        self.layout = layout
-        self._dtype = np.dtype(dtype).newbyteorder("<")
-        self._predictor = _NO_PREDICTOR if stepped else _FLOAT_PREDICTOR
-        self._file = tempfile.TemporaryFile(dir=folder, prefix=PARTIAL_PREFIX, buffering=0)  # noqa: SIM115
-        self._lock = threading.Lock()
-        shapes = [(planes, *layout.blocks(level)) for level in range(len(layout.shapes))]
-        self._starts = [np.zeros(shape, np.int64) for shape in shapes]
-        self._sizes = [np.zeros(shape, np.int64) for shape in shapes]
+    Blocks that lie in no file yet go into a nameless one.
+    """
+
+    def __init__(self, layout: Layout, planes: int, folder: Path, codec: Codec) -> None:
+        self.layout, self._codec, self._blank = layout, codec, blank_block(codec)
+        self._scratch = tempfile.TemporaryFile(dir=folder, prefix=PARTIAL_PREFIX)  # noqa: SIM115
+        self._scratch_bytes = 0
+        self._files: dict[Path, int] = {}
+        blank = np.array((_BLANK, 0, len(self._blank), 0), _INDEX)
+        self._index = [
+            np.full((planes, *layout.blocks(level)), blank) for level in range(len(layout.shapes))
+        ]
 
     def close(self) -> None:
-        self._file.close()
+        with contextlib.suppress(OSError):  # what a full disk has left in the buffer
+            self._scratch.close()
 
-    def _encode(self, values: np.ndarray) -> bytes:
-        """A block, or what lies inside the raster of one at its edge."""
-        size = self.layout.block_cells
-        if values.shape != (size, size):
-            padded = np.zeros((size, size), self._dtype)
-            padded[: values.shape[0], : values.shape[1]] = values
-            values = padded
-        values = np.ascontiguousarray(values, self._dtype)
-        if self._predictor == _FLOAT_PREDICTOR:
-            differences = np.empty((size, 4, size), np.uint8)
-            predict_floats(values.view("<u4"), differences)
-            return _fast_deflate(differences.data, 1)
-        if self._dtype.kind == "f":  # rounded for the sake of size: zlib's search nearly halves it
-            return zlib.compress(values.data, 6)
-        return _fast_deflate(values.data, 2)
-
-    def put(self, level: int, rows: int | slice, cols: int | slice, values: np.ndarray) -> None:
-        """A block (plane, row, col); a single plane serves all.
-
-        Blocks that are never put take no room, and read as nodata.
-        """
-        for plane, block in enumerate(values):
-            encoded = self._encode(block)
-            leader, trailer = struct.pack("<I", len(encoded)), encoded[-_TRAILER_BYTES:]
-            framed = memoryview(b"".join((leader, encoded, trailer)))
-            with self._lock:
-                self._starts[level][plane:, rows, cols] = self._file.seek(0, 2)
-                self._sizes[level][plane:, rows, cols] = len(encoded)
-                while framed:
-                    framed = framed[self._file.write(framed) :]
+    def put(self, level: int, row: int, col: int, planes: list[Block]) -> None:
+        """A block of each plane; a single one serves all. One that is never put is blank."""
+        for plane, block in enumerate(planes):
+            if block is None:
+                continue
+            if isinstance(block, StoredBlock):
+                entry = (self._files.setdefault(block.path, len(self._files) + 2), *block[1:])
+            else:
+                entry = (_SCRATCH, self._scratch_bytes, len(block), crc32(block))
+                self._scratch_bytes += self._scratch.write(block)
+            self._index[level][plane if len(planes) > 1 else slice(None), row, col] = entry
 
     def write(self, plane: int, target: Path, header: Header) -> None:
-        tags = _tags_from_gdal(self.layout.grid, self._dtype.name, header)
-        starts, sizes = (
-            np.concatenate([level[plane].ravel() for level in reversed(levels)])
-            for levels in (self._starts, self._sizes)
-        )
-        stored, lengths = sizes > 0, _framed(sizes)
-        big = len(self._head(plane, tags, True, 0)) + lengths.sum() > CLASSIC_TIFF_LIMIT_BYTES
+        tags = _tags_from_gdal(self.layout.grid, np.dtype(self._codec.dtype).name, header)
+        index = np.concatenate([level[plane].ravel() for level in reversed(self._index)])
+        data_bytes = int(_framed(index["length"]).sum())
+        big = len(self._head(plane, tags, True, 0)) + data_bytes > CLASSIC_TIFF_LIMIT_BYTES
         head = self._head(plane, tags, big, len(self._head(plane, tags, big, 0)))
-        with whole_file(target) as partial, partial.open("wb") as cog:
+        with whole_file(target) as partial, bulk_writer(partial, data_bytes) as cog:
             cog.write(head)
-            for start, length in zip(starts[stored], lengths[stored], strict=True):
-                self._file.seek(start)
-                cog.write(self._file.read(length))
+            for framed in self._framed_blocks(index):
+                cog.write(framed)
         statistics_of_gdal(target).unlink(missing_ok=True)
+
+    def _framed_blocks(self, index: np.ndarray) -> Iterator[bytes | memoryview]:
+        """Each with its leader and trailer, in memory that the next one overwrites."""
+        blank = struct.pack("<I", len(self._blank)) + self._blank + self._blank[-_TRAILER_BYTES:]
+        room = memoryview(bytearray(int(_framed(index["length"]).max())))
+        paths, current = list(self._files), _SCRATCH
+        file: BinaryIO = self._scratch
+        with contextlib.ExitStack() as opened:
+            for number, offset, length, checksum in map(np.void.item, index):
+                if number == _BLANK:
+                    yield blank
+                    continue
+                if number != current:
+                    opened.close()
+                    file, current = self._scratch, number
+                    if number != _SCRATCH:
+                        file = opened.enter_context(paths[number - 2].open("rb", buffering=0))
+                end = _LEADER_BYTES + length
+                block = room[_LEADER_BYTES:end]
+                file.seek(offset)
+                if file.readinto(block) != length or crc32(block) != checksum:  # type: ignore[attr-defined]
+                    name = "A temporary file" if number == _SCRATCH else paths[number - 2]
+                    raise InputError(f"{name} changed while it was copied; repeat the command")
+                struct.pack_into("<I", room, 0, length)
+                room[end : end + _TRAILER_BYTES] = block[-_TRAILER_BYTES:]
+                yield room[: end + _TRAILER_BYTES]
 
     def _head(self, plane: int, tags: dict[int, _Tag], big: bool, data_start: int) -> bytes:
         """Everything before the first block. Its length does not depend on `data_start`."""
         directories: list[dict[int, _Tag]] = []
-        for level in reversed(range(len(self._sizes))):
-            sizes = self._sizes[level][plane].ravel()
+        predictor = _NO_PREDICTOR if self._codec.stepped else _FLOAT_PREDICTOR
+        for level in reversed(range(len(self._index))):
+            sizes = self._index[level][plane]["length"].ravel()
             framed = _framed(sizes)
             offsets = data_start + np.cumsum(framed) - framed + _LEADER_BYTES
             data_start += int(framed.sum())
@@ -168,10 +154,10 @@ class BlockStore:
                 _WIDTH: _numbers(_LONG, cols),
                 _HEIGHT: _numbers(_LONG, rows),
                 _COMPRESSION: _numbers(_SHORT, _ADOBE_DEFLATE),
-                _PREDICTOR: _numbers(_SHORT, self._predictor),
+                _PREDICTOR: _numbers(_SHORT, predictor),
                 _TILE_WIDTH: _numbers(_SHORT, self.layout.block_cells),
                 _TILE_HEIGHT: _numbers(_SHORT, self.layout.block_cells),
-                _TILE_OFFSETS: _numbers(_LONG8 if big else _LONG, np.where(sizes, offsets, 0)),
+                _TILE_OFFSETS: _numbers(_LONG8 if big else _LONG, offsets),
                 _TILE_SIZES: _numbers(_LONG, sizes),
             }
             directories.insert(0, directory)
@@ -184,7 +170,7 @@ def statistics_of_gdal(path: Path) -> Path:
 
 
 def _framed(sizes: np.ndarray) -> np.ndarray:
-    return np.where(sizes > 0, sizes + _LEADER_BYTES + _TRAILER_BYTES, 0)
+    return sizes.astype(np.int64) + _LEADER_BYTES + _TRAILER_BYTES
 
 
 def _numbers(tiff_type: int, values: int | np.ndarray) -> _Tag:

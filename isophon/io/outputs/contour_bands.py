@@ -17,8 +17,9 @@ from rasterio import Affine, features
 
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import MapReader, as_planes
-from isophon.io.outputs.overviews import distinct_planes, in_order
+from isophon.io.outputs.overviews import in_order
 from isophon.io.outputs.palette import LEVEL_BREAKS_DB
+from isophon.io.outputs.planes import distinct_planes
 
 _LIMITS_DB = (-np.inf, *LEVEL_BREAKS_DB, np.inf)
 _STEPS_PER_CELL = 2.0**16

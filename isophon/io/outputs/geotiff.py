@@ -17,9 +17,11 @@ from isophon.engine.model.grid import Grid
 from isophon.engine.model.machine import default_threads, keep_freed_memory
 from isophon.engine.model.result import MapReader
 from isophon.errors import InputError
-from isophon.io.outputs.cog import BlockStore, Header, Layout
+from isophon.io.outputs.cog import BlockStore, Header
+from isophon.io.outputs.layout import Layout
 from isophon.io.outputs.overviews import walk_blocks
 from isophon.io.outputs.palette import SCHEMES, classes_of
+from isophon.io.outputs.quads import Moments, Packing, QuadPacker
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -93,44 +95,48 @@ def write_layer(
     """The layer is read once, and to its end before any file is replaced."""
     keep_freed_memory()
     folder.mkdir(parents=True, exist_ok=True)
-    layout, info = Layout.of(reader.grid), LAYERS[layer]
-    if info.bits:
-        return [_write_flags(reader, info, folder, threads)]
+    info = LAYERS[layer]
+    packer = QuadPacker(Layout.of(reader.grid), info, Packing(compact, classified))
     planes = info.planes(reader.periods)
     with ExitStack() as stack:
-
-        def store(dtype: type, stepped: bool) -> BlockStore:
-            blocks = BlockStore(layout, len(planes), folder, dtype, stepped=stepped)
-            return stack.enter_context(closing(blocks))
-
-        floats = store(info.dtype, compact)
-        numbers = store(np.uint8, True) if classified and info.is_level else None
-        statistics, classes = _Statistics(len(planes)), classes_of(layer)
-
-        def sink(level: int, row: int, col: int, values: np.ndarray) -> None:
-            if compact:
-                values = rounded(values)
-            if level == 0:
-                statistics.add(values)
-            floats.put(level, row, col, values)
-            if numbers:
-                numbers.put(level, row, col, classes.classify(values))
-
-        walk_blocks(reader, layer, layout, sink, threads)
+        stores = [
+            stack.enter_context(closing(BlockStore(packer.layout, len(planes), folder, codec)))
+            for codec in packer.codecs
+        ]
+        moments: list[list[Moments]] = [[] for _ in planes]
+        for block in stack.enter_context(closing(walk_blocks(reader, packer, threads))):
+            for codec, store in enumerate(stores):
+                store.put(*block.place, [plane[codec] for plane in block.planes])
+            for known, found in zip(moments, cycle(block.moments)):
+                if found:
+                    known.append(found)
 
         paths = []
         for index, (name, period) in enumerate(planes.items()):
-            tags = _layer_tags(reader, info, period)
-            if compact:
-                tags["rounded_to_db"] = "0.1"
-            band_tags = {"units": info.units} | statistics.tags(index, reader.grid.size)
-            description = f"{info.description}, {period}" if period else info.description
-            header = Header(description, info.units, nodata=np.nan, tags=tags, band_tags=band_tags)
+            header = _header(reader, packer, period, moments[index])
             paths.append(folder / f"{name}.tif")
-            floats.write(index, paths[-1], header)
-            if numbers:
-                paths += _write_classified(numbers, index, info, paths[-1], header)
+            stores[0].write(index, paths[-1], header)
+            if packer.packing.classified:
+                paths += _write_classified(stores[1], index, info, paths[-1], header)
     return paths
+
+
+def _header(
+    reader: MapReader, packer: QuadPacker, period: str | None, moments: list[Moments]
+) -> Header:
+    layer = packer.layer
+    tags = _layer_tags(reader, layer, period)
+    if layer.bits:
+        legend = {
+            "flag_masks": " ".join(map(str, layer.bits)),
+            "flag_meanings": " ".join(layer.bits.values()),
+        }
+        return Header(layer.description, layer.units, nodata=None, tags=tags, band_tags=legend)
+    if packer.packing.compact:
+        tags["rounded_to_db"] = "0.1"
+    band_tags = {"units": layer.units} | _statistics(moments, reader.grid.size)
+    description = f"{layer.description}, {period}" if period else layer.description
+    return Header(description, layer.units, nodata=np.nan, tags=tags, band_tags=band_tags)
 
 
 def _layer_tags(reader: MapReader, layer: Layer, period: str | None) -> dict[str, str]:
@@ -163,30 +169,6 @@ def _write_classified(
     return paths
 
 
-def _write_flags(reader: MapReader, layer: Layer, folder: Path, threads: int) -> Path:
-    assert layer.bits is not None
-    layout, (name,) = Layout.of(reader.grid), file_names(layer.name, reader.periods)
-    with closing(BlockStore(layout, 1, folder, layer.dtype, stepped=True)) as store:
-        # Flags have no nodata value, so blocks with no source in range cannot be left out.
-        blank: np.ndarray = np.full((1, *2 * [layout.block_cells]), layer.blank, layer.dtype)
-        for level in range(len(layout.shapes)):
-            store.put(level, slice(None), slice(None), blank)
-        walk_blocks(reader, layer.name, layout, store.put, threads)
-        tags = _layer_tags(reader, layer, None)
-        legend = {
-            "flag_masks": " ".join(map(str, layer.bits)),
-            "flag_meanings": " ".join(layer.bits.values()),
-        }
-        header = Header(layer.description, layer.units, nodata=None, tags=tags, band_tags=legend)
-        store.write(0, folder / name, header)
-    return folder / name
-
-
-def rounded(values_db: np.ndarray) -> np.ndarray:
-    """Round each value to the float32 nearest to a multiple of 0.1 dB."""
-    return np.round(values_db.astype(np.float64), 1).astype(np.float32)
-
-
 def text_tags(attrs: dict[str, Any]) -> dict[str, str]:
     return {
         key: value if isinstance(value, str) else json.dumps(value, default=str)
@@ -194,42 +176,18 @@ def text_tags(attrs: dict[str, Any]) -> dict[str, str]:
     }
 
 
-class _Statistics:
-    """Exact statistics of the finite cells, the same in whatever order the blocks come."""
-
-    def __init__(self, planes: int) -> None:
-        self._blocks: list[list[tuple[float, ...]]] = [[] for _ in range(planes)]
-
-    def add(self, values: np.ndarray) -> None:
-        """A block as (plane, row, col); a single plane serves all."""
-        for blocks, found in zip(self._blocks, cycle(map(self._moments, values))):
-            if found:
-                blocks.append(found)
-
-    @staticmethod
-    def _moments(block: np.ndarray) -> tuple[float, ...]:
-        values, lowest, highest = block.ravel(), block.min(), block.max()
-        if not (np.isfinite(lowest) and np.isfinite(highest)):
-            values = values[np.isfinite(values)]
-            if not values.size:
-                return ()
-            lowest, highest = values.min(), values.max()
-        excess = values - lowest  # keeps float32 sums accurate
-        total, squares = float(excess.sum()), float(np.square(excess, out=excess).sum())
-        mean = float(lowest) + total / values.size
-        return values.size, lowest, highest, mean, squares - total**2 / values.size
-
-    def tags(self, plane: int, cells: int) -> dict[str, str]:
-        if not self._blocks[plane]:
-            return {"STATISTICS_VALID_PERCENT": "0"}
-        count, lowest, highest, means, spreads = np.array(self._blocks[plane], np.float64).T
-        mean = math.fsum(count * means) / count.sum()
-        variance = math.fsum(spreads + count * (means - mean) ** 2) / count.sum()
-        figures = {
-            "MINIMUM": lowest.min(),
-            "MAXIMUM": highest.max(),
-            "MEAN": mean,
-            "STDDEV": math.sqrt(max(variance, 0)),
-            "VALID_PERCENT": 100 * count.sum() / cells,
-        }
-        return {f"STATISTICS_{name}": f"{value:.9g}" for name, value in figures.items()}
+def _statistics(moments: list[Moments], cells: int) -> dict[str, str]:
+    """Exact for the finite cells, and the same in whatever order the quads come."""
+    if not moments:
+        return {"STATISTICS_VALID_PERCENT": "0"}
+    count, lowest, highest, means, squares = np.array(moments, np.float64).T
+    mean = math.fsum(count * means) / count.sum()
+    variance = math.fsum(squares + count * (means - mean) ** 2) / count.sum()
+    figures = {
+        "MINIMUM": lowest.min(),
+        "MAXIMUM": highest.max(),
+        "MEAN": mean,
+        "STDDEV": math.sqrt(max(variance, 0)),
+        "VALID_PERCENT": 100 * count.sum() / cells,
+    }
+    return {f"STATISTICS_{name}": f"{value:.9g}" for name, value in figures.items()}

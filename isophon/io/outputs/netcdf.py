@@ -13,7 +13,7 @@ from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import MapReader, blank
 from isophon.io.atomic import whole_file
-from isophon.io.outputs.geotiff import rounded, text_tags
+from isophon.io.outputs.geotiff import text_tags
 from isophon.io.outputs.method_words import file_title
 
 NETCDF_FILE = "map.nc"

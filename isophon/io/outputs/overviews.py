@@ -1,50 +1,63 @@
 """One pass over a layer that yields its blocks and those of all its overviews.
 
-An overview cell is the mean of the map cells under it that hold a value: in energy for levels,
-arithmetic for other layers, and a bitwise OR for flags. Sums and counts are carried up, so it is
-not a mean of means. The pass follows a quadtree, so memory does not depend on the map's size.
+An overview pixel is the mean of the map cells under it that hold a value, each weighted by the area
+that it shares with the pixel: in energy for levels, and arithmetic for other layers. Flags are
+joined by a bitwise OR. Each quad gives its sums for every level, so no pixel is a mean of means.
+The pass follows a quadtree, so memory hardly depends on the map's size.
 """
 
+import contextlib
+import functools
 import math
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict, deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from isophon.engine.catalog.layers import LAYERS, Layer, Overview
 from isophon.engine.model.grid import Grid
-from isophon.engine.model.result import MapReader, as_planes
-from isophon.io.outputs.cell_loops import sum_known_quarters
-from isophon.io.outputs.cog import Layout
-from isophon.kernels.support.decibels import DB_PER_LOG
+from isophon.engine.model.result import MapReader
+from isophon.io.outputs.blocks import Block
+from isophon.io.outputs.layout import PixelRun
+from isophon.io.outputs.quads import Moments, PackedMap, PackedPlane, QuadPacker
 
-_CHUNK_LEVEL = 2  # a thread takes 4 x 4 blocks at a time
-_LOG_PER_DB = 1 / DB_PER_LOG
-_FLOAT32_ENERGY_DB = 300
+CHUNK_LEVEL = 2
+"""A thread takes the 4 x 4 blocks under one of this level at a time."""
 
-BlockSink = Callable[[int, int, int, np.ndarray], None]
-"""Takes level, block row, block column and values (plane, row, col), from any thread.
-
-Where all planes are equal, there is only one.
-"""
-
+_Place = tuple[int, int, int]
+"""A block's level, row and column."""
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
-@dataclass(frozen=True)
-class _BlockSums:
-    total: np.ndarray
-    count: np.ndarray | None
-    """How many cells with a value each total holds; None for a bitwise OR."""
+class FinishedBlock(NamedTuple):
+    place: _Place
+    planes: list[list[Block]]
+    """For each plane, the block by each codec. Where all planes are equal, there is only one."""
+    moments: list[Moments | None]
+    """A quad's first block brings those of its planes."""
+
+
+class _Patch(NamedTuple):
+    """What one quad adds to one block."""
+
+    rows: slice
+    cols: slice
+    sums: list[np.ndarray]
+
+
+class _Step(NamedTuple):
+    """The outcome of a node of the quadtree."""
+
+    finished: list[FinishedBlock]
+    patched: dict[_Place, list[_Patch]]
 
 
 def in_order(
     work: Callable[[_Item], _Result], items: Iterable[_Item], threads: int
-) -> Iterator[_Result]:
+) -> Generator[_Result, None, None]:
     """`map` on threads, never far ahead of its consumer."""
     if threads <= 1:
         yield from map(work, items)
@@ -62,157 +75,129 @@ def in_order(
             pool.shutdown(cancel_futures=True)
 
 
-def distinct_planes(values: np.ndarray) -> np.ndarray:
-    """A float32 layer as (plane, row, col): the first plane alone if all have the same bits."""
-    planes = as_planes(values)
-    first, *others = planes.view(np.uint32)
-    are_alike = planes.strides[0] == 0 or all(
-        # Periods that differ mostly do so in the first row already.
-        np.array_equal(first[:1], other[:1]) and np.array_equal(first, other)
-        for other in others
-    )
-    return planes[:1] if are_alike else planes
-
-
-def energy_of(level_db: np.ndarray) -> np.ndarray:
-    """The energies of levels, in float32 if that has the range for them. NaN stays NaN."""
-    lowest, highest = np.fmin.reduce(level_db, axis=None), np.fmax.reduce(level_db, axis=None)
-    if lowest < -_FLOAT32_ENERGY_DB or highest > _FLOAT32_ENERGY_DB:
-        level_db = level_db.astype(np.float64)
-    energy = level_db * _LOG_PER_DB
-    return np.exp(energy, out=energy)
-
-
-def level_of(energy: np.ndarray) -> np.ndarray:
-    with np.errstate(divide="ignore"):
-        return (np.log(energy) / _LOG_PER_DB).astype(np.float32, copy=False)
-
-
 def walk_blocks(
-    reader: MapReader, layer: str, layout: Layout, sink: BlockSink, threads: int
-) -> None:
-    """Hand every block to the sink, except those where no source is in range."""
-    _Walk(reader, LAYERS[layer], layout, sink).run(threads)
+    reader: MapReader, packer: QuadPacker, threads: int
+) -> Generator[FinishedBlock, None, None]:
+    """Every block, except some that are blank."""
+    walk = _Walk(reader, packer)
+    layout = packer.layout
+    spans = math.ceil(max(layout.grid.shape) / layout.block_cells)
+    root = max((spans - 1).bit_length(), len(layout.shapes) - 1, CHUNK_LEVEL), 0, 0
+    chunks = (place for place in walk.nodes(root, CHUNK_LEVEL) if place[0] == CHUNK_LEVEL)
+    with contextlib.closing(in_order(walk.pack_chunk, chunks, threads)) as packed:
+        for blocks in in_order(walk.finish, walk.gather(root, packed), threads):
+            yield from blocks
 
 
 @dataclass(frozen=True)
 class _Walk:
     reader: MapReader
-    layer: Layer
-    layout: Layout
-    sink: BlockSink
+    packer: QuadPacker
 
-    def run(self, threads: int) -> None:
-        spans = math.ceil(max(self.layout.grid.shape) / self.layout.block_cells)
-        root = max((spans - 1).bit_length(), len(self.layout.shapes) - 1, _CHUNK_LEVEL)
-        chunks = in_order(self._chunk, self._chunks_under(root, 0, 0), threads)
-        try:
-            self._gather(root, 0, 0, chunks)
-        finally:
-            chunks.close()  # type: ignore[attr-defined]
+    def nodes(self, place: _Place, lowest: int) -> Iterator[_Place]:
+        """The quadtree from a block down to a level, each node after those under it.
 
-    def _window(self, level: int, row: int, col: int) -> Grid:
-        """The map cells under a block."""
-        grid, span = self.layout.grid, self.layout.block_cells << level
-        top, left = grid.first_row + row * span, grid.first_col + col * span
-        return grid.intersection(grid.window(top, left, span, span))
+        A block's pixels reach beyond its node only to the north and west, which come earlier.
+        """
+        level, row, col = place
+        layout = self.packer.layout
+        if level > lowest:
+            span = layout.block_cells << (level - 1)
+            for child_row in range(2 * row, min(2 * row + 2, -(-layout.grid.rows // span))):
+                for child_col in range(2 * col, min(2 * col + 2, -(-layout.grid.cols // span))):
+                    yield from self.nodes((level - 1, child_row, child_col), lowest)
+        yield place
 
-    def _children(self, level: int, row: int, col: int) -> list[tuple[int, int]]:
-        quarters = [(2 * row + down, 2 * col + right) for down in (0, 1) for right in (0, 1)]
-        return [quarter for quarter in quarters if self._window(level - 1, *quarter).size]
+    def pack_chunk(self, place: _Place) -> list[tuple[Grid, list[PackedPlane]]]:
+        """Its quads that are not blank."""
+        reader, packer, name = self.reader, self.packer, self.packer.layer.name
+        chunk = packer.layout.window(*place)
+        quads: dict[Grid, list[PackedPlane] | None]
+        quads = dict.fromkeys(chunk.tiles(packer.layout.quad_cells))
+        if self._is_packed:
+            quads = {quad: reader.packed(name, quad, packer.packing) for quad in quads}  # type: ignore[attr-defined]
+        loose = [quad for quad, planes in quads.items() if planes is None]
+        if loose and (values := reader.read(name, chunk)) is not None:
+            quads |= {quad: packer.pack(quad, values[..., *chunk.slices(quad)]) for quad in loose}
+        return [(quad, planes) for quad, planes in quads.items() if planes]
 
-    def _chunks_under(self, level: int, row: int, col: int) -> Iterator[tuple[int, int]]:
-        if level == _CHUNK_LEVEL:
-            yield row, col
-            return
-        for child in self._children(level, row, col):
-            yield from self._chunks_under(level - 1, *child)
+    @functools.cached_property
+    def _is_packed(self) -> bool:
+        return isinstance(self.reader, PackedMap)
 
-    def _gather(
-        self, level: int, row: int, col: int, chunks: Iterator[_BlockSums | None]
-    ) -> _BlockSums | None:
-        """Emit this block and those under it; return its share of the next level's block."""
-        if level == _CHUNK_LEVEL:
-            return next(chunks)
-        children = self._children(level, row, col)
-        quarters = {child: self._gather(level - 1, *child, chunks) for child in children}
-        return self._join(level, row, col, quarters)
+    def gather(
+        self, root: _Place, chunks: Iterator[list[tuple[Grid, list[PackedPlane]]]]
+    ) -> Iterator[_Step]:
+        """The quads' own blocks, and each of the others as soon as it has all its patches."""
+        patches: dict[_Place, list[_Patch]] = defaultdict(list)
+        for node in self.nodes(root, CHUNK_LEVEL):
+            due, finished = [node], []
+            if node[0] == CHUNK_LEVEL:
+                due = list(self.nodes(node, 1))
+                for quad, planes in next(chunks):
+                    for index, place in enumerate(self.packer.layout.own_blocks(quad)):
+                        moments = [] if index else [plane.moments for plane in planes]
+                        blocks = [plane.blocks[index] for plane in planes]
+                        finished.append(FinishedBlock(place, blocks, moments))
+                    for place, patch in self._patches(quad, planes):
+                        patches[place].append(patch)
+            yield _Step(finished, {place: patches.pop(place) for place in due if place in patches})
 
-    def _chunk(self, block: tuple[int, int]) -> _BlockSums | None:
-        window = self._window(_CHUNK_LEVEL, *block)
-        values = self.reader.read(self.layer.name, window)
-        return None if values is None else self._within(_CHUNK_LEVEL, *block, window, values)
+    def _patches(self, quad: Grid, planes: list[PackedPlane]) -> Iterator[tuple[_Place, _Patch]]:
+        layout, start = self.packer.layout, 0
+        down, across = (
+            layout.pixel_runs(axis, span.start)
+            for axis, span in enumerate(layout.grid.slices(quad))
+        )
+        for level in range(layout.own_levels, len(layout.shapes)):
+            rows, cols = down[level - 1], across[level - 1]
+            stop = start + rows.pixels * cols.pixels
+            sums = [plane.sums[:, start:stop].reshape(2, rows.pixels, -1) for plane in planes]
+            start = stop
+            for row, own_rows, block_rows in _by_block(rows, layout.block_cells):
+                for col, own_cols, block_cols in _by_block(cols, layout.block_cells):
+                    # A view would keep all the quad's sums until the last level is done.
+                    parts = [each[:, own_rows, own_cols].copy() for each in sums]
+                    yield (level, row, col), _Patch(block_rows, block_cols, parts)
 
-    def _within(
-        self, level: int, row: int, col: int, chunk: Grid, values: np.ndarray
-    ) -> _BlockSums | None:
-        """A block's sums like those of `_gather`, from the values of a chunk that holds it."""
-        if level == 0:
-            return self._leaf(row, col, values[..., *chunk.slices(self._window(0, row, col))])
-        children = self._children(level, row, col)
-        quarters = {child: self._within(level - 1, *child, chunk, values) for child in children}
-        return self._join(level, row, col, quarters)
+    def finish(self, step: _Step) -> list[FinishedBlock]:
+        return step.finished + [self._joined(*block) for block in step.patched.items()]
 
-    def _leaf(self, row: int, col: int, values: np.ndarray) -> _BlockSums | None:
-        if self.layer.overview is Overview.BITWISE_OR:
-            self.sink(0, row, col, as_planes(values))
-            return _halved(_BlockSums(as_planes(values), None))
-        values = np.ascontiguousarray(distinct_planes(values.astype(np.float32, copy=False)))
-        sums = _halved_cells(energy_of(values) if self.layer.is_level else values)
-        if sums.count is None or not sums.count.any():
-            return None
-        self.sink(0, row, col, values)
-        return sums
+    def _joined(self, place: _Place, patches: list[_Patch]) -> FinishedBlock:
+        level, row, col = place
+        packer, size = self.packer, self.packer.layout.block_cells
+        rows, cols = packer.layout.shapes[level]
+        shape = 2, min(size, rows - row * size), min(size, cols - col * size)
+        dtype = np.result_type(*{sums.dtype for patch in patches for sums in patch.sums})
+        planes = []
+        for plane in range(max(len(patch.sums) for patch in patches)):
+            sums = np.zeros(shape, dtype)
+            for patch in patches:
+                own, added = sums[:, patch.rows, patch.cols], patch.sums[plane % len(patch.sums)]
+                if packer.layer.bits:
+                    own[0] |= added[0]
+                    own[1] += added[1]
+                else:
+                    own += added
+            if packer.layer.bits:  # blank quads bring no patch, but they do have a flag
+                quads = np.outer(self._quads_under(level, 0, row), self._quads_under(level, 1, col))
+                sums[0][sums[1] < quads] |= int(packer.layer.blank)
+            planes.append(packer.encode(packer.overview_values(sums)))
+        return FinishedBlock(place, planes, [])
 
-    def _join(
-        self, level: int, row: int, col: int, quarters: dict[tuple[int, int], _BlockSums | None]
-    ) -> _BlockSums | None:
-        present = {at: sums for at, sums in quarters.items() if sums is not None}
-        if not present or level >= len(self.layout.shapes):
-            return None
-        planes = max(len(sums.total) for sums in present.values())
-        shape = (planes, *(-(-cells >> level) for cells in self._window(level, row, col).shape))
-        dtype = np.result_type(*(sums.total for sums in present.values()))
-        if self.layer.overview is Overview.BITWISE_OR:
-            total, count = np.full(shape, self.layer.blank, dtype), None
-        else:
-            total, count = np.zeros(shape, dtype), np.zeros(shape, np.float32)
-        half = self.layout.block_cells // 2
-        for (child_row, child_col), sums in present.items():
-            top, left = child_row % 2 * half, child_col % 2 * half
-            total[:, top : top + half, left : left + half] = sums.total
-            if count is not None:
-                count[:, top : top + half, left : left + half] = sums.count
-        if count is None:
-            self.sink(level, row, col, total)
-        else:
-            with np.errstate(invalid="ignore"):
-                mean = total / count
-            self.sink(level, row, col, level_of(mean) if self.layer.is_level else mean)
-        return _halved(_BlockSums(total, count))
-
-
-def _halved_cells(values: np.ndarray) -> _BlockSums:
-    """Of map cells, which are NaN where they have no value."""
-    planes, rows, cols = values.shape
-    if rows % 2 or cols % 2:
-        values = np.pad(values, ((0, 0), (0, rows % 2), (0, cols % 2)), constant_values=np.nan)
-    shape = planes, (rows + 1) // 2, (cols + 1) // 2
-    total, count = np.empty(shape, values.dtype), np.empty(shape, np.uint8)
-    for plane in range(planes):
-        sum_known_quarters(values[plane], total[plane], count[plane])
-    return _BlockSums(total, count)
+    def _quads_under(self, level: int, axis: int, block: int) -> np.ndarray:
+        """Along an axis, on how many quads each pixel of a block lies."""
+        layout, size = self.packer.layout, self.packer.layout.block_cells
+        cells, pixels = layout.shapes[0][axis], layout.shapes[level][axis]
+        edges = np.arange(block * size, min((block + 1) * size, pixels) + 1) * cells
+        quad = layout.quad_cells * pixels
+        return -(-edges[1:] // quad) - edges[:-1] // quad
 
 
-def _halved(sums: _BlockSums) -> _BlockSums:
-    if sums.count is None:
-        return _BlockSums(_two_by_two(sums.total, np.bitwise_or), None)
-    return _BlockSums(_two_by_two(sums.total, np.add), _two_by_two(sums.count, np.add))
-
-
-def _two_by_two(values: np.ndarray, combine: np.ufunc) -> np.ndarray:
-    _, rows, cols = values.shape
-    if rows % 2 or cols % 2:
-        values = np.pad(values, ((0, 0), (0, rows % 2), (0, cols % 2)))
-    values = combine(values[:, ::2], values[:, 1::2])
-    return combine(values[:, :, ::2], values[:, :, 1::2])
+def _by_block(run: PixelRun, size: int) -> Iterator[tuple[int, slice, slice]]:
+    """Each block that a run meets, with the shared pixels as counted in the run and in it."""
+    end = run.first + run.pixels
+    for block in range(run.first // size, (end - 1) // size + 1):
+        start, stop = max(run.first, block * size), min(end, (block + 1) * size)
+        in_run = slice(start - run.first, stop - run.first)
+        yield block, in_run, slice(start - block * size, stop - block * size)

@@ -12,7 +12,7 @@ from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.result import MapReader
 from isophon.errors import InputError
-from isophon.io.outputs.overviews import distinct_planes, energy_of, level_of
+from isophon.io.outputs.planes import distinct_planes, energy_of, level_of
 
 _MAX_GROWTH = 10
 

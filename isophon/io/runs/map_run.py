@@ -30,6 +30,8 @@ from isophon.engine.scheduling.tiling import Shard, default_tile_size, plan_tile
 from isophon.errors import InputError, warn
 from isophon.io.outputs.backdrop import BACKDROP_FILE
 from isophon.io.outputs.delivery import check_output, save_backdrop
+from isophon.io.outputs.layout import Layout
+from isophon.io.outputs.quads import Packing
 from isophon.io.runs.disk import byte_size, check_disk, resumable
 from isophon.io.runs.merge import finish, is_finished, output_bytes, stored_output_bytes
 from isophon.io.runs.run_folder import Plan, RunFolder, shard_note
@@ -184,7 +186,8 @@ class Run:
         if not tiles:
             return
         plan, client = self.plan, self._options.client
-        work = functools.partial(_encoded_tile, plan.run_id)
+        layout, packing = Layout.of(plan.tiling.grid), Packing.of(self._scenario.settings.output)
+        work = functools.partial(_encoded_tile, plan.run_id, layout, packing)
 
         def store(encoded: tuple[Grid, bytes]) -> Grid:
             self._folder.store_tile(plan, *encoded)
@@ -216,7 +219,9 @@ class Run:
             folder.write_note(self.plan, "cutoff", note)
 
 
-def _encoded_tile(run_id: str, mapper: Mapper, tile: Grid) -> tuple[Grid, bytes]:
+def _encoded_tile(
+    run_id: str, layout: Layout, packing: Packing, mapper: Mapper, tile: Grid
+) -> tuple[Grid, bytes]:
     start_s = time.thread_time()
     result = mapper.compute(tile)
-    return tile, encode_tile(result, run_id, time.thread_time() - start_s)
+    return tile, encode_tile(result, run_id, time.thread_time() - start_s, layout, packing)

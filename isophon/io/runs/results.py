@@ -1,8 +1,9 @@
 """A run folder read back, window by window."""
 
+import contextlib
 import functools
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,10 +18,12 @@ from isophon.engine.scheduling.tiling import USUAL_TILE_SIZE
 from isophon.errors import InputError
 from isophon.io.geodata.cache import Cache
 from isophon.io.outputs.geotiff import file_names
+from isophon.io.outputs.layout import Layout
+from isophon.io.outputs.quads import PackedPlane, Packing
 from isophon.io.runs.remedies import release_advice
 from isophon.io.runs.run_folder import Plan, RunFolder
 from isophon.io.runs.run_record import RECORD_NAME, grid_from_record, read_run_record
-from isophon.io.runs.tile_file import DamagedTileError, read_tile_layer
+from isophon.io.runs.tile_file import DamagedTileError, TileFile, open_tile
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -77,28 +80,46 @@ class TileReader:
         self.layers, self.periods = tuple(plan.description["layers"]), plan.periods
         self.attrs = {key: plan.description[key] for key in _PROVENANCE}
         self.attrs["warnings"] = list(dict.fromkeys([*self.attrs["warnings"], *warnings]))
+        self._layout = Layout.of(self.grid)
         # Writers read small windows, and would unpack a large tile again for each.
         self._cache = Cache() if plan.tiling.tile_size > USUAL_TILE_SIZE else None
 
     def read(self, layer: str, window: Grid) -> np.ndarray | None:
         values = None
         for tile in self._plan.tiling.touching(window):
-            read_tile = functools.partial(self._read_tile, layer, tile)
-            if tile == window:
-                return read_tile()
-            stored = self._cache.get((layer, tile), read_tile) if self._cache else read_tile()
-            if stored is None:
-                continue
-            if values is None:
-                values = blank(layer, window, self.periods)
             shared = window.intersection(tile)
-            values[(..., *window.slices(shared))] = stored[(..., *tile.slices(shared))]
+            stored = self._read_part(layer, tile, shared)
+            if shared == window:
+                return stored
+            if stored is not None:
+                if values is None:
+                    values = blank(layer, window, self.periods)
+                values[..., *window.slices(shared)] = stored
         return values
 
-    def _read_tile(self, layer: str, tile: Grid) -> np.ndarray | None:
+    def packed(self, layer: str, quad: Grid, packing: Packing) -> list[PackedPlane] | None:
+        """See `PackedMap`."""
+        tiles = list(self._plan.tiling.touching(quad))
+        if not tiles:
+            return []
+        if not self._layout.holds_whole_quads(tiles[0]):
+            return None
+        with self._open(tiles[0]) as file:
+            return file.packed(layer, quad, self._layout, packing)
+
+    def _read_part(self, layer: str, tile: Grid, part: Grid) -> np.ndarray | None:
+        if self._cache is None or part == tile:
+            with self._open(tile) as file:
+                return file.read(layer, part, self._layout, self.periods)
+        whole = self._cache.get((layer, tile), lambda: self._read_part(layer, tile, tile))
+        return None if whole is None else whole[..., *tile.slices(part)].copy()
+
+    @contextlib.contextmanager
+    def _open(self, tile: Grid) -> Iterator[TileFile]:
         path = self._folder.tile_path(self._plan, tile)
         try:
-            return read_tile_layer(path, self._plan.run_id, tile, layer)
+            with open_tile(path, self._plan.run_id, tile) as file:
+                yield file
         except (DamagedTileError, FileNotFoundError):
             raise InputError(
                 f"{path} is damaged or missing; repeat the `isophon run` command to restore it"

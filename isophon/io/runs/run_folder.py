@@ -21,7 +21,7 @@ from isophon.io.runs.run_record import grid_from_record, up_to_date
 from isophon.io.runs.tile_file import DamagedTileError, TileFacts, verify_tile
 from isophon.locks import locked
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _log = logging.getLogger("isophon")
 _PLAN_NAME = "run-plan.json"

@@ -1,34 +1,42 @@
 """One finished tile as bytes: compressed without loss, and checksummed.
 
-    magic (8 bytes) | header length (uint32) | header CRC-32 (uint32) | JSON header | planes
+    magic (8 bytes) | header length (uint32) | header CRC-32 (uint32) | JSON header | body
 
-Numbers are little-endian. The header gives the offset, length and CRC-32 of each plane, that is
-of each layer and period. Equal planes, such as a night that is like the day, are stored once.
+Numbers are little-endian. The header gives the place of each part of the body: its offset, length
+and CRC-32. A layer is there in one or both of two forms:
+
+- `quads`: the very blocks of the GeoTIFFs, with what their overviews and statistics need. Only a
+  tile of whole quads has them, and format 1 never does.
+- `planes`: each period by itself, if there are no blocks or they are rounded.
+
+Equal planes, such as a night that is like the day, are stored once.
 """
 
+import contextlib
 import json
 import struct
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import zstandard
 
 from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.grid import Grid
-from isophon.engine.model.result import TileResult
+from isophon.engine.model.result import TileResult, as_planes, blank
+from isophon.io.outputs.blocks import StoredBlock, crc32
 from isophon.io.outputs.cell_loops import join_second_differences, split_second_differences
+from isophon.io.outputs.layout import Layout
+from isophon.io.outputs.quads import Moments, PackedPlane, Packing, QuadPacker
 
-try:
-    from isal.isal_zlib import crc32
-except ImportError:  # ISA-L has no wheels for some processors
-    from zlib import crc32  # type: ignore[assignment]
-
-_MAGIC = b"ISOTILE1"
+_MAGICS = (b"ISOTILE1", b"ISOTILE2")
 _PREFIX = struct.Struct("<8sII")
-_MAX_HEADER_BYTES = 2**16
+_MAX_HEADER_BYTES = 2**26
+_NO_HUFFMAN_LEVEL = -1  # sums are noise or runs, and this is as fast as a copy
 _FEW_MATCHES = zstandard.ZstdCompressionParameters.from_level(1, min_match=7, hash_log=6)
 """The lowest bytes are noise, in which a search for repeats takes long and gains little."""
 
@@ -43,62 +51,158 @@ class TileFacts:
     cpu_s: float
 
 
-def encode_tile(tile: TileResult, run_id: str, cpu_s: float) -> bytes:
+class Body:
+    """The parts that follow a header."""
+
+    def __init__(self) -> None:
+        self._parts: list[bytes] = []
+        self._length = 0
+
+    def add(self, part: bytes) -> list[int]:
+        """Its place."""
+        self._parts.append(part)
+        self._length += len(part)
+        return [self._length - len(part), len(part), crc32(part)]
+
+    def with_header(self, run_id: str, window: Grid, cpu_s: float, **fields: Any) -> bytes:
+        timing = round(cpu_s, 6)
+        stamp = {"run": run_id, "window": _window_key(window), "cpu_s": timing}
+        # Of one length whatever the timing, so that a tile that two jobs store has one layout.
+        text = json.dumps({**stamp, "counts": {}, **fields}) + " " * (16 - len(str(timing)))
+        header = text.encode()
+        prefix = _PREFIX.pack(_MAGICS[-1], len(header), crc32(header))
+        return b"".join([prefix, header, *self._parts])
+
+
+def encode_tile(
+    tile: TileResult, run_id: str, cpu_s: float, layout: Layout, packing: Packing
+) -> bytes:
+    body, window, planes, quads = Body(), tile.window, {}, {}
     stored: list[tuple[np.ndarray, list[int]]] = []
-    body = bytearray()
 
     def place_of(plane: np.ndarray) -> list[int]:
         bits = plane if plane.dtype == np.uint8 else np.asarray(plane, np.float32).view(np.uint32)
         for other, place in stored:
             if other.dtype == bits.dtype and np.array_equal(other, bits):
                 return place
-        packed = _pack(bits)
-        stored.append((bits, [len(body), len(packed), crc32(packed)]))
-        body.extend(packed)
+        stored.append((bits, body.add(_pack(bits))))
         return stored[-1][1]
 
-    planes = {
-        layer: [place_of(plane) for plane in values.reshape(-1, *tile.window.shape)]
-        for layer, values in tile.layers.items()
+    for layer, values in tile.layers.items():
+        packer = QuadPacker(layout, LAYERS[layer], packing)
+        if layout.holds_whole_quads(window):
+            quads[layer] = [
+                [_add_plane(body, p) for p in packer.pack(quad, values[..., *window.slices(quad)])]
+                for quad in window.tiles(layout.quad_cells)
+            ]
+        if layer not in quads or packer.packing.compact:
+            planes[layer] = [place_of(plane) for plane in as_planes(values)]
+    counts = {name: int(count) for name, count in tile.counts.items()}
+    fields = {"counts": counts, "planes": planes, "packing": packing._asdict(), "quads": quads}
+    return body.with_header(run_id, window, cpu_s, **fields)
+
+
+def _add_plane(body: Body, plane: PackedPlane) -> dict[str, Any]:
+    return {
+        "blocks": [
+            [body.add(block) if isinstance(block, bytes) else None for block in by_codec]
+            for by_codec in plane.blocks
+        ],
+        "moments": plane.moments,
+        "sums": body.add(zstandard.compress(plane.sums.tobytes(), _NO_HUFFMAN_LEVEL)),
+        "dtype": plane.sums.dtype.str,
     }
-    header = json.dumps(
-        {
-            "run": run_id,
-            "window": _window_key(tile.window),
-            "counts": {name: int(count) for name, count in tile.counts.items()},
-            "cpu_s": round(cpu_s, 6),
-            "planes": planes,
-        }
-    ).encode()
-    return _PREFIX.pack(_MAGIC, len(header), crc32(header)) + header + body
+
+
+@contextlib.contextmanager
+def open_tile(path: Path, run_id: str, window: Grid) -> Iterator["TileFile"]:
+    with path.open("rb") as file:
+        yield TileFile(path, file, _read_header(file, run_id, window), window)
 
 
 def verify_tile(path: Path, run_id: str, window: Grid) -> TileFacts:
-    """Check every byte, without unpacking."""
-    with path.open("rb") as file:
-        header = _read_header(file, run_id, window)
-        start = file.tell()
-        for place in sorted({tuple(p) for places in header["planes"].values() for p in places}):
-            _read_plane(file, start, *place)
-        if file.read(1):
+    with open_tile(path, run_id, window) as tile:
+        return tile.verify()
+
+
+class TileFile:
+    """Whatever is read from it is checked."""
+
+    def __init__(self, path: Path, file: BinaryIO, header: dict[str, Any], window: Grid) -> None:
+        self._path, self._file, self._start = path, file, file.tell()
+        self._header, self._window = header, window
+        self._planes, self._quads = header.get("planes", {}), header.get("quads", {})
+
+    def verify(self) -> TileFacts:
+        """Check every byte, without unpacking."""
+        places = [place for places in self._planes.values() for place in places]
+        for plane in (p for quads in self._quads.values() for planes in quads for p in planes):
+            places += [plane["sums"], *(p for by_codec in plane["blocks"] for p in by_codec if p)]
+        for place in sorted(set(map(tuple, places))):
+            self._part(*place)
+        if self._file.read(1):
             raise DamagedTileError
-    return TileFacts(Counter(header["counts"]), header["cpu_s"])
+        return TileFacts(Counter(self._header["counts"]), self._header["cpu_s"])
 
-
-def read_tile_layer(path: Path, run_id: str, window: Grid, layer: str) -> np.ndarray | None:
-    """Shaped as in `TileResult`; None if no source is in range."""
-    with path.open("rb") as file:
-        places = _read_header(file, run_id, window)["planes"].get(layer)
-        if places is None:
+    def read(self, layer: str, part: Grid, layout: Layout, periods: Periods) -> np.ndarray | None:
+        """Part of the tile, shaped as in `TileResult`; None if no source is in range."""
+        if layer in self._planes:
+            return self._read_planes(layer)[..., *self._window.slices(part)]
+        if layer not in self._quads:
             return None
-        start = file.tell()
+        values = blank(layer, part, periods)
+        codec = QuadPacker(layout, LAYERS[layer], Packing()).codecs[0]
+        quads = self._window.tiles(layout.quad_cells)
+        for quad, planes in zip(quads, self._quads[layer], strict=True):
+            for index, block in enumerate(quad.tiles(layout.block_cells)):
+                shared = block.intersection(part)
+                for number, plane in enumerate(planes if shared.size else ()):
+                    if place := plane["blocks"][index][0]:
+                        cells = codec.decode(self._part(*place))[block.slices(shared)]
+                        own = number if len(planes) > 1 else slice(None)
+                        as_planes(values)[own, *part.slices(shared)] = cells
+        return values
+
+    def packed(
+        self, layer: str, quad: Grid, layout: Layout, packing: Packing
+    ) -> list[PackedPlane] | None:
+        """See `PackedMap`. The blocks stay in the file."""
+        if layer not in self._quads:
+            return None if layer in self._planes else []
+        if not Packing(**self._header["packing"]).for_layer(LAYERS[layer]).serves(packing):
+            return None
+        row, col = (span.start // layout.quad_cells for span in self._window.slices(quad))
+        planes = self._quads[layer][row * -(-self._window.cols // layout.quad_cells) + col]
+        return [self._packed_plane(**plane) for plane in planes]
+
+    def _packed_plane(
+        self, blocks: list[list[Any]], moments: list[Any] | None, sums: list[int], dtype: str
+    ) -> PackedPlane:
+        return PackedPlane(
+            [
+                [p and StoredBlock(self._path, self._start + p[0], *p[1:]) for p in by_codec]
+                for by_codec in blocks
+            ],
+            Moments(*moments) if moments else None,
+            np.frombuffer(zstandard.decompress(self._part(*sums)), dtype).reshape(2, -1),
+        )
+
+    def _read_planes(self, layer: str) -> np.ndarray:
+        places, window = self._planes[layer], self._window
         planes: np.ndarray = np.empty((len(places), window.size), LAYERS[layer].dtype)
         for index, place in enumerate(places):
             if (first := places.index(place)) < index:
                 planes[index] = planes[first]
             else:
-                _unpack(_read_plane(file, start, *place), planes[index])
-    return planes.reshape((-1, *window.shape) if LAYERS[layer].by_period else window.shape)
+                _unpack(self._part(*place), planes[index])
+        return planes.reshape((-1, *window.shape) if LAYERS[layer].by_period else window.shape)
+
+    def _part(self, offset: int, length: int, checksum: int) -> bytes:
+        self._file.seek(self._start + offset)
+        part = self._file.read(length)
+        if len(part) != length or crc32(part) != checksum:
+            raise DamagedTileError
+        return part
 
 
 def _pack(bits: np.ndarray) -> bytes:
@@ -125,7 +229,7 @@ def _window_key(window: Grid) -> list[int]:
 
 def _read_header(file: BinaryIO, run_id: str, window: Grid) -> dict:
     magic, length, checksum = _PREFIX.unpack(file.read(_PREFIX.size).ljust(_PREFIX.size, b"\0"))
-    if magic != _MAGIC or not 0 < length <= _MAX_HEADER_BYTES:
+    if magic not in _MAGICS or not 0 < length <= _MAX_HEADER_BYTES:
         raise DamagedTileError
     text = file.read(length)
     if len(text) != length or crc32(text) != checksum:
@@ -134,11 +238,3 @@ def _read_header(file: BinaryIO, run_id: str, window: Grid) -> dict:
     if header["run"] != run_id or header["window"] != _window_key(window):
         raise DamagedTileError
     return header
-
-
-def _read_plane(file: BinaryIO, start: int, offset: int, length: int, checksum: int) -> bytes:
-    file.seek(start + offset)
-    packed = file.read(length)
-    if len(packed) != length or crc32(packed) != checksum:
-        raise DamagedTileError
-    return packed

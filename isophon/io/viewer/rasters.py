@@ -24,6 +24,15 @@ def lies_in(folder: Path, path: Path) -> bool:
     return path.is_file() and path.resolve().is_relative_to(folder.resolve())
 
 
+def _pixels_shown(tile: int, level: int, cells: int, pixels: int) -> np.ndarray:
+    """Along an axis, the overview's pixel under each of a tile's, which are 2 ** level cells wide.
+
+    An overview is stretched over the map, so its own are narrower unless they divide it evenly.
+    """
+    shown = np.arange(min(tile * TILE_PIXELS, pixels), min((tile + 1) * TILE_PIXELS, pixels))
+    return np.minimum(((2 * shown + 1) << level) * pixels // (2 * cells), pixels - 1)
+
+
 class Rasters:
     """No file stays open, so any thread may ask, and a new run may replace the files."""
 
@@ -66,11 +75,12 @@ class Rasters:
         paths = self._paths[layer]
         overview = {"overview_level": level - 1} if level else {}
         with rasterio.open(paths[period % len(paths)], driver="GTiff", **overview) as file:
-            left, top = col * TILE_PIXELS, row * TILE_PIXELS
-            cols, rows = min(file.width - left, TILE_PIXELS), min(file.height - top, TILE_PIXELS)
-            if cols > 0 and rows > 0:
-                values = file.read(1, window=Window(left, top, cols, rows))
-                numbers[:rows, :cols] = classes.classify(values)
+            rows = _pixels_shown(row, level, self.grid.rows, file.height)
+            cols = _pixels_shown(col, level, self.grid.cols, file.width)
+            if len(rows) and len(cols):
+                window = Window.from_slices((rows[0], rows[-1] + 1), (cols[0], cols[-1] + 1))
+                values = file.read(1, window=window)[np.ix_(rows - rows[0], cols - cols[0])]
+                numbers[: len(rows), : len(cols)] = classes.classify(values)
         image, png = Image.fromarray(numbers), io.BytesIO()
         image.putpalette(classes.rgba.tobytes(), "RGBA")
         image.save(png, format="png", compress_level=1)
