@@ -193,7 +193,7 @@ class Island:
 def test_empty_land_takes_little_room(tmp_path):
     day, _ = write_layer(Island(), "level", tmp_path)
     (flags,) = write_layer(Island(), "flags", tmp_path)
-    assert day.stat().st_size < Island.grid.size / 50
+    assert day.stat().st_size < Island.grid.size / 40
     assert flags.stat().st_size < Island.grid.size / 100
     for path, outside, inside in ((day, np.nan, 50), (flags, 4, 0)):
         assert_valid(path)

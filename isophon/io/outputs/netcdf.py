@@ -15,6 +15,7 @@ from isophon.engine.model.result import MapReader, blank
 from isophon.io.atomic import whole_file
 from isophon.io.outputs.geotiff import text_tags
 from isophon.io.outputs.method_words import file_title
+from isophon.io.outputs.quads import rounded
 
 NETCDF_FILE = "map.nc"
 _CHUNK_CELLS = 256
