@@ -66,7 +66,7 @@ def c0(
         raise InputError(f"--worksheet: give a bearing from 0 to 360, not {worksheet:g}")
     if worksheet is not None and (csv or rose):
         raise InputError("--worksheet prints a sheet of its own; leave out --csv and --rose")
-    options.check_plot(plot)
+    options.check_plot(plot, wind)
     keys = options.wind_keys(
         column,
         sectors=sectors,
@@ -147,7 +147,7 @@ def sigma(
     from isophon.io.weather import text
 
     angles_deg = options.angles_deg(step, 180 + 1e-6)
-    options.check_plot(plot)
+    options.check_plot(plot, wind)
     section = options.settings(
         TurbulenceSettings,
         wind_speed=wind_speed,

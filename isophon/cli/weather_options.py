@@ -67,11 +67,18 @@ def angles_deg(step_deg: float, end_deg: float) -> "np.ndarray":
     return np.arange(0, end_deg, step_deg).round(9)
 
 
-def check_plot(path: Path | None) -> None:
+def check_plot(path: Path | None, wind: Path | None) -> None:
     if path:
+        from isophon.io.context import ReadContext
+        from isophon.io.files import resolve_path
+        from isophon.io.folders.guard import check_plot_path
         from isophon.io.weather.plots import check_picture_path
 
         check_picture_path(path)
+        context = ReadContext()
+        if wind:
+            resolve_path(wind, context, "WIND")
+        check_plot_path(path, context.files)
 
 
 def read(wind: Path, keys: "WindKeys") -> "SiteWind":

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from isophon.engine.model.scenario import InputRecord
 from isophon.errors import warn
+from isophon.io.input_files import InputFiles
 
 
 @dataclass
@@ -16,6 +17,7 @@ class ReadContext:
     inputs: list[InputRecord] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    files: InputFiles = field(default_factory=InputFiles)
 
     def assume(self, message: str) -> None:
         """Record a choice made for the user, such as a default or a reprojection."""

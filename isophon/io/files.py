@@ -3,7 +3,6 @@
 import difflib
 import hashlib
 import os
-import unicodedata
 import zipfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -14,6 +13,7 @@ import numpy as np
 from isophon.engine.model.scenario import InputRecord
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
+from isophon.io.input_files import InputFile, file_hash, spelling
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 MAX_TABLE_BYTES = 512 * 2**20
@@ -43,6 +43,7 @@ def resolve_path(name: str | os.PathLike[str], context: ReadContext, key: str) -
         path = path if path.exists() else _in_any_case(path)
         if path.is_file():
             path.open("rb").close()
+            context.files.add(path)
             return path
         if path.exists():
             kind = "a folder" if path.is_dir() else "not a regular file"
@@ -66,12 +67,8 @@ def _in_any_case(path: Path) -> Path:
         return path
     folder = _in_any_case(path.parent)
     entries = folder.iterdir() if folder.is_dir() else ()
-    matches = [entry for entry in entries if _spelling(entry) == _spelling(path)]
+    matches = [entry for entry in entries if spelling(entry.name) == spelling(path.name)]
     return matches[0] if len(matches) == 1 else path
-
-
-def _spelling(path: Path) -> str:
-    return unicodedata.normalize("NFC", path.name).casefold()
 
 
 def check_size(size: int, name: str, limit: int = MAX_TABLE_BYTES, what: str = "has") -> None:
@@ -120,37 +117,49 @@ def record_input(
     context: ReadContext, key: str, name: str, content: Any, facts: dict[str, Any]
 ) -> None:
     """Note an input in the context. `content` is a Path, a list of Paths, or data in memory."""
-    context.inputs.append(InputRecord(key, name, content_hash(content), facts))
+    listed = content if isinstance(content, list) else [content]
+    paths = [path.absolute() for path in listed if isinstance(path, Path)]
+    files = [context.files.add(path) for path in paths]
+    known = {path: found for file in files for path, found in file.hashes().items()}
+    sha256 = content_hash(content, known)
+    if further := [known[path] for path in known.keys() - paths if _adds_to_hash(path, files)]:
+        sha256 = content_hash([sha256, *sorted(further)], {})
+    context.inputs.append(InputRecord(key, name, sha256, facts))
 
 
-def content_hash(content: Any) -> str:
+def _adds_to_hash(sidecar: Path, files: list[InputFile]) -> bool:
+    """A Shapefile's companions are in its hash already, and a table has no use for sidecars."""
+    is_raster = files[0].is_read_by_window and files[0].path.suffix.lower() != ".shp"
+    return is_raster or sidecar.name.endswith("-wal")
+
+
+def content_hash(content: Any, known: Mapping[Path, str]) -> str:
     """SHA-256 of a file (a Shapefile with its companions), or of the values of an object."""
     if isinstance(content, Path) and content.suffix.lower() != ".shp":
-        return _file_hash(content)
+        return _file_hash(content, known)
     digest = hashlib.sha256()
-    for part in _hashable_parts(content):
+    for part in _hashable_parts(content, known):
         digest.update(len(part).to_bytes(8, "little"))
         digest.update(part)
     return digest.hexdigest()
 
 
-def _file_hash(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+def _file_hash(path: Path, known: Mapping[Path, str]) -> str:
+    return known.get(path.absolute()) or file_hash(path)
 
 
-def _hashable_parts(content: Any) -> Iterable[bytes]:
+def _hashable_parts(content: Any, known: Mapping[Path, str] | None = None) -> Iterable[bytes]:
     if isinstance(content, Path):
         suffixes = _SHAPEFILE_COMPANIONS if content.suffix.lower() == ".shp" else ()
         files = [content, *(_in_any_case(content.with_suffix(suffix)) for suffix in suffixes)]
-        yield from (_file_hash(file).encode() for file in files if file.is_file())
+        yield from (_file_hash(file, known or {}).encode() for file in files if file.is_file())
     elif isinstance(content, np.ndarray) and content.dtype != object:
         yield f"{content.dtype}{content.shape}".encode()
         yield np.ascontiguousarray(content).tobytes()
     elif isinstance(content, list | tuple | np.ndarray):
         yield f"[{len(content)}".encode()
         for item in content:
-            yield from _hashable_parts(item)
+            yield from _hashable_parts(item, known)
     elif isinstance(content, Mapping):
         yield from _hashable_parts(list(content.items()))
     elif hasattr(content, "columns"):

@@ -43,6 +43,8 @@ ORDER = [
     "engine.compute",
     "io",
     "io.atomic",
+    "io.input_files",
+    "io.folders",
     "io.context",
     "io.faults",
     "io.files",

@@ -100,17 +100,6 @@ def test_the_disk_estimate_covers_a_smooth_map(tmp_path):
     )
 
 
-def test_removal_spares_the_users_files(tmp_path):
-    own = ["level_day.tif", "level_day.tif.aux.xml", "portal_epsg_3857/styles/cmet.sld", "map.png"]
-    theirs = ["notes.txt", "portal_of_mine/dem.tif", "styles/mine.qml"]
-    for name in own + theirs:
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).touch()
-    delivery.remove_outputs(tmp_path)
-    left = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*")}
-    assert left == {*theirs, "portal_of_mine", "styles"}
-
-
 def test_what_cannot_be_delivered_is_refused_beforehand(monkeypatch):
     with pytest.raises(isophon.InputError, match='"contours" needs a level'):
         delivery.check_output(OutputSettings(layers=["cmet"], extras="contours"), grid_of(1, 1))

@@ -144,8 +144,8 @@ class TestFolder:
 
     def test_overwrite_removes_only_our_files(self, run, out, scenario_file):
         run("--tile-size", 16)
-        theirs = [out / "notes.txt", out / "aerial.tif", out / "tiles" / "12.png"]
-        for path in [*theirs, out / "report.html"]:
+        theirs = [out / "report.html", out / "aerial.tif", out / "tiles" / "12.png"]
+        for path in theirs:
             path.write_text("kept")
         edit(scenario_file, "[grid]", '[output]\nlayers = ["level"]\n[grid]')
         assert run("--overwrite", "--tile-size", 500).status == 0
@@ -153,18 +153,6 @@ class TestFolder:
         left = {path.name for path in out.glob("*.tif")}
         assert left == {"aerial.tif", "level_day.tif", "level_night.tif"}
         assert len(tile_files(out)) == 1
-        assert not (out / "report.html").exists()
-
-    @pytest.mark.parametrize("name", ["run.json", "map.png", "level_day.tif"])
-    def test_a_foreign_file_is_not_replaced_unasked(self, run, out, name):
-        out.mkdir()
-        (out / name).write_text("{}")
-        (out / "sigma_day.tif").write_text("kept")
-        refused = run()
-        assert (refused.status, name in refused.err) == (2, True)
-        assert {path.name for path in out.iterdir()} == {name, "sigma_day.tif"}
-        assert run("--overwrite").status == 0
-        assert (out / "sigma_day.tif").read_text() == "kept"
 
     @pytest.mark.parametrize("tile_size", [37, 1000])
     def test_open_result_from_tiles_or_geotiffs(self, run, out, scenario, monkeypatch, tile_size):

@@ -45,6 +45,8 @@ class Scenario:
     periods: Periods = DAY_NIGHT
     """The period axis of the sources, and of every result."""
     inputs: tuple[InputRecord, ...] = ()
+    files: Any = None
+    """The `InputFiles` behind them, which only `io` looks at."""
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     forest_warning_at: Callable[[Receivers], str | None] | None = None

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from isophon.io.geodata.cache import Cache
 from isophon.io.geodata.inputs import Input
 from isophon.io.geodata.shapes import Decoded, Decoder, Schema
 from isophon.io.geodata.study_area import StudyArea
+from isophon.io.input_files import InputFile
 from isophon.io.lists.positions import value_ranges
 from isophon.io.spatial.boxes import box_round, grown, overlap
 from isophon.io.spatial.crs import crs_name, transform_bounds
@@ -106,7 +107,16 @@ def _later(context: ReadContext) -> ReadContext:
 
 
 class FileFeatures:
-    def __init__(self, file: VectorFile, decoder: Decoder, bounds: Bounds, grid_crs: str | None):
+    def __init__(
+        self,
+        origin: InputFile,
+        file: VectorFile,
+        decoder: Decoder,
+        bounds: Bounds,
+        grid_crs: str | None,
+    ) -> None:
+        origin.is_read_by_window = True
+        self._origin = origin
         self._file, self._decoder, self.bounds, self._grid_crs = file, decoder, bounds, grid_crs
         area_m2 = (bounds[2] - bounds[0]) * (bounds[3] - bounds[1])
         self._block_m = max(math.sqrt(area_m2 * _FEATURES_PER_BLOCK / file.count), 500)
@@ -136,7 +146,8 @@ class FileFeatures:
             )
 
     def _block(self, row: int, col: int) -> HeldFeatures:
-        return self._cache.get((row, col), lambda: self._read_block(row, col))
+        read = partial(self._read_block, row, col)
+        return self._cache.get((row, col), lambda: self._origin.read(read))
 
     def _read_block(self, row: int, col: int) -> HeldFeatures:
         west, south = col * self._block_m, row * self._block_m
@@ -185,7 +196,9 @@ def open_features(
         ids = file.ids(transform_bounds(swept.bounds, context.crs, crs))
         summary = _Summary(swept, _decoded(file, decoder, ids, context), watch)
         bounds = site.placed(own_bounds, crs) if own_bounds else site.horizon
-        layer = FileFeatures(file, decoder, bounds or site.reach, context.crs)
+        layer = FileFeatures(
+            context.files.add(file.path), file, decoder, bounds or site.reach, context.crs
+        )
     else:
         frame, crs = load_vector(file or source.content, keys, source.name, context)
         if frame.empty:

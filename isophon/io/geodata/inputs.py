@@ -10,6 +10,7 @@ from isophon.engine.settings.base import LayerSection
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.files import join_path, resolve_path
+from isophon.io.input_files import InputFile
 from isophon.io.spatial.archive import archive_members
 from isophon.io.spatial.vector import is_vector
 
@@ -29,6 +30,7 @@ class Input:
     """The path as the user wrote it."""
     content: Any
     """A Path, or the object."""
+    file: InputFile | None = None
 
     @property
     def is_vector(self) -> bool:
@@ -63,7 +65,7 @@ def named_inputs(section: LayerSection, key: str, context: ReadContext) -> list[
 
 def _matches(name: str, key: str, context: ReadContext) -> list[Input]:
     if not set(name) & set("*?[") or os.path.exists(join_path(name, context)):  # noqa: PTH110
-        return [Input(name, resolve_path(name, context, key))]
+        return [_file_input(name, key, context)]
     pattern = str(join_path(name, ReadContext()))
     matches = [
         match
@@ -75,7 +77,13 @@ def _matches(name: str, key: str, context: ReadContext) -> list[Input]:
             f'{key}: no file matches "{name}" (looked in {context.folder.absolute()}). '
             "Correct the pattern."
         )
-    return [Input(match, resolve_path(match, context, key)) for match in matches]
+    context.files.add_glob(context.folder, Path(pattern))
+    return [_file_input(match, key, context) for match in matches]
+
+
+def _file_input(name: str, key: str, context: ReadContext) -> Input:
+    path = resolve_path(name, context, key)
+    return Input(name, path, context.files.add(path))
 
 
 def joint_name(section: LayerSection, inputs: list[Input]) -> str:

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from isophon.engine.model.grid import Bounds
 from isophon.errors import InputError
 from isophon.io.geodata.inputs import RASTER_DRIVERS, Input
+from isophon.io.input_files import InputFile
 from isophon.io.spatial.archive import archive_members, gdal_member_name, open_member
 from isophon.io.spatial.crs import parse_crs
 from isophon.io.spatial.vector import GDAL_LOCK, VECTOR_FORMATS
@@ -79,11 +80,18 @@ class Raster(ABC):
 
 @dataclass(frozen=True, eq=False)
 class _FileRaster(Raster):
+    origin: InputFile
     gdal_name: str
     driver: str
     band: int
 
     def read(self, rows: slice, cols: slice) -> np.ndarray:
+        return self.origin.read(lambda: self._read(rows, cols))
+
+    def read_runs(self, rows: slice, cols: slice) -> tuple[np.ndarray, np.ndarray]:
+        return self.origin.read(lambda: self._read_runs(rows, cols))
+
+    def _read(self, rows: slice, cols: slice) -> np.ndarray:
         # In a text grid of whole numbers, GDAL would read "nan" as 0.
         options = {"DATATYPE": "Float64"} if self.driver == "AAIGrid" and self.is_integer else {}
         with _opened(self.gdal_name, self.driver, self.name, **options) as file:
@@ -91,7 +99,7 @@ class _FileRaster(Raster):
             values = file.read(self.band, window=window, masked=True)
             return _plain(values, file.scales[self.band - 1], file.offsets[self.band - 1])
 
-    def read_runs(self, rows: slice, cols: slice) -> tuple[np.ndarray, np.ndarray]:
+    def _read_runs(self, rows: slice, cols: slice) -> tuple[np.ndarray, np.ndarray]:
         """Finds them among the stored numbers, so that few need be converted."""
         band, window = self.band - 1, ((rows.start, rows.stop), (cols.start, cols.stop))
         if self.is_integer and self.driver == "GTiff":
@@ -104,7 +112,7 @@ class _FileRaster(Raster):
                     first, stored = _runs(file.read(self.band, window=window))
                     values = np.ma.array(stored, mask=nodata is not None and stored == nodata)
                     return first, _plain(values, file.scales[band], file.offsets[band])
-        return super().read_runs(rows, cols)
+        return _runs(self._read(rows, cols))
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +165,7 @@ def _opened(gdal_name: str, driver: str, name: str, **options: str) -> Iterator[
 def open_rasters(source: Input, layer: str | None) -> list[Raster]:
     """The rasters of one input: several if it is a zip of tiles, and otherwise one."""
     path, name = source.content, source.name
-    if not isinstance(path, Path):
+    if source.file is None:
         return [_from_array(path, name)]
     if path.suffix.lower() == ".zip":
         members = archive_members(path, tuple(RASTER_DRIVERS), name)
@@ -172,10 +180,15 @@ def open_rasters(source: Input, layer: str | None) -> list[Raster]:
             f"{name} is in no format that isophon reads here.{tiles} Give a raster ({_FORMATS}) "
             f"or a {VECTOR_FORMATS}."
         )
-    return [_from_file(path, member, shown, layer) for member, shown in found]
+    rasters = [_from_file(source.file, member, shown, layer) for member, shown in found]
+    source.file.is_read_by_window = True
+    return rasters
 
 
-def _from_file(path: Path, member: zipfile.ZipInfo | None, name: str, layer: str | None) -> Raster:
+def _from_file(
+    origin: InputFile, member: zipfile.ZipInfo | None, name: str, layer: str | None
+) -> Raster:
+    path = origin.path
     gdal_name = gdal_member_name(path, member) if member else str(path.absolute())
     driver = RASTER_DRIVERS.get(Path(gdal_name).suffix.lower(), "AAIGrid")
     with _opened(gdal_name, driver, name) as file:
@@ -206,6 +219,7 @@ def _from_file(path: Path, member: zipfile.ZipInfo | None, name: str, layer: str
             is_integer="int" in file.dtypes[band - 1],
             unit=file.units[band - 1] or "",
             chunk_shape=chunk_shape,
+            origin=origin,
             gdal_name=gdal_name,
             driver=driver,
             band=band,

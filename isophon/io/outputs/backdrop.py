@@ -18,11 +18,11 @@ from isophon.engine.model.geodata import FeatureLayer, ForestLayer
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.errors import warn
 from isophon.io.atomic import whole_file
+from isophon.io.folders.ledger import BACKDROP_FILE
 
 if TYPE_CHECKING:
     from isophon.engine.model.scenario import Scenario
 
-BACKDROP_FILE = "backdrop.npz"
 _FORMAT_VERSION = 1
 _FOREST_PIXELS = 1000
 # On larger maps, stands and houses are smaller than a pixel, and reading them all would be slow.

@@ -1,6 +1,5 @@
 """Everything that a finished map leaves in its folder, except run.json."""
 
-import contextlib
 import logging
 import re
 import warnings
@@ -15,8 +14,7 @@ from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import MapReader
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import InputError
-from isophon.io.outputs.backdrop import BACKDROP_FILE, save_backdrop
-from isophon.io.outputs.cog import statistics_of_gdal
+from isophon.io.outputs.backdrop import save_backdrop
 from isophon.io.outputs.contours import AREA_FILE, CONTOUR_FILE, write_contours
 from isophon.io.outputs.geotiff import (
     CLASSIFIED_FOLDER,
@@ -35,7 +33,6 @@ __all__ = [
     "check_output",
     "estimate_bytes",
     "output_names",
-    "remove_outputs",
     "save_backdrop",
     "write_outputs",
 ]
@@ -43,7 +40,6 @@ __all__ = [
 PICTURE_FILE = "map.png"
 _log = logging.getLogger("isophon")
 _PORTAL_PREFIX = "portal_"
-_LAYER_FOLDERS = (CLASSIFIED_FOLDER, STYLE_FOLDER)
 _FILES_OF_EXTRAS = {
     "contours": (CONTOUR_FILE, AREA_FILE),
     "netcdf": (NETCDF_FILE,),
@@ -143,19 +139,6 @@ def existing_outputs(folder: Path) -> list[Path]:
     for home in (folder, *_portal_folders(folder)):
         paths += [home / name for layer in LAYERS for name in _layer_files(layer)]
     return [path for path in paths if path.is_file()]
-
-
-def remove_outputs(folder: Path) -> None:
-    """Delete the files that isophon names as its own, and no others."""
-    (folder / BACKDROP_FILE).unlink(missing_ok=True)
-    for path in existing_outputs(folder):
-        path.unlink()
-        statistics_of_gdal(path).unlink(missing_ok=True)
-    portals = _portal_folders(folder)
-    inner = [home / name for home in (folder, *portals) for name in _LAYER_FOLDERS]
-    for path in (*inner, *portals):
-        with contextlib.suppress(OSError):
-            path.rmdir()  # only if it is empty
 
 
 def _portal_folders(folder: Path) -> list[Path]:

@@ -17,6 +17,7 @@ from isophon.engine.model.grid import Grid
 from isophon.engine.model.machine import default_threads, keep_freed_memory
 from isophon.engine.model.result import MapReader
 from isophon.errors import InputError
+from isophon.io.folders.guard import refuse_held_files, refuse_recorded_inputs
 from isophon.io.outputs.cog import BlockStore, Header
 from isophon.io.outputs.layout import Layout
 from isophon.io.outputs.overviews import walk_blocks
@@ -33,7 +34,7 @@ MAX_THREADS = 8  # more only wait for the interpreter's lock, each holding a chu
 def write_geotiffs(
     result: "xr.Dataset", folder: str | os.PathLike[str], *, compact: bool = False
 ) -> list[Path]:
-    """Write `<layer>_<period>.tif` and `flags.tif`, replacing files of those names.
+    """Write `<layer>_<period>.tif` and `flags.tif`, replacing any but inputs of those names.
 
     `result` comes from `compute_map` or `open_result`, or is a rectangular cut of one.
     `compact` rounds to 0.1 dB, which makes the files several times smaller.
@@ -44,6 +45,9 @@ def write_geotiffs(
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; give a folder for the GeoTIFFs")
+    paths = [folder / name for layer in reader.layers for name in file_names(layer, reader.periods)]
+    refuse_recorded_inputs(paths, reader.attrs)
+    refuse_held_files(paths)
     threads = min(default_threads(), MAX_THREADS)
     return [
         path

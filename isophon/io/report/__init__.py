@@ -3,18 +3,22 @@
 from pathlib import Path
 
 from isophon.io.atomic import whole_file
+from isophon.io.folders.guard import FolderGuard, refuse_recorded_inputs
+from isophon.io.folders.ledger import REPORT_FILES
 from isophon.io.report.page import render_page
 from isophon.io.report.results import Results
 from isophon.io.report.words import Words
 from isophon.io.report.workbook import write_workbook
-from isophon.io.runs.point_folder import REPORT_FILES
 
 
 def write_report(folder: Path, language: str | None = None, title: str | None = None) -> list[Path]:
     results = Results.open(folder)
     words = Words(language or results.output.language)
     page_path, workbook_path = (folder / name for name in REPORT_FILES)
-    with whole_file(page_path) as page, whole_file(workbook_path) as workbook:
+    refuse_recorded_inputs([page_path, workbook_path], {"inputs": results.inputs})
+    guard = FolderGuard(folder, "report", REPORT_FILES)
+    guard.check()
+    with guard.writing(), whole_file(page_path) as page, whole_file(workbook_path) as workbook:
         html = render_page(results, words, title or results.output.title or words["title"])
         page.write_text(html, encoding="utf-8", errors="backslashreplace")
         write_workbook(workbook, results, words)

@@ -28,15 +28,15 @@ from isophon.engine.scheduling.long_run import long_run_notice
 from isophon.engine.scheduling.pool import in_threads
 from isophon.engine.scheduling.tiling import Shard, default_tile_size, plan_tiles
 from isophon.errors import InputError, warn
-from isophon.io.outputs.backdrop import BACKDROP_FILE
-from isophon.io.outputs.delivery import check_output, save_backdrop
+from isophon.io.folders.ledger import BACKDROP_FILE
+from isophon.io.outputs.delivery import check_output, output_names, save_backdrop
 from isophon.io.outputs.layout import Layout
 from isophon.io.outputs.quads import Packing
 from isophon.io.runs.disk import byte_size, check_disk, resumable
 from isophon.io.runs.merge import finish, is_finished, output_bytes, stored_output_bytes
 from isophon.io.runs.run_folder import Plan, RunFolder, shard_note
 from isophon.io.runs.run_record import describe
-from isophon.io.runs.run_setup import nearest_folder, plan_to_resume, set_up
+from isophon.io.runs.run_setup import map_guard, nearest_folder, plan_to_resume, set_up
 from isophon.io.runs.stopwatch import Stopwatch
 from isophon.io.runs.tile_file import encode_tile
 
@@ -78,6 +78,12 @@ class Run:
             self._folder, description, overwrite=options.overwrite, sharded=bool(options.shard)
         )
         self._resumes = found is not None
+        self._outputs = output_names(
+            scenario.grid, scenario.layers, scenario.periods, scenario.settings.output
+        )
+        if (options.overwrite and not self._resumes) or not is_finished(out, description):
+            is_new = not self._resumes
+            map_guard(self._folder, self._outputs, is_new=is_new, inputs=scenario.files).check()
         self._mapper = Mapper(scenario)
         self.has_far_field = has_far_field(scenario)
         self.notes = calculation_notes(scenario)
@@ -139,6 +145,7 @@ class Run:
             if notice := long_run_notice(self._scenario, self._mapper, tiles):
                 _log.info("%s", notice)
             self._compute(tiles, progress)
+            self._scenario.files.check_at_end()
             watch.lap("tiles")
             if options.shard is None:
                 finish(folder, self.plan, self.threads, watch)
@@ -168,7 +175,11 @@ class Run:
     def _set_up(self) -> None:
         folder, options = self._folder, self._options
         self.plan = set_up(
-            folder, self.plan, overwrite=options.overwrite, sharded=bool(options.shard)
+            folder,
+            self.plan,
+            self._outputs,
+            overwrite=options.overwrite,
+            sharded=bool(options.shard),
         )
         if options.tile_size not in (None, self.plan.tiling.tile_size):
             _log.info("Keeping the folder's tile size of %d.", self.plan.tiling.tile_size)
@@ -204,6 +215,7 @@ class Run:
                 encoded = on_cluster(client, self._scenario, work, tiles)
                 stored = map(store, stack.enter_context(contextlib.closing(encoded)))
             for done, tile in enumerate(stored, 1):
+                self._scenario.files.check_some()
                 work_done += plan.tiling.work(tile)
                 progress(done, len(tiles), work_done / all_work)
 

@@ -1,5 +1,6 @@
 """From a run folder's tiles to its outputs, with nothing but the folder."""
 
+import contextlib
 import logging
 from collections import Counter
 from collections.abc import Mapping
@@ -15,14 +16,15 @@ from isophon.engine.plain.cautions import model_warnings
 from isophon.engine.scheduling.tiling import Shard
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import InputError, warn
-from isophon.io.outputs.delivery import check_output, estimate_bytes, write_outputs
+from isophon.io.folders.guard import FolderGuard
+from isophon.io.outputs.delivery import check_output, estimate_bytes, output_names, write_outputs
 from isophon.io.outputs.geotiff import file_names
 from isophon.io.runs.disk import check_disk, resumable, total_bytes
 from isophon.io.runs.remedies import release_advice
 from isophon.io.runs.results import TileReader
 from isophon.io.runs.run_folder import Plan, RunFolder, TileSurvey, shard_note
 from isophon.io.runs.run_record import RECORD_NAME, up_to_date, write_record
-from isophon.io.runs.run_setup import own_record
+from isophon.io.runs.run_setup import map_guard, own_record
 from isophon.io.runs.stopwatch import Stopwatch
 
 _log = logging.getLogger("isophon")
@@ -47,14 +49,14 @@ def merge_folder(path: Path, threads: int | None, watch: Stopwatch) -> None:
 
 
 def finish(folder: RunFolder, plan: Plan, threads: int, watch: Stopwatch) -> None:
-    with folder.locked():
+    with folder.locked(), contextlib.ExitStack() as stack:
         survey = folder.survey(plan, list(plan.tiling.pairs), threads)
         if survey.missing or survey.damaged:
             raise InputError(what_is_missing(folder, plan, survey))
         if is_finished(folder.path, plan.description):
             _log.info("%s is finished already.", folder.path)
             return
-        _make_room(folder, plan)
+        stack.enter_context(_make_room(folder, plan).writing())
 
         counts: Counter[str] = Counter()
         for facts in survey.finished.values():
@@ -99,12 +101,16 @@ def finish(folder: RunFolder, plan: Plan, threads: int, watch: Stopwatch) -> Non
         )
 
 
-def _make_room(folder: RunFolder, plan: Plan) -> None:
+def _make_room(folder: RunFolder, plan: Plan) -> FolderGuard:
+    layers = tuple(plan.description["layers"])
+    outputs = output_names(plan.tiling.grid, layers, plan.periods, output_settings(plan))
+    guard = map_guard(folder, outputs, is_new=False)
+    guard.check()
     folder.remove_partial_files()
     check_disk(folder.path, output_bytes(plan), reclaimed_bytes=stored_output_bytes(folder.path))
     # Outputs of earlier [output] settings would otherwise stay, looking like this run's.
-    for file in (folder.path / RECORD_NAME, *recorded_outputs(folder.path)):
-        file.unlink(missing_ok=True)
+    guard.remove_outdated()
+    return guard
 
 
 def _cell_warnings(plan: Plan, counts: Counter[str]) -> list[str]:
@@ -120,16 +126,8 @@ def is_finished(path: Path, description: Mapping[str, Any]) -> bool:
     wanted = up_to_date(description)
     if any(record[key] != wanted[key] for key in ("fingerprint", "physics", "settings")):
         return False
-    sizes = recorded_outputs(path)
+    sizes = {path / name: size for name, size in record["outputs"].items()}
     return all(file.is_file() and file.stat().st_size == size for file, size in sizes.items())
-
-
-def recorded_outputs(path: Path) -> dict[Path, int]:
-    """The files in the folder that its `run.json` lists, with their sizes."""
-    record = own_record(path)
-    listed = record.get("outputs", {}) if record and record["command"] == "run" else {}
-    inside = (name for name in listed if (path / name).resolve().is_relative_to(path.resolve()))
-    return {path / name: listed[name] for name in inside}
 
 
 def what_is_missing(folder: RunFolder, plan: Plan, survey: TileSurvey) -> str:

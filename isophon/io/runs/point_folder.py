@@ -1,7 +1,6 @@
 """The folder that `points` writes and `report` reads. It may hold a map of the same scenario."""
 
 import contextlib
-import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +15,11 @@ from isophon.engine.model.rating import rating_settings
 from isophon.engine.model.scenario import Scenario
 from isophon.errors import InputError, warn
 from isophon.io.atomic import whole_file
+from isophon.io.context import ReadContext
+from isophon.io.files import resolve_path
+from isophon.io.folders.guard import FolderGuard
+from isophon.io.folders.ledger import BACKDROP_FILE, POINTS_RECORD_NAME, RECORD_NAME
+from isophon.io.input_files import file_hash
 from isophon.io.outputs.backdrop import save_backdrop
 from isophon.io.outputs.result_csv import write_csv
 from isophon.io.outputs.safe_cells import plain_cell
@@ -24,8 +28,6 @@ from isophon.io.runs.json_file import NotOursError
 from isophon.io.runs.remedies import listed
 from isophon.io.runs.run_folder import RunFolder
 from isophon.io.runs.run_record import (
-    POINTS_RECORD_NAME,
-    RECORD_NAME,
     describe,
     read_run_record,
     write_run_record,
@@ -33,7 +35,6 @@ from isophon.io.runs.run_record import (
 from isophon.io.runs.run_setup import nearest_folder
 
 TABLES = ("receivers", "paths", "contributions", "emissions", "assessment")
-REPORT_FILES = ("report.html", "report.xlsx")
 
 _ID_COLUMNS = ("id", "receiver", "source", "peak_source")
 _WORD_COLUMNS = (
@@ -66,18 +67,22 @@ class PointFolder:
                 f"{path} holds the map of another scenario (changed: {changes}); {match}"
                 "choose another --out, or first repeat `isophon run` there with --overwrite"
             )
-        self._earlier = {name for record in records for name in record.get("tables", ())}
-        self._check_tables(receivers_file)
+        receivers = ReadContext()
+        resolve_path(receivers_file, receivers, "receivers")
+        self._record_name = POINTS_RECORD_NAME if self._holds_map else RECORD_NAME
+        writes = [*(f"{name}.csv" for name in TABLES), self._record_name]
+        self._guard = FolderGuard(
+            path,
+            "points",
+            writes if self._holds_map else [*writes, BACKDROP_FILE],
+            outdates=("points", "report"),
+            inputs=scenario.files | receivers.files,
+        )
+        self._guard.check()
 
-    def _check_tables(self, receivers_file: Path) -> None:
-        for name in TABLES:
-            table = _table_path(self.path, name)
-            is_input = table.resolve() == receivers_file.resolve()
-            if table.exists() and (is_input or name not in self._earlier):
-                raise InputError(
-                    f"`points` would overwrite {table}, which is an input or a file of your own; "
-                    "choose another --out, or move the file"
-                )
+    def writing(self) -> contextlib.AbstractContextManager[None]:
+        """Round `write`."""
+        return self._guard.writing()
 
     def write(
         self,
@@ -94,15 +99,13 @@ class PointFolder:
             for name, chunks in tables.items():
                 partial = stack.enter_context(whole_file(_table_path(self.path, name)))
                 write_csv(partial, _marked_if_rough(chunks, scenario))
-                hashes[name] = _sha256(partial)
+                hashes[name] = file_hash(partial)
+            scenario.files.check_at_end()
             if not self._holds_map:
                 grid = Grid.from_bounds(scenario.grid.crs, plan_bounds, scenario.grid.resolution_m)
                 save_backdrop(replace(scenario, grid=grid), self.path)
-        for name in self._earlier.intersection(TABLES).difference(tables):
-            _table_path(self.path, name).unlink(missing_ok=True)
-        if self._earlier or self._holds_map:
-            for name in REPORT_FILES:
-                (self.path / name).unlink(missing_ok=True)
+        written = [f"{name}.csv" for name in hashes]
+        self._guard.remove_outdated(keep=[*written, self._record_name, BACKDROP_FILE])
         record = write_run_record(
             self.path,
             scenario,
@@ -114,7 +117,7 @@ class PointFolder:
                 "plan_bounds": plan_bounds,
                 "rating": rating_settings(scenario).model_dump(),
             },
-            name=POINTS_RECORD_NAME if self._holds_map else RECORD_NAME,
+            name=self._record_name,
         )
         return [*(_table_path(self.path, name) for name in tables), record]
 
@@ -156,7 +159,7 @@ def read_records(folder: Path) -> tuple[dict[str, Any] | None, dict[str, Any] | 
             points_record = None
     for name, sha256 in (points_record["tables"] if points_record else {}).items():
         path = _table_path(folder, name)
-        if name not in TABLES or not path.is_file() or _sha256(path) != sha256:
+        if name not in TABLES or not path.is_file() or file_hash(path) != sha256:
             raise InputError(
                 f"{path} is missing or has changed since `isophon points` wrote it; repeat that "
                 "command, and edit only copies of its tables"
@@ -207,8 +210,3 @@ def _marked_if_rough(chunks: Iterable[pd.DataFrame], scenario: Scenario) -> Iter
 
 def _table_path(folder: Path, name: str) -> Path:
     return folder / f"{name}.csv"
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -110,5 +110,6 @@ def write_points(scenario: Scenario, receivers_file: Path, out: Path) -> Written
         np.append(receivers.x, ends.source_x[in_plan]),
         np.append(receivers.y, ends.source_y[in_plan]),
     )
-    files = folder.write(scenario, tables, bounds, result.counts, timings)
+    with folder.writing():
+        files = folder.write(scenario, tables, bounds, result.counts, timings)
     return WrittenPoints(levels, assessment, files)

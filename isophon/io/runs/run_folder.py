@@ -13,7 +13,8 @@ from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.grid import Grid
 from isophon.engine.scheduling.pool import in_threads
 from isophon.engine.scheduling.tiling import Shard, Tiling
-from isophon.io.atomic import PARTIAL_PREFIX, whole_file
+from isophon.io.atomic import PARTIAL_GLOB, whole_file
+from isophon.io.folders.ledger import PLAN_NAME
 from isophon.io.runs.disk import total_bytes
 from isophon.io.runs.fingerprint import digest
 from isophon.io.runs.json_file import NotOursError, read_json, write_json
@@ -24,7 +25,6 @@ from isophon.locks import locked
 FORMAT_VERSION = 2
 
 _log = logging.getLogger("isophon")
-_PLAN_NAME = "run-plan.json"
 _SHARD_NOTE = re.compile(r"shard-(\d+)-of-(\d+)\.json")
 _WORK_FILE = re.compile(rf"\d+-\d+\.tile|cutoff\.json|{_SHARD_NOTE.pattern}")
 _OWN_FOLDERS = ("", "tiles/", "styles/", "classified/", "portal_*/", "portal_*/*/")
@@ -63,7 +63,7 @@ class RunFolder:
         self.tiles = self.path / "tiles"
 
     def read_plan(self) -> Plan | None:
-        path = self.tiles / _PLAN_NAME
+        path = self.tiles / PLAN_NAME
         if not path.is_file():
             return None
         stored = read_json(path, FORMAT_VERSION)
@@ -83,7 +83,7 @@ class RunFolder:
             "tiles": [[*tiling.place(tile), pairs] for tile, pairs in tiling.pairs.items()],
             "description": plan.description,
         }
-        write_json(self.tiles / _PLAN_NAME, {**content, "sha256": digest(content)})
+        write_json(self.tiles / PLAN_NAME, {**content, "sha256": digest(content)})
 
     def tile_path(self, plan: Plan, tile: Grid) -> Path:
         row, col = plan.tiling.place(tile)
@@ -139,9 +139,9 @@ class RunFolder:
         """The size of the tiles, and of what killed jobs have left."""
         return total_bytes([*self._files(_WORK_FILE), *self._partial_files()])
 
-    def remove_tiles(self) -> None:
-        for path in self._files(_WORK_FILE):
-            path.unlink(missing_ok=True)
+    def work_files(self) -> list[Path]:
+        """The tiles and the notes."""
+        return self._files(_WORK_FILE)
 
     def remove_partial_files(self) -> None:
         """Delete the half-written files that killed jobs have left."""
@@ -160,7 +160,7 @@ class RunFolder:
 
     def _partial_files(self) -> list[Path]:
         """Not those in other folders below, where another run may be at work."""
-        patterns = (f"{folder}{PARTIAL_PREFIX}*" for folder in _OWN_FOLDERS)
+        patterns = (f"{folder}{PARTIAL_GLOB}*" for folder in _OWN_FOLDERS)
         return [path for pattern in patterns for path in self.path.glob(pattern)]
 
     def _files(self, name: re.Pattern[str]) -> list[Path]:

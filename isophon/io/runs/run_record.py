@@ -17,13 +17,11 @@ from isophon.engine.model.grid import Grid
 from isophon.engine.model.provenance import provenance, strict_json
 from isophon.engine.model.scenario import Scenario
 from isophon.errors import InputError
+from isophon.io.folders.ledger import RECORD_NAME
 from isophon.io.runs.added_keys import with_added_keys
 from isophon.io.runs.fingerprint import fingerprint
 from isophon.io.runs.json_file import not_ours, read_json, write_json
 
-RECORD_NAME = "run.json"
-POINTS_RECORD_NAME = "points.json"
-"""The record of `points`, in a folder that holds a map too."""
 FORMAT_VERSION = 1
 MAX_LISTED_SOURCES = 2000
 

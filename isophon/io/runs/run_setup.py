@@ -1,18 +1,21 @@
 """Decides whether a folder may take a run, and sets it up without harm to what else it holds."""
 
+import contextlib
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from isophon.errors import InputError
-from isophon.io.outputs.delivery import remove_outputs
-from isophon.io.outputs.geotiff import file_names
+from isophon.io.folders.guard import FolderGuard, in_the_way, refuse_inputs
+from isophon.io.folders.ledger import BACKDROP_FILE, PLAN_NAME, POINTS_RECORD_NAME, RECORD_NAME
+from isophon.io.folders.marks import is_marked, is_wiped
+from isophon.io.input_files import InputFiles, stamp
 from isophon.io.runs.fingerprint import differences
 from isophon.io.runs.json_file import NotOursError
 from isophon.io.runs.remedies import listed
 from isophon.io.runs.run_folder import Plan, RunFolder
-from isophon.io.runs.run_record import POINTS_RECORD_NAME, RECORD_NAME, read_run_record
+from isophon.io.runs.run_record import read_run_record
 
 _REMEDY = "choose another --out, or add --overwrite to replace"
 
@@ -38,12 +41,13 @@ def plan_to_resume(
     Shards keep a folder of their own scenario even with `overwrite`: another shard has set it up.
     """
     nearest_folder(folder.tiles)
+    _refuse_foreign_work_files(folder)
     try:
         plan = folder.read_plan()
-        if plan is None:
-            _refuse_other_results(folder.path, description)
-        else:
+        if plan is not None:
             _refuse_changes(folder.path, plan.description, description, is_map=True)
+        elif (record := own_record(folder.path)) is not None:
+            _refuse_changes(folder.path, record, description, is_map=record["command"] != "points")
     except InputError:
         if not overwrite:
             raise
@@ -51,12 +55,33 @@ def plan_to_resume(
     return plan if sharded or not overwrite else None
 
 
-def set_up(folder: RunFolder, wanted: Plan, *, overwrite: bool, sharded: bool) -> Plan:
+def map_guard(
+    folder: RunFolder, outputs: Sequence[str], *, is_new: bool, inputs: InputFiles | None = None
+) -> FolderGuard:
+    """A new run takes the report of an earlier map with it."""
+    writes, outdates = [*outputs, BACKDROP_FILE, RECORD_NAME], ["run"]
+    if is_new and _holds_only_points(folder):
+        writes.append(POINTS_RECORD_NAME)
+    elif is_new:
+        outdates.append("report")
+    if inputs is not None:
+        refuse_inputs([folder.tiles / PLAN_NAME, folder.tiles / "00000-00000.tile"], inputs)
+    return FolderGuard(folder.path, "run", writes, outdates=outdates, inputs=inputs)
+
+
+def set_up(
+    folder: RunFolder, wanted: Plan, outputs: Sequence[str], *, overwrite: bool, sharded: bool
+) -> Plan:
     """Make the folder one of this run. Of jobs that start at once, the first one's plan holds."""
     with folder.locked():
+        # Without a lock, another shard may store new tiles while this one deletes the old.
+        old_files = {path: stamp(path) for path in folder.work_files()}
         found = plan_to_resume(folder, wanted.description, overwrite=overwrite, sharded=sharded)
         if found is None:
-            _clear(folder)
+            _clear(folder, outputs)
+            for path, before in old_files.items():
+                if stamp(path) == before:
+                    path.unlink(missing_ok=True)
         plan = wanted if found is None else Plan(wanted.description, found.tiling)
         if found is None or found.description["settings"] != wanted.description["settings"]:
             folder.write_plan(plan)
@@ -71,20 +96,16 @@ def own_record(path: Path) -> dict[str, Any] | None:
         return None
 
 
-def _refuse_other_results(path: Path, description: Mapping[str, Any]) -> None:
-    record = own_record(path)
-    is_map = record is not None and record["command"] != "points"
-    if record is not None:
-        _refuse_changes(path, record, description, is_map=is_map)
-    if not is_map:
-        layers, periods = description["layers"], description["periods"]
-        names = [name for layer in layers for name in file_names(layer, periods)]
-        names += ["map.png"] if record else ["map.png", RECORD_NAME]
-        if taken := [name for name in names if (path / name).exists()]:
-            raise InputError(
-                f"{path} holds {', '.join(taken)}, which no run of this scenario left there; "
-                f"{_REMEDY} {'it' if len(taken) == 1 else 'them'}"
-            )
+def _refuse_foreign_work_files(folder: RunFolder) -> None:
+    """Beside a plan of isophon's, the names of tiles and notes are its own."""
+    plan, files = folder.tiles / PLAN_NAME, folder.work_files()
+    if not plan.exists():
+        foreign = [path for path in files if not is_marked(path) and path.exists()]
+    else:
+        is_ours = any(map(is_marked, [plan, *files])) or (plan.is_file() and is_wiped(plan))
+        foreign = [] if is_ours else [plan]
+    if foreign:
+        raise in_the_way(folder.tiles, [path.name for path in foreign])
 
 
 def _refuse_changes(
@@ -106,18 +127,17 @@ def _refuse_changes(
         )
 
 
-def _clear(folder: RunFolder) -> None:
-    """Remove an earlier run. A folder that never held one loses nothing."""
+def _holds_only_points(folder: RunFolder) -> bool:
     try:
         record = own_record(folder.path)
-        held_map = folder.read_plan() is not None
     except InputError:
-        record, held_map = None, True
-    if record is not None and record["command"] == "points":
-        (folder.path / RECORD_NAME).replace(folder.path / POINTS_RECORD_NAME)
-    elif record is not None or held_map:
-        for name in ("report.html", "report.xlsx"):
-            (folder.path / name).unlink(missing_ok=True)
-        remove_outputs(folder.path)
-        (folder.path / RECORD_NAME).unlink(missing_ok=True)
-    folder.remove_tiles()
+        return False
+    return record is not None and record["command"] == "points"
+
+
+def _clear(folder: RunFolder, outputs: Sequence[str]) -> None:
+    """Remove an earlier map's outputs. A folder that never held one loses nothing."""
+    map_guard(folder, outputs, is_new=True).remove_outdated()
+    if _holds_only_points(folder):
+        with contextlib.suppress(FileNotFoundError):  # another shard was first
+            (folder.path / RECORD_NAME).replace(folder.path / POINTS_RECORD_NAME)

@@ -126,9 +126,11 @@ def _read_inputs(settings: Settings, folder: Path) -> Scenario:
         context.warn(message)
     note_missing_reflections(settings, context)
     warn_of_oddities(scenario, context)
+    context.files.check()
     return replace(
         scenario,
         inputs=tuple(context.inputs),
+        files=context.files,
         assumptions=tuple(dict.fromkeys(context.assumptions)),
         warnings=tuple(dict.fromkeys(context.warnings)),
     )

@@ -1,11 +1,11 @@
 """The scenario that `isophon init` writes."""
 
-import os
 from importlib import resources
 from pathlib import Path
 
 from isophon.errors import InputError
 from isophon.io.atomic import whole_file
+from isophon.io.folders.guard import FolderGuard
 
 # The scenario comes last, so that it never names a file that is not there.
 _FILES = ("sources.csv", "receivers.csv", "rose.csv", "scenario.toml")
@@ -14,8 +14,7 @@ _FILES = ("sources.csv", "receivers.csv", "rose.csv", "scenario.toml")
 def write_starter(folder: Path) -> list[Path]:
     """Write the scenario and its inputs. No file of the user's is replaced."""
     targets = [folder / name for name in _FILES]
-    if taken := [target.name for target in targets if os.path.lexists(target)]:
-        raise InputError(f"{folder} already holds {', '.join(taken)}. Choose another folder.")
+    FolderGuard(folder, "init", _FILES).check()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

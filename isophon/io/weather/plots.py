@@ -17,6 +17,7 @@ from isophon.engine.meteo.turbulence import Turbulence
 from isophon.engine.meteo.weather import C0Curve
 from isophon.errors import InputError
 from isophon.io.atomic import whole_file
+from isophon.io.folders.marks import PLOT_AUTHOR
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -160,4 +161,6 @@ def check_picture_path(path: Path) -> None:
 
 def write_figure(figure: Figure, path: Path) -> None:
     with whole_file(path) as partial:
-        figure.savefig(partial, format=path.suffix[1:].lower(), dpi=150)
+        kind = path.suffix[1:].lower()
+        mark = {"Software" if kind == "png" else "Creator": PLOT_AUTHOR}
+        figure.savefig(partial, format=kind, dpi=150, metadata=mark)

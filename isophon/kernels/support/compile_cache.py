@@ -96,7 +96,7 @@ class _KernelCache(NullCache):
         # Two classes of arguments may have one name, and so one file.
         return CompileResult._rebuild(target_context, *parts) if signature == sig else None
 
-    def save_overload(self, sig: Any, cres: CompileResult) -> None:
+    def save_overload(self, sig: Any, cres: Any) -> None:
         if cres.library.has_dynamic_globals:  # addresses that hold in this process only
             return
         file = self.file(sig, cres.codegen)

@@ -1,0 +1,1 @@
+"""What a command may replace or delete in the folder that it writes to."""
