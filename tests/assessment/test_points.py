@@ -208,7 +208,7 @@ def test_an_earlier_result_cannot_be_input_and_output_at_once(cli, site, tmp_pat
 
 def test_a_repeat_leaves_nothing_stale(cli, tmp_path):
     cli(*write_site(tmp_path, [source()], [receiver("WA")]))
-    (tmp_path / "out" / "report.html").touch()
+    assert cli("report", tmp_path / "out").status == 0
     assert (tmp_path / "out" / "assessment.csv").exists()
     assert cli(*write_site(tmp_path, [source()], [receiver()])).status == 0
     assert not {"assessment.csv", "report.html"} & contents(tmp_path / "out").keys()
