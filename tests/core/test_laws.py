@@ -45,6 +45,14 @@ def test_ground_elevation_counts_only_where_both_ends_have_one():
     assert points.d.values.ravel() == pytest.approx([50, 40])
 
 
+@pytest.mark.parametrize(("elevation_m", "is_odd"), [(0, True), (380, False), (700, True)])
+def test_a_ground_elevation_that_can_hardly_be_true_is_warned_of(elevation_m, is_odd):
+    """A 0 for "unknown" makes 549 m of these 300, and takes 5.3 dB."""
+    receivers = pd.DataFrame({"x": [300], "y": [0], "ground_elevation": [elevation_m]})
+    points = isophon.compute_points(world(one_number(ground_elevation=460)), receivers)
+    assert ("1 of 1 receivers (100 %), ground_elevation" in points.attrs["warnings"]) == is_odd
+
+
 @pytest.mark.parametrize(
     ("crs", "x", "y"),
     [

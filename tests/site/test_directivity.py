@@ -51,6 +51,24 @@ def test_half_a_table_is_mirrored():
     np.testing.assert_allclose(table.dc[:, 0, 0], [1, 1, -2], atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("angles", "gap"),
+    [([0, 90, 170], "170° and 360°"), ([-180, -90, 0], "0° and 180°"), ([0, 90, 180], None)],
+)
+def test_half_a_table_that_is_not_mirrored_is_warned_of(angles, gap):
+    warnings = scene([aimed(pd.DataFrame({"angle": angles, "di": [4, -2, -10]}), 0)]).warnings
+    assert [f"between {gap}" in text for text in warnings] == [True] * bool(gap)
+
+
+def test_under_the_source_the_highest_index_holds():
+    """The horn points south, so that north is its quietest side; it fades out over 1 m."""
+    scenario = scene([aimed(HORN, 180, 5, 5)], grid={"bounds": [3, 3, 7, 7], "resolution": 0.8})
+    table = isophon.compute_points(scenario, receivers((5, 5, 1), (5, 5.5, 1), (5, 6, 1)))
+    np.testing.assert_allclose(table.dc[:, 0], np.outer([1, -0.5, -2], BANDS), atol=1e-6)
+    cells_db = isophon.compute_map(scenario).level.values.reshape(2, -1).T
+    np.testing.assert_allclose(cells_db, at_cells(scenario).total_level, atol=0.002)
+
+
 def test_the_azimuth_counts_from_true_north():
     # At Görlitz, true north is 4.7 degrees off that of zone 32.
     to_grid = pyproj.Transformer.from_crs(4326, 25832, always_xy=True).transform

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from isophon.engine.model.grid import Grid
-from isophon.engine.model.medium import is_open_ground
+from isophon.engine.model.medium import GroundGroups, is_open_ground
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Sources
 from isophon.engine.settings.calculation import PropagationSettings
@@ -60,7 +60,7 @@ def detail_notes(scenario: Scenario, *, is_map: bool = True) -> list[str]:
         notes.append(
             f"propagation.detail_distance = {propagation.detail_distance:g}: a source further than "
             "this from a receiver counts as over open, level ground, with no terrain, forest, "
-            "screens, ground zones or reflections."
+            f"screens, ground zones or reflections.{_too_quiet_note(scenario)}"
         )
     if is_map and uses_lattices(scenario):
         notes.append(
@@ -68,3 +68,19 @@ def detail_notes(scenario: Scenario, *, is_map: bool = True) -> list[str]:
             "their full sum."
         )
     return notes
+
+
+def _too_quiet_note(scenario: Scenario) -> str:
+    """Leaving a layer out mostly raises a level. This names the cases in which it does not."""
+    propagation = scenario.settings.propagation
+    grounds = {group.propagation.ground for group in GroundGroups(scenario).all}
+    has_walls = scenario.buildings is not None or scenario.barriers is not None
+    cases = {
+        "over ground harder than ground_factor": "general" in grounds
+        and scenario.ground is not None
+        and propagation.ground_factor > 0,
+        "across a valley": "alternative" in grounds and scenario.terrain is not None,
+        "by a reflection": bool(propagation.reflections) and has_walls,
+    }
+    where = " or ".join(case for case, applies in cases.items() if applies)
+    return where and f" Its level can be several dB too low where the sound goes {where}."

@@ -7,6 +7,7 @@ import numpy as np
 
 from isophon.engine.catalog.flags import Flag
 from isophon.engine.model.scenario import Scenario
+from isophon.engine.plain.elevations import steep_ground_warning
 from isophon.engine.plain.ground_dip import low_cell_warnings, low_source_warnings
 from isophon.engine.plain.sums import FOREST_LIMIT_DB
 
@@ -82,6 +83,8 @@ def model_warnings(forest_model: str | None, counts: Mapping[str, int], places: 
         )
     if counts.get("level_ground"):
         found.append(f"{_LEVEL_GROUND} Give it for both, or add a [terrain] layer.")
+    if counts.get("steep_ground"):
+        found.append(steep_ground_warning(some("steep_ground")))
     if counts.get("inside_building") and places != "cells":
         found.append(
             f"{some('inside_building')} lie inside a building and have no level (flag 8). "

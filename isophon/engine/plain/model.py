@@ -14,6 +14,7 @@ from isophon.engine.model.medium import is_open_ground, open_paths
 from isophon.engine.model.paths import Pairs, Paths
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
+from isophon.engine.plain.elevations import is_oddly_steep
 from isophon.engine.plain.path_table import PathTable, Terms
 from isophon.engine.site.forest import Forest, follows_site
 from isophon.kernels.physics.bands import BAND_COUNT
@@ -64,6 +65,7 @@ class PlainModel:
         if scenario.terrain is None:
             one_sided = np.isnan(near.source_elevation_m) != np.isnan(near.receiver_elevation_m)
             counts["level_ground"] = int(one_sided.sum())
+            counts["steep_ground"] = len(np.unique(near.receiver[is_oddly_steep(near)]))
         if not self.is_open:
             places = receivers.x, receivers.y, receivers.height_m, receivers.ground_elevation_m
             flags = np.where(flags, flags, self.site.flags(*places))

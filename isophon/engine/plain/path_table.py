@@ -104,11 +104,12 @@ class Terms:
         onset = self.onset_m(ends.source, ends.source_height_m, ends.receiver_height_m)
         piece_db = to_db(ends.power_share)
         all_round_db = sources.solid_angle_db[ends.source] + paths.ground_dc_db
+        directed_db = directivity_db(sources, ends.source, emitted_deg, paths.dp_m)
         return PathTable(
             paths=paths,
             bearing_deg=bearing,
             lwa_db=sources.lwa_db[ends.source] + piece_db[:, np.newaxis] + paths.reflection_db,
-            dc_db=directivity_db(sources, ends.source, emitted_deg) + all_round_db[:, np.newaxis],
+            dc_db=directed_db + all_round_db[:, np.newaxis],
             adiv_db=np.asarray(divergence_db(paths.d_m)),  # type: ignore[arg-type]
             aatm_db=np.outer(paths.d_m, self.air_db_per_m),
             aforest_db=aforest_db,

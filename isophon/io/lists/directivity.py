@@ -14,6 +14,7 @@ from isophon.io.tables.table import as_frame, table_from_file, table_from_frame
 from isophon.kernels.physics.bands import BANDS_HZ
 
 _BANDS = [f"di_{hz}" for hz in BANDS_HZ]
+_WIDEST_GAP_DEG = 150.0
 _COLUMNS = (
     Column("angle", ("Winkel", "direction", "Richtung"), DEGREES, -360, 360),
     Column("di", ("index", "directivity", "Richtwirkungsmaß", "Richtwirkung"), DECIBELS, -100, 40),
@@ -45,5 +46,19 @@ def read_directivity(path_or_data: Any, context: ReadContext, key: str) -> Direc
         context.assume(f"{table.name} ends at 180°, so the other side is its mirror image.")
         angle_deg = np.concatenate([angle_deg, 360 - angle_deg[-2:0:-1]])
         index_db = np.concatenate([index_db, index_db[-2:0:-1]])
+    _warn_of_a_gap(table.name, angle_deg, context)
     table.record(angles=len(angle_deg))
     return Directivity(angle_deg, index_db)
+
+
+def _warn_of_a_gap(name: str, angle_deg: np.ndarray, context: ReadContext) -> None:
+    """Half a table that just misses 0° or 180° is not mirrored, and so means something else."""
+    gaps_deg = np.diff(angle_deg, append=angle_deg[0] + 360)
+    widest = int(gaps_deg.argmax())
+    if len(angle_deg) > 2 and gaps_deg[widest] > _WIDEST_GAP_DEG:
+        start_deg = angle_deg[widest]
+        context.warn(
+            f"{name} has no index between {start_deg:g}° and {start_deg + gaps_deg[widest]:g}°, "
+            "so it is interpolated across that gap. Add rows there; or, if both sides are alike, "
+            "give the angles from exactly 0° to 180°, which are mirrored."
+        )

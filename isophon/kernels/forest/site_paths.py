@@ -28,6 +28,7 @@ def _scaled_to(along_m: np.ndarray, z_m: np.ndarray, count: int, dp_m: float) ->
     scale = dp_m / along_m[count - 1]
     for point in range(count):
         along_m[point] *= scale
+    along_m[count - 1] = dp_m  # exactly: it tells whether a stand reaches the end of the path
     return Polyline(along_m[:count], z_m[:count])
 
 

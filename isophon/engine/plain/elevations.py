@@ -1,0 +1,24 @@
+"""Stated ground elevations that can hardly be true. They lengthen a path, and so lower a level."""
+
+import numpy as np
+
+from isophon.engine.extended.pieces import plan_distance_m
+from isophon.engine.model.paths import Pairs
+
+_LEAST_RISE_M = 30.0
+_STEEPEST = 1 / 3
+"""At this slope, the rise takes half a decibel."""
+
+
+def is_oddly_steep(pairs: Pairs) -> np.ndarray:
+    rise_m = np.abs(pairs.receiver_elevation_m - pairs.source_elevation_m)
+    return rise_m > np.maximum(_STEEPEST * plan_distance_m(pairs), _LEAST_RISE_M)
+
+
+def steep_ground_warning(receivers: str) -> str:
+    return (
+        f"For {receivers}, ground_elevation differs from a source's by over {_LEAST_RISE_M:g} m "
+        "and by more than a third of the distance, which makes the path longer and the level "
+        "lower. Check the column in both lists: 0 is sea level, and an unknown elevation is left "
+        "empty."
+    )
