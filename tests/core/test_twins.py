@@ -229,12 +229,6 @@ def test_a_lane_form_is_on_the_way_of_the_test_that_it_names(form):
     assert name in functions_in(Path(__file__).parents[1] / file)
 
 
-@pytest.mark.parametrize("excess", [-1, 0, 1e-17, 1e-15, 1e-9, 1e-3])
-def test_the_faintest_screen_is_a_screen_in_both(excess):
-    twin = screening.capped_loss_f32(f32(excess), f32(0), f32(1))
-    assert (f32(1) / twin < 1) == (1 / screening.capped_loss(excess, 0.0, 1.0) < 1)
-
-
 @pytest.mark.parametrize("rows", [0, 1, 2, 7, 40])
 def test_the_hull_of_a_packet_is_as_long_as_each_paths_own(rows):
     random = np.random.default_rng(rows)

@@ -48,28 +48,36 @@ def taut_string(points, start, end):
 
 
 def _edges(route, objects):
-    """The tops that a route crosses, as (way, elevation); not those at its turn."""
+    """The tops that a route crosses, as (way, elevation, shape); not those at its turn."""
     edges, before = [], 0
     for a, b in pairwise(route):
         for shape, top in objects:
             outline = shape.exterior if shape.area else shape
             for point in shapely.get_coordinates(outline & LineString([a, b])):
                 if all(math.dist(point, turn) > 1e-4 for turn in route[1:-1]):
-                    edges.append((before + math.dist(a, point), top))
+                    edges.append((before + math.dist(a, point), top, shape))
         before += math.dist(a, b)
     return edges, before
+
+
+def free_dz_db(start, edge, end):
+    """Of an edge under the line of sight, by the rule in the manual. Places are (way, height)."""
+    d, ray = math.dist(start, end), np.interp(edge[0], *zip(start, end, strict=True))
+    begins = np.median([ray / 3, 0.5, 2 * ray / 3])
+    weight = np.interp(edge[1], [begins, begins + ray / 3], [0, 1])
+    dss, dsr = math.dist(start, edge), math.dist(edge, end)
+    return 10 * np.log10(1 + weight * (10 ** (0.1 * dz_db(dss, 0, dsr, d, z=d - dss - dsr)) - 1))
 
 
 def over_top(route, hs, hr, objects):
     """Dz, and the rubber band as a line in the unfolded section."""
     edges, dp = _edges(route, objects)
     start, end = (0.0, hs), (dp, hr)
-    if above := [(way, top) for way, top in edges if top > hs + (hr - hs) * way / dp]:
+    if above := [(way, top) for way, top, _ in edges if top > hs + (hr - hs) * way / dp]:
         band = taut_string(above, start, end)
         return dz_along_db(band), LineString(band)
-    d = math.dist(start, end)
-    z = max((d - math.dist(start, edge) - math.dist(edge, end) for edge in edges), default=-9)
-    return dz_db(1, 0, 1, d, z=z), LineString([start, end])
+    each_db = [free_dz_db(start, edge[:2], end) for edge in edges]
+    return np.max([np.zeros(8), *each_db], axis=0), LineString([start, end])
 
 
 def _cut_by_lateral_plane(start, end, objects):
@@ -98,19 +106,42 @@ def _round_one_side(shapes, d):
     return string
 
 
+def _both_sides(start, end, objects):
+    shapes = list(_cut_by_lateral_plane(start, end, objects))
+    for side in (1, -1):
+        mirrored = [shapely.affinity.scale(shape, 1, side, origin=(0, 0)) for shape in shapes]
+        string = _round_one_side(mirrored, math.dist(start, end))
+        yield max(aside for _, aside in string), 10 ** (-0.1 * dz_along_db(string, lateral=True))
+
+
+def _free_dz_with_sides_db(start, end, objects):
+    """Each edge takes no more than the loudest screen in its place."""
+    edges, dp = _edges([start[:2], end[:2]], objects)
+    first, last, most_db = (0, start[2]), (dp, end[2]), np.zeros(8)
+    for way, top, shape in edges:
+        dz = free_dz_db(first, (way, top), last)
+        sides = list(_both_sides(start, end, [*objects, (shape, 25)])) if dz.any() else []
+        for aside, _ in sides:
+            ray = start[2] + (end[2] - start[2]) * way / dp
+            over_db = dz_along_db(
+                [first, (way, ray + aside / 8 * math.dist(start, end) / dp), last]
+            )
+            energy = 10 ** (-0.1 * over_db) + sum(share for m, share in sides if m <= aside)
+            dz = np.minimum(dz, -10 * np.log10(energy))
+        most_db = np.maximum(most_db, dz)
+    return most_db
+
+
 def abar_db(start, end, objects, agr_db):
     """Of the direct path. `objects` are pairs of a shape and the elevation of its top."""
     dz, band = over_top([start[:2], end[:2]], start[2], end[2], objects)
+    if len(band.coords) == 2:
+        return np.maximum(_free_dz_with_sides_db(start, end, objects) - np.maximum(agr_db, 0), 0)
     energy = 10 ** (-0.1 * np.maximum(dz - np.maximum(agr_db, 0), 0))
     sight = LineString([band.coords[0], band.coords[-1]])
     (x0, z0), (x1, z1) = sight.coords
     offset = max((z - z0) * (x1 - x0) - (z1 - z0) * x for x, z in band.coords) / sight.length
-    shapes = list(_cut_by_lateral_plane(start, end, objects))
-    for side in (1, -1) if len(band.coords) > 2 else ():
-        mirrored = [shapely.affinity.scale(shape, 1, side, origin=(0, 0)) for shape in shapes]
-        string = _round_one_side(mirrored, sight.length)
-        if max(aside for _, aside in string) <= 8 * offset:
-            energy += 10 ** (-0.1 * dz_along_db(string, lateral=True))
+    energy += sum(share for aside, share in _both_sides(start, end, objects) if aside <= 8 * offset)
     return np.maximum(-10 * np.log10(energy), 0)
 
 

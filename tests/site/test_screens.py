@@ -39,14 +39,15 @@ def test_a_grazed_edge_takes_10_lg_3(height):
 
 def test_an_edge_below_the_line_of_sight_screens_only_long_waves():
     z_m = 100 - 2 * math.hypot(50, 1.5)
+    high = (0, 0, 6), (100, 0, 6)
     expected_db = 10 * np.log10(np.maximum(3 + 20 * z_m / WAVELENGTH_M, 1))
     assert (expected_db > 0).tolist() == [True] * 4 + [False] * 4
-    assert abar_db(barriers=[long_wall(0.5)]) == pytest.approx(expected_db)
+    assert abar_db(*high, barriers=[long_wall(4.5)]) == pytest.approx(expected_db)
 
 
 def test_of_several_edges_below_the_line_of_sight_the_nearest_miss_counts():
-    nearest = long_wall(1.2, x=50)
-    others = [long_wall(1.5, x=5), long_wall(0.8, x=70)]
+    nearest = long_wall(1.4, x=50)
+    others = [long_wall(1.7, x=5), long_wall(1.4, x=70)]
     assert abar_db(barriers=[*others, nearest]) == pytest.approx(abar_db(barriers=[nearest]))
 
 

@@ -78,3 +78,25 @@ def test_levels_do_not_depend_on_where_the_site_lies_or_how_it_is_turned():
     turn_and_mirror = np.array([[0.6, 0.8], [0.8, -0.6]])
     far = level_db(lambda xy: xy @ turn_and_mirror + (32_680_000, 5_542_000))
     assert far == pytest.approx(level_db(lambda xy: xy), abs=1e-3)
+
+
+def test_a_map_of_a_town_on_hills_turns_with_it():
+    objects = [(shape, height / 2) for shape, height in town(5, count=12, barriers=2)]
+    sources = np.array(outdoor_places(objects, 2, seed=5, highest_m=4))
+
+    def ground_m(x, y):
+        return 2 * np.sin(x / 30 + 1) * np.cos(y / 45) + 0.2 * np.sin(x / 4 + y / 7)
+
+    def level_db(move, terrain):
+        moved = [(shapely.transform(shape, move), height) for shape, height in objects]
+        scenario = scene(
+            np.c_[move(sources[:, :2]), sources[:, 2]].tolist(),
+            grid={"bounds": [-120, -120, 120, 120], "resolution": 6},
+            terrain=relief(terrain),
+            reflections=1,
+            **features_of(moved, absorption=0.1),
+        )
+        return isophon.compute_map(scenario).level.sel(period="day").values
+
+    turned_db = level_db(lambda xy: xy[:, ::-1] * [-1, 1], lambda x, y: ground_m(y, -x))
+    np.testing.assert_allclose(turned_db, np.rot90(level_db(lambda xy: xy, ground_m)), atol=0.002)

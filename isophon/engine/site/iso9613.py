@@ -110,11 +110,12 @@ class Iso9613:
             return None
         screener = screener_of(self.screens, room_for_section(relief, walls))
         blocked = np.empty(len(outdoors.receiver), BLOCKED_RAY)
-        count = screen_rays(relief, walls, screener, outdoors, top, blocked)
-        if not (count and self.propagation.lateral_diffraction):
+        strings = room_for_strings() if self.propagation.lateral_diffraction else None
+        count = screen_rays(relief, walls, screener, strings, outdoors, top, blocked)
+        if strings is None or not count:
             return None
         sides = np.zeros(top.shape, top.dtype)
-        add_side_shares(walls, outdoors, blocked[:count], room_for_strings(), sides)
+        add_side_shares(walls, outdoors, blocked[:count], strings, sides)
         return sides
 
     def _reflections(

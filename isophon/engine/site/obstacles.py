@@ -1,34 +1,27 @@
 """Barriers and buildings, turned from features into the walls that kernels trace."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from isophon.engine.model.geodata import Features, TerrainLayer
+from isophon.engine.site.joints import (
+    WallRows,
+    face_widths_m,
+    gap_fillers,
+    joined_rows,
+    joints_of,
+    object_hulls_of,
+)
 from isophon.engine.site.segment_index import index_of, segments_of
 from isophon.engine.site.terrain import elevations_at
+from isophon.kernels.physics.screening import WAVELENGTH_M
 from isophon.kernels.walls.footprints import mark_indoors, step_off_facades
-from isophon.kernels.walls.walls import TOUCH_M, Walls
+from isophon.kernels.walls.walls import Walls
 
-LARGE_OBJECT_M = 100.0
-"""An object this long screens every band, from whichever side it is seen."""
 LEAST_RHO = 0.2
 """A surface must reflect more than this share of a band to count."""
-_FLAT_RAD = 0.005
-_FLAT_STEP_M = 1.0
-"""Walls form one face where they meet at no greater angle, and with no greater step."""
-
-
-class _WallRows(NamedTuple):
-    """Walls in the making. The columns are those of `Walls`."""
-
-    ends: np.ndarray
-    top_m: np.ndarray
-    floats: np.ndarray
-    absorption: np.ndarray
-    feature: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -55,30 +48,6 @@ class Obstacles:
         return indoors
 
 
-def _groups(count: int, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Number the groups that these pairs of things link, from 0."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    links = coo_array((np.ones(len(one), bool), (one, other)), shape=(count, count))
-    return connected_components(links, directed=False)[1]
-
-
-def _face_widths_m(rows: _WallRows, is_facade: np.ndarray) -> np.ndarray:
-    """For each wall, the length of the straight stretch that it is part of, across features."""
-    from scipy.spatial import KDTree
-
-    start_x, start_y, end_x, end_y = rows.ends.T
-    step = (end_x - start_x) + 1j * (end_y - start_y)
-    inward, top_m = np.outer(step, [1, -1]).ravel(), rows.top_m.ravel()
-    a, b = KDTree(rows.ends.reshape(-1, 2)).query_pairs(TOUCH_M, output_type="ndarray").T
-    straight_on = np.abs(np.angle(-inward[a] / inward[b])) <= _FLAT_RAD
-    back_to_back = is_facade[a // 2] & is_facade[b // 2] & (a % 2 == b % 2)
-    joins = straight_on & ~back_to_back & (np.abs(top_m[a] - top_m[b]) <= _FLAT_STEP_M)
-    face = _groups(len(step), a[joins] // 2, b[joins] // 2)
-    return np.bincount(face, np.abs(step))[face]
-
-
 def roofs_of(buildings: Features, terrain: TerrainLayer | None) -> tuple[np.ndarray, np.ndarray]:
     """Each roof's elevation or, where it floats, its height above even ground; and which float.
 
@@ -97,21 +66,22 @@ def roofs_of(buildings: Features, terrain: TerrainLayer | None) -> tuple[np.ndar
     return roof_m + np.where(by_height & ~floats, ground_m, 0.0), floats
 
 
-def _building_rows(buildings: Features, terrain: TerrainLayer | None) -> _WallRows:
+def _building_rows(buildings: Features, terrain: TerrainLayer | None) -> WallRows:
     rings, owner = shapely.get_rings(shapely.orient_polygons(buildings.geometry), return_index=True)
     ends, _, ring = segments_of(rings)
     feature = owner[ring]
     roof_m, floats = roofs_of(buildings, terrain)
-    return _WallRows(
+    return WallRows(
         ends,
         np.repeat(roof_m[feature, None], 2, axis=1),
         floats[feature],
         buildings.columns["absorption"][feature],
         feature,
+        is_facade=np.ones(len(ends), bool),
     )
 
 
-def _barrier_rows(barriers: Features, terrain: TerrainLayer | None) -> _WallRows:
+def _barrier_rows(barriers: Features, terrain: TerrainLayer | None) -> WallRows:
     """On terrain, a barrier given by its height follows the ground, in short pieces."""
     height_m, lines = barriers.columns["height_m"], barriers.geometry.copy()
     by_height = ~np.isnan(height_m)
@@ -127,7 +97,8 @@ def _barrier_rows(barriers: Features, terrain: TerrainLayer | None) -> _WallRows
             ground_m[feature == line] = _bridged(ends[feature == line], ground_m[feature == line])
         floats = np.isnan(ground_m[:, 0])
         top_m += np.nan_to_num(ground_m)
-    return _WallRows(ends, top_m, floats, barriers.columns["absorption"][feature], feature)
+    absorption = barriers.columns["absorption"][feature]
+    return WallRows(ends, top_m, floats, absorption, feature, is_facade=np.zeros(len(ends), bool))
 
 
 def _bridged(ends: np.ndarray, ground_m: np.ndarray) -> np.ndarray:
@@ -136,24 +107,6 @@ def _bridged(ends: np.ndarray, ground_m: np.ndarray) -> np.ndarray:
     along_m = np.cumsum(spans_m)[:, None] - spans_m[:, None] * [1, 0]
     known = ~np.isnan(ground_m)
     return np.interp(along_m, along_m[known], ground_m[known]) if known.any() else ground_m
-
-
-def _object_boxes_m(geometry: np.ndarray) -> np.ndarray:
-    """By feature: two sides of the smallest box round it and all that it is joined to."""
-    group = _groups(len(geometry), *shapely.STRtree(geometry).query(geometry, "dwithin", TOUCH_M))
-    order = np.argsort(group, kind="stable")
-    boxes = shapely.oriented_envelope(
-        shapely.geometrycollections(geometry[order], indices=group[order])
-    )
-    corners, box = shapely.get_coordinates(boxes, return_index=True)
-    first = np.searchsorted(box, np.arange(len(boxes)))
-    last = np.r_[first[1:], len(corners)] - 1
-    # The box of a straight barrier is a line, whose second side comes out as zero.
-    a, b, c = (corners[np.minimum(first + step, last)] for step in range(3))
-    sides_m = np.hstack([b - a, c - b])
-    large = np.maximum(np.hypot(*(b - a).T), np.hypot(*(c - b).T)) > LARGE_OBJECT_M
-    sides_m[large] = (LARGE_OBJECT_M, 0.0, 0.0, LARGE_OBJECT_M)
-    return sides_m[group]
 
 
 def obstacles_of(
@@ -168,19 +121,20 @@ def obstacles_of(
             geometry = np.concatenate([geometry, features.geometry])
     if not layers:
         return None
-    rows = _WallRows(*map(np.concatenate, zip(*layers, strict=True)))
-    stands = ~rows.floats | (rows.top_m.max(axis=1) > 0)
-    rows = _WallRows(*(column[stands] for column in rows))
+    rows = joined_rows(*layers)
+    rows = rows.take(~rows.floats | (rows.top_m.max(axis=1) > 0))
     if len(rows.ends) == 0:
         return None
-    is_facade = rows.feature < len(buildings or ())
+    rows = joined_rows(rows, gap_fillers(rows))
+    joints, is_facade = joints_of(rows, geometry), rows.is_facade
     walls = Walls(
         plan=index_of(rows.ends),
         top_m=rows.top_m,
         floats=rows.floats,
         is_facade=is_facade,
-        box_m=_object_boxes_m(geometry)[rows.feature],
-        face_m=_face_widths_m(rows, is_facade),
+        hulls=object_hulls_of(rows, joints.group, WAVELENGTH_M[0]),
+        face_m=face_widths_m(rows),
+        joints=joints,
     )
     first_wall = np.r_[np.unique(rows.feature[is_facade], return_index=True)[1], is_facade.sum()]
     rho = 1.0 - rows.absorption

@@ -14,12 +14,11 @@ from isophon.engine.site.nearby import Placed, features_near
 from isophon.engine.site.obstacles import LEAST_RHO, roofs_of
 from isophon.engine.site.placement import NEIGHBOUR_M, built_beside, named
 from isophon.engine.site.segment_index import segments_of
-from isophon.kernels.walls.walls import FACADE_M, TOUCH_M
+from isophon.kernels.walls.mirror import NO_IMAGE_M
+from isophon.kernels.walls.walls import TOUCH_M
 
 AT_WALL_M = 2.0
 """A `solid_angle` is taken to stand for a wall this near."""
-ON_WALL_M = 2.5 * FACADE_M
-"""A source this near a wall has no image in it."""
 _MORE_THAN_ONE_WALL_DB = 4.5
 _ALONG_M = 1.0
 """A line runs along a wall if this much of it, or half, does. Less of it merely crosses."""
@@ -57,11 +56,11 @@ def facade_notes(scenario: Scenario) -> list[str]:
     """Of sources on a facade that adds nothing to them, whereas it would a little further out."""
     sources, rows = scenario.sources, []
     placed = Placed.of(sources, scenario.terrain)
-    for row, buildings in features_near(scenario.buildings, placed.shapes, ON_WALL_M):
+    for row, buildings in features_near(scenario.buildings, placed.shapes, NO_IMAGE_M):
         if sources.solid_angle_db[row] or sources.directivity[row] >= 0:
             continue
         built, shape = built_beside(placed, row, buildings), placed.shapes[row]
-        if built and _runs_within(shape, grown(built.body.boundary, ON_WALL_M), ON_WALL_M):
+        if built and _runs_within(shape, grown(built.body.boundary, NO_IMAGE_M), NO_IMAGE_M):
             rows.append(row)
     note = (
         f"Source {named(sources.id, rows)} stands on a facade and has no solid_angle. It has no "
@@ -126,7 +125,7 @@ def _mirrored_twice(scenario: Scenario, placed: Placed) -> Iterator[int]:
         zone = shapely.union_all(strips)
         if scenario.sources.solid_angle_db[row] < _MORE_THAN_ONE_WALL_DB:
             # On a wall, which gives it no image, a source has its solid angle for that wall.
-            zone = zone.difference(shapely.union_all(shapely.buffer(walls[row], ON_WALL_M)))
+            zone = zone.difference(shapely.union_all(shapely.buffer(walls[row], NO_IMAGE_M)))
         if _runs_within(placed.shapes[row], zone, 0.0):
             yield row
 
@@ -138,7 +137,7 @@ def _strips_in_front(objects: np.ndarray) -> np.ndarray:
     faces = np.r_[rings, objects[is_barrier], shapely.reverse(objects[is_barrier])]
     p, q = np.hsplit(segments_of(faces)[0], 2)
     out = (q - p)[:, ::-1] * [1, -1] / np.hypot(*(q - p).T)[:, np.newaxis]
-    near, far = ON_WALL_M * out, AT_WALL_M * out
+    near, far = NO_IMAGE_M * out, AT_WALL_M * out
     return shapely.polygons(np.stack([p + near, p + far, q + far, q + near], axis=1))
 
 

@@ -13,8 +13,9 @@ from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.medium import GroundGroup, GroundGroups
 from isophon.engine.model.paths import Pairs, Paths
 from isophon.engine.model.scenario import Scenario
+from isophon.engine.site.joints import LARGE_OBJECT_M
 from isophon.engine.site.method import method_of
-from isophon.engine.site.obstacles import LARGE_OBJECT_M, Obstacles, obstacles_of
+from isophon.engine.site.obstacles import Obstacles, obstacles_of
 from isophon.engine.site.segment_index import index_of, segments_of
 from isophon.engine.site.site_model import SiteModel, Surroundings, even_ground_m, rays_between
 from isophon.engine.site.site_tile import SiteTile

@@ -120,6 +120,13 @@ def leg_of(ray: Ray, leg: int) -> tuple[XY, XY, float, float]:
 
 
 @inline
+def point_along(ray: Ray, along_m: float) -> XY:
+    a, b, before_m, span_m = leg_of(ray, int(along_m > ray.turn_m))
+    fraction = (along_m - before_m) / span_m
+    return a[0] + fraction * (b[0] - a[0]), a[1] + fraction * (b[1] - a[1])
+
+
+@inline
 def sight_m(ray: Ray, along_m: float) -> float:
     """The elevation of the line of sight."""
     return ray.start_z_m + (ray.end_z_m - ray.start_z_m) * along_m / ray.dp_m

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.kernels.geometry.rays import Ray, Rays, distance_of_m, ray_at
+from isophon.kernels.iso9613.near_misses import lower_by_near_miss
 from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.physics.screening import (
     LONGEST_MISS_M,
@@ -18,7 +19,7 @@ from isophon.kernels.physics.screening import (
 from isophon.kernels.support.jit import inline, kernel
 from isophon.kernels.terrain.profile import fill_ray_profile
 from isophon.kernels.terrain.relief import Relief
-from isophon.kernels.walls.lateral_plane import plane_through
+from isophon.kernels.walls.lateral_plane import NONE_RAISED, plane_through
 from isophon.kernels.walls.over_top import NO_TOP_PATH, top_path
 from isophon.kernels.walls.round_sides import Strings, side_path
 from isophon.kernels.walls.section import SHIFT_M, Section, cut_walls, merge_terrain
@@ -63,19 +64,21 @@ BLOCKED_RAY = np.dtype(
 
 
 @inline
-def _try_shares(
+def _try_blocked_bands(
     screener: Screener, ray: Ray, size: int, shift_m: float, ceiling_m: float
 ) -> Screening:
-    """An object screens only the waves that are shorter than it is wide."""
-    d_m, shares, path = distance_of_m(ray), screener.trial_shares, NO_TOP_PATH
-    first_blocked, first_lateral, offset_m = BAND_COUNT, BAND_COUNT, 0.0
+    """An object screens only the waves that are shorter than it is wide. Free bands get 1."""
+    d_m, shares = distance_of_m(ray), screener.trial_shares
+    first_blocked, first_lateral, offset_m, path = BAND_COUNT, BAND_COUNT, 0.0, NO_TOP_PATH
     for band in range(BAND_COUNT - 1, -1, -1):
-        if path.narrowest_m <= WAVELENGTH_M[band]:
+        if first_blocked == band + 1 and path.narrowest_m <= WAVELENGTH_M[band]:
             path = top_path(ray, screener.section, size, WAVELENGTH_M[band])
+        if not path.blocked:
+            shares[band] = 1.0
+            continue
+        first_blocked = band
         if band == BAND_COUNT - 1:
             offset_m = path.offset_m
-        if path.blocked:
-            first_blocked = band
         if path.offset_m > 0.0 and first_lateral == band + 1:
             first_lateral = band
         if path.at_turn_m > ceiling_m - TOUCH_M:
@@ -87,9 +90,17 @@ def _try_shares(
 
 @inline
 def screen_ray(
-    relief: Relief | None, walls: Walls, screener: Screener, ray: Ray, ceiling_m: float
+    relief: Relief | None,
+    walls: Walls,
+    screener: Screener,
+    strings: Strings | None,
+    ray: Ray,
+    ceiling_m: float,
 ) -> Screening:
-    """Fill `screener.shares`, with 0 where sound passes the reflection above `ceiling_m`."""
+    """Fill `screener.shares`, with 0 where sound passes the reflection above `ceiling_m`.
+
+    `strings` is None where sound takes no lateral paths.
+    """
     section, loudest, kept = screener.section, -1.0, _FREE
     for attempt in range(3):
         shift_m = (0.0, SHIFT_M, -SHIFT_M)[attempt]
@@ -103,7 +114,10 @@ def screen_ray(
             for band in range(BAND_COUNT):
                 screener.shares[band] = 1.0
             return _FREE
-        found = _try_shares(screener, ray, size, shift_m, ceiling_m)
+        found = _try_blocked_bands(screener, ray, size, shift_m, ceiling_m)
+        free, edges = screener.trial_shares[: found.first_blocked], section.edges
+        for point in range(1, size - 1 if len(free) else 0):
+            lower_by_near_miss(walls, screener.rules, ray, shift_m, edges, point, strings, free)
         total = 0.0
         for band in range(BAND_COUNT):
             total += screener.trial_shares[band]
@@ -121,6 +135,7 @@ def screen_rays(
     relief: Relief | None,
     walls: Walls,
     screener: Screener,
+    strings: Strings | None,
     rays: Rays,
     top: np.ndarray,
     blocked: np.ndarray,
@@ -134,7 +149,7 @@ def screen_rays(
         ray = ray_at(rays, number)
         if math.isnan(ray.end_z_m) or ray.dp_m < TOUCH_M:
             continue
-        found = screen_ray(relief, walls, screener, ray, math.inf)
+        found = screen_ray(relief, walls, screener, strings, ray, math.inf)
         for band in range(BAND_COUNT):
             share = screener.shares[band]
             if band >= found.first_blocked or (share < 1.0 and share < top[band, number]):
@@ -156,8 +171,8 @@ def add_side_shares(
         row = blocked[turn]
         ray, widest_m = ray_at(rays, row.ray), min(WIDEST_RATIO * row.offset_m, SEARCH_M)
         for side in range(2):
-            plane = plane_through(ray, row.shift_m, 2.0 * side - 1.0)
-            whole_m, e_m = side_path(walls, plane, widest_m, room, turn)
+            plane = plane_through(ray, row.shift_m, 2.0 * side - 1.0, NONE_RAISED)
+            whole_m, e_m, _ = side_path(walls, plane, widest_m, room, turn)
             if whole_m < math.inf:
                 z_m = whole_m - distance_of_m(ray)
                 for band in range(row.first_lateral, BAND_COUNT):

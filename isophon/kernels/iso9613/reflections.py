@@ -5,7 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.kernels.geometry.rays import Rays, distance_of_m, ray_through, sight_m, source_of, xy
+from isophon.kernels.geometry.rays import (
+    Ray,
+    Rays,
+    distance_of_m,
+    length_m,
+    ray_through,
+    sight_m,
+    source_of,
+    xy,
+)
+from isophon.kernels.geometry.segments import cells_between, rows_between
 from isophon.kernels.iso9613.over_walls import Screener, screen_ray
 from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.physics.screening import WAVELENGTH_M, longest_reflected_wave_m
@@ -21,7 +31,15 @@ from isophon.kernels.walls.mirror import (
     point_on,
     specular_m,
 )
-from isophon.kernels.walls.walls import NO_WALL, SEARCH_M, TOUCH_M, Walls, top_at_m
+from isophon.kernels.walls.walls import (
+    JOINT_M,
+    NO_WALL,
+    SEARCH_M,
+    TOUCH_M,
+    Walls,
+    stands_on,
+    top_at_m,
+)
 
 
 class Mirrors(NamedTuple):
@@ -66,6 +84,38 @@ class _Progress(NamedTuple):
 
 
 @inline
+def _rank(mirrors: Mirrors, wall: int, top_m: float) -> tuple[float, float, int]:
+    """Of walls in one place, that with the highest rank gives the reflection."""
+    rho = 0.0
+    for band in range(BAND_COUNT):
+        rho += mirrors.rho[wall, band]
+    return rho, top_m, np.int64(wall)  # type: ignore[return-value]
+
+
+@inline
+def _has_rival(mirrors: Mirrors, wall: int, ray: Ray, top_m: float) -> bool:
+    """Whether another wall gives this same reflection: at a joint, or where one is drawn twice."""
+    walls, index, turn = mirrors.walls, mirrors.walls.plan, ray.turn
+    for row in rows_between(index.grid, turn, turn, 0.0):
+        first, stop = cells_between(index.grid, row, turn, turn, 0.0)
+        for place in range(index.cell_start[first], index.cell_start[stop]):
+            other = np.int64(index.cell_segments[place])
+            if other == wall or not stands_on(walls, other, turn, 0.0):
+                continue
+            face = face_of(walls, other)
+            on_wall_m = specular_m(walls, face, ray.start, ray.end, mirrors.own_facade_m)[0]
+            x, y = point_on(face, on_wall_m)
+            other_top_m = top_at_m(walls, other, on_wall_m / face.span_m, ray, ray.turn_m)
+            if (
+                length_m(x - turn[0], y - turn[1]) < JOINT_M
+                and sight_m(ray, ray.turn_m) <= other_top_m - TOUCH_M
+                and _rank(mirrors, other, other_top_m) > _rank(mirrors, wall, top_m)
+            ):
+                return True
+    return False
+
+
+@inline
 def _reflect(
     relief: Relief | None,
     mirrors: Mirrors,
@@ -97,19 +147,19 @@ def _reflect(
         is_near = min(ray.turn_m, ray.dp_m - ray.turn_m) <= SEARCH_M
         if not (is_near and height_m > 0.0 and longest_m > WAVELENGTH_M[-1]):
             continue
-        found = screen_ray(relief, walls, screener, ray, top_m)
+        found = screen_ray(relief, walls, screener, None, ray, top_m)
         heard = False
         for band in range(BAND_COUNT):
             kept = longest_m > WAVELENGTH_M[band] and screener.shares[band] > 0.0
             out.rho[count, band] = mirrors.rho[face.wall, band] if kept else 0.0
             out.top[count, band] = screener.shares[band] if kept else 1.0
             heard |= out.rho[count, band] > 0.0
-        if heard:
+        if not heard:
+            lifters = found.round_turn
+        elif not _has_rival(mirrors, face.wall, ray, top_m):
             out.ray[count], out.first_blocked[count] = number, found.first_blocked
             out.via[count, 0], out.via[count, 1] = ray.turn
             count += 1
-        else:
-            lifters = found.round_turn
     return _Progress(count, lifters)
 
 

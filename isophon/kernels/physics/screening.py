@@ -13,7 +13,6 @@ import numpy as np
 
 from isophon.kernels.physics.bands import BANDS_HZ
 from isophon.kernels.support.jit import formula, inline
-from isophon.kernels.support.simd import where
 from isophon.kernels.support.vector_math import F32, OCTAVES_PER_NEPER, exp2, f32
 
 WAVELENGTH_M = 340.0 / np.array(BANDS_HZ)
@@ -116,9 +115,7 @@ def capped_loss(excess: float, e_m: float, weight: float) -> float:
 @inline
 def capped_loss_f32(excess: F32, e_m: F32, weight: F32) -> F32:
     most = f32(_MOST_EXCESS_MORE_EDGES) if e_m > f32(_ONE_EDGE_M) else f32(_MOST_EXCESS_ONE_EDGE)
-    excess = weight * min(excess, most)
-    # The least screen can take a negative Agr's place, so it must not round to none.
-    return f32(1) + max(excess, f32(2.0**-22)) if excess > f32(2.0**-53) else f32(1)
+    return f32(1) + weight * min(max(excess, f32(0)), most)
 
 
 @formula
@@ -154,17 +151,17 @@ def barrier_db(
 ) -> np.ndarray:
     """Abar = Dz - Agr, at least 0 (eq. 12), from the shares over the top and round both sides.
 
-    Dz over the top takes the place of Agr, but of no Agr below `least_agr_db`.
+    Dz over the top takes the place of Agr, but of no Agr below `least_agr_db`. Nor does it take
+    away more of the ground's gain than it is itself, or the faintest screen would make a jump.
     """
-    over = np.where(top < 1.0, top * 10 ** (0.1 * np.maximum(agr_db, least_agr_db)), 1.0)
+    over = top * np.maximum(10 ** (0.1 * np.maximum(agr_db, least_agr_db)), top)
     return 10 * np.log10(1.0 / np.minimum(over + sides, 1.0))
 
 
 @inline
 def barrier_share_f32(top_loss: F32, sides: F32, ground: F32, most_ground: F32) -> F32:
     """`top_loss` is 1 / top; the last two are the shares of Agr and of the least Agr."""
-    over = f32(1) / (top_loss * min(ground, most_ground))
-    return where(top_loss > f32(1), min(over + sides, f32(1)), f32(1))
+    return min(f32(1) / (top_loss * min(ground, most_ground, top_loss)) + sides, f32(1))
 
 
 @formula

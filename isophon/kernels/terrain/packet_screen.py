@@ -26,7 +26,7 @@ from isophon.kernels.terrain.packet_hull import (
     put_point,
 )
 from isophon.kernels.terrain.packet_profile import NO_POINT, Packet, Point, either, read_row
-from isophon.kernels.terrain.screen import LEAST_EDGE_M, RISE_IGNORED, RISE_IN_FULL
+from isophon.kernels.terrain.screen import LEAST_EDGE_M, RISE_IGNORED, RISE_RAMP, SMALL_RELIEF_M
 from isophon.kernels.terrain.wedge import Wedge
 
 
@@ -108,8 +108,10 @@ def _nearer_edge(
     octant: Octant, end: Point, point: Point, counts: Lanes, edge: _EdgeBelow
 ) -> _EdgeBelow:
     left_u, clearance = end.u - point.u, point.u * end.height_m - point.height_m * end.u
-    rise = 1 - clearance / (octant.hs_m * left_u + octant.hr_m * point.u)
-    weight = np.minimum((rise - RISE_IGNORED) * (1 / (RISE_IN_FULL - RISE_IGNORED)), 1)
+    # As `edge_weight`, in parts of the ray's height. Heights here are `end.u` times too large.
+    per_ray = 1 / (octant.hs_m * left_u + octant.hr_m * point.u)
+    ignored = np.minimum(np.maximum(SMALL_RELIEF_M * end.u * per_ray, RISE_IGNORED), 1 - RISE_RAMP)
+    weight = np.minimum((1 - clearance * per_ray - ignored) * (1 / RISE_RAMP), 1)
     weight = where(counts, weight, 0)
     detour = clearance * clearance / (point.u * left_u * weight)
     nearer = (weight > 0) & (detour < edge.detour)

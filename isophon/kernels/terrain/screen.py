@@ -13,7 +13,10 @@ LEAST_HEIGHT_M = 0.01
 LEAST_EDGE_M = 0.001
 """The first and last edge stand out by this much. Rounding must not turn one edge into two."""
 RISE_IGNORED = 1 / 3
-RISE_IN_FULL = 2 / 3
+RISE_RAMP = 1 / 3
+"""Parts of the ray's height. An edge begins at the first, and is whole after the second more."""
+SMALL_RELIEF_M = 0.5
+"""Furrows, kerbs and the banks of ditches belong to the ground, whose effect is in Agr."""
 
 
 class Screen(NamedTuple):
@@ -30,13 +33,15 @@ class Screen(NamedTuple):
 
 
 @formula
-def edge_weight(rise: float) -> float:
-    """How much an edge below the line of sight counts.
+def edge_weight(rise_m: float, ray_m: float) -> float:
+    """How much a crest or an object below the line of sight counts as an edge, from 0 to 1.
 
-    `rise` is 0 on the straight line between the feet of source and receiver, and 1 on the ray.
-    Even ground is thus no edge, and a crest counts in full well before it touches the ray.
+    Its height and the ray's count from the straight line between the feet of source and receiver.
+    Even ground and small relief are thus no edge, and whatever touches the ray counts in full.
     """
-    return min(1.0, max(0.0, (rise - RISE_IGNORED) / (RISE_IN_FULL - RISE_IGNORED)))
+    ramp_m = RISE_RAMP * ray_m
+    ignored_m = min(max(RISE_IGNORED * ray_m, SMALL_RELIEF_M), ray_m - ramp_m)
+    return min(1.0, max(0.0, (rise_m - ignored_m) / ramp_m))
 
 
 @kernel
@@ -52,7 +57,8 @@ def terrain_screen(profile: Profile, count: int, hs_m: float, hr_m: float, hull:
         fraction = along_m[point] / dp_m
         clearance_m = source_m + fraction * (receiver_m - source_m) - ground_m[point]
         blocked |= clearance_m < -LEAST_EDGE_M
-        own_weight = edge_weight(1.0 - clearance_m / (hs_m + fraction * (hr_m - hs_m)))
+        ray_m = hs_m + fraction * (hr_m - hs_m)
+        own_weight = edge_weight(ray_m - clearance_m, ray_m)
         if own_weight > 0.0:
             # Near the ray, -z is proportional to this before the weight.
             detour = clearance_m * clearance_m / (fraction * (1.0 - fraction) * own_weight)

@@ -5,7 +5,7 @@ import numpy as np
 from isophon.kernels.geometry.rays import length_m, xy
 from isophon.kernels.geometry.segments import cells_between, distance_m, ends_of, rows_between
 from isophon.kernels.support.jit import kernel
-from isophon.kernels.walls.walls import FACADE_M, Walls
+from isophon.kernels.walls.walls import FACADE_M, Walls, encloses
 
 _ROUNDING_M = 1e-6
 
@@ -63,11 +63,7 @@ def mark_indoors(
                 break
             if not south <= y <= north:
                 continue
-            inside = False  # by the even-odd rule
-            for wall in range(first, stop):
-                p, q = ends_of(ends, wall)
-                if (p[1] > y) != (q[1] > y):
-                    inside ^= x - p[0] < (y - p[1]) * (q[0] - p[0]) / (q[1] - p[1])
+            inside = encloses(walls, first, stop, (x, y))
             z_m = points[number].height_m + (
                 0.0 if walls.floats[first] else points[number].ground_m
             )

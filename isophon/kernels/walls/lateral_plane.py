@@ -17,6 +17,18 @@ from isophon.kernels.support.jit import inline
 from isophon.kernels.walls.walls import NO_WALL, TOUCH_M, Walls
 
 
+class Raised(NamedTuple):
+    """An object whose higher parts are taken to reach through the plane, though they do not."""
+
+    group: int
+    elevation_m: float
+    over_ground_m: float
+    """The level above which its parts count, as an elevation and as a height above even ground."""
+
+
+NONE_RAISED = Raised(-1, 0.0, 0.0)
+
+
 class Plane(NamedTuple):
     """It holds source and receiver, and is level across the ray. One side of it is searched."""
 
@@ -29,6 +41,7 @@ class Plane(NamedTuple):
     """In metres at the source, and the climb for each metre along the ray."""
     over_ground: tuple[float, float]
     """The plane's height above even ground at the source, and its climb for each metre."""
+    raised: Raised
 
 
 class Leg(NamedTuple):
@@ -49,7 +62,7 @@ class Obstruction(NamedTuple):
 
 
 @inline
-def plane_through(ray: Ray, left_m: float, side: float) -> Plane:
+def plane_through(ray: Ray, left_m: float, side: float, raised: Raised) -> Plane:
     """The lateral plane through a ray that is moved `left_m` to the left."""
     east, north = (ray.end[0] - ray.start[0]) / ray.dp_m, (ray.end[1] - ray.start[1]) / ray.dp_m
     hs_m, hr_m = heights_of_m(ray)
@@ -60,6 +73,7 @@ def plane_through(ray: Ray, left_m: float, side: float) -> Plane:
         side=side,
         elevation=(ray.start_z_m, (ray.end_z_m - ray.start_z_m) / ray.dp_m),
         over_ground=(hs_m, (hr_m - hs_m) / ray.dp_m),
+        raised=raised,
     )
 
 
@@ -92,6 +106,9 @@ def _above_plane(walls: Walls, wall: int, plane: Plane) -> tuple[bool, XY, XY]:
     """Whether any of a wall stands above the plane, and the ends of that part."""
     p, q = ends_of(walls.plan.ends, wall)
     z_m, climb = plane.over_ground if walls.floats[wall] else plane.elevation
+    if walls.joints.group[wall] == plane.raised.group:
+        z_m = plane.raised.over_ground_m if walls.floats[wall] else plane.raised.elevation_m
+        climb = 0.0
     p_above_m = walls.top_m[wall, 0] - z_m - climb * onward_m(plane.start, plane.heading, p)
     q_above_m = walls.top_m[wall, 1] - z_m - climb * onward_m(plane.start, plane.heading, q)
     if (p_above_m > 0.0) == (q_above_m > 0.0):

@@ -19,10 +19,10 @@ from isophon.kernels.walls.walls import (
     width_across_m,
 )
 
-_ON_WALL_M = 2.5 * FACADE_M
+NO_IMAGE_M = 2.5 * FACADE_M
 """An end this close to a wall is part of it, and has no image in it."""
-_JOINT_M = 1e-7
-"""A point on the joint of two walls belongs to the second, whatever the rounding."""
+_END_M = 1e-7
+"""A wall's ends belong to it, whatever the rounding."""
 
 
 class Face(NamedTuple):
@@ -55,7 +55,7 @@ def point_on(face: Face, along_m: float) -> XY:
 
 @inline
 def _is_in_front(walls: Walls, face: Face, front_m: float) -> bool:
-    return (front_m if walls.is_facade[face.wall] else abs(front_m)) > _ON_WALL_M
+    return (front_m if walls.is_facade[face.wall] else abs(front_m)) > NO_IMAGE_M
 
 
 @inline
@@ -77,7 +77,7 @@ def specular_m(
     fronts_m = source_front_m + front_m
     on_wall_m = source_m + (receiver_m - source_m) * source_front_m / fronts_m
     if not (
-        -_JOINT_M <= on_wall_m < face.span_m - _JOINT_M
+        -_END_M <= on_wall_m <= face.span_m + _END_M
         and source_front_m * front_m > 0.0
         and _is_in_front(walls, face, source_front_m)
         and _is_in_front(walls, face, front_m)

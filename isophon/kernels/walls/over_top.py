@@ -1,4 +1,4 @@
-"""The way over the top of walls and terrain together (ISO/TR 17534-3, 5.2 to 5.4)."""
+"""The way over the top of walls and terrain together (ISO/TR 17534-3, 5.2 and 5.3)."""
 
 import math
 from typing import NamedTuple
@@ -6,22 +6,23 @@ from typing import NamedTuple
 from isophon.kernels.geometry.hull import legs_along_m
 from isophon.kernels.geometry.rays import Ray, distance_of_m, sight_m
 from isophon.kernels.support.jit import inline
-from isophon.kernels.walls.section import Section, fill_rubber_band, legs_over_m
+from isophon.kernels.walls.section import Section, fill_rubber_band
 from isophon.kernels.walls.walls import NO_WALL
 
 
 class TopPath(NamedTuple):
-    """Along the rubber band, or with a free view over the edge that it misses most narrowly."""
+    """Along the rubber band."""
 
     legs_m: tuple[float, float, float]
     """dss, e and dsr."""
     z_m: float
-    """The detour: negative with a free view, and -inf if there is no edge."""
+    """The detour."""
     blocked: bool
+    """If the view is free, the other fields have no meaning."""
     narrowest_m: float
     """The width of the narrowest object that carries it."""
     offset_m: float
-    """Its largest distance from the line of sight; 0 with a free view or if terrain carries it."""
+    """Its largest distance from the line of sight; 0 if terrain carries it."""
     at_turn_m: float
     """The elevation of this way over the top at the point where the ray is reflected."""
     round_turn: tuple[int, int]
@@ -32,22 +33,11 @@ NO_TOP_PATH = TopPath((0.0, 0.0, 0.0), 0.0, False, 0.0, 0.0, 0.0, (NO_WALL, NO_W
 
 
 @inline
-def _nearest_miss(ray: Ray, section: Section, size: int, least_width_m: float) -> TopPath:
-    edges, d_m = section.edges, distance_of_m(ray)
-    legs_m, z_m, width_m = (d_m, 0.0, 0.0), -math.inf, math.inf
-    for point in range(1, size - 1):
-        dss_m, dsr_m = legs_over_m(ray, edges.along_m[point], edges.z_m[point])
-        if edges.width_m[point] > least_width_m and d_m - dss_m - dsr_m > z_m:
-            legs_m, z_m, width_m = (dss_m, 0.0, dsr_m), d_m - dss_m - dsr_m, edges.width_m[point]
-    return TopPath(legs_m, z_m, False, width_m, 0.0, sight_m(ray, ray.turn_m), (NO_WALL, NO_WALL))
-
-
-@inline
 def top_path(ray: Ray, section: Section, size: int, least_width_m: float) -> TopPath:
     """Over those of the section's `size` edges whose objects are wider than `least_width_m`."""
     count = fill_rubber_band(section, size, least_width_m)
     if count == 2:
-        return _nearest_miss(ray, section, size, least_width_m)
+        return NO_TOP_PATH
     edges, rubber, d_m = section.edges, section.rubber_band, distance_of_m(ray)
     above_m = at_turn_m = 0.0
     narrowest_m, on_terrain, round_turn = math.inf, False, (NO_WALL, NO_WALL)

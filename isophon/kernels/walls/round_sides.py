@@ -13,7 +13,7 @@ import numpy as np
 
 from isophon.kernels.geometry.rays import XY, length_m
 from isophon.kernels.geometry.segments import GRAZING_M
-from isophon.kernels.support.jit import inline
+from isophon.kernels.support.jit import inline, kernel
 from isophon.kernels.walls.lateral_plane import (
     Plane,
     first_obstruction,
@@ -35,6 +35,17 @@ class Strings(NamedTuple):
     """(corner, 2): x and y."""
     walls_met: np.ndarray
     """(side, 2, pull): the walls in the string's way, for this ray and the one before."""
+
+
+class SidePath(NamedTuple):
+    whole_m: float
+    e_m: float
+    """The length from its first corner to its last."""
+    aside_m: float
+    """Its largest distance from the line of sight."""
+
+
+NO_SIDE_PATH = SidePath(math.inf, math.inf, math.inf)
 
 
 def room_for_strings() -> Strings:
@@ -136,22 +147,18 @@ def _step_m(plane: Plane, string: np.ndarray, place: int) -> float:
     return length_m(length_m(b[0] - a[0], b[1] - a[1]), climb_m)
 
 
-@inline
-def side_path(
-    walls: Walls, plane: Plane, widest_m: float, room: Strings, turn: int
-) -> tuple[float, float]:
-    """The path's whole length, and e from its first corner to its last; inf if there is none.
-
-    It may stray `widest_m` from the line of sight. `turn` counts the rays that use the room.
-    """
+@kernel
+def side_path(walls: Walls, plane: Plane, widest_m: float, room: Strings, turn: int) -> SidePath:
+    """It may stray `widest_m` from the line of sight. `turn` counts the rays that use the room."""
     side = int(plane.side > 0.0)
     earlier, met = room.walls_met[side, turn % 2], room.walls_met[side, 1 - turn % 2]
     corners = _pull_free(walls, plane, widest_m, room.corners, earlier, met)
     if corners < 3:
-        return math.inf, math.inf
-    whole_m = e_m = 0.0
+        return NO_SIDE_PATH
+    whole_m = e_m = aside_m = 0.0
     for place in range(corners - 1):
-        step_m = _step_m(plane, room.corners, place)
+        step_m, corner = _step_m(plane, room.corners, place), _point(room.corners, place)
         whole_m += step_m
         e_m += step_m if 0 < place < corners - 2 else 0.0
-    return whole_m, e_m
+        aside_m = max(aside_m, abs(outward_m(plane, plane.start, plane.heading, corner)))
+    return SidePath(whole_m, e_m, aside_m)

@@ -9,12 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.kernels.geometry.hull import Hull, extend_hull, legs_along_m, room_for_hull
-from isophon.kernels.geometry.rays import Ray, distance_of_m, leg_of, length_m, sight_m
+from isophon.kernels.geometry.rays import (
+    Ray,
+    distance_of_m,
+    even_ground_m,
+    leg_of,
+    length_m,
+    sight_m,
+)
 from isophon.kernels.geometry.segments import Crossings, find_crossings, room_for_crossings
 from isophon.kernels.support.jit import inline
 from isophon.kernels.terrain.profile import Profile, fill_ray_profile, room_for_profile
 from isophon.kernels.terrain.relief import Relief
-from isophon.kernels.terrain.screen import LEAST_HEIGHT_M
+from isophon.kernels.terrain.screen import LEAST_HEIGHT_M, edge_weight
 from isophon.kernels.walls.walls import (
     NO_WALL,
     TOUCH_M,
@@ -69,12 +76,20 @@ def legs_over_m(ray: Ray, along_m: float, z_m: float) -> tuple[float, float]:
 
 
 @inline
+def weight_by_rise(ray: Ray, along_m: float, z_m: float) -> float:
+    """The `edge_weight` of a point under the line of sight."""
+    ray_m = max(sight_m(ray, along_m) - even_ground_m(ray, along_m), LEAST_HEIGHT_M)
+    return edge_weight(ray_m - (sight_m(ray, along_m) - z_m), ray_m)
+
+
+@inline
 def cut_walls(
     walls: Walls | None, ray: Ray, shift_m: float, longest_miss_m: float, section: Section
 ) -> tuple[int, bool, bool]:
     """Start the edges with the two ends and the walls that the ray, moved left, crosses in plan.
 
-    A top under the line of sight is kept if the detour over it is at most `longest_miss_m`.
+    A top under the line of sight is kept if it rises enough to be an edge, and the detour over it
+    is at most `longest_miss_m`.
     Returns the number of edges, whether a wall blocks the view, and whether a corner is grazed.
     """
     edges, found = section.edges, section.crossings
@@ -97,7 +112,8 @@ def cut_walls(
                     blocks = True
                 else:
                     dss_m, dsr_m = legs_over_m(ray, along_m, top_m)
-                    if dss_m + dsr_m - d_m > longest_miss_m:
+                    too_far = dss_m + dsr_m - d_m > longest_miss_m
+                    if too_far or weight_by_rise(ray, along_m, top_m) == 0.0:
                         continue
                 _put(edges, size, along_m, top_m, wall, width_across_m(walls, wall, heading))
                 size += 1
