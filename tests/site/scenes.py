@@ -1,5 +1,7 @@
 """Small sites in plain metres, built through the public interface."""
 
+from unittest import mock
+
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -70,10 +72,11 @@ def path(start, end, **settings):
 
 
 def at_cells(scenario):
-    """`compute_points` at every cell of the map, row by row."""
+    """`compute_points` at every cell of the map, row by row, with the pieces that a map takes."""
     x, y = np.meshgrid(scenario.grid.x, scenario.grid.y)
     height_m = np.full(x.size, scenario.settings.grid.receiver_height)
-    return isophon.compute_points(scenario, receivers(*np.c_[x.ravel(), y.ravel(), height_m]))
+    with mock.patch("isophon.engine.plain.finer_pieces.finer_pairs", return_value=None):
+        return isophon.compute_points(scenario, receivers(*np.c_[x.ravel(), y.ravel(), height_m]))
 
 
 def town(seed, count=30, barriers=0):

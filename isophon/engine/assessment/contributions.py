@@ -15,7 +15,6 @@ from isophon.engine.model.rating import (
 )
 from isophon.engine.model.rating_notes import source_notes
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.plain.path_table import PathTable
 from isophon.engine.plain.points import PointResult
 
 
@@ -73,7 +72,7 @@ def contributions_of(scenario: Scenario, result: PointResult) -> Contributions:
     if has_bounds:
         upper_db = level_db + gain_db + np.nan_to_num(margin_db)[source, np.newaxis]
     if has_peaks:
-        peak_db = _peaks_db(scenario, table, entry_of_path, len(pairs))
+        peak_db = _peaks_db(scenario, result, entry_of_path, source, receiver)
     return Contributions(
         receiver=receiver,
         source=source,
@@ -111,22 +110,26 @@ def _rating_gain_db(
 
 
 def _peaks_db(
-    scenario: Scenario, table: PathTable, entry_of_path: np.ndarray, entry_count: int
+    scenario: Scenario,
+    result: PointResult,
+    entry_of_path: np.ndarray,
+    source: np.ndarray,
+    receiver: np.ndarray,
 ) -> np.ndarray:
     """A peak has its source's spectrum. On a line or an area it occurs, with its whole power, at
-    the piece that is loudest together with its reflections."""
-    sources, ends = scenario.sources, table.paths.ends
+    the place that is loudest together with its reflections."""
+    sources, table, with_cmet = scenario.sources, result.table, rating_settings(scenario).peak_cmet
+    path_db = sum_db(table.downwind_db)[:, np.newaxis] - table.cmet_db * with_cmet
+    level_db = sum_db_by(path_db, entry_of_path, len(source))
     excess_db = np.nan_to_num(sources.lwa_max_db - sum_db(sources.lwa_db), nan=-np.inf)
-    path_db = sum_db(table.downwind_db) - to_db(ends.power_share) + excess_db[ends.source]
-    by_period_db = np.where(sources.time_share[ends.source] > 0, path_db[:, np.newaxis], -np.inf)
-    if rating_settings(scenario).peak_cmet:
-        by_period_db -= table.cmet_db
-    places = np.column_stack([entry_of_path, ends.source_x, ends.source_y])
-    _, first_path, piece = np.unique(places, axis=0, return_index=True, return_inverse=True)
-    piece_db = sum_db_by(by_period_db, piece.ravel(), len(first_path))
-    peak_db = np.full((entry_count, len(scenario.periods)), -np.inf)
-    np.maximum.at(peak_db, entry_of_path[first_path], piece_db)
-    return peak_db
+    if (rows := (~sources.is_point & ~np.isnan(sources.lwa_max_db))[source]).any():
+        from isophon.engine.assessment.loudest_place import loudest_db
+
+        level_db[rows] = loudest_db(
+            scenario, result.receivers, source[rows], receiver[rows], with_cmet
+        )
+    runs = sources.time_share[source] > 0
+    return np.where(runs, level_db + excess_db[source, np.newaxis], -np.inf)
 
 
 def assessment_notes(scenario: Scenario, heard: Contributions) -> list[str]:

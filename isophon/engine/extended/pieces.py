@@ -85,17 +85,22 @@ class Split:
             too_near = dp_m2 < nearest_m[own] ** 2 - rise_m2
             taken = ~too_near & (dp_m2 <= self.range_m**2) & (pieces.share[own] > 0)
             if taken.any():
-                yield self.pairs_as_they_are(pieces, own[taken], ends, heard[taken])
+                emitters = pieces.x[own[taken]], pieces.y[own[taken]], pieces.share[own[taken]]
+                yield self.pairs_at(emitters, ends, heard[taken])
             too_near &= dp_m2 <= (self.range_m + 2 * pieces.size_m[own]) ** 2
             if too_near.any():
                 yield from self.pairs_of_halves(pieces, own[too_near], ends, heard[too_near])
 
-    def pairs_as_they_are(
-        self, pieces: Pieces, piece: np.ndarray, ends: ReceiverPlaces, receiver: np.ndarray
+    def pairs_at(
+        self,
+        emitters: tuple[np.ndarray, np.ndarray, np.ndarray],
+        ends: ReceiverPlaces,
+        receiver: np.ndarray,
     ) -> Pairs:
-        x, y, source = pieces.x[piece], pieces.y[piece], np.full(len(piece), self._index)
-        pairs = pairs_between(self._sources, source, (x, y, pieces.share[piece]), ends, receiver)
-        return replace(pairs, source_height_m=self._heights_m(x, y))
+        """`emitters` is x, y and power share."""
+        source = np.full(len(receiver), self._index)
+        pairs = pairs_between(self._sources, source, emitters, ends, receiver)
+        return replace(pairs, source_height_m=self._heights_m(*emitters[:2]))
 
     def _heights_m(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Above the ground, which under a source on a flat roof rises and falls."""

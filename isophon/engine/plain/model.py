@@ -58,7 +58,7 @@ class PlainModel:
         A receiver with no source within `detail_distance` meets no layer, and gets no flag of one.
         """
         scenario = self.scenario
-        near, far = self._pairs(receivers, among)
+        near, far = self._near_and_far(self._pairs(receivers, among))
         flags = np.full(len(receivers), Flag.NO_SOURCE_IN_RANGE, np.uint8)
         flags[near.receiver] = 0
         counts = Counter(pairs=len(near))
@@ -69,6 +69,15 @@ class PlainModel:
         if not self.is_open:
             places = receivers.x, receivers.y, receivers.height_m, receivers.ground_elevation_m
             flags = np.where(flags, flags, self.site.flags(*places))
+        return self._whole_table(near, far, flags, counts), flags, counts
+
+    def retrace(self, pairs: Pairs, flags: np.ndarray) -> PathTable:
+        """The table of other pairs to the receivers that `trace` gave these flags."""
+        return self._whole_table(*self._near_and_far(pairs), flags, Counter())
+
+    def _whole_table(
+        self, near: Pairs, far: Pairs, flags: np.ndarray, counts: Counter[str]
+    ) -> PathTable:
         paths = self._paths(near, flags)
         forest_db = self._through_forest(paths, flags, counts)
         if len(far):
@@ -77,7 +86,7 @@ class PlainModel:
             far_paths = self._level_paths(far.take((flags[far.receiver] & NO_LEVEL) == 0))
             paths = _chained(paths, far_paths)
             forest_db = np.pad(forest_db, ((0, len(far_paths)), (0, 0)))
-        return self.terms.table(paths, forest_db), flags, counts
+        return self.terms.table(paths, forest_db)
 
     def table(self, pairs: Pairs, flags: np.ndarray, counts: Counter[str]) -> PathTable:
         """In detail, for receivers that can have a level. It adds the forest's flags and counts."""
@@ -88,12 +97,13 @@ class PlainModel:
         """The table of the pairs' paths as if the ground were open and level."""
         return self.terms.table(self._level_paths(pairs), np.zeros((len(pairs), BAND_COUNT)))
 
-    def _pairs(self, receivers: Receivers, among: np.ndarray | None) -> tuple[Pairs, Pairs]:
-        """The pairs within `detail_distance`, and those beyond it."""
+    def _pairs(self, receivers: Receivers, among: np.ndarray | None) -> Pairs:
         sources = self.scenario.sources if among is None else self.scenario.sources.take(among)
         pairs = make_pairs(sources, receivers, self.terms.range_m, self.split_rule)
-        if among is not None:
-            pairs = replace(pairs, source=among[pairs.source])
+        return pairs if among is None else replace(pairs, source=among[pairs.source])
+
+    def _near_and_far(self, pairs: Pairs) -> tuple[Pairs, Pairs]:
+        """The pairs within `detail_distance`, and those beyond it."""
         if not self.scenario.settings.propagation.has_far_pairs:
             return pairs, pairs.take(np.empty(0, int))
         is_far = plan_distance_m(pairs) > self.terms.detail_range_m

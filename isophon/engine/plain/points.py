@@ -31,7 +31,13 @@ class PointResult:
 
 
 def trace_points(scenario: Scenario, receivers: Receivers) -> PointResult:
-    table, flags, counts = PlainModel(scenario).trace(receivers)
+    model = PlainModel(scenario)
+    table, flags, counts = model.trace(receivers)
+    if not scenario.sources.is_point.all():
+        from isophon.engine.plain.finer_pieces import finer_pairs
+
+        if (pairs := finer_pairs(model, receivers, table)) is not None:
+            table = model.retrace(pairs, flags)
     names = tuple(
         name
         for name, layer in LAYERS.items()

@@ -82,7 +82,7 @@ class Site:
         if self._scenario.buildings is not None and len(x):
             points = places(x, y, ground_m, height_m)
             for rows in _blocks(x, y):
-                if obstacles := self._obstacles(_bounds_of(x[rows], y[rows])):
+                if obstacles := self.obstacles(_bounds_of(x[rows], y[rows])):
                     flags[rows[obstacles.indoors(points[rows])]] |= int(Flag.INSIDE_BUILDING)
         return flags
 
@@ -108,7 +108,7 @@ class Site:
 
     def _model(self, reach: Bounds, group: GroundGroup | None = None) -> SiteModel:
         """It has ground zones only for a group whose method uses them."""
-        obstacles = self._obstacles(reach)
+        obstacles = self.obstacles(reach)
         if obstacles is not None and self._propagation.reflections:
             reach = _grown(reach, SEARCH_M)
         terrain = self._scenario.terrain
@@ -120,19 +120,19 @@ class Site:
         layer = self._scenario.ground
         bounds = _wanted(layer, _grown(reach, 1.0))
         known_bounds, zones = self._last_zones
-        if bounds != known_bounds:
+        if not _serves(known_bounds, bounds):
             zones = _zones_of(_read(layer, bounds), self._propagation.ground_factor)
             self._last_zones = bounds, zones
         return zones
 
-    def _obstacles(self, reach: Bounds) -> Obstacles | None:
+    def obstacles(self, reach: Bounds) -> Obstacles | None:
         """All that can screen or reflect a path within reach, and whatever is joined to it."""
         strays = self._propagation.lateral_diffraction or self._propagation.reflections
         reach = _grown(reach, math.sqrt(2) * (LARGE_OBJECT_M + (SEARCH_M if strays else 0.0)) + 1.0)
         layers = self._scenario.buildings, self._scenario.barriers
         bounds = [_wanted(layer, reach) for layer in layers]
         known_bounds, obstacles = self._last_obstacles
-        if bounds != known_bounds:
+        if not all(map(_serves, known_bounds, bounds)):
             buildings, barriers = map(_read, layers, bounds)
             obstacles = obstacles_of(buildings, barriers, self._scenario.terrain)
             self._last_obstacles = bounds, obstacles
@@ -165,6 +165,14 @@ def _wanted(layer: FeatureLayer | None, reach: Bounds) -> Bounds | None:
     west, south = np.maximum(np.floor(np.divide(reach[:2], _SNAP_M)) * _SNAP_M, layer.bounds[:2])
     east, north = np.minimum(np.ceil(np.divide(reach[2:], _SNAP_M)) * _SNAP_M, layer.bounds[2:])
     return (west, south, east, north) if west <= east and south <= north else None
+
+
+def _serves(known: Bounds | None, wanted: Bounds | None) -> bool:
+    """Whether what was read before holds all that is wanted, and not much more."""
+    if known is None or wanted is None:
+        return known == wanted
+    spare_m = np.subtract(known, wanted) * [-1, -1, 1, 1]
+    return bool(((spare_m >= 0) & (spare_m <= _SNAP_M)).all())
 
 
 def _read(layer: FeatureLayer | None, bounds: Bounds | None) -> Features | None:

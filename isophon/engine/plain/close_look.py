@@ -1,0 +1,152 @@
+"""Lines and areas as single receivers hear them: cut at the edges of shadows, and probed."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from isophon.engine.extended.facets import (
+    NO_CUTS,
+    Cuts,
+    Facets,
+    facets_of,
+    joined_facets,
+    places_of,
+)
+from isophon.engine.extended.pieces import ReceiverPlaces, Split, joined, plan_distance_m
+from isophon.engine.extended.shadow_edges import ShadowEdges
+from isophon.engine.model.decibels import sum_db, to_energy
+from isophon.engine.model.paths import Pairs
+from isophon.engine.model.sources import Receivers
+from isophon.engine.plain.model import PlainModel
+
+_RECEIVERS_AT_ONCE = 16
+_FACETS_AT_ONCE = 10_000
+_MOST_EDGES_IN_AREA = 32
+"""Cuts cut each other's facets, so an area keeps only those at which the level jumps most."""
+_BESIDE_EDGE_M = 0.002
+
+
+class CloseLook:
+    """At some entries, each a line or an area and a receiver. They own the facets, by number."""
+
+    def __init__(
+        self, model: PlainModel, receivers: Receivers, source: np.ndarray, receiver: np.ndarray
+    ) -> None:
+        self._model, self.source, self.receiver = model, source, receiver
+        self._ends = ReceiverPlaces(
+            receivers.x, receivers.y, receivers.height_m, receivers.ground_elevation_m
+        )
+        self._eye = receivers.x[receiver] + 1j * receivers.y[receiver]
+        self._splits = {
+            index: Split(model.scenario.sources, index, model.split_rule, model.terms.range_m)
+            for index in np.unique(source).tolist()
+        }
+        self._shadows: ShadowEdges | None = None
+
+    def batches(
+        self, trimmed: Callable[[shapely.Geometry], shapely.Geometry] | None = None
+    ) -> Iterator[tuple[Facets, Facets]]:
+        """For some entries at a time: the facets as edges cut them, and as distance then does."""
+        waiting: list[tuple[Facets, Facets]] = []
+        order = np.argsort(self.source, kind="stable")
+        for entries in np.split(order, np.flatnonzero(np.diff(self.source[order])) + 1):
+            index = int(self.source[entries[0]])
+            shape = self._model.scenario.sources.geometry[index]
+            shape = shapely.normalize(shape if shape.area else shapely.line_merge(shape))
+            shape = trimmed(shape) if trimmed else shape
+            for first in range(0, len(entries), _RECEIVERS_AT_ONCE):
+                cut = self._cut(shape, entries[first : first + _RECEIVERS_AT_ONCE])
+                waiting.append((cut, self._small_enough(cut, self._splits[index])))
+                if sum(len(small.share) for _, small in waiting) >= _FACETS_AT_ONCE:
+                    yield _both_joined(waiting)
+                    waiting = []
+        if waiting:
+            yield _both_joined(waiting)
+
+    def pairs(self, place: np.ndarray, share: np.ndarray, entry: np.ndarray) -> Pairs:
+        """In the order given, which should keep each source's rows together."""
+        source = self.source[entry]
+        runs = np.split(np.arange(len(entry)), np.flatnonzero(np.diff(source)) + 1)
+        return joined(
+            [
+                self._splits[source[rows[0]]].pairs_at(
+                    (place[rows].real, place[rows].imag, share[rows]),
+                    self._ends,
+                    self.receiver[entry[rows]],
+                )
+                for rows in runs
+            ]
+        )
+
+    def energy(self, place: np.ndarray, entry: np.ndarray, with_cmet: bool = False) -> np.ndarray:
+        """(place, period), or one column without Cmet: from the source's whole power put there."""
+        model = self._model
+        energy = np.zeros((len(place), len(model.scenario.periods) if with_cmet else 1))
+        for first in range(0, len(place), _FACETS_AT_ONCE):
+            rows = np.arange(first, min(first + _FACETS_AT_ONCE, len(place)))
+            # With a receiver of its own, each place can tell which reflections are its.
+            pairs = self.pairs(place[rows], np.ones(len(rows)), entry[rows])
+            pairs, dp_m = replace(pairs, receiver=rows), plan_distance_m(pairs)
+            is_near = dp_m <= model.terms.detail_range_m
+            tables = [model.table(pairs.take(is_near), np.zeros(len(place), np.uint8), Counter())]
+            if (is_far := ~is_near & (dp_m <= model.terms.range_m)).any():
+                tables.append(model.open_table(pairs.take(is_far)))
+            for table in tables:
+                level_db = sum_db(table.downwind_db)[:, np.newaxis]
+                level_db = level_db - table.cmet_db if with_cmet else level_db
+                np.add.at(energy, table.paths.ends.receiver, to_energy(level_db))
+        return energy
+
+    def _cut(self, shape: shapely.Geometry, entries: np.ndarray) -> Facets:
+        edges = [self._edges(shape, self._eye[entry]) for entry in entries]
+        if shape.area:
+            edges = [self._sharpest(shape, *one) for one in zip(edges, entries, strict=True)]
+        return joined_facets([facets_of(shape, *one) for one in zip(edges, entries, strict=True)])
+
+    def _edges(self, shape: shapely.Geometry, eye: complex) -> Cuts:
+        model, reach_m = self._model, self._model.terms.detail_range_m
+        if model.is_open or shape.distance(shapely.Point(eye.real, eye.imag)) > reach_m:
+            return NO_CUTS
+        xy, box = np.array([eye.real, eye.imag]), np.reshape(shape.bounds, (2, 2))
+        west, south = np.clip(box[0], xy - reach_m, xy).tolist()
+        east, north = np.clip(box[1], xy, xy + reach_m).tolist()
+        if (obstacles := model.site.obstacles((west, south, east, north))) is None:
+            return NO_CUTS
+        if self._shadows is None or self._shadows.obstacles is not obstacles:
+            reflects = bool(model.scenario.settings.propagation.reflections)
+            self._shadows = ShadowEdges(obstacles, reflects)
+        return self._shadows.across(shape, eye)
+
+    def _sharpest(self, area: shapely.Geometry, edges: Cuts, entry: int) -> Cuts:
+        if len(edges.start) <= _MOST_EDGES_IN_AREA:
+            return edges
+        chords = shapely.intersection(area, edges.as_lines(area, both_ways=False))
+        rows = np.flatnonzero(shapely.length(chords) > 0)
+        chords = shapely.line_merge(chords[rows])
+        places = shapely.line_interpolate_point(chords[:, None], [0.2, 0.8], normalized=True)
+        aside = _BESIDE_EDGE_M * np.outer(edges.heading[rows].repeat(2), [1j, -1j])
+        probes = (places_of(places.ravel())[:, np.newaxis] + aside).ravel()
+        energy = self.energy(probes, np.full(len(probes), entry)).reshape(-1, 2, 2)
+        jump = np.ptp(energy, axis=2).max(axis=1)
+        kept = rows[np.argsort(-jump, kind="stable")[:_MOST_EDGES_IN_AREA]]
+        return Cuts(edges.start[kept], edges.heading[kept])
+
+    def _small_enough(self, facets: Facets, split: Split) -> Facets:
+        """By the rule for pieces. Those wholly out of range are left out."""
+        rise_m = split.rise_m(self._ends.height_m, self._ends.ground_elevation_m)
+        while True:
+            dp_m, size_m = np.abs(facets.centre - self._eye[facets.owner]), facets.size_m
+            in_range = dp_m <= split.range_m + size_m
+            away_m = np.hypot(dp_m, rise_m[self.receiver[facets.owner]])
+            too_large = (away_m < split.limit.nearest_m(size_m))[in_range]
+            facets = facets.take(in_range)
+            if not too_large.any():
+                return facets
+            facets = facets.halved(too_large)[0]
+
+
+def _both_joined(parts: list[tuple[Facets, Facets]]) -> tuple[Facets, Facets]:
+    return joined_facets([cut for cut, _ in parts]), joined_facets([small for _, small in parts])

@@ -1,0 +1,71 @@
+"""Gives a receiver finer pieces of a line or an area where the usual ones miss its level.
+
+The usual pieces, which maps take too, are cut by distance alone. So they can miss a gap between
+screens, or count it for more than it is.
+"""
+
+import numpy as np
+
+from isophon.engine.extended.facets import Facets
+from isophon.engine.extended.pieces import joined, plan_distance_m
+from isophon.engine.model.decibels import sum_db, to_energy
+from isophon.engine.model.paths import Pairs
+from isophon.engine.model.sources import Receivers
+from isophon.engine.plain.close_look import CloseLook
+from isophon.engine.plain.model import PlainModel
+from isophon.engine.plain.path_table import PathTable
+
+_CLOSE_ENOUGH_DB = 0.05
+"""The usual pieces stay if they come this close: they are fewer, and give a map's very level."""
+_MOST_DOUBT = 0.002
+"""A facet is halved if its neighbour's level in its place would change the sum by this share."""
+_MOST_WEIGHT = 0.02
+"""So is one that brings this share of the sum."""
+_MOST_HALVINGS = 8
+
+
+def finer_pairs(model: PlainModel, receivers: Receivers, table: PathTable) -> Pairs | None:
+    """All the pairs of a table, with finer pieces where they are needed; None if nowhere."""
+    scenario, ends = model.scenario, table.paths.ends
+    layers = scenario.barriers, scenario.buildings, scenario.terrain, scenario.forest
+    rows = np.flatnonzero(~scenario.sources.is_point[ends.source])
+    if not len(rows) or all(layer is None for layer in layers):
+        return None
+    key = ends.source.astype(np.int64) * len(receivers) + ends.receiver
+    keys, entry = np.unique(key[rows], return_inverse=True)
+    usual = np.bincount(entry, to_energy(sum_db(table.downwind_db[rows])))
+    look = CloseLook(model, receivers, *np.divmod(keys, len(receivers)))
+    scale = scenario.settings.propagation.piece_scale
+    most_ratio = to_energy(np.array(scale * _CLOSE_ENOUGH_DB))
+
+    parts, is_replaced = [], np.zeros(len(keys), bool)
+    for _, facets in look.batches():
+        facets, energy = _refined(look, facets, scale)
+        fine = np.bincount(facets.owner, facets.share * energy, len(keys))
+        differs = (fine > 0) & ((fine > most_ratio * usual) | (usual > most_ratio * fine))
+        if differs.any():
+            is_replaced |= differs
+            facets = facets.take(differs[facets.owner])
+            pairs = look.pairs(facets.centre, facets.share, facets.owner)
+            parts.append(pairs.take(plan_distance_m(pairs) <= model.terms.range_m))
+    if not parts:
+        return None
+    kept = np.isnan(table.paths.via_x) & ~np.isin(key, keys[is_replaced])
+    pairs = joined([ends.take(kept), *parts])
+    return pairs.take(np.lexsort((pairs.source_y, pairs.source_x, pairs.source, pairs.receiver)))
+
+
+def _refined(look: CloseLook, facets: Facets, scale: float) -> tuple[Facets, np.ndarray]:
+    """Halved where the level changes fast for other reasons than an edge, and their energies."""
+    energy = look.energy(facets.centre, facets.owner)[:, 0]
+    for _ in range(_MOST_HALVINGS):
+        total = scale * np.bincount(facets.owner, facets.share * energy)[facets.owner]
+        step = np.abs(np.diff(energy)) * (np.diff(facets.owner) == 0)
+        doubt = np.maximum(np.r_[step, 0], np.r_[0, step])[: len(energy)] / _MOST_DOUBT
+        chosen = facets.share * np.maximum(doubt, energy / _MOST_WEIGHT) > total
+        if not chosen.any():
+            break
+        facets, origin = facets.halved(chosen)
+        energy, halves = energy[origin], facets.take(chosen[origin])
+        energy[chosen[origin]] = look.energy(halves.centre, halves.owner)[:, 0]
+    return facets, energy
