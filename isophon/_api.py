@@ -4,10 +4,9 @@ from typing import Any
 
 import xarray as xr
 
-from isophon.engine.assessment.point_dataset import point_dataset
 from isophon.engine.model.scenario import Scenario
 from isophon.errors import InputError
-from isophon.io.runs.point_run import calculate
+from isophon.io.runs.point_run import points_as_dataset
 
 
 def compute_points(scenario: Scenario, receivers: Any) -> xr.Dataset:
@@ -27,4 +26,4 @@ def compute_points(scenario: Scenario, receivers: Any) -> xr.Dataset:
             f"expected a Scenario, not a {type(scenario).__name__}; "
             "make one with isophon.load_scenario or isophon.build_scenario"
         )
-    return point_dataset(*calculate(scenario, receivers, dense=True))
+    return points_as_dataset(scenario, receivers)

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from isophon.cli.progress import tile_progress
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -37,6 +39,13 @@ def points(
             metavar="DIR", help="The folder for the tables. It may hold this scenario's map."
         ),
     ],
+    all_paths: Annotated[
+        bool,
+        typer.Option(
+            "--all-paths",
+            help="List every piece and reflection in paths.csv, even past a million rows.",
+        ),
+    ] = False,
 ) -> None:
     """Compute levels at single receivers, with every term and the TA Lärm assessment."""
     from isophon.engine.model.method_notes import calculation_notes
@@ -44,7 +53,8 @@ def points(
     from isophon.io.scenario.load import load_scenario
 
     loaded = load_scenario(scenario)
-    written = write_points(loaded, receivers, out)
+    with tile_progress("Receivers") as progress:
+        written = write_points(loaded, receivers, out, all_paths=all_paths, progress=progress)
     for note in calculation_notes(loaded, is_map=False):
         print(note, end="\n\n")
     levels = written.receivers.filter(regex="^(id|(level|downwind|forest|rating)_.*)$")
@@ -55,6 +65,8 @@ def points(
         _print_table("TA Lärm", written.assessment.filter(columns))
         if "rests_on_forest" in written.assessment:
             _print_without_forest(written.assessment[written.assessment["rests_on_forest"]])
+    if written.paths_note:
+        print(written.paths_note, end="\n\n")
     for path in written.files:
         print(path)
 

@@ -17,10 +17,10 @@ def duration(seconds: float) -> str:
 
 
 @contextlib.contextmanager
-def tile_progress() -> Iterator[Callable[[int, int, float], None]]:
+def tile_progress(noun: str = "Tiles") -> Iterator[Callable[[int, int, float], None]]:
     """Yields a function of the tiles done, the tiles in all and the share of the work done."""
     if not sys.stderr.isatty():
-        yield _LogLines()
+        yield _LogLines(noun)
         return
     from rich.console import Console
     from rich.progress import Progress
@@ -29,7 +29,7 @@ def tile_progress() -> Iterator[Callable[[int, int, float], None]]:
     task = bar.add_task("", total=1.0)
 
     def show(done: int, total: int, share: float) -> None:
-        bar.update(task, completed=share, description=f"Tiles {done:,}/{total:,}")
+        bar.update(task, completed=share, description=f"{noun} {done:,}/{total:,}")
         if done == 0:
             bar.start()
         elif done == total:
@@ -45,12 +45,13 @@ def tile_progress() -> Iterator[Callable[[int, int, float], None]]:
 class _LogLines:
     """Few enough for a log file, and often enough to show that a long job lives."""
 
-    def __init__(self) -> None:
+    def __init__(self, noun: str = "Tiles") -> None:
+        self._noun = noun
         self._first_s = self._first_share = self._shown_s = self._shown_share = 0.0
 
     def __call__(self, done: int, total: int, share: float) -> None:
         now_s = time.monotonic()
-        line = f"Tiles {done:,}/{total:,} ({100 * share:.0f} %)"
+        line = f"{self._noun} {done:,}/{total:,} ({100 * share:.0f} %)"
         if done == 1 < total:
             # The first tile may have waited for the compiler, so the pace counts from here.
             self._first_s = self._shown_s = now_s

@@ -11,7 +11,6 @@ from isophon.engine.model.rating import (
     has_rest_periods,
     rating_settings,
     rating_weights,
-    receiver_areas,
 )
 from isophon.engine.model.rating_notes import source_notes
 from isophon.engine.model.scenario import Scenario
@@ -37,7 +36,6 @@ class Contributions:
     rating_gain_db: np.ndarray
     """(entry, period): rating level minus long-term level; 0 while the source is off."""
     is_rated: bool
-    """Whether the scenario or the receivers call for an assessment."""
 
     def __len__(self) -> int:
         return len(self.source)
@@ -50,28 +48,36 @@ class Contributions:
         return total_db
 
 
-def contributions_of(scenario: Scenario, result: PointResult) -> Contributions:
+def calls_for_rating(scenario: Scenario, area: np.ndarray) -> bool:
+    """Whether the scenario, or receivers in these areas, call for an assessment."""
+    sources = scenario.sources
+    is_assessed = (area != "").any() or (sources.group == "existing").any()
+    has_peaks = not np.isnan(sources.lwa_max_db).all()
+    return bool(
+        scenario.is_rated or is_assessed or has_peaks or uncertainty_of(scenario).has_bounds
+    )
+
+
+def contributions_of(
+    scenario: Scenario, result: PointResult, area: np.ndarray, is_rated: bool
+) -> Contributions:
     sources, table = scenario.sources, result.table
     ends = table.paths.ends
     pair = ends.receiver.astype(np.int64) * len(sources) + ends.source
     pairs, entry_of_path = np.unique(pair, return_inverse=True)
     receiver, source = np.divmod(pairs, len(sources))
-    area = receiver_areas(scenario, result.receivers)
 
     downwind_db = sum_db(table.downwind_db)[:, np.newaxis]
     level_db = sum_db_by(downwind_db + table.period_db - table.cmet_db, entry_of_path, len(pairs))
-    margin_db = uncertainty_of(scenario).forecast_margin_db
-    has_bounds, has_peaks = not np.isnan(margin_db).all(), not np.isnan(sources.lwa_max_db).all()
-    is_assessed = (area != "").any() or (sources.group == "existing").any()
-    is_rated = bool(scenario.is_rated or is_assessed or has_bounds or has_peaks)
     gain_db = (
         _rating_gain_db(scenario, source, area, receiver) if is_rated else np.zeros_like(level_db)
     )
 
     upper_db = peak_db = None
-    if has_bounds:
-        upper_db = level_db + gain_db + np.nan_to_num(margin_db)[source, np.newaxis]
-    if has_peaks:
+    if (uncertainty := uncertainty_of(scenario)).has_bounds:
+        margin_db = np.nan_to_num(uncertainty.forecast_margin_db)
+        upper_db = level_db + gain_db + margin_db[source, np.newaxis]
+    if not np.isnan(sources.lwa_max_db).all():
         peak_db = _peaks_db(scenario, result, entry_of_path, source, receiver)
     return Contributions(
         receiver=receiver,
@@ -132,14 +138,12 @@ def _peaks_db(
     return np.where(runs, level_db + excess_db[source, np.newaxis], -np.inf)
 
 
-def assessment_notes(scenario: Scenario, heard: Contributions) -> list[str]:
-    """What the assessment of these receivers takes for granted."""
-    if not heard.is_rated:
-        return []
+def assessment_notes(scenario: Scenario, area: np.ndarray) -> list[str]:
+    """What the assessment of receivers in these areas takes for granted."""
     notes = source_notes(scenario)
-    if untyped := int((heard.area == "").sum()):
+    if untyped := int((area == "").sum()):
         notes.append(
-            f"rating: {untyped:,} of {len(heard.area):,} receivers have no area type, and so no "
+            f"rating: {untyped:,} of {len(area):,} receivers have no area type, and so no "
             "limit and no rest-period surcharge."
         )
     if bounded := int(np.isfinite(uncertainty_of(scenario).forecast_margin_db).sum()):

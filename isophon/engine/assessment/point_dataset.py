@@ -1,17 +1,20 @@
 """A calculation at receivers as an xarray Dataset."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from isophon.engine.assessment.contributions import Contributions, receiver_layers
-from isophon.engine.assessment.point_tables import path_terms
+from isophon.engine.assessment.calculation import PointCalculation, Totals
+from isophon.engine.assessment.contributions import Contributions
+from isophon.engine.assessment.path_rows import main_paths, path_terms
 from isophon.engine.assessment.verdicts import CASES, TRUTHS, split_case
 from isophon.engine.catalog.layers import LAYERS
-from isophon.engine.model.decibels import strongest_by, sum_db, sum_db_by
+from isophon.engine.model.decibels import sum_db_by
 from isophon.engine.model.provenance import netcdf_attrs, provenance
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.plain.points import PointResult
+from isophon.engine.plain.path_table import PathTable
 from isophon.kernels.physics.bands import BANDS_HZ
 
 _TERMS = {
@@ -48,18 +51,20 @@ _FINDINGS = {
 
 
 def point_dataset(
-    scenario: Scenario, result: PointResult, heard: Contributions, assessed: pd.DataFrame | None
+    scenario: Scenario,
+    calculation: PointCalculation,
+    totals: Totals,
+    by_source: dict[str, xr.Variable],
 ) -> xr.Dataset:
-    receivers = result.receivers
-    variables = _by_source(len(scenario.sources), result, heard)
-    for name, values in receiver_layers(result, heard).items():
+    receivers, variables = calculation.receivers, dict(by_source)
+    for name, values in totals.layers.items():
         described = {"units": LAYERS[name].units, "long_name": LAYERS[name].description}
         variables[f"total_{name}"] = xr.Variable(
             ("receiver", "period")[: values.ndim], values, described
         )
-    variables["flags"] = xr.Variable("receiver", result.flags, {"units": "1", "long_name": "Flags"})
-    if assessed is not None:
-        variables |= _findings(assessed, len(receivers))
+    variables["flags"] = xr.Variable("receiver", totals.flags, {"units": "1", "long_name": "Flags"})
+    if totals.assessment is not None:
+        variables |= _findings(totals.assessment, len(receivers))
     metres = {"units": "m"}
     coords = {
         "receiver": ("receiver", receivers.id.astype(str)),
@@ -69,7 +74,7 @@ def point_dataset(
         "x": ("receiver", receivers.x, metres),
         "y": ("receiver", receivers.y, metres),
         "height": ("receiver", receivers.height_m, metres),
-        "area": ("receiver", heard.area),
+        "area": ("receiver", calculation.area),
         "group": ("source", scenario.sources.group.astype(str)),
     }
     return xr.Dataset(variables, coords, netcdf_attrs(provenance(scenario)))
@@ -93,38 +98,41 @@ def _findings(assessed: pd.DataFrame, receiver_count: int) -> dict[str, xr.Varia
     return variables
 
 
-def _by_source(
-    source_count: int, result: PointResult, heard: Contributions
-) -> dict[str, xr.Variable]:
-    """Levels are summed over a source's paths; terms are those of its strongest direct path."""
-    table, entry = result.table, heard.entry_of_path
-    direct = np.flatnonzero(np.isnan(table.paths.via_x))
-    # A source just in range may reach a receiver by a reflection alone.
-    main = strongest_by(sum_db(table.downwind_db), entry)
-    strongest = direct[strongest_by(sum_db(table.downwind_db[direct]), entry[direct])]
-    main[entry[strongest]] = strongest
+def source_variables(calculation: PointCalculation) -> dict[str, xr.Variable]:
+    """Runs the calculation, and keeps of each chunk what has a value by receiver and source."""
+    shape = len(calculation.receivers), len(calculation.scenario.sources)
+    variables: dict[str, xr.Variable] = {}
+    for first, result, heard in calculation.chunks():
+        for name, values, dims, fill in _by_entry(result.table, heard):
+            if name not in variables:
+                described = dict(zip(("units", "long_name"), _TERMS[name], strict=True))
+                dense = np.full((*shape, *values.shape[1:]), fill)
+                variables[name] = xr.Variable(("receiver", "source", *dims), dense, described)
+            dense = variables[name].data
+            if fill == -np.inf:
+                dense[first + np.flatnonzero(~heard.has_level)] = np.nan
+            dense[first + heard.receiver, heard.source] = values
+    return variables
 
-    def spread(name: str, values: np.ndarray, dims: tuple[str, ...], fill: float) -> xr.Variable:
-        dense = np.full((len(result.receivers), source_count, *values.shape[1:]), fill)
-        if fill == -np.inf:
-            dense[~heard.has_level] = np.nan
-        dense[heard.receiver, heard.source] = values
-        units, long_name = _TERMS[name]
-        described = {"units": units, "long_name": long_name}
-        return xr.Variable(("receiver", "source", *dims), dense, described)
 
-    level_db = sum_db_by(table.level_db, entry, len(heard))
-    variables = {"level": spread("level", level_db, ("period", "band"), -np.inf)}
+def _by_entry(
+    table: PathTable, heard: Contributions
+) -> Iterator[tuple[str, np.ndarray, tuple[str, ...], float]]:
+    """Name, values, their further dimensions, and the value of a source that is out of range.
+
+    Levels are summed over a source's paths; terms are those of its strongest direct path.
+    """
+    entry = heard.entry_of_path
+    main, level_db = main_paths(table, entry), sum_db_by(table.level_db, entry, len(heard))
+    yield "level", level_db, ("period", "band"), -np.inf
     if heard.is_rated:
         rating_db = level_db + heard.rating_gain_db[:, :, np.newaxis]
-        variables["rating"] = spread("rating", rating_db, ("period", "band"), -np.inf)
+        yield "rating", rating_db, ("period", "band"), -np.inf
     for name, values in path_terms(table).items():
         if name == "downwind":
-            summed_db = sum_db_by(values, entry, len(heard))
-            variables[name] = spread(name, summed_db, ("band",), -np.inf)
+            yield name, sum_db_by(values, entry, len(heard)), ("band",), -np.inf
         else:
-            variables[name] = spread(name, values[main], ("band",)[: values.ndim - 1], np.nan)
-    variables["c0"] = spread("c0", table.c0_db[main], ("period",), np.nan)
-    variables["cmet"] = spread("cmet", table.cmet_db[main], ("period",), np.nan)
-    variables["paths"] = spread("paths", np.bincount(entry, minlength=len(heard)), (), 0)
-    return variables
+            yield name, values[main], ("band",)[: values.ndim - 1], np.nan
+    yield "c0", table.c0_db[main], ("period",), np.nan
+    yield "cmet", table.cmet_db[main], ("period",), np.nan
+    yield "paths", np.bincount(entry, minlength=len(heard)), (), 0

@@ -1,14 +1,12 @@
 """The tables of a calculation at receivers. Levels are -inf where nothing is heard."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
-from isophon.engine.assessment.contributions import Contributions, receiver_layers
+from isophon.engine.assessment.calculation import PointCalculation, Totals
+from isophon.engine.assessment.contributions import Contributions
 from isophon.engine.assessment.uncertainty import uncertainty_of
 from isophon.engine.catalog.layers import LAYERS
-from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.decibels import sum_db, to_energy
 from isophon.engine.model.rating import (
     operating_hours,
@@ -16,70 +14,16 @@ from isophon.engine.model.rating import (
 )
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
-from isophon.engine.plain.path_table import PathTable
-from isophon.engine.plain.points import PointResult
-from isophon.kernels.physics.bands import BAND_COUNT, BANDS_HZ
-
-_PATHS_PER_CHUNK = 5000
+from isophon.kernels.physics.bands import BANDS_HZ
 
 
-def path_terms(table: PathTable) -> dict[str, np.ndarray]:
-    """The columns of paths.csv that hold in all periods, as (path,) or (path, band)."""
-    return {
-        "dp": table.paths.dp_m,
-        "d": table.paths.d_m,
-        "bearing": table.bearing_deg,
-        "lwa": table.lwa_db,
-        "dc": table.dc_db,
-        "adiv": table.adiv_db,
-        "aatm": table.aatm_db,
-        "agr": table.paths.agr_db,
-        "abar": table.paths.abar_db,
-        "aforest": table.aforest_db,
-        "downwind": table.downwind_db,
-    }
-
-
-def receiver_table(scenario: Scenario, result: PointResult, heard: Contributions) -> pd.DataFrame:
-    receivers = result.receivers
+def receiver_table(calculation: PointCalculation, totals: Totals) -> pd.DataFrame:
+    scenario, receivers = calculation.scenario, calculation.receivers
     columns = {"id": receivers.id, "x": receivers.x, "y": receivers.y, "height": receivers.height_m}
-    for name, values in receiver_layers(result, heard).items():
+    for name, values in totals.layers.items():
         columns |= zip(LAYERS[name].planes(scenario.periods), np.atleast_2d(values.T), strict=True)
-    table = pd.DataFrame({**columns, "flags": result.flags, "area": heard.area})
+    table = pd.DataFrame({**columns, "flags": totals.flags, "area": calculation.area})
     return _on_terrain(table.assign(ground_elevation=receivers.ground_elevation_m), scenario)
-
-
-def path_table(
-    scenario: Scenario, result: PointResult, heard: Contributions
-) -> Iterator[pd.DataFrame]:
-    """A row per path and band, in chunks: by receiver and source, the direct paths first."""
-    table, entry = result.table, heard.entry_of_path
-    ends = table.paths.ends
-    order = np.lexsort((~np.isnan(table.paths.via_x), entry))
-    number = np.empty(len(table), np.int64)
-    number[order] = 1 + np.arange(len(table)) - np.searchsorted(entry[order], entry[order])
-    columns = {
-        "receiver": result.receivers.id.astype(object)[ends.receiver],
-        "source": scenario.sources.id.astype(object)[ends.source],
-        "band": np.broadcast_to(BANDS_HZ, (len(table), BAND_COUNT)),
-        **path_terms(table),
-        **_by_period("c0", table.c0_db, scenario.periods),
-        **_by_period("cmet", table.cmet_db, scenario.periods),
-        **_by_period("level", table.level_db, scenario.periods),
-        "path": number,
-        "source_x": ends.source_x,
-        "source_y": ends.source_y,
-        "reflection_x": table.paths.via_x,
-        "reflection_y": table.paths.via_y,
-    }
-    for start in range(0, max(len(table), 1), _PATHS_PER_CHUNK):
-        rows = order[start : start + _PATHS_PER_CHUNK]
-        yield pd.DataFrame(
-            {
-                name: values[rows].ravel() if values.ndim == 2 else values[rows].repeat(BAND_COUNT)
-                for name, values in columns.items()
-            }
-        )
 
 
 def contribution_table(
@@ -112,7 +56,7 @@ def contribution_table(
     )
 
 
-def emission_table(scenario: Scenario, heard: Contributions) -> pd.DataFrame:
+def emission_table(scenario: Scenario, in_range: np.ndarray) -> pd.DataFrame:
     """The sources in range of a receiver, with the surcharges and margins that were applied."""
     sources, uncertainty = scenario.sources, uncertainty_of(scenario)
     columns = {
@@ -134,7 +78,7 @@ def emission_table(scenario: Scenario, heard: Contributions) -> pd.DataFrame:
         "impulse_surcharge": np.nan_to_num(sources.impulse_surcharge_db),
         "lwa_max": sources.lwa_max_db,
     }
-    if heard.upper_db is not None:
+    if uncertainty.has_bounds:
         columns |= {
             "sigma_r": uncertainty.sigma_r_db,
             "sigma_p": uncertainty.sigma_p_db,
@@ -142,8 +86,8 @@ def emission_table(scenario: Scenario, heard: Contributions) -> pd.DataFrame:
             "upper_margin": uncertainty.forecast_margin_db,
             **_permit_values(scenario, uncertainty.emission_margin_db),
         }
-    in_range = pd.DataFrame(columns | scenario.method_columns()).iloc[np.unique(heard.source)]
-    return _on_terrain(in_range.replace(-np.inf, np.nan), scenario)
+    listed = pd.DataFrame(columns | scenario.method_columns())[in_range]
+    return _on_terrain(listed.replace(-np.inf, np.nan), scenario)
 
 
 def _permit_values(scenario: Scenario, margin_db: np.ndarray) -> dict[str, np.ndarray]:
@@ -167,7 +111,3 @@ def _on_terrain(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
 
     x, y = (table[name].to_numpy(float, copy=True) for name in "xy")
     return table.assign(ground_elevation=elevations_at(scenario.terrain, x, y))
-
-
-def _by_period(name: str, values: np.ndarray, periods: Periods) -> dict[str, np.ndarray]:
-    return {f"{name}_{period}": values[:, index] for index, period in enumerate(periods)}

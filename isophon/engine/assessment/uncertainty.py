@@ -23,6 +23,10 @@ class Uncertainty(NamedTuple):
     emission_margin_db: np.ndarray
     """What the permit value Le,max adds to its sound power."""
 
+    @property
+    def has_bounds(self) -> bool:
+        return not np.isnan(self.forecast_margin_db).all()
+
 
 def uncertainty_of(scenario: Scenario) -> Uncertainty:
     settings, sources = rating_settings(scenario), scenario.sources

@@ -54,7 +54,7 @@ def assessment_table(scenario: Scenario, result: PointResult, heard: Contributio
         judged = _judged(other_day, receivers, rated_anew(other_day, heard))
         parts.append(judged.filter(_DAY_COLUMNS).add_suffix(f"_{case}"))
     if scenario.forest is not None:
-        parts.append(_without_forest(scenario, result, parts[0]))
+        parts.append(_without_forest(scenario, result, heard.area, parts[0]))
     return pd.concat(parts, axis="columns")
 
 
@@ -100,10 +100,12 @@ def _change(row: dict) -> str:
     return f"{str(row['receiver'])!r} ({levels}: {finding})"
 
 
-def _without_forest(scenario: Scenario, result: PointResult, wooded: pd.DataFrame) -> pd.DataFrame:
+def _without_forest(
+    scenario: Scenario, result: PointResult, area: np.ndarray, wooded: pd.DataFrame
+) -> pd.DataFrame:
     cleared = replace(scenario, forest=None)
     table = replace(result.table, aforest_db=np.zeros_like(result.table.aforest_db))
-    heard = contributions_of(cleared, replace(result, table=table))
+    heard = contributions_of(cleared, replace(result, table=table), area, is_rated=True)
     bare = _judged(cleared, result.receivers, heard).filter(_FOREST_COLUMNS)
     levels = bare.columns.intersection([*_LEVELS, "peak"])
     is_large = ((bare[levels] - wooded[levels]) > RESTS_ON_FOREST_DB).any(axis="columns")

@@ -53,15 +53,21 @@ def make_pairs(
     if is_point.all():
         return batches[0]
 
-    shapes = np.flatnonzero(~is_point)
+    pairs = joined([*batches, *shape_pairs(sources, ends, max_distance_m, rule or SplitRule())])
+    return pairs.take(np.lexsort((pairs.source_y, pairs.source_x, pairs.source, pairs.receiver)))
+
+
+def shape_pairs(
+    sources: Sources, ends: ReceiverPlaces, max_distance_m: float, rule: SplitRule
+) -> Iterator[Pairs]:
+    """The pieces of all lines and areas with their receivers, in batches of bounded size."""
+    shapes = np.flatnonzero(~sources.is_point)
     for index, box in zip(shapes, shapely.bounds(sources.geometry[shapes]), strict=True):
         aside_m = np.maximum(box[0] - ends.x, ends.x - box[2])
         gap_m = np.maximum(aside_m, np.maximum(box[1] - ends.y, ends.y - box[3]))
         if len(near := np.flatnonzero(gap_m <= max_distance_m)):
-            split = Split(sources, int(index), rule or SplitRule(), max_distance_m)
-            batches += split.pairs(split.whole, np.zeros_like(near), ends, near)
-    pairs = joined(batches)
-    return pairs.take(np.lexsort((pairs.source_y, pairs.source_x, pairs.source, pairs.receiver)))
+            split = Split(sources, int(index), rule, max_distance_m)
+            yield from split.pairs(split.whole, np.zeros_like(near), ends, near)
 
 
 class Split:

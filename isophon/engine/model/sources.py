@@ -122,6 +122,9 @@ class Receivers:
         no_text, unknown_m = np.full(len(x), ""), np.full(len(x), np.nan)
         return cls(no_text, x, y, np.full(len(x), float(height_m)), unknown_m, no_text)
 
+    def take(self, rows: slice) -> "Receivers":
+        return Receivers(*(getattr(self, column.name)[rows] for column in fields(self)))
+
     def __len__(self) -> int:
         return len(self.id)
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from isophon.engine.catalog.flags import Flag
 from isophon.engine.catalog.layers import LAYERS
-from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
-from isophon.engine.plain.cautions import all_warnings, count_flags
+from isophon.engine.plain.cautions import count_flags
 from isophon.engine.plain.model import PlainModel
 from isophon.engine.plain.path_table import PathTable
 from isophon.engine.plain.sums import SumPlan
@@ -26,12 +25,10 @@ class PointResult:
     flags: np.ndarray
     counts: Counter[str]
     """`pairs`, and the counts behind the warnings."""
-    warnings: tuple[str, ...]
-    """The warnings that the caller has still to issue."""
 
 
-def trace_points(scenario: Scenario, receivers: Receivers) -> PointResult:
-    model = PlainModel(scenario)
+def trace_points(model: PlainModel, receivers: Receivers) -> PointResult:
+    scenario = model.scenario
     table, flags, counts = model.trace(receivers)
     if not scenario.sources.is_point.all():
         from isophon.engine.plain.finer_pieces import finer_pairs
@@ -47,11 +44,5 @@ def trace_points(scenario: Scenario, receivers: Receivers) -> PointResult:
     sums = plan.sum_paths(table, len(receivers))
     flags[plan.forest_above_limit(sums)] |= int(Flag.FOREST_ABOVE_10_DB)
     counts += count_flags(flags)
-    return PointResult(
-        receivers,
-        table,
-        {name: plan.layer(name, sums) for name in names},
-        flags,
-        counts,
-        tuple(all_warnings(scenario, counts, "receivers")),
-    )
+    layers = {name: plan.layer(name, sums) for name in names}
+    return PointResult(receivers, table, layers, flags, counts)

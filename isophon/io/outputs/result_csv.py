@@ -1,6 +1,5 @@
 """The CSV files that isophon writes: UTF-8, commas, four decimals, empty cells for no value."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +12,15 @@ _DECIMALS = 4
 _TIME_SHARE_DECIMALS = 7  # a second of the day is 0.000017
 
 
-def write_csv(path: Path, chunks: Iterable[pd.DataFrame]) -> None:
-    """Several times as fast as `DataFrame.to_csv`, which matters for a table of paths."""
-    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        for number, chunk in enumerate(chunks):
-            if number == 0:
-                file.write(",".join(chunk.columns) + "\n")
-            formats, columns = zip(*(_prepare(chunk[name]) for name in chunk), strict=True)
-            line = ",".join(formats) + "\n"
-            file.writelines(line % row for row in zip(*columns, strict=True))
+def append_csv(path: Path, rows: pd.DataFrame) -> None:
+    """A new file gets the header. Several times as fast as `DataFrame.to_csv`, which matters for a
+    table of paths."""
+    with path.open("a", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        if file.tell() == 0:
+            file.write(",".join(rows.columns) + "\n")
+        formats, columns = zip(*(_prepare(rows[name]) for name in rows), strict=True)
+        line = ",".join(formats) + "\n"
+        file.writelines(line % row for row in zip(*columns, strict=True))
 
 
 def _prepare(column: pd.Series) -> tuple[str, list[Any]]:

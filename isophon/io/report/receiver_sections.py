@@ -151,11 +151,12 @@ def assessment(results: Results, words: Words) -> ReportSection:
 
 def details(results: Results, words: Words) -> ReportSection:
     """For each receiver, the way from each source's power to its share of the rating level."""
-    contributions = results.tables["contributions"]
-    heard = contributions["receiver"].unique()
+    receivers = results.tables["receivers"]
+    heard = receivers.dropna(subset=by_period(results.periods, "level"), how="all")["id"]
     chosen = _most_affected(results, heard)
-    ranked = contributions[contributions["receiver"].isin(chosen)]
-    blocks: list[Block] = [Note(words.note(key)) for key in ("paths", "contributions", "all_rows")]
+    ranked = results.contributions_to(chosen)
+    notes = ("paths", "contributions", "summed_rows" if results.sums_paths else "all_rows")
+    blocks: list[Block] = [Note(words.note(key)) for key in notes]
     if len(chosen) < len(heard):
         blocks.append(Note(words.note("more_receivers", shown=len(chosen), total=len(heard))))
     if ranked.empty:
@@ -186,9 +187,11 @@ def _one_receiver(
     steps = pd.DataFrame(
         [source_steps(by_source[name], periods) for name in sources], index=sources
     )
-    has_reflections = paths["reflection_x"].notna().any()
+    is_summed = "paths" in paths
+    reflected = paths["reflections"] > 0 if is_summed else paths["reflection_x"].notna()
+    reflections = ["reflections"] if reflected.any() else []
     columns = ["source", *(["paths"] if (steps["paths"] > 1).any() else []), "dp", "d", "bearing"]
-    columns += [*_TERMS, *(["reflections"] if has_reflections else []), "downwind"]
+    columns += [*_TERMS, *reflections, "downwind"]
     caption = words["heading"]["paths"]
     blocks: list[Block] = [table_of(steps.assign(source=sources), columns, words, caption)]
 
@@ -204,8 +207,9 @@ def _one_receiver(
 
     bands = strongest_path(by_source[sources[0]])
     bands = bands[bands["lwa"] > -math.inf]
-    columns = ["band", *_TERMS, "downwind", *by_period(periods, "level")]
-    return [*blocks, table_of(bands, columns, words, words.note("bands", source=sources[0]))]
+    columns = ["band", *_TERMS, *reflections, "downwind", *by_period(periods, "level")]
+    caption = words.note("summed_bands" if is_summed else "bands", source=sources[0])
+    return [*blocks, table_of(bands, columns, words, caption)]
 
 
 def _summed(rows: pd.DataFrame, label: str) -> dict[str, object]:

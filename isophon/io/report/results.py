@@ -19,6 +19,7 @@ from isophon.io.runs.point_folder import read_records, read_table, table_chunks
 from isophon.io.runs.remedies import release_advice
 from isophon.kernels.physics.bands import BANDS_HZ
 
+_LONG_TABLES = ("contributions", "paths")
 _KINDS = {"Point": "point", "LineString": "line", "Polygon": "area"}
 
 
@@ -119,12 +120,21 @@ class Results:
 
     @functools.cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table of `points` but the paths, which may be too many to hold."""
+        """The tables of `points`, but for those that may be too long to hold."""
         names = self.points_record["tables"] if self.points_record else {}
-        return {name: read_table(self.folder, name) for name in names if name != "paths"}
+        return {name: read_table(self.folder, name) for name in names if name not in _LONG_TABLES}
 
-    def first_paths(self, row_count: int) -> pd.DataFrame:
-        return next(table_chunks(self.folder, "paths", row_count))
+    @property
+    def sums_paths(self) -> bool:
+        """Whether paths.csv has a row for each source and band, not for each path and band."""
+        return bool(self.points_record and self.points_record.get("sums_paths"))
+
+    def first_rows(self, table: str, row_count: int) -> pd.DataFrame:
+        return next(table_chunks(self.folder, table, row_count))
+
+    def contributions_to(self, receivers: Collection[str]) -> pd.DataFrame:
+        chunks = table_chunks(self.folder, "contributions")
+        return pd.concat(chunk[chunk["receiver"].isin(receivers)] for chunk in chunks)
 
     def paths_between(self, pairs: Collection[tuple[str, str]]) -> pd.DataFrame:
         """The rows of paths.csv for some (receiver, source) pairs."""

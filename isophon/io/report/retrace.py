@@ -3,20 +3,21 @@
 import numpy as np
 import pandas as pd
 
+from isophon.engine.assessment.path_rows import TERM_SIGNS
 from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.decibels import sum_db, sum_db_by
-
-_SIGNS = {"dc": 1, "adiv": -1, "aatm": -1, "agr": -1, "abar": -1, "aforest": -1}
 
 
 def source_steps(rows: pd.DataFrame, periods: Periods) -> dict[str, float]:
     """For the rows of one receiver and source: the step that each term makes in the sum over the
-    bands of the direct paths, and then what the reflections add."""
-    direct = rows[rows["reflection_x"].isna()]
+    bands of the direct paths, and then what the reflections add. Rows that are sums of paths
+    hold the steps of the direct ones already."""
+    is_summed = "paths" in rows
+    direct = rows if is_summed else rows[rows["reflection_x"].isna()]
     band_db = direct["lwa"].to_numpy()
     total_db = float(sum_db(band_db))
     steps = {"lwa": total_db}
-    for term, sign in _SIGNS.items():
+    for term, sign in TERM_SIGNS.items():
         band_db = band_db + sign * direct[term].to_numpy()
         before_db, total_db = total_db, float(sum_db(band_db))
         steps[term] = sign * (total_db - before_db)
@@ -24,7 +25,7 @@ def source_steps(rows: pd.DataFrame, periods: Periods) -> dict[str, float]:
     bands = strongest_path(direct if len(direct) else rows)
     main = bands.loc[bands["downwind"].idxmax()]
     return {
-        "paths": rows["path"].nunique(),
+        "paths": main["paths"] if is_summed else rows["path"].nunique(),
         **{name: main[name] for name in ("dp", "d", "bearing")},
         **{f"c0_{name}": main[f"c0_{name}"] for name in periods},
         **{
@@ -39,7 +40,9 @@ def source_steps(rows: pd.DataFrame, periods: Periods) -> dict[str, float]:
 
 
 def strongest_path(rows: pd.DataFrame) -> pd.DataFrame:
-    """The eight rows of one receiver's and source's loudest path."""
+    """The eight rows of one receiver's and source's loudest path, or of the sum of its paths."""
+    if "paths" in rows:
+        return rows
     path = rows["path"].to_numpy()
     path_db = sum_db_by(rows["downwind"].to_numpy(), path, path.max() + 1)
     return rows[path == path[path_db[path].argmax()]]

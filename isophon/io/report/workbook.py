@@ -32,11 +32,13 @@ def write_workbook(path: Path, results: Results, words: Words) -> None:
 
 
 def _frames(results: Results, words: Words) -> dict[str, pd.DataFrame]:
-    names = ("receivers", "assessment", "contributions")
+    names = ("receivers", "assessment")
     frames = {name: results.tables[name] for name in names if name in results.tables}
+    if results.points_record:
+        frames["contributions"] = results.first_rows("contributions", MAX_SHEET_ROWS + 1)
     frames["emissions"] = results.sources
     if results.points_record:
-        frames["paths"] = results.first_paths(MAX_SHEET_ROWS + 1)
+        frames["paths"] = results.first_rows("paths", MAX_SHEET_ROWS + 1)
     frames["layers"] = layer_frame(results)
     if results.has_cmet:
         stations = results.record["stations"]

@@ -1,10 +1,10 @@
 """The folder that `points` writes and `report` reads. It may hold a map of the same scenario."""
 
 import contextlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,13 +21,14 @@ from isophon.io.folders.guard import FolderGuard
 from isophon.io.folders.ledger import BACKDROP_FILE, POINTS_RECORD_NAME, RECORD_NAME
 from isophon.io.input_files import file_hash
 from isophon.io.outputs.backdrop import save_backdrop
-from isophon.io.outputs.result_csv import write_csv
+from isophon.io.outputs.result_csv import append_csv
 from isophon.io.outputs.safe_cells import plain_cell
 from isophon.io.runs.fingerprint import differences, keys_to_match
 from isophon.io.runs.json_file import NotOursError
 from isophon.io.runs.remedies import listed
 from isophon.io.runs.run_folder import RunFolder
 from isophon.io.runs.run_record import (
+    SUMMED_PATHS_VERSION,
     describe,
     read_run_record,
     write_run_record,
@@ -44,6 +45,40 @@ _WORD_COLUMNS = (
 _ROWS_PER_CHUNK = 200_000
 _PLAN_MARGIN = 0.12
 _MIN_PLAN_MARGIN_M = 25.0
+
+
+TablePart = tuple[str, pd.DataFrame]
+"""The name of a table, and some of its rows."""
+
+
+class RecordFacts(NamedTuple):
+    """What the record needs besides the tables."""
+
+    scenario: Scenario
+    plan_bounds: Bounds
+    counts: Mapping[str, int]
+    timings: Mapping[str, float]
+    sums_paths: bool
+
+
+class TableFiles(contextlib.ExitStack):
+    """Tables that grow side by side under temporary names, and take their places on closing."""
+
+    def __init__(self, folder: Path, scenario: Scenario) -> None:
+        super().__init__()
+        self._folder, self._propagation = folder, scenario.settings.propagation
+        self._partials: dict[str, Path] = {}
+
+    def add(self, name: str, rows: pd.DataFrame) -> None:
+        if name not in self._partials:
+            self._partials[name] = self.enter_context(whole_file(_table_path(self._folder, name)))
+        if self._propagation.is_rough:
+            # A table that is passed on by itself must not be taken for a detailed forecast.
+            rows = rows.assign(method=self._propagation.method)
+        append_csv(self._partials[name], rows)
+
+    def hashes(self) -> dict[str, str]:
+        return {name: file_hash(self._partials[name]) for name in TABLES if name in self._partials}
 
 
 class PointFolder:
@@ -80,46 +115,48 @@ class PointFolder:
         )
         self._guard.check()
 
-    def writing(self) -> contextlib.AbstractContextManager[None]:
-        """Round `write`."""
-        return self._guard.writing()
-
-    def write(
-        self,
-        scenario: Scenario,
-        tables: Mapping[str, Iterable[pd.DataFrame]],
-        plan_bounds: Bounds,
-        counts: Mapping[str, int],
-        timings: Mapping[str, float],
-    ) -> list[Path]:
-        """No file takes its place before all tables are written. The record comes last."""
+    @contextlib.contextmanager
+    def tables(self, scenario: Scenario) -> Iterator[TableFiles]:
+        """Add the rows within it, and then call `finish`. A failure leaves all as it was."""
+        is_new = not self.path.exists()
         self.path.mkdir(parents=True, exist_ok=True)
-        hashes = {}
-        with contextlib.ExitStack() as stack:
-            for name, chunks in tables.items():
-                partial = stack.enter_context(whole_file(_table_path(self.path, name)))
-                write_csv(partial, _marked_if_rough(chunks, scenario))
-                hashes[name] = file_hash(partial)
-            scenario.files.check_at_end()
-            if not self._holds_map:
-                grid = Grid.from_bounds(scenario.grid.crs, plan_bounds, scenario.grid.resolution_m)
-                save_backdrop(replace(scenario, grid=grid), self.path)
+        try:
+            with self._guard.writing(), TableFiles(self.path, scenario) as files:
+                yield files
+        finally:
+            if is_new:
+                with contextlib.suppress(OSError):
+                    self.path.rmdir()  # only if it is empty
+
+    def finish(self, files: TableFiles, facts: RecordFacts) -> list[Path]:
+        """No file takes its place before all tables are written. The record comes last."""
+        scenario, hashes = facts.scenario, files.hashes()
+        scenario.files.check_at_end()
+        if not self._holds_map:
+            grid = Grid.from_bounds(
+                scenario.grid.crs, facts.plan_bounds, scenario.grid.resolution_m
+            )
+            save_backdrop(replace(scenario, grid=grid), self.path)
+        files.close()
         written = [f"{name}.csv" for name in hashes]
         self._guard.remove_outdated(keep=[*written, self._record_name, BACKDROP_FILE])
+        extra: dict[str, Any] = {
+            "tables": hashes,
+            "plan_bounds": facts.plan_bounds,
+            "rating": rating_settings(scenario).model_dump(),
+        }
+        if facts.sums_paths:
+            extra |= {"format_version": SUMMED_PATHS_VERSION, "sums_paths": True}
         record = write_run_record(
             self.path,
             scenario,
             command="points",
-            counts=counts,
-            timings=timings,
-            extra={
-                "tables": hashes,
-                "plan_bounds": plan_bounds,
-                "rating": rating_settings(scenario).model_dump(),
-            },
+            counts=facts.counts,
+            timings=facts.timings,
+            extra=extra,
             name=self._record_name,
         )
-        return [*(_table_path(self.path, name) for name in tables), record]
+        return [*(self.path / name for name in written), record]
 
 
 def plan_bounds(x: np.ndarray, y: np.ndarray) -> Bounds:
@@ -198,14 +235,6 @@ def _own_record(folder: Path, name: str) -> dict[str, Any]:
             f"{folder / name} is damaged, or isophon did not write it; choose another --out, or "
             "move the file"
         ) from None
-
-
-def _marked_if_rough(chunks: Iterable[pd.DataFrame], scenario: Scenario) -> Iterable[pd.DataFrame]:
-    """A table that is passed on by itself must not be taken for a detailed forecast."""
-    propagation = scenario.settings.propagation
-    if not propagation.is_rough:
-        return chunks
-    return (chunk.assign(method=propagation.method) for chunk in chunks)
 
 
 def _table_path(folder: Path, name: str) -> Path:

@@ -1,115 +1,198 @@
-"""From a scenario and its receivers to the files of `isophon points`."""
+"""From a scenario and its receivers to the Dataset of `compute_points` or the files of `points`."""
 
-import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from isophon.engine.assessment import point_tables
-from isophon.engine.assessment.contributions import (
-    Contributions,
-    assessment_notes,
-    contributions_of,
-)
-from isophon.engine.assessment.verdicts import assessment_table, sunday_warnings, without_idle_days
+from isophon.engine.assessment.calculation import Chunk, PointCalculation, Progress, Totals
+from isophon.engine.assessment.path_rows import rows_by_path, rows_by_source
 from isophon.engine.model.machine import memory_bytes
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
-from isophon.engine.plain.points import PointResult, trace_points
 from isophon.errors import InputError, warn
 from isophon.io.lists.receivers import read_receivers
-from isophon.io.runs.point_folder import PointFolder, plan_bounds
+from isophon.io.runs.point_folder import PointFolder, RecordFacts, TablePart, plan_bounds
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MOST_LISTED_PATHS = 125_000
+"""Their million rows are about what a spreadsheet can open."""
 
 _SOURCES_IN_PLAN = 30
+_PIECES_WORTH_PROGRESS = 500_000
 _PAIRS_THAT_ALWAYS_FIT = 100_000
-_BYTES_PER_PAIR = 3000
+_BYTES_PER_PATH = 3000
+_BYTES_PER_DATASET_PAIR = 1000
 
 
 class WrittenPoints(NamedTuple):
     receivers: pd.DataFrame
     assessment: pd.DataFrame | None
     files: list[Path]
+    paths_note: str | None
+    """Says so if paths.csv holds sums."""
 
 
-class Calculation(NamedTuple):
-    scenario: Scenario
-    """With the receivers' inputs, assumptions and warnings added to its own."""
-    result: PointResult
-    heard: Contributions
-    assessment: pd.DataFrame | None
+def points_as_dataset(scenario: Scenario, path_or_data: Any) -> "xr.Dataset":
+    from isophon.engine.assessment.point_dataset import point_dataset, source_variables
+
+    scenario, receivers = _with_receivers(scenario, path_or_data)
+    _check_dataset_size(scenario, receivers)
+    calculation = _calculation(scenario, receivers)
+    by_source = source_variables(calculation)
+    totals = calculation.totals()
+    return point_dataset(_with_findings(scenario, totals), calculation, totals, by_source)
 
 
-def calculate(scenario: Scenario, path_or_data: Any, *, dense: bool = False) -> Calculation:
-    """`dense` is for a result that has room for every pair, in range or not."""
+def write_points(
+    scenario: Scenario,
+    receivers_file: Path,
+    out: Path,
+    *,
+    all_paths: bool = False,
+    progress: Progress | None = None,
+) -> WrittenPoints:
+    """`progress` is called only if there is much to do."""
+    started_s = time.perf_counter()
+    folder = PointFolder(out, scenario, receivers_file)
+    scenario, receivers = _with_receivers(scenario, receivers_file)
+    calculation = _calculation(scenario, receivers)
+    is_long = calculation.pieces.sum() > _PIECES_WORTH_PROGRESS
+    tables = _Tables(calculation, all_paths)
+    with folder.tables(scenario) as files:
+        for part in tables.by_chunk(progress if is_long else None):
+            files.add(*part)
+        totals = calculation.totals()
+        levels = point_tables.receiver_table(calculation, totals)
+        files.add("receivers", levels)
+        files.add("emissions", point_tables.emission_table(scenario, totals.sources_in_range))
+        if totals.assessment is not None:
+            files.add("assessment", totals.assessment)
+        note = tables.paths_note()
+        facts = RecordFacts(
+            _with_findings(scenario, totals, *filter(None, [note])),
+            plan_bounds(*tables.plan_corners.T),
+            totals.counts,
+            timings={"compute_s": round(time.perf_counter() - started_s, 3)},
+            sums_paths=tables.sums_paths,
+        )
+        return WrittenPoints(levels, totals.assessment, folder.finish(files, facts), note)
+
+
+class _Tables:
+    """The two tables that grow with receivers times sources, and so are never held whole."""
+
+    def __init__(self, calculation: PointCalculation, all_paths: bool) -> None:
+        scenario, receivers = calculation.scenario, calculation.receivers
+        has_one_path_each = (
+            scenario.sources.is_point.all() and not scenario.settings.propagation.reflections
+        )
+        self._calculation, self._may_sum = calculation, not (all_paths or has_one_path_each)
+        self._path_count = 0
+        self.plan_corners = _corners(np.column_stack([receivers.x, receivers.y]))
+        """Of the box round the receivers and their main sources."""
+
+    @property
+    def sums_paths(self) -> bool:
+        return self._may_sum and self._path_count > MOST_LISTED_PATHS
+
+    def by_chunk(self, progress: Progress | None) -> Iterator[TablePart]:
+        """The first paths wait until it is clear whether there are too many to list."""
+        waiting: list[Chunk] = []
+        for chunk in self._calculation.chunks(progress):
+            self._path_count += len(chunk.result.table)
+            yield "contributions", self._contributions(chunk)
+            waiting.append(chunk)
+            if self.sums_paths or not self._may_sum:
+                yield from self._paths(waiting)
+        yield from self._paths(waiting)
+
+    def paths_note(self) -> str | None:
+        if not self.sums_paths:
+            return None
+        return (
+            f"There are {self._path_count:,} paths, more than {MOST_LISTED_PATHS:,}, so paths.csv "
+            "holds one row for each receiver, source and band, with the source's pieces and "
+            "reflections summed. `isophon points --all-paths` lists every path."
+        )
+
+    def _paths(self, waiting: list[Chunk]) -> Iterator[TablePart]:
+        rows_of = rows_by_source if self.sums_paths else rows_by_path
+        while waiting:
+            _, result, heard = waiting.pop(0)
+            for frame in rows_of(self._calculation.scenario, result, heard):
+                yield "paths", frame
+
+    def _contributions(self, chunk: Chunk) -> pd.DataFrame:
+        scenario, ends = self._calculation.scenario, chunk.result.table.paths.ends
+        ranked = point_tables.contribution_table(scenario, chunk.result.receivers, chunk.heard)
+        main_sources = ranked.loc[ranked["rank"] <= _SOURCES_IN_PLAN, "source"]
+        in_plan = pd.Index(scenario.sources.id).isin(main_sources)[ends.source]
+        places = np.column_stack([ends.source_x[in_plan], ends.source_y[in_plan]])
+        self.plan_corners = _corners(np.vstack([self.plan_corners, places]))
+        return ranked
+
+
+def _corners(places: np.ndarray) -> np.ndarray:
+    return np.array([places.min(axis=0), places.max(axis=0)])
+
+
+def _with_receivers(scenario: Scenario, path_or_data: Any) -> tuple[Scenario, Receivers]:
+    """The scenario gains the receivers' input, assumptions and warnings."""
     receivers, context = read_receivers(path_or_data, scenario)
-    _check_size(scenario, receivers, dense)
-    result = trace_points(scenario, receivers)
-    heard = contributions_of(scenario, result)
-    assessment, found = None, list(result.warnings)
-    if heard.is_rated:
-        assessment = without_idle_days(assessment_table(scenario, result, heard))
-        found += sunday_warnings(assessment)
-    for message in found:
+    scenario = replace(scenario, inputs=(*scenario.inputs, *context.inputs))
+    return _with_notes(scenario, context.assumptions, context.warnings), receivers
+
+
+def _with_findings(scenario: Scenario, totals: Totals, *notes: str) -> Scenario:
+    """It also issues the calculation's warnings."""
+    for message in totals.warnings:
         warn(message)
-    notes = (*scenario.assumptions, *context.assumptions, *assessment_notes(scenario, heard))
-    scenario = replace(
+    return _with_notes(scenario, [*totals.assumptions, *notes], totals.warnings)
+
+
+def _with_notes(scenario: Scenario, assumptions: list[str], warnings: list[str]) -> Scenario:
+    return replace(
         scenario,
-        inputs=(*scenario.inputs, *context.inputs),
-        assumptions=tuple(dict.fromkeys(notes)),
-        warnings=tuple(dict.fromkeys((*scenario.warnings, *context.warnings, *found))),
+        assumptions=tuple(dict.fromkeys([*scenario.assumptions, *assumptions])),
+        warnings=tuple(dict.fromkeys([*scenario.warnings, *warnings])),
     )
-    return Calculation(scenario, result, heard, assessment)
 
 
-def _check_size(scenario: Scenario, receivers: Receivers, dense: bool) -> None:
-    sources, reach_m = scenario.sources, scenario.settings.propagation.max_distance
-    pairs = len(sources) * len(receivers)
-    if pairs <= _PAIRS_THAT_ALWAYS_FIT:
-        return
-    if not dense and math.isfinite(reach_m):
-        from scipy.spatial import KDTree
-
-        one, other = (KDTree(np.column_stack([ends.x, ends.y])) for ends in (sources, receivers))
-        pairs = int(one.count_neighbors(other, reach_m))
-    if pairs * _BYTES_PER_PAIR > memory_bytes():
-        remedy = "use `isophon points` with" if dense else "set a smaller"
+def _calculation(scenario: Scenario, receivers: Receivers) -> PointCalculation:
+    """A chunk is never less than one receiver, so each must fit the memory."""
+    calculation = PointCalculation(scenario, receivers)
+    busiest = int(calculation.pieces.argmax())
+    pieces = int(calculation.pieces[busiest])
+    if pieces > _PAIRS_THAT_ALWAYS_FIT and pieces * _BYTES_PER_PATH > memory_bytes():
         raise InputError(
-            f"{len(receivers):,} receivers and {len(sources):,} sources make {pairs:,} pairs, "
-            f"whose terms need about {pairs * _BYTES_PER_PAIR / 2**30:,.1f} GiB; there are "
-            f"{memory_bytes() / 2**30:,.1f} GiB. Split the receivers, {remedy} "
-            "propagation.max_distance, or compute a map."
+            f"Receiver {str(receivers.id[busiest])!r} has {pieces:,} sources and pieces of lines "
+            f"and areas in range, {_need(pieces * _BYTES_PER_PATH)}. Set a smaller "
+            "propagation.max_distance or a larger propagation.piece_scale."
+        )
+    return calculation
+
+
+def _check_dataset_size(scenario: Scenario, receivers: Receivers) -> None:
+    """A Dataset has room for every receiver and source, in range or not."""
+    pairs = len(scenario.sources) * len(receivers)
+    if pairs > _PAIRS_THAT_ALWAYS_FIT and pairs * _BYTES_PER_DATASET_PAIR > memory_bytes():
+        raise InputError(
+            f"{len(receivers):,} receivers and {len(scenario.sources):,} sources make {pairs:,} "
+            f"pairs, {_need(pairs * _BYTES_PER_DATASET_PAIR)}. Split the receivers, use "
+            "`isophon points`, which writes as it goes, or compute a map."
         )
 
 
-def write_points(scenario: Scenario, receivers_file: Path, out: Path) -> WrittenPoints:
-    started_s = time.perf_counter()
-    folder = PointFolder(out, scenario, receivers_file)
-    scenario, result, heard, assessment = calculate(scenario, receivers_file)
-    receivers = result.receivers
-    levels = point_tables.receiver_table(scenario, result, heard)
-    ranked = point_tables.contribution_table(scenario, receivers, heard)
-    emissions = point_tables.emission_table(scenario, heard)
-    tables: dict[str, Iterable[pd.DataFrame]] = {
-        "receivers": [levels],
-        "paths": point_tables.path_table(scenario, result, heard),
-        "contributions": [ranked],
-        "emissions": [emissions],
-    }
-    if assessment is not None:
-        tables["assessment"] = [assessment]
-    timings = {"compute_s": round(time.perf_counter() - started_s, 3)}
-    main_sources = ranked.loc[ranked["rank"] <= _SOURCES_IN_PLAN, "source"]
-    ends = result.table.paths.ends
-    in_plan = pd.Index(scenario.sources.id).isin(main_sources)[ends.source]
-    bounds = plan_bounds(
-        np.append(receivers.x, ends.source_x[in_plan]),
-        np.append(receivers.y, ends.source_y[in_plan]),
+def _need(size_bytes: int) -> str:
+    return (
+        f"whose terms need about {size_bytes / 2**30:,.1f} GiB; there are "
+        f"{memory_bytes() / 2**30:,.1f} GiB"
     )
-    with folder.writing():
-        files = folder.write(scenario, tables, bounds, result.counts, timings)
-    return WrittenPoints(levels, assessment, files)

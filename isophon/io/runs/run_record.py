@@ -23,6 +23,8 @@ from isophon.io.runs.fingerprint import fingerprint
 from isophon.io.runs.json_file import not_ours, read_json, write_json
 
 FORMAT_VERSION = 1
+SUMMED_PATHS_VERSION = 2
+"""That of a record of `points` whose paths.csv has a row for each source, not for each path."""
 MAX_LISTED_SOURCES = 2000
 
 _LIBRARIES = ("numpy", "numba", "rasterio", "pyproj", "shapely", "pandas")
@@ -114,7 +116,7 @@ def read_run_record(folder: Path, name: str = RECORD_NAME) -> dict[str, Any]:
             f"{folder} has no {name}; give the --out folder of a finished "
             "`isophon run` or `isophon points`"
         )
-    record = read_json(path, FORMAT_VERSION)
+    record = read_json(path, SUMMED_PATHS_VERSION)
     if not isinstance(record.get("settings"), dict):
         raise not_ours(path)
     return up_to_date(record)
