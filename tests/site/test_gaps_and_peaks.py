@@ -33,9 +33,9 @@ def gated(width_m, x_m=0.0, y_m=20.0, **columns):
 
 
 @pytest.mark.parametrize("kind", ["line", "area"])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(8), 34])
 def test_a_shape_equals_its_points_and_its_peak_the_loudest_of_them(kind, seed):
-    works = Works(seed, kind, receiver_count=3)
+    works = Works(seed, kind, receiver_count=6 if seed == 34 else 3)
     points, count = works.points(4000)
     dense = heard(points, works.places, **works.site)
     found = heard(works.whole(lwa_max=WHOLE_POWER_DB), works.places, **works.site)
@@ -84,7 +84,7 @@ def test_a_peak_that_arrives_through_a_gate_by_a_mirror(shape, x_m, y_m, height_
         image_m, direct_m = math.hypot(50 * 80 / 60, 80), math.hypot(50 * 2, 40)
     else:
         # The receiver sits in a pen, open to the mirror by a slit 5 m north and 4 m west.
-        pen = [(-3.98, 45), (10, 45), (10, 30), (-10, 30), (-10, 45), (-4.02, 45)]
+        pen = [(-3.95, 45), (10, 45), (10, 30), (-10, 30), (-10, 45), (-4.05, 45)]
         place, gate = (0, 40, height_m), [wall(*pen, height=500)]
         image_m, direct_m = math.hypot(64, 80), math.inf
     site = {"barriers": [mirror, *gate], "reflections": 1, "lateral_diffraction": False}

@@ -11,7 +11,7 @@ from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.close_look import CloseLook
 from isophon.engine.plain.model import PlainModel
-from isophon.engine.site.facades import DRAWING_TOLERANCE_M
+from isophon.engine.site.facades import DRAWING_TOLERANCE_M, grown
 from isophon.engine.site.nearby import features_near
 from isophon.kernels.walls.walls import TOUCH_M
 
@@ -19,7 +19,10 @@ _LOUDEST, _SUMMITS = 12, 5
 """So many facets of either kind are halved in each round."""
 _SMALLEST_M = 0.02
 _MOST_ROUNDS = 24
-_OFF_CORNER_M = 0.01
+_FINER_ON_LINE, _FINER_ON_RIM = 3.0, 6.0
+"""The search starts from facets so many times smaller than the source's usual pieces."""
+_INSIDE_M = 0.01
+"""Corners and rims are tried this far inside, lest rounding decide their side of an edge."""
 _MOST_LOST_M = 1.0
 
 
@@ -35,25 +38,46 @@ def loudest_db(
     Between the edges of shadows the level changes smoothly. So every facet between them is tried
     at its corners and its centre, and the loudest are halved again and again.
     """
-    look = CloseLook(PlainModel(scenario), receivers, source, receiver)
+    model, is_area = PlainModel(scenario), shapely.area(scenario.sources.geometry[source]) > 0
+    clear = functools.partial(_clear_of_barriers, scenario)
+    searches = (
+        (~is_area, clear, _FINER_ON_LINE),
+        (is_area, clear, 1.0),
+        # A lateral path through a gate makes a loud stripe that no edge marks. It reaches the rim.
+        (is_area, lambda area: _rim(clear(area)), _FINER_ON_RIM),
+    )
     loudest = np.zeros((len(source), len(scenario.periods) if with_cmet else 1))
-
-    def tried(place: np.ndarray, entry: np.ndarray) -> np.ndarray:
-        energy = look.energy(place, entry, with_cmet)
-        np.maximum.at(loudest, entry, energy)
-        return energy
-
-    for cut, facets in look.batches(functools.partial(_clear_of_barriers, scenario)):
-        tried(*_just_inside_corners(cut))
-        energy = tried(facets.centre, facets.owner)
-        for _ in range(_MOST_ROUNDS):
-            chosen = _are_promising(facets.owner, energy) & (facets.size_m > _SMALLEST_M)
-            if not chosen.any():
-                break
-            facets, origin = facets.halved(chosen)
-            energy, halves = energy[origin], facets.take(chosen[origin])
-            energy[chosen[origin]] = tried(halves.centre, halves.owner)
+    for rows, searched, finer in searches:
+        if rows.any():
+            look = CloseLook(model, receivers, source[rows], receiver[rows])
+            for cut, facets in look.batches(searched, finer):
+                owner, energy = _tried(look, cut, facets, with_cmet)
+                np.maximum.at(loudest, np.flatnonzero(rows)[owner], energy)
     return to_db(loudest)
+
+
+def _tried(
+    look: CloseLook, cut: Facets, facets: Facets, with_cmet: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The owner and the energy of each place that is tried."""
+    corner, owner = _just_inside_corners(cut)
+    energy = look.energy(facets.centre, facets.owner, with_cmet)
+    owners, energies = [owner, facets.owner], [look.energy(corner, owner, with_cmet), energy]
+    for _ in range(_MOST_ROUNDS):
+        chosen = _are_promising(facets.owner, energy) & (facets.size_m > _SMALLEST_M)
+        if not chosen.any():
+            break
+        facets, origin = facets.halved(chosen)
+        energy, halves = energy[origin], facets.take(chosen[origin])
+        owners.append(halves.owner)
+        energies.append(look.energy(halves.centre, halves.owner, with_cmet))
+        energy[chosen[origin]] = energies[-1]
+    return np.concatenate(owners), np.concatenate(energies)
+
+
+def _rim(area: shapely.Geometry) -> shapely.Geometry:
+    inner = grown(area, -_INSIDE_M)
+    return (inner if inner.area else area).boundary
 
 
 def _clear_of_barriers(scenario: Scenario, shape: shapely.Geometry) -> shapely.Geometry:
@@ -73,7 +97,7 @@ def _clear_of_barriers(scenario: Scenario, shape: shapely.Geometry) -> shapely.G
 def _just_inside_corners(facets: Facets) -> tuple[np.ndarray, np.ndarray]:
     """The places, and the owner of each."""
     inward = facets.centre[:, np.newaxis] - facets.corners
-    places = facets.corners + inward * _OFF_CORNER_M / np.abs(inward).clip(_OFF_CORNER_M)
+    places = facets.corners + inward * _INSIDE_M / np.abs(inward).clip(_INSIDE_M)
     row, corner = np.nonzero(facets.corners != np.roll(facets.corners, 1, axis=1))
     return places[row, corner], facets.owner[row]
 

@@ -47,9 +47,14 @@ class CloseLook:
         self._shadows: ShadowEdges | None = None
 
     def batches(
-        self, trimmed: Callable[[shapely.Geometry], shapely.Geometry] | None = None
+        self,
+        trimmed: Callable[[shapely.Geometry], shapely.Geometry] | None = None,
+        finer: float = 1.0,
     ) -> Iterator[tuple[Facets, Facets]]:
-        """For some entries at a time: the facets as edges cut them, and as distance then does."""
+        """For some entries at a time: the facets as edges cut them, and as distance then does.
+
+        `trimmed` gives the part of each shape to take, and `finer` divides the size of its pieces.
+        """
         waiting: list[tuple[Facets, Facets]] = []
         order = np.argsort(self.source, kind="stable")
         for entries in np.split(order, np.flatnonzero(np.diff(self.source[order])) + 1):
@@ -59,7 +64,7 @@ class CloseLook:
             shape = trimmed(shape) if trimmed else shape
             for first in range(0, len(entries), _RECEIVERS_AT_ONCE):
                 cut = self._cut(shape, entries[first : first + _RECEIVERS_AT_ONCE])
-                waiting.append((cut, self._small_enough(cut, self._splits[index])))
+                waiting.append((cut, self._small_enough(cut, self._splits[index], finer)))
                 if sum(len(small.share) for _, small in waiting) >= _FACETS_AT_ONCE:
                     yield _both_joined(waiting)
                     waiting = []
@@ -134,14 +139,14 @@ class CloseLook:
         kept = rows[np.argsort(-jump, kind="stable")[:_MOST_EDGES_IN_AREA]]
         return Cuts(edges.start[kept], edges.heading[kept])
 
-    def _small_enough(self, facets: Facets, split: Split) -> Facets:
+    def _small_enough(self, facets: Facets, split: Split, finer: float) -> Facets:
         """By the rule for pieces. Those wholly out of range are left out."""
         rise_m = split.rise_m(self._ends.height_m, self._ends.ground_elevation_m)
         while True:
             dp_m, size_m = np.abs(facets.centre - self._eye[facets.owner]), facets.size_m
             in_range = dp_m <= split.range_m + size_m
             away_m = np.hypot(dp_m, rise_m[self.receiver[facets.owner]])
-            too_large = (away_m < split.limit.nearest_m(size_m))[in_range]
+            too_large = (away_m < split.limit.nearest_m(finer * size_m))[in_range]
             facets = facets.take(in_range)
             if not too_large.any():
                 return facets

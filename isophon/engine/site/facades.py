@@ -1,5 +1,7 @@
 """In plan: what is drawn a little inside a building is moved onto its facade."""
 
+from typing import TypeVar
+
 import numpy as np
 import shapely
 
@@ -13,8 +15,10 @@ _STEP_M = 0.1
 _ROUND_CORNER_M = 1.0
 """Two neighbours among them follow the facade from one to the other, if that is no further."""
 
+_Shapes = TypeVar("_Shapes", np.ndarray, shapely.Geometry)
 
-def grown(shapes: np.ndarray | shapely.Geometry, by_m: float) -> np.ndarray | shapely.Geometry:
+
+def grown(shapes: _Shapes, by_m: float) -> _Shapes:
     """With their corners kept sharp."""
     return shapely.buffer(shapes, by_m, join_style="mitre")
 
@@ -66,12 +70,11 @@ class BuiltArea:
         ends = segments_of(np.array([track]))[0].reshape(-1, 2, 2)
         meets = shapely.intersects(shapely.linestrings(ends), self.inside)
         steps = np.where(meets, np.ceil(np.hypot(*(ends[:, 1] - ends[:, 0]).T) / _STEP_M), 1)
-        xy = np.vstack(
-            [
-                *(np.linspace(*pair, int(n), False) for pair, n in zip(ends, steps, strict=True)),
-                ends[-1, 1],
-            ]
-        )
+        dotted = [
+            np.linspace(p, q, int(count), endpoint=False)
+            for (p, q), count in zip(ends, steps, strict=True)
+        ]
+        xy = np.vstack([*dotted, ends[-1, 1]])
         in_rim = shapely.intersects_xy(self.body, *xy.T) & ~shapely.intersects_xy(self.core, *xy.T)
         rows = np.flatnonzero(in_rim)
         if not len(rows):

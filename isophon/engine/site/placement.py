@@ -37,13 +37,14 @@ def settle_sources(scenario: Scenario) -> tuple[Sources, Remarks]:
     x, y, geometry = sources.x.copy(), sources.y.copy(), sources.geometry.copy()
     if moved:
         x[moved], y[moved] = shapely.get_coordinates(shapely.centroid(shapes[moved])).T
-        geometry[moved] = np.where(sources.is_point[moved], None, shapes[moved])
+        geometry[moved] = shapes[moved]
+        geometry[sources.is_point] = None
         remarks.assumptions.append(
             f"Source {named(sources.id, moved)} is drawn up to {DRAWING_TOLERANCE_M:g} m inside a "
             "building, and is taken to stand on its facade."
         )
-    heights = {"height_m": placed.height_m, "elevation_m": placed.elevation_m}
-    return replace(sources, x=x, y=y, geometry=geometry, **heights), remarks
+    sources = replace(sources, height_m=placed.height_m, elevation_m=placed.elevation_m)
+    return replace(sources, x=x, y=y, geometry=geometry), remarks
 
 
 def settle_receivers(
@@ -99,7 +100,7 @@ def _on_roofs(
     """With the heights that count from a roof turned into heights above the ground."""
     rows = np.flatnonzero(from_roof)
     under = dict(features_near(layer, placed.shapes[rows], DRAWING_TOLERANCE_M + TOUCH_M))
-    if roofless := [row for number, row in enumerate(rows) if number not in under]:
+    if roofless := [row for number, row in enumerate(rows.tolist()) if number not in under]:
         remedy = "Add [buildings]" if layer is None else "Move it onto the roof"
         raise InputError(
             f'{what} {named(ids, roofless)} has height_from = "roof", but no building lies under '

@@ -87,7 +87,8 @@ def barrier_warnings(scenario: Scenario, rows: Sources | Receivers) -> list[str]
 
 def _in_buildings(scenario: Scenario, placed: Placed) -> tuple[list[int], list[int]]:
     """The rows with a part inside a building, and those that lie both above and below a roof."""
-    inside, cutting = [], []
+    inside: list[int] = []
+    cutting: list[int] = []
     for row, buildings in features_near(scenario.buildings, placed.shapes, NEIGHBOUR_M):
         shape, footprints = placed.shapes[row], grown(buildings.geometry, DRAWING_TOLERANCE_M / 2)
         if not shapely.intersects(footprints, shape).any():
