@@ -10,6 +10,7 @@ import typer
 
 from isophon._version import __version__
 from isophon.cli import check, points, run, view, weather
+from isophon.cli.terminal import print_any_letter
 from isophon.errors import InputError, IsophonWarning
 
 app = typer.Typer(
@@ -54,6 +55,7 @@ def main() -> None:
     """Exit with 0 when done, 2 for bad input or usage, and 1 for anything else."""
     # Tiles are the one level of parallelism; idle BLAS threads would only burn CPU time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    print_any_letter()
     log = logging.getLogger("isophon")
     log.setLevel(logging.INFO)
     log.handlers = [_StandardError()]

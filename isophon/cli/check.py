@@ -1,11 +1,12 @@
 """`isophon check` and `isophon init`."""
 
-import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from isophon.cli.terminal import command_line
 
 
 def register(app: typer.Typer) -> None:
@@ -57,5 +58,5 @@ def init(
     written = write_starter(folder)
     for path in written:
         print(path)
-    command = ["isophon", "run", str(written[-1]), "--out", str(folder / "out")]
-    print(f"Map it with: {shlex.join(command)}", file=sys.stderr)
+    command = command_line("run", written[-1], "--out", folder / "out")
+    print(f"Map it with: {command}", file=sys.stderr)

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-import shlex
 import signal
 import sys
 import threading
@@ -14,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from isophon.cli.progress import duration, tile_progress
+from isophon.cli.terminal import command_line
 from isophon.errors import InputError
 from isophon.io.runs.stopwatch import Stopwatch
 
@@ -77,7 +77,7 @@ def run(
             return
         job.execute(stack.enter_context(tile_progress()), watch)
     if options.shard:
-        print(f"Shard {options.shard} is done. After the last: isophon merge {_quoted(out)}")
+        print(f"Shard {options.shard} is done. After the last: {command_line('merge', out)}")
     else:
         _print_summary(out)
 
@@ -106,10 +106,6 @@ def _parse_shard(text: str) -> tuple[int, int]:
     return int(found[1]), int(found[2])
 
 
-def _quoted(path: Path) -> str:
-    return shlex.quote(str(path))
-
-
 def _print_summary(folder: Path) -> None:
     from isophon.io.outputs.method_words import is_rough, method_title
     from isophon.io.runs.run_record import read_run_record
@@ -129,7 +125,7 @@ def _print_summary(folder: Path) -> None:
         f"Picture:  {folder / 'map.png'}\n"
         f"GeoTIFFs: {', '.join(geotiffs)}\n"
         f"Also:     {', '.join(['run.json', *by_folder])}\n"
-        f"Next:     isophon view {_quoted(folder)}, or isophon report {_quoted(folder)}"
+        f"Next:     {command_line('view', folder)}, or {command_line('report', folder)}"
     )
 
 

@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -138,6 +139,33 @@ def test_compute_map_takes_a_client(cluster, scenario, monkeypatch):
         monkeypatch.setattr("isophon.engine.scheduling.cluster.physics_version", lambda: "9.9+0")
         with pytest.raises(isophon.InputError, match="same version"):
             isophon.compute_map(scenario, client=client)
+
+
+def test_dask_says_when_no_worker_is_left(scenario, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("isophon.engine.scheduling.cluster._WATCH_S", 0.05)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    said = []
+
+    def hear(message):
+        said.append(message)
+        local.scale(1)
+
+    def progress(done, _):
+        if done == 3:
+            local.scale(0)
+            rescue.start()
+
+    monkeypatch.setattr("isophon.engine.scheduling.cluster._log.warning", hear)
+    with (
+        distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **options) as local,
+        local.get_client() as client,
+    ):
+        rescue = threading.Timer(60, local.scale, [1])
+        remote = isophon.compute_map(scenario, client=client, tile_size=16, progress=progress)
+        rescue.cancel()
+    assert "has no workers" in said[0]
+    xr.testing.assert_allclose(remote, isophon.compute_map(scenario), rtol=0, atol=0.001)
 
 
 def test_no_scheduler_and_no_dask_are_said_plainly(run, out, monkeypatch):

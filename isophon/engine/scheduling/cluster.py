@@ -5,6 +5,7 @@ import itertools
 import logging
 import pickle
 import threading
+import time
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -27,6 +28,8 @@ _CONNECT_TIMEOUT_S = 15
 _QUEUED_PER_THREAD = 3
 _MAPPERS_KEPT = 2
 _RETRIES = 2
+_WATCH_S = 2.0
+_REMINDER_S = 300.0
 
 
 class Parcel:
@@ -95,8 +98,6 @@ def on_cluster(
     """Results as they finish. The scheduler hands a lost worker's tiles to another."""
     from distributed import Future, KilledWorker, as_completed
 
-    if not cluster_threads(client):
-        _log.info("The Dask cluster has no workers yet; waiting for them ...")
     parcel = Parcel(scenario)
     with warnings.catch_warnings():
         # Scattered data dies with its workers. A task's argument stays on the scheduler.
@@ -115,12 +116,13 @@ def on_cluster(
             running.add(future)
 
     try:
-        top_up()
-        for batch in running.batches():
-            results = client.gather(batch)
-            submitted.difference_update(batch)
+        with _telling_of_no_workers(client):
             top_up()
-            yield from results
+            for batch in running.batches():
+                results = client.gather(batch)
+                submitted.difference_update(batch)
+                top_up()
+                yield from results
     except KilledWorker as error:
         raise ChildProcessError(
             f"one tile has ended {error.allowed_failures + 1} Dask workers; "
@@ -131,6 +133,36 @@ def on_cluster(
     finally:
         for future in (*submitted, sent):
             future.release()
+
+
+@contextlib.contextmanager
+def _telling_of_no_workers(client: "Client") -> Iterator[None]:
+    """From a thread, since any call to the cluster may wait for good while it has none."""
+    done = threading.Event()
+
+    def watch() -> None:
+        said_s = None
+        while not done.is_set():
+            try:
+                has_workers = cluster_threads(client) > 0
+            except Exception:  # the scheduler is lost, which the tiles will tell
+                return
+            if has_workers and said_s is not None:
+                said_s = None
+                _log.warning("The Dask cluster has workers now; going on.")
+            elif not has_workers and (said_s is None or time.monotonic() > said_s + _REMINDER_S):
+                said_s = time.monotonic()
+                _log.warning(
+                    "The Dask cluster has no workers; waiting for them ... Start some, or stop "
+                    "with Ctrl-C (`isophon run` keeps its finished tiles)."
+                )
+            done.wait(_WATCH_S)
+
+    threading.Thread(target=watch, name="isophon-workers", daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 def _keep(parcel: Parcel) -> Parcel:
