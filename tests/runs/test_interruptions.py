@@ -168,6 +168,13 @@ def test_dask_says_when_no_worker_is_left(scenario, monkeypatch):
     xr.testing.assert_allclose(remote, isophon.compute_map(scenario), rtol=0, atol=0.001)
 
 
+def test_a_lost_scheduler_is_said_plainly(cluster, scenario):
+    with cluster.get_client() as client, pytest.raises(ConnectionError, match="scheduler was lost"):
+        isophon.compute_map(
+            scenario, client=client, tile_size=8, progress=lambda *_: client.close()
+        )
+
+
 def test_no_scheduler_and_no_dask_are_said_plainly(run, out, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr("isophon.engine.scheduling.cluster._CONNECT_TIMEOUT_S", 0.2)

@@ -97,6 +97,7 @@ def on_cluster(
 ) -> Generator[Result, None, None]:
     """Results as they finish. The scheduler hands a lost worker's tiles to another."""
     from distributed import Future, KilledWorker, as_completed
+    from distributed.comm import CommClosedError
 
     parcel = Parcel(scenario)
     with warnings.catch_warnings():
@@ -128,8 +129,13 @@ def on_cluster(
             f"one tile has ended {error.allowed_failures + 1} Dask workers; "
             "give them more memory, or choose smaller tiles"
         ) from error
-    except CancelledError as error:
-        raise ConnectionError("the Dask scheduler was lost, or it cancelled the tiles") from error
+    except Exception as error:
+        if isinstance(error, CancelledError | CommClosedError) or client.status != "running":
+            raise ConnectionError(
+                "the Dask scheduler was lost, or it cancelled the tiles; check it and the network, "
+                "and try again (`isophon run` keeps its finished tiles)"
+            ) from error
+        raise
     finally:
         for future in (*submitted, sent):
             future.release()
