@@ -5,7 +5,7 @@ import hashlib
 import itertools
 import os
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TypeVar
 from xml.etree import ElementTree
@@ -65,6 +65,11 @@ class InputFile:
         self._stamps = self._stamps_now()
         self._hashes: dict[Path, str] | None = None
 
+    @property
+    def is_used(self) -> bool:
+        """A tile that lies out of reach is looked at, but not hashed."""
+        return self._hashes is not None
+
     def hashes(self) -> dict[Path, str]:
         """Of the file, and of the sidecars that have an effect."""
         if self._hashes is None:
@@ -100,7 +105,7 @@ class InputFile:
         return stamps
 
     def _stamps_now(self) -> list[Stamp]:
-        return [stamp(path) for path in (self.path, *self.sidecars)]
+        return [_stamp_of_input(path) for path in (self.path, *self.sidecars)]
 
     def _hashes_now(self) -> dict[Path, str]:
         hashes = {path: _hash_of_effect(path) for path in (self.path, *self.sidecars)}
@@ -144,19 +149,22 @@ class InputFiles:
 
     def check_some(self) -> None:
         """Often, to stop a run early that could not end well. A mosaic may have many files."""
-        windowed = (file for file in self._files.values() if file.is_read_by_window)
+        windowed = (file for file in self._used() if file.is_read_by_window)
         for file in itertools.islice(windowed, _CHECKED_OFTEN):
             file.check()
 
     def check_at_end(self) -> None:
         """Before a result is written. A file that was read whole cannot have got mixed."""
-        for file in self._files.values():
+        for file in self._used():
             try:
                 file.check()
             except ChangedInputError:
                 if file.is_read_by_window:
                     raise
                 warn(f"{file.path} has changed since it was read. The result is of its old state.")
+
+    def _used(self) -> Iterator[InputFile]:
+        return (file for file in self._files.values() if file.is_used)
 
     def among(self, targets: Sequence[Path]) -> list[Path]:
         """The targets that are inputs: by any link, or by a name that differs only in case."""
@@ -184,9 +192,18 @@ def _in_either_case(path: Path, suffix: str) -> list[Path]:
     return [lower] if lower.exists() else [lower, upper]
 
 
+def _stamp_of_input(path: Path) -> Stamp:
+    """Even a reader of a GeoPackage makes an empty log, and sets its owner."""
+    found = stamp(path)
+    if found is None or not path.name.endswith("-wal"):
+        return found
+    size, modified_ns, *_ = found
+    return (size, modified_ns, 0, 0) if size else None
+
+
 def _hash_of_effect(path: Path) -> str | None:
     try:
-        if path.name.endswith("-wal") and not path.stat().st_size:  # open in a GIS, with no edit
+        if _stamp_of_input(path) is None:
             return None
         if not path.name.endswith(".aux.xml"):
             return file_hash(path)

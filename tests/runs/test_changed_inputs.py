@@ -3,10 +3,13 @@
 import os
 import pickle
 import shutil
+import subprocess
+import sys
 
 import geopandas as gpd
 import numpy as np
 import pytest
+import rasterio
 import shapely
 
 import isophon
@@ -20,6 +23,13 @@ pytestmark = pytest.mark.usefixtures("no_picture")
 STATISTICS = """<PAMDataset><PAMRasterBand band="1">
 <Metadata><MDI key="STATISTICS_MEAN">100</MDI></Metadata></PAMRasterBand></PAMDataset>"""
 OFFSET = '<PAMDataset><PAMRasterBand band="1"><Offset>50</Offset></PAMRasterBand></PAMDataset>'
+GIS = """
+import sqlite3, sys
+database = sqlite3.connect(sys.argv[1], isolation_level=None)
+for statement in sys.stdin:
+    print(database.execute(statement).fetchall(), flush=True)
+database.close()
+"""
 
 
 def rewritten_with_its_date(path):
@@ -170,3 +180,45 @@ def test_a_list_that_was_read_whole_may_be_edited(run, scenario_file, out, after
     after_two_tiles(lambda: put(scenario_file.with_name("sources.csv"), "the next variant"))
     done = run("--tile-size", 32)
     assert (done.status, "sources.csv has changed since it was read" in done.err) == (0, True)
+
+
+@pytest.mark.parametrize("is_open", [False, True])
+def test_a_geopackage_that_a_gis_keeps_a_log_for(
+    scenario_file, monkeypatch, nothing_cached, is_open
+):
+    """SQLite makes and removes the -wal file even for a reader. Only an edit in it is a change."""
+    path = scenario_file.with_name("zones.gpkg")
+    field = shapely.box(500000, 5500000, 501000, 5501000)
+    gpd.GeoDataFrame({"g": [0.0]}, geometry=[field], crs=25832).to_file(path, SPATIAL_INDEX="NO")
+    add(scenario_file, '[ground]\npath = "zones.gpkg"\n')
+    monkeypatch.setattr(features, "HELD_BYTES", 0)
+    command = [sys.executable, "-c", GIS, str(path)]  # SQLite's locks are by process
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as gis:
+
+        def do(statement):
+            print(statement, file=gis.stdin, flush=True)
+            gis.stdout.readline()
+
+        do("PRAGMA journal_mode = WAL")
+        if is_open:
+            do("UPDATE zones SET g = 0.25")
+        else:
+            gis.communicate()
+        scenario = isophon.load_scenario(scenario_file)
+        for _ in range(2):
+            assert len(scenario.ground.read(scenario.grid.bounds)) == 1
+        if is_open:
+            do("UPDATE zones SET g = 1")
+            with pytest.raises(ChangedInputError, match=r"zones\.gpkg-wal"):
+                scenario.ground.read(scenario.grid.bounds)
+
+
+def test_a_tile_that_is_left_out_may_change(dem, scenario_file, run, after_two_tiles):
+    far = dem.with_name("dem_far.tif")
+    shutil.copy(dem, far)
+    with rasterio.open(far, "r+") as file:
+        file.transform = rasterio.Affine(50, 0, 699000, 0, -50, 5502000)
+    scenario_file.write_text(scenario_file.read_text().replace("dem.tif", "dem*.tif"))
+    after_two_tiles(far.unlink)
+    done = run("--tile-size", 32, "--threads", 1)
+    assert (done.status, "dem_far" in done.err) == (0, False)
