@@ -14,13 +14,13 @@ _FILES = ("sources.csv", "receivers.csv", "rose.csv", "scenario.toml")
 def write_starter(folder: Path) -> list[Path]:
     """Write the scenario and its inputs. No file of the user's is replaced."""
     targets = [folder / name for name in _FILES]
-    FolderGuard(folder, "init", _FILES).check()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot make the folder {folder} ({error.strerror}). Choose another."
         ) from None
+    FolderGuard(folder, "init", _FILES).check()
     for target in targets:
         with whole_file(target) as partial:
             partial.write_bytes(resources.files(__name__).joinpath(target.name).read_bytes())
