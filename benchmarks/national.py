@@ -26,7 +26,6 @@ GAIN_OVER_FIRST_RELEASE = 3
 NATIONAL_CAP_MIB, ALL_LAYERS_CAP_MIB = 1024, 2048
 TENFOLD_TIME_LIMIT = 12
 TENFOLD_MEMORY_LIMIT = 1.1  # "no more", with room for the longer source list and the allocator
-ESTIMATED_CORES = (100, 1000)
 
 
 @dataclass(frozen=True)
@@ -50,16 +49,20 @@ def measure(title: str, scenario: Path, out: Path, checkout: Path | None = None)
     scenario, out = scenario.resolve(), out.resolve()
     command = [sys.executable, "-m", "isophon", "run", str(scenario), "--out", str(out)]
     forecast = _output_of([*command, "--overwrite", "--dry-run"], checkout)
-    wall_s, cpu_s = time.perf_counter(), _children_cpu_s()
-    _output_of([*command, "--overwrite"], checkout)
     run = Measured(
-        time.perf_counter() - wall_s,
-        _children_cpu_s() - cpu_s,
+        *timed([*command, "--overwrite"], checkout),
         json.loads((out / "run.json").read_text(encoding="utf-8")),
         sum(tile.stat().st_size for tile in out.glob("tiles/*.tile")),
     )
     _report(title, run, forecast)
     return run
+
+
+def timed(command: list[str], folder: Path | None = None) -> tuple[float, float]:
+    """The wall and CPU seconds of the whole process."""
+    wall_s, cpu_s = time.perf_counter(), _children_cpu_s()
+    _output_of(command, folder)
+    return time.perf_counter() - wall_s, _children_cpu_s() - cpu_s
 
 
 def _output_of(command: list[str], folder: Path | None) -> str:
@@ -97,29 +100,6 @@ def _report(title: str, run: Measured, forecast: str) -> None:
         print(f"  {record['cutoff']['message']}")
 
 
-def estimate_cores(run: Measured) -> None:
-    """Amdahl's law for one-core shards and a merge that is as fast as here, with no queueing.
-
-    Every shard starts, loads and plans, and one also prepares the merge. No shard ends sooner than
-    the longest tile. The merge starts anew and does not gain from more nodes.
-    """
-    timings = run.record["timings"]
-    start_s = sum(timings[f"{phase}_cpu_s"] for phase in ("import", "load", "plan", "prepare"))
-    merge_s = timings["import_cpu_s"] + timings["verify_s"] + timings["outputs_s"]
-    tiles_s = timings["tiles_cpu_s"]
-    print(
-        f"  serial share {100 * (1 - tiles_s / run.cpu_s):.1f} % of the CPU time (all but the "
-        f"tiles); longest tile {timings['longest_tile_cpu_s']:.2f} s"
-    )
-    for cores in ESTIMATED_CORES:
-        share_s = max(tiles_s / cores, timings["longest_tile_cpu_s"])
-        total_s = start_s + share_s + merge_s
-        print(
-            f"  estimate for {cores:,} cores: start {start_s:.1f} + tiles {share_s:.1f} + merge "
-            f"{merge_s:.1f} = {total_s:.0f} s, {run.cpu_s / total_s:.1f} times as fast as one core"
-        )
-
-
 def verdict(what: str, is_met: bool) -> bool:
     print(f"  {'met' if is_met else 'MISSED'}: {what}")
     return is_met
@@ -133,7 +113,6 @@ def germany(folder: Path, resolution_m: float) -> list[bool]:
     sites.require_data()
     scenario = national_sites.germany(folder, resolution_m)
     run = measure(f"Germany's wind turbines at {resolution_m:g} m", scenario, folder / "out")
-    estimate_cores(run)
     return [within_memory(run, NATIONAL_CAP_MIB)]
 
 
@@ -173,7 +152,6 @@ def area(folder: Path) -> list[bool]:
 def landscape(folder: Path) -> list[bool]:
     scenario = national_sites.landscape(folder)
     run = measure("A square of 100 km, with terrain and a third forest", scenario, folder / "out")
-    estimate_cores(run)
     return [within_memory(run, ALL_LAYERS_CAP_MIB)]
 
 

@@ -1,5 +1,7 @@
 """The `isophon` command. Command modules import anything heavy inside their functions."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -56,6 +58,7 @@ def main() -> None:
     # Tiles are the one level of parallelism; idle BLAS threads would only burn CPU time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     print_any_letter()
+    atexit.register(gc.freeze)  # or the end spends half a second on the libraries' objects
     log = logging.getLogger("isophon")
     log.setLevel(logging.INFO)
     log.handlers = [_StandardError()]

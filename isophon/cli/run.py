@@ -1,6 +1,7 @@
 """`isophon run` and `isophon merge`."""
 
 import contextlib
+import gc
 import os
 import re
 import signal
@@ -91,6 +92,7 @@ def merge(
     with _stoppable():
         from isophon.io.runs.merge import merge_folder
 
+        gc.freeze()  # what was imported is no garbage, and searching it takes a tenth of the time
         watch.lap("import")
         merge_folder(folder, threads, watch)
     _print_summary(folder)

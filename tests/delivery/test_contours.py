@@ -11,15 +11,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from isophon.engine.settings.output import OutputSettings
-from isophon.io.outputs import contours
+from isophon.io.outputs import contour_bands, contours
 from isophon.io.outputs.contour_bands import trace_bands
-from tests.delivery.maps import ArrayMap, grid_of, point_source
+from isophon.io.runs.disk import resumable
+from tests.delivery.maps import ArrayMap, grid_of, noise_map, point_source
 
 
 def bands_of(level, tile_cells):
     made = ArrayMap(grid_of(*level.shape), {"level": np.stack([level, level]).astype(np.float32)})
     bands = defaultdict(list)
-    for band, polygons in trace_bands(made, "level", join_lowest=True, tile_cells=tile_cells):
+    for band, polygons in trace_bands(made, "level", tile_cells=tile_cells):
         if band.plane == 0 and len(polygons):
             bands[band.number].extend(polygons)
     return bands
@@ -55,7 +56,7 @@ def test_a_point_source_gives_whole_rings_of_the_right_area(tmp_path, rings):
 
 
 def test_a_large_map_keeps_the_area_of_its_lowest_band(tmp_path, rings, monkeypatch):
-    monkeypatch.setattr(contours, "_MAX_CELLS_WITH_LOWEST_BAND", 1000)
+    monkeypatch.setattr(contour_bands, "_MAX_CELLS_WITH_LOWEST_BAND", 1000)
     monkeypatch.setattr(contours, "_BATCH_POINTS", 100)
     contours.write_contours(rings, tmp_path, OutputSettings())
     bands = geopandas.read_file(tmp_path / "contours.gpkg", layer="level_day")
@@ -100,3 +101,19 @@ def test_a_local_map_with_no_value(tmp_path):
     contours.write_contours(made, tmp_path, OutputSettings())
     assert geopandas.read_file(tmp_path / "contours.gpkg", layer="level_night").empty
     assert set(areas_in(tmp_path).values()) == {0}
+
+
+@pytest.mark.parametrize("share", [0.02, 0.5, 0.97])
+def test_a_disk_that_fills_up_gives_the_usual_message(tmp_path, share):
+    resource = pytest.importorskip("resource")
+    made = noise_map(20, 20)
+    package, _ = contours.write_contours(made, tmp_path, OutputSettings())
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(share * package.stat().st_size), limits[1]))
+    try:
+        with pytest.raises(OSError, match=r"disk is full.*tiles are kept"), resumable():
+            contours.write_contours(made, tmp_path, OutputSettings())
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -67,10 +67,10 @@ def test_a_full_disk_resumes(run, out, monkeypatch, assert_same_map):
 def test_a_run_that_fails_in_its_outputs_is_not_taken_for_finished(
     run, out, monkeypatch, assert_same_map
 ):
-    def full_at_the_flags(store, plane, target, header):
-        if target.name == "flags.tif":  # the last layer
+    def full_at_the_flags(store, files):
+        if files[0][1].name == "flags.tif":  # the last layer
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        write(store, plane, target, header)
+        write(store, files)
 
     write = BlockStore.write
 
@@ -96,16 +96,6 @@ def test_shards_start_at_once_on_a_cold_cache(
     assert any("Compiling" in text for text in said)
     assert cli("merge", out).status == 0
     assert_same_map(out)
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **options
-    ) as local:
-        yield local
 
 
 def test_dask_loses_nothing_with_a_worker(cluster, run, out, monkeypatch, assert_same_map):

@@ -1,6 +1,7 @@
 import os
 import threading
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -108,3 +109,19 @@ def test_memory_honours_the_cgroup(cgroups):
 def test_other_batch_systems_allocate_too(cgroups, monkeypatch, variable):
     monkeypatch.setenv(variable, "5")
     assert machine.default_threads() == 5
+
+
+def test_squares_of_tiles_go_to_one_shard_while_the_shards_stay_even():
+    grid = Grid(None, 0, 0, 10, 32 * 512, 32 * 512)
+    tiling = Tiling(grid, 512, dict.fromkeys(grid.tiles(512), 1000))
+    for total, side in ((4, 16), (16, 8), (1024, 1)):
+        owners = np.zeros((32, 32), int)
+        for tile, owner in tiling.shards(total, together=True).items():
+            owners[tiling.place(tile)] = owner
+        assert np.array_equal(owners, owners[::side, ::side].repeat(side, 0).repeat(side, 1))
+        assert set(np.bincount(owners.ravel())) == {1024 // total}
+
+
+def test_a_large_map_keeps_the_tiles_that_hold_whole_blocks():
+    germany = Grid(None, 0, 0, 25, 33_284, 25_653)
+    assert default_tile_size(germany, workers=2000, tiles_per_worker=4) == 512

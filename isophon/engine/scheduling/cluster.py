@@ -4,13 +4,14 @@ import contextlib
 import itertools
 import logging
 import pickle
+import sys
 import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from isophon.engine.maps.mapper import Mapper
 from isophon.engine.model.code_version import physics_version
@@ -19,7 +20,7 @@ from isophon.engine.model.scenario import Scenario
 from isophon.errors import InputError
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future
 
 Result = TypeVar("Result")
 
@@ -95,24 +96,33 @@ def on_cluster(
     work: Callable[[Mapper, Grid], Result],
     tiles: Sequence[Grid],
 ) -> Generator[Result, None, None]:
-    """Results as they finish. The scheduler hands a lost worker's tiles to another."""
-    from distributed import Future, KilledWorker, as_completed
+    """The tiles' results as they finish."""
+    parcel = Parcel(scenario)
+    sent = _submit(client, _keep, parcel, key=parcel.name)
+    try:
+        yield from on_workers(client, (_Task(work, tile) for tile in tiles), sent)
+    finally:
+        sent.release()
+
+
+def on_workers(
+    client: "Client",
+    tasks: Iterator[Callable[..., Result]],
+    *arguments: object,
+    most_under_way: int = sys.maxsize,
+) -> Generator[Result, None, None]:
+    """Results as they finish. The scheduler hands a lost worker's tasks to another."""
+    from distributed import KilledWorker, as_completed
     from distributed.comm import CommClosedError
 
-    parcel = Parcel(scenario)
-    with warnings.catch_warnings():
-        # Scattered data dies with its workers. A task's argument stays on the scheduler.
-        warnings.filterwarnings("ignore", "Sending large graph")
-        sent = client.submit(_keep, parcel, key=parcel.name)
-    waiting = iter(tiles)
+    keys = zip(itertools.repeat(f"tile-isophon-{uuid.uuid4().hex}"), itertools.count())
     running = as_completed(loop=client.loop)
     submitted: set[Future] = set()
 
     def top_up() -> None:
-        room = _QUEUED_PER_THREAD * max(cluster_threads(client), 2) - len(submitted)
-        for tile in itertools.islice(waiting, max(room, 0)):
-            key = (f"tile-{parcel.name}", tile.first_row, tile.first_col)
-            future = client.submit(_Task(work, tile), sent, key=key, retries=_RETRIES)
+        wanted = min(_QUEUED_PER_THREAD * max(cluster_threads(client), 2), most_under_way)
+        for task in itertools.islice(tasks, max(wanted - len(submitted), 0)):
+            future = _submit(client, task, *arguments, key=next(keys), retries=_RETRIES)
             submitted.add(future)
             running.add(future)
 
@@ -137,8 +147,15 @@ def on_cluster(
             ) from error
         raise
     finally:
-        for future in (*submitted, sent):
+        for future in submitted:
             future.release()
+
+
+def _submit(client: "Client", *call: Any, **options: Any) -> "Future":
+    with warnings.catch_warnings():
+        # Scattered data dies with its workers. A task's argument stays on the scheduler.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(*call, **options)
 
 
 @contextlib.contextmanager
@@ -181,5 +198,5 @@ class _Task:
     def __init__(self, work: Callable[[Mapper, Grid], object], tile: Grid) -> None:
         self._work, self._tile = work, tile
 
-    def __call__(self, parcel: Parcel) -> object:
+    def __call__(self, parcel: Parcel) -> Any:
         return self._work(parcel.mapper(), self._tile)

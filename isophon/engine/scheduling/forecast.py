@@ -16,10 +16,10 @@ from isophon.engine.scheduling.lazy import result_bytes
 from isophon.engine.scheduling.tiling import Tiling
 
 # Measured with benchmarks/national.py.
-_TILE_FILE_SHARE = 0.45
+_TILE_FILE_SHARE = 0.7
 _WORKING_BYTES_PER_CELL = 64
-_STORING_S_PER_BYTE = 2e-9
-_OUTPUT_S_PER_BYTE = 12e-9
+_STORING_S_PER_BYTE = 4e-9
+_OUTPUT_S_PER_BYTE = 1e-9
 _PICTURE_S = 1.0
 _OUTPUT_MEMORY_BYTES = 150e6
 

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
@@ -18,6 +19,8 @@ USUAL_TILE_SIZE = 512
 
 _SMALLEST_DEFAULT_TILE_SIZE = 32
 _TILES_OF_A_LARGE_MAP = 1024  # smaller tiles would leave all its encoding to `merge`
+_SQUARE_SIDES = (16, 8, 4, 2)
+_UNEVEN_PERCENT = 5
 _CELL_COST_PAIRS = 8  # taking a cell's logarithm and storing it, against one pair
 
 
@@ -58,14 +61,32 @@ class Tiling:
             return []
         return [tile for tile in self.grid.tiles(self.tile_size) if tile not in self.pairs]
 
-    def shards(self, total: int) -> dict[Grid, int]:
-        """Each tile's shard. In integers, so that every machine deals the same."""
-        loads = [(0, number) for number in range(min(total, len(self.pairs)))]
-        owners = {}
-        for tile in self.heaviest_first():
-            load, owners[tile] = loads[0]
-            heapq.heapreplace(loads, (load + self.work(tile), owners[tile]))
+    def shards(self, total: int, together: bool = False) -> dict[Grid, int]:
+        """Each tile's shard, heaviest first. In integers, so that every machine deals the same.
+
+        `together` deals squares of tiles, as large as leave the shards about as even.
+        """
+        tiles = self.heaviest_first()
+        owners, least_load = self._deal(tiles, total, 1)
+        for side in _SQUARE_SIDES if together and self.tile_size >= USUAL_TILE_SIZE else ():
+            in_squares, load = self._deal(tiles, total, side)
+            if 100 * load <= (100 + _UNEVEN_PERCENT) * least_load:
+                return in_squares
         return owners
+
+    def _deal(self, tiles: list[Grid], total: int, side: int) -> tuple[dict[Grid, int], int]:
+        """Squares of so many tiles a side, each to the shard with least; and the greatest load."""
+        squares = [tuple(at // side for at in self.place(tile)) for tile in tiles]
+        work: Counter[tuple[int, ...]] = Counter()
+        for tile, square in zip(tiles, squares, strict=True):
+            work[square] += self.work(tile)
+        loads = [(0, number) for number in range(min(total, len(work)))]
+        owners = {}
+        for square, square_work in work.most_common():
+            load, owners[square] = loads[0]
+            heapq.heapreplace(loads, (load + square_work, owners[square]))
+        by_tile = {tile: owners[square] for tile, square in zip(tiles, squares, strict=True)}
+        return by_tile, max(loads, default=(0, 0))[0]
 
     def tile(self, row: int, col: int) -> Grid:
         """The tile in this row and column of tiles."""

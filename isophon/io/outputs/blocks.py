@@ -13,7 +13,7 @@ from isophon.io.outputs.cell_loops import predict_floats, restore_floats
 try:
     from isal import isal_zlib as _fast
 except ImportError:  # ISA-L has no wheels for some processors
-    _fast = zlib  # type: ignore[assignment]
+    _fast = zlib  # type: ignore[misc]
 
 crc32 = _fast.crc32
 
@@ -48,7 +48,7 @@ class Codec(NamedTuple):
             padded: np.ndarray = np.zeros((size, size), self.dtype)
             padded[: values.shape[0], : values.shape[1]] = values
             values = padded
-        values = np.require(values, np.dtype(self.dtype).newbyteorder("<"), "CW")
+        values = np.require(values, np.dtype(self.dtype).newbyteorder("<"), ["C", "W"])
         if not self.stepped:
             differences = np.empty((size, 4 * size), np.uint8)
             predict_floats(values.view("<u4"), differences)

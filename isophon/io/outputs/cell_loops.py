@@ -91,5 +91,6 @@ def sum_excess(values: np.ndarray, least: np.float32) -> tuple[int, float, float
             row_count += f32(1) if is_known else f32(0)
             row_total += excess
             row_squares += excess * excess
-        count, total, squares = count + int(row_count), total + row_total, squares + row_squares
+        count += int(row_count)
+        total, squares = total + np.float64(row_total), squares + np.float64(row_squares)
     return count, total, squares

@@ -99,17 +99,32 @@ class BlockStore:
                 self._scratch_bytes += self._scratch.write(block)
             self._index[level][plane if len(planes) > 1 else slice(None), row, col] = entry
 
-    def write(self, plane: int, target: Path, header: Header) -> None:
+    def write(self, files: list[tuple[int, Path, Header]]) -> None:
+        """Each has a plane, a target and a header. Files with the same blocks read them once."""
+        while files:
+            index = self._in_file_order(files[0][0])
+            alike = [file for file in files if np.array_equal(self._in_file_order(file[0]), index)]
+            files = [file for file in files if file not in alike]
+            data_bytes = int(_framed(index["length"]).sum())
+            with contextlib.ExitStack() as placing, contextlib.ExitStack() as writing:
+                cogs = []
+                for plane, target, header in alike:
+                    partial = placing.enter_context(whole_file(target))
+                    cogs.append(writing.enter_context(bulk_writer(partial, data_bytes)))
+                    cogs[-1].write(self._whole_head(plane, header, data_bytes))
+                for framed in self._framed_blocks(index):
+                    for cog in cogs:
+                        cog.write(framed)
+            for _, target, _ in alike:
+                statistics_of_gdal(target).unlink(missing_ok=True)
+
+    def _in_file_order(self, plane: int) -> np.ndarray:
+        return np.concatenate([level[plane].ravel() for level in reversed(self._index)])
+
+    def _whole_head(self, plane: int, header: Header, data_bytes: int) -> bytes:
         tags = _tags_from_gdal(self.layout.grid, np.dtype(self._codec.dtype).name, header)
-        index = np.concatenate([level[plane].ravel() for level in reversed(self._index)])
-        data_bytes = int(_framed(index["length"]).sum())
         big = len(self._head(plane, tags, True, 0)) + data_bytes > CLASSIC_TIFF_LIMIT_BYTES
-        head = self._head(plane, tags, big, len(self._head(plane, tags, big, 0)))
-        with whole_file(target) as partial, bulk_writer(partial, data_bytes) as cog:
-            cog.write(head)
-            for framed in self._framed_blocks(index):
-                cog.write(framed)
-        statistics_of_gdal(target).unlink(missing_ok=True)
+        return self._head(plane, tags, big, len(self._head(plane, tags, big, 0)))
 
     def _framed_blocks(self, index: np.ndarray) -> Iterator[bytes | memoryview]:
         """Each with its leader and trailer, in memory that the next one overwrites."""

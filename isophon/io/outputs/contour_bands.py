@@ -8,19 +8,24 @@ hold a value. All work is in cell coordinates, in which both sides of a seam hav
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import cycle, groupby
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import contourpy
 import numpy as np
 import shapely
 from rasterio import Affine, features
 
+from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.grid import Grid
-from isophon.engine.model.result import MapReader, as_planes
+from isophon.engine.model.result import MapReader
 from isophon.io.outputs.overviews import in_order
 from isophon.io.outputs.palette import LEVEL_BREAKS_DB
 from isophon.io.outputs.planes import distinct_planes
 
+TILE_CELLS = 1024
+
+# On a larger map the lowest band is one polygon of millions of points, which no GIS draws.
+_MAX_CELLS_WITH_LOWEST_BAND = 50_000_000
 _LIMITS_DB = (-np.inf, *LEVEL_BREAKS_DB, np.inf)
 _STEPS_PER_CELL = 2.0**16
 _FAR_DB = 1000
@@ -32,29 +37,58 @@ class Band(NamedTuple):
     """0 for the lowest band."""
 
 
-def trace_bands(
-    reader: MapReader, layer: str, *, join_lowest: bool, threads: int = 1, tile_cells: int = 1024
-) -> Iterator[tuple[Band, np.ndarray]]:
-    """Finished polygons in the map's CRS, strip by strip.
+class TracedBand(NamedTuple):
+    """Its polygons in one tile and plane."""
 
-    Without `join_lowest`, the lowest band comes in pieces, which is good enough for its area.
-    """
-    grid = reader.grid
-    tiles = grid.tiles(tile_cells)
-    traced = in_order(lambda tile: (tile, _trace(reader, layer, tile)), tiles, threads)
+    number: int
+    finished: np.ndarray
+    """In the map's CRS."""
+    cut: np.ndarray
+    """Those that reach a seam, in cell coordinates."""
+
+
+@runtime_checkable
+class TracedMap(Protocol):
+    """A `MapReader` that may hold tiles in traced form."""
+
+    def traced(self, layer: str, window: Grid) -> list[list[TracedBand]] | None:
+        """As `trace_tile` gives it, or None if it has to be traced from the values."""
+
+
+def has_lowest_band(grid: Grid) -> bool:
+    """If not, that band comes in pieces, which is good enough for its area."""
+    return grid.size <= _MAX_CELLS_WITH_LOWEST_BAND
+
+
+def trace_bands(
+    reader: MapReader, layer: str, *, threads: int = 1, tile_cells: int = TILE_CELLS
+) -> Iterator[tuple[Band, np.ndarray]]:
+    """Finished polygons in the map's CRS, strip by strip."""
+    grid, planes = reader.grid, len(LAYERS[layer].planes(reader.periods))
+
+    def trace(tile: Grid) -> tuple[Grid, list[list[TracedBand]]]:
+        known = reader.traced(layer, tile) if isinstance(reader, TracedMap) else None
+        return tile, trace_tile(reader, layer, tile) if known is None else known
+
+    traced = in_order(trace, grid.tiles(tile_cells), threads)
     unfinished: dict[Band, list[np.ndarray]] = defaultdict(list)
     for _, strip in groupby(traced, key=lambda item: item[0].first_row):
-        for tile, bands in strip:
-            seams = _seams(grid, tile)
-            for band, polygons in bands.items():
-                cut = _reach(polygons, seams) & (join_lowest or band.number > 0)
-                unfinished[band].append(polygons[cut])
-                yield band, _placed(polygons[~cut], grid)
+        for tile, by_plane in strip:
+            bottom = _seams(grid, tile)[3]
+            for plane, bands in zip(range(planes), cycle(by_plane)):
+                for number, finished, cut in bands:
+                    unfinished[Band(plane, number)].append(cut)
+                    yield Band(plane, number), finished
         for band, pieces in unfinished.items():
             polygons = _joined(np.concatenate(pieces))
-            cut = shapely.bounds(polygons)[:, 3] >= seams[3]
-            pieces[:] = [polygons[cut]]
-            yield band, _placed(polygons[~cut], grid)
+            is_cut = shapely.bounds(polygons)[:, 3] >= bottom
+            pieces[:] = [polygons[is_cut]]
+            yield band, _placed(polygons[~is_cut], grid)
+
+
+def cells_needed(grid: Grid, tile: Grid) -> Grid:
+    halo = grid.window(tile.first_row - 2, tile.first_col - 2, tile.rows + 3, tile.cols + 3)
+    return grid.intersection(halo)
 
 
 def _nodes(first: int, count: int, map_first: int, map_count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -86,32 +120,29 @@ def _reach(polygons: np.ndarray, seams: tuple[float, ...]) -> np.ndarray:
     return (boxes[:, :2] <= seams[:2]).any(axis=1) | (boxes[:, 2:] >= seams[2:]).any(axis=1)
 
 
-def _trace(reader: MapReader, layer: str, tile: Grid) -> dict[Band, np.ndarray]:
+def trace_tile(reader: MapReader, layer: str, tile: Grid) -> list[list[TracedBand]]:
+    """The bands of each plane; or of one if all are equal; or of none if all are blank."""
     grid = reader.grid
     rows, y = _nodes(tile.first_row, tile.rows, grid.first_row, grid.rows)
     cols, x = _nodes(tile.first_col, tile.cols, grid.first_col, grid.cols)
-    halo = grid.window(tile.first_row - 2, tile.first_col - 2, tile.rows + 3, tile.cols + 3)
-    known = grid.intersection(halo)
+    known, seams = cells_needed(grid, tile), _seams(grid, tile)
     values = reader.read(layer, known)
     if values is None:
-        return {}
+        return []
     nodes = np.ix_(rows - known.first_row, cols - known.first_col)
-    by_plane: list[dict[int, np.ndarray]] = []
+    by_plane: list[list[TracedBand]] = []
     for levels in distinct_planes(values):
+        by_plane.append([])
         present = ~np.isnan(levels)
-        if not present[nodes].any():
-            by_plane.append({})
+        if not (has_value := present[nodes]).any():
             continue
-        bands = _filled_contours(x, y, spread_into_gaps(levels)[nodes])
-        if not present[nodes].all():
-            cover = _outline(present, known)
-            bands = {number: _clipped(polygons, cover) for number, polygons in bands.items()}
-        by_plane.append(bands)
-    return {
-        Band(plane, number): polygons
-        for plane, bands in zip(range(len(as_planes(values))), cycle(by_plane))
-        for number, polygons in bands.items()
-    }
+        cover = None if has_value.all() else _outline(present, known)
+        for number, polygons in _filled_contours(x, y, spread_into_gaps(levels)[nodes]).items():
+            if cover is not None:
+                polygons = _clipped(polygons, cover)
+            cut = _reach(polygons, seams) & (number > 0 or has_lowest_band(grid))
+            by_plane[-1].append(TracedBand(number, _placed(polygons[~cut], grid), polygons[cut]))
+    return by_plane
 
 
 def spread_into_gaps(levels: np.ndarray) -> np.ndarray:

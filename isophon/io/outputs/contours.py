@@ -1,29 +1,28 @@
 """contours.gpkg and band_areas.csv."""
 
-import errno
+import contextlib
 import logging
 import warnings
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
-import pyogrio.errors
-import pyogrio.raw
 import shapely
 
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.result import MapReader
 from isophon.engine.settings.output import OutputSettings
 from isophon.io.atomic import whole_file
-from isophon.io.outputs.contour_bands import Band, trace_bands
+from isophon.io.outputs.contour_bands import Band, has_lowest_band, trace_bands
+from isophon.io.outputs.full_disk import write_failure
 from isophon.io.outputs.method_words import is_rough
 from isophon.io.outputs.palette import LEVEL_BREAKS_DB, classes_of
 
 _log = logging.getLogger("isophon")
 
 CONTOUR_FILE, AREA_FILE = "contours.gpkg", "band_areas.csv"
-# On a larger map the lowest band is one polygon of millions of points, which no GIS draws.
-_MAX_CELLS_WITH_LOWEST_BAND = 50_000_000
 _BATCH_POINTS = 500_000
 _LOWER_DB, _UPPER_DB = np.array([np.nan, *LEVEL_BREAKS_DB]), np.array([*LEVEL_BREAKS_DB, np.nan])
 
@@ -32,7 +31,7 @@ def write_contours(
     reader: MapReader, folder: Path, output: OutputSettings, threads: int = 1
 ) -> list[Path]:
     """A table of polygons per level layer and period, and the area of every band."""
-    with_lowest = reader.grid.size <= _MAX_CELLS_WITH_LOWEST_BAND
+    with_lowest = has_lowest_band(reader.grid)
     if not with_lowest:
         _log.info("%s leaves out the band up to 35 dB, as the map is so large.", CONTOUR_FILE)
     lines = ["layer,period,lower_db,upper_db,area_m2"]
@@ -41,9 +40,7 @@ def write_contours(
             planes = LAYERS[layer].planes(reader.periods)
             tables = [_PackageLayer(partial, layer, plane, reader, output) for plane in planes]
             areas_m2: dict[Band, float] = defaultdict(float)
-            for band, polygons in trace_bands(
-                reader, layer, join_lowest=with_lowest, threads=threads
-            ):
+            for band, polygons in trace_bands(reader, layer, threads=threads):
                 areas_m2[band] += shapely.area(polygons).sum()
                 if with_lowest or band.number > 0:
                     tables[band.plane].add(band.number, polygons)
@@ -91,34 +88,39 @@ class _PackageLayer:
 
     def finish(self) -> None:
         self._flush()
+        with self._gdal() as pyogrio:
+            info = pyogrio.read_info(self._path, layer=self._name)
         # GDAL does not report every failed commit.
-        if pyogrio.read_info(self._path, layer=self._name)["features"] != self._written:
-            raise self._failure("polygons were lost")
+        if info["features"] != self._written or not info["capabilities"]["fast_spatial_filter"]:
+            raise write_failure(self._path, CONTOUR_FILE, "polygons or their index were lost")
 
     def _flush(self) -> None:
         polygons = shapely.orient_polygons(np.array(self._polygons, object))
         columns = {name: column[self._numbers] for name, column in self._columns.items()}
         columns["area_m2"] = shapely.area(polygons)
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "'crs' was not provided")
-                pyogrio.raw.write(
-                    str(self._path),
-                    shapely.to_wkb(polygons),
-                    list(columns.values()),
-                    list(columns),
-                    layer=self._name,
-                    driver="GPKG",
-                    geometry_type="Polygon",
-                    crs=self._crs,
-                    append=self._written > 0,
-                    dataset_options={"VERSION": "1.2"},  # older QGIS warns of later ones
-                )
-        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-            raise self._failure(str(error)) from error
+        with self._gdal() as pyogrio:
+            pyogrio.raw.write(
+                str(self._path),
+                shapely.to_wkb(polygons),
+                list(columns.values()),
+                list(columns),
+                layer=self._name,
+                driver="GPKG",
+                geometry_type="Polygon",
+                crs=self._crs,
+                append=self._written > 0,
+                dataset_options={"VERSION": "1.2"},  # older QGIS warns of later ones
+            )
         self._written += len(polygons)
         self._polygons, self._numbers, self._points = [], [], 0
 
-    def _failure(self, cause: str) -> OSError:
-        path = self._path.with_name(CONTOUR_FILE)
-        return OSError(errno.EIO, f"{cause}; is the disk full?", str(path))
+    @contextlib.contextmanager
+    def _gdal(self) -> Iterator[ModuleType]:
+        import pyogrio.errors  # loads pandas, which `merge` needs for nothing else
+
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "'crs' was not provided")
+                yield pyogrio
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+            raise write_failure(self._path, CONTOUR_FILE, str(error)) from error

@@ -2,11 +2,9 @@
 
 import logging
 import re
-import warnings
 from importlib.util import find_spec
 from pathlib import Path
-
-from rasterio.errors import NotGeoreferencedWarning
+from typing import Protocol, runtime_checkable
 
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import PERIODS, Periods
@@ -14,7 +12,6 @@ from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import MapReader
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import InputError
-from isophon.io.outputs.backdrop import save_backdrop
 from isophon.io.outputs.contours import AREA_FILE, CONTOUR_FILE, write_contours
 from isophon.io.outputs.geotiff import (
     CLASSIFIED_FOLDER,
@@ -25,17 +22,9 @@ from isophon.io.outputs.geotiff import (
 )
 from isophon.io.outputs.netcdf import NETCDF_FILE, write_netcdf
 from isophon.io.outputs.palette import SCHEMES
-from isophon.io.outputs.reproject import ReprojectedMap, portal_grid
+from isophon.io.outputs.reproject import ReprojectedMap, portal_grid, quiet_warping
 from isophon.io.outputs.stac import STAC_FILE, write_stac
 from isophon.io.outputs.styles import STYLE_FOLDER, style_names, write_styles
-
-__all__ = [
-    "check_output",
-    "estimate_bytes",
-    "output_names",
-    "save_backdrop",
-    "write_outputs",
-]
 
 PICTURE_FILE = "map.png"
 _log = logging.getLogger("isophon")
@@ -47,6 +36,15 @@ _FILES_OF_EXTRAS = {
 }
 # Per cell in range and period, with overviews: a little above what real maps take.
 _EXACT_BYTES, _COMPACT_BYTES, _CLASSIFIED_BYTES, _CONTOUR_BYTES = 3.0, 0.8, 0.2, 1.0
+_BLANK_BYTES = 0.025
+
+
+@runtime_checkable
+class CopiedMap(Protocol):
+    """A `MapReader` that may hold parts of its copies for portals."""
+
+    def copy_for(self, home: str, crs: str) -> MapReader:
+        """Stands in for the `ReprojectedMap` that goes into the folder `home`."""
 
 
 def check_output(output: OutputSettings, grid: Grid) -> None:
@@ -70,18 +68,43 @@ def check_output(output: OutputSettings, grid: Grid) -> None:
 def estimate_bytes(
     cells_in_range: int, periods: Periods, layers: tuple[str, ...], output: OutputSettings
 ) -> int:
-    """The disk space that `write_outputs` needs at its peak."""
+    """The disk space that `write_outputs` needs at its peak, for the cells that have values."""
+    floats, copy_bytes, contour_bytes = _bytes_per_cell(periods, layers, output)
+    others = floats * ("netcdf" in output.extras) + len(periods)  # a layer is being assembled
+    per_cell = (1 + len(output.portal_crs)) * copy_bytes + contour_bytes
+    return int(cells_in_range * (per_cell + others * _plane_bytes(output))) + 2**20
+
+
+def part_bytes(
+    cells_in_range: int, periods: Periods, layers: tuple[str, ...], output: OutputSettings
+) -> int:
+    """What shards or workers store of the extras, until the outputs are written."""
+    _, copy_bytes, contour_bytes = _bytes_per_cell(periods, layers, output)
+    return int(cells_in_range * (len(output.portal_crs) * copy_bytes + contour_bytes))
+
+
+def blank_bytes(
+    grid: Grid, periods: Periods, layers: tuple[str, ...], output: OutputSettings
+) -> int:
+    """What the GeoTIFFs take even with no value in them."""
+    files = sum(name.endswith(".tif") for name in output_names(grid, layers, periods, output))
+    return int(files * grid.size * _BLANK_BYTES)
+
+
+def _plane_bytes(output: OutputSettings) -> float:
+    return _COMPACT_BYTES if output.compact else _EXACT_BYTES
+
+
+def _bytes_per_cell(
+    periods: Periods, layers: tuple[str, ...], output: OutputSettings
+) -> tuple[int, float, float]:
+    """The number of float planes; and the bytes of one set of GeoTIFFs, and of the contours."""
     rows = [LAYERS[layer] for layer in layers]
     floats = sum(len(row.planes(periods)) for row in rows if not row.bits)
     levels = sum(len(row.planes(periods)) for row in rows if row.is_level)
-    copies = 1 + len(output.portal_crs)
-    being_assembled = len(periods)
-    per_cell = (_COMPACT_BYTES if output.compact else _EXACT_BYTES) * (
-        floats * (copies + ("netcdf" in output.extras)) + being_assembled
-    )
-    per_cell += _CLASSIFIED_BYTES * levels * copies * ("classified" in output.extras)
-    per_cell += _CONTOUR_BYTES * levels * ("contours" in output.extras)
-    return int(cells_in_range * per_cell) + 2**20
+    classified = _CLASSIFIED_BYTES * levels * ("classified" in output.extras)
+    contours = _CONTOUR_BYTES * levels * ("contours" in output.extras)
+    return floats, floats * _plane_bytes(output) + classified, contours
 
 
 def output_names(
@@ -120,8 +143,7 @@ def write_outputs(
     check_output(output, reader.grid)
     folder.mkdir(parents=True, exist_ok=True)
     threads = min(threads, MAX_THREADS)
-    # Rasterio mutes this with `catch_warnings`, which on threads garbles the filters for good.
-    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+    with quiet_warping():
         extras = _write_extras(reader, folder, output, threads)
     # The reader may draw on the folder's own GeoTIFFs, so those are replaced last.
     files = _write_layers(reader, folder, output, threads) + extras
@@ -157,7 +179,8 @@ def _write_extras(
         files.append(write_netcdf(reader, folder, output.title, output.compact))
     for name, code in portal_folders(reader.grid, output).items():
         _log.info("Resampling to %s ...", code)
-        files += _write_layers(ReprojectedMap(reader, code), folder / name, output, threads)
+        copy = reader.copy_for(name, code) if isinstance(reader, CopiedMap) else None
+        files += _write_layers(copy or ReprojectedMap(reader, code), folder / name, output, threads)
     return files
 
 

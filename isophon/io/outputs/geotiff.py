@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from itertools import cycle
 from pathlib import Path
@@ -115,14 +116,17 @@ def write_layer(
                 if found:
                     known.append(found)
 
-        paths = []
-        for index, (name, period) in enumerate(planes.items()):
-            header = _header(reader, packer, period, moments[index])
-            paths.append(folder / f"{name}.tif")
-            stores[0].write(index, paths[-1], header)
-            if packer.packing.classified:
-                paths += _write_classified(stores[1], index, info, paths[-1], header)
-    return paths
+        files = [
+            (index, folder / f"{name}.tif", _header(reader, packer, period, moments[index]))
+            for index, (name, period) in enumerate(planes.items())
+        ]
+        stores[0].write(files)
+        if packer.packing.classified:
+            (folder / CLASSIFIED_FOLDER).mkdir(exist_ok=True)
+            twins = [twin for file in files for twin in _classified_twins(info, *file)]
+            stores[1].write(twins)
+            files += twins
+    return [path for _, path, _ in files]
 
 
 def _header(
@@ -148,13 +152,10 @@ def _layer_tags(reader: MapReader, layer: Layer, period: str | None) -> dict[str
     return text_tags(reader.attrs) | {key: text for key, text in own.items() if text}
 
 
-def _write_classified(
-    numbers: BlockStore, plane: int, layer: Layer, exact: Path, exact_header: Header
-) -> list[Path]:
+def _classified_twins(
+    layer: Layer, plane: int, exact: Path, exact_header: Header
+) -> Iterator[tuple[int, Path, Header]]:
     """The coloured twins of a file. The schemes share their blocks, and differ in the palette."""
-    folder = exact.parent / CLASSIFIED_FOLDER
-    folder.mkdir(exist_ok=True)
-    paths = []
     for scheme in SCHEMES:
         classes = classes_of(layer.name, scheme)
         header = Header(
@@ -168,9 +169,7 @@ def _write_classified(
             },
             palette=dict(enumerate(map(tuple, classes.rgba.tolist()))),
         )
-        paths.append(folder / f"{exact.stem}_{scheme}.tif")
-        numbers.write(plane, paths[-1], header)
-    return paths
+        yield plane, exact.parent / CLASSIFIED_FOLDER / f"{exact.stem}_{scheme}.tif", header
 
 
 def text_tags(attrs: dict[str, Any]) -> dict[str, str]:

@@ -12,6 +12,11 @@ import numpy as np
 
 from isophon.engine.model.grid import Grid
 
+CHUNK_LEVEL = 2
+"""A chunk, which is read at one time, is the 4 x 4 blocks under one of this level."""
+DISTRICT_LEVEL = 3
+"""A district is the cells under a block of this level. Shards can finish the overviews up to it."""
+
 _MAX_CELLS_WITH_EXACT_SEAMS = 50_000_000
 
 
@@ -54,6 +59,18 @@ class Layout:
     def quad_cells(self) -> int:
         return 2 * self.block_cells
 
+    @property
+    def chunk_cells(self) -> int:
+        return self.block_cells << CHUNK_LEVEL
+
+    @property
+    def shared_levels(self) -> tuple[range, range]:
+        """Those whose pixels several quads add up to: up to a district's, and beyond it."""
+        levels = range(self.own_levels, len(self.shapes))
+        return levels[: DISTRICT_LEVEL + 1 - levels.start], levels[
+            DISTRICT_LEVEL + 1 - levels.start :
+        ]
+
     def blocks(self, level: int) -> tuple[int, int]:
         rows, cols = self.shapes[level]
         return -(-rows // self.block_cells), -(-cols // self.block_cells)
@@ -63,6 +80,18 @@ class Layout:
         grid, span = self.grid, self.block_cells << level
         top, left = grid.first_row + row * span, grid.first_col + col * span
         return grid.intersection(grid.window(top, left, span, span))
+
+    def place(self, level: int, window: Grid) -> tuple[int, int, int]:
+        """The level, row and column of the block over a window's north-west cell."""
+        (rows, cols), span = self.grid.slices(window), self.block_cells << level
+        return level, rows.start // span, cols.start // span
+
+    def with_quads_before(self, window: Grid) -> Grid:
+        """Pixels reach north and west beyond the cells that `window` gives for their block."""
+        margin, top, left = self.quad_cells, window.first_row, window.first_col
+        return self.grid.intersection(
+            window.window(top - margin, left - margin, window.rows + margin, window.cols + margin)
+        )
 
     def holds_whole_quads(self, window: Grid) -> bool:
         return all(

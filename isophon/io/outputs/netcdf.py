@@ -1,6 +1,5 @@
 """All layers in one NetCDF-4 file that follows the CF conventions."""
 
-import errno
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import MapReader, blank
 from isophon.io.atomic import whole_file
+from isophon.io.outputs.full_disk import write_failure
 from isophon.io.outputs.geotiff import text_tags
 from isophon.io.outputs.method_words import file_title
 from isophon.io.outputs.quads import rounded
@@ -25,19 +25,20 @@ def write_netcdf(reader: MapReader, folder: Path, title: str | None, compact: bo
     import netCDF4
 
     path = folder / NETCDF_FILE
-    try:
-        with whole_file(path) as partial, netCDF4.Dataset(partial, "w") as file:
-            heading = {
-                "Conventions": "CF-1.8",
-                "title": file_title(title, reader.attrs),
-                "history": f"Written by isophon {__version__}",
-            }
-            file.setncatts(text_tags(reader.attrs) | heading)
-            _write_axes(file, reader.grid, reader.periods)
-            for layer in reader.layers:
-                _write_layer(file, reader, layer, compact)
-    except RuntimeError as error:  # HDF5 does not pass on the cause
-        raise OSError(errno.EIO, f"{error}; is the disk full?", str(path)) from error
+    with whole_file(path) as partial:
+        try:
+            with netCDF4.Dataset(partial, "w") as file:
+                heading = {
+                    "Conventions": "CF-1.8",
+                    "title": file_title(title, reader.attrs),
+                    "history": f"Written by isophon {__version__}",
+                }
+                file.setncatts(text_tags(reader.attrs) | heading)
+                _write_axes(file, reader.grid, reader.periods)
+                for layer in reader.layers:
+                    _write_layer(file, reader, layer, compact)
+        except (RuntimeError, OSError) as error:
+            raise write_failure(partial, NETCDF_FILE, str(error)) from error
     return path
 
 

@@ -86,8 +86,8 @@ def _share_cells(edges: np.ndarray, halved: int, cells: np.ndarray, shares: np.n
         cells[at], shares[0, at], shares[1, at] = cell + 1, edges[at] - cell, cell + 1 - edges[at]
     for pixel in range(halved):
         for nth in range(3):
-            cell = 2.0 * pixel - 1 + nth
-            shares[2 + nth, pixel] = min(edges[pixel + 1], cell + 1) - max(edges[pixel], cell)
+            left = 2.0 * pixel - 1 + nth
+            shares[2 + nth, pixel] = min(edges[pixel + 1], left + 1) - max(edges[pixel], left)
 
 
 @inline
@@ -113,7 +113,7 @@ def _clear(line: np.ndarray) -> None:
 
 
 @inline
-def _part(share: float, amount: float) -> float:
+def _part(share: np.float32, amount: np.float32) -> np.float32:
     """Nothing of an infinite amount is nothing."""
     return share * amount if share > 0 else f32(0)
 

@@ -5,7 +5,7 @@ needs nothing from its neighbours, so whoever computes a tile can pack it.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from isophon.engine.model.result import as_planes
 from isophon.engine.settings.output import OutputSettings
 from isophon.io.outputs import cell_loops, pixel_loops
 from isophon.io.outputs.blocks import Block, Codec
-from isophon.io.outputs.layout import Layout, PixelRun
+from isophon.io.outputs.layout import DISTRICT_LEVEL, Layout, PixelRun
 from isophon.io.outputs.palette import classes_of
 from isophon.io.outputs.planes import FLOAT32_ENERGY_DB, distinct_planes, energy_of, level_of
 
@@ -53,17 +53,9 @@ class PackedPlane:
     blocks: list[list[Block]]
     """For each of `Layout.own_blocks`, the block by each of `QuadPacker.codecs`."""
     moments: Moments | None
-    sums: np.ndarray
-    """The pixels of the other levels, one after the other: a row of area-weighted totals and a
-    row of the areas with a value. For flags, a row of bits and a row of ones."""
-
-
-@runtime_checkable
-class PackedMap(Protocol):
-    """A `MapReader` that may hold quads in packed form."""
-
-    def packed(self, layer: str, quad: Grid, packing: Packing) -> list[PackedPlane] | None:
-        """As `QuadPacker.pack` gives it, or None if it has to be packed from the values."""
+    sums: list[np.ndarray]
+    """For both ranges of `Layout.shared_levels`, the pixels of one level after the other: a row of
+    area-weighted totals and a row of the areas with a value. For flags, of bits and of ones."""
 
 
 class QuadPacker:
@@ -81,7 +73,9 @@ class QuadPacker:
         planes = as_planes(values) if self.layer.bits else distinct_planes(values)
         if all(map(self.codecs[0].is_blank, planes)):
             return []
-        return [self._pack_plane(quad, np.require(plane, requirements="CW")) for plane in planes]
+        return [
+            self._pack_plane(quad, np.require(plane, requirements=["C", "W"])) for plane in planes
+        ]
 
     def encode(self, shown: np.ndarray) -> list[Block]:
         """One block by each codec."""
@@ -114,10 +108,12 @@ class QuadPacker:
             for axis, span in enumerate(layout.grid.slices(quad))
         )
         sums = self._sums(values, fits_float32, rows, cols)
-        if layout.own_levels > 1:
-            first, sums = np.split(sums, [rows[0].pixels * cols[0].pixels], axis=1)
-            blocks.append(self.encode(self.overview_values(first.reshape(2, rows[0].pixels, -1))))
-        return PackedPlane(blocks, moments, sums.copy())
+        sizes = [0, *(down.pixels * across.pixels for down, across in zip(rows, cols, strict=True))]
+        ends = [sum(sizes[:level]) for level in (layout.own_levels, DISTRICT_LEVEL + 1)]
+        own, *shared = np.split(sums, ends, axis=1)
+        if own.size:
+            blocks.append(self.encode(self.overview_values(own.reshape(2, rows[0].pixels, -1))))
+        return PackedPlane(blocks, moments, [each.copy() for each in shared])
 
     def _sums(
         self,
@@ -132,19 +128,21 @@ class QuadPacker:
         if is_level and not fits_float32:
             values, is_level = energy_of(values.astype(np.float64)), False
         pixels = np.array([[run.pixels for run in runs] for runs in (rows, cols)])
-        edges = (np.concatenate([run.edges for run in runs]) for runs in (rows, cols))
+        down, across = (np.concatenate([run.edges for run in runs]) for runs in (rows, cols))
         sums = np.ones((2, pixels.prod(axis=0).sum()), values.dtype)
         if self.layer.bits:
-            pixel_loops.join_bits_under_pixels(values, pixels, *edges, sums[0])
+            pixel_loops.join_bits_under_pixels(values, pixels, down, across, sums[0])
         else:
-            pixel_loops.sum_under_pixels(values, is_level, pixels, *edges, sums)
+            pixel_loops.sum_under_pixels(values, is_level, pixels, down, across, sums)
         return sums
 
 
 def rounded(values_db: np.ndarray) -> np.ndarray:
     """Round each value to the float32 nearest to a multiple of 0.1 dB."""
     tenths = np.empty(values_db.shape, np.float32)
-    cell_loops.round_to_tenths(np.require(values_db, np.float32, "CW").ravel(), tenths.ravel())
+    cell_loops.round_to_tenths(
+        np.require(values_db, np.float32, ["C", "W"]).ravel(), tenths.ravel()
+    )
     return tenths
 
 

@@ -1,11 +1,15 @@
 """A map as seen from a portal's CRS."""
 
+import contextlib
+import functools
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 import pyproj
 from rasterio.enums import Resampling
+from rasterio.errors import NotGeoreferencedWarning
 from rasterio.warp import reproject
 
 from isophon.engine.catalog.layers import LAYERS
@@ -17,6 +21,7 @@ from isophon.io.outputs.planes import distinct_planes, energy_of, level_of
 _MAX_GROWTH = 10
 
 
+@functools.lru_cache(maxsize=16)
 def portal_grid(grid: Grid, crs: str | int) -> Grid:
     """Square cells that cover as much ground, at the map's centre, as the map's own."""
     if grid.crs is None:
@@ -51,6 +56,11 @@ def portal_grid(grid: Grid, crs: str | int) -> Grid:
     )
 
 
+def quiet_warping() -> contextlib.AbstractContextManager[object]:
+    """Rasterio mutes this with `catch_warnings`, which on threads garbles the filters for good."""
+    return warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning)
+
+
 class ReprojectedMap:
     """A `MapReader` whose cells are area-weighted means, in energy for levels. It has no flags.
 
@@ -65,14 +75,19 @@ class ReprojectedMap:
         self.attrs: dict[str, Any] = source.attrs | {"resampled_from": source.grid.crs}
         self._backward = pyproj.Transformer.from_crs(self.grid.crs, source.grid.crs, always_xy=True)
 
-    def read(self, layer: str, window: Grid) -> np.ndarray | None:
-        whole = self._source.grid
+    def cells_needed(self, window: Grid) -> Grid:
+        return self._source.grid.intersection(self._around(window))
+
+    def _around(self, window: Grid) -> Grid:
         bounds: Bounds = self._backward.transform_bounds(*window.bounds)
         if not np.isfinite(bounds).all():
-            return None
+            return self._source.grid.window(0, 0, 0, 0)
         # GDAL stretches the outermost cells of its input, so those must lie beyond the window.
-        around = whole.covering(bounds, margin_cells=3)
-        known = whole.intersection(around)
+        return self._source.grid.covering(bounds, margin_cells=3)
+
+    def read(self, layer: str, window: Grid) -> np.ndarray | None:
+        around = self._around(window)
+        known = self._source.grid.intersection(around)
         values = self._source.read(layer, known) if known.size else None
         if values is None:
             return None

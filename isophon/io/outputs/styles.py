@@ -18,7 +18,7 @@ _NUDGE_DB = 1e-5  # more than a step of float32 at 80 dB
 
 def style_names(layer: str, periods: Periods, output: OutputSettings) -> dict[str, str]:
     """Each file's scheme: all under styles/, and the chosen one beside each GeoTIFF, for QGIS."""
-    info, schemes = LAYERS[layer], {}
+    info, schemes = LAYERS[layer], dict[str, str]()
     for scheme in SCHEMES if info.is_level else [output.colours]:
         stem = f"{STYLE_FOLDER}/{layer}_{scheme}" if info.is_level else f"{STYLE_FOLDER}/{layer}"
         schemes |= {f"{stem}.sld": scheme, f"{stem}.qml": scheme}

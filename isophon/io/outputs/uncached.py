@@ -19,7 +19,7 @@ class _AlignedWriter:
 
     def __init__(self, file: io.FileIO) -> None:
         self._file, self._filled = file, 0
-        self._buffer = memoryview(mmap.mmap(-1, _BUFFER_BYTES))
+        self._buffer = memoryview(mmap.mmap(-1, _BUFFER_BYTES, flags=mmap.MAP_PRIVATE))
         self._is_direct = False
         with contextlib.suppress(OSError):  # not every file system can
             self._set_direct(True)

@@ -29,14 +29,17 @@ from isophon.engine.scheduling.pool import in_threads
 from isophon.engine.scheduling.tiling import Shard, default_tile_size, plan_tiles
 from isophon.errors import InputError, warn
 from isophon.io.folders.ledger import BACKDROP_FILE
-from isophon.io.outputs.delivery import check_output, output_names, save_backdrop
+from isophon.io.outputs.backdrop import save_backdrop
+from isophon.io.outputs.delivery import check_output, output_names, part_bytes
 from isophon.io.outputs.layout import Layout
 from isophon.io.outputs.quads import Packing
 from isophon.io.runs.disk import byte_size, check_disk, resumable
 from isophon.io.runs.merge import finish, is_finished, output_bytes, stored_output_bytes
+from isophon.io.runs.parts import PreparedReader
 from isophon.io.runs.run_folder import Plan, RunFolder, shard_note
 from isophon.io.runs.run_record import describe
 from isophon.io.runs.run_setup import map_guard, nearest_folder, plan_to_resume, set_up
+from isophon.io.runs.spread import make_parts_beside, make_parts_on
 from isophon.io.runs.stopwatch import Stopwatch
 from isophon.io.runs.tile_file import encode_tile
 
@@ -116,7 +119,14 @@ class Run:
 
     def disk_bytes(self) -> int:
         """What the folder will hold at the most, with all shards' tiles and the outputs."""
-        return tile_file_bytes(self._scenario, self.plan.tiling) + output_bytes(self.plan)
+        scenario, tiling = self._scenario, self.plan.tiling
+        needed_bytes = tile_file_bytes(scenario, tiling) + output_bytes(self.plan)
+        if self._options.shard is not None or self._options.client is not None:
+            output = scenario.settings.output
+            needed_bytes += part_bytes(
+                tiling.cells_in_range, scenario.periods, scenario.layers, output
+            )
+        return needed_bytes
 
     def check_disk(self) -> None:
         folder = self._folder
@@ -147,6 +157,9 @@ class Run:
             self._compute(tiles, progress)
             self._scenario.files.check_at_end()
             watch.lap("tiles")
+            if not is_finished(folder.path, self.plan.description):
+                self._make_parts()
+            watch.lap("parts")
             if options.shard is None:
                 finish(folder, self.plan, self.threads, watch)
             elif tiles:
@@ -191,7 +204,8 @@ class Run:
         tiling, shard = self.plan.tiling, self._options.shard
         if shard is None:
             return tiling.heaviest_first()
-        return [tile for tile, owner in tiling.shards(shard.total).items() if owner == shard.number]
+        owners = self.plan.owners(shard.total)
+        return [tile for tile, owner in owners.items() if owner == shard.number]
 
     def _compute(self, tiles: list[Grid], progress: Progress) -> None:
         if not tiles:
@@ -218,6 +232,15 @@ class Run:
                 self._scenario.files.check_some()
                 work_done += plan.tiling.work(tile)
                 progress(done, len(tiles), work_done / all_work)
+
+    def _make_parts(self) -> None:
+        """Threads alone need none: they share this work while the outputs are written."""
+        folder, plan, options = self._folder, self.plan, self._options
+        reader = PreparedReader(folder, plan, [], self._scenario.settings.output)
+        if options.shard is not None:
+            make_parts_beside(reader, folder, plan, self._own_tiles(), self.threads)
+        elif options.client is not None:
+            make_parts_on(options.client, reader, folder, self.threads)
 
     def _prepare_merge(self) -> None:
         """`merge` has no scenario, so leave it the picture's backdrop and the cut-off estimate."""

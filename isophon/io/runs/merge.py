@@ -17,11 +17,17 @@ from isophon.engine.scheduling.tiling import Shard
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import InputError, warn
 from isophon.io.folders.guard import FolderGuard
-from isophon.io.outputs.delivery import check_output, estimate_bytes, output_names, write_outputs
+from isophon.io.outputs.delivery import (
+    blank_bytes,
+    check_output,
+    estimate_bytes,
+    output_names,
+    write_outputs,
+)
 from isophon.io.outputs.geotiff import file_names
 from isophon.io.runs.disk import check_disk, resumable, total_bytes
+from isophon.io.runs.parts import PreparedReader
 from isophon.io.runs.remedies import release_advice
-from isophon.io.runs.results import TileReader
 from isophon.io.runs.run_folder import Plan, RunFolder, TileSurvey, shard_note
 from isophon.io.runs.run_record import RECORD_NAME, up_to_date, write_record
 from isophon.io.runs.run_setup import map_guard, own_record
@@ -50,13 +56,13 @@ def merge_folder(path: Path, threads: int | None, watch: Stopwatch) -> None:
 
 def finish(folder: RunFolder, plan: Plan, threads: int, watch: Stopwatch) -> None:
     with folder.locked(), contextlib.ExitStack() as stack:
-        survey = folder.survey(plan, list(plan.tiling.pairs), threads)
-        if survey.missing or survey.damaged:
-            raise InputError(what_is_missing(folder, plan, survey))
+        # Blocks are checked as they are copied. Only what could lose outputs needs that earlier.
+        survey = _whole_survey(folder, plan, threads, (folder.path / RECORD_NAME).exists())
         if is_finished(folder.path, plan.description):
             _log.info("%s is finished already.", folder.path)
             return
-        stack.enter_context(_make_room(folder, plan).writing())
+        guard = _make_room(folder, plan)
+        stack.enter_context(guard.writing())
 
         counts: Counter[str] = Counter()
         for facts in survey.finished.values():
@@ -70,8 +76,16 @@ def finish(folder: RunFolder, plan: Plan, threads: int, watch: Stopwatch) -> Non
         watch.lap("verify")
 
         _log.info("Writing the outputs ...")
-        reader = TileReader(folder, plan, warnings)
-        outputs = write_outputs(reader, folder.path, output_settings(plan), threads)
+        output = output_settings(plan)
+        reader = PreparedReader(folder, plan, warnings, output)
+        try:
+            reader.check_parts(threads)
+            outputs = write_outputs(reader, folder.path, output, threads)
+        except InputError:
+            guard.remove_outdated()
+            _whole_survey(folder, plan, threads, with_quads=True)  # names all that is damaged
+            raise
+        folder.remove_parts()
         watch.lap("outputs")
         tile_cpu_s = [facts.cpu_s for facts in survey.finished.values()]
         timings = watch.timings() | {
@@ -99,6 +113,15 @@ def finish(folder: RunFolder, plan: Plan, threads: int, watch: Stopwatch) -> Non
             timings=timings,
             extra=extra,
         )
+
+
+def _whole_survey(folder: RunFolder, plan: Plan, threads: int, with_quads: bool) -> TileSurvey:
+    survey = folder.survey(plan, list(plan.tiling.pairs), threads, with_quads)
+    if not (survey.missing or survey.damaged):
+        return survey
+    if not with_quads:
+        return _whole_survey(folder, plan, threads, with_quads=True)
+    raise InputError(what_is_missing(folder, plan, survey)) from None
 
 
 def _make_room(folder: RunFolder, plan: Plan) -> FolderGuard:
@@ -141,7 +164,7 @@ def what_is_missing(folder: RunFolder, plan: Plan, survey: TileSurvey) -> str:
     if not (started := folder.shards()):
         return f"{message}; repeat the `isophon run` command, which computes only those{release}"
     total = started[-1].total
-    owners = plan.tiling.shards(total)
+    owners = plan.owners(total)
     numbers = sorted({owners[tile] for tile in lacking})
     return (
         f"{message}. Missing shards: {', '.join(str(Shard(n, total)) for n in numbers)}. "
@@ -160,9 +183,10 @@ def output_settings(plan: Plan) -> OutputSettings:
 
 
 def output_bytes(plan: Plan) -> int:
-    cells = plan.tiling.cells_in_range
-    return estimate_bytes(
-        cells, plan.periods, tuple(plan.description["layers"]), output_settings(plan)
+    cells, output = plan.tiling.cells_in_range, output_settings(plan)
+    layers = tuple(plan.description["layers"])
+    return estimate_bytes(cells, plan.periods, layers, output) + blank_bytes(
+        plan.tiling.grid, plan.periods, layers, output
     )
 
 

@@ -97,7 +97,9 @@ class TileReader:
                 values[..., *window.slices(shared)] = stored
         return values
 
-    def packed(self, layer: str, quad: Grid, packing: Packing) -> list[PackedPlane] | None:
+    def packed(
+        self, layer: str, quad: Grid, packing: Packing, with_fine_sums: bool
+    ) -> list[PackedPlane] | None:
         """See `PackedMap`."""
         tiles = list(self._plan.tiling.touching(quad))
         if not tiles:
@@ -105,7 +107,7 @@ class TileReader:
         if not self._layout.holds_whole_quads(tiles[0]):
             return None
         with self._open(tiles[0]) as file:
-            return file.packed(layer, quad, self._layout, packing)
+            return file.packed(layer, quad, self._layout, packing, with_fine_sums)
 
     def _read_part(self, layer: str, tile: Grid, part: Grid) -> np.ndarray | None:
         if self._cache is None or part == tile:

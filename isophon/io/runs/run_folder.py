@@ -26,7 +26,8 @@ FORMAT_VERSION = 2
 
 _log = logging.getLogger("isophon")
 _SHARD_NOTE = re.compile(r"shard-(\d+)-of-(\d+)\.json")
-_WORK_FILE = re.compile(rf"\d+-\d+\.tile|cutoff\.json|{_SHARD_NOTE.pattern}")
+_PART = re.compile(r"(contours|overviews|portal_\w+)-\d+-\d+\.part")
+_WORK_FILE = re.compile(rf"\d+-\d+\.tile|cutoff\.json|{_SHARD_NOTE.pattern}|{_PART.pattern}")
 _OWN_FOLDERS = ("", "tiles/", "styles/", "classified/", "portal_*/", "portal_*/*/")
 
 
@@ -41,6 +42,16 @@ class Plan:
     @property
     def periods(self) -> Periods:
         return tuple(self.description["periods"])
+
+    @property
+    def has_extras_in_parts(self) -> bool:
+        """Whether it asks for extras that shards and workers prepare: see `parts`."""
+        output = self.description["settings"]["output"]
+        return bool(output["portal_crs"]) or "contours" in output["extras"]
+
+    def owners(self, shards: int) -> dict[Grid, int]:
+        """Each tile's shard. Those extras need neighbouring tiles, so these then stay together."""
+        return self.tiling.shards(shards, together=self.has_extras_in_parts)
 
     @functools.cached_property
     def run_id(self) -> str:
@@ -99,14 +110,25 @@ class RunFolder:
             if not path.exists():
                 raise
 
-    def survey(self, plan: Plan, tiles: list[Grid], threads: int) -> TileSurvey:
-        """Check every byte of these tiles' files. The lists keep their order."""
+    def store_part(self, name: str, content: bytes) -> None:
+        # A job that finishes the map meanwhile sweeps the partial file up, and needs no part.
+        with contextlib.suppress(FileNotFoundError), whole_file(self.tiles / name) as partial:
+            partial.write_bytes(content)
+
+    def remove_parts(self) -> None:
+        for path in self._files(_PART):
+            path.unlink(missing_ok=True)
+
+    def survey(
+        self, plan: Plan, tiles: list[Grid], threads: int, with_quads: bool = True
+    ) -> TileSurvey:
+        """Check these tiles' files, as `TileFile.verify` does. The lists keep their order."""
         names = {path.name for path in self._files(_WORK_FILE)}
         stored = [tile for tile in tiles if self.tile_path(plan, tile).name in names]
 
         def verify(tile: Grid) -> tuple[Grid, TileFacts | None]:
             try:
-                return tile, verify_tile(self.tile_path(plan, tile), plan.run_id, tile)
+                return tile, verify_tile(self.tile_path(plan, tile), plan.run_id, tile, with_quads)
             except (DamagedTileError, FileNotFoundError):
                 return tile, None
 
@@ -140,7 +162,7 @@ class RunFolder:
         return total_bytes([*self._files(_WORK_FILE), *self._partial_files()])
 
     def work_files(self) -> list[Path]:
-        """The tiles and the notes."""
+        """The tiles, the parts and the notes."""
         return self._files(_WORK_FILE)
 
     def remove_partial_files(self) -> None:

@@ -9,11 +9,14 @@ and CRC-32. A layer is there in one or both of two forms:
   tile of whole quads has them, and format 1 never does.
 - `planes`: each period by itself, if there are no blocks or they are rounded.
 
-Equal planes, such as a night that is like the day, are stored once.
+Equal planes, such as a night that is like the day, are stored once. A run's parts are files of this
+kind too, with `quads` of a portal's copy, `shapes` of contour bands, or blocks of `overviews`.
 """
 
 import contextlib
+import itertools
 import json
+import os
 import struct
 from collections import Counter
 from collections.abc import Iterator
@@ -28,9 +31,10 @@ from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import TileResult, as_planes, blank
-from isophon.io.outputs.blocks import StoredBlock, crc32
+from isophon.io.outputs.blocks import Block, StoredBlock, crc32
 from isophon.io.outputs.cell_loops import join_second_differences, split_second_differences
 from isophon.io.outputs.layout import Layout
+from isophon.io.outputs.overviews import FinishedBlock
 from isophon.io.outputs.quads import Moments, PackedPlane, Packing, QuadPacker
 
 _MAGICS = (b"ISOTILE1", b"ISOTILE2")
@@ -64,6 +68,9 @@ class Body:
         self._length += len(part)
         return [self._length - len(part), len(part), crc32(part)]
 
+    def add_blocks(self, blocks: list[list[Block]]) -> list[list[list[int] | None]]:
+        return [[self.add(b) if isinstance(b, bytes) else None for b in row] for row in blocks]
+
     def with_header(self, run_id: str, window: Grid, cpu_s: float, **fields: Any) -> bytes:
         timing = round(cpu_s, 6)
         stamp = {"run": run_id, "window": _window_key(window), "cpu_s": timing}
@@ -75,7 +82,12 @@ class Body:
 
 
 def encode_tile(
-    tile: TileResult, run_id: str, cpu_s: float, layout: Layout, packing: Packing
+    tile: TileResult,
+    run_id: str,
+    cpu_s: float,
+    layout: Layout,
+    packing: Packing,
+    lossless: bool = True,
 ) -> bytes:
     body, window, planes, quads = Body(), tile.window, {}, {}
     stored: list[tuple[np.ndarray, list[int]]] = []
@@ -95,7 +107,7 @@ def encode_tile(
                 [_add_plane(body, p) for p in packer.pack(quad, values[..., *window.slices(quad)])]
                 for quad in window.tiles(layout.quad_cells)
             ]
-        if layer not in quads or packer.packing.compact:
+        if layer not in quads or (packer.packing.compact and lossless):
             planes[layer] = [place_of(plane) for plane in as_planes(values)]
     counts = {name: int(count) for name, count in tile.counts.items()}
     fields = {"counts": counts, "planes": planes, "packing": packing._asdict(), "quads": quads}
@@ -104,13 +116,10 @@ def encode_tile(
 
 def _add_plane(body: Body, plane: PackedPlane) -> dict[str, Any]:
     return {
-        "blocks": [
-            [body.add(block) if isinstance(block, bytes) else None for block in by_codec]
-            for by_codec in plane.blocks
-        ],
+        "blocks": body.add_blocks(plane.blocks),
         "moments": plane.moments,
-        "sums": body.add(zstandard.compress(plane.sums.tobytes(), _NO_HUFFMAN_LEVEL)),
-        "dtype": plane.sums.dtype.str,
+        "sums": [body.add(zstandard.compress(s.tobytes(), _NO_HUFFMAN_LEVEL)) for s in plane.sums],
+        "dtype": plane.sums[0].dtype.str,
     }
 
 
@@ -120,9 +129,9 @@ def open_tile(path: Path, run_id: str, window: Grid) -> Iterator["TileFile"]:
         yield TileFile(path, file, _read_header(file, run_id, window), window)
 
 
-def verify_tile(path: Path, run_id: str, window: Grid) -> TileFacts:
+def verify_tile(path: Path, run_id: str, window: Grid, with_quads: bool = True) -> TileFacts:
     with open_tile(path, run_id, window) as tile:
-        return tile.verify()
+        return tile.verify(with_quads)
 
 
 class TileFile:
@@ -132,16 +141,26 @@ class TileFile:
         self._path, self._file, self._start = path, file, file.tell()
         self._header, self._window = header, window
         self._planes, self._quads = header.get("planes", {}), header.get("quads", {})
+        self._shapes, self._overviews = header.get("shapes", {}), header.get("overviews", {})
 
-    def verify(self) -> TileFacts:
-        """Check every byte, without unpacking."""
-        places = [place for places in self._planes.values() for place in places]
-        for plane in (p for quads in self._quads.values() for planes in quads for p in planes):
-            places += [plane["sums"], *(p for by_codec in plane["blocks"] for p in by_codec if p)]
-        for place in sorted(set(map(tuple, places))):
-            self._part(*place)
-        if self._file.read(1):
+    def verify(self, with_quads: bool = True) -> TileFacts:
+        """Check the length and every byte, without unpacking; or all but the bytes of the quads."""
+        places = {tuple(place) for places in self._planes.values() for place in places}
+        for band in (b for planes in self._shapes.values() for bands in planes for b in bands):
+            places.update(map(tuple, band[1:]))
+        for _, planes in itertools.chain(*self._overviews.values()):
+            places.update(tuple(place) for place in itertools.chain(*planes) if place)
+        in_quads = {
+            tuple(place)
+            for plane in (p for quads in self._quads.values() for planes in quads for p in planes)
+            for place in itertools.chain(plane["sums"], *plane["blocks"])
+            if place
+        }
+        body_bytes = sum(length for _, length, _ in places | in_quads)
+        if self._file.seek(0, os.SEEK_END) != self._start + body_bytes:
             raise DamagedTileError
+        for place in sorted(places | in_quads if with_quads else places):
+            self._part(*place)
         return TileFacts(Counter(self._header["counts"]), self._header["cpu_s"])
 
     def read(self, layer: str, part: Grid, layout: Layout, periods: Periods) -> np.ndarray | None:
@@ -164,7 +183,7 @@ class TileFile:
         return values
 
     def packed(
-        self, layer: str, quad: Grid, layout: Layout, packing: Packing
+        self, layer: str, quad: Grid, layout: Layout, packing: Packing, with_fine_sums: bool
     ) -> list[PackedPlane] | None:
         """See `PackedMap`. The blocks stay in the file."""
         if layer not in self._quads:
@@ -173,19 +192,36 @@ class TileFile:
             return None
         row, col = (span.start // layout.quad_cells for span in self._window.slices(quad))
         planes = self._quads[layer][row * -(-self._window.cols // layout.quad_cells) + col]
-        return [self._packed_plane(**plane) for plane in planes]
+        return [self._packed_plane(plane, with_fine_sums) for plane in planes]
 
-    def _packed_plane(
-        self, blocks: list[list[Any]], moments: list[Any] | None, sums: list[int], dtype: str
-    ) -> PackedPlane:
-        return PackedPlane(
-            [
-                [p and StoredBlock(self._path, self._start + p[0], *p[1:]) for p in by_codec]
-                for by_codec in blocks
-            ],
-            Moments(*moments) if moments else None,
-            np.frombuffer(zstandard.decompress(self._part(*sums)), dtype).reshape(2, -1),
-        )
+    def shapes(self, layer: str) -> list[list[tuple[int, bytes, bytes]]]:
+        """Plane by plane, each contour band's number and the WKB of its two kinds of polygons."""
+        return [
+            [(number, self._part(*finished), self._part(*cut)) for number, finished, cut in bands]
+            for bands in self._shapes[layer]
+        ]
+
+    def overviews(self, layer: str) -> list[FinishedBlock]:
+        return [
+            FinishedBlock(tuple(place), self._blocks(planes), [])
+            for place, planes in self._overviews[layer]
+        ]
+
+    def _packed_plane(self, plane: dict[str, Any], with_fine_sums: bool) -> PackedPlane:
+        fine, coarse = plane["sums"]
+        stored = [
+            zstandard.decompress(self._part(*place)) if place else b""
+            for place in (fine if with_fine_sums else None, coarse)
+        ]
+        sums = [np.frombuffer(each, plane["dtype"]).reshape(2, -1) for each in stored]
+        moments = Moments(*plane["moments"]) if plane["moments"] else None
+        return PackedPlane(self._blocks(plane["blocks"]), moments, sums)
+
+    def _blocks(self, places: list[list[Any]]) -> list[list[Block]]:
+        return [
+            [place and StoredBlock(self._path, self._start + place[0], *place[1:]) for place in row]
+            for row in places
+        ]
 
     def _read_planes(self, layer: str) -> np.ndarray:
         places, window = self._planes[layer], self._window
