@@ -153,9 +153,10 @@ def refuse_inputs(targets: Sequence[Path], inputs: InputFiles) -> None:
 
 def refuse_recorded_inputs(targets: Sequence[Path], origin: Mapping[str, Any]) -> None:
     """For a result without its scenario, whose provenance gives only names and hashes."""
-    hashes = {one["sha256"] for one in origin.get("inputs", ())}
+    inputs = [one for one in origin.get("inputs", ()) if isinstance(one, dict)]  # users edit attrs
+    hashes = {one["sha256"] for one in inputs}
     sections = [one for one in origin.get("settings", {}).values() if isinstance(one, dict)]
-    given = [one["name"] for one in origin.get("inputs", ())]
+    given = [one["name"] for one in inputs]
     given += [name for one in sections if isinstance(one.get("path"), list) for name in one["path"]]
     patterns = [spelling(PureWindowsPath(name).name) for name in given]
 
