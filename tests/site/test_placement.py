@@ -68,10 +68,11 @@ def test_a_source_deeper_inside_is_warned_of(kind):
 
 
 def test_a_road_through_a_building_is_warned_of_and_stays_as_drawn():
-    road = LineString([(-60, 0), (40, 0)])
+    road = LineString([(-60, -12), (40, 17)])
     _, told, scenario = heard(spectrum(road), buildings=HALL)
     assert "stands inside a building" in told
     assert scenario.sources.geometry[0].equals(road)
+    assert not any("'it'" in note for note in scenario.assumptions)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -12,6 +12,7 @@ DRAWING_TOLERANCE_M = 0.1
 """What lies no deeper inside a building was meant to stand on its facade."""
 _STEP_M = 0.1
 """A line is moved by points this far apart."""
+_PASSING_M = 1.0
 _ROUND_CORNER_M = 1.0
 """Two neighbours among them follow the facade from one to the other, if that is no further."""
 
@@ -75,8 +76,8 @@ class BuiltArea:
             for (p, q), count in zip(ends, steps, strict=True)
         ]
         xy = np.vstack([*dotted, ends[-1, 1]])
-        in_rim = shapely.intersects_xy(self.body, *xy.T) & ~shapely.intersects_xy(self.core, *xy.T)
-        rows = np.flatnonzero(in_rim)
+        in_core = shapely.intersects_xy(self.core, *xy.T)
+        rows = _not_passing(shapely.intersects_xy(self.body, *xy.T) & ~in_core, in_core)
         if not len(rows):
             return track
         rings = shapely.get_rings(shapely.get_parts(self.body))
@@ -95,6 +96,14 @@ class BuiltArea:
             corners.append(corner)
         xy = np.insert(xy, np.concatenate(before), np.vstack(corners), axis=0)
         return shapely.simplify(shapely.linestrings(xy), 0.1 * TOUCH_M, preserve_topology=False)
+
+
+def _not_passing(in_rim: np.ndarray, in_core: np.ndarray) -> np.ndarray:
+    """The points of a line in the rim, but for short runs of them on the way into the core."""
+    run = np.cumsum(np.r_[False, in_rim[1:] != in_rim[:-1]])
+    meets_core = np.bincount(run, np.r_[False, in_core[:-1]] | np.r_[in_core[1:], False]) > 0
+    passes = meets_core & (np.bincount(run) * _STEP_M <= _PASSING_M)
+    return np.flatnonzero(in_rim & ~passes[run])
 
 
 def _corners_passed(
