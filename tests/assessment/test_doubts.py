@@ -105,8 +105,8 @@ def test_a_map_says_which_day_it_shows(day_type, gain_db, told):
 @pytest.mark.parametrize(
     ("language", "row"),
     [
-        ("en", ["A", "55", "54.13", "met", "55.83", "no", "yes", "exceeded"]),
-        ("de", ["A", "55", "54,13", "eingehalten", "55,83", "nein", "ja", "überschritten"]),
+        ("en", ["A", "55", "54.13", "met", "55.83", "exceeded"]),
+        ("de", ["A", "55", "54,13", "eingehalten", "55,83", "überschritten"]),
     ],
 )
 def test_the_first_page_shows_what_sunday_changes(cli, tmp_path, language, row):

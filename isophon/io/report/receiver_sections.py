@@ -69,14 +69,17 @@ def _on_sundays(assessed: pd.DataFrame, words: Words) -> list[Block]:
     changed = changed_on_sunday(assessed)
     if changed.empty:
         return []
-    table = long_table(changed, _day_columns(assessed, "sunday"), words)
+    table = long_table(changed, _day_columns(changed, "sunday"), words)
     return [Note(words.note("summary_sunday"), "finding"), *table]
 
 
-def _day_columns(assessed: pd.DataFrame, case: str) -> list[str]:
-    level = _judged_level(assessed)
-    other = [f"{name}_{case}" for name in (level, "irrelevant", "influenced", "verdict")]
-    return ["receiver", "limit", level, "verdict", *other]
+def _day_columns(rows: pd.DataFrame, case: str) -> list[str]:
+    """Level and verdict on both kinds of day, and the other findings where they differ."""
+    findings = [
+        one for one in ("irrelevant", "influenced") if any(rows[one] != rows[f"{one}_{case}"])
+    ]
+    names = [_judged_level(rows), *findings, "verdict"]
+    return ["receiver", "limit", *names, *(f"{name}_{case}" for name in names)]
 
 
 def _without_forest(assessed: pd.DataFrame, words: Words) -> list[Block]:
@@ -135,7 +138,7 @@ def assessment(results: Results, words: Words) -> ReportSection:
     if "verdict_working_day" in assessed:
         by_day = assessed[assessed["period"] == "day"]
         caption = words["heading"]["working_day"]
-        blocks += long_table(by_day, _day_columns(assessed, "working_day"), words, caption)
+        blocks += long_table(by_day, _day_columns(by_day, "working_day"), words, caption)
     blocks.append(Note(words.note("assessment")))
     if judged == "upper":
         blocks.append(Note(words.note("upper")))
