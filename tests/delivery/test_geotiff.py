@@ -125,7 +125,9 @@ def test_writing_past_the_page_cache_changes_no_byte(tmp_path, monkeypatch, refu
     made = noise_map(300, 600)
     usual, _ = write_layer(made, "level", tmp_path / "usual")
     monkeypatch.setattr(uncached, "LEAST_UNCACHED_BYTES", 0)
-    monkeypatch.setattr(uncached, "_BUFFER_BYTES", 10_001 if refuses else 2**16)
+    monkeypatch.setattr(uncached, "_BUFFER_BYTES", 2**16)
+    if refuses:  # as a file system with larger pages would
+        monkeypatch.setattr(uncached, "_PAGE", 100)
     direct, _ = write_layer(made, "level", tmp_path / "direct")
     assert direct.read_bytes() == usual.read_bytes()
 

@@ -32,6 +32,8 @@ EXTRAS = 'extras = ["classified", "contours"]\nportal_crs = [3857]\n'
 def scenario_file(tmp_path, monkeypatch):
     """4,601 x 21 cells in nine tiles, some of them out of range, treated like a large map."""
     monkeypatch.setattr(layout, "_MAX_CELLS_WITH_EXACT_SEAMS", 0)
+    monkeypatch.setattr("isophon.io.runs.run_folder._LARGE_MAP_CELLS", 0)
+    monkeypatch.setattr("isophon.io.outputs.uncached.LEAST_UNCACHED_BYTES", 0)
     monkeypatch.setattr(parts, "_LEAST_TILES_FOR_OVERVIEWS", 0)
     monkeypatch.setattr("isophon.io.outputs.picture.write_picture", lambda path, *_: path.touch())
     (tmp_path / "sources.csv").write_text(SOURCES)

@@ -10,12 +10,13 @@ the layout promises rising offsets, and a GIS that edits a shared block would ch
 """
 
 import contextlib
+import itertools
 import struct
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import rasterio
@@ -23,9 +24,9 @@ import rasterio
 from isophon.engine.model.grid import Grid
 from isophon.errors import InputError
 from isophon.io.atomic import PARTIAL_PREFIX, whole_file
+from isophon.io.outputs import uncached
 from isophon.io.outputs.blocks import Block, Codec, StoredBlock, blank_block, crc32
 from isophon.io.outputs.layout import Layout
-from isophon.io.outputs.uncached import bulk_writer
 
 CLASSIC_TIFF_LIMIT_BYTES = 2**32 - 1
 
@@ -95,7 +96,7 @@ class BlockStore:
             if isinstance(block, StoredBlock):
                 entry = (self._files.setdefault(block.path, len(self._files) + 2), *block[1:])
             else:
-                entry = (_SCRATCH, self._scratch_bytes, len(block), crc32(block))
+                entry = (_SCRATCH, self._scratch_bytes, len(block), 0)
                 self._scratch_bytes += self._scratch.write(block)
             self._index[level][plane if len(planes) > 1 else slice(None), row, col] = entry
 
@@ -106,15 +107,18 @@ class BlockStore:
             alike = [file for file in files if np.array_equal(self._in_file_order(file[0]), index)]
             files = [file for file in files if file not in alike]
             data_bytes = int(_framed(index["length"]).sum())
+            is_large = data_bytes >= uncached.LEAST_UNCACHED_BYTES
             with contextlib.ExitStack() as placing, contextlib.ExitStack() as writing:
                 cogs = []
                 for plane, target, header in alike:
                     partial = placing.enter_context(whole_file(target))
-                    cogs.append(writing.enter_context(bulk_writer(partial, data_bytes)))
+                    cogs.append(writing.enter_context(uncached.bulk_writer(partial, is_large)))
                     cogs[-1].write(self._whole_head(plane, header, data_bytes))
-                for framed in self._framed_blocks(index):
+                for block in self._blocks(index, is_large):
                     for cog in cogs:
-                        cog.write(framed)
+                        cog.write(struct.pack("<I", len(block)))
+                        cog.write(block)
+                        cog.write(block[-_TRAILER_BYTES:])
             for _, target, _ in alike:
                 statistics_of_gdal(target).unlink(missing_ok=True)
 
@@ -126,31 +130,18 @@ class BlockStore:
         big = len(self._head(plane, tags, True, 0)) + data_bytes > CLASSIC_TIFF_LIMIT_BYTES
         return self._head(plane, tags, big, len(self._head(plane, tags, big, 0)))
 
-    def _framed_blocks(self, index: np.ndarray) -> Iterator[bytes | memoryview]:
-        """Each with its leader and trailer, in memory that the next one overwrites."""
-        blank = struct.pack("<I", len(self._blank)) + self._blank + self._blank[-_TRAILER_BYTES:]
-        room = memoryview(bytearray(int(_framed(index["length"]).max())))
-        paths, current = list(self._files), _SCRATCH
-        file: BinaryIO = self._scratch
-        with contextlib.ExitStack() as opened:
-            for number, offset, length, checksum in map(np.void.item, index):
-                if number == _BLANK:
-                    yield blank
-                    continue
-                if number != current:
-                    opened.close()
-                    file, current = self._scratch, number
-                    if number != _SCRATCH:
-                        file = opened.enter_context(paths[number - 2].open("rb", buffering=0))
-                end = _LEADER_BYTES + length
-                block = room[_LEADER_BYTES:end]
-                file.seek(offset)
-                if file.readinto(block) != length or crc32(block) != checksum:  # type: ignore[attr-defined]
-                    name = "A temporary file" if number == _SCRATCH else paths[number - 2]
-                    raise InputError(f"{name} changed while it was copied; repeat the command")
-                struct.pack_into("<I", room, 0, length)
-                room[end : end + _TRAILER_BYTES] = block[-_TRAILER_BYTES:]
-                yield room[: end + _TRAILER_BYTES]
+    def _blocks(self, index: np.ndarray, is_large: bool) -> Iterator[bytes | memoryview]:
+        """Neighbours in a row mostly lie side by side in a tile's file, and are read together."""
+        paths = list(self._files)
+        for number, group in itertools.groupby(map(np.void.item, index), key=lambda at: at[0]):
+            if number == _BLANK:
+                yield from (self._blank for _ in group)
+            elif number == _SCRATCH:
+                for _, offset, length, _ in group:
+                    self._scratch.seek(offset)
+                    yield self._scratch.read(length)
+            else:
+                yield from _checked_blocks(paths[number - 2], group, is_large)
 
     def _head(self, plane: int, tags: dict[int, _Tag], big: bool, data_start: int) -> bytes:
         """Everything before the first block. Its length does not depend on `data_start`."""
@@ -177,6 +168,23 @@ class BlockStore:
             }
             directories.insert(0, directory)
         return _pack(directories, big)
+
+
+def _checked_blocks(
+    path: Path, entries: Iterator[tuple[int, ...]], is_large: bool
+) -> Iterator[memoryview]:
+    with uncached.bulk_reader(path, is_large) as file:
+        while pair := list(itertools.islice(entries, 2)):
+            start, end = pair[0][1], pair[-1][1] + pair[-1][2]
+            are_close = 0 < end - start <= 2 * sum(entry[2] for entry in pair)
+            both = file.read(start, end - start) if are_close else None
+            for _, offset, length, checksum in pair:
+                block = (
+                    file.read(offset, length) if both is None else both[offset - start :][:length]
+                )
+                if len(block) != length or crc32(block) != checksum:
+                    raise InputError(f"{path} changed while it was copied; repeat the command")
+                yield block
 
 
 def statistics_of_gdal(path: Path) -> Path:

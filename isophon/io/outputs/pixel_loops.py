@@ -6,11 +6,13 @@ hold one overview after the other. See `layout.PixelRun`.
 
 import numpy as np
 
+from isophon.kernels.support.decibels import DB_PER_LOG
 from isophon.kernels.support.jit import inline, kernel
 from isophon.kernels.support.vector_math import OCTAVES_PER_DB, exp2
 
-u8, u64, f32 = np.uint8, np.uint64, np.float32
+u8, u64, i32, f32 = np.uint8, np.uint64, np.int32, np.float32
 
+_BITS_OF_ROOT_HALF = i32(0x3F3504F3)
 _FINE_OVERVIEWS = 2  # the others have few edges, and take the rows between two of them as one
 
 
@@ -175,3 +177,18 @@ def join_bits_under_pixels(
                 joined[at], at = bits, at + 1
             row_edge += 1
         row_edge, first_col = row_edge + 1, first_col + pixels[1, overview] + 1
+
+
+@kernel
+def mean_levels(energy: np.ndarray, area: np.ndarray, level_db: np.ndarray) -> None:
+    """10 lg(energy / area) within 0.00002 dB, of float32 in its normal range; NaN without area."""
+    for at in range(len(level_db)):
+        bits = f32(energy[at] / area[at]).view(i32)
+        octaves = i32(i32(bits - _BITS_OF_ROOT_HALF) >> i32(23))
+        rest = i32(bits - i32(octaves << i32(23))).view(f32)  # from 0.71 to 1.41
+        ratio = (rest - f32(1)) / (rest + f32(1))
+        square = ratio * ratio
+        # The series of artanh(ratio), which is half the logarithm of the rest.
+        series = f32(1) + square * (f32(1 / 3) + square * (f32(1 / 5) + square * f32(1 / 7)))
+        level = f32(octaves) * f32(1 / OCTAVES_PER_DB) + ratio * series * f32(2 * DB_PER_LOG)
+        level_db[at] = level if area[at] > 0 else f32(np.nan)

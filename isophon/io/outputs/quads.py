@@ -90,6 +90,10 @@ class QuadPacker:
         total, area = sums
         if self.layer.bits:
             return total
+        if self.layer.is_level and sums.dtype == np.float32:
+            level_db = np.empty(total.shape, np.float32)
+            pixel_loops.mean_levels(total.ravel(), area.ravel(), level_db.ravel())
+            return self._shown(level_db)
         with np.errstate(invalid="ignore"):
             mean = total / area
         mean = level_of(mean) if self.layer.is_level else mean

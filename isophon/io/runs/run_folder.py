@@ -12,9 +12,10 @@ from typing import Any
 from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.grid import Grid
 from isophon.engine.scheduling.pool import in_threads
-from isophon.engine.scheduling.tiling import Shard, Tiling
+from isophon.engine.scheduling.tiling import USUAL_TILE_SIZE, Shard, Tiling
 from isophon.io.atomic import PARTIAL_GLOB, whole_file
 from isophon.io.folders.ledger import PLAN_NAME
+from isophon.io.outputs.uncached import bulk_writer
 from isophon.io.runs.disk import total_bytes
 from isophon.io.runs.fingerprint import digest
 from isophon.io.runs.json_file import NotOursError, read_json, write_json
@@ -25,6 +26,7 @@ from isophon.locks import locked
 FORMAT_VERSION = 2
 
 _log = logging.getLogger("isophon")
+_LARGE_MAP_CELLS = 100_000_000
 _SHARD_NOTE = re.compile(r"shard-(\d+)-of-(\d+)\.json")
 _PART = re.compile(r"(contours|overviews|portal_\w+)-\d+-\d+\.part")
 _WORK_FILE = re.compile(rf"\d+-\d+\.tile|cutoff\.json|{_SHARD_NOTE.pattern}|{_PART.pattern}")
@@ -42,6 +44,12 @@ class Plan:
     @property
     def periods(self) -> Periods:
         return tuple(self.description["periods"])
+
+    @functools.cached_property
+    def is_large(self) -> bool:
+        """Whether its tiles go past the page cache."""
+        tiling = self.tiling
+        return tiling.tile_size >= USUAL_TILE_SIZE and tiling.cells_in_range >= _LARGE_MAP_CELLS
 
     @property
     def has_extras_in_parts(self) -> bool:
@@ -104,7 +112,11 @@ class RunFolder:
         path = self.tile_path(plan, tile)
         try:
             with whole_file(path) as partial:
-                partial.write_bytes(content)
+                if plan.is_large:
+                    with bulk_writer(partial, is_direct=True) as file:
+                        file.write(content)
+                else:
+                    partial.write_bytes(content)
         except FileNotFoundError:
             # Another job had the same tile, finished the map, and swept up our partial file.
             if not path.exists():

@@ -126,6 +126,9 @@ def _add_plane(body: Body, plane: PackedPlane) -> dict[str, Any]:
 @contextlib.contextmanager
 def open_tile(path: Path, run_id: str, window: Grid) -> Iterator["TileFile"]:
     with path.open("rb") as file:
+        if hasattr(os, "posix_fadvise"):  # to read ahead of the header would be a waste
+            with contextlib.suppress(OSError):
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
         yield TileFile(path, file, _read_header(file, run_id, window), window)
 
 
