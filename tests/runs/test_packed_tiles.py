@@ -6,6 +6,8 @@ import geopandas
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
+from scipy.ndimage import binary_erosion
 
 import isophon
 from isophon.io.outputs import layout
@@ -34,7 +36,7 @@ def scenario_file(tmp_path, monkeypatch):
     monkeypatch.setattr(layout, "_MAX_CELLS_WITH_EXACT_SEAMS", 0)
     monkeypatch.setattr("isophon.io.runs.run_folder._LARGE_MAP_CELLS", 0)
     monkeypatch.setattr("isophon.io.outputs.uncached.LEAST_UNCACHED_BYTES", 0)
-    monkeypatch.setattr(parts, "_LEAST_TILES_FOR_OVERVIEWS", 0)
+    monkeypatch.setattr(parts, "_TILES_OF_A_LARGE_MAP", 0)
     monkeypatch.setattr("isophon.io.outputs.picture.write_picture", lambda path, *_: path.touch())
     (tmp_path / "sources.csv").write_text(SOURCES)
     (tmp_path / "scenario.toml").write_text(STRIP)
@@ -144,3 +146,27 @@ def test_rounding_is_switched_without_computing_or_loss(
         monkeypatch.setattr("isophon.engine.maps.mapper.Mapper.compute", None)
     np.testing.assert_array_equal(isophon.open_result(out).level, exact)
     assert_as_from_the_values(out, compact=not compact_first)
+
+
+@pytest.mark.parametrize("reach_m", [400, 900])
+def test_a_shard_draws_the_sheet_of_a_crowded_picture(
+    run, cli, out, scenario_file, monkeypatch, reach_m
+):
+    """At 900 m cells are blank but no tile is, so the sheet's legend is wrong and not used."""
+    monkeypatch.undo()
+    monkeypatch.setattr(parts, "_TILES_OF_A_LARGE_MAP", 0)
+    rows = (f"{n},{500100 + 3 * n},{5500100 + n % 7 * 50},5,95\n" for n in range(301))
+    (scenario_file.parent / "sources.csv").write_text("id,x,y,height,lwa\n" + "".join(rows))
+    scenario_file.write_text(
+        STRIP.replace("546010, 5500210", "502000, 5501200").replace("3000", str(reach_m))
+    )
+    run("--tile-size", 80)
+    alone = out.rename(out.with_name("alone"))
+    run("--tile-size", 80, "--shard", "0/1")
+    if reach_m == 400:
+        monkeypatch.setattr("isophon.io.outputs.picture.write_picture", None)
+    assert cli("merge", out).status == 0
+    drawn, filled = (np.asarray(Image.open(home / "map.png"), int) for home in (alone, out))
+    differing = np.abs(drawn - filled).max(axis=2) > 8
+    assert differing.mean() <= (0.02 if reach_m == 400 else 0)
+    assert not binary_erosion(differing, np.ones((3, 3))).any()  # only limits move, by a pixel

@@ -41,14 +41,20 @@ class Codec(NamedTuple):
     """Such values repeat, and compress best as they are; smooth ones do as differences."""
     blank: float
 
-    def encode(self, values: np.ndarray) -> bytes:
-        """A block, or what lies inside the raster of one at its edge."""
+    def encode(self, values: np.ndarray, is_rare: bool = False) -> bytes:
+        """A block, or what lies inside the raster of one at its edge.
+
+        NumPy does the rare ones, so that `merge` need not load a kernel, which takes longer.
+        """
         size = self.cells
         if values.shape != (size, size):
             padded: np.ndarray = np.zeros((size, size), self.dtype)
             padded[: values.shape[0], : values.shape[1]] = values
             values = padded
         values = np.require(values, np.dtype(self.dtype).newbyteorder("<"), ["C", "W"])
+        if not self.stepped and is_rare:
+            planes = values.view(np.uint8).reshape(size, size, 4)[..., ::-1].swapaxes(1, 2)
+            return _fast.compress(np.diff(planes.reshape(size, -1), prepend=np.uint8(0)).data, 1)
         if not self.stepped:
             differences = np.empty((size, 4 * size), np.uint8)
             predict_floats(values.view("<u4"), differences)
@@ -73,12 +79,14 @@ class Codec(NamedTuple):
         blank = np.array(self.blank, self.dtype).view(bits.dtype)
         return bool(bits[0, 0] == blank and bits[-1, -1] == blank and (bits == blank).all())
 
-    def encode_unless_blank(self, values: np.ndarray) -> bytes | None:
-        return None if self.is_blank(values) else self.encode(values)
+    def encode_unless_blank(self, values: np.ndarray, is_rare: bool) -> bytes | None:
+        return None if self.is_blank(values) else self.encode(values, is_rare)
 
 
 @functools.lru_cache(maxsize=16)
 def blank_block(codec: Codec) -> bytes:
     """A file may hold it a million times, so it is squeezed hard."""
-    encoded = codec.encode(np.full((codec.cells, codec.cells), codec.blank, codec.dtype))
+    encoded = codec.encode(
+        np.full((codec.cells, codec.cells), codec.blank, codec.dtype), is_rare=True
+    )
     return zlib.compress(zlib.decompress(encoded), 9)

@@ -115,10 +115,9 @@ class BlockStore:
                     cogs.append(writing.enter_context(uncached.bulk_writer(partial, is_large)))
                     cogs[-1].write(self._whole_head(plane, header, data_bytes))
                 for block in self._blocks(index, is_large):
-                    for cog in cogs:
-                        cog.write(struct.pack("<I", len(block)))
-                        cog.write(block)
-                        cog.write(block[-_TRAILER_BYTES:])
+                    framed = struct.pack("<I", len(block)), block, block[-_TRAILER_BYTES:]
+                    for cog, piece in itertools.product(cogs, framed):
+                        cog.write(piece)
             for _, target, _ in alike:
                 statistics_of_gdal(target).unlink(missing_ok=True)
 
@@ -133,7 +132,8 @@ class BlockStore:
     def _blocks(self, index: np.ndarray, is_large: bool) -> Iterator[bytes | memoryview]:
         """Neighbours in a row mostly lie side by side in a tile's file, and are read together."""
         paths = list(self._files)
-        for number, group in itertools.groupby(map(np.void.item, index), key=lambda at: at[0]):
+        entries: Iterator[tuple[int, ...]] = (entry.item() for entry in index)
+        for number, group in itertools.groupby(entries, key=lambda entry: entry[0]):
             if number == _BLANK:
                 yield from (self._blank for _ in group)
             elif number == _SCRATCH:

@@ -22,6 +22,7 @@ from isophon.io.outputs.geotiff import (
 )
 from isophon.io.outputs.netcdf import NETCDF_FILE, write_netcdf
 from isophon.io.outputs.palette import SCHEMES
+from isophon.io.outputs.picture_panels import Sheet, fill_sheet
 from isophon.io.outputs.reproject import ReprojectedMap, portal_grid, quiet_warping
 from isophon.io.outputs.stac import STAC_FILE, write_stac
 from isophon.io.outputs.styles import STYLE_FOLDER, style_names, write_styles
@@ -40,8 +41,10 @@ _BLANK_BYTES = 0.025
 
 
 @runtime_checkable
-class CopiedMap(Protocol):
-    """A `MapReader` that may hold parts of its copies for portals."""
+class PreparedMap(Protocol):
+    """A `MapReader` that may hold parts of its extras and of its picture."""
+
+    def sheet(self) -> Sheet | None: ...
 
     def copy_for(self, home: str, crs: str) -> MapReader:
         """Stands in for the `ReprojectedMap` that goes into the folder `home`."""
@@ -138,8 +141,6 @@ def write_outputs(
     reader: MapReader, folder: Path, output: OutputSettings, threads: int = 1
 ) -> list[Path]:
     """Needs the map, the [output] settings, and what `save_backdrop` left in the folder."""
-    from isophon.io.outputs.picture import write_picture  # Matplotlib is slow to import
-
     check_output(output, reader.grid)
     folder.mkdir(parents=True, exist_ok=True)
     threads = min(threads, MAX_THREADS)
@@ -148,7 +149,11 @@ def write_outputs(
     # The reader may draw on the folder's own GeoTIFFs, so those are replaced last.
     files = _write_layers(reader, folder, output, threads) + extras
     files.append(folder / PICTURE_FILE)
-    write_picture(files[-1], output, reader.layers, reader.periods)
+    sheet = reader.sheet() if isinstance(reader, PreparedMap) else None
+    if sheet is None or not fill_sheet(sheet, files[-1], output, reader.layers, reader.periods):
+        from isophon.io.outputs.picture import write_picture  # Matplotlib is slow to import
+
+        write_picture(files[-1], output, reader.layers, reader.periods)
     if "stac" in output.extras:
         files.append(write_stac(reader, folder, files, output.title))
     return files
@@ -179,7 +184,7 @@ def _write_extras(
         files.append(write_netcdf(reader, folder, output.title, output.compact))
     for name, code in portal_folders(reader.grid, output).items():
         _log.info("Resampling to %s ...", code)
-        copy = reader.copy_for(name, code) if isinstance(reader, CopiedMap) else None
+        copy = reader.copy_for(name, code) if isinstance(reader, PreparedMap) else None
         files += _write_layers(copy or ReprojectedMap(reader, code), folder / name, output, threads)
     return files
 

@@ -202,6 +202,9 @@ class _Walk:
         rows, cols = packer.layout.shapes[level]
         shape = 2, min(size, rows - row * size), min(size, cols - col * size)
         dtype = np.result_type(*{sums.dtype for addend in addends for sums in addend.sums})
+        is_coarse = level > DISTRICT_LEVEL
+        if is_coarse and not packer.layer.bits:
+            dtype = np.dtype(np.float64)  # a pixel may lie on many quads
         # In one order, for the same last bits whoever adds them up.
         addends.sort(key=lambda a: (a.rows.start, a.rows.stop, a.cols.start, a.cols.stop))
         planes = []
@@ -218,7 +221,7 @@ class _Walk:
             if packer.layer.bits:  # blank quads bring no addend, but they do have a flag
                 quads = np.outer(self._quads_under(level, 0, row), self._quads_under(level, 1, col))
                 sums[0][sums[1] < quads] |= int(packer.layer.blank)
-            planes.append(packer.encode(packer.overview_values(sums)))
+            planes.append(packer.encode(packer.overview_values(sums), is_rare=is_coarse))
         return FinishedBlock(place, planes, [])
 
     def _quads_under(self, level: int, axis: int, block: int) -> np.ndarray:

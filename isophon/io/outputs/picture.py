@@ -1,9 +1,12 @@
 """map.png: the periods side by side, drawn from the GeoTIFFs in a run folder."""
 
+import contextlib
+import io
 import json
 import math
 import textwrap
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,19 +30,23 @@ from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.north import convergence_deg
+from isophon.engine.model.result import MapReader
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import InputError
-from isophon.io.atomic import whole_file
 from isophon.io.outputs.backdrop import Backdrop, load_backdrop
-from isophon.io.outputs.contour_bands import spread_into_gaps
 from isophon.io.outputs.geotiff import file_names, grid_of_file
 from isophon.io.outputs.method_words import marked_title, method_title
 from isophon.io.outputs.palette import classes_of, layer_title, period_title, printable
+from isophon.io.outputs.picture_panels import (
+    DPI,
+    Sheet,
+    coloured,
+    pictured_layer,
+    resampled,
+    save_picture,
+)
 from isophon.io.outputs.picture_site import draw_site
 
-_DPI = 170
-_PREFERRED_LAYERS = ("level", "rating", "downwind", "forest")
-"""After these come the others, in the order of their table."""
 _STYLE: Any = ["default", {"font.size": 9, "text.parse_math": False, "hatch.linewidth": 0.45}]
 _LEFT_IN, _GAP_IN, _LEGEND_IN, _BOTTOM_IN, _TITLE_LINE_IN = 0.5, 0.2, 1.85, 0.75, 0.27
 _LEGEND_HEIGHT_IN = 4.2
@@ -67,13 +74,46 @@ _WORDS = {
 def write_picture(
     path: Path, output: OutputSettings, layers: tuple[str, ...], periods: Periods
 ) -> None:
-    with whole_file(path) as partial, warnings.catch_warnings(), matplotlib.style.context(_STYLE):
+    with _drawing():
+        image = _rendered(map_figure(path.parent, output, layers, periods))
+    save_picture(image.convert("RGB"), path)
+
+
+def draw_sheet(
+    reader: MapReader, backdrop: Backdrop, output: OutputSettings, has_gaps: bool
+) -> Sheet | None:
+    """None for a small site, on whose picture more than the colours depends on the values."""
+    if len(backdrop.source_ids) <= _MAX_SOURCES_WITH_LINES or len(backdrop.buildings):
+        return None
+    layer, grid, periods = pictured_layer(reader.layers), reader.grid, reader.periods
+    with _drawing():
+        figure = _figure(
+            grid, reader.attrs["settings"], backdrop, output, layer, periods, [], has_gaps
+        )
+        for background in (figure.patch, *(axes.patch for axes in figure.axes)):
+            background.set_visible(False)
+        image, png = _rendered(figure), io.BytesIO()
+    image.save(png, format="png", compress_level=1)
+    west, south, east, north = grid.bounds
+    boxes = []
+    for axes in figure.axes:
+        corners = axes.transData.transform([(west, south), (east, north)])
+        left, bottom, right, top = (round(at) for at in corners.ravel().tolist())
+        boxes.append((left, image.height - top, max(right - left, 1), max(top - bottom, 1)))
+    return Sheet(png.getvalue(), boxes, has_gaps)
+
+
+@contextlib.contextmanager
+def _drawing() -> Iterator[None]:
+    with warnings.catch_warnings(), matplotlib.style.context(_STYLE):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = map_figure(path.parent, output, layers, periods)
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        image.save(partial, format="png", compress_level=3, dpi=(_DPI, _DPI))
+        yield
+
+
+def _rendered(figure: Figure) -> Image.Image:
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba()))
 
 
 def map_figure(
@@ -83,28 +123,47 @@ def map_figure(
     layers = tuple(name for name in layers if (folder / file_names(name, periods)[0]).is_file())
     if not layers:
         raise InputError(f"{folder} holds no map; give the folder that `isophon run` wrote")
-    layer = min(layers, key=[*_PREFERRED_LAYERS, *LAYERS].index)
+    layer = pictured_layer(layers)
     paths = [folder / name for name in file_names(layer, periods)]
-    grid, backdrop, language = grid_of_file(paths[0]), load_backdrop(folder), output.language
+    grid, backdrop = grid_of_file(paths[0]), load_backdrop(folder)
     with rasterio.open(paths[0], driver="GTiff") as file:
         settings = json.loads(file.tags().get("settings", "{}"))
+    return _figure(grid, settings, backdrop, output, layer, periods, paths)
+
+
+def _figure(
+    grid: Grid,
+    settings: dict[str, Any],
+    backdrop: Backdrop,
+    output: OutputSettings,
+    layer: str,
+    periods: Periods,
+    paths: list[Path],
+    gaps: bool = False,
+) -> Figure:
+    """Without `paths` it shows no values."""
+    language = output.language
     name = marked_title(output.title or layer_title(layer, language), settings, language)
     title = textwrap.wrap(printable(name), 85)
     built_up = not LAYERS[layer].bits and len(backdrop.buildings) > 0
     page = _Page.around(grid.bounds, max(len(title), 1), len(periods))
 
     with matplotlib.style.context(_STYLE):
-        figure = Figure(figsize=page.size_in, dpi=_DPI, facecolor="white")
-        gaps, lines = False, dict[int, Artist]()
+        figure = Figure(figsize=page.size_in, dpi=DPI, facecolor="white")
+        lines = dict[int, Artist]()
         for index, period in enumerate(periods):
             axes = figure.add_axes(page.panel(index), facecolor="white")
-            values = _resampled(paths[index % len(paths)], page.pixels(grid), built_up)
-            pixels = _coloured(values, layer, output)
-            gaps |= not pixels[..., 3].all()
-            west, south, east, north = grid.bounds
-            axes.imshow(
-                pixels, extent=(west, east, south, north), interpolation="nearest", aspect="auto"
-            )
+            if paths:
+                values = resampled(paths[index % len(paths)], page.pixels(grid), built_up)
+                pixels = coloured(values, layer, output)
+                gaps |= not pixels[..., 3].all()
+                west, south, east, north = grid.bounds
+                axes.imshow(
+                    pixels,
+                    extent=(west, east, south, north),
+                    interpolation="nearest",
+                    aspect="auto",
+                )
             _frame(axes, page.view, with_northings=page.stacked or index == 0)
             axes.set_title(period_title(period, language), loc="left", y=1, fontweight="bold")
             if LAYERS[layer].is_level and len(backdrop.source_ids) <= _MAX_SOURCES_WITH_LINES:
@@ -169,28 +228,8 @@ class _Page:
 
     def pixels(self, grid: Grid) -> tuple[int, int]:
         """The map's width and height on the sheet."""
-        per_cell = grid.resolution_m / self.inch_m * _DPI
+        per_cell = grid.resolution_m / self.inch_m * DPI
         return max(round(grid.cols * per_cell), 1), max(round(grid.rows * per_cell), 1)
-
-
-def _resampled(path: Path, size: tuple[int, int], built_up: bool) -> np.ndarray:
-    """Values are interpolated before they are classified, so coarse grids get smooth limits."""
-    with rasterio.open(path) as file:
-        factors = [factor for factor in file.overviews(1) if file.width / factor >= 0.7 * size[0]]
-    with rasterio.open(path, overview_level=len(factors) - 1 if factors else None) as file:
-        values = file.read(1)
-    # The corners of cells inside a building would stick out from under it as white specks.
-    cells = Image.fromarray(spread_into_gaps(values) if built_up else values)
-    nearest = np.asarray(cells.resize(size, Image.Resampling.NEAREST))
-    if nearest.dtype.kind != "f":
-        return nearest
-    smooth = np.asarray(cells.resize(size, Image.Resampling.BILINEAR))
-    return np.where(np.isfinite(smooth), smooth, nearest)
-
-
-def _coloured(values: np.ndarray, layer: str, output: OutputSettings) -> np.ndarray:
-    classes = classes_of(layer, output.colours)
-    return classes.rgba.take(classes.classify(values), axis=0)
 
 
 def _quiet_lines(axes: Axes, level_db: np.ndarray, grid: Grid) -> dict[int, Artist]:
@@ -214,7 +253,7 @@ def _quiet_lines(axes: Axes, level_db: np.ndarray, grid: Grid) -> dict[int, Arti
 
 def _frame(axes: Axes, view: Bounds, with_northings: bool) -> None:
     west, south, east, north = view
-    width_in, height_in = np.divide(axes.bbox.size, _DPI)
+    width_in, height_in = np.divide(axes.bbox.size, DPI)
     for axis, low, high, length_in in (
         (axes.xaxis, west, east, width_in),
         (axes.yaxis, south, north, height_in),

@@ -77,12 +77,12 @@ class QuadPacker:
             self._pack_plane(quad, np.require(plane, requirements=["C", "W"])) for plane in planes
         ]
 
-    def encode(self, shown: np.ndarray) -> list[Block]:
+    def encode(self, shown: np.ndarray, is_rare: bool = False) -> list[Block]:
         """One block by each codec."""
-        blocks: list[Block] = [self.codecs[0].encode_unless_blank(shown)]
+        blocks: list[Block] = [self.codecs[0].encode_unless_blank(shown, is_rare)]
         if self.packing.classified:
             numbers = classes_of(self.layer.name).classify(shown)
-            blocks.append(self.codecs[1].encode_unless_blank(numbers))
+            blocks.append(self.codecs[1].encode_unless_blank(numbers, is_rare))
         return blocks
 
     def overview_values(self, sums: np.ndarray) -> np.ndarray:
@@ -96,7 +96,7 @@ class QuadPacker:
             return self._shown(level_db)
         with np.errstate(invalid="ignore"):
             mean = total / area
-        mean = level_of(mean) if self.layer.is_level else mean
+        mean = level_of(mean) if self.layer.is_level else mean.astype(np.float32)
         mean[area == 0] = np.nan  # 0 / 0 has other bits
         return self._shown(mean)
 

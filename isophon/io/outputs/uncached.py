@@ -61,14 +61,13 @@ class BulkWriter(_DirectFile):
         self._buffer, self._filled = _pages(_BUFFER_BYTES), 0
 
     def write(self, data: bytes | memoryview) -> None:
-        rest = memoryview(data)
-        while rest:
-            count = min(len(rest), len(self._buffer) - self._filled)
-            self._buffer[self._filled : self._filled + count] = rest[:count]
-            self._filled, rest = self._filled + count, rest[count:]
-            if self._filled == len(self._buffer):
-                self._write_all(self._buffer)
-                self._filled = 0
+        while len(data) >= (room := len(self._buffer) - self._filled):
+            data = memoryview(data)
+            self._buffer[self._filled :], data = data[:room], data[room:]
+            self._write_all(self._buffer)
+            self._filled = 0
+        start, self._filled = self._filled, self._filled + len(data)
+        self._buffer[start : self._filled] = data
 
     def finish(self) -> None:
         whole = self._filled - self._filled % _PAGE

@@ -238,6 +238,8 @@ class Run:
         folder, plan, options = self._folder, self.plan, self._options
         reader = PreparedReader(folder, plan, [], self._scenario.settings.output)
         if options.shard is not None:
+            if options.shard.number == min(1, options.shard.total - 1):  # shard 0 has other duties
+                reader.prepare_sheet(self._scenario)
             make_parts_beside(reader, folder, plan, self._own_tiles(), self.threads)
         elif options.client is not None:
             make_parts_on(options.client, reader, folder, self.threads)

@@ -1,8 +1,8 @@
 """Outputs in parts, which shards and workers make ahead so that `merge` only joins them.
 
 A part is a window of a portal's copy, of the contour bands or of the overviews. It needs the tiles
-round it, so it falls to the shard that stores the last of them. What is missing or damaged,
-`merge` makes itself.
+round it, so it falls to the shard that stores the last of them. The picture's sheet needs no tile.
+What is missing or damaged, `merge` makes itself.
 """
 
 import contextlib
@@ -18,13 +18,16 @@ import shapely
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import MapReader, TileResult
+from isophon.engine.model.scenario import Scenario
 from isophon.engine.scheduling.pool import in_threads
 from isophon.engine.settings.output import OutputSettings
 from isophon.io.outputs import contour_bands
+from isophon.io.outputs.backdrop import backdrop_of
 from isophon.io.outputs.contour_bands import TracedBand
 from isophon.io.outputs.delivery import portal_folders
 from isophon.io.outputs.layout import CHUNK_LEVEL, DISTRICT_LEVEL, Layout
 from isophon.io.outputs.overviews import FinishedBlock, finish_district
+from isophon.io.outputs.picture_panels import Sheet
 from isophon.io.outputs.quads import PackedPlane, Packing, QuadPacker
 from isophon.io.outputs.reproject import ReprojectedMap
 from isophon.io.runs.fingerprint import digest
@@ -34,12 +37,12 @@ from isophon.io.runs.tile_file import Body, DamagedTileError, TileFile, encode_t
 
 CONTOURS, OVERVIEWS = "contours", "overviews"
 
-_LEAST_TILES_FOR_OVERVIEWS = 100  # with fewer, `merge` needs a moment for them
+_TILES_OF_A_LARGE_MAP = 100  # with fewer, overviews and picture are not worth preparing
 
 
 class Part(NamedTuple):
     kind: str
-    """`CONTOURS`, `OVERVIEWS`, or the folder of a portal's copy."""
+    """`CONTOURS`, `OVERVIEWS`, "picture", or the folder of a portal's copy."""
     window: Grid
     source: Grid
     """The map's cells that it needs."""
@@ -112,7 +115,7 @@ class PreparedReader(TileReader):
     def _windows(self) -> Iterator[tuple[str, Grid, Grid]]:
         grid, layout, tiling = self.grid, self._layout, self._plan.tiling
         has_quads = tiling.tile_size % layout.quad_cells == 0
-        if has_quads and len(tiling.pairs) >= _LEAST_TILES_FOR_OVERVIEWS:
+        if has_quads and len(tiling.pairs) >= _TILES_OF_A_LARGE_MAP:
             for window in grid.tiles(layout.block_cells << DISTRICT_LEVEL):
                 yield OVERVIEWS, window, layout.with_quads_before(window)
         if CONTOURS in self._output.extras:
@@ -167,8 +170,35 @@ class PreparedReader(TileReader):
                 ]
         return None
 
+    def sheet(self) -> Sheet | None:
+        """See `PreparedMap`."""
+        with self._open_part(self._sheet_part) as file:
+            if file is not None:
+                return file.sheet()
+        return None
+
+    def prepare_sheet(self, scenario: Scenario) -> None:
+        """Only on a large map. Its legend expects cells without a value if a tile is blank."""
+        tiling, part = self._plan.tiling, self._sheet_part
+        if len(tiling.pairs) < _TILES_OF_A_LARGE_MAP or self.has(part):
+            return
+        from isophon.io.outputs.picture import draw_sheet  # Matplotlib is slow to import
+
+        has_gaps = len(tiling.pairs) < tiling.tile_count
+        if sheet := draw_sheet(self, backdrop_of(scenario), self._output, has_gaps):
+            body = Body()
+            fields = sheet._asdict() | {"png": body.add(sheet.png)}
+            self._folder.store_part(
+                part.name, body.with_header(part.stamp, self.grid, 0, sheet=fields)
+            )
+
+    @property
+    def _sheet_part(self) -> Part:
+        stamp = digest([self._plan.run_id, self._output.model_dump(mode="json")])
+        return Part("picture", self.grid, self.grid, stamp)
+
     def copy_for(self, home: str, crs: str) -> MapReader:
-        """See `CopiedMap`."""
+        """See `PreparedMap`."""
         return _PreparedCopy(
             self, crs, lambda window: self._open_part(self.parts.get((home, window)))
         )

@@ -28,7 +28,7 @@ FORMAT_VERSION = 2
 _log = logging.getLogger("isophon")
 _LARGE_MAP_CELLS = 100_000_000
 _SHARD_NOTE = re.compile(r"shard-(\d+)-of-(\d+)\.json")
-_PART = re.compile(r"(contours|overviews|portal_\w+)-\d+-\d+\.part")
+_PART = re.compile(r"(contours|overviews|picture|portal_\w+)-\d+-\d+\.part")
 _WORK_FILE = re.compile(rf"\d+-\d+\.tile|cutoff\.json|{_SHARD_NOTE.pattern}|{_PART.pattern}")
 _OWN_FOLDERS = ("", "tiles/", "styles/", "classified/", "portal_*/", "portal_*/*/")
 

@@ -10,7 +10,8 @@ and CRC-32. A layer is there in one or both of two forms:
 - `planes`: each period by itself, if there are no blocks or they are rounded.
 
 Equal planes, such as a night that is like the day, are stored once. A run's parts are files of this
-kind too, with `quads` of a portal's copy, `shapes` of contour bands, or blocks of `overviews`.
+kind too, with `quads` of a portal's copy, `shapes` of contour bands, blocks of `overviews`, or
+the picture's `sheet`.
 """
 
 import contextlib
@@ -35,6 +36,7 @@ from isophon.io.outputs.blocks import Block, StoredBlock, crc32
 from isophon.io.outputs.cell_loops import join_second_differences, split_second_differences
 from isophon.io.outputs.layout import Layout
 from isophon.io.outputs.overviews import FinishedBlock
+from isophon.io.outputs.picture_panels import Sheet
 from isophon.io.outputs.quads import Moments, PackedPlane, Packing, QuadPacker
 
 _MAGICS = (b"ISOTILE1", b"ISOTILE2")
@@ -203,6 +205,10 @@ class TileFile:
             [(number, self._part(*finished), self._part(*cut)) for number, finished, cut in bands]
             for bands in self._shapes[layer]
         ]
+
+    def sheet(self) -> Sheet:
+        fields = self._header["sheet"]
+        return Sheet(self._part(*fields["png"]), fields["boxes"], fields["has_gaps"])
 
     def overviews(self, layer: str) -> list[FinishedBlock]:
         return [

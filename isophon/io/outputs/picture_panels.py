@@ -1,0 +1,83 @@
+"""The coloured maps in the picture. They need no Matplotlib, which is slow to import."""
+
+import io
+from itertools import cycle
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import rasterio
+from PIL import Image
+
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import Periods
+from isophon.engine.settings.output import OutputSettings
+from isophon.io.atomic import whole_file
+from isophon.io.outputs.contour_bands import spread_into_gaps
+from isophon.io.outputs.geotiff import file_names
+from isophon.io.outputs.palette import classes_of
+
+DPI = 170
+_PREFERRED_LAYERS = ("level", "rating", "downwind", "forest")
+"""After these come the others, in the order of their table."""
+
+
+class Sheet(NamedTuple):
+    """All of a picture but its maps, which a shard can draw before there are any."""
+
+    png: bytes
+    """Transparent where it is empty."""
+    boxes: list[tuple[int, int, int, int]]
+    """Of each period's map: left, top, width and height in pixels."""
+    has_gaps: bool
+    """Whether its legend has an entry for cells without a value."""
+
+
+def pictured_layer(layers: tuple[str, ...]) -> str:
+    return min(layers, key=[*_PREFERRED_LAYERS, *LAYERS].index)
+
+
+def fill_sheet(
+    sheet: Sheet, path: Path, output: OutputSettings, layers: tuple[str, ...], periods: Periods
+) -> bool:
+    """Write the picture, unless the sheet's legend does not fit the maps beside `path`."""
+    layer = pictured_layer(layers)
+    names = cycle(file_names(layer, periods))
+    maps = [
+        coloured(resampled(path.with_name(name), (width, height), built_up=False), layer, output)
+        for name, (_, _, width, height) in zip(names, sheet.boxes, strict=False)
+    ]
+    if sheet.has_gaps != any(not pixels[..., 3].all() for pixels in maps):
+        return False
+    with Image.open(io.BytesIO(sheet.png)) as drawing:
+        image = Image.new("RGB", drawing.size, "white")
+        for panel, (left, top, _, _) in zip(map(Image.fromarray, maps), sheet.boxes, strict=True):
+            image.paste(panel, (left, top), panel)
+        image.paste(drawing, (0, 0), drawing)
+    save_picture(image, path)
+    return True
+
+
+def save_picture(image: Image.Image, path: Path) -> None:
+    with whole_file(path) as partial:
+        image.save(partial, format="png", compress_level=3, dpi=(DPI, DPI))
+
+
+def resampled(path: Path, size: tuple[int, int], built_up: bool) -> np.ndarray:
+    """Values are interpolated before they are classified, so coarse grids get smooth limits."""
+    with rasterio.open(path) as file:
+        factors = [factor for factor in file.overviews(1) if file.width / factor >= 0.7 * size[0]]
+    with rasterio.open(path, overview_level=len(factors) - 1 if factors else None) as file:
+        values = file.read(1)
+    # The corners of cells inside a building would stick out from under it as white specks.
+    cells = Image.fromarray(spread_into_gaps(values) if built_up else values)
+    nearest = np.asarray(cells.resize(size, Image.Resampling.NEAREST))
+    if nearest.dtype.kind != "f":
+        return nearest
+    smooth = np.asarray(cells.resize(size, Image.Resampling.BILINEAR))
+    return np.where(np.isfinite(smooth), smooth, nearest)
+
+
+def coloured(values: np.ndarray, layer: str, output: OutputSettings) -> np.ndarray:
+    classes = classes_of(layer, output.colours)
+    return classes.rgba.take(classes.classify(values), axis=0)
