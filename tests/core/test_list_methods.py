@@ -26,7 +26,7 @@ def two_lists(turbine=None, plant=None, **sections):
 def test_a_turbine_and_a_plant_by_hand():
     """At 1000 m and 4 m high, with C0 = 2; eq. 7, 10, 11 and 22 of ISO 9613-2."""
     scenario = two_lists(
-        plant={"ground": "alternative"},
+        plant={"ground": "alternative", "cmet": "iso9613"},
         propagation={"ground": "interim", **NO_AIR},
         meteorology={"c0": 2},
     )
@@ -41,7 +41,8 @@ INTERIM, GENERAL = {"ground": "interim"}, {"ground": "general"}
 DEFAULTS = {
     # The turbines' keys, the plant's, [propagation], [meteorology]; and the Cmet of both.
     "an interim list has none": (INTERIM, {}, {}, {}, ["none", "iso9613"]),
-    "a general list has it": ({}, GENERAL, INTERIM, {}, ["none", "iso9613"]),
+    "nor has any in an interim scenario": ({}, GENERAL, INTERIM, {}, ["none"] * 2),
+    "unless it asks": ({}, {**GENERAL, "cmet": "iso9613"}, INTERIM, {}, ["none", "iso9613"]),
     "the scenario's holds": (INTERIM, {}, {}, {"cmet": "refraction"}, ["refraction"] * 2),
     "the scenario's none holds": ({}, GENERAL, INTERIM, {"cmet": "none"}, ["none"] * 2),
     "a list's own wins": ({"cmet": "none"}, {}, {}, {"cmet": "iso9613"}, ["none", "iso9613"]),
@@ -89,9 +90,12 @@ def test_keys_are_idle_only_if_no_list_uses_them():
         scenario = two_lists(turbine, plant, propagation=keys, meteorology={"wind": rose()})
         return {text.split()[0] for text in scenario.warnings if "no effect" in text}
 
-    assert idle({}, GENERAL) == set()
+    with_cmet = {**GENERAL, "cmet": "iso9613"}
+    assert idle({}, with_cmet) == set()
     assert idle({}, {}) == {"propagation.ground_factor", "meteorology.wind"}
-    assert idle(GENERAL, GENERAL) == {"propagation.ground", "propagation.interim_agr"}
+    assert idle(with_cmet, with_cmet) == {"propagation.ground", "propagation.interim_agr"}
+    # Here the scenario's method still switches Cmet off.
+    assert idle(GENERAL, GENERAL) == {"meteorology.wind", "propagation.interim_agr"}
 
 
 def test_only_low_sources_under_the_interim_method_are_warned_of():

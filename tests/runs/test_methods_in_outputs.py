@@ -65,7 +65,9 @@ def test_every_command_states_the_departure(site, no_picture):
 
 def test_lists_keep_their_methods_in_shards_records_and_the_report(site, cli, no_picture):
     site.edit(SMALL, ('ground = "general"', 'ground = "interim"'), more=TURBINES)
-    site.edit(('#ground = "alternative"', 'ground = "alternative"'))
+    site.edit(
+        ('#ground = "alternative"', 'ground = "alternative"'), ('#cmet = "iso', 'cmet = "iso')
+    )
     stated = 'sources[0] (sources.csv): computed with ground = "alternative" and cmet = "iso9613"'
     assert stated in " ".join(site("check").out.split())
     for shard in ("0/2", "1/2"):

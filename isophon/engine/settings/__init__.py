@@ -45,11 +45,11 @@ class Settings(ScenarioSection):
     output: OutputSettings = Field(default_factory=OutputSettings)
 
     def methods_of(self, listed: SourceSettings | None = None) -> ListMethods:
-        """A list's own keys, or else the scenario's. If neither names a Cmet, the list's ground
-        method decides, so that a list gives what it would give in a scenario of its own."""
+        """A list's own keys, or else the scenario's. If neither names a Cmet, there is none where
+        either is under the interim method: a default must not lower a level."""
         listed = listed or SourceSettings()
         ground = listed.ground or self.propagation.ground
-        usual_cmet = "none" if ground == "interim" else "iso9613"
+        usual_cmet = "none" if "interim" in (ground, self.propagation.ground) else "iso9613"
         cmet = listed.cmet or self.meteorology.cmet or usual_cmet
         return ListMethods(ground, "none" if self.propagation.is_rough else cmet)
 

@@ -57,7 +57,8 @@ def _idle_by_ground(settings: Settings) -> Iterator[_Idle]:
         yield _Idle("propagation", keys, 'it belongs to ground = "interim"')
     if settings.propagation.is_rough:
         return
-    if settings.propagation.ground not in grounds:
+    usual = settings.propagation.model_copy(update={"ground": "general"})
+    if settings.model_copy(update={"propagation": usual}).list_methods == settings.list_methods:
         yield _Idle("propagation", ["ground"], "every source list has its own")
     if settings.meteorology.cmet not in {methods.cmet for methods in settings.list_methods}:
         yield _Idle("meteorology", ["cmet"], "every source list has its own")

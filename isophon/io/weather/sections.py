@@ -211,7 +211,10 @@ def _why_no_cmet(settings: Settings) -> str:
         return "in the rough forecast, which has no Cmet"
     if any(listed.cmet or settings.meteorology.cmet for listed in settings.sources):
         return 'with cmet = "none"'
-    return 'since ground = "interim" makes cmet "none": that method has no Cmet'
+    why = 'since ground = "interim" makes cmet "none": that method has no Cmet'
+    if any(methods.ground != "interim" for methods in settings.list_methods):
+        return f'{why}. To apply it to a list under another method, give that cmet = "iso9613"'
+    return why
 
 
 def _warn_of_unused_files(
