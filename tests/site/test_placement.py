@@ -67,6 +67,31 @@ def test_a_source_deeper_inside_is_warned_of(kind):
     assert "stands inside a building" in told
 
 
+@pytest.mark.parametrize("turn_deg", [0, 33, 117, 271])
+@pytest.mark.parametrize("inside", [(-0.05, 19.95), (-0.04, 19.95), (-0.05, 19.96)])
+def test_a_point_just_inside_a_corner_is_heard_before_both_facades(inside, turn_deg):
+    def turned(shape):
+        return shapely.affinity.rotate(shape, turn_deg, origin=(0, 0))
+
+    places = [(*turned(Point(xy)).coords[0], 4) for xy in ((80, -40), (-60, 100))]
+    hall = [(turned(HALL[0][0]), {"height": 10})]
+    found_db, told, _ = heard(spectrum(turned(Point(inside))), places, buildings=hall)
+    assert found_db == pytest.approx([free_db(100)] * 2, abs=0.01)
+    assert not told
+
+
+def test_a_vertex_in_a_straight_facade_is_no_corner():
+    hall = shapely.Polygon([(-30, -20), (0, -20), (0, 0.05), (0.01, 20), (-30, 20)])
+    sources = heard(spectrum(Point(-0.02, 0)), buildings=[(hall, {"height": 10})])[2].sources
+    assert (sources.x[0], sources.y[0]) == pytest.approx((0, 0), abs=1e-6)
+
+
+def test_several_sources_are_named_in_one_sentence():
+    fans = [{"id": name, "x": -9, "y": y, "height": 4, "lwa": 90} for y, name in enumerate("ab")]
+    with pytest.warns(isophon.IsophonWarning, match="Each of the sources 'a', 'b' stands inside"):
+        isophon.compute_points(scene(fans, buildings=HALL), receivers(EAST))
+
+
 def test_a_road_through_a_building_is_warned_of_and_stays_as_drawn():
     road = LineString([(-60, -12), (40, 17)])
     _, told, scenario = heard(spectrum(road), buildings=HALL)
@@ -252,6 +277,12 @@ def test_a_source_that_cuts_a_roof_is_warned_of(kind):
     site = {"buildings": WIDE_HALL, "terrain": SLOPE}
     assert "cuts a roof" in heard(spectrum(ON_ROOF[kind], 10.5), **site)[1]
     assert not heard(spectrum(ON_ROOF[kind], 12.5), **site)[1]
+
+
+@pytest.mark.parametrize(("word", "height_m"), [("relativ", 12), ("über Grund", 12), ("Dach", 22)])
+def test_the_words_of_a_german_list_for_where_a_height_counts_from(word, height_m):
+    source = spectrum(Point(-9, 0), 12, Höhenbezug=word)
+    assert scene([source], buildings=HALL).sources.height_m[0] == height_m
 
 
 def test_of_several_roofs_the_highest_holds_unless_it_is_only_grazed():

@@ -24,6 +24,7 @@ _FINER_ON_LINE, _FINER_ON_RIM = 3.0, 6.0
 _INSIDE_M = 0.01
 """Corners and rims are tried this far inside, lest rounding decide their side of an edge."""
 _MOST_LOST_M = 1.0
+"""A line with more than this beside a barrier is searched whole."""
 
 
 def loudest_db(

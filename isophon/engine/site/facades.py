@@ -12,7 +12,10 @@ DRAWING_TOLERANCE_M = 0.1
 """What lies no deeper inside a building was meant to stand on its facade."""
 _STEP_M = 0.1
 """A line is moved by points this far apart."""
+_CORNER_DEG, _CORNER_M = 20.0, 3 * DRAWING_TOLERANCE_M
+"""A point goes to a corner that turns by at least this, and is no further away."""
 _PASSING_M = 1.0
+"""A line that reaches the core within this length is passing into the building, and stays."""
 _ROUND_CORNER_M = 1.0
 """Two neighbours among them follow the facade from one to the other, if that is no further."""
 
@@ -43,7 +46,19 @@ class BuiltArea:
             return self._settled_area(shape)
         if shape.length:
             return self._settled_line(shape)
-        return shapely.get_point(shapely.shortest_line(shape, self.body.boundary), 1)
+        return self._settled_point(shape)
+
+    def _settled_point(self, point: shapely.Geometry) -> shapely.Geometry:
+        """Just inside two facades it goes to their corner, since it may be meant for either."""
+        for ring in shapely.get_rings(shapely.get_parts(self.body)):
+            ends = segments_of(np.array([ring]))[0].reshape(-1, 2, 2)
+            heading = (ends[:, 1] - ends[:, 0]) @ [1, 1j]
+            turns = np.abs(np.angle(heading / np.roll(heading, 1), deg=True)) > _CORNER_DEG
+            near = shapely.dwithin(shapely.linestrings(ends), point, DRAWING_TOLERANCE_M + TOUCH_M)
+            corners = shapely.points(ends[turns & near & np.roll(near, 1), 0])
+            if (shapely.distance(corners, point) <= _CORNER_M).any():
+                return min(corners, key=point.distance)
+        return shapely.get_point(shapely.shortest_line(point, self.body.boundary), 1)
 
     def _settled_area(self, area: shapely.Geometry) -> shapely.Geometry:
         facades = self.body.boundary

@@ -24,8 +24,10 @@ class Remarks(NamedTuple):
     warnings: list[str]
 
 
-def named(ids: np.ndarray, rows: list[int] | np.ndarray) -> str:
-    return first_few([repr(str(name)) for name in ids[rows]], 20)
+def named(what: str, ids: np.ndarray, rows: list[int]) -> str:
+    """The subject of a sentence in the singular. `what` is "Source" or "Receiver"."""
+    names = first_few([repr(str(name)) for name in ids[rows]], 20)
+    return f"{what} {names}" if len(rows) == 1 else f"Each of the {what.lower()}s {names}"
 
 
 def settle_sources(scenario: Scenario) -> tuple[Sources, Remarks]:
@@ -40,8 +42,8 @@ def settle_sources(scenario: Scenario) -> tuple[Sources, Remarks]:
         geometry[moved] = shapes[moved]
         geometry[sources.is_point] = None
         remarks.assumptions.append(
-            f"Source {named(sources.id, moved)} is drawn up to {DRAWING_TOLERANCE_M:g} m inside a "
-            "building, and is taken to stand on its facade."
+            f"{named('Source', sources.id, moved)} is drawn up to {DRAWING_TOLERANCE_M:g} m "
+            "inside a building, and is taken to stand on its facade."
         )
     sources = replace(sources, height_m=placed.height_m, elevation_m=placed.elevation_m)
     return replace(sources, x=x, y=y, geometry=geometry), remarks
@@ -56,7 +58,7 @@ def settle_receivers(
     shapes, moved = _on_facades(placed, scenario.buildings)
     if moved:
         remarks.assumptions.append(
-            f"Receiver {named(receivers.id, moved)} is drawn up to {DRAWING_TOLERANCE_M:g} m "
+            f"{named('Receiver', receivers.id, moved)} is drawn up to {DRAWING_TOLERANCE_M:g} m "
             "inside a building, and is taken to stand on its facade."
         )
     x, y = shapely.get_coordinates(shapes).T.copy()
@@ -103,7 +105,7 @@ def _on_roofs(
     if roofless := [row for number, row in enumerate(rows.tolist()) if number not in under]:
         remedy = "Add [buildings]" if layer is None else "Move it onto the roof"
         raise InputError(
-            f'{what} {named(ids, roofless)} has height_from = "roof", but no building lies under '
+            f'{named(what, ids, roofless)} has height_from = "roof", but no building lies under '
             f"it. {remedy}, or give its height above the ground."
         )
     height_m, elevation_m, uneven = placed.height_m.copy(), placed.elevation_m.copy(), []
@@ -122,7 +124,7 @@ def _on_roofs(
             height_m[row] = max(top_m + height_m[row] - ground_m, 0.0)
     if uneven:
         remarks.warnings.append(
-            f"{what} {named(ids, uneven)} reaches beyond its roof, and all of it lies level, at "
+            f"{named(what, ids, uneven)} reaches beyond its roof, and all of it lies level, at "
             "its height above the highest roof under it. Give each roof's part a row of its own."
         )
     return placed._replace(height_m=height_m, elevation_m=elevation_m)

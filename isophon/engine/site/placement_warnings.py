@@ -48,7 +48,7 @@ def source_place_warnings(scenario: Scenario) -> list[str]:
             "counts twice. Take its 3 dB out of solid_angle, or draw the source on the wall.",
         ),
     ]
-    warnings = [f"Source {named(sources.id, rows)} {text}" for rows, text in found if rows]
+    warnings = [f"{named('Source', sources.id, rows)} {text}" for rows, text in found if rows]
     return warnings + barrier_warnings(scenario, sources)
 
 
@@ -63,7 +63,7 @@ def facade_notes(scenario: Scenario) -> list[str]:
         if built and _runs_within(shape, grown(built.body.boundary, NO_IMAGE_M), NO_IMAGE_M):
             rows.append(row)
     note = (
-        f"Source {named(sources.id, rows)} stands on a facade and has no solid_angle. It has no "
+        f"{named('Source', sources.id, rows)} stands on a facade and has no solid_angle. It has no "
         "image in that facade, so give it solid_angle = 3 unless its power includes that."
     )
     return [note] if rows else []
@@ -77,8 +77,9 @@ def barrier_warnings(scenario: Scenario, rows: Sources | Receivers) -> list[str]
         zone = shapely.union_all(shapely.buffer(higher, within_m))
         if _runs_within(placed.shapes[row], zone, within_m):
             found.append(row)
+    what = "Source" if isinstance(rows, Sources) else "Receiver"
     warning = (
-        f"{'Source' if isinstance(rows, Sources) else 'Receiver'} {named(rows.id, found)} stands "
+        f"{named(what, rows.id, found)} stands "
         f"within {DRAWING_TOLERANCE_M:g} m of a barrier's line, below its top. It is screened from "
         "the other side, and right on the line from neither. Draw it clearly on the side meant."
     )

@@ -49,7 +49,13 @@ HEIGHT = Column(
     ),
     *(METRES, 0, 1000, "Give the height above ground, from 0 to 1000 m"),
 )
-_IS_ROOF = {"ground": False, "roof": True, "Boden": False, "Gelände": False, "Dach": True}
+_IS_ROOF = {
+    "ground": False,
+    "roof": True,
+    **dict.fromkeys(("Boden", "Grund", "Gelände", "GOK", "relativ", "relative"), False),
+    **dict.fromkeys(("über Boden", "über Grund", "über Gelände"), False),
+    **dict.fromkeys(("Dach", "über Dach"), True),
+}
 
 
 @dataclass(frozen=True)
