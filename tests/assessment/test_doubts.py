@@ -34,10 +34,9 @@ def first_page(folder, language):
 @pytest.mark.parametrize(
     ("sources", "told"),
     [
-        ([source(52.2)], "55.8 dB for 54.1: exceeded, not met"),
-        ([source(50.1, sigma_p=1.2)], "55.8 dB for 54.1: exceeded, not met"),
-        ([source(46.2)], "49.8 dB for 48.1: the additional load is no longer irrelevant"),
-        ([source(42.2)], "45.8 dB for 44.1: the additional load puts it in the area of influence"),
+        ([source(52.2)], "55.8 dB instead of 54.1: exceeded, not met"),
+        ([source(50.1, sigma_p=1.2)], "55.8 dB instead of 54.1: exceeded, not met"),
+        ([source(46.2)], "49.8 dB instead of 48.1: the additional load is no longer irrelevant"),
         ([source(30), source(52.2, x=200, group="existing")], "irrelevant, not met"),
     ],
 )
@@ -53,6 +52,7 @@ def test_a_finding_that_sunday_would_change_is_warned_of(sources, told):
     [
         *[("WA", 50, "working_day"), ("WA", 60, "working_day"), ("MI", 59.9, "working_day")],
         *[("WA", 52.2, "sunday"), ("WA", 52.2, "both"), (None, 52.2, "working_day")],
+        ("WA", 42.2, "working_day"),  # only the area of influence changes
     ],
 )
 def test_sunday_is_not_warned_of_if_it_changes_nothing(area, level, day_type):
@@ -114,7 +114,7 @@ def test_the_first_page_shows_what_sunday_changes(cli, tmp_path, language, row):
     with warnings.catch_warnings():
         warnings.simplefilter("always")
         done = cli(*write_site(tmp_path, [source(52.2, night_share=0)], houses))
-    assert "'A' (55.8 dB for 54.1" in " ".join(done.err.split())
+    assert "'A' (55.8 dB instead of 54.1" in " ".join(done.err.split())
     assert first_page(tmp_path, language)[-1] == row
 
 

@@ -160,3 +160,21 @@ def test_low_receivers_and_cells_lie_in_the_same_dip():
         isophon.compute_map(
             scenario(source(), grid=GRID | {"receiver_height": 1.5}, propagation={})
         )
+
+
+@pytest.mark.parametrize(
+    ("ground", "height", "is_told"),
+    [
+        ("general", 140, True),
+        ("alternative", 140, True),
+        ("interim", 140, False),
+        ("general", 4, False),
+    ],
+)
+def test_a_turbine_that_is_judged_outside_the_interim_method_is_an_assumption(
+    ground, height, is_told
+):
+    turbine = source(id="T1", height=height, spectrum="wind_turbine")
+    result = assess("WA", turbine, propagation={"ground": ground})
+    told = about("LAI guidance asks", json.loads(result.attrs["assumptions"]))
+    assert ["'T1'" in note for note in told] == [True] * is_told

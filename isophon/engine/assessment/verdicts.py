@@ -30,8 +30,9 @@ TRUTHS = ("irrelevant", "influenced", "rests_on_forest")
 """The columns that are true or false."""
 
 _LEVELS = ["rating_additional", "rating_total", "upper_additional", "upper_total"]
-_FINDINGS = ["irrelevant", "influenced", "verdict"]
-_DAY_COLUMNS = [*_LEVELS, "rounded", *_FINDINGS]
+_DECISIVE = ["irrelevant", "verdict"]
+"""A permit can rest on either: an irrelevant additional load needs no existing load."""
+_DAY_COLUMNS = [*_LEVELS, "rounded", "irrelevant", "influenced", "verdict"]
 _FOREST_COLUMNS = [*_DAY_COLUMNS, "peak", "peak_verdict"]
 
 
@@ -66,10 +67,10 @@ def without_idle_days(assessed: pd.DataFrame) -> pd.DataFrame:
 
 
 def changed_on_sunday(assessed: pd.DataFrame) -> pd.DataFrame:
-    """The rows of a working day's assessment of which a Sunday would change a finding."""
+    """The rows of a working day's assessment of which a Sunday would change the outcome."""
     if "verdict_sunday" not in assessed:
         return assessed.iloc[:0]
-    own, sundays = (assessed[[name + end for name in _FINDINGS]] for end in ("", "_sunday"))
+    own, sundays = (assessed[[name + end for name in _DECISIVE]] for end in ("", "_sunday"))
     return assessed[(own.fillna("").to_numpy() != sundays.fillna("").to_numpy()).any(axis=1)]
 
 
@@ -91,12 +92,8 @@ def _change(row: dict) -> str:
         finding = f"{row['verdict_sunday']}, not {row['verdict']}"
     else:
         level = level.replace("total", "additional")
-        finding = (
-            "the additional load is no longer irrelevant"
-            if row["irrelevant"] != row["irrelevant_sunday"]
-            else "the additional load puts it in the area of influence"
-        )
-    levels = f"{row[f'{level}_sunday']:.1f} dB for {row[level]:.1f}"
+        finding = "the additional load is no longer irrelevant"
+    levels = f"{row[f'{level}_sunday']:.1f} dB instead of {row[level]:.1f}"
     return f"{str(row['receiver'])!r} ({levels}: {finding})"
 
 

@@ -61,6 +61,20 @@ def source_notes(scenario: Scenario) -> list[str]:
             "Sunday as for the 3 of a working day. Where day_share rules that out, a source runs "
             "as long as it can in the 4 further hours."
         )
+    return notes + _turbine_notes(scenario)
+
+
+def _turbine_notes(scenario: Scenario) -> list[str]:
+    sources, settings, notes = scenario.sources, rating_settings(scenario), []
+    propagation = scenario.settings.propagation
+    is_high = sources.height_m >= propagation.interim_min_height
+    unguided = is_high & (sources.spectrum == "wind_turbine") & (sources.ground_method != "interim")
+    if unguided.any():
+        notes.append(
+            f"rating: a wind turbine's spectrum is given for {_named(sources, unguided)}, but not "
+            'ground = "interim". The LAI guidance asks for that method and its upper confidence '
+            "bound, which together can be several dB higher. Set it in their [[sources]]."
+        )
     threshold = f"{settings.turbine_tone_threshold:g} dB (rating.turbine_tone_threshold)"
     if (dropped := sources.tone_surcharge_db > tone_surcharge_db(scenario)).any():
         notes.append(
@@ -69,8 +83,7 @@ def source_notes(scenario: Scenario) -> list[str]:
         )
     tone_db = sources.tone_surcharge_db
     kept = (tone_db > 0) & (tone_db <= settings.turbine_tone_threshold) & ~wind_turbines(scenario)
-    kept &= states_uncertainty(sources)
-    kept &= sources.height_m >= scenario.settings.propagation.interim_min_height
+    kept &= states_uncertainty(sources) & is_high
     if kept.any():
         notes.append(
             f"rating: the tone surcharge of {_named(sources, kept)} is applied. If they are wind "
