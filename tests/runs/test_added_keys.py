@@ -110,6 +110,7 @@ def test_points_join_a_released_map_and_share_its_report(points, cli, tmp_path):
     assert read_run_record(folder, "points.json")["fingerprint"] == stored["fingerprint"]
     done = cli("report", folder)
     assert (done.status, done.err) == (0, "")
+    assert "The map is from isophon 0.1.0 and" in (folder / "report.html").read_text("utf-8")
     assert read_run_record(folder)["settings"]["propagation"]["detail_distance"] == "Infinity"
 
 

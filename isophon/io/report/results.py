@@ -116,7 +116,16 @@ class Results:
 
     def notes(self, kind: str) -> list[str]:
         """The "warnings" or "assumptions" of both records, each once."""
-        return list(dict.fromkeys(note for record in self.records for note in record[kind]))
+        notes = list(dict.fromkeys(note for record in self.records for note in record[kind]))
+        if kind == "warnings" and len({record["version"] for record in self.records}) > 1:
+            points, mapped = (record["version"] for record in self.records)
+            notes.insert(
+                0,
+                f"The map is from isophon {mapped} and the receivers from {points}, and the later "
+                "release may have corrected the levels. Repeat the older of the two: `isophon "
+                "points`, or `isophon run` with --overwrite.",
+            )
+        return notes
 
     @functools.cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
