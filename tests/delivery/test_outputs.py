@@ -8,6 +8,7 @@ import pystac
 import pytest
 import rasterio
 import rioxarray  # noqa: F401
+import tifffile
 import xarray as xr
 from rio_cogeo.cogeo import cog_validate
 
@@ -45,6 +46,8 @@ def test_every_file_is_listed_once_and_every_geotiff_is_a_valid_cog(files, folde
     assert folder / "portal_epsg_3035/classified/level_night_colourblind.tif" in files
     for path in folder.rglob("*.tif"):
         assert cog_validate(path, strict=True, quiet=True) == (True, [], [])
+        with rasterio.open(path) as file:
+            np.testing.assert_array_equal(tifffile.imread(path), file.read(1))
 
 
 def test_the_names_are_known_beforehand(made, files, folder):

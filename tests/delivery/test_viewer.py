@@ -15,6 +15,7 @@ from PIL import Image
 from isophon.io.outputs.backdrop import save_backdrop
 from isophon.io.outputs.geotiff import write_layer
 from isophon.io.viewer import content
+from isophon.io.viewer.rasters import Rasters
 from isophon.io.viewer.server import Viewer
 from tests.browser import browser, page  # noqa: F401
 from tests.delivery.maps import DIN_COLOURS, HOSTILE, ArrayMap, grid_of, noise_map, site
@@ -216,3 +217,12 @@ def test_in_a_browser(page, url):  # noqa: F811
         page.mouse.move(strip[0] - 300, strip[1], steps=3)
         page.mouse.up()
     expect(page.locator("#failure")).to_be_hidden()
+
+
+def test_a_coarse_tile_shows_a_loud_place_where_it_is(tmp_path):
+    """Pixels of 8 cells; the overview's own are 7.97 cells wide, which adds up to 7 cells."""
+    level = np.full((2, 8, 2049), 30, np.float32)
+    level[..., 2042:2048] = 90
+    write_layer(ArrayMap(grid_of(8, 2049), {"level": level}), "level", tmp_path)
+    png = Rasters(tmp_path).tile("level", 0, "din18005", 3, 0, 0)
+    assert np.asarray(Image.open(io.BytesIO(png)))[0, 253:].tolist() == [1, 1, 11]

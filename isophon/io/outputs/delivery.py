@@ -22,7 +22,7 @@ from isophon.io.outputs.geotiff import (
 )
 from isophon.io.outputs.netcdf import NETCDF_FILE, write_netcdf
 from isophon.io.outputs.palette import SCHEMES
-from isophon.io.outputs.picture_panels import Sheet, fill_sheet
+from isophon.io.outputs.picture_panels import PictureSheet, fill_sheet
 from isophon.io.outputs.reproject import ReprojectedMap, portal_grid, quiet_warping
 from isophon.io.outputs.stac import STAC_FILE, write_stac
 from isophon.io.outputs.styles import STYLE_FOLDER, style_names, write_styles
@@ -44,7 +44,7 @@ _BLANK_BYTES = 0.025
 class PreparedMap(Protocol):
     """A `MapReader` that may hold parts of its extras and of its picture."""
 
-    def sheet(self) -> Sheet | None: ...
+    def sheet(self) -> PictureSheet | None: ...
 
     def copy_for(self, home: str, crs: str) -> MapReader:
         """Stands in for the `ReprojectedMap` that goes into the folder `home`."""

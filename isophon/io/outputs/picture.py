@@ -39,7 +39,7 @@ from isophon.io.outputs.method_words import marked_title, method_title
 from isophon.io.outputs.palette import classes_of, layer_title, period_title, printable
 from isophon.io.outputs.picture_panels import (
     DPI,
-    Sheet,
+    PictureSheet,
     coloured,
     pictured_layer,
     resampled,
@@ -81,7 +81,7 @@ def write_picture(
 
 def draw_sheet(
     reader: MapReader, backdrop: Backdrop, output: OutputSettings, has_gaps: bool
-) -> Sheet | None:
+) -> PictureSheet | None:
     """None for a small site, on whose picture more than the colours depends on the values."""
     if len(backdrop.source_ids) <= _MAX_SOURCES_WITH_LINES or len(backdrop.buildings):
         return None
@@ -100,7 +100,7 @@ def draw_sheet(
         corners = axes.transData.transform([(west, south), (east, north)])
         left, bottom, right, top = (round(at) for at in corners.ravel().tolist())
         boxes.append((left, image.height - top, max(right - left, 1), max(top - bottom, 1)))
-    return Sheet(png.getvalue(), boxes, has_gaps)
+    return PictureSheet(png.getvalue(), boxes, has_gaps)
 
 
 @contextlib.contextmanager

@@ -22,7 +22,7 @@ _PREFERRED_LAYERS = ("level", "rating", "downwind", "forest")
 """After these come the others, in the order of their table."""
 
 
-class Sheet(NamedTuple):
+class PictureSheet(NamedTuple):
     """All of a picture but its maps, which a shard can draw before there are any."""
 
     png: bytes
@@ -38,7 +38,11 @@ def pictured_layer(layers: tuple[str, ...]) -> str:
 
 
 def fill_sheet(
-    sheet: Sheet, path: Path, output: OutputSettings, layers: tuple[str, ...], periods: Periods
+    sheet: PictureSheet,
+    path: Path,
+    output: OutputSettings,
+    layers: tuple[str, ...],
+    periods: Periods,
 ) -> bool:
     """Write the picture, unless the sheet's legend does not fit the maps beside `path`."""
     layer = pictured_layer(layers)

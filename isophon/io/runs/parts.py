@@ -27,7 +27,7 @@ from isophon.io.outputs.contour_bands import TracedBand
 from isophon.io.outputs.delivery import portal_folders
 from isophon.io.outputs.layout import CHUNK_LEVEL, DISTRICT_LEVEL, Layout
 from isophon.io.outputs.overviews import FinishedBlock, finish_district
-from isophon.io.outputs.picture_panels import Sheet
+from isophon.io.outputs.picture_panels import PictureSheet
 from isophon.io.outputs.quads import PackedPlane, Packing, QuadPacker
 from isophon.io.outputs.reproject import ReprojectedMap
 from isophon.io.runs.fingerprint import digest
@@ -170,7 +170,7 @@ class PreparedReader(TileReader):
                 ]
         return None
 
-    def sheet(self) -> Sheet | None:
+    def sheet(self) -> PictureSheet | None:
         """See `PreparedMap`."""
         with self._open_part(self._sheet_part) as file:
             if file is not None:

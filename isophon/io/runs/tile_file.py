@@ -36,7 +36,7 @@ from isophon.io.outputs.blocks import Block, StoredBlock, crc32
 from isophon.io.outputs.cell_loops import join_second_differences, split_second_differences
 from isophon.io.outputs.layout import Layout
 from isophon.io.outputs.overviews import FinishedBlock
-from isophon.io.outputs.picture_panels import Sheet
+from isophon.io.outputs.picture_panels import PictureSheet
 from isophon.io.outputs.quads import Moments, PackedPlane, Packing, QuadPacker
 
 _MAGICS = (b"ISOTILE1", b"ISOTILE2")
@@ -206,9 +206,9 @@ class TileFile:
             for bands in self._shapes[layer]
         ]
 
-    def sheet(self) -> Sheet:
+    def sheet(self) -> PictureSheet:
         fields = self._header["sheet"]
-        return Sheet(self._part(*fields["png"]), fields["boxes"], fields["has_gaps"])
+        return PictureSheet(self._part(*fields["png"]), fields["boxes"], fields["has_gaps"])
 
     def overviews(self, layer: str) -> list[FinishedBlock]:
         return [
