@@ -21,6 +21,7 @@ ORDER = [
     "kernels.geometry",
     "kernels.terrain",
     "kernels.walls",
+    "kernels.splitting",
     "kernels.physics",  # after the geometry, which thus knows no method
     "kernels.ground",
     "kernels.iso9613",

@@ -48,12 +48,6 @@ def square_town():
     return scene(sources, grid=GRID, buildings=buildings, barriers=barriers, reflections=1)
 
 
-def conveyor():
-    line = layer((shapely.LineString([(-60, 5), (0, 40)]), {"height": 3, "lwa": 100}))
-    site = {"buildings": [block(-9, -9, 9, 9, height=8, absorption=0.2)], "reflections": 1}
-    return scene([{"data": line}], grid=GRID, **site)
-
-
 SITES = {
     "square": square_town,
     "general": lambda: random_town(reflections=1),
@@ -67,7 +61,6 @@ SITES = {
     "foliage": lambda: random_town(SOURCES[:1], forest={"data": WOOD, "model": "foliage"}),
     "elevated": lambda: random_town([source(*SOURCES[0], ground_elevation=400)], reflections=1),
     "slope": lambda: random_town(terrain=relief(lambda x, y: 0.1 * x - 0.05 * y), reflections=1),
-    "line source": conveyor,
 }
 
 

@@ -89,7 +89,7 @@ def joined_facets(parts: list[Facets]) -> Facets:
 def facets_of(shape: shapely.Geometry, edges: Cuts, owner: int) -> Facets:
     """Those of a line come in order along it."""
     if shape.area:
-        corners = _triangles(_faces(shape, edges))
+        corners = triangles_of(_faces(shape, edges))
         size = _area_m2(corners)
     else:
         corners = _stretches(shape, edges)
@@ -135,7 +135,7 @@ def _faces(area: shapely.Geometry, edges: Cuts) -> np.ndarray:
     return faces[shapely.contains(area, shapely.point_on_surface(faces))]
 
 
-def _triangles(faces: np.ndarray) -> np.ndarray:
+def triangles_of(faces: np.ndarray) -> np.ndarray:
     """With the doubled corner opposite the shortest side, so that a sliver is halved in length."""
     try:
         triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(faces))

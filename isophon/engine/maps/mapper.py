@@ -61,6 +61,7 @@ class Mapper:
         self._least_energy = np.float32(_FLOAT32_RANGE * max(loudest, 1e3))
         self._needs_cells = ~self._index.is_point | (scenario.sources.directivity >= 0)
         self._needs_cells |= self._plain.forest is not None or not self._plain.is_open
+        self._cuts_by_total = scenario.has_walls and not self._index.is_point.all()
         self._largest_window = _LARGEST_WINDOW_CELLS
         if scenario.terrain is not None:
             side_m = _LARGEST_WINDOW_TERRAIN_CELLS * scenario.terrain.extent.resolution_m
@@ -101,13 +102,31 @@ class Mapper:
         return self.combine(window, [self.share(window, 0, 1)])
 
     def share(self, window: Grid, number: int, total: int) -> Share:
-        """Every so many of the sources, so that threads can work on one window together."""
+        """Every so many of the sources, so that threads can work on one window together.
+
+        Where all sources together decide how finely each is cut, it is a band of rows instead.
+        """
+        if total > 1 and self._cuts_by_total:
+            return self._share_of_rows(window, number, total)
         is_all_far = self._far is not None and self._far.is_everything
         own = np.empty(0, int) if is_all_far else self._index.near(window)[number::total]
         sums, needs_cells = TileSums(self._inputs, window), self._needs_cells[own]
         sums.add_many(own[~needs_cells], window)
         flags, counts = add_cell_by_cell(self._plain, self._index, own[needs_cells], sums)
         counts["pairs"] = sums.pairs
+        return Share(sums, flags, counts)
+
+    def _share_of_rows(self, window: Grid, number: int, total: int) -> Share:
+        top, bottom = (window.rows * edge // total for edge in (number, number + 1))
+        band = window.window(window.first_row + top, window.first_col, bottom - top, window.cols)
+        sums, flags, counts = (
+            TileSums(self._inputs, window),
+            np.zeros(window.shape, np.uint8),
+            Counter[str](),
+        )
+        if band.size:
+            own, flags[top:bottom], counts = self.share(band, 0, 1)
+            sums.add_sums(band, own.total())
         return Share(sums, flags, counts)
 
     def combine(self, window: Grid, shares: Sequence[Share]) -> TileResult:

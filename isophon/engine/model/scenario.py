@@ -73,6 +73,10 @@ class Scenario:
         )
 
     @property
+    def has_walls(self) -> bool:
+        return self.barriers is not None or self.buildings is not None
+
+    @property
     def has_cmet(self) -> bool:
         """Whether any source has a meteorological correction."""
         return any(methods.cmet != "none" for methods in self.settings.list_methods)

@@ -20,6 +20,7 @@ from isophon.engine.site.forest import Forest, follows_site
 from isophon.kernels.physics.bands import BAND_COUNT
 
 if TYPE_CHECKING:
+    from isophon.engine.extended.wall_pieces import WallSplitter
     from isophon.engine.site.site import Site
 
 
@@ -35,6 +36,12 @@ class PlainModel:
     @functools.cached_property
     def split_rule(self) -> SplitRule:
         return SplitRule.of(self.scenario)
+
+    @functools.cached_property
+    def wall_splitter(self) -> "WallSplitter":
+        from isophon.engine.extended.wall_pieces import WallSplitter
+
+        return WallSplitter(self.scenario)
 
     @functools.cached_property
     def bare(self) -> "PlainModel":

@@ -41,6 +41,7 @@ class PropagationSettings(ScenarioSection):
     max_distance: float = Field(default=math.inf, gt=0, allow_inf_nan=True)
     detail_distance: float = Field(default=math.inf, gt=0, allow_inf_nan=True)
     piece_scale: float = Field(default=1, ge=0.1, le=25)
+    tolerance: float = Field(default=0.1, ge=0, le=1)
     reflections: Literal[0, 1] = 0
     lateral_diffraction: bool = True
     facade_distance: float = Field(default=0.6, ge=0)

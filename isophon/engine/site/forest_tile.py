@@ -8,13 +8,15 @@ import numpy as np
 from isophon.engine.catalog.flags import Flag
 from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.grid import Bounds, Grid
-from isophon.engine.model.paths import Emitter, Paths
+from isophon.engine.model.paths import Emitter
 from isophon.engine.site.forest import Forest, ForestEffect, Places, some_of
 from isophon.engine.site.hill_forest import HillForest
 from isophon.engine.site.level_forest import LevelForest
+from isophon.engine.site.site_model import Surroundings
 from isophon.engine.site.site_tile import SiteTile
 from isophon.kernels.forest.march import View
 from isophon.kernels.forest.site_paths import keep_blocked
+from isophon.kernels.geometry.rays import Rays
 from isophon.kernels.walls.section import room_for_section
 
 
@@ -61,13 +63,23 @@ class ForestTile:
     def sources_in_stand(self, sources: Places) -> np.ndarray:
         return self._forest.is_in_stand(self._canopy, sources)
 
-    def survey(self, paths: Paths) -> ForestEffect:
-        """The forest's effect on reflected paths, which take the plain march."""
-        if self._site is None:
-            return self._forest.survey(paths, None)
-        return self._forest.survey(
-            paths, [(np.arange(len(paths)), self._site.surroundings_of(paths))]
-        )
+    def along(self, rays: Rays) -> ForestEffect:
+        """For rays that each have their own emitter, by the plain march. The loss is by plane."""
+        forest, canopy = self._forest, self._canopy
+        source, end = (Places(one["x"], one["y"], one["height_m"]) for one in rays[:2])
+        turn = Places(rays.via[:, 0], rays.via[:, 1], np.nan) if len(rays.via) else None
+        if turn is not None:  # a reflection can leave the reach of the direct paths
+            x, y = np.r_[source.x, turn.x, end.x], np.r_[source.y, turn.y, end.y]
+            canopy = forest.read((x.min(), y.min(), x.max(), y.max()))
+        around = None
+        if self._site is not None:
+            model = self._site.geometry.around
+            around = Surroundings(model.relief, model.walls, model.outdoors(rays))
+        loss_db, is_bounded = forest.attenuate(canopy, forest.routes(source, end, turn), around)
+        flags = forest.is_in_stand(canopy, source) * np.uint8(Flag.SOURCE_IN_STAND)
+        flags |= is_bounded * np.uint8(Flag.FOREST_WEIGHT_BOUNDED)
+        is_above_canopy = forest.is_above_canopy(source, self._tallest_m) & loss_db.any(axis=1)
+        return ForestEffect(loss_db, flags, is_above_canopy)
 
     def fill_through(self, emitter: Emitter, part: Grid, through: np.ndarray) -> Passage:
         """Write the share of energy that the forest lets through, as (plane, row, col).

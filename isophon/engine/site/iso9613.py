@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from isophon.engine.model.decibels import to_db
 from isophon.engine.model.medium import medium_of
 from isophon.engine.model.paths import Pairs, Paths
 from isophon.engine.settings.calculation import PropagationSettings
+from isophon.engine.site.ray_runs import plan_lengths_m, runs_of
 from isophon.engine.site.site_model import SiteModel
-from isophon.kernels.geometry.rays import Rays, even_area_m2, plan_of
+from isophon.kernels.geometry.rays import DIRECT, Rays, even_area_m2
 from isophon.kernels.geometry.segments import room_for_crossings
 from isophon.kernels.ground.paths import ground_terms
 from isophon.kernels.ground.zones import GroundFactors, fill_ground_factors
@@ -34,8 +36,8 @@ from isophon.kernels.physics.screening import ScreenRules, barrier_db
 from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.walls.round_sides import room_for_strings
 from isophon.kernels.walls.section import room_for_section
+from isophon.kernels.walls.walls import NO_WALL
 
-_NO_GRID = np.empty(0)
 _REFLECTIONS_AT_ONCE = 30_000
 
 
@@ -48,6 +50,13 @@ def _screen_rules(propagation: PropagationSettings) -> ScreenRules:
     )
 
 
+class WallScreens(NamedTuple):
+    sides: np.ndarray | None
+    """(band, ray): the shares of energy round both sides; None if all are 0."""
+    first_blocked: np.ndarray
+    """By ray: from this band up, walls block the view, and the terrain is in their share."""
+
+
 class Iso9613:
     """Safe to use from several threads. `outdoors` are rays from `SiteModel.outdoors`."""
 
@@ -58,7 +67,7 @@ class Iso9613:
     def direct_paths(self, around: SiteModel, pairs: Pairs, rays: Rays) -> Paths:
         paths, top = self._unscreened(around, pairs, rays)
         by_band = np.ascontiguousarray(top.T)
-        sides = self.screen_by_walls(around, around.outdoors(rays), by_band)
+        sides = self.screen_by_walls(around, around.outdoors(rays), by_band).sides
         return self._screened(paths, by_band.T, 0.0 if sides is None else sides.T)
 
     def reflected_paths(
@@ -66,18 +75,10 @@ class Iso9613:
         around: SiteModel,
         pairs_of: Callable[[np.ndarray], Pairs],
         rays: Rays,
-        outdoors: Rays,
-        *,
-        x: np.ndarray = _NO_GRID,
-        y: np.ndarray = _NO_GRID,
     ) -> Iterator[Paths]:
-        """In batches of bounded size. `pairs_of` gives the ends of the rays with these numbers.
-
-        Give `x` and `y` if the rays lead from one source to the cells of a grid.
-        """
-        for found in self._reflections(around, outdoors, x, y):
-            source = rays.source if len(rays.source) == 1 else rays.source.take(found.ray)
-            folded = Rays(source, rays.receiver.take(found.ray), found.via)
+        """In batches of bounded size. `pairs_of` gives the ends of the rays with these numbers."""
+        for found in self.reflections(around, around.outdoors(rays)):
+            folded = Rays(rays.source.take(found.ray), rays.receiver.take(found.ray), found.via)
             paths, over_terrain = self._unscreened(around, pairs_of(found.ray), folded)
             blocked = found.first_blocked[:, None] <= np.arange(BAND_COUNT)
             top = np.where(blocked, found.top, np.minimum(found.top, over_terrain))
@@ -88,7 +89,7 @@ class Iso9613:
     def ground_factors(self, around: SiteModel, rays: Rays) -> GroundFactors:
         factors = GroundFactors(*np.full((3, len(rays.receiver)), self.medium.ground_factor))
         if around.zones is not None:
-            room = room_for_crossings(len(around.zones.zone))
+            room = room_for_crossings(around.zones.outlines)
             fill_ground_factors(around.zones, rays, room, factors)
         return factors
 
@@ -98,49 +99,48 @@ class Iso9613:
         fill_over_terrain(relief, self.screens, rays, room_for_section(relief, None), area_m2, top)
         return area_m2, top
 
-    def screen_by_walls(
-        self, around: SiteModel, outdoors: Rays, top: np.ndarray
-    ) -> np.ndarray | None:
-        """Put the walls into the terrain's shares `top` (band, ray). Return the lateral shares.
-
-        The shares are float32 or float64.
-        """
+    def screen_by_walls(self, around: SiteModel, outdoors: Rays, top: np.ndarray) -> WallScreens:
+        """Put the walls into the terrain's shares `top` (band, ray), of float32 or float64."""
         relief, walls = around.relief, around.walls
+        first_blocked = np.full(len(outdoors.receiver), BAND_COUNT)
         if walls is None or not self.screens.apply:
-            return None
-        screener = screener_of(self.screens, room_for_section(relief, walls))
+            return WallScreens(None, first_blocked)
+        screener = screener_of(self.screens, room_for_section(relief, walls), around.peaks_m)
         blocked = np.empty(len(outdoors.receiver), BLOCKED_RAY)
-        strings = room_for_strings() if self.propagation.lateral_diffraction else None
-        count = screen_rays(relief, walls, screener, strings, outdoors, top, blocked)
+        strings = room_for_strings(walls) if self.propagation.lateral_diffraction else None
+        count = screen_rays(relief, walls, screener, strings, outdoors, top, first_blocked, blocked)
         if strings is None or not count:
-            return None
+            return WallScreens(None, first_blocked)
         sides = np.zeros(top.shape, top.dtype)
         add_side_shares(walls, outdoors, blocked[:count], strings, sides)
-        return sides
+        return WallScreens(sides, first_blocked)
 
-    def _reflections(
-        self, around: SiteModel, outdoors: Rays, x: np.ndarray, y: np.ndarray
-    ) -> Iterator[Reflections]:
+    def reflections(self, around: SiteModel, outdoors: Rays) -> Iterator[Reflections]:
+        """In batches, each of which overwrites the one before. Each ray has its own source."""
         if around.obstacles is None or not self.propagation.reflections:
             return
         walls, rho = around.obstacles.walls, around.obstacles.rho
-        screener = screener_of(self.screens, room_for_section(around.relief, walls))
-        out = room_for_reflections(len(outdoors.receiver) + _REFLECTIONS_AT_ONCE)
-        left = np.flatnonzero(rho.any(axis=1))
-        while len(left):
-            mirrors = Mirrors(walls, rho, left, float(self.propagation.facade_distance))
-            count, done = find_reflections(around.relief, mirrors, screener, outdoors, x, y, out)
-            left = left[done:]
+        reflecting = around.obstacles.reflectors_near(outdoors)
+        if not len(reflecting):
+            return
+        lifters = np.full((len(rho), 2), NO_WALL)
+        mirrors = Mirrors(walls, rho, reflecting, float(self.propagation.facade_distance), lifters)
+        screener = screener_of(self.screens, room_for_section(around.relief, walls), around.peaks_m)
+        order, run_start = runs_of(outdoors)
+        rays = Rays(outdoors.source.take(order), outdoors.receiver.take(order), DIRECT)
+        out, cursor = room_for_reflections(np.diff(run_start).max() + _REFLECTIONS_AT_ONCE), (0, 0)
+        while cursor[0] < len(run_start) - 1:
+            count, cursor = find_reflections(
+                around.relief, mirrors, screener, rays, run_start, cursor, out
+            )
             if count:
-                yield Reflections(*(column[:count] for column in out))
+                found = Reflections(*(column[:count] for column in out))
+                yield found._replace(ray=order[found.ray])
 
     def _unscreened(self, around: SiteModel, pairs: Pairs, rays: Rays) -> tuple[Paths, np.ndarray]:
         """The paths without Abar, and by (path, band) the share of energy over the terrain."""
         source, receiver = rays.source, rays.receiver
-        turn_x, turn_y = (rays.via if len(rays.via) else plan_of(receiver)).T
-        dp_m = np.hypot(turn_x - source["x"], turn_y - source["y"])
-        dp_m += np.hypot(receiver["x"] - turn_x, receiver["y"] - turn_y)
-        hs_m, hr_m = source["height_m"], receiver["height_m"]
+        dp_m, hs_m, hr_m = plan_lengths_m(rays), source["height_m"], receiver["height_m"]
         rise_m = receiver["ground_m"] - source["ground_m"]
         d_m = slant_distance_m(dp_m, rise_m + hr_m - hs_m)
 
@@ -163,7 +163,7 @@ class Iso9613:
         )
         paths = Paths.unscreened(pairs, dp_m, d_m, ground_dc_db, agr_db)
         if len(rays.via):
-            paths = replace(paths, via_x=turn_x.copy(), via_y=turn_y.copy())
+            paths = replace(paths, via_x=rays.via[:, 0].copy(), via_y=rays.via[:, 1].copy())
         return paths, top
 
     def _screened(self, paths: Paths, top: np.ndarray, sides: np.ndarray | float) -> Paths:

@@ -1,15 +1,19 @@
-"""The method of ISO 9613-2 for the direct paths from one emitter to a map's cells, in float32."""
+"""The method of ISO 9613-2 for the paths to a map's cells, in float32."""
 
 import functools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.paths import Emitter
-from isophon.engine.site.iso9613 import Iso9613
-from isophon.engine.site.tile_geometry import EVERYWHERE, TileGeometry
+from isophon.engine.site.iso9613 import Iso9613, WallScreens
+from isophon.engine.site.ray_runs import plan_lengths_m
+from isophon.engine.site.site_model import SiteModel
+from isophon.engine.site.tile_geometry import EVERYWHERE, RayEnergy, TileGeometry
 from isophon.kernels.energy.band_sum import sum_bands
+from isophon.kernels.geometry.rays import Rays
 from isophon.kernels.ground.zones import GroundFactors
 from isophon.kernels.iso9613.band_energy import CellPaths, fill_band_energy
 from isophon.kernels.iso9613.lane_terms import TERMS, Setting
@@ -79,16 +83,69 @@ class Iso9613Cells:
         if around.zones is not None or around.obstacles is not None:
             targets = EVERYWHERE if method.propagation.lateral_diffraction else part.bounds
             around, rays, outdoors = tile.rays(emitter, part, targets)
-            if around.zones is not None:
-                factors = (g.astype(np.float32) for g in method.ground_factors(around, rays))
-                paths = paths._replace(factors=GroundFactors(*factors))
+            paths = paths._replace(factors=self._factors(around, rays))
             if around.obstacles is not None and method.screens.apply:
                 if not screened:
                     energy[:], screened = 1.0, True
-                if (sides := method.screen_by_walls(around, outdoors, energy)) is not None:
+                if (sides := method.screen_by_walls(around, outdoors, energy).sides) is not None:
                     paths = paths._replace(sides=sides)
         fill_band_energy(self._setting(emitter), paths, screened, self._terms, energy)
         return energy.reshape(BAND_COUNT, *part.shape)
+
+    def direct_rays(self, rays: Rays, outdoors: Rays) -> RayEnergy:
+        """For rays to the tile's cells that each have their own emitter, sorted by its height."""
+        top = np.ones((BAND_COUNT, len(rays.receiver)), np.float32)
+        screens = self._method.screen_by_walls(self._tile.around, outdoors, top)
+        return self._energy_of(np.arange(len(rays.receiver)), rays, top, screens)
+
+    def reflected_rays(self, rays: Rays, outdoors: Rays) -> Iterator[RayEnergy]:
+        """The reflections of such rays, in batches of bounded size."""
+        for found in self._method.reflections(self._tile.around, outdoors):
+            folded = Rays(rays.source.take(found.ray), rays.receiver.take(found.ray), found.via)
+            top, screens = (
+                found.top.T.astype(np.float32, "C"),
+                WallScreens(None, found.first_blocked),
+            )
+            reflected = self._energy_of(found.ray, folded, top, screens)
+            np.multiply(reflected.energy, found.rho.T, out=reflected.energy, casting="same_kind")
+            yield reflected
+
+    def _energy_of(
+        self, ray: np.ndarray, rays: Rays, top: np.ndarray, screens: WallScreens
+    ) -> RayEnergy:
+        """`top` holds the shares over the walls, and becomes the energy."""
+        method, around, (source, receiver, _) = self._method, self._tile.around, rays
+        climb_m = receiver["ground_m"] - source["ground_m"] + receiver["height_m"]
+        paths = CellPaths(
+            dp_m=plan_lengths_m(rays).astype(np.float32),
+            hs_m=source["height_m"].astype(np.float32),
+            climb_m=(climb_m - source["height_m"]).astype(np.float32),
+            area_m2=self._add_terrain(rays, top, screens.first_blocked),
+            factors=self._factors(around, rays),
+            sides=_NO_SIDES if screens.sides is None else screens.sides,
+        )
+        setting = Setting(method.medium, method.screens, math.nan, self._tile.height_m)
+        fill_band_energy(setting, paths, method.screens.apply, self._terms, top)
+        return RayEnergy(ray, rays, paths.dp_m, paths.climb_m, top)
+
+    def _add_terrain(self, rays: Rays, top: np.ndarray, first_blocked: np.ndarray) -> np.ndarray:
+        """To the bands that no wall blocks. Returns the areas under the rays, if needed."""
+        if (relief := self._tile.around.relief) is None:
+            return _NONE
+        rows = np.flatnonzero((first_blocked > 0) | self._needs_area)
+        via = rays.via[rows] if len(rays.via) else rays.via
+        some = Rays(rays.source.take(rows), rays.receiver.take(rows), via)
+        area_m2, over_terrain = self._method.over_terrain(relief, some)
+        over_terrain[first_blocked[rows, np.newaxis] <= np.arange(BAND_COUNT)] = 1
+        top[:, rows] = np.minimum(top[:, rows], over_terrain.T)
+        return area_m2.astype(np.float32) if self._needs_area else _NONE
+
+    def _factors(self, around: SiteModel, rays: Rays) -> GroundFactors:
+        if around.zones is None:
+            return _NO_FACTORS
+        return GroundFactors(
+            *(g.astype(np.float32) for g in self._method.ground_factors(around, rays))
+        )
 
     def _setting(self, emitter: Emitter) -> Setting:
         method = self._method
@@ -102,18 +159,20 @@ class Iso9613Cells:
         np.sqrt(dp_m, out=dp_m)
         if relief is None:
             climb_m = np.full(part.size, hr_m - emitter.height_m, np.float32)
-            return CellPaths(dp_m, climb_m, _NONE, _NO_FACTORS, _NO_SIDES)
+            return CellPaths(dp_m, _NONE, climb_m, _NONE, _NO_FACTORS, _NO_SIDES)
         outlook = self._tile.outlook(emitter, part, math.inf)
         datum_m = outlook.foot_m + emitter.height_m - hr_m
         climb_m = (outlook.cell_ground_m - datum_m).astype(np.float32)
         if not self._tile.suits_wedges:
             rays = self._tile.rays(emitter, part, EVERYWHERE)[1]
             area_m2, top.T[:] = self._method.over_terrain(relief, rays)
-            return CellPaths(dp_m, climb_m, area_m2.astype(np.float32), _NO_FACTORS, _NO_SIDES)
+            return CellPaths(
+                dp_m, _NONE, climb_m, area_m2.astype(np.float32), _NO_FACTORS, _NO_SIDES
+            )
         top[:] = 1
         out = OverTerrain(np.zeros(part.size, np.float32) if self._needs_area else _NONE, top)
         fill_over_terrain_cells(self._setting(emitter), outlook, self._room, self._terms, out)
-        return CellPaths(dp_m, climb_m, out.area_m2, _NO_FACTORS, _NO_SIDES)
+        return CellPaths(dp_m, _NONE, climb_m, out.area_m2, _NO_FACTORS, _NO_SIDES)
 
     @functools.cached_property
     def _room(self) -> SightlineRoom:

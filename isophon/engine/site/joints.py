@@ -135,6 +135,21 @@ def joints_of(rows: WallRows, geometry: np.ndarray) -> Joints:
     return Joints(group[rows.feature], neighbours, footprints[is_neighbour])
 
 
+def _least_widths_m(hulls: np.ndarray) -> np.ndarray:
+    """A convex shape is narrowest across one of its sides. Infinite where there is no shape."""
+    points, hull = shapely.get_coordinates(hulls, return_index=True)
+    corners, sides = points @ np.array([1, 1j]), np.flatnonzero(hull[1:] == hull[:-1])
+    first, stop = np.searchsorted(hull, [hull[sides], hull[sides] + 1])
+    step, across_m = corners[sides + 1] - corners[sides], np.zeros(len(sides))
+    for number in range((stop - first).max(initial=0)):
+        own = np.flatnonzero(first + number < stop)
+        offset = (corners[first[own] + number] - corners[sides[own]]) / step[own]
+        across_m[own] = np.maximum(across_m[own], np.abs(offset.imag * step[own]))
+    least_m = np.full(len(hulls), np.inf)
+    np.minimum.at(least_m, hull[sides], across_m)
+    return least_m
+
+
 def object_hulls_of(rows: WallRows, group: np.ndarray, wide_m: float) -> ObjectHulls:
     """Of each `Joints.group` that is not large, and may look no wider than `wide_m`."""
     group = np.unique(group, return_inverse=True)[1]
@@ -142,8 +157,8 @@ def object_hulls_of(rows: WallRows, group: np.ndarray, wide_m: float) -> ObjectH
     # One line through all of a group's corners has the same hull as its walls.
     lines = shapely.linestrings(rows.ends[order].reshape(-1, 2), indices=group[order].repeat(2))
     hulls = shapely.convex_hull(lines)
-    length_m = 2 * shapely.minimum_bounding_radius(hulls)
-    # A shape's area is at most its length times its least width.
-    hulls[(length_m > LARGE_OBJECT_M) | (shapely.area(hulls) > wide_m * length_m)] = None
+    is_large = 2 * shapely.minimum_bounding_radius(hulls) > LARGE_OBJECT_M
+    hulls[is_large] = None
+    hulls[_least_widths_m(hulls) > wide_m] = None
     corners, owner = shapely.get_coordinates(hulls, return_index=True)
     return ObjectHulls(np.searchsorted(owner, np.column_stack([group, group + 1])), corners)

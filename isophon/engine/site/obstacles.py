@@ -1,11 +1,13 @@
 """Barriers and buildings, turned from features into the walls that kernels trace."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
 from isophon.engine.model.geodata import Features, TerrainLayer
+from isophon.engine.model.grid import Bounds
 from isophon.engine.site.joints import (
     WallRows,
     face_widths_m,
@@ -16,9 +18,10 @@ from isophon.engine.site.joints import (
 )
 from isophon.engine.site.segment_index import index_of, segments_of
 from isophon.engine.site.terrain import elevations_at
+from isophon.kernels.geometry.rays import Rays
 from isophon.kernels.physics.screening import WAVELENGTH_M
 from isophon.kernels.walls.footprints import mark_indoors, step_off_facades
-from isophon.kernels.walls.walls import Walls
+from isophon.kernels.walls.walls import SEARCH_M, Walls
 
 LEAST_RHO = 0.2
 """A surface must reflect more than this share of a band to count."""
@@ -37,6 +40,32 @@ class Obstacles:
         points = points.copy()
         step_off_facades(self.walls, points)
         return points
+
+    def walls_within(self, bounds: Bounds) -> np.ndarray:
+        """Ascending: the numbers of the walls whose boxes meet these bounds."""
+        west, south, east, north = self._boxes
+        is_met = (east >= bounds[0]) & (north >= bounds[1])
+        return np.flatnonzero(is_met & (west <= bounds[2]) & (south <= bounds[3]))
+
+    def reflectors_near(self, rays: Rays) -> np.ndarray:
+        """Ascending: the walls that reflect, and may lie within SEARCH_M of an end of a ray."""
+        if not len(rays.receiver) or not self._reflects.any():
+            return np.empty(0, np.int64)
+        is_near = np.zeros(len(self.rho), bool)
+        for points in (rays.source, rays.receiver):
+            x, y = points["x"], points["y"]
+            bounds = x.min() - SEARCH_M, y.min() - SEARCH_M, x.max() + SEARCH_M, y.max() + SEARCH_M
+            is_near[self.walls_within(bounds)] = True
+        return np.flatnonzero(is_near & self._reflects)
+
+    @functools.cached_property
+    def _reflects(self) -> np.ndarray:
+        return self.rho.max(axis=1) > 0
+
+    @functools.cached_property
+    def _boxes(self) -> np.ndarray:
+        start, end = self.walls.plan.ends[:, :2].T, self.walls.plan.ends[:, 2:].T
+        return np.vstack([np.minimum(start, end), np.maximum(start, end)]).copy(order="C")
 
     def indoors(self, points: np.ndarray) -> np.ndarray:
         """Which such points lie in a footprint and, unless their height is NaN, below its roof."""

@@ -16,8 +16,9 @@ from isophon.kernels.geometry.segments import (
     list_by_bearing,
     list_by_cell,
 )
+from isophon.kernels.support.simd import LANE_COUNT
 
-_CELLS_PER_SEGMENT = 1.0
+_CELLS_PER_SEGMENT = 0.25
 _LEAST_CELL_M = 5.0
 _MOST_CELLS_ACROSS = 4096
 
@@ -55,11 +56,14 @@ def index_of(ends: np.ndarray) -> SegmentIndex:
     rows, cols = math.ceil(up_m / cell_m), math.ceil(across_m / cell_m)
     grid = IndexGrid(float(west), float(south), float(cell_m), rows, cols)
     start, listed = _lists(rows * cols, lambda *room: list_by_cell(ends, grid, *room))
+    cell_ends = np.zeros((4, len(listed) + LANE_COUNT), np.float32)
+    cell_ends[:, : len(listed)] = (ends - (west, south, west, south))[listed].T
     return SegmentIndex(
         ends,
         grid,
         cell_start=start,
         cell_segments=listed,
+        cell_ends=cell_ends.ravel(),
         apex=(math.nan, math.nan),
         bin_start=start[:0],
         bin_segments=listed[:0],

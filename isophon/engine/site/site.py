@@ -26,6 +26,7 @@ from isophon.engine.site.terrain import (
 )
 from isophon.kernels.geometry.rays import Rays, places
 from isophon.kernels.ground.zones import Zones
+from isophon.kernels.terrain.peaks import peaks_of
 from isophon.kernels.walls.walls import SEARCH_M
 
 _BLOCK_M = 4000.0
@@ -59,8 +60,7 @@ class Site:
             parts.append(method.direct_paths(around, near, rays))
             numbers.append(rows)
             if self._propagation.reflections:
-                outdoors = around.outdoors(rays)
-                for paths in method.reflected_paths(around, near.take, rays, outdoors):
+                for paths in method.reflected_paths(around, near.take, rays):
                     parts.append(paths)
                     numbers.append(np.full(len(paths), len(pairs)))
         return _joined(parts, np.argsort(np.concatenate(numbers), kind="stable"))
@@ -114,7 +114,8 @@ class Site:
         terrain = self._scenario.terrain
         relief = None if terrain is None else read_relief(terrain, reach)
         uses_zones = group is not None and group.propagation.ground == "general"
-        return SiteModel(relief, self._zones(reach) if uses_zones else None, obstacles)
+        zones = self._zones(reach) if uses_zones else None
+        return SiteModel(relief, zones, obstacles, peaks_of(relief if obstacles else None))
 
     def _zones(self, reach: Bounds) -> Zones | None:
         layer = self._scenario.ground

@@ -1,6 +1,6 @@
 """The layers round a group of paths, as geometry. Points, maps and every method share it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from isophon.engine.site.segment_index import with_bearing_bins
 from isophon.engine.site.terrain import elevations_on
 from isophon.kernels.geometry.rays import DIRECT, Rays, places, plan_of
 from isophon.kernels.ground.zones import ASIDE_M, Zones
+from isophon.kernels.terrain.peaks import peaks_of
 from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.walls.walls import Walls
 
@@ -44,6 +45,8 @@ class SiteModel:
     relief: Relief | None
     zones: Zones | None
     obstacles: Obstacles | None
+    peaks_m: np.ndarray = field(default_factory=lambda: peaks_of(None))
+    """`peaks_of` the relief, where there are walls."""
 
     @property
     def walls(self) -> Walls | None:
@@ -63,10 +66,11 @@ class SiteModel:
 
     def outdoors(self, rays: Rays) -> Rays:
         """The rays as walls see them: with their ends off the facades."""
-        if self.obstacles is None:
-            return rays
-        move = self.obstacles.outdoors
-        return Rays(move(rays.source), move(rays.receiver), rays.via)
+        return Rays(self.off_facades(rays.source), self.off_facades(rays.receiver), rays.via)
+
+    def off_facades(self, points: np.ndarray) -> np.ndarray:
+        """The same for an array of PLACE."""
+        return points if self.obstacles is None else self.obstacles.outdoors(points)
 
     def surroundings(self, pairs: Pairs, via: np.ndarray) -> Surroundings:
         """`via` is (path, 2): x and y of the reflection, NaN on a direct path."""

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,18 @@ _WIDEST_STEP = 32.0
 """With map cells of more terrain cells than this, neighbouring paths have too little in common."""
 _LEAST_CELLS_FOR_BINS = 4000
 """Sorting the segments by their bearing from an emitter pays only for this many cells."""
+
+
+class RayEnergy(NamedTuple):
+    """What a method gives for direct or reflected paths that each have their own emitter."""
+
+    ray: np.ndarray
+    """For each path, the number of the ray that it was asked for."""
+    rays: Rays
+    dp_m: np.ndarray
+    climb_m: np.ndarray
+    energy: np.ndarray
+    """(band, path), float32: what arrives of a power of 1, without forest and Cmet."""
 
 
 class TileGeometry:
@@ -99,18 +112,19 @@ class TileGeometry:
                 return places(own["x"], own["y"], own["ground_m"] + foot_m, self.height_m)
             return own
 
-        rays = Rays(source, receivers(self._cells), DIRECT)
+        rays = Rays(source, receivers(self.cells), DIRECT)
         if around.obstacles is None:
             return around, rays, rays
-        outdoors = Rays(around.obstacles.outdoors(source), receivers(self._outdoor_cells), DIRECT)
+        outdoors = Rays(around.obstacles.outdoors(source), receivers(self.outdoor_cells), DIRECT)
         return around, rays, outdoors
 
     @functools.cached_property
-    def _cells(self) -> np.ndarray:
+    def cells(self) -> np.ndarray:
+        """(row, col) of PLACE. The ground is NaN where a cell can have no level."""
         ground_m = np.where(self.indoors, np.nan, self.ground_m)
         return places(self.window.x, self.window.y[:, None], ground_m, self.height_m)
 
     @functools.cached_property
-    def _outdoor_cells(self) -> np.ndarray:
-        assert self.around.obstacles is not None
-        return self.around.obstacles.outdoors(self._cells.reshape(-1)).reshape(self.window.shape)
+    def outdoor_cells(self) -> np.ndarray:
+        """The same as walls see them."""
+        return self.around.off_facades(self.cells.reshape(-1)).reshape(self.window.shape)

@@ -76,6 +76,23 @@ class _TileSources:
         return self._plain.site.tile(self._window, self._reach, self._group)
 
     def add(self, sources: np.ndarray) -> None:
+        if not self._scenario.has_walls:
+            self._add_by_emitter(sources)
+            return
+        from isophon.engine.tiles.single_paths import SinglePathAdder
+
+        is_point = self._scenario.sources.is_point[sources]
+        self._add_by_emitter(sources[is_point])
+        adder = SinglePathAdder(
+            self._plain, self._site_tile, self._forest, self._sums, self.flags, self.counts
+        )
+        if self._scenario.settings.propagation.reflections and is_point.any():
+            adder.add_reflections(sources[is_point])
+        if not is_point.all():
+            adder.add_shapes(sources[~is_point])
+
+    def _add_by_emitter(self, sources: np.ndarray) -> None:
+        """The direct paths, from one point source or piece at a time to all its cells."""
         if self._in_one_pass:
             known = self._scenario.sources
             is_plain = known.is_point[sources] & (known.directivity[sources] < 0)
@@ -180,8 +197,6 @@ class _TileSources:
                 energy = self._site_tile.direct.energy(emitter, part, power, range_m)
         medium = self._group.medium
         self._sums.add(medium, piece, part, is_used=mask, energy=energy, through_forest=through)
-        if self._scenario.settings.propagation.reflections and not self._plain.is_open:
-            self._add_reflections(emitter, part, mask)
 
     def _add_waiting(self) -> None:
         """Several emitters in one pass: the sums are too large for the cache."""
@@ -221,18 +236,6 @@ class _TileSources:
         left_m2 = self._inputs.rules.max_distance_m**2 - (part.y - emitter.y) ** 2
         in_range = (part.x - emitter.x) ** 2 <= left_m2[:, np.newaxis]
         return in_range if mask is None else in_range & mask
-
-    def _add_reflections(self, emitter: Emitter, part: Grid, mask: np.ndarray | None) -> None:
-        heard = self._heard(emitter, part, mask).ravel()
-        for paths in self._site_tile.reflections(emitter, part):
-            forest_db = np.zeros((len(paths), BAND_COUNT))
-            if self._forest is not None:
-                forest_db, flags, _ = self._forest.survey(paths)
-                flagged = (flags > 0) & heard[paths.ends.receiver]
-                cells = np.divmod(paths.ends.receiver[flagged], part.cols)
-                np.bitwise_or.at(self.flags[self._window.slices(part)], cells, flags[flagged])
-            sums = self._inputs.plan.sum_paths(self._plain.terms.table(paths, forest_db), part.size)
-            self._sums.add_sums(part, np.where(heard, sums, 0))
 
 
 def _band_sum(power: np.ndarray, factors: np.ndarray) -> np.ndarray:

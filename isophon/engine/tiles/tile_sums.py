@@ -1,6 +1,7 @@
 """Feeds the hot loop: a scenario as the kernel takes it, and a tile's running sums."""
 
 import copy
+import functools
 import math
 
 import numpy as np
@@ -77,15 +78,28 @@ class KernelInputs:
     def take(self, indices: np.ndarray | list[int]) -> Emitters:
         return _rows(self.sources, indices)
 
+    @functools.cached_property
+    def power(self) -> np.ndarray:
+        """(source, band): `lwa_db` as energy."""
+        return to_energy(self.sources.lwa_db)
+
+    def onset_m(self, source: np.ndarray, height_m: np.ndarray) -> np.ndarray:
+        """Where Cmet begins for pieces, which on a roof need not have their source's height."""
+        onset_m = self.sources.onset_m[source]
+        if (differs := height_m != self.sources.height_m[source]).any():
+            heights_m = height_m[differs], np.array(self.rules.receiver_height_m)
+            onset_m[differs] = np.minimum(
+                self._terms.onset_m(source[differs], *heights_m), _NEVER_M
+            )
+        return onset_m
+
     def pieces(self, emitters: list[Emitter]) -> Emitters:
         rows = self.take([emitter.source for emitter in emitters])
         for row, emitter in enumerate(emitters):
             rows.x[row], rows.y[row] = emitter.x, emitter.y
             rows.lwa_db[row] += 10 * np.log10(emitter.power_share)
-            if emitter.height_m != rows.height_m[row]:
-                heights_m = np.array([emitter.height_m]), np.array(self.rules.receiver_height_m)
-                onset_m = self._terms.onset_m(np.array([emitter.source]), *heights_m)[0]
-                rows.height_m[row], rows.onset_m[row] = emitter.height_m, min(onset_m, _NEVER_M)
+            rows.height_m[row] = emitter.height_m
+        rows.onset_m[:] = self.onset_m(np.array([one.source for one in emitters]), rows.height_m)
         return rows
 
 

@@ -8,6 +8,7 @@ ADDED_KEYS: dict[str, Any] = {
     "forest.geometry": "plan",
     "propagation.detail_distance": "Infinity",
     "propagation.method": "iso9613",
+    "propagation.tolerance": 0.1,
     "sources.cmet": None,
     "sources.ground": None,
 }

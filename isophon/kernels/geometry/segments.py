@@ -11,12 +11,14 @@ import numpy as np
 
 from isophon.kernels.geometry.rays import XY, length_m
 from isophon.kernels.support.jit import inline, kernel
+from isophon.kernels.support.simd import LANE_COUNT, first_lane, lane_bits, load
 
 PADDING_M = 0.03
 """A segment is listed wherever it comes this close."""
 GRAZING_M = 1e-6
 """A point this close to a line in plan lies on it."""
 BEARING_BINS = 4096
+_FLOAT32_ROUNDING = 4e-7
 
 
 class IndexGrid(NamedTuple):
@@ -36,6 +38,8 @@ class SegmentIndex(NamedTuple):
     cell_start: np.ndarray
     """Where each cell's list starts in `cell_segments`, row by row from the south."""
     cell_segments: np.ndarray
+    cell_ends: np.ndarray
+    """Their `ends` from the grid's corner, as four padded float32 columns laid end to end."""
     apex: XY
     """The point that the bins meet in; NaN if there are none."""
     bin_start: np.ndarray
@@ -52,6 +56,8 @@ class Crossings(NamedTuple):
     segment: np.ndarray
     fraction: np.ndarray
     """How far along its segment the crossing lies, from 0 to 1."""
+    proposed: np.ndarray
+    """Room for `propose`."""
 
 
 @inline
@@ -156,7 +162,9 @@ def bin_towards(index: SegmentIndex, point: XY) -> tuple[int, int]:
 
 
 @inline
-def _insert(found: Crossings, count: int, along_m: float, segment: int, fraction: float) -> int:
+def insert_crossing(
+    found: Crossings, count: int, along_m: float, segment: int, fraction: float
+) -> int:
     """Keep the crossings sorted, and a segment that several cells list only once."""
     place = count
     while place > 0 and found.along_m[place - 1] >= along_m:
@@ -173,46 +181,102 @@ def _insert(found: Crossings, count: int, along_m: float, segment: int, fraction
     return count + 1
 
 
+class PlanLine(NamedTuple):
+    """A straight line in plan."""
+
+    start: XY
+    end: XY
+    heading: XY
+    span_m: float
+
+
 @inline
-def find_crossings(
-    index: SegmentIndex, a: XY, b: XY, shift_m: float, found: Crossings
-) -> tuple[int, bool]:
-    """Cross the segments with the line from a to b, moved left by `shift_m`.
-
-    Return the number of crossings, and whether the line passes through an end of a segment.
-    """
+def line_between(a: XY, b: XY) -> PlanLine:
     span_m = length_m(b[0] - a[0], b[1] - a[1])
-    if not span_m > GRAZING_M:
-        return 0, False
-    east, north = (b[0] - a[0]) / span_m, (b[1] - a[1]) / span_m
-    from_apex = a[0] == index.apex[0] and a[1] == index.apex[1]
-    listed = index.bin_segments if from_apex else index.cell_segments
-    count, grazes = 0, False
-    for row in range(0, 1, 1) if from_apex else rows_between(index.grid, a, b, 0.0):
-        if from_apex:
-            first, stop = bin_towards(index, b)
-        else:
-            first, stop = cells_between(index.grid, row, a, b, 0.0)
-            first, stop = index.cell_start[first], index.cell_start[stop]
-        for step in range(stop - first):
-            segment = listed[first + step if from_apex or east > 0.0 else stop - 1 - step]
-            if from_apex and index.nearest_m[segment] > span_m + PADDING_M:
-                break
-            p, q = ends_of(index.ends, segment)
-            p_left_m = east * (p[1] - a[1]) - north * (p[0] - a[0]) - shift_m
-            q_left_m = east * (q[1] - a[1]) - north * (q[0] - a[0]) - shift_m
-            if min(p_left_m, q_left_m) > GRAZING_M or max(p_left_m, q_left_m) < -GRAZING_M:
-                continue
-            grazes |= min(abs(p_left_m), abs(q_left_m)) <= GRAZING_M
-            if (p_left_m > 0.0) != (q_left_m > 0.0):
-                fraction = p_left_m / (p_left_m - q_left_m)
-                along_m = east * (p[0] - a[0] + fraction * (q[0] - p[0]))
-                along_m += north * (p[1] - a[1] + fraction * (q[1] - p[1]))
-                if 0.0 <= along_m < span_m:
-                    count = _insert(found, count, along_m, segment, fraction)
-    return count, grazes
+    return PlanLine(a, b, ((b[0] - a[0]) / span_m, (b[1] - a[1]) / span_m), span_m)
 
 
-def room_for_crossings(size: int) -> Crossings:
-    """Allocate the crossings of one line with an index of `size` segments."""
-    return Crossings(np.empty(size), np.empty(size, np.int64), np.empty(size))
+@inline
+def _propose_by_bearing(index: SegmentIndex, line: PlanLine, proposed: np.ndarray) -> int:
+    first, stop = bin_towards(index, line.end)
+    for count in range(stop - first):
+        proposed[count] = segment = index.bin_segments[np.uint64(first + count)]
+        if index.nearest_m[segment] > line.span_m + PADDING_M:
+            return count
+    return stop - first
+
+
+@inline
+def propose(index: SegmentIndex, line: PlanLine, proposed: np.ndarray) -> int:
+    """List the segments that may touch a line, some more than once, and return their number.
+
+    It tests a whole packet of those in a row of cells at once, for the side that their ends lie on.
+    """
+    if line.start == index.apex:
+        return _propose_by_bearing(index, line, proposed)
+    grid, (east, north), ends, count = index.grid, line.heading, index.cell_ends, 0
+    x, y = line.start[0] - grid.west, line.start[1] - grid.south
+    slack_m = PADDING_M + _FLOAT32_ROUNDING * grid.cell_m * (grid.rows + grid.cols)
+    right_m, left_m = east * y - north * x - slack_m, east * y - north * x + slack_m
+    per_m, column = 1.0 / grid.cell_m, len(ends) // 4
+    x, y, end_x = x * per_m, y * per_m, (line.end[0] - grid.west) * per_m
+    west, far_east = max(min(x, end_x), 0.0), min(max(x, end_x), grid.cols - 0.5)
+    run = east / north if abs(north) > 1e-12 else math.nan  # NaN: it stays in its row
+    for row in rows_between(grid, line.start, line.end, 0.0):
+        enters, first_x, last_x = x + run * (row - y), west, far_east
+        if not math.isnan(run):
+            first_x, last_x = (
+                max(west, enters + min(run, 0.0)),
+                min(far_east, enters + max(run, 0.0)),
+            )
+        first = index.cell_start[np.uint64(row * grid.cols + int(min(first_x, grid.cols)))]
+        stop = index.cell_start[np.uint64(row * grid.cols + int(max(last_x, 0.0)) + 1)]
+        for place in range(first, stop, LANE_COUNT):
+            p_m = east * load(ends, place + column) - north * load(ends, place)
+            q_m = east * load(ends, place + 3 * column) - north * load(ends, place + 2 * column)
+            bits = lane_bits((np.minimum(p_m, q_m) < left_m) & (np.maximum(p_m, q_m) > right_m))
+            bits &= (1 << min(stop - place, LANE_COUNT)) - 1
+            while bits:
+                proposed[np.uint64(count)] = index.cell_segments[
+                    np.uint64(place + first_lane(bits))
+                ]
+                count, bits = count + 1, bits & (bits - 1)
+    return count
+
+
+@inline
+def cross_segment(
+    ends: np.ndarray, segment: int, line: PlanLine, shift_m: float
+) -> tuple[bool, float, float, bool]:
+    """Whether the line, moved left, crosses it; how far along each; and whether it meets an end."""
+    (p, q), (x, y), (east, north) = ends_of(ends, segment), line.start, line.heading
+    p_left_m = east * (p[1] - y) - north * (p[0] - x) - shift_m
+    q_left_m = east * (q[1] - y) - north * (q[0] - x) - shift_m
+    fraction = p_left_m / (p_left_m - q_left_m)
+    along_m = east * (p[0] - x + fraction * (q[0] - p[0]))
+    along_m += north * (p[1] - y + fraction * (q[1] - p[1]))
+    crosses = ((p_left_m > 0.0) != (q_left_m > 0.0)) & (along_m >= 0.0) & (along_m < line.span_m)
+    return crosses, along_m, fraction, min(abs(p_left_m), abs(q_left_m)) <= GRAZING_M
+
+
+@inline
+def find_crossings(index: SegmentIndex, a: XY, b: XY, found: Crossings) -> int:
+    """Cross the segments with the line from a to b, and return the number of crossings."""
+    line, count = line_between(a, b), 0
+    for place in range(propose(index, line, found.proposed) if line.span_m > GRAZING_M else 0):
+        crosses, along_m, fraction, _ = cross_segment(index.ends, found.proposed[place], line, 0.0)
+        if crosses:
+            count = insert_crossing(found, count, along_m, found.proposed[place], fraction)
+    return count
+
+
+def room_for_proposals(index: SegmentIndex | None) -> np.ndarray:
+    """For a line that is folded once."""
+    return np.empty(0 if index is None else 2 * len(index.cell_segments) + 1, np.uint32)
+
+
+def room_for_crossings(index: SegmentIndex | None) -> Crossings:
+    """For a line that is folded once."""
+    size = 0 if index is None else 2 * len(index.ends)
+    lengths_m, fractions = np.empty((2, size))
+    return Crossings(lengths_m, np.empty(size, np.int64), fractions, room_for_proposals(index))

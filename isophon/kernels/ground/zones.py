@@ -12,6 +12,7 @@ from isophon.kernels.support.jit import inline, kernel
 
 ASIDE_M = (0.83e-5, 0.56e-5)
 """Paths are traced this far from where they are, which takes them off any drawn outline."""
+_LEAST_STEP_M, _STEP_M = 1e-3, 200.0
 
 
 class Zones(NamedTuple):
@@ -67,10 +68,11 @@ def fill_ground_factors(zones: Zones, rays: Rays, found: Crossings, factors: Gro
     for number in range(len(rays.receiver)):
         ray = ray_at(rays, number)
         if ray.start != source:
-            source, source_depth = ray.start, 0
-            point = _aside(source)
-            outside = (min(zones.outlines.grid.west, point[0]) - 1.0, point[1])
-            for crossing in range(find_crossings(zones.outlines, outside, point, 0.0, found)[0]):
+            before, source, point = _aside(source), ray.start, _aside(ray.start)
+            # The next piece of a source is reached from the last, and any other from outside.
+            if not _LEAST_STEP_M < abs(point[0] - before[0]) + abs(point[1] - before[1]) < _STEP_M:
+                before, source_depth = (min(zones.outlines.grid.west, point[0]) - 1.0, point[1]), 0
+            for crossing in range(find_crossings(zones.outlines, before, point, found)):
                 zone = zones.zone[found.segment[crossing]]
                 source_depth = _cross_outline(round_source, source_depth, zone)
         depth = source_depth
@@ -84,7 +86,7 @@ def fill_ground_factors(zones: Zones, rays: Rays, found: Crossings, factors: Gro
         passed_m = source_gm = middle_gm = receiver_gm = 0.0
         for leg in range(2 if len(rays.via) else 1):
             a, b, before_m, span_m = leg_of(ray, leg)
-            count = find_crossings(zones.outlines, _aside(a), _aside(b), 0.0, found)[0]
+            count = find_crossings(zones.outlines, _aside(a), _aside(b), found)
             for crossing in range(count + 1):
                 here_m = before_m + (found.along_m[crossing] if crossing < count else span_m)
                 source_gm += g * _overlap_m(passed_m, here_m, 0.0, near_m)

@@ -18,9 +18,11 @@ from isophon.kernels.support.vector_math import f32
 
 
 class CellPaths(NamedTuple):
-    """The paths from one emitter: float32, with the cell last. An array not needed is empty."""
+    """Paths to cells: float32, with the cell last. An array not needed is empty."""
 
     dp_m: np.ndarray
+    hs_m: np.ndarray
+    """Only for paths from several emitters. Those of equal height should follow one another."""
     climb_m: np.ndarray
     """The receiver's elevation minus the source's, heights included."""
     area_m2: np.ndarray
@@ -36,6 +38,15 @@ def _copy(values: np.ndarray, count: int, into: np.ndarray) -> None:
         into[lane] = values[lane]
 
 
+@inline
+def _end_of_batch(paths: CellPaths, first: int) -> int:
+    stop = min(first + BATCH_LANES, len(paths.dp_m))
+    for path in range(first, stop if len(paths.hs_m) else 0):
+        if paths.hs_m[path] != paths.hs_m[first]:
+            return path
+    return stop
+
+
 @vector_kernel
 def fill_band_energy(
     setting: Setting, paths: CellPaths, screened: bool, room: np.ndarray, energy: np.ndarray
@@ -44,10 +55,14 @@ def fill_band_energy(
 
     If `screened`, `energy` holds the share over the top on entry.
     """
-    terms, even_height_m = room[0], f32(0.5 * (setting.hs_m + setting.hr_m))
-    most_ground = start_emitter(setting, terms)
-    for first in range(0, len(paths.dp_m), BATCH_LANES):
-        count = min(BATCH_LANES, len(paths.dp_m) - first)
+    terms, stop, most_ground = room[0], 0, f32(0)
+    while stop < len(paths.dp_m):
+        first, hs_m = stop, paths.hs_m[stop] if len(paths.hs_m) else setting.hs_m
+        stop = _end_of_batch(paths, first)
+        if first == 0 or hs_m != setting.hs_m:
+            setting = Setting(setting.medium, setting.screens, hs_m, setting.hr_m)
+            most_ground = start_emitter(setting, terms)
+        count, even_height_m = stop - first, f32(0.5 * (setting.hs_m + setting.hr_m))
         _copy(paths.dp_m[first:], count, terms.dp_m)
         _copy(paths.climb_m[first:], count, terms.climb_m)
         for lane in range(BATCH_LANES):

@@ -17,6 +17,7 @@ from isophon.kernels.physics.screening import (
     top_share,
 )
 from isophon.kernels.support.jit import inline, kernel
+from isophon.kernels.terrain.peaks import clears_terrain
 from isophon.kernels.terrain.profile import fill_ray_profile
 from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.walls.lateral_plane import NONE_RAISED, plane_through
@@ -34,10 +35,12 @@ class Screener(NamedTuple):
     shares: np.ndarray
     """By band: the share of energy over the top, as `screen_ray` leaves it."""
     trial_shares: np.ndarray
+    peaks_m: np.ndarray
+    """From `peaks_of`."""
 
 
-def screener_of(rules: ScreenRules, section: Section) -> Screener:
-    return Screener(rules, section, np.empty(BAND_COUNT), np.empty(BAND_COUNT))
+def screener_of(rules: ScreenRules, section: Section, peaks_m: np.ndarray) -> Screener:
+    return Screener(rules, section, np.empty(BAND_COUNT), np.empty(BAND_COUNT), peaks_m)
 
 
 class Screening(NamedTuple):
@@ -89,6 +92,19 @@ def _try_blocked_bands(
 
 
 @inline
+def _needs_terrain(relief: Relief | None, screener: Screener, ray: Ray, found: Screening) -> bool:
+    """Whether the terrain can change the shares that `_try_blocked_bands` has just found."""
+    if relief is None:
+        return False
+    if found.first_blocked > 0:
+        return True
+    is_lost = screener.trial_shares[0] == 0.0  # terrain could only lift it higher
+    return not (
+        is_lost or clears_terrain(relief, screener.peaks_m, ray, screener.section.rubber_band)
+    )
+
+
+@inline
 def screen_ray(
     relief: Relief | None,
     walls: Walls,
@@ -107,14 +123,17 @@ def screen_ray(
         size, blocks, grazes = cut_walls(walls, ray, shift_m, LONGEST_MISS_M, section)
         if attempt == 0 and grazes:
             continue
-        if relief is not None and (blocks or ceiling_m < math.inf):
-            points = fill_ray_profile(relief, ray, section.profile)
-            size = merge_terrain(ray, section.profile, points, section.edges, size)
-        if size == 2:
-            for band in range(BAND_COUNT):
-                screener.shares[band] = 1.0
-            return _FREE
-        found = _try_blocked_bands(screener, ray, size, shift_m, ceiling_m)
+        found = _FREE
+        for with_terrain in range(2):
+            if relief is not None:  # noqa: SIM102 (Numba prunes only a bare test for None)
+                if with_terrain:
+                    points = fill_ray_profile(relief, ray, section.profile)
+                    size = merge_terrain(ray, section.profile, points, section.edges, size)
+            found = _try_blocked_bands(screener, ray, size, shift_m, ceiling_m)
+            if not (
+                (blocks or ceiling_m < math.inf) and _needs_terrain(relief, screener, ray, found)
+            ):
+                break
         free, edges = screener.trial_shares[: found.first_blocked], section.edges
         for point in range(1, size - 1 if len(free) else 0):
             lower_by_near_miss(walls, screener.rules, ray, shift_m, edges, point, strings, free)
@@ -138,11 +157,12 @@ def screen_rays(
     strings: Strings | None,
     rays: Rays,
     top: np.ndarray,
+    first_blocked: np.ndarray,
     blocked: np.ndarray,
 ) -> int:
     """Put the walls into the terrain's shares `top` (band, ray).
 
-    Fills `blocked`, of BLOCKED_RAY, and returns how many of them there are.
+    Fills `first_blocked` by ray, and `blocked` of BLOCKED_RAY. Returns how many of those there are.
     """
     count = 0
     for number in range(len(rays.receiver)):
@@ -154,6 +174,7 @@ def screen_rays(
             share = screener.shares[band]
             if band >= found.first_blocked or (share < 1.0 and share < top[band, number]):
                 top[band, number] = share
+        first_blocked[number] = found.first_blocked
         if found.offset_m > 0.0:
             row = blocked[count]
             row.ray, row.first_lateral = number, found.first_lateral

@@ -12,7 +12,6 @@ from isophon.kernels.geometry.rays import (
     length_m,
     ray_through,
     sight_m,
-    source_of,
     xy,
 )
 from isophon.kernels.geometry.segments import cells_between, rows_between
@@ -22,18 +21,19 @@ from isophon.kernels.physics.screening import WAVELENGTH_M, longest_reflected_wa
 from isophon.kernels.support.jit import inline, kernel
 from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.walls.mirror import (
+    Bounce,
     Face,
-    columns_in_beam,
+    above_sight_m,
+    bounce_of,
+    disc_round,
     face_of,
     ground_at_turn_m,
-    is_lifted_over,
-    is_lit,
+    lift_at_turn_m,
+    may_mirror,
     point_on,
-    specular_m,
 )
 from isophon.kernels.walls.walls import (
     JOINT_M,
-    NO_WALL,
     SEARCH_M,
     TOUCH_M,
     Walls,
@@ -50,6 +50,8 @@ class Mirrors(NamedTuple):
     """The numbers of the walls to try."""
     own_facade_m: float
     """A facade does not reflect to a receiver this close in front of it."""
+    lifters: np.ndarray
+    """(wall, 2): the walls that last lifted a ray over it. A hint, which starts as NO_WALL."""
 
 
 class Reflections(NamedTuple):
@@ -76,11 +78,8 @@ def room_for_reflections(size: int) -> Reflections:
     )
 
 
-class _Progress(NamedTuple):
-    rows: int
-    """How many rows of `Reflections` are filled."""
-    lifters: tuple[int, int]
-    """The walls that last lifted a ray over its reflector."""
+Cursor = tuple[int, int]
+"""The number of a run of rays, and a place in `Mirrors.reflecting`."""
 
 
 @inline
@@ -103,7 +102,7 @@ def _has_rival(mirrors: Mirrors, wall: int, ray: Ray, top_m: float) -> bool:
             if other == wall or not stands_on(walls, other, turn, 0.0):
                 continue
             face = face_of(walls, other)
-            on_wall_m = specular_m(walls, face, ray.start, ray.end, mirrors.own_facade_m)[0]
+            on_wall_m = bounce_of(walls, face, ray.start, ray.end, mirrors.own_facade_m).on_wall_m
             x, y = point_on(face, on_wall_m)
             other_top_m = top_at_m(walls, other, on_wall_m / face.span_m, ray, ray.turn_m)
             if (
@@ -116,6 +115,14 @@ def _has_rival(mirrors: Mirrors, wall: int, ray: Ray, top_m: float) -> bool:
 
 
 @inline
+def _is_too_small(face_m: float, bounce: Bounce) -> bool:
+    """Whether the wall's width alone fails the size test in every band."""
+    dp_m = length_m(bounce.fronts_m, bounce.aside_m)
+    longest_m = longest_reflected_wave_m(face_m * bounce.fronts_m / dp_m, dp_m, bounce.first)
+    return longest_m <= WAVELENGTH_M[-1]
+
+
+@inline
 def _reflect(
     relief: Relief | None,
     mirrors: Mirrors,
@@ -124,25 +131,29 @@ def _reflect(
     rays: Rays,
     numbers: range,
     out: Reflections,
-    progress: _Progress,
-) -> _Progress:
-    """Add the reflections of some rays in one wall."""
-    walls, (count, lifters) = mirrors.walls, progress
+    count: int,
+) -> int:
+    """Add the reflections of some rays in one wall to the first `count` rows. Return the sum."""
+    walls, wall = mirrors.walls, face.wall
+    lifters = mirrors.lifters[wall, 0], mirrors.lifters[wall, 1]
     for number in numbers:
-        source, receiver = source_of(rays, number), rays.receiver[number]
-        on_wall_m, fronts_m = specular_m(
-            walls, face, xy(source), xy(receiver), mirrors.own_facade_m
-        )
-        if math.isnan(on_wall_m + receiver.ground_m):
+        ends = rays.source[np.uint64(number)], rays.receiver[np.uint64(number)]
+        bounce = bounce_of(walls, face, xy(ends[0]), xy(ends[1]), mirrors.own_facade_m)
+        if math.isnan(bounce.on_wall_m + ends[1].ground_m):
             continue
-        ray = ray_through(rays, number, point_on(face, on_wall_m))
-        top_m = top_at_m(walls, face.wall, on_wall_m / face.span_m, ray, ray.turn_m)
-        if sight_m(ray, ray.turn_m) > top_m - TOUCH_M:
+        fraction, turn = bounce.on_wall_m / face.span_m, point_on(face, bounce.on_wall_m)
+        above_m = above_sight_m(walls, wall, fraction, ends, bounce.first)
+        if above_m < TOUCH_M or _is_too_small(walls.face_m[wall], bounce):
             continue
-        if is_lifted_over(walls, lifters, ray, top_m, WAVELENGTH_M[0]):
+        if (
+            lift_at_turn_m(walls, lifters, ends, turn, bounce, WAVELENGTH_M[0])
+            > above_m - 0.5 * TOUCH_M
+        ):
             continue
+        ray = ray_through(rays, number, turn)
+        top_m = top_at_m(walls, wall, fraction, ray, ray.turn_m)
         height_m, d_m = top_m - ground_at_turn_m(relief, ray), distance_of_m(ray)
-        seen_m = min(walls.face_m[face.wall] * fronts_m / ray.dp_m, height_m * ray.dp_m / d_m)
+        seen_m = min(walls.face_m[wall] * bounce.fronts_m / ray.dp_m, height_m * ray.dp_m / d_m)
         longest_m = longest_reflected_wave_m(seen_m, d_m, ray.turn_m / ray.dp_m)
         is_near = min(ray.turn_m, ray.dp_m - ray.turn_m) <= SEARCH_M
         if not (is_near and height_m > 0.0 and longest_m > WAVELENGTH_M[-1]):
@@ -151,16 +162,27 @@ def _reflect(
         heard = False
         for band in range(BAND_COUNT):
             kept = longest_m > WAVELENGTH_M[band] and screener.shares[band] > 0.0
-            out.rho[count, band] = mirrors.rho[face.wall, band] if kept else 0.0
+            out.rho[count, band] = mirrors.rho[wall, band] if kept else 0.0
             out.top[count, band] = screener.shares[band] if kept else 1.0
             heard |= out.rho[count, band] > 0.0
         if not heard:
             lifters = found.round_turn
-        elif not _has_rival(mirrors, face.wall, ray, top_m):
+        elif not _has_rival(mirrors, wall, ray, top_m):
             out.ray[count], out.first_blocked[count] = number, found.first_blocked
             out.via[count, 0], out.via[count, 1] = ray.turn
             count += 1
-    return _Progress(count, lifters)
+    mirrors.lifters[wall, 0], mirrors.lifters[wall, 1] = lifters
+    return count
+
+
+@inline
+def _mark_mirrors(faces: np.ndarray, rays: Rays, run: slice, marks: np.ndarray) -> None:
+    """Of the walls that may reflect some ray of a run. This loop vectorises."""
+    sources, receivers = disc_round(rays.source[run]), disc_round(rays.receiver[run])
+    for place in range(len(marks)):
+        x, y, east, north = faces[0, place], faces[1, place], faces[2, place], faces[3, place]
+        face = Face(place, (x, y), (east, north), faces[4, place])
+        marks[place] = may_mirror(face, faces[5, place] > 0.0, sources, receivers)
 
 
 @kernel
@@ -169,25 +191,31 @@ def find_reflections(
     mirrors: Mirrors,
     screener: Screener,
     rays: Rays,
-    x: np.ndarray,
-    y: np.ndarray,
+    run_start: np.ndarray,
+    cursor: Cursor,
     out: Reflections,
-) -> tuple[int, int]:
-    """Go through the walls while `out` has room for all rays. Return the rows and walls done.
+) -> tuple[int, Cursor]:
+    """Go on from a cursor while `out` has room for a whole run. Return the rows and the cursor.
 
-    For rays from one source to a grid, row by row, give its `x` and `y`; else leave them empty.
+    The rays come in runs, each from close sources to close receivers, for which few walls can
+    reflect. `run_start` has one more entry to close the last. Each ray has its own source.
     """
-    progress, source = _Progress(0, (NO_WALL, NO_WALL)), xy(rays.source[0])
-    for done in range(len(mirrors.reflecting)):
-        if progress.rows + len(rays.receiver) > len(out.ray):
-            return progress.rows, done
-        face = face_of(mirrors.walls, mirrors.reflecting[done])
-        if len(x) and not is_lit(mirrors.walls, face, source):
-            continue
-        for row in range(max(len(y), 1)):
-            first, stop = 0, len(rays.receiver)
-            if len(x):
-                first, stop = columns_in_beam(face, source, y[row], x)
-            numbers = range(row * len(x) + first, row * len(x) + stop)
-            progress = _reflect(relief, mirrors, screener, face, rays, numbers, out, progress)
-    return progress.rows, len(mirrors.reflecting)
+    walls, reflecting, count = mirrors.walls, mirrors.reflecting, 0
+    faces, marks = np.empty((6, len(reflecting))), np.empty(len(reflecting), np.bool_)
+    for place, wall in enumerate(reflecting):
+        face = face_of(walls, wall)
+        (faces[0, place], faces[1, place]), (faces[2, place], faces[3, place]) = (
+            face.corner,
+            face.heading,
+        )
+        faces[4, place], faces[5, place] = face.span_m, not walls.is_facade[wall]
+    for run in range(cursor[0], len(run_start) - 1):
+        first, stop = run_start[run], run_start[run + 1]
+        _mark_mirrors(faces, rays, slice(first, stop), marks)
+        for place in range(cursor[1] if run == cursor[0] else 0, len(reflecting)):
+            if marks[np.uint64(place)]:
+                if count + stop - first > len(out.ray):
+                    return count, (run, place)
+                face, numbers = face_of(walls, reflecting[place]), range(first, stop)
+                count = _reflect(relief, mirrors, screener, face, rays, numbers, out, count)
+    return count, (len(run_start) - 1, 0)

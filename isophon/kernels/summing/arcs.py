@@ -25,7 +25,7 @@ from isophon.kernels.summing.block import (
     to_source_m,
 )
 from isophon.kernels.support.jit import inline
-from isophon.kernels.support.vector_math import f32
+from isophon.kernels.support.vector_math import F32, f32
 
 ARC_TERMS = 5
 
@@ -169,6 +169,18 @@ def _evaluate(
             by_day = new * by_day + (f32(1.0) - new) * lanes[row, lane]
             by_night = new * by_night + (f32(1.0) - new) * lanes[row + 1, lane]
         lanes[row, lane], lanes[row + 1, lane] = by_day, by_night
+
+
+@inline
+def curve_towards(arcs: Arcs, compass: Compass, east_m: float, north_m: float) -> tuple[F32, F32]:
+    """In both regimes, for a single path whose source lies this far from its receiver."""
+    if max(abs(east_m), abs(north_m)) < SAME_PLACE_M:
+        north_m = 1e9
+    sight = Sight(math.atan2(east_m, north_m) + compass.convergence_rad, 0.0)
+    arc = _arcs_met(arcs, compass.station, sight)[0]
+    east, north = _on_grid(arcs.to_middle[arc], compass)
+    sine = f32((east_m * north - north_m * east) / math.sqrt(east_m * east_m + north_m * north_m))
+    return _polynomial(_terms(arcs, arc, 0), sine), _polynomial(_terms(arcs, arc, 1), sine)
 
 
 @inline

@@ -7,11 +7,9 @@ import numpy as np
 from isophon.kernels.geometry.rays import XY, Ray, heights_of_m, length_m
 from isophon.kernels.geometry.segments import (
     GRAZING_M,
-    PADDING_M,
-    bin_towards,
-    cells_between,
+    PlanLine,
     ends_of,
-    rows_between,
+    propose,
 )
 from isophon.kernels.support.jit import inline
 from isophon.kernels.walls.walls import NO_WALL, TOUCH_M, Walls
@@ -151,19 +149,11 @@ def first_obstruction(
 
 
 @inline
-def widest_obstruction(walls: Walls, plane: Plane, leg: Leg) -> Obstruction:
+def widest_obstruction(walls: Walls, plane: Plane, leg: Leg, proposed: np.ndarray) -> Obstruction:
     """Of all walls that touch a leg, the one that sticks out farthest."""
-    index, widest = walls.plan, Obstruction(NO_WALL, leg.start, GRAZING_M)
-    if leg.start == index.apex:
-        first, stop = bin_towards(index, leg.end)
-        for place in range(first, stop):
-            wall = index.bin_segments[place]
-            if index.nearest_m[wall] > leg.last_m + PADDING_M:
-                break
-            widest = _wider_of(walls, wall, plane, leg, widest)
-        return widest
-    for row in rows_between(index.grid, leg.start, leg.end, 0.0):
-        first, stop = cells_between(index.grid, row, leg.start, leg.end, 0.0)
-        for place in range(index.cell_start[first], index.cell_start[stop]):
-            widest = _wider_of(walls, index.cell_segments[place], plane, leg, widest)
+    widest = Obstruction(NO_WALL, leg.start, GRAZING_M)
+    for place in range(
+        propose(walls.plan, PlanLine(leg.start, leg.end, leg.heading, leg.last_m), proposed)
+    ):
+        widest = _wider_of(walls, proposed[np.uint64(place)], plane, leg, widest)
     return widest

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.kernels.geometry.rays import XY, length_m
-from isophon.kernels.geometry.segments import GRAZING_M
+from isophon.kernels.geometry.segments import GRAZING_M, room_for_proposals
 from isophon.kernels.support.jit import inline, kernel
 from isophon.kernels.walls.lateral_plane import (
     Plane,
@@ -35,6 +35,8 @@ class Strings(NamedTuple):
     """(corner, 2): x and y."""
     walls_met: np.ndarray
     """(side, 2, pull): the walls in the string's way, for this ray and the one before."""
+    proposed: np.ndarray
+    """Room for the walls near one leg."""
 
 
 class SidePath(NamedTuple):
@@ -48,8 +50,9 @@ class SidePath(NamedTuple):
 NO_SIDE_PATH = SidePath(math.inf, math.inf, math.inf)
 
 
-def room_for_strings() -> Strings:
-    return Strings(np.empty((_MOST_PULLS + 3, 2)), np.full((2, 2, _MOST_WALLS_KEPT + 1), NO_WALL))
+def room_for_strings(walls: Walls) -> Strings:
+    walls_met = np.full((2, 2, _MOST_WALLS_KEPT + 1), NO_WALL)
+    return Strings(np.empty((_MOST_PULLS + 3, 2)), walls_met, room_for_proposals(walls.plan))
 
 
 @inline
@@ -88,17 +91,17 @@ def _pull_free(
     walls: Walls,
     plane: Plane,
     widest_m: float,
-    string: np.ndarray,
+    room: Strings,
     earlier: np.ndarray,
     met: np.ndarray,
 ) -> int:
-    """Leave the corners of the path in `string`, and return their number; 0 if there is no path.
+    """Leave the corners of the path in the room, and return their number; 0 if there is no path.
 
     Corners up to `free` are joined by free legs. Those from `ahead` on are still to be tried.
     As a warm start, a first round tries only the `earlier` walls, which the ray before had `met`.
     That spares most searches in a map, and the order of the pulls does not change the path.
     """
-    last = len(string) - 1
+    string, last = room.corners, len(room.corners) - 1
     string[0, 0], string[0, 1] = plane.start
     string[last, 0], string[last, 1] = plane.end
     free, ahead, source_swings, receiver_swings, pulls, tried = 0, last, 0, 0, 0, 0
@@ -111,7 +114,7 @@ def _pull_free(
         leg = leg_between(_point(string, free), _point(string, ahead), free > 0, ahead < last)
         found, tried = first_obstruction(walls, plane, leg, earlier, tried)
         if searching and found.wall == NO_WALL:
-            found = widest_obstruction(walls, plane, leg)
+            found = widest_obstruction(walls, plane, leg, room.proposed)
         if found.wall == NO_WALL:
             free, ahead = free + 1, ahead + 1
             string[free, 0], string[free, 1] = leg.end
@@ -152,7 +155,7 @@ def side_path(walls: Walls, plane: Plane, widest_m: float, room: Strings, turn: 
     """It may stray `widest_m` from the line of sight. `turn` counts the rays that use the room."""
     side = int(plane.side > 0.0)
     earlier, met = room.walls_met[side, turn % 2], room.walls_met[side, 1 - turn % 2]
-    corners = _pull_free(walls, plane, widest_m, room.corners, earlier, met)
+    corners = _pull_free(walls, plane, widest_m, room, earlier, met)
     if corners < 3:
         return NO_SIDE_PATH
     whole_m = e_m = aside_m = 0.0

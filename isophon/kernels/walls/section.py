@@ -17,16 +17,17 @@ from isophon.kernels.geometry.rays import (
     length_m,
     sight_m,
 )
-from isophon.kernels.geometry.segments import Crossings, find_crossings, room_for_crossings
+from isophon.kernels.geometry.segments import Crossings, room_for_crossings
 from isophon.kernels.support.jit import inline
 from isophon.kernels.terrain.profile import Profile, fill_ray_profile, room_for_profile
 from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.terrain.screen import LEAST_HEIGHT_M, edge_weight
+from isophon.kernels.walls.crossed import MET, cross_walls
 from isophon.kernels.walls.walls import (
     NO_WALL,
     TOUCH_M,
     Walls,
-    stands_on,
+    is_wide,
     top_at_m,
     width_across_m,
 )
@@ -54,13 +55,17 @@ class Section(NamedTuple):
     rubber_band: Hull
     """The upper hull over the edges. Its vertices refer to them by their numbers in `edges`."""
     crossings: Crossings
+    met: np.ndarray
+    """Room for `cross_walls`."""
 
 
 def room_for_section(relief: Relief | None, walls: Walls | None) -> Section:
     profile, wall_count = room_for_profile(relief), 0 if walls is None else len(walls.top_m)
     size = len(profile.along_m) + 2 * wall_count
     edges = Edges(np.empty(size), np.empty(size), np.empty(size, np.int64), np.empty(size))
-    return Section(profile, edges, room_for_hull(size), room_for_crossings(wall_count))
+    crossings = room_for_crossings(None if walls is None else walls.plan)
+    met = np.empty(len(crossings.proposed), MET)
+    return Section(profile, edges, room_for_hull(size), crossings, met)
 
 
 @inline
@@ -89,34 +94,30 @@ def cut_walls(
     """Start the edges with the two ends and the walls that the ray, moved left, crosses in plan.
 
     A top under the line of sight is kept if it rises enough to be an edge, and the detour over it
-    is at most `longest_miss_m`.
+    is at most `longest_miss_m`. Tops that cannot carry the rubber band may be left out.
     Returns the number of edges, whether a wall blocks the view, and whether a corner is grazed.
     """
     edges, found = section.edges, section.crossings
     _put(edges, 0, 0.0, ray.start_z_m, NO_WALL, math.inf)
     size, blocks, grazes = 1, False, False
     if walls is not None:
+        count, grazes = cross_walls(walls, ray, shift_m, section.met, found)
         d_m = distance_of_m(ray)
-        for leg in range(2 if ray.dp_m > ray.turn_m else 1):
-            a, b, before_m, span_m = leg_of(ray, leg)
-            count, grazed = find_crossings(walls.plan, a, b, shift_m, found)
-            grazes |= grazed
-            heading = ((b[0] - a[0]) / span_m, (b[1] - a[1]) / span_m)
-            for crossing in range(count):
-                wall, on_leg_m = found.segment[crossing], found.along_m[crossing]
-                left_m, along_m = span_m - on_leg_m, before_m + on_leg_m
-                if stands_on(walls, wall, a, on_leg_m) or stands_on(walls, wall, b, left_m):
+        for crossing in range(count):
+            wall, along_m = found.segment[crossing], found.along_m[crossing]
+            top_m, width_m = top_at_m(walls, wall, found.fraction[crossing], ray, along_m), math.inf
+            if top_m > sight_m(ray, along_m):
+                blocks = True
+            else:
+                dss_m, dsr_m = legs_over_m(ray, along_m, top_m)
+                too_far = dss_m + dsr_m - d_m > longest_miss_m
+                if too_far or weight_by_rise(ray, along_m, top_m) == 0.0:
                     continue
-                top_m = top_at_m(walls, wall, found.fraction[crossing], ray, along_m)
-                if top_m > sight_m(ray, along_m):
-                    blocks = True
-                else:
-                    dss_m, dsr_m = legs_over_m(ray, along_m, top_m)
-                    too_far = dss_m + dsr_m - d_m > longest_miss_m
-                    if too_far or weight_by_rise(ray, along_m, top_m) == 0.0:
-                        continue
-                _put(edges, size, along_m, top_m, wall, width_across_m(walls, wall, heading))
-                size += 1
+            if not is_wide(walls, wall):
+                a, b, _, span_m = leg_of(ray, int(along_m > ray.turn_m))
+                width_m = width_across_m(walls, wall, (b[0] - a[0], b[1] - a[1])) / span_m
+            _put(edges, size, along_m, top_m, wall, width_m)
+            size += 1
     _put(edges, size, ray.dp_m, ray.end_z_m, NO_WALL, math.inf)
     return size + 1, blocks, grazes
 

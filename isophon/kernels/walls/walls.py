@@ -69,8 +69,14 @@ def top_at_m(walls: Walls, wall: int, fraction: float, ray: Ray, along_m: float)
 
 
 @inline
+def is_wide(walls: Walls, wall: int) -> bool:
+    """Whether its object is never too narrow to screen a band."""
+    return walls.hulls.rows[wall, 0] == walls.hulls.rows[wall, 1]
+
+
+@inline
 def width_across_m(walls: Walls, wall: int, heading: XY) -> float:
-    """The width of the wall's object, seen along a unit vector; infinite if it is never narrow."""
+    """The width of the wall's object, times the length of the vector that it is seen along."""
     (rows, corners), (east, north) = walls.hulls, heading
     least_m, most_m = math.inf, -math.inf
     for row in range(rows[wall, 0], rows[wall, 1]):

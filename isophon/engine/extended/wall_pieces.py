@@ -1,0 +1,134 @@
+"""The pieces of lines and areas among walls, as fine as each receiver's total needs them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from isophon.engine.extended.source_facets import facets_of_sources
+from isophon.engine.model.decibels import to_energy
+from isophon.engine.model.grid import Bounds
+from isophon.engine.model.scenario import Scenario
+from isophon.engine.site.obstacles import Obstacles
+from isophon.kernels.geometry.rays import plan_of
+from isophon.kernels.physics.air import SAME_PLACE_M
+from isophon.kernels.splitting.skyline import WallTops, room_for_skyline
+from isophon.kernels.splitting.splitter import (
+    PAIR,
+    PIECE,
+    Emission,
+    PieceLimits,
+    ReceiverTotals,
+    Workshop,
+    split_facets,
+)
+from isophon.kernels.terrain.relief import Relief
+
+PAIRS_AT_ONCE = 30_000
+_MOST_CUTS = 50_000
+"""For one receiver. It is far more than the least tolerance needs."""
+_SPARE_M = 1.0
+_NO_WALLS = WallTops(np.empty((0, 4)), np.empty((0, 2)), *np.empty((2, 0), bool))
+
+# These were set with `benchmarks.site_error`, so that nine cells in ten stay well within tolerance.
+_DOUBT_PER_DB = 0.02
+_LEAST_TOLERANCE_DB = 0.005
+_LARGEST_RATIO = 0.5  # ISO 9613-2, section 4
+_SMOOTH_DOUBT, _SHADED_DOUBT, _HIDDEN_DOUBT = 0.05, 0.15, 0.15
+"""The last holds in plain view too, where the level can change for reasons other than walls."""
+
+
+def limits_of(scenario: Scenario) -> PieceLimits:
+    propagation, layers = scenario.settings.propagation, (scenario.terrain, scenario.forest)
+    tolerance_db = propagation.piece_scale * propagation.tolerance
+    is_smooth = not (
+        propagation.reflections or scenario.sources.directivities or layers != (None, None)
+    )
+    return PieceLimits(
+        doubt=_DOUBT_PER_DB * max(tolerance_db, _LEAST_TOLERANCE_DB),
+        faint=_DOUBT_PER_DB * tolerance_db,
+        largest_ratio=_LARGEST_RATIO,
+        free_doubt=_SMOOTH_DOUBT if is_smooth else _HIDDEN_DOUBT,
+        shaded_doubt=_SHADED_DOUBT,
+        with_sides=propagation.lateral_diffraction,
+        range_m=propagation.detail_range_m + SAME_PLACE_M,
+    )
+
+
+class WallSplitter:
+    """Threads may share it."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        sources = scenario.sources
+        self._facets, self._limits = facets_of_sources(sources), limits_of(scenario)
+        loudest_db = np.array([*(table.index_db.max() for table in sources.directivities), 0.0])
+        gain_db = sources.solid_angle_db + loudest_db[sources.directivity]
+        self._emission = Emission(
+            power=to_energy(sources.lwa_db).sum(axis=1) * to_energy(gain_db),
+            height_m=np.ascontiguousarray(sources.height_m),
+            elevation_m=np.ascontiguousarray(sources.elevation_m),
+            ground_m=np.nan_to_num(sources.ground_elevation_m),
+            weights=np.empty((0, 0)),
+        )
+
+    def facets_of(self, sources: np.ndarray) -> np.ndarray:
+        return self._facets[np.isin(self._facets["source"], sources)]
+
+    def pairs(
+        self,
+        relief: Relief | None,
+        obstacles: Obstacles | None,
+        facets: np.ndarray,
+        receivers: np.ndarray,
+        weights: np.ndarray,
+        totals: ReceiverTotals,
+    ) -> Iterator[np.ndarray]:
+        """Batches of PAIR for receivers of PLACE that lie close together. It fills `totals`."""
+        facets, reach = self._in_range(facets, receivers)
+        if not len(facets):
+            totals.assumed[:] = 0
+            return
+        workshop = _workshop(obstacles, reach, len(facets))
+        emission = self._emission._replace(weights=weights)
+        pairs = np.empty(PAIRS_AT_ONCE + len(workshop.pieces), PAIR)
+        first = 0
+        while first < len(receivers):
+            rest = ReceiverTotals(*(column[first:] for column in totals))
+            count, done = split_facets(
+                relief,
+                self._limits,
+                emission,
+                facets,
+                receivers[first:],
+                rest,
+                workshop,
+                pairs,
+                PAIRS_AT_ONCE,
+            )
+            pairs["receiver"][:count] += first
+            first += done
+            if count:
+                yield pairs[:count]
+
+    def _in_range(self, facets: np.ndarray, receivers: np.ndarray) -> tuple[np.ndarray, Bounds]:
+        """The facets that may be, and bounds round the paths from them."""
+        range_m, own = self._limits.range_m, plan_of(receivers)
+        low, high, centres = own.min(axis=0), own.max(axis=0), plan_of(facets)
+        gap_m = np.hypot(*np.maximum(low - centres, centres - high).clip(0).T)
+        rows = np.flatnonzero(gap_m <= range_m + facets["radius_m"])
+        centres, radius_m = centres[rows], facets["radius_m"][rows, np.newaxis]
+        least, most = (
+            (centres - radius_m).min(0, initial=np.inf),
+            (centres + radius_m).max(0, initial=-np.inf),
+        )
+        west, south = np.clip(least, low - range_m, low) - _SPARE_M
+        east, north = np.clip(most, high, high + range_m) + _SPARE_M
+        return facets.take(rows), (west, south, east, north)
+
+
+def _workshop(obstacles: Obstacles | None, reach: Bounds, facet_count: int) -> Workshop:
+    tops, numbers = _NO_WALLS, np.empty(0, np.int64)
+    if obstacles is not None:
+        walls, numbers = obstacles.walls, obstacles.walls_within(reach)
+        tops = WallTops(walls.plan.ends, walls.top_m, walls.floats, walls.is_facade)
+    pieces = np.empty(facet_count + _MOST_CUTS, PIECE)
+    return Workshop(tops, numbers, room_for_skyline(len(numbers)), pieces)
