@@ -106,11 +106,15 @@ class Forest:
         )
 
     def is_in_stand(self, canopy: Canopy, places: Places) -> np.ndarray:
-        """Below the treetops. The places may be a grid, with x and y that broadcast to it."""
+        """Below the treetops. The places may be a grid, with a row of x and a column of y."""
         row = (self.south_ticks(places.y) // self._cell_ticks).astype(np.int64) - canopy.first_row
         col = (self.east_ticks(places.x) // self._cell_ticks).astype(np.int64) - canopy.first_col
         rows, cols = canopy.height_m.shape
-        height_m = canopy.height_m[row.clip(0, rows - 1), col.clip(0, cols - 1)]
+        own_row, own_col = row.clip(0, rows - 1), col.clip(0, cols - 1)
+        if np.ndim(row) == 2:  # a grid is read several times as fast axis by axis
+            height_m = canopy.height_m.take(own_row[:, 0], 0).take(own_col, 1)
+        else:
+            height_m = canopy.height_m[own_row, own_col]
         in_window = ((row >= 0) & (row < rows)) & ((col >= 0) & (col < cols))
         return in_window & (height_m > 0) & (height_m >= places.height_m)
 
