@@ -2,10 +2,10 @@
 
 import codecs
 import io
-import os
 import re
 import shlex
 import sys
+from pathlib import Path
 
 _SPELT_OUT = {"σ": "sigma", "≤": "<=", "≥": ">=", "−": "-", "′": "'", "″": '"'}
 _PLAIN_ON_WINDOWS = re.compile(r"[\w.:\\/~+-]+")
@@ -28,9 +28,9 @@ def _spelt_out(error: UnicodeError) -> tuple[str, int]:
     return _SPELT_OUT.get(letter) or ascii(letter)[1:-1], error.start + 1
 
 
-def command_line(*words: str | os.PathLike[str]) -> str:
+def command_line(*words: str | Path) -> str:
     """An `isophon` command for the user to paste. cmd and PowerShell share only double quotes."""
-    texts = ["isophon", *map(os.fspath, words)]
+    texts = ["isophon", *map(str, words)]
     if sys.platform != "win32":
         return shlex.join(texts)
     return " ".join(text if _PLAIN_ON_WINDOWS.fullmatch(text) else f'"{text}"' for text in texts)

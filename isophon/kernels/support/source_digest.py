@@ -48,11 +48,3 @@ def _imported_files(module: Path) -> frozenset[Path]:
     own = [name for name in names if name.is_relative_to(_ABOVE_PACKAGE / "isophon")]
     files = (file for name in own for file in (name.with_suffix(".py"), name / "__init__.py"))
     return frozenset(file for file in files if file.is_file())
-
-
-def _sources_behind(module: Path) -> set[Path]:
-    found, waiting = {module}, [module]
-    while waiting:
-        waiting += (new := _imported_files(waiting.pop()) - found)
-        found |= new
-    return found
