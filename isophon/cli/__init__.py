@@ -64,6 +64,8 @@ def main() -> None:
     log.handlers = [_StandardError()]
     log.propagate = False
     with warnings.catch_warnings():
+        # One library's advice to another, such as pyparsing's to Matplotlib 3.9, is not for users.
+        warnings.simplefilter("ignore", DeprecationWarning)
         warnings.simplefilter("always", IsophonWarning)
         warnings.showwarning = _show_warning
         try:

@@ -149,7 +149,7 @@ def test_dask_says_when_no_worker_is_left(scenario, monkeypatch):
     monkeypatch.setattr("isophon.engine.scheduling.cluster._log.warning", hear)
     with (
         distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **options) as local,
-        local.get_client() as client,
+        distributed.Client(local, set_as_default=False) as client,
     ):
         rescue = threading.Timer(60, local.scale, [1])
         remote = isophon.compute_map(scenario, client=client, tile_size=16, progress=progress)
@@ -159,7 +159,9 @@ def test_dask_says_when_no_worker_is_left(scenario, monkeypatch):
 
 
 def test_a_lost_scheduler_is_said_plainly(cluster, scenario):
-    with cluster.get_client() as client, pytest.raises(ConnectionError, match="scheduler was lost"):
+    # Closed twice, a default client would leave Dask's settings to other tests changed.
+    client = pytest.importorskip("distributed").Client(cluster, set_as_default=False)
+    with pytest.raises(ConnectionError, match="scheduler was lost"):
         isophon.compute_map(
             scenario, client=client, tile_size=8, progress=lambda *_: client.close()
         )
