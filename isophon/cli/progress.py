@@ -1,13 +1,14 @@
 """Progress on standard error: a bar on a terminal, plain lines anywhere else."""
 
 import contextlib
+import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 
-_LEAST_PAUSE_S = 2.0
-_LONGEST_PAUSE_S = 60.0
-_STEP = 0.1
+_LINE_EVERY_S = 4.0
+_MOST_DECIMALS = 4
 
 
 def duration(seconds: float) -> str:
@@ -19,21 +20,37 @@ def duration(seconds: float) -> str:
 @contextlib.contextmanager
 def tile_progress(noun: str = "Tiles") -> Iterator[Callable[[int, int, float], None]]:
     """Yields a function of the tiles done, the tiles in all and the share of the work done."""
-    if not sys.stderr.isatty():
-        yield _LogLines(noun)
-        return
-    from rich.console import Console
-    from rich.progress import Progress
+    with (_bar if sys.stderr.isatty() else _log_lines)(noun) as show:
+        yield show
 
-    bar = Progress(console=Console(stderr=True), redirect_stdout=False, refresh_per_second=4)
-    task = bar.add_task("", total=1.0)
+
+@contextlib.contextmanager
+def _bar(noun: str) -> Iterator[Callable[[int, int, float], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
+
+    bar = Progress(
+        "{task.description}",
+        BarColumn(),
+        "{task.percentage:5.1f} %",
+        TimeElapsedColumn(),
+        "so far,",
+        TimeRemainingColumn(),
+        "left",
+        console=Console(stderr=True),
+        redirect_stdout=False,
+        refresh_per_second=4,
+    )
+    task = bar.add_task("", total=1.0, start=False)
 
     def show(done: int, total: int, share: float) -> None:
+        share = 1.0 if done == total else share
         bar.update(task, completed=share, description=f"{noun} {done:,}/{total:,}")
-        if done == 0:
-            bar.start()
-        elif done == total:
+        if done == total:
             bar.stop()
+        elif not bar.live.is_started:
+            bar.start_task(task)
+            bar.start()
 
     try:
         yield show
@@ -42,26 +59,63 @@ def tile_progress(noun: str = "Tiles") -> Iterator[Callable[[int, int, float], N
             bar.stop()
 
 
+@contextlib.contextmanager
+def _log_lines(noun: str) -> Iterator[Callable[[int, int, float], None]]:
+    """By the clock, so that they also come while the compiler or a cluster says nothing."""
+    lines, ended = _LogLines(noun), threading.Event()
+
+    def keep_telling() -> None:
+        while not ended.wait(_LINE_EVERY_S):
+            lines.print()
+
+    teller = threading.Thread(target=keep_telling, name="isophon-progress", daemon=True)
+    teller.start()
+    try:
+        yield lines.note
+    finally:
+        ended.set()
+        teller.join()
+
+
 class _LogLines:
-    """Few enough for a log file, and often enough to show that a long job lives."""
+    def __init__(self, noun: str) -> None:
+        self._noun, self._lock = noun, threading.Lock()
+        self._state: tuple[int, int, float] | None = None
+        self._start_s = self._shown_share = 0.0
+        self._paced_from: tuple[float, float] | None = None
+        """A time and a share. The work before may have waited for the compiler."""
 
-    def __init__(self, noun: str = "Tiles") -> None:
-        self._noun = noun
-        self._first_s = self._first_share = self._shown_s = self._shown_share = 0.0
+    def note(self, done: int, total: int, share: float) -> None:
+        is_first, self._state = self._state is None, (done, total, share)
+        if is_first:
+            self._start_s = time.monotonic()
+        if is_first or done == total:
+            self.print()
 
-    def __call__(self, done: int, total: int, share: float) -> None:
+    def print(self) -> None:
+        with self._lock:
+            if self._state is not None:
+                sys.stderr.write(self._line(*self._state) + "\n")
+                sys.stderr.flush()
+
+    def _line(self, done: int, total: int, share: float) -> str:
         now_s = time.monotonic()
-        line = f"{self._noun} {done:,}/{total:,} ({100 * share:.0f} %)"
-        if done == 1 < total:
-            # The first tile may have waited for the compiler, so the pace counts from here.
-            self._first_s = self._shown_s = now_s
-            self._first_share = share
-            return
-        if 0 < done < total:
-            pause_s = _LEAST_PAUSE_S if share >= self._shown_share + _STEP else _LONGEST_PAUSE_S
-            if now_s < self._shown_s + pause_s:
-                return
-            left_s = (now_s - self._first_s) * (1 - share) / (share - self._first_share)
-            line += f", about {duration(left_s)} left"
-        self._shown_s, self._shown_share = now_s, share
-        print(line, file=sys.stderr, flush=True)
+        line = f"{self._noun} {done:,}/{total:,} ({self._percent(share, done == total)} %)"
+        if (taken_s := round(now_s - self._start_s)) > 0:
+            line += f" after {taken_s // 3600}:{taken_s // 60 % 60:02}:{taken_s % 60:02}"
+        if self._paced_from is None:
+            self._paced_from = (now_s, share) if share > 0 else None
+        elif done < total and share > self._paced_from[1]:
+            first_s, first_share = self._paced_from
+            line += (
+                f", about {duration((now_s - first_s) * (1 - share) / (share - first_share))} left"
+            )
+        return line
+
+    def _percent(self, share: float, is_done: bool) -> str:
+        """With as many decimals as it takes to differ from the line before."""
+        if is_done:
+            return "100"
+        step, self._shown_share = 100 * (share - self._shown_share), share
+        decimals = min(max(math.ceil(-math.log10(step)), 0), _MOST_DECIMALS) if step > 0 else 0
+        return f"{math.floor(share * 10 ** (2 + decimals)) / 10**decimals:.{decimals}f}"

@@ -21,17 +21,17 @@ from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.cautions import all_warnings, count_flags
 from isophon.engine.plain.model import PlainModel
 from isophon.engine.plain.sums import SumPlan
+from isophon.engine.tiles.headway import UNWATCHED, Headway
 from isophon.engine.tiles.reach import SourceIndex
+from isophon.engine.tiles.source_work import PIECES_PER_SOURCE, source_work
 from isophon.engine.tiles.tile_sources import add_cell_by_cell
 from isophon.engine.tiles.tile_sums import KernelInputs, TileSums
 from isophon.kernels.summing.quantities import SCATTER
 
-PIECES_PER_SOURCE = 300
-"""Roughly how many pieces a line or an area is cut into."""
-
 _LARGEST_WINDOW_CELLS = 640  # along a side; a larger one would leave the cache
 _LARGEST_WINDOW_TERRAIN_CELLS = 4096
 _FLOAT32_RANGE = 1e-33
+_CELL_BY_CELL_COST = 50  # against a source over open ground
 _PLAIN_PAIRS_AT_ONCE = 100_000
 
 _Places = tuple[np.ndarray, np.ndarray]
@@ -55,6 +55,7 @@ class Mapper:
         self._plan = SumPlan(scenario, self._layers)
         self._inputs = KernelInputs(scenario, self._plain.terms, self._plan)
         self._index = SourceIndex(scenario.sources, self._plain.terms.detail_range_m)
+        self._work = source_work(scenario)
         self._far = FarField(self._plain, self._inputs) if has_far_field(scenario) else None
         emitters = self._inputs.sources
         loudest = to_energy(float(emitters.lwa_db.max())) * float(emitters.weights.max())
@@ -85,23 +86,24 @@ class Mapper:
 
                     relief_window(terrain, self._index.reach(corner, near))
 
-    def pair_estimates(self, tiles: list[Grid]) -> np.ndarray:
-        """Of each tile, as in the count `pairs`: without those of the far field."""
+    def pair_estimates(self, tiles: list[Grid], by_work: bool = False) -> np.ndarray:
+        """Of each tile, without the far field. A source counts once, or else as `source_work`."""
+        weights = self._work if by_work else None
         if self._far is not None and self._far.is_everything:
-            return self._far.one_by_one.pair_estimates(tiles)
-        return self._index.pair_estimates(tiles)
+            return self._far.one_by_one.pair_estimates(tiles, weights)
+        return self._index.pair_estimates(tiles, weights)
 
     def work_estimates(self, tiles: list[Grid]) -> np.ndarray:
         """In pairs, with one for each cell's far field. 0 only if no source is in range."""
-        pairs = self.pair_estimates(tiles)
+        pairs = self.pair_estimates(tiles, by_work=True)
         return pairs if self._far is None else pairs + self._far.cells_in_range(tiles)
 
-    def compute(self, window: Grid) -> TileResult:
+    def compute(self, window: Grid, headway: Headway = UNWATCHED) -> TileResult:
         if max(window.shape) > self._largest_window:
-            return self._compute_in_parts(window)
-        return self.combine(window, [self.share(window, 0, 1)])
+            return self._compute_in_parts(window, headway)
+        return self.combine(window, [self.share(window, 0, 1, headway)])
 
-    def share(self, window: Grid, number: int, total: int) -> Share:
+    def share(self, window: Grid, number: int, total: int, headway: Headway = UNWATCHED) -> Share:
         """Every so many of the sources, so that threads can work on one window together.
 
         Where all sources together decide how finely each is cut, it is a band of rows instead.
@@ -111,8 +113,11 @@ class Mapper:
         is_all_far = self._far is not None and self._far.is_everything
         own = np.empty(0, int) if is_all_far else self._index.near(window)[number::total]
         sums, needs_cells = TileSums(self._inputs, window), self._needs_cells[own]
-        sums.add_many(own[~needs_cells], window)
-        flags, counts = add_cell_by_cell(self._plain, self._index, own[needs_cells], sums)
+        at_once, by_cell = headway.split(
+            (~needs_cells).sum(), _CELL_BY_CELL_COST * needs_cells.sum()
+        )
+        sums.add_many(own[~needs_cells], window, headway=at_once)
+        flags, counts = add_cell_by_cell(self._plain, self._index, own[needs_cells], sums, by_cell)
         counts["pairs"] = sums.pairs
         return Share(sums, flags, counts)
 
@@ -144,11 +149,12 @@ class Mapper:
             return TileResult(window, {}, Counter())
         return self._finish(window, sums.total(), flags, counts)
 
-    def _compute_in_parts(self, window: Grid) -> TileResult:
+    def _compute_in_parts(self, window: Grid, headway: Headway) -> TileResult:
         layers = {name: blank(name, window, self._scenario.periods) for name in self._layers}
         counts = Counter[str]()
-        for part in window.tiles(min(self._largest_window, 512)):
-            result = self.compute(part)
+        parts = window.tiles(min(self._largest_window, 512))
+        for part, stretch in zip(parts, headway.split(*(one.size for one in parts)), strict=True):
+            result = self.compute(part, stretch)
             counts.update(result.counts)
             for name, values in result.layers.items():
                 layers[name][..., *window.slices(part)] = values

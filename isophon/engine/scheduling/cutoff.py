@@ -1,22 +1,23 @@
 """How much `max_distance` leaves out, estimated at sampled cells over open ground."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
-from isophon.engine.extended.pieces import joined, make_pairs, plan_distance_m
+from isophon.engine.extended.pieces import ReceiverPlaces, pairs_between, plan_distance_m
 from isophon.engine.model.decibels import to_db, to_energy
 from isophon.engine.model.medium import open_paths
-from isophon.engine.model.paths import Pairs
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.path_table import Terms
+from isophon.engine.scheduling.source_sample import SourceSampler
 from isophon.engine.scheduling.tiling import Tiling
+from isophon.kernels.physics.bands import BAND_COUNT
 
 SAMPLED_CELLS = 100
 
-_PATHS_PER_SUM = 200
 _SEARCH_ROUNDS = 50
 
 
@@ -72,54 +73,31 @@ def sample_cells(scenario: Scenario, tiling: Tiling) -> Receivers:
     extents = np.array([(tile.cols, tile.rows) for tile in tiling.pairs])
     sizes = extents.prod(axis=1)
     max_distance_m = scenario.settings.propagation.max_distance
-    found = np.empty((0, 2))
+    found, index = np.empty((0, 2)), shapely.STRtree(scenario.sources.shapes())
     for _ in range(_SEARCH_ROUNDS):
         drawn = random.choice(len(sizes), SAMPLED_CELLS, p=sizes / sizes.sum())
         centres = corners[drawn] + random.integers(extents[drawn]) + 0.5
         xy = (grid.origin_x, grid.origin_y) + centres * (grid.resolution_m, -grid.resolution_m)
-        in_range = make_pairs(scenario.sources, _receivers(scenario, xy), max_distance_m).receiver
+        in_range = index.query_nearest(shapely.points(xy), max_distance_m, all_matches=False)[0]
         found = np.concatenate([found, xy[np.unique(in_range)]])
         if len(found) >= SAMPLED_CELLS:
             break
-    return _receivers(scenario, found[:SAMPLED_CELLS])
+    x, y = found[:SAMPLED_CELLS].T.copy()
+    return Receivers.unnamed(x, y, scenario.settings.grid.receiver_height)
 
 
 def split_energy(scenario: Scenario, cells: Receivers) -> tuple[np.ndarray, np.ndarray]:
     """(cell, period): the energy from within `max_distance`, and that from beyond it."""
     sources, propagation = scenario.sources, scenario.settings.propagation
     terms = Terms(scenario)
-    power = to_energy(sources.lwa_db) * sources.period_weight.sum(axis=1, keepdims=True)
-    chosen = []
-    for cell, xy in enumerate(np.column_stack([cells.x, cells.y])):
-        pairs = make_pairs(sources, _receivers(scenario, xy[np.newaxis]), math.inf)
-        pairs = replace(pairs, receiver=np.full(len(pairs), cell))
-        dp_m = plan_distance_m(pairs)
-        absorbed = to_energy(np.outer(dp_m, -terms.air_db_per_m))
-        rough = np.einsum("pb,pb->p", power[pairs.source], absorbed) * pairs.power_share
-        rough /= dp_m**2 + pairs.source_height_m**2 + 1
-        beyond = dp_m > propagation.max_distance
-        chosen += [_thinned(pairs, rough * ~beyond), _thinned(pairs, rough * beyond)]
-    pairs = joined(chosen)
-    table = terms.table(open_paths(terms.groups, pairs), np.zeros((len(pairs), power.shape[1])))
+    sampler = SourceSampler(sources, terms.air_db_per_m, propagation.max_distance)
+    heard = [sampler.heard_at(place) for place in cells.x + 1j * cells.y]
+    source, places, share = map(np.concatenate, zip(*heard, strict=True))
+    receiver = np.arange(len(cells)).repeat([len(drawn) for drawn, _, _ in heard])
+    ends = ReceiverPlaces(cells.x, cells.y, cells.height_m, cells.ground_elevation_m)
+    pairs = pairs_between(sources, source, (places.real, places.imag, share), ends, receiver)
+    table = terms.table(open_paths(terms.groups, pairs), np.zeros((len(pairs), BAND_COUNT)))
     energy = np.zeros((2, len(cells), len(scenario.periods)))
     side = (plan_distance_m(pairs) > propagation.max_distance).astype(int)
     np.add.at(energy, (side, pairs.receiver), to_energy(table.level_db).sum(axis=2))
     return energy[0], energy[1]
-
-
-def _thinned(pairs: Pairs, importance: np.ndarray) -> Pairs:
-    """A systematic sample by importance, in which each pair stands in for those it displaces."""
-    rows = np.flatnonzero(importance)
-    if len(rows) <= _PATHS_PER_SUM:
-        return pairs.take(rows)
-    running = np.cumsum(importance)
-    step = running[-1] / _PATHS_PER_SUM
-    hit = np.searchsorted(running, (np.arange(_PATHS_PER_SUM) + 0.5) * step)
-    rows, hits = np.unique(hit, return_counts=True)
-    sample = pairs.take(rows)
-    return replace(sample, power_share=sample.power_share * hits * step / importance[rows])
-
-
-def _receivers(scenario: Scenario, xy: np.ndarray) -> Receivers:
-    x, y = xy.T.copy()
-    return Receivers.unnamed(x, y, scenario.settings.grid.receiver_height)

@@ -28,6 +28,8 @@ _FIRST_SAMPLE_SIZE = 32
 _ENOUGH_SAMPLE_S = 0.3
 _LONG_SAMPLE_S = 2.0
 _ALL_SAMPLES_S = 5.0
+_SPOTS, _LEAST_SPOTS, _SPOT_SIZE, _ALL_SPOTS_S = 32, 4, 12, 1.5
+_GOLDEN_SHARE = 0.618034
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,13 @@ class Forecast:
     cpu_s: float
     wall_s: float
     memory_bytes: int
+
+
+class _Estimate(NamedTuple):
+    cpu_s: float
+    """Of all the tiles."""
+    pairs_per_estimate: float
+    tiles_read: int
 
 
 class _Sample(NamedTuple):
@@ -80,14 +89,13 @@ def forecast(
     if tiles:
         mapper.compute(_middle(tiles[0], 2))  # compiles
         before_bytes = peak_memory_bytes()
-        sampled = _sample_tiles(mapper, tiling, tiles)
-        unit_s = fmean(sample.cpu_s / tiling.work(tile) for tile, sample in sampled.items())
-        tiles_s = unit_s * sum(map(tiling.work, tiles))
+        estimate = _from_spots if scenario.has_walls else _from_tiles
+        tiles_s, pairs_per_estimate, tiles_read = estimate(mapper, tiling, tiles)
         if not scenario.sources.is_point.all():
-            pairs = round(pairs * fmean(sample.pairs_per_estimate for sample in sampled.values()))
+            pairs = round(pairs * pairs_per_estimate)
         tiles_s += _STORING_S_PER_BYTE * _distinct_bytes(scenario, sum(t.size for t in tiles))
         # Most of the growth is in caches of geodata, which the threads share.
-        tile_bytes += (peak_memory_bytes() - before_bytes) // len(sampled)
+        tile_bytes += (peak_memory_bytes() - before_bytes) // tiles_read
     memory_bytes = peak_memory_bytes() + threads * tile_bytes
     cpu_s, wall_s = tiles_s, tiles_s / threads
     if with_outputs:
@@ -97,6 +105,39 @@ def forecast(
         wall_s += outputs_s / min(threads, 4) + _PICTURE_S
         memory_bytes += round(_OUTPUT_MEMORY_BYTES)
     return Forecast(len(tiles), pairs, cpu_s, wall_s, memory_bytes)
+
+
+def _from_spots(mapper: Mapper, tiling: Tiling, tiles: list[Grid]) -> _Estimate:
+    """Among walls the cost changes from street to street, and a small window wastes little."""
+    work, random = (
+        np.cumsum([tiling.work(tile) for tile in tiles], dtype=float),
+        np.random.default_rng(0),
+    )
+    spots, samples, set_ups_s = list[Grid](), list[_Sample](), list[float]()
+    while len(spots) < _SPOTS:
+        tile = tiles[np.searchsorted(work, (0.5 + _GOLDEN_SHARE * len(spots)) % 1 * work[-1])]
+        top, left = (int(random.integers(max(n - _SPOT_SIZE, 0) + 1)) for n in tile.shape)
+        spot = tile.window(tile.first_row + top, tile.first_col + left, _SPOT_SIZE, _SPOT_SIZE)
+        spots.append(tile.intersection(spot))
+        # The first cell reads the surroundings, which a run does once for a whole tile.
+        set_ups_s.append(_sample_window(mapper, _middle(spots[-1], 1)).cpu_s)
+        samples.append(_sample_window(mapper, spots[-1]))
+        taken_s = sum(set_ups_s) + sum(sample.cpu_s for sample in samples)
+        if taken_s > (_ALL_SPOTS_S if len(spots) >= _LEAST_SPOTS else _ALL_SAMPLES_S):
+            break
+    # Each source also costs a little in each window, however small.
+    each_s = min(_sample_window(mapper, _middle(spots[-1], 1)).cpu_s, *set_ups_s)
+    spots_s = sum(max(sample.cpu_s - each_s, sample.cpu_s / 4) for sample in samples)
+    unit_s = spots_s / max(mapper.work_estimates(spots).sum(), 1)
+    cpu_s = unit_s * sum(tiling.pairs[tile] for tile in tiles) + fmean(set_ups_s) * len(tiles)
+    return _Estimate(cpu_s, fmean(sample.pairs_per_estimate for sample in samples), 1)
+
+
+def _from_tiles(mapper: Mapper, tiling: Tiling, tiles: list[Grid]) -> _Estimate:
+    sampled = _sample_tiles(mapper, tiling, tiles)
+    unit_s = fmean(sample.cpu_s / tiling.work(tile) for tile, sample in sampled.items())
+    pairs_per_estimate = fmean(sample.pairs_per_estimate for sample in sampled.values())
+    return _Estimate(unit_s * sum(map(tiling.work, tiles)), pairs_per_estimate, len(sampled))
 
 
 def _sample_tiles(mapper: Mapper, tiling: Tiling, tiles: list[Grid]) -> dict[Grid, _Sample]:

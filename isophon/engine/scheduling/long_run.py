@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from isophon.engine.maps.mapper import PIECES_PER_SOURCE, Mapper
+from isophon.engine.maps.mapper import Mapper
 from isophon.engine.model.detail import is_bare, uses_lattices
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.scenario import Scenario
@@ -30,7 +28,8 @@ _USEFUL_SHARE = 0.5
 def long_run_notice(scenario: Scenario, mapper: Mapper, tiles: list[Grid]) -> str | None:
     """None if these tiles are likely to take less than `LONG_CPU_S`."""
     pairs, cells = float(mapper.pair_estimates(tiles).sum()), sum(tile.size for tile in tiles)
-    if pairs * _pair_s(scenario) + cells * _CELL_S < LONG_CPU_S:
+    work = mapper.pair_estimates(tiles, by_work=True).sum()
+    if work * _pair_s(scenario) + cells * _CELL_S < LONG_CPU_S:
         return None
     notice = (
         f"This run will take long: it has {cells:,} cells, and about {round(pairs):,} pairs to "
@@ -52,8 +51,7 @@ def long_run_notice(scenario: Scenario, mapper: Mapper, tiles: list[Grid]) -> st
 
 def _pair_s(scenario: Scenario) -> float:
     by_layer = (s for name, s in _LAYER_PAIR_S.items() if getattr(scenario, name) is not None)
-    pieces = float(np.where(scenario.sources.is_point, 1, PIECES_PER_SOURCE).mean())
-    return (_OPEN_PAIR_S + sum(by_layer) + _wooded_hills_s(scenario)) * pieces
+    return _OPEN_PAIR_S + sum(by_layer) + _wooded_hills_s(scenario)
 
 
 def _wooded_hills_s(scenario: Scenario) -> float:

@@ -45,16 +45,17 @@ class SourceIndex:
         (west, south), (east, north) = np.minimum(low, own[:2]), np.maximum(high, own[2:])
         return float(west), float(south), float(east), float(north)
 
-    def pair_estimates(self, tiles: list[Grid]) -> np.ndarray:
-        """0 only where no source is near. A line or an area counts as one point."""
+    def pair_estimates(self, tiles: list[Grid], weights: np.ndarray | None = None) -> np.ndarray:
+        """0 only where no source is near. Each source counts as one point, or as its weight."""
+        weights = np.ones(len(self._boxes)) if weights is None else weights
         if self._tree is None:
-            return np.array([tile.size * float(len(self._boxes)) for tile in tiles])
+            return np.array([tile.size for tile in tiles]) * math.fsum(weights)
         pairs = np.zeros(len(tiles))
         for first in range(0, len(tiles), _TILES_AT_ONCE):
             bounds = np.array([tile.bounds for tile in tiles[first : first + _TILES_AT_ONCE]])
             tile, source = self._meetings(bounds)
             cells = self._area_m2(bounds[tile], self._boxes[source]) / tiles[0].resolution_m ** 2
-            np.add.at(pairs, first + tile, np.maximum(cells, 1))
+            np.add.at(pairs, first + tile, np.maximum(cells, 1) * weights[source])
         return pairs
 
     def _meetings(self, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,7 @@ from isophon.engine.site.ray_runs import in_blocks
 from isophon.engine.site.site_tile import SiteTile
 from isophon.engine.site.terrain import elevations_on, require_ground_under
 from isophon.engine.site.tile_geometry import RayEnergy
+from isophon.engine.tiles.headway import UNWATCHED, Headway
 from isophon.engine.tiles.tile_sums import TileSums
 from isophon.kernels.geometry.rays import DIRECT, Rays, places
 from isophon.kernels.splitting.splitter import PAIR, ReceiverTotals
@@ -48,7 +49,7 @@ class SinglePathAdder:
         self._cells = site.geometry.cells.reshape(-1)
         self._outdoor_cells = site.geometry.outdoor_cells.reshape(-1)
 
-    def add_reflections(self, sources: np.ndarray) -> None:
+    def add_reflections(self, sources: np.ndarray, headway: Headway = UNWATCHED) -> None:
         """Of point sources, whose direct paths are not added here."""
         points = np.zeros(len(sources), PAIR)
         points["source"], points["share"] = sources, 1
@@ -57,24 +58,24 @@ class SinglePathAdder:
         points["ground_m"] = np.nan_to_num(self._sources.ground_elevation_m[sources])
         if self._around.relief is not None:
             points["ground_m"] = elevations_on(self._around.relief, points["x"], points["y"])
-        for cells in self._blocks():
+        for cells, stretch in self._blocks_along(headway):
             cells = cells[~np.isnan(self._cells["ground_m"][cells])]
             sums = np.zeros((len(cells), len(self._inputs.plan)))
-            for pairs in self._in_range(points, cells):
+            for pairs in self._in_range(points, cells, stretch):
                 self._add_pairs(pairs, cells, sums, with_direct=False)
             self._add_to_tile(cells, sums)
 
-    def add_shapes(self, sources: np.ndarray) -> None:
+    def add_shapes(self, sources: np.ndarray, headway: Headway = UNWATCHED) -> None:
         """Lines and areas. They come last, since the louder a cell is, the less they must do."""
         facets, plan = self._plain.wall_splitter.facets_of(sources), self._inputs.plan
         levels = np.flatnonzero(plan.quantities < SCATTER)
         weights, first = np.unique(plan.weights[:, levels], axis=1, return_index=True)
         weights, rows = np.ascontiguousarray(weights), levels[first]
         so_far = self._sums.total()[rows].reshape(len(rows), -1).T.astype(float, order="C")
-        for cells in self._blocks():
+        for cells, stretch in self._blocks_along(headway):
             known = _rounded_down(so_far[cells])
             totals = ReceiverTotals(known, np.full(known.shape, np.inf), np.empty(known.shape))
-            sums = self._sum_shapes(facets, cells, weights, totals)
+            sums = self._sum_shapes(facets, cells, weights, totals, stretch)
             has_level = ~np.isnan(self._cells["ground_m"][cells])
             sums[~has_level & totals.assumed.any(axis=1)] = 1.0  # not out of range, at least
             # Terrain, forest or air can take far more than the splitter sees.
@@ -82,11 +83,16 @@ class SinglePathAdder:
             is_coarse = ((totals.assumed > _OVERESTIMATE * found) & (found > 0)).any(axis=1)
             if (again := is_coarse & has_level).any():
                 totals = ReceiverTotals(known[again], found[again], totals.assumed[again])
-                sums[again] = self._sum_shapes(facets, cells[again], weights, totals)
+                sums[again] = self._sum_shapes(facets, cells[again], weights, totals, UNWATCHED)
             self._add_to_tile(cells, sums)
 
     def _sum_shapes(
-        self, facets: np.ndarray, cells: np.ndarray, weights: np.ndarray, totals: ReceiverTotals
+        self,
+        facets: np.ndarray,
+        cells: np.ndarray,
+        weights: np.ndarray,
+        totals: ReceiverTotals,
+        headway: Headway,
     ) -> np.ndarray:
         relief, obstacles = self._around.relief, self._around.obstacles
         sums, receivers = np.zeros((len(cells), len(self._inputs.plan))), self._outdoor_cells[cells]
@@ -94,7 +100,12 @@ class SinglePathAdder:
         for pairs in splitter.pairs(relief, obstacles, facets, receivers, weights, totals):
             self._sums.pairs += len(pairs)
             self._add_pairs(pairs, cells, sums, with_direct=True)
+            headway.reach((int(pairs["receiver"][-1]) + 1) / len(cells))
         return sums
+
+    def _blocks_along(self, headway: Headway) -> Iterator[tuple[np.ndarray, Headway]]:
+        blocks = list(self._blocks())
+        return zip(blocks, headway.split(*map(len, blocks)), strict=True)
 
     def _blocks(self) -> Iterator[np.ndarray]:
         """The numbers of the cells, near neighbours together."""
@@ -105,11 +116,13 @@ class SinglePathAdder:
             cells = numbers[window.slices(block)].ravel()
             yield cells[in_blocks(self._cells[cells])]
 
-    def _in_range(self, points: np.ndarray, cells: np.ndarray) -> Iterator[np.ndarray]:
+    def _in_range(
+        self, points: np.ndarray, cells: np.ndarray, headway: Headway
+    ) -> Iterator[np.ndarray]:
         """Batches of PAIR, from these point sources to the cells."""
         x, y = self._cells["x"][cells], self._cells["y"][cells]
         step = max(PAIRS_AT_ONCE // max(len(cells), 1), 1)
-        for first in range(0, len(points), step):
+        for first in headway.through(range(0, len(points), step)):
             some = points[first : first + step, np.newaxis]
             dp_m2 = (some["x"] - x) ** 2 + (some["y"] - y) ** 2
             point, receiver = np.nonzero(dp_m2 <= self._inputs.rules.max_distance_m**2)

@@ -19,7 +19,9 @@ from isophon.engine.plain.directivity import directivity_energy
 from isophon.engine.plain.model import PlainModel
 from isophon.engine.site.forest import Places, follows_site
 from isophon.engine.site.forest_tile import ForestTile
+from isophon.engine.tiles.headway import UNWATCHED, Headway
 from isophon.engine.tiles.reach import SourceIndex
+from isophon.engine.tiles.source_work import reflection_work, source_work
 from isophon.engine.tiles.tile_sums import PADDING_COLS, TileSums
 from isophon.kernels.energy.band_sum import sum_bands, sum_bands_through
 from isophon.kernels.physics.bands import BAND_COUNT
@@ -30,13 +32,19 @@ if TYPE_CHECKING:
 
 
 def add_cell_by_cell(
-    plain: PlainModel, index: SourceIndex, sources: np.ndarray, sums: TileSums
+    plain: PlainModel,
+    index: SourceIndex,
+    sources: np.ndarray,
+    sums: TileSums,
+    headway: Headway = UNWATCHED,
 ) -> tuple[np.ndarray, Counter[str]]:
     """Add the sources to a tile's sums. Return its flags, and the counts behind the warnings."""
     flags, counts = np.zeros(sums.window.shape, np.uint8), Counter[str]()
-    for group, rows in plain.terms.groups.split(sources):
+    groups = list(plain.terms.groups.split(sources))
+    stretches = headway.split(*(len(rows) for _, rows in groups))
+    for (group, rows), stretch in zip(groups, stretches, strict=True):
         adder = _TileSources(plain, group, sums, index.reach(sums.window, sources[rows]))
-        adder.add(sources[rows])
+        adder.add(sources[rows], stretch)
         flags |= adder.flags
         counts.update(adder.counts)
     return flags, counts
@@ -75,30 +83,35 @@ class _TileSources:
     def _site_tile(self) -> "SiteTile":
         return self._plain.site.tile(self._window, self._reach, self._group)
 
-    def add(self, sources: np.ndarray) -> None:
+    def add(self, sources: np.ndarray, headway: Headway) -> None:
         if not self._scenario.has_walls:
-            self._add_by_emitter(sources)
+            self._add_by_emitter(sources, headway)
             return
         from isophon.engine.tiles.single_paths import SinglePathAdder
 
         is_point = self._scenario.sources.is_point[sources]
-        self._add_by_emitter(sources[is_point])
+        points, of_shapes = is_point.sum(), source_work(self._scenario)[sources[~is_point]].sum()
+        direct, reflected, shapes = headway.split(
+            points, points * reflection_work(self._scenario), of_shapes
+        )
+        self._add_by_emitter(sources[is_point], direct)
         adder = SinglePathAdder(
             self._plain, self._site_tile, self._forest, self._sums, self.flags, self.counts
         )
         if self._scenario.settings.propagation.reflections and is_point.any():
-            adder.add_reflections(sources[is_point])
+            adder.add_reflections(sources[is_point], reflected)
         if not is_point.all():
-            adder.add_shapes(sources[~is_point])
+            adder.add_shapes(sources[~is_point], shapes)
 
-    def _add_by_emitter(self, sources: np.ndarray) -> None:
+    def _add_by_emitter(self, sources: np.ndarray, headway: Headway) -> None:
         """The direct paths, from one point source or piece at a time to all its cells."""
         if self._in_one_pass:
             known = self._scenario.sources
             is_plain = known.is_point[sources] & (known.directivity[sources] < 0)
-            self._add_over_terrain(sources[is_plain])
+            at_once, headway = headway.split(is_plain.sum(), (~is_plain).sum())
+            self._add_over_terrain(sources[is_plain], at_once)
             sources = sources[~is_plain]
-        for source in sources.tolist():
+        for source in headway.through(sources.tolist()):
             self._add_source(source)
         self._add_waiting()
 
@@ -112,7 +125,7 @@ class _TileSources:
             forest.planes == 1 and forest.hills and forest.hills.suits_wedges
         )
 
-    def _add_over_terrain(self, sources: np.ndarray) -> None:
+    def _add_over_terrain(self, sources: np.ndarray, headway: Headway) -> None:
         if not len(sources):
             return
         emitters, forest, site = (
@@ -121,14 +134,14 @@ class _TileSources:
             self._site_tile.direct,
         )
         if forest is None or self._forest is None or self._forest.hills is None:
-            self._sums.add_over_terrain(emitters, site.terrain_tile(None), None)
+            self._sums.add_over_terrain(emitters, site.terrain_tile(None), None, headway)
             return
         hills = self._forest.hills
         tile = site.terrain_tile(hills.wedge_width_m)
         bounded = np.zeros(tile.cells.ground_m.shape, bool)
         ticks = forest.east_ticks(emitters.x), forest.south_ticks(emitters.y)
         woods = TileForest(hills.hills_in(tile.room), *ticks, bounded.reshape(-1))
-        self._sums.add_over_terrain(emitters, tile, woods)
+        self._sums.add_over_terrain(emitters, tile, woods, headway)
         self.flags |= bounded[:, : self._window.cols] * np.uint8(Flag.FOREST_WEIGHT_BOUNDED)
         places = Places(emitters.x, emitters.y, emitters.height_m)
         for row in np.flatnonzero(self._forest.sources_in_stand(places)):

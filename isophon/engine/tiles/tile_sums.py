@@ -13,6 +13,7 @@ from isophon.engine.model.scenario import Scenario
 from isophon.engine.plain.path_table import Terms
 from isophon.engine.plain.sums import SumPlan
 from isophon.engine.tiles.climate_fit import fit_climate
+from isophon.engine.tiles.headway import UNWATCHED, Headway
 from isophon.kernels.physics.ground import Medium
 from isophon.kernels.summing.accumulate import add_emitters
 from isophon.kernels.summing.inputs import CellFactors, Emitters, MapRules, TilePart
@@ -125,16 +126,25 @@ class TileSums:
         other.inputs, other.pairs = inputs, 0
         return other
 
-    def add_many(self, sources: np.ndarray, part: Grid, emitters: Emitters | None = None) -> None:
+    def add_many(
+        self,
+        sources: np.ndarray,
+        part: Grid,
+        emitters: Emitters | None = None,
+        headway: Headway = UNWATCHED,
+    ) -> None:
         """Sources over open ground, which need nothing per cell.
 
         `emitters`, with a row for each, stand in for the sources as they are.
         """
+        done = 0
         for group, rows in self.inputs.groups.split(sources):
             for first in range(0, len(rows), _RUN_LENGTH):
                 run = rows[first : first + _RUN_LENGTH]
                 some = self.inputs.take(sources[run]) if emitters is None else _rows(emitters, run)
                 self.add(group.medium, some, part)
+                done += len(run)
+                headway.reach(done / len(sources))
 
     def add(
         self,
@@ -172,11 +182,11 @@ class TileSums:
         self._count_addition()
 
     def add_over_terrain(
-        self, emitters: Emitters, tile: TerrainTile, forest: TileForest | None
+        self, emitters: Emitters, tile: TerrainTile, forest: TileForest | None, headway: Headway
     ) -> None:
         inputs, power = self.inputs, to_energy(emitters.lwa_db).astype(np.float32)
         padded_count = QUAD * math.ceil(len(self.padded) / QUAD)
-        for first in range(0, len(power), _RUN_LENGTH):
+        for first in headway.through(range(0, len(power), _RUN_LENGTH)):
             run = slice(first, first + _RUN_LENGTH)
             some = Emitters(*(column[run] for column in emitters))
             woods = forest and forest._replace(

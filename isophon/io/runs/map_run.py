@@ -4,7 +4,6 @@ import contextlib
 import functools
 import logging
 import time
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -26,7 +25,9 @@ from isophon.engine.scheduling.forecast import (
 )
 from isophon.engine.scheduling.long_run import long_run_notice
 from isophon.engine.scheduling.pool import in_threads
+from isophon.engine.scheduling.tally import Progress, Tally
 from isophon.engine.scheduling.tiling import Shard, default_tile_size, plan_tiles
+from isophon.engine.tiles.headway import UNWATCHED, Headway
 from isophon.errors import InputError, warn
 from isophon.io.folders.ledger import BACKDROP_FILE
 from isophon.io.outputs.backdrop import save_backdrop
@@ -45,9 +46,6 @@ from isophon.io.runs.tile_file import encode_tile
 
 if TYPE_CHECKING:
     from distributed import Client
-
-Progress = Callable[[int, int, float], None]
-"""Told the tiles done, the tiles to do in all, and the share of the work done."""
 
 _log = logging.getLogger("isophon")
 _TILES_PER_WORKER = 4
@@ -214,24 +212,25 @@ class Run:
         layout, packing = Layout.of(plan.tiling.grid), Packing.of(self._scenario.settings.output)
         work = functools.partial(_encoded_tile, plan.run_id, layout, packing)
 
-        def store(encoded: tuple[Grid, bytes]) -> Grid:
+        def store(encoded: tuple[Grid, bytes]) -> None:
             self._folder.store_tile(plan, *encoded)
-            return encoded[0]
+            tally.finish(encoded[0])
 
-        work_done, all_work = 0, sum(map(plan.tiling.work, tiles))
-        progress(0, len(tiles), 0.0)
+        tally = Tally({tile: plan.tiling.work(tile) for tile in tiles}, progress)
         with contextlib.ExitStack() as stack:
             if client is None:
                 stored = stack.enter_context(
-                    in_threads(lambda tile: store(work(self._mapper, tile)), tiles, self.threads)
+                    in_threads(
+                        lambda tile: store(work(self._mapper, tile, tally.headway(tile))),
+                        tiles,
+                        self.threads,
+                    )
                 )
             else:
                 encoded = on_cluster(client, self._scenario, work, tiles)
                 stored = map(store, stack.enter_context(contextlib.closing(encoded)))
-            for done, tile in enumerate(stored, 1):
+            for _ in stored:
                 self._scenario.files.check_some()
-                work_done += plan.tiling.work(tile)
-                progress(done, len(tiles), work_done / all_work)
 
     def _make_parts(self) -> None:
         """Threads alone need none: they share this work while the outputs are written."""
@@ -257,8 +256,13 @@ class Run:
 
 
 def _encoded_tile(
-    run_id: str, layout: Layout, packing: Packing, mapper: Mapper, tile: Grid
+    run_id: str,
+    layout: Layout,
+    packing: Packing,
+    mapper: Mapper,
+    tile: Grid,
+    headway: Headway = UNWATCHED,
 ) -> tuple[Grid, bytes]:
     start_s = time.thread_time()
-    result = mapper.compute(tile)
+    result = mapper.compute(tile, headway)
     return tile, encode_tile(result, run_id, time.thread_time() - start_s, layout, packing)
