@@ -66,7 +66,7 @@ def _log_lines(noun: str) -> Iterator[Callable[[int, int, float], None]]:
 
     def keep_telling() -> None:
         while not ended.wait(_LINE_EVERY_S):
-            lines.print()
+            lines.remind()
 
     teller = threading.Thread(target=keep_telling, name="isophon-progress", daemon=True)
     teller.start()
@@ -82,6 +82,7 @@ class _LogLines:
         self._noun, self._lock = noun, threading.Lock()
         self._state: tuple[int, int, float] | None = None
         self._start_s = self._shown_share = 0.0
+        self._ended_s = -math.inf
         self._paced_from: tuple[float, float] | None = None
         """A time and a share. The work before may have waited for the compiler."""
 
@@ -89,10 +90,17 @@ class _LogLines:
         is_first, self._state = self._state is None, (done, total, share)
         if is_first:
             self._start_s = time.monotonic()
+        if done == total:
+            self._ended_s = time.monotonic()
         if is_first or done == total:
-            self.print()
+            self._print()
 
-    def print(self) -> None:
+    def remind(self) -> None:
+        """After the last tile, only if what follows takes its time."""
+        if time.monotonic() > self._ended_s + _LINE_EVERY_S:
+            self._print()
+
+    def _print(self) -> None:
         with self._lock:
             if self._state is not None:
                 sys.stderr.write(self._line(*self._state) + "\n")

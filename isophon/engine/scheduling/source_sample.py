@@ -10,7 +10,7 @@ from isophon.engine.model.sources import Sources
 from isophon.engine.tiles.reach import source_boxes
 from isophon.kernels.support.decibels import DB_PER_LOG
 
-_SAMPLE_SIZE = 200
+_SAMPLE_SIZE, _MOST_HALVED = 200, 1000
 _OUTLINE_STEPS = 50
 _SIZE_PER_DISTANCE = 0.3
 _CUTS_PER_RANGE = 50
@@ -69,8 +69,9 @@ class SourceSampler:
             found.append(parts.take(~is_large))
             if not len(large := np.flatnonzero(is_large)):
                 return _joined(found)
+            large = large[np.argsort(dp_m[large])]  # so that each distance gets its due
             source, share, _ = parts.take(large)
-            rows, factor = self._draw(source, share, dp_m[large], size_m[large])
+            rows, factor = self._draw(source, share, dp_m[large], size_m[large], _MOST_HALVED)
             rows = large[rows]
             parts = self._halves(parts.take(rows, factor), sides_m[rows].argmax(axis=1))
 
@@ -89,9 +90,10 @@ class SourceSampler:
         share: np.ndarray | float,
         dp_m: np.ndarray,
         radius_m: np.ndarray,
+        count: int = _SAMPLE_SIZE,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Rows, and how many each stands for: from those within, across and beyond the range."""
-        if len(dp_m) <= _SAMPLE_SIZE:
+        if len(dp_m) <= count:
             return np.arange(len(dp_m)), np.ones(len(dp_m))
         nearest_m, farthest_m = (dp_m - radius_m).clip(0), dp_m + radius_m
         absorbed = np.exp(np.outer(nearest_m, self._decay_per_m))
@@ -101,22 +103,22 @@ class SourceSampler:
         drawn, factors = [], []
         for is_member in (is_within, ~is_within & ~is_beyond, is_beyond):
             members = np.flatnonzero(is_member & (rough > 0))
-            rows, factor = _by_importance(rough[members])
+            rows, factor = _by_importance(rough[members], count)
             drawn.append(members[rows])
             factors.append(factor)
         return np.concatenate(drawn), np.concatenate(factors)
 
 
-def _by_importance(importance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _by_importance(importance: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """A systematic sample, and each row's factor. The most important rows stand for themselves."""
-    if len(importance) <= _SAMPLE_SIZE:
+    if len(importance) <= count:
         return np.arange(len(importance)), np.ones(len(importance))
-    ordered = np.partition(importance, -_SAMPLE_SIZE)
-    top = np.sort(ordered[-_SAMPLE_SIZE:])
+    ordered = np.partition(importance, -count)
+    top = np.sort(ordered[-count:])
     # The step, for each number of draws that the rows which are certain could leave to the rest.
-    step = ((ordered[:-_SAMPLE_SIZE].sum() + top.cumsum()) / np.arange(1, _SAMPLE_SIZE + 1)).min()
+    step = ((ordered[:-count].sum() + top.cumsum()) / np.arange(1, count + 1)).min()
     chance = np.minimum(importance / step, 1)
-    rows = np.searchsorted(chance.cumsum(), np.arange(_SAMPLE_SIZE) + 0.5)
+    rows = np.searchsorted(chance.cumsum(), np.arange(count) + 0.5)
     return rows, 1 / chance[rows]
 
 
