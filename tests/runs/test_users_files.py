@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import shutil
+import sqlite3
 from pathlib import Path
 
 import geopandas as gpd
@@ -14,7 +15,8 @@ import rasterio
 import shapely
 
 import isophon
-from isophon.io.runs import merge, run_setup
+from isophon.io.runs import merge, point_folder, run_setup
+from isophon.io.viewer.content import Content
 from tests.runs.test_run_command import edit
 
 STORED_MAP = Path(__file__).with_name("format_1")
@@ -132,6 +134,13 @@ class TestRerun:
             put(out / "cmet_day.tif", text)
             assert f"is kept as {kept}" in run().err
             assert (out / kept).read_text() == text
+
+    def test_so_is_an_edit_that_leaves_the_size(self, run, out):
+        run()
+        edited = (out / "cmet_day.tif").read_bytes()[:-8] + b"my edit!"
+        (out / "cmet_day.tif").write_bytes(edited)
+        assert run("--overwrite").status == 0
+        assert [path.read_bytes() for path in out.glob("*.changed.*")] == [edited]
 
     def test_a_record_cannot_lead_out_of_its_folder(self, run, out, tmp_path):
         run()
@@ -254,6 +263,72 @@ def test_points_goes_on_after_a_kill_between_its_tables(points, out, monkeypatch
     left = put(out / ".partial-0123456789ab-paths.csv")
     done = points()
     assert (done.status, "is kept" in done.err, left.exists()) == (0, False, False)
+
+
+@pytest.fixture
+def while_points_writes(monkeypatch):
+    """Calls a function once, after the first rows of paths.csv, and then repeats those rows."""
+    add_rows = point_folder.TableFiles.add
+
+    def arrange(meanwhile):
+        def interrupted(files, name, rows):
+            add_rows(files, name, rows)
+            if name == "paths":
+                monkeypatch.setattr(point_folder.TableFiles, "add", add_rows)
+                meanwhile()
+                add_rows(files, name, rows)
+
+        monkeypatch.setattr(point_folder.TableFiles, "add", interrupted)
+
+    return arrange
+
+
+@pytest.mark.usefixtures("no_picture")
+def test_a_map_that_is_made_while_points_works_loses_neither(points, run, out, while_points_writes):
+    while_points_writes(run)
+    assert points().status == 0
+    sources_in_range, bands = 3, 8
+    assert len(point_folder.read_table(out, "paths")) == 2 * sources_in_range * bands
+    assert [record["command"] for record in point_folder.read_records(out)] == ["run", "points"]
+
+
+def test_a_table_that_has_lost_its_start_is_not_kept(points, out, while_points_writes):
+    while_points_writes(lambda: next(out.glob(".partial-*-paths.csv")).unlink())
+    done = points()
+    assert (done.status, "was deleted" in done.err, out.exists()) == (2, True, False)
+
+
+def test_points_and_report_say_what_to_do_on_a_full_disk(points, cli, out, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    points()
+    before = contents(out)
+    monkeypatch.setattr(os, "fsync", full)
+    for done in (points(), cli("report", out)):
+        assert (done.status, f"Make room for {out}" in done.err) == (1, True)
+    assert contents(out) == before
+
+
+def test_a_geopackage_that_a_gis_is_editing_is_held_open(run, refuses, scenario_file, out):
+    add(scenario_file, '[output]\nlayers = ["level"]\nextras = ["contours"]\n')
+    run()
+    gis = sqlite3.connect(out / "contours.gpkg")
+    gis.executescript("PRAGMA journal_mode = WAL; CREATE TABLE remarks (text)")
+    refuses(lambda: run("--overwrite"), "contours.gpkg", "Close it")
+    gis.close()
+    assert "is kept as contours.changed.gpkg" in run("--overwrite").err
+
+
+@pytest.mark.usefixtures("no_picture")
+def test_the_viewer_takes_no_file_of_the_users_for_an_output(run, out):
+    for name in ("forest_day.tif", "forest_night.tif", "contours.gpkg", "report.html"):
+        put(out / name)
+    run()
+    content = Content(out)
+    assert content.rasters.layers == ("level", "downwind", "cmet", "flags")
+    assert "level_day.tif" in content.files()
+    assert b"mine" not in [path.read_bytes() for path in content.files().values()]
 
 
 def test_points_leaves_a_users_report(points, out):

@@ -15,13 +15,11 @@ from typing import Any
 
 from isophon.errors import InputError, warn
 from isophon.io.atomic import partial_path, partial_paths, watching
-from isophon.io.folders.ledger import Ledger, add_to_journal, journal_path
+from isophon.io.folders.ledger import Ledger, add_to_journal, journal_path, proof_of
 from isophon.io.folders.marks import is_marked, is_plot, is_wiped
 from isophon.io.input_files import InputFiles, file_hash, spelling, stamp
 
 _NAMES_SHOWN = 8
-# They matter only to the file of that name, and a GIS would apply them to the next one.
-_STATISTICS = ".aux.xml"
 
 
 class FolderGuard:
@@ -77,9 +75,7 @@ class FolderGuard:
                 if not ledger.lists(name, self._command):
                     raise in_the_way(self._folder, [name])
                 self._keep_if_edited(name, ledger)
-            # A report is small, and is what a user most likely edits.
-            proof = file_hash(partial) if self._command == "report" else partial.stat().st_size
-            add_to_journal(self._folder, self._command, name, proof)
+            add_to_journal(self._folder, self._command, name, proof_of(partial))
 
         for name in self._writes:
             for left_by_a_kill in partial_paths(self._folder / name):
@@ -191,7 +187,8 @@ def refuse_held_files(paths: Sequence[Path]) -> None:
         except OSError:
             held.append(path)
         else:
-            if os.name == "nt" and path.exists() and not os.access(path, os.W_OK):
+            is_protected = os.name == "nt" and path.exists() and not os.access(path, os.W_OK)
+            if is_protected or _has_pending_edits(path):
                 held.append(path)
     if held:
         raise _held(held)
@@ -220,7 +217,21 @@ def _remove_all(paths: Sequence[Path]) -> None:
         moved.unlink(missing_ok=True)
         if path.suffix == ".tif":
             with contextlib.suppress(OSError):
-                path.with_name(path.name + _STATISTICS).unlink()
+                statistics_of_gdal(path).unlink()
+
+
+def statistics_of_gdal(path: Path) -> Path:
+    """A GIS leaves this beside a file, and would take it for those of the next file too."""
+    return path.with_name(f"{path.name}.aux.xml")
+
+
+def _has_pending_edits(path: Path) -> bool:
+    """A GIS keeps its edits of a GeoPackage in a log until it closes the file.
+
+    SQLite would apply that log to the next file of the name, and so corrupt it.
+    """
+    log = stamp(path.with_name(f"{path.name}-wal")) if path.suffix == ".gpkg" else None
+    return log is not None and log[0] > 0
 
 
 def _link_stamp(path: Path) -> object:

@@ -21,11 +21,14 @@ POINTS_RECORD_NAME = "points.json"
 PLAN_NAME = "run-plan.json"
 BACKDROP_FILE = "backdrop.npz"
 REPORT_FILES = ("report.html", "report.xlsx")
+TABLES = ("receivers", "paths", "contributions", "emissions", "assessment")
+"""Of `points`, each a CSV file."""
 
 Proof = int | str | None
 """A file's size or its SHA-256 as it was written; None if neither is known."""
 
 _COMMANDS = ("run", "points", "report")
+_MAX_HASHED_BYTES = 2**24  # to hash a national map's files would hold `merge` up
 
 
 class Ledger:
@@ -100,12 +103,29 @@ class Ledger:
             if record["software"] != "isophon" or command not in _COMMANDS:
                 return None
             tables = {f"{table}.csv": proof for table, proof in record.get("tables", {}).items()}
-            listed = {**record.get("outputs", {}), **tables, name: None}
+            outputs = {**record.get("outputs", {}), **record.get("output_hashes", {})}
+            listed = {**outputs, **tables, name: None}
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return None
         for file, proof in listed.items():
             self._add(file, command, proof)
         return command
+
+
+def proof_of(path: Path) -> int | str:
+    """Many edits, such as of a colour or of a GeoPackage's row, leave the size as it was."""
+    size = path.stat().st_size
+    return file_hash(path) if size <= _MAX_HASHED_BYTES else size
+
+
+def describe_outputs(folder: Path, paths: Iterable[Path]) -> dict[str, dict[str, Any]]:
+    """The keys of a map's record that list its files."""
+    named = {path.relative_to(folder).as_posix(): path for path in paths}
+    proofs = {name: proof_of(path) for name, path in named.items()}
+    return {
+        "outputs": {name: path.stat().st_size for name, path in named.items()},
+        "output_hashes": {name: one for name, one in proofs.items() if isinstance(one, str)},
+    }
 
 
 def journal_path(folder: Path, command: str) -> Path:

@@ -16,11 +16,11 @@ _MARKS = {
     ".tif": rb'<Item name="software">isophon</Item>',
     ".nc": rb"Written by isophon \d",
     ".gpkg": rb'"lower_db" REAL, "upper_db" REAL, "label" TEXT, "colour" TEXT',
-    ".csv": rb"\Alayer,period,lower_db,upper_db,area_m2\r?\n",
+    ".csv": rb"\Alayer,period,lower_db,upper_db,area_m2(,method)?\r?\n",
     ".qml": rb'\A<\?xml .*\?>\n<qgis version="3\.22\.0" styleCategories="Symbology">\n  <pipe>',
     ".sld": rb'\A<\?xml version=\'1.0\' .*\?>\n<StyledLayerDescriptor [\s\S]*type="intervals"',
     ".json": rb'"software": "isophon"|"id": "isophon-|\A\{\s+"format_version": \d+,\s+"command"',
-    ".tile": rb"\AISOTILE",
+    **dict.fromkeys((".tile", ".part"), rb"\AISOTILE"),
     ".part": rb"\AISOTILE",
     ".html": rb"""content="default-src 'none'; img-src data:;[\s\S]*<dd>isophon \d""",
     ".png": rb"pHYs\0\0\x1a\x25\0\0\x1a\x25\x01[\s\S]{8}IDAT",  # the map, by its 170 dpi

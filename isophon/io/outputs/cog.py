@@ -24,6 +24,7 @@ import rasterio
 from isophon.engine.model.grid import Grid
 from isophon.errors import InputError
 from isophon.io.atomic import PARTIAL_PREFIX, whole_file
+from isophon.io.folders.guard import statistics_of_gdal
 from isophon.io.outputs import uncached
 from isophon.io.outputs.blocks import Block, Codec, StoredBlock, blank_block, crc32
 from isophon.io.outputs.layout import Layout
@@ -185,11 +186,6 @@ def _checked_blocks(
                 if len(block) != length or crc32(block) != checksum:
                     raise InputError(f"{path} changed while it was copied; repeat the command")
                 yield block
-
-
-def statistics_of_gdal(path: Path) -> Path:
-    """A GIS leaves this beside a file, and would take it for those of the next file too."""
-    return path.with_name(f"{path.name}.aux.xml")
 
 
 def _framed(sizes: np.ndarray) -> np.ndarray:

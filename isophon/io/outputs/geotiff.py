@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import ExitStack, closing
 from itertools import cycle
 from pathlib import Path
@@ -68,13 +68,13 @@ def classified_names(layer: str, periods: Periods) -> list[str]:
     return [f"{CLASSIFIED_FOLDER}/{plane}_{scheme}.tif" for plane in planes for scheme in SCHEMES]
 
 
-def periods_of_files(folder: Path) -> Periods:
+def periods_of_files(names: Container[str]) -> Periods:
     """For a folder that may have no record, such as one of `write_geotiffs`."""
     layers = [name for name, layer in LAYERS.items() if layer.by_period]
     found = (
         period
         for period in PERIODS
-        if any((folder / file_names(layer, (period,))[0]).is_file() for layer in layers)
+        if any(file_names(layer, (period,))[0] in names for layer in layers)
     )
     return tuple(found) or DAY_NIGHT
 

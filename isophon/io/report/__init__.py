@@ -9,6 +9,7 @@ from isophon.io.report.page import render_page
 from isophon.io.report.results import Results
 from isophon.io.report.words import Words
 from isophon.io.report.workbook import write_workbook
+from isophon.io.runs.disk import on_full_disk
 
 
 def write_report(folder: Path, language: str | None = None, title: str | None = None) -> list[Path]:
@@ -18,7 +19,12 @@ def write_report(folder: Path, language: str | None = None, title: str | None = 
     refuse_recorded_inputs([page_path, workbook_path], {"inputs": results.inputs})
     guard = FolderGuard(folder, "report", REPORT_FILES)
     guard.check()
-    with guard.writing(), whole_file(page_path) as page, whole_file(workbook_path) as workbook:
+    with (
+        on_full_disk(f"Make room for {folder}, and repeat the command"),
+        guard.writing(),
+        whole_file(page_path) as page,
+        whole_file(workbook_path) as workbook,
+    ):
         html = render_page(results, words, title or results.output.title or words["title"])
         page.write_text(html, encoding="utf-8", errors="backslashreplace")
         write_workbook(workbook, results, words)

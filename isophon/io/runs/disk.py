@@ -35,15 +35,19 @@ def byte_size(count: float) -> str:
     return f"{count / 1e6:.0f} MB" if count >= 1e6 else f"{count / 1e3:.0f} kB"
 
 
+def resumable() -> contextlib.AbstractContextManager[None]:
+    return on_full_disk(
+        "The finished tiles are kept: make room, and repeat the command without --overwrite to "
+        "resume"
+    )
+
+
 @contextlib.contextmanager
-def resumable() -> Iterator[None]:
-    """Say how to go on after a full disk."""
+def on_full_disk(advice: str) -> Iterator[None]:
+    """Say how to go on, in place of the system's bare error."""
     try:
         yield
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
-        raise OSError(
-            f"the disk is full ({error.strerror}). The finished tiles are kept: "
-            "make room, and repeat the command without --overwrite to resume"
-        ) from error
+        raise OSError(f"the disk is full ({error.strerror}). {advice}") from error

@@ -17,6 +17,7 @@ from isophon.engine.scheduling.tiling import Shard
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import InputError, warn
 from isophon.io.folders.guard import FolderGuard
+from isophon.io.folders.ledger import describe_outputs
 from isophon.io.outputs.delivery import (
     blank_bytes,
     check_output,
@@ -102,7 +103,7 @@ def finish(folder: RunFolder, plan: Plan, threads: int, watch: Stopwatch) -> Non
             "shards": {str(s): folder.read_note(plan, shard_note(s)) for s in folder.shards()},
             "threads": threads,
             "peak_memory_bytes": peak_memory_bytes(),
-            "outputs": {p.relative_to(folder.path).as_posix(): p.stat().st_size for p in outputs},
+            **describe_outputs(folder.path, outputs),
         }
         write_record(
             folder.path / RECORD_NAME,

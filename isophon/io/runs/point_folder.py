@@ -18,11 +18,12 @@ from isophon.io.atomic import whole_file
 from isophon.io.context import ReadContext
 from isophon.io.files import resolve_path
 from isophon.io.folders.guard import FolderGuard
-from isophon.io.folders.ledger import BACKDROP_FILE, POINTS_RECORD_NAME, RECORD_NAME
+from isophon.io.folders.ledger import BACKDROP_FILE, POINTS_RECORD_NAME, RECORD_NAME, TABLES
 from isophon.io.input_files import file_hash
 from isophon.io.outputs.backdrop import save_backdrop
 from isophon.io.outputs.result_csv import append_csv
 from isophon.io.outputs.safe_cells import plain_cell
+from isophon.io.runs.disk import on_full_disk
 from isophon.io.runs.fingerprint import differences, keys_to_match
 from isophon.io.runs.json_file import NotOursError
 from isophon.io.runs.remedies import listed
@@ -34,8 +35,6 @@ from isophon.io.runs.run_record import (
     write_run_record,
 )
 from isophon.io.runs.run_setup import nearest_folder
-
-TABLES = ("receivers", "paths", "contributions", "emissions", "assessment")
 
 _ID_COLUMNS = ("id", "receiver", "source", "peak_source")
 _WORD_COLUMNS = (
@@ -72,6 +71,11 @@ class TableFiles(contextlib.ExitStack):
     def add(self, name: str, rows: pd.DataFrame) -> None:
         if name not in self._partials:
             self._partials[name] = self.enter_context(whole_file(_table_path(self._folder, name)))
+        elif not self._partials[name].exists():  # to append would begin a table without its start
+            raise InputError(
+                f"the unfinished {name}.csv in {self._folder} was deleted, perhaps by a second "
+                "`isophon points`; give each its own --out, and repeat the command"
+            )
         if self._propagation.is_rough:
             # A table that is passed on by itself must not be taken for a detailed forecast.
             rows = rows.assign(method=self._propagation.method)
@@ -87,29 +91,15 @@ class PointFolder:
     def __init__(self, path: Path, scenario: Scenario, receivers_file: Path) -> None:
         self.path = path
         nearest_folder(path)
-        names = (RECORD_NAME, POINTS_RECORD_NAME)
-        records = [_own_record(path, name) for name in names if (path / name).exists()]
-        plan = RunFolder(path).read_plan()
-        runs = [record for record in records if record["command"] != "points"]
-        runs += [plan.description] if plan else []
-        self._holds_map = bool(runs)
-        described = describe(scenario)
-        if runs and runs[0]["fingerprint"] != described["fingerprint"]:
-            changes = listed(differences(runs[0], described))
-            keys = keys_to_match(runs[0], described)
-            match = f"set {' and '.join(keys)} to match that map, " if keys else ""
-            raise InputError(
-                f"{path} holds the map of another scenario (changed: {changes}); {match}"
-                "choose another --out, or first repeat `isophon run` there with --overwrite"
-            )
+        self._described = describe(scenario)
+        holds_map = self._holds_map()
         receivers = ReadContext()
         resolve_path(receivers_file, receivers, "receivers")
-        self._record_name = POINTS_RECORD_NAME if self._holds_map else RECORD_NAME
-        writes = [*(f"{name}.csv" for name in TABLES), self._record_name]
+        own = [POINTS_RECORD_NAME] if holds_map else [RECORD_NAME, BACKDROP_FILE]
         self._guard = FolderGuard(
             path,
             "points",
-            writes if self._holds_map else [*writes, BACKDROP_FILE],
+            [*(f"{name}.csv" for name in TABLES), *own],
             outdates=("points", "report"),
             inputs=scenario.files | receivers.files,
         )
@@ -121,7 +111,11 @@ class PointFolder:
         is_new = not self.path.exists()
         self.path.mkdir(parents=True, exist_ok=True)
         try:
-            with self._guard.writing(), TableFiles(self.path, scenario) as files:
+            with (
+                on_full_disk(f"Make room for {self.path}, and repeat the command"),
+                self._guard.writing(),
+                TableFiles(self.path, scenario) as files,
+            ):
                 yield files
         finally:
             if is_new:
@@ -132,14 +126,16 @@ class PointFolder:
         """No file takes its place before all tables are written. The record comes last."""
         scenario, hashes = facts.scenario, files.hashes()
         scenario.files.check_at_end()
-        if not self._holds_map:
+        holds_map = self._holds_map()  # `run` may have begun here meanwhile
+        record_name = POINTS_RECORD_NAME if holds_map else RECORD_NAME
+        if not holds_map:
             grid = Grid.from_bounds(
                 scenario.grid.crs, facts.plan_bounds, scenario.grid.resolution_m
             )
             save_backdrop(replace(scenario, grid=grid), self.path)
         files.close()
         written = [f"{name}.csv" for name in hashes]
-        self._guard.remove_outdated(keep=[*written, self._record_name, BACKDROP_FILE])
+        self._guard.remove_outdated(keep=[*written, record_name, BACKDROP_FILE])
         extra: dict[str, Any] = {
             "tables": hashes,
             "plan_bounds": facts.plan_bounds,
@@ -154,9 +150,27 @@ class PointFolder:
             counts=facts.counts,
             timings=facts.timings,
             extra=extra,
-            name=self._record_name,
+            name=record_name,
         )
         return [*(self.path / name for name in written), record]
+
+    def _holds_map(self) -> bool:
+        """Finished or not. One of another scenario is refused."""
+        path, described = self.path, self._described
+        names = (RECORD_NAME, POINTS_RECORD_NAME)
+        records = [_own_record(path, name) for name in names if (path / name).exists()]
+        plan = RunFolder(path).read_plan()
+        runs = [record for record in records if record["command"] != "points"]
+        runs += [plan.description] if plan else []
+        if runs and runs[0]["fingerprint"] != described["fingerprint"]:
+            changes = listed(differences(runs[0], described))
+            keys = keys_to_match(runs[0], described)
+            match = f"set {' and '.join(keys)} to match that map, " if keys else ""
+            raise InputError(
+                f"{path} holds the map of another scenario (changed: {changes}); {match}"
+                "choose another --out, or first repeat `isophon run` there with --overwrite"
+            )
+        return bool(runs)
 
 
 def plan_bounds(x: np.ndarray, y: np.ndarray) -> Bounds:

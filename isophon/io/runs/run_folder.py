@@ -14,7 +14,7 @@ from isophon.engine.model.grid import Grid
 from isophon.engine.scheduling.pool import in_threads
 from isophon.engine.scheduling.tiling import USUAL_TILE_SIZE, Shard, Tiling
 from isophon.io.atomic import PARTIAL_GLOB, whole_file
-from isophon.io.folders.ledger import PLAN_NAME
+from isophon.io.folders.ledger import PLAN_NAME, POINTS_RECORD_NAME, REPORT_FILES, TABLES
 from isophon.io.outputs.uncached import bulk_writer
 from isophon.io.runs.disk import total_bytes
 from isophon.io.runs.fingerprint import digest
@@ -31,6 +31,7 @@ _SHARD_NOTE = re.compile(r"shard-(\d+)-of-(\d+)\.json")
 _PART = re.compile(r"(contours|overviews|picture|portal_\w+)-\d+-\d+\.part")
 _WORK_FILE = re.compile(rf"\d+-\d+\.tile|cutoff\.json|{_SHARD_NOTE.pattern}|{_PART.pattern}")
 _OWN_FOLDERS = ("", "tiles/", "styles/", "classified/", "portal_*/", "portal_*/*/")
+_FILES_OF_OTHER_COMMANDS = (*(f"{name}.csv" for name in TABLES), POINTS_RECORD_NAME, *REPORT_FILES)
 
 
 @dataclass(frozen=True)
@@ -193,9 +194,10 @@ class RunFolder:
         return locked(lock, lambda: _log.warning(notice, lock))
 
     def _partial_files(self) -> list[Path]:
-        """Not those in other folders below, where another run may be at work."""
+        """Not those of `points` or `report`, or in other folders below: they may be at work."""
         patterns = (f"{folder}{PARTIAL_GLOB}*" for folder in _OWN_FOLDERS)
-        return [path for pattern in patterns for path in self.path.glob(pattern)]
+        found = (path for pattern in patterns for path in self.path.glob(pattern))
+        return [path for path in found if not path.name.endswith(_FILES_OF_OTHER_COMMANDS)]
 
     def _files(self, name: re.Pattern[str]) -> list[Path]:
         paths = self.tiles.iterdir() if self.tiles.is_dir() else ()

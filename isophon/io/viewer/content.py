@@ -11,7 +11,6 @@ from shapely.geometry import mapping
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.grid import Bounds
 from isophon.io.outputs.backdrop import load_backdrop
-from isophon.io.outputs.delivery import existing_outputs
 from isophon.io.outputs.method_words import marked_title
 from isophon.io.outputs.palette import (
     SCHEMES,
@@ -21,10 +20,10 @@ from isophon.io.outputs.palette import (
     period_title,
     printable,
 )
-from isophon.io.viewer.rasters import TILE_PIXELS, Rasters, lies_in
+from isophon.io.viewer.own_files import own_files
+from isophon.io.viewer.rasters import TILE_PIXELS, Rasters
 
 _MAX_SHAPES_IN_VIEW = {"sources": 2000, "barriers": 5000, "buildings": 5000}
-_RECORDS = ("report.html", "run.json")
 
 
 class Content:
@@ -40,12 +39,7 @@ class Content:
 
     def files(self) -> dict[str, Path]:
         """All that may be fetched: isophon's own outputs, and nothing that lies beside them."""
-        paths = [*(self.folder / name for name in _RECORDS), *existing_outputs(self.folder)]
-        return {
-            path.relative_to(self.folder).as_posix(): path
-            for path in paths
-            if lies_in(self.folder, path)
-        }
+        return own_files(self.folder)
 
     def description(self) -> dict[str, Any]:
         grid, output = self.rasters.grid, self.rasters.settings.get("output", {})

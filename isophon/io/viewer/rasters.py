@@ -15,13 +15,9 @@ from isophon.engine.catalog.layers import LAYERS
 from isophon.errors import InputError
 from isophon.io.outputs.geotiff import file_names, grid_of_file, periods_of_files
 from isophon.io.outputs.palette import classes_of
+from isophon.io.viewer.own_files import own_files
 
 TILE_PIXELS = 256
-
-
-def lies_in(folder: Path, path: Path) -> bool:
-    """Whether it is a file, and no link leads it out of the folder."""
-    return path.is_file() and path.resolve().is_relative_to(folder.resolve())
 
 
 def _pixels_shown(tile: int, level: int, cells: int, pixels: int) -> np.ndarray:
@@ -37,12 +33,12 @@ class Rasters:
     """No file stays open, so any thread may ask, and a new run may replace the files."""
 
     def __init__(self, folder: Path) -> None:
-        self.periods = periods = periods_of_files(folder)
-        paths = {layer: [folder / name for name in file_names(layer, periods)] for layer in LAYERS}
+        own = own_files(folder)
+        self.periods = periods_of_files(own)
         self._paths = {
-            layer: files
-            for layer, files in paths.items()
-            if all(lies_in(folder, file) for file in files)
+            layer: [own[name] for name in names]
+            for layer in LAYERS
+            if set(names := file_names(layer, self.periods)) <= own.keys()
         }
         if not self._paths:
             raise InputError(
