@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 
@@ -160,3 +161,33 @@ def test_neither_tiles_nor_threads_change_a_cell(max_distance):
         assert (other["flags"] == whole["flags"]).all()
         assert other.attrs["pairs"] == whole.attrs["pairs"]
         np.testing.assert_allclose(other.level, whole.level, atol=1e-4)
+
+
+def lean_db(line, barriers, lateral_diffraction=False):
+    """The map's error at twelve cells, against points 5 cm apart."""
+    site = {
+        "grid": {"resolution": 23, "bounds": [-46, 30, 46, 99]},
+        "barriers": barriers,
+        "lateral_diffraction": lateral_diffraction,
+    }
+    count = round(line.length / 0.05)
+    places = shapely.get_coordinates(line.interpolate((np.arange(count) + 0.5) * 0.05))
+    power = {band: db - 10 * math.log10(count) for band, db in POWER.items()}
+    dense = pd.DataFrame({"x": places[:, 0], "y": places[:, 1], "height": 1, **power})
+    expected_db = at_cells(scene([{"data": dense}], **site)).total_level.values
+    return (cells_db(scene([shape_source(line)], **site)) - expected_db)[:, 0]
+
+
+@pytest.mark.parametrize("lateral_diffraction", [False, True])
+def test_a_fence_with_many_gaps_does_not_lean_to_the_quiet_side(lateral_diffraction):
+    panels = [wall((x, -90), (x + 2.7, -90), height=6) for x in range(-290, 290, 3)]
+    off_db = lean_db(shapely.LineString([(-280, -100), (280, -100)]), panels, lateral_diffraction)
+    assert abs(off_db.mean()) < 0.04
+    assert np.abs(off_db).max() < 0.25
+
+
+def test_the_part_of_a_line_that_lies_before_a_wall_is_not_taken_for_screened():
+    off_db = lean_db(
+        shapely.LineString([(-90, -9), (70, 2)]), [wall((-900, 0), (900, 0), height=9)]
+    )
+    assert np.abs(off_db).max() < 0.06

@@ -11,16 +11,9 @@ from isophon.engine.model.scenario import Scenario
 from isophon.engine.site.obstacles import Obstacles
 from isophon.kernels.geometry.rays import plan_of
 from isophon.kernels.physics.air import SAME_PLACE_M
+from isophon.kernels.splitting.piece import PIECE, Emission, PieceLimits
 from isophon.kernels.splitting.skyline import WallTops, room_for_skyline
-from isophon.kernels.splitting.splitter import (
-    PAIR,
-    PIECE,
-    Emission,
-    PieceLimits,
-    ReceiverTotals,
-    Workshop,
-    split_facets,
-)
+from isophon.kernels.splitting.splitter import PAIR, ReceiverTotals, Workshop, split_facets
 from isophon.kernels.terrain.relief import Relief
 
 PAIRS_AT_ONCE = 30_000

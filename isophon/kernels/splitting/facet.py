@@ -95,6 +95,24 @@ def second_moments(facet: Facet) -> tuple[float, float]:
 
 
 @inline
+def point_in(facet: Facet, part: float, outward: float) -> XY:
+    """Two numbers that are spread evenly from 0 to 1 give points spread evenly over the facet."""
+    (x, y), a = (facet.x, facet.y), corner_of(facet, facet.corners - 1)
+    if facet.corners == 2:
+        return x + (2.0 * part - 1.0) * (a[0] - x), y + (2.0 * part - 1.0) * (a[1] - y)
+    left_m2, a = part * facet.share / facet.density, (a[0] - x, a[1] - y)
+    for number in range(facet.corners):  # the triangles that meet in the centroid
+        b = facet.corner_x[number] - x, facet.corner_y[number] - y
+        area_m2 = 0.5 * abs(cross(a, b))
+        if left_m2 < area_m2:
+            fraction, reach = left_m2 / area_m2, math.sqrt(outward)
+            rim = a[0] + fraction * (b[0] - a[0]), a[1] + fraction * (b[1] - a[1])
+            return x + reach * rim[0], y + reach * rim[1]
+        left_m2, a = left_m2 - area_m2, b
+    return x, y
+
+
+@inline
 def copy_facet(whole: Facet, origin: XY, copy: Facet) -> None:
     """With its places counted from another origin."""
     for number in range(whole.corners):

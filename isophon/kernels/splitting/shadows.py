@@ -135,7 +135,11 @@ def shades_of(skyline: Skyline, facet: Facet, view: FacetView) -> tuple[Shade, S
         right, left = into + blind.before, blind.span - into + blind.after
         middle = _deeper(middle, shade, min(right, left))
         spare = min(right + view.right, left - view.left)
-        covers = 1.0 if spare >= -_SAME_DIRECTION else 0.0
+        along = q[0] - p[0], q[1] - p[1]
+        is_behind = reach_across(facet, (p, along))[1] < _ON_WALL_M * (
+            abs(along[0]) + abs(along[1])
+        )
+        covers = 1.0 if (spare >= -_SAME_DIRECTION) & is_behind else 0.0
         everywhere = _deeper(
             everywhere,
             Shade(covers * shade.near_m, covers * shade.far_m, shade.round_m),
