@@ -32,6 +32,7 @@ from isophon.kernels.iso9613.reflections import (
 from isophon.kernels.physics.air import slant_distance_m
 from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.physics.editions import EDITIONS
+from isophon.kernels.physics.ground import ALTERNATIVE
 from isophon.kernels.physics.screening import ScreenRules, barrier_db
 from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.walls.round_sides import room_for_strings
@@ -65,7 +66,7 @@ class Iso9613:
         self.medium, self.screens = medium_of(propagation), _screen_rules(propagation)
 
     def direct_paths(self, around: SiteModel, pairs: Pairs, rays: Rays) -> Paths:
-        paths, top = self._unscreened(around, pairs, rays)
+        paths, top = self._unscreened(around, pairs, rays, np.full(len(pairs), BAND_COUNT))
         by_band = np.ascontiguousarray(top.T)
         sides = self.screen_by_walls(around, around.outdoors(rays), by_band).sides
         return self._screened(paths, by_band.T, 0.0 if sides is None else sides.T)
@@ -79,9 +80,9 @@ class Iso9613:
         """In batches of bounded size. `pairs_of` gives the ends of the rays with these numbers."""
         for found in self.reflections(around, around.outdoors(rays)):
             folded = Rays(rays.source.take(found.ray), rays.receiver.take(found.ray), found.via)
-            paths, over_terrain = self._unscreened(around, pairs_of(found.ray), folded)
-            blocked = found.first_blocked[:, None] <= np.arange(BAND_COUNT)
-            top = np.where(blocked, found.top, np.minimum(found.top, over_terrain))
+            pairs = pairs_of(found.ray)
+            paths, over_terrain = self._unscreened(around, pairs, folded, found.first_blocked)
+            top = np.minimum(found.top, over_terrain)
             with np.errstate(divide="ignore"):
                 paths = replace(paths, reflection_db=to_db(found.rho))
             yield self._screened(paths, top, 0.0)
@@ -97,6 +98,18 @@ class Iso9613:
         """The area under each ray, and by (ray, band) the share of energy over the terrain."""
         area_m2, top = np.zeros(len(rays.receiver)), np.ones((len(rays.receiver), BAND_COUNT))
         fill_over_terrain(relief, self.screens, rays, room_for_section(relief, None), area_m2, top)
+        return area_m2, top
+
+    def over_bare_terrain(
+        self, relief: Relief, rays: Rays, first_blocked: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The same with a share of 1 in the bands that walls block, and areas only if needed."""
+        rows = np.flatnonzero((first_blocked > 0) | (self.medium.ground_method == ALTERNATIVE))
+        via = rays.via[rows] if len(rays.via) else rays.via
+        some = Rays(rays.source.take(rows), rays.receiver.take(rows), via)
+        area_m2, top = np.zeros(len(first_blocked)), np.ones((len(first_blocked), BAND_COUNT))
+        area_m2[rows], found = self.over_terrain(relief, some)
+        top[rows] = np.where(first_blocked[rows, np.newaxis] <= np.arange(BAND_COUNT), 1.0, found)
         return area_m2, top
 
     def screen_by_walls(self, around: SiteModel, outdoors: Rays, top: np.ndarray) -> WallScreens:
@@ -137,7 +150,9 @@ class Iso9613:
                 found = Reflections(*(column[:count] for column in out))
                 yield found._replace(ray=order[found.ray])
 
-    def _unscreened(self, around: SiteModel, pairs: Pairs, rays: Rays) -> tuple[Paths, np.ndarray]:
+    def _unscreened(
+        self, around: SiteModel, pairs: Pairs, rays: Rays, first_blocked: np.ndarray
+    ) -> tuple[Paths, np.ndarray]:
         """The paths without Abar, and by (path, band) the share of energy over the terrain."""
         source, receiver = rays.source, rays.receiver
         dp_m, hs_m, hr_m = plan_lengths_m(rays), source["height_m"], receiver["height_m"]
@@ -147,7 +162,7 @@ class Iso9613:
         if around.relief is None:
             area_m2, top = even_area_m2(dp_m, hs_m, hr_m), np.ones((len(pairs), BAND_COUNT))
         else:
-            area_m2, top = self.over_terrain(around.relief, rays)
+            area_m2, top = self.over_bare_terrain(around.relief, rays, first_blocked)
         factors = self.ground_factors(around, rays)
         ground_dc_db, agr_db = ground_terms(
             self.medium,

@@ -132,12 +132,8 @@ class Iso9613Cells:
         """To the bands that no wall blocks. Returns the areas under the rays, if needed."""
         if (relief := self._tile.around.relief) is None:
             return _NONE
-        rows = np.flatnonzero((first_blocked > 0) | self._needs_area)
-        via = rays.via[rows] if len(rays.via) else rays.via
-        some = Rays(rays.source.take(rows), rays.receiver.take(rows), via)
-        area_m2, over_terrain = self._method.over_terrain(relief, some)
-        over_terrain[first_blocked[rows, np.newaxis] <= np.arange(BAND_COUNT)] = 1
-        top[:, rows] = np.minimum(top[:, rows], over_terrain.T)
+        area_m2, over_terrain = self._method.over_bare_terrain(relief, rays, first_blocked)
+        np.minimum(top, over_terrain.T, out=top, casting="same_kind")
         return area_m2.astype(np.float32) if self._needs_area else _NONE
 
     def _factors(self, around: SiteModel, rays: Rays) -> GroundFactors:

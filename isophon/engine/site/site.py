@@ -33,6 +33,8 @@ _BLOCK_M = 4000.0
 """Scattered points are taken in blocks of this size, so that only their surroundings are read."""
 _SNAP_M = 1000.0
 """Features are read by whole steps of this size, so that neighbouring tiles can share them."""
+_KEPT_OBSTACLES = 3
+_MOST_SPARE_M = 2 * _SNAP_M
 
 
 class Site:
@@ -44,7 +46,7 @@ class Site:
         self._groups = GroundGroups(scenario)
         self._methods = [method_of(group.propagation) for group in self._groups.all]
         self._last_zones: tuple[Bounds | None, Zones | None] = (None, None)
-        self._last_obstacles: tuple[list[Bounds | None], Obstacles | None] = ([None, None], None)
+        self._recent_obstacles: list[tuple[list[Bounds | None], Obstacles | None]] = []
 
     def trace(self, pairs: Pairs) -> Paths:
         """The direct path of each pair, in order, and then the reflected ones."""
@@ -132,11 +134,12 @@ class Site:
         reach = _grown(reach, math.sqrt(2) * (LARGE_OBJECT_M + (SEARCH_M if strays else 0.0)) + 1.0)
         layers = self._scenario.buildings, self._scenario.barriers
         bounds = [_wanted(layer, reach) for layer in layers]
-        known_bounds, obstacles = self._last_obstacles
-        if not all(map(_serves, known_bounds, bounds)):
-            buildings, barriers = map(_read, layers, bounds)
-            obstacles = obstacles_of(buildings, barriers, self._scenario.terrain)
-            self._last_obstacles = bounds, obstacles
+        for known_bounds, obstacles in (recent := self._recent_obstacles):
+            if all(map(_serves, known_bounds, bounds)):
+                return obstacles
+        buildings, barriers = map(_read, layers, bounds)
+        obstacles = obstacles_of(buildings, barriers, self._scenario.terrain)
+        self._recent_obstacles = [(bounds, obstacles), *recent[: _KEPT_OBSTACLES - 1]]
         return obstacles
 
 
@@ -173,7 +176,7 @@ def _serves(known: Bounds | None, wanted: Bounds | None) -> bool:
     if known is None or wanted is None:
         return known == wanted
     spare_m = np.subtract(known, wanted) * [-1, -1, 1, 1]
-    return bool(((spare_m >= 0) & (spare_m <= _SNAP_M)).all())
+    return bool(((spare_m >= 0) & (spare_m <= _MOST_SPARE_M)).all())
 
 
 def _read(layer: FeatureLayer | None, bounds: Bounds | None) -> Features | None:

@@ -114,10 +114,12 @@ def stand_m(
 def assess(relief: Relief | None, listener: Listener, piece: Piece) -> None:
     """Fill the fields that follow those of the facet."""
     limits, emission, source = listener.limits, listener.emission, piece.source
-    piece.ground_m, piece.height_m = stand_m(relief, listener, source, (piece.x, piece.y))
+    dp_m = length_m(piece.x, piece.y)
+    within = min(limits.range_m / dp_m, 1.0)  # a tile's terrain may end at the range
+    point = within * piece.x, within * piece.y
+    piece.ground_m, piece.height_m = stand_m(relief, listener, source, point)
     receiver_m, source_m = _ends_m(listener, piece, relief is not None)[1]
     climb_m = 0.0 if math.isnan(source_m) else receiver_m - source_m
-    dp_m = length_m(piece.x, piece.y)
     d_m = max(length_m(dp_m, climb_m), 1.0)
     energy = emission.power[source] * piece.share * _SPHERE / (d_m * d_m * (1.0 + d_m / _AIR_M))
     ratio = 2.0 * piece.radius_m / d_m
