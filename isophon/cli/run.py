@@ -60,10 +60,11 @@ def run(
     share = None if shard is None else _parse_shard(shard)
     watch = Stopwatch()
     with _stoppable(), contextlib.ExitStack() as stack:
-        from isophon.engine.scheduling.cluster import connected
-        from isophon.engine.scheduling.tiling import Shard
-        from isophon.io.runs.map_run import Run, RunOptions
-        from isophon.io.scenario.load import load_scenario
+        with _importing():
+            from isophon.engine.scheduling.cluster import connected
+            from isophon.engine.scheduling.tiling import Shard
+            from isophon.io.runs.map_run import Run, RunOptions
+            from isophon.io.scenario.load import load_scenario
 
         watch.lap("import")
         loaded = load_scenario(scenario)
@@ -90,9 +91,9 @@ def merge(
     """Build the outputs from the tiles of all shards, or name the missing shards."""
     watch = Stopwatch()
     with _stoppable():
-        from isophon.io.runs.merge import merge_folder
+        with _importing():
+            from isophon.io.runs.merge import merge_folder
 
-        gc.freeze()  # what was imported is no garbage, and searching it takes a tenth of the time
         watch.lap("import")
         merge_folder(folder, threads, watch)
     _print_summary(folder)
@@ -152,6 +153,17 @@ def _print_forecast(job: "Run") -> None:
         print(note)
     if cutoff := job.cutoff():
         print(cutoff)
+
+
+@contextlib.contextmanager
+def _importing() -> Iterator[None]:
+    """What is imported is no garbage, and searching it again and again slows a short command."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextlib.contextmanager
