@@ -86,6 +86,12 @@ class SinglePathAdder:
                 sums[again] = self._sum_shapes(facets, cells[again], weights, totals, UNWATCHED)
             self._add_to_tile(cells, sums)
 
+    def sums_of(self, pairs: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """(cell, sum): all paths of pieces that were cut elsewhere, as PAIR. It adds nothing."""
+        sums = np.zeros((len(cells), len(self._inputs.plan)))
+        self._add_pairs(pairs, cells, sums, with_direct=True)
+        return sums
+
     def _sum_shapes(
         self,
         facets: np.ndarray,

@@ -19,5 +19,5 @@ def reflection_work(scenario: Scenario) -> float:
 def source_work(scenario: Scenario) -> np.ndarray:
     is_point, pieces = scenario.sources.is_point, float(PIECES_PER_SOURCE)
     if scenario.has_walls:
-        pieces = _PIECES_PER_SHAPE + _PIECES_PER_CELL / max(np.count_nonzero(~is_point), 1)
+        pieces = _PIECES_PER_SHAPE + _PIECES_PER_CELL / max(int((~is_point).sum()), 1)
     return np.where(is_point, 1.0, pieces) * (1 + reflection_work(scenario))
