@@ -7,9 +7,9 @@ by way of a reflection, and where the reflection slips off its wall. Places are 
 import numpy as np
 import shapely
 
-from isophon.engine.extended.facets import Cuts, cross, places_of
+from isophon.engine.extended.facets import NO_CUTS, Cuts, cross, places_of
 from isophon.engine.site.obstacles import Obstacles
-from isophon.kernels.walls.walls import TOUCH_M
+from isophon.kernels.walls.walls import SEARCH_M, TOUCH_M
 
 _MIRRORS_WITH_GAPS = 40
 """Gaps are looked for on the ways by this many reflectors, the widest for their distance."""
@@ -32,12 +32,16 @@ class ShadowEdges:
         rows = np.flatnonzero(shapely.intersects_xy(between, self._corner.real, self._corner.imag))
         corner = self._corner[rows[self._is_outermost(rows, np.array(receiver))]]
         found = [(corner, corner - receiver), *self._mirrored(box, receiver), self._walls_in(box)]
-        start, heading = map(np.concatenate, zip(*found, strict=True))
-        start, heading = start[heading != 0], heading[heading != 0]
-        edges = Cuts(start, heading / np.abs(heading))
-        shapely.prepare(shape)
-        crosses = shapely.intersects(shape, edges.as_lines(shape, both_ways=False))
-        return Cuts(edges.start[crosses], edges.heading[crosses])
+        return _crossing(shape, found)
+
+    def mirrored_across(self, shape: shapely.Geometry, receiver: complex, range_m: float) -> Cuts:
+        """Only those on the ways by a reflection, from within a range."""
+        near, x, y = shape, receiver.real, receiver.imag
+        if np.abs(places_of(shape.envelope) - receiver).max() > range_m:
+            near = shape & shapely.box(x - range_m, y - range_m, x + range_m, y + range_m)
+        box = places_of(shapely.oriented_envelope(near))
+        found = self._mirrored(box, receiver) if len(box) else []
+        return _crossing(shape, found) if found else NO_CUTS
 
     def _is_outermost(self, rows: np.ndarray, eye: np.ndarray) -> np.ndarray:
         sight, (one, other) = self._corner[rows] - eye, self._sides[rows].T
@@ -52,9 +56,10 @@ class ShadowEdges:
 
     def _mirrored(self, box: np.ndarray, receiver: complex) -> list[tuple[np.ndarray, np.ndarray]]:
         """Seen from the receiver's image in each wall whose beam meets the box."""
-        p, q = self._mirrors[
-            cross(np.diff(self._mirrors)[:, 0], receiver - self._mirrors[:, 0]) < 0
-        ].T
+        p, q = self._mirrors.T
+        # Those too far to reflect are left out, since it depends on others whether they were read.
+        around = np.r_[box, receiver] + SEARCH_M * np.array([[1 + 1j], [-1 - 1j]])
+        p, q = self._mirrors[(cross(q - p, receiver - p) < 0) & _overlaps(p, q, around)].T
         image = _reflected(np.array(receiver), p, q)
         lit = np.logical_and.reduce([side.any(axis=0) for side in _beam(box[:, None], image, p, q)])
         p, q, image = p[lit], q[lit], image[lit]
@@ -85,6 +90,16 @@ class ShadowEdges:
         sight = np.c_[beyond, before][mirror, column] - eye
         to_wall = cross(q - p, p - eye) / cross(q - p, sight)
         return [*borders, (eye + np.maximum(to_wall, 1) * sight, sight)]
+
+
+def _crossing(shape: shapely.Geometry, found: list[tuple[np.ndarray, np.ndarray]]) -> Cuts:
+    """Of the edges, given by their starts and vectors along them, those that meet the shape."""
+    start, heading = map(np.concatenate, zip(*found, strict=True))
+    start, heading = start[heading != 0], heading[heading != 0]
+    edges = Cuts(start, heading / np.abs(heading))
+    shapely.prepare(shape)
+    crosses = shapely.intersects(shape, edges.as_lines(shape, both_ways=False))
+    return Cuts(edges.start[crosses], edges.heading[crosses])
 
 
 def _xy(places: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from isophon.engine.extended.facets import cross, triangles_of
+from isophon.engine.extended.facets import Facets, cross, triangles_of
 from isophon.engine.model.grid import Bounds
 from isophon.engine.model.sources import Sources
 from isophon.engine.site.segment_index import segments_of
@@ -21,7 +21,17 @@ def facets_of_sources(sources: Sources) -> np.ndarray:
     parts = [_stretches(sources.geometry[lines], lines)]
     parts += [_convex_parts(sources.geometry[source], source) for source in areas.tolist()]
     facets = np.concatenate(parts)
-    facets = facets[np.argsort(facets["source"], kind="stable")]
+    return _with_shares(facets[np.argsort(facets["source"], kind="stable")])
+
+
+def facets_between_edges(cut: Facets, source: int) -> np.ndarray:
+    """The same for one source that was cut by `facets_of`, into stretches or triangles."""
+    a, b, c, _ = cut.corners.T
+    corners = np.c_[a, b] if (b == c).all() else _counter_clockwise(a, b, c)
+    return _with_shares(_records(np.stack([corners.real, corners.imag], axis=-1), source))
+
+
+def _with_shares(facets: np.ndarray) -> np.ndarray:
     facets["density"] = 1
     measure_all(facets)
     facets["density"] = 1 / np.bincount(facets["source"], facets["share"])[facets["source"]]
@@ -40,7 +50,8 @@ def _records(corners: np.ndarray, source: np.ndarray | int) -> np.ndarray:
 def _stretches(lines: np.ndarray, source: np.ndarray) -> np.ndarray:
     lines = shapely.normalize(shapely.line_merge(lines))
     simple = shapely.simplify(lines, _IN_LINE_M, preserve_topology=False)
-    runs_back = shapely.length(lines) - shapely.length(simple) > _IN_LINE_M
+    length_m = shapely.length(lines)
+    runs_back = length_m - shapely.length(simple) > np.minimum(_IN_LINE_M, length_m / 2)
     parts, line = shapely.get_parts(np.where(runs_back, lines, simple), return_index=True)
     ends, _, part = segments_of(parts)
     return _records(ends.reshape(-1, 2, 2), source[line[part]])
@@ -73,6 +84,9 @@ def _halves(bounds: Bounds) -> np.ndarray:
 
 def _triangle_corners(area: shapely.Geometry) -> np.ndarray:
     """(triangle, corner, 2), counter-clockwise."""
-    a, b, c = triangles_of(np.array([area]))[:, :3].T
-    places = np.where(cross(b - a, c - a) > 0, [a, b, c], [a, c, b]).T
+    places = _counter_clockwise(*triangles_of(np.array([area]))[:, :3].T)
     return np.stack([places.real, places.imag], axis=-1)
+
+
+def _counter_clockwise(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
+    return np.where(cross(b - a, c - a) > 0, [a, b, c], [a, c, b]).T

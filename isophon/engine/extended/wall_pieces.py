@@ -52,7 +52,8 @@ class WallSplitter:
 
     def __init__(self, scenario: Scenario) -> None:
         sources = scenario.sources
-        self._facets, self._limits = facets_of_sources(sources), limits_of(scenario)
+        self._facets, self.limits = facets_of_sources(sources), limits_of(scenario)
+        self._first_facet = np.searchsorted(self._facets["source"], np.arange(len(sources) + 1))
         loudest_db = np.array([*(table.index_db.max() for table in sources.directivities), 0.0])
         gain_db = sources.solid_angle_db + loudest_db[sources.directivity]
         self._emission = Emission(
@@ -66,6 +67,9 @@ class WallSplitter:
     def facets_of(self, sources: np.ndarray) -> np.ndarray:
         return self._facets[np.isin(self._facets["source"], sources)]
 
+    def facets_of_one(self, source: int) -> np.ndarray:
+        return self._facets[self._first_facet[source] : self._first_facet[source + 1]]
+
     def pairs(
         self,
         relief: Relief | None,
@@ -74,8 +78,12 @@ class WallSplitter:
         receivers: np.ndarray,
         weights: np.ndarray,
         totals: ReceiverTotals,
+        limits: PieceLimits | None = None,
     ) -> Iterator[np.ndarray]:
-        """Batches of PAIR for receivers of PLACE that lie close together. It fills `totals`."""
+        """Batches of PAIR for receivers of PLACE that lie close together. It fills `totals`.
+
+        `limits` take the place of a map's, with the same range.
+        """
         facets, reach = self._in_range(facets, receivers)
         if not len(facets):
             totals.assumed[:] = 0
@@ -88,7 +96,7 @@ class WallSplitter:
             rest = ReceiverTotals(*(column[first:] for column in totals))
             count, done = split_facets(
                 relief,
-                self._limits,
+                limits or self.limits,
                 emission,
                 facets,
                 receivers[first:],
@@ -104,7 +112,7 @@ class WallSplitter:
 
     def _in_range(self, facets: np.ndarray, receivers: np.ndarray) -> tuple[np.ndarray, Bounds]:
         """The facets that may be, and bounds round the paths from them."""
-        range_m, own = self._limits.range_m, plan_of(receivers)
+        range_m, own = self.limits.range_m, plan_of(receivers)
         low, high, centres = own.min(axis=0), own.max(axis=0), plan_of(facets)
         gap_m = np.hypot(*np.maximum(low - centres, centres - high).clip(0).T)
         rows = np.flatnonzero(gap_m <= range_m + facets["radius_m"])

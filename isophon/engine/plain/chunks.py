@@ -17,7 +17,10 @@ _RAMP = 4
 
 
 def count_pieces(model: PlainModel, receivers: Receivers) -> np.ndarray:
-    """For each receiver, the point sources and the pieces of lines and areas in its range."""
+    """For each receiver, the point sources and the pieces of lines and areas in its range.
+
+    Among walls the pieces are estimated, since only computing tells how many there are.
+    """
     sources, range_m = model.scenario.sources, model.terms.range_m
     is_point = sources.is_point
     counts = np.full(len(receivers), is_point.sum())
@@ -27,7 +30,11 @@ def count_pieces(model: PlainModel, receivers: Receivers) -> np.ndarray:
         points = KDTree(np.column_stack([sources.x[is_point], sources.y[is_point]]))
         places = np.column_stack([receivers.x, receivers.y])
         counts[:] = points.query_ball_point(places, range_m, return_length=True)
-    if not is_point.all():
+    if model.cuts_by_walls:
+        from isophon.engine.plain.wall_pairs import likely_pieces
+
+        counts += likely_pieces(model, receivers)
+    elif not is_point.all():
         ends = ReceiverPlaces(
             receivers.x, receivers.y, receivers.height_m, receivers.ground_elevation_m
         )

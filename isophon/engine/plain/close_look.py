@@ -21,6 +21,7 @@ from isophon.engine.model.decibels import sum_db, to_energy
 from isophon.engine.model.paths import Pairs
 from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.model import PlainModel
+from isophon.engine.site.obstacles import Obstacles
 
 _RECEIVERS_AT_ONCE = 16
 _FACETS_AT_ONCE = 10_000
@@ -59,9 +60,7 @@ class CloseLook:
         order = np.argsort(self.source, kind="stable")
         for entries in np.split(order, np.flatnonzero(np.diff(self.source[order])) + 1):
             index = int(self.source[entries[0]])
-            shape = self._model.scenario.sources.geometry[index]
-            shape = shapely.normalize(shape if shape.area else shapely.line_merge(shape))
-            shape = trimmed(shape) if trimmed else shape
+            shape = trimmed(self._shape(index)) if trimmed else self._shape(index)
             for first in range(0, len(entries), _RECEIVERS_AT_ONCE):
                 cut = self._cut(shape, entries[first : first + _RECEIVERS_AT_ONCE])
                 waiting.append((cut, self._small_enough(cut, self._splits[index], finer)))
@@ -70,6 +69,22 @@ class CloseLook:
                     waiting = []
         if waiting:
             yield _both_joined(waiting)
+
+    def cut_by_mirrors(
+        self, entry: int, obstacles: Obstacles | None, mean_energy: float
+    ) -> Facets | None:
+        """At the edges on reflected ways alone; None if there is none.
+
+        An area's own pieces cope with a jump of less than its `mean_energy`.
+        """
+        if obstacles is None:
+            return None
+        shape = self._shape(int(self.source[entry]))
+        eye, range_m = self._eye[entry], self._model.terms.range_m
+        edges = self._shadows_of(obstacles).mirrored_across(shape, eye, range_m)
+        if shape.area and len(edges.start):
+            edges = self._sharpest(shape, edges, entry, [0.5], mean_energy)
+        return facets_of(shape, edges, entry) if len(edges.start) else None
 
     def pairs(self, place: np.ndarray, share: np.ndarray, entry: np.ndarray) -> Pairs:
         """In the order given, which should keep each source's rows together."""
@@ -105,10 +120,19 @@ class CloseLook:
                 np.add.at(energy, table.paths.ends.receiver, to_energy(level_db))
         return energy
 
+    def _shape(self, source: int) -> shapely.Geometry:
+        shape = self._model.scenario.sources.geometry[source]
+        return shapely.normalize(shape if shape.area else shapely.line_merge(shape))
+
     def _cut(self, shape: shapely.Geometry, entries: np.ndarray) -> Facets:
         edges = [self._edges(shape, self._eye[entry]) for entry in entries]
         if shape.area:
-            edges = [self._sharpest(shape, *one) for one in zip(edges, entries, strict=True)]
+            edges = [
+                self._sharpest(shape, own, entry, [0.2, 0.8])
+                if len(own.start) > _MOST_EDGES_IN_AREA
+                else own
+                for own, entry in zip(edges, entries, strict=True)
+            ]
         return joined_facets([facets_of(shape, *one) for one in zip(edges, entries, strict=True)])
 
     def _edges(self, shape: shapely.Geometry, eye: complex) -> Cuts:
@@ -120,23 +144,28 @@ class CloseLook:
         east, north = np.clip(box[1], xy, xy + reach_m).tolist()
         if (obstacles := model.site.obstacles((west, south, east, north))) is None:
             return NO_CUTS
-        if self._shadows is None or self._shadows.obstacles is not obstacles:
-            reflects = bool(model.scenario.settings.propagation.reflections)
-            self._shadows = ShadowEdges(obstacles, reflects)
-        return self._shadows.across(shape, eye)
+        return self._shadows_of(obstacles).across(shape, eye)
 
-    def _sharpest(self, area: shapely.Geometry, edges: Cuts, entry: int) -> Cuts:
-        if len(edges.start) <= _MOST_EDGES_IN_AREA:
-            return edges
+    def _shadows_of(self, obstacles: Obstacles) -> ShadowEdges:
+        if self._shadows is None or self._shadows.obstacles is not obstacles:
+            reflects = bool(self._model.scenario.settings.propagation.reflections)
+            self._shadows = ShadowEdges(obstacles, reflects)
+        return self._shadows
+
+    def _sharpest(
+        self, area: shapely.Geometry, edges: Cuts, entry: int, at: list[float], least: float = 0.0
+    ) -> Cuts:
+        """Those where the energy jumps most, and by the `least`, at these parts of their chords."""
         chords = shapely.intersection(area, edges.as_lines(area, both_ways=False))
         rows = np.flatnonzero(shapely.length(chords) > 0)
         chords = shapely.line_merge(chords[rows])
-        places = shapely.line_interpolate_point(chords[:, None], [0.2, 0.8], normalized=True)
-        aside = _BESIDE_EDGE_M * np.outer(edges.heading[rows].repeat(2), [1j, -1j])
+        places = shapely.line_interpolate_point(chords[:, None], at, normalized=True)
+        aside = _BESIDE_EDGE_M * np.outer(edges.heading[rows].repeat(len(at)), [1j, -1j])
         probes = (places_of(places.ravel())[:, np.newaxis] + aside).ravel()
-        energy = self.energy(probes, np.full(len(probes), entry)).reshape(-1, 2, 2)
+        energy = self.energy(probes, np.full(len(probes), entry)).reshape(-1, len(at), 2)
         jump = np.ptp(energy, axis=2).max(axis=1)
-        kept = rows[np.argsort(-jump, kind="stable")[:_MOST_EDGES_IN_AREA]]
+        sharpest = np.argsort(-jump, kind="stable")[:_MOST_EDGES_IN_AREA]
+        kept = rows[sharpest[jump[sharpest] >= least]]
         return Cuts(edges.start[kept], edges.heading[kept])
 
     def _small_enough(self, facets: Facets, split: Split, finer: float) -> Facets:

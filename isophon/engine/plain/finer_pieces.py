@@ -1,7 +1,8 @@
 """Gives a receiver finer pieces of a line or an area where the usual ones miss its level.
 
-The usual pieces, which maps take too, are cut by distance alone. So they can miss a gap between
-screens, or count it for more than it is.
+The usual pieces are cut by distance alone. So they can miss a gap between hills, stands or screens,
+or count it for more than it is. Among walls, `wall_pairs` takes its place unless there is a
+`detail_distance`.
 """
 
 import numpy as np
@@ -16,7 +17,7 @@ from isophon.engine.plain.model import PlainModel
 from isophon.engine.plain.path_table import PathTable
 
 _CLOSE_ENOUGH_DB = 0.05
-"""The usual pieces stay if they come this close: they are fewer, and give a map's very level."""
+"""The usual pieces stay if they come this close: they are fewer, and maps take them too."""
 _MOST_DOUBT = 0.002
 """A facet is halved if its neighbour's level in its place would change the sum by this share."""
 _MOST_WEIGHT = 0.02

@@ -33,6 +33,13 @@ class PlainModel:
         if scenario.forest is not None and scenario.settings.forest is not None:
             self.forest = Forest(scenario.forest, scenario.settings.forest)
 
+    @property
+    def cuts_by_walls(self) -> bool:
+        """Whether single receivers take their pieces from `wall_splitter`."""
+        scenario = self.scenario
+        is_all_near = not scenario.settings.propagation.has_far_pairs
+        return scenario.has_walls and is_all_near and not scenario.sources.is_point.all()
+
     @functools.cached_property
     def split_rule(self) -> SplitRule:
         return SplitRule.of(self.scenario)
@@ -64,8 +71,14 @@ class PlainModel:
 
         A receiver with no source within `detail_distance` meets no layer, and gets no flag of one.
         """
+        return self.trace_pairs(self._pairs(receivers, among), receivers)
+
+    def trace_pairs(
+        self, pairs: Pairs, receivers: Receivers
+    ) -> tuple[PathTable, np.ndarray, Counter[str]]:
+        """The same for pairs that were made elsewhere."""
         scenario = self.scenario
-        near, far = self._near_and_far(self._pairs(receivers, among))
+        near, far = self._near_and_far(pairs)
         flags = np.full(len(receivers), Flag.NO_SOURCE_IN_RANGE, np.uint8)
         flags[near.receiver] = 0
         counts = Counter(pairs=len(near))

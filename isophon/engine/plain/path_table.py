@@ -128,7 +128,9 @@ class Terms:
         for index in np.unique(station_index):
             station, rows = stations[index], station_index == index
             if (corrected := rows & self._has_cmet[source]).any():
-                c0_db[:, corrected] = limited_c0_db(station.c0, bearing[corrected])
+                # A reflection has the bearing of its direct path, and a rose is slow to evaluate.
+                distinct, place = np.unique(bearing[corrected], return_inverse=True)
+                c0_db[:, corrected] = limited_c0_db(station.c0, distinct)[:, place]
             if station.sigma is not None:
                 sigma_db[:, rows] = station.sigma.sigma_db(bearing[rows])
         return c0_db[self._regimes], None if stations[0].sigma is None else sigma_db[

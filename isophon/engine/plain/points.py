@@ -29,12 +29,7 @@ class PointResult:
 
 def trace_points(model: PlainModel, receivers: Receivers) -> PointResult:
     scenario = model.scenario
-    table, flags, counts = model.trace(receivers)
-    if not scenario.sources.is_point.all():
-        from isophon.engine.plain.finer_pieces import finer_pairs
-
-        if (pairs := finer_pairs(model, receivers, table)) is not None:
-            table = model.retrace(pairs, flags)
+    table, flags, counts = _trace(model, receivers)
     names = tuple(
         name
         for name, layer in LAYERS.items()
@@ -46,3 +41,17 @@ def trace_points(model: PlainModel, receivers: Receivers) -> PointResult:
     counts += count_flags(flags)
     layers = {name: plan.layer(name, sums) for name in names}
     return PointResult(receivers, table, layers, flags, counts)
+
+
+def _trace(model: PlainModel, receivers: Receivers) -> tuple[PathTable, np.ndarray, Counter[str]]:
+    if model.cuts_by_walls:
+        from isophon.engine.plain.wall_pairs import trace_among_walls
+
+        return trace_among_walls(model, receivers)
+    table, flags, counts = model.trace(receivers)
+    if not model.scenario.sources.is_point.all():
+        from isophon.engine.plain.finer_pieces import finer_pairs
+
+        if (pairs := finer_pairs(model, receivers, table)) is not None:
+            table = model.retrace(pairs, flags)
+    return table, flags, counts
