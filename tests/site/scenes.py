@@ -72,7 +72,7 @@ def path(start, end, **settings):
 
 
 def at_cells(scenario):
-    """`compute_points` at every cell of the map, row by row, with the pieces that a map takes."""
+    """`compute_points` at every cell of the map, row by row; without walls, with a map's pieces."""
     x, y = np.meshgrid(scenario.grid.x, scenario.grid.y)
     height_m = np.full(x.size, scenario.settings.grid.receiver_height)
     with mock.patch("isophon.engine.plain.finer_pieces.finer_pairs", return_value=None):

@@ -124,6 +124,18 @@ def test_a_yard_drawn_up_to_its_wall_has_its_peak_behind_it(over_m):
     assert found.peak == pytest.approx(free_db(80) - 20, abs=0.05)
 
 
+@pytest.mark.parametrize("is_area", [False, True])
+@pytest.mark.parametrize(
+    ("over_m", "wall_m", "is_warned"),
+    [(-0.05, 9, False), (0, 9, False), (0.05, 9, True), (0.05, 0.5, False), (0.3, 9, False)],
+)
+def test_a_stub_beyond_a_wall_that_gets_no_peak_is_named(is_area, over_m, wall_m, is_warned):
+    shape = box(-20, 0, 20, 20 + over_m) if is_area else LineString([(0, 0), (0, 20 + over_m)])
+    barriers = [wall((-500, 20), (500, 20), height=wall_m)]
+    warnings = heard(listed(shape), [(0, 100, 1)], barriers=barriers).attrs["warnings"]
+    assert ("Source '1' reaches through a barrier" in str(warnings)) == is_warned
+
+
 def test_beyond_the_detail_distance_a_wall_hides_nothing_and_beyond_the_range_nothing_counts():
     line, site = LineString([(0, 0), (900, 0)]), {"barriers": gated(1, -900), **FREE_FIELD}
     found = heard(listed(line), [(0, 100, 1)], detail_distance=200, max_distance=400, **site)

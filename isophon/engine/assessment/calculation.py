@@ -82,6 +82,10 @@ class PointCalculation:
             assessment = without_idle_days(pd.concat(self._assessed, ignore_index=True))
             notes = assessment_notes(scenario, self.area)
             warnings += sunday_warnings(assessment)
+        if scenario.barriers is not None:
+            from isophon.engine.assessment.loudest_place import stub_warnings
+
+            warnings += stub_warnings(scenario)
         return Totals(
             layers, self._flags, assessment, self._in_range, self._counts, notes, warnings
         )

@@ -13,6 +13,7 @@ from isophon.engine.plain.close_look import CloseLook
 from isophon.engine.plain.model import PlainModel
 from isophon.engine.site.facades import DRAWING_TOLERANCE_M, grown
 from isophon.engine.site.nearby import features_near
+from isophon.engine.site.placement import named
 from isophon.kernels.walls.walls import TOUCH_M
 
 _LOUDEST, _SUMMITS = 12, 5
@@ -55,6 +56,25 @@ def loudest_db(
                 owner, energy = _tried(look, cut, facets, with_cmet)
                 np.maximum.at(loudest, np.flatnonzero(rows)[owner], energy)
     return to_db(loudest)
+
+
+def stub_warnings(scenario: Scenario) -> list[str]:
+    """For sources that reach just through a barrier, to where `loudest_db` does not look."""
+    sources, found = scenario.sources, []
+    rows = np.flatnonzero(~sources.is_point & ~np.isnan(sources.lwa_max_db))
+    for number, barriers in features_near(scenario.barriers, sources.geometry[rows], TOUCH_M):
+        row = int(rows[number])
+        shape, is_low = sources.geometry[row], barriers.columns["height_m"] <= sources.height_m[row]
+        walls = shapely.union_all(shapely.buffer(barriers.geometry[~is_low], TOUCH_M))
+        parts, searched = shapely.get_parts(shape - walls), _clear_of_barriers(scenario, shape)
+        if (shapely.distance(parts, searched) > TOUCH_M).any():
+            found.append(row)
+    warning = (
+        f"{named('Source', sources.id, found)} reaches through a barrier by at most "
+        f"{DRAWING_TOLERANCE_M:g} m. Its peak is not placed there, and so stays screened. If it "
+        "can occur beyond the barrier, draw the source further; if not, end it before the barrier."
+    )
+    return [warning] if found else []
 
 
 def _tried(

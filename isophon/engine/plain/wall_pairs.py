@@ -28,7 +28,7 @@ from isophon.kernels.geometry.rays import places
 from isophon.kernels.splitting.facet import MOST_CORNERS
 from isophon.kernels.splitting.splitter import PAIR, ReceiverTotals
 
-_DOUBT = 0.001
+_LINE_DOUBT, _AREA_DOUBT = 0.001, 0.0005
 """The part of its source's energy by which a fine piece may err."""
 _COARSER = 10.0
 """The first pieces may err so many times more."""
@@ -111,7 +111,7 @@ class _Block:
         table, flags, _ = self._model.trace_pairs(pairs, self._receivers)
         energy, slack = self._importance(table)
         has_no_level = flags[self._receiver] & (Flag.INSIDE_BUILDING | Flag.NO_TERRAIN) > 0
-        again = np.flatnonzero((slack < _COARSER) & ~has_no_level)
+        again = np.flatnonzero((slack < _COARSER) & (self._guess > 0) & ~has_no_level)
         kept = coarse[~np.isin(coarse["receiver"], again)]
         return self._pairs_of(np.concatenate([kept, *self._fine_pieces(again, energy, slack)]))
 
@@ -137,7 +137,7 @@ class _Block:
             known = np.zeros((len(entries), 1))
             totals = ReceiverTotals(known, known + np.inf, known.copy())
             facets = self._whole_facets(entries)
-            parts += self._split(facets, entries, totals, _COARSER * _DOUBT)
+            parts += self._split(facets, entries, totals, _COARSER)
             self._is_whole[entries] = _farthest_m(facets, self._eyes[entries]) <= range_m
             self._guess[entries] = totals.assumed[:, 0]
         return np.concatenate(parts)
@@ -161,7 +161,7 @@ class _Block:
                 jobs.append((facets, own))
         for facets, own in jobs:
             fixed = aim[own, np.newaxis]
-            yield from self._split(facets, own, ReceiverTotals(fixed, fixed, fixed.copy()), _DOUBT)
+            yield from self._split(facets, own, ReceiverTotals(fixed, fixed, fixed.copy()))
 
     def _by_source(self, entries: np.ndarray) -> list[np.ndarray]:
         starts = np.flatnonzero(np.diff(self._source[entries])) + 1
@@ -171,10 +171,11 @@ class _Block:
         return self._model.wall_splitter.facets_of_one(int(self._source[entries[0]]))
 
     def _split(
-        self, facets: np.ndarray, entries: np.ndarray, totals: ReceiverTotals, doubt: float
+        self, facets: np.ndarray, entries: np.ndarray, totals: ReceiverTotals, coarser: float = 1.0
     ) -> Iterator[np.ndarray]:
         """Records of PAIR for entries of one source, with the entry in the receiver's place."""
         splitter, scale = self._model.wall_splitter, self._model.split_rule.scale
+        doubt = coarser * (_AREA_DOUBT if (facets["corners"] > 2).any() else _LINE_DOUBT)
         ratio = min(scale * _LARGEST_RATIO, splitter.limits.largest_ratio)
         limits = splitter.limits._replace(doubt=scale * doubt, faint=0.0, largest_ratio=ratio)
         site, eyes = (self._relief, self._obstacles), self._eyes[entries]
@@ -222,7 +223,6 @@ class _Block:
         slack = np.maximum(_MATTERS / np.maximum(part, _MATTERS / _COARSER / 2), 1.0)
         # A source with no piece yet may still have a tip in range.
         slack[(rank < _ALWAYS_FINE) | (own == 0)] = 1.0
-        slack[self._guess == 0] = np.inf
         return own, slack
 
 
