@@ -152,7 +152,9 @@ def test_pieces_and_reflections_add_up_to_their_source():
         )
         for order in (0, 1)
     )
-    assert reflected.paths.item() == 2 * direct.paths.item() > 2
+    # Each piece has one reflection. With reflections, the pieces are finer.
+    assert reflected.paths.item() % 2 == 0
+    assert reflected.paths.item() >= 2 * direct.paths.item() > 2
     assert add(reflected.level.sel(period="day").values.ravel()) == approx(
         reflected.total_level[0, 0]
     )

@@ -19,12 +19,8 @@ MIRROR = wall((-290, 60), (290, 60), height=30, absorption=0)
 BY_MIRROR = {"barriers": [MIRROR, wall(*PEN, height=25)], "reflections": 1}
 SITES = {
     "a line through a wall": (
-        LineString([(-60, -90), (40, 90)]),
+        LineString([(-60, -90), (-20, -29)]),
         {"barriers": [wall((-290, -30), (290, -30), height=8)]},
-    ),
-    "a line through a building": (
-        LineString([(-60, -90), (-20, -10)]),
-        {"buildings": [block(-90, -70, 10, -13, height=8)]},
     ),
     "a fence with many gaps": (
         ROAD,

@@ -28,7 +28,7 @@ from isophon.kernels.geometry.rays import places
 from isophon.kernels.splitting.facet import MOST_CORNERS
 from isophon.kernels.splitting.splitter import PAIR, ReceiverTotals
 
-_LINE_DOUBT, _AREA_DOUBT = 0.001, 0.0005
+_LINE_DOUBT, _AREA_DOUBT = 0.0007, 0.0005
 """The part of its source's energy by which a fine piece may err."""
 _COARSER = 10.0
 """The first pieces may err so many times more."""
@@ -59,7 +59,7 @@ def trace_among_walls(
     for cell in np.unique(cells):
         rows = np.flatnonzero(cells == cell)
         parts.append(
-            _Block(model, receivers, rows).pairs(parts[0].take(np.isin(pairs.receiver, rows)))
+            _Neighbourhood(model, receivers, rows).pairs(parts[0].take(np.isin(pairs.receiver, rows)))
         )
     pairs = joined(parts)
     order = np.lexsort((pairs.source_y, pairs.source_x, pairs.source, pairs.receiver))
@@ -87,7 +87,7 @@ def _shapes_in_range(
     return shapes[shape[order]], place[order]
 
 
-class _Block:
+class _Neighbourhood:
     """Receivers near one another. An entry is one of them with one line or area."""
 
     def __init__(self, model: PlainModel, receivers: Receivers, rows: np.ndarray) -> None:
