@@ -94,6 +94,20 @@ def test_a_line_that_runs_through_a_wall_is_cut_there():
     )
 
 
+def test_a_cell_that_wants_too_many_cuts_has_them_spread_evenly(monkeypatch):
+    monkeypatch.setattr("isophon.engine.extended.wall_pieces._MOST_CUTS", 150)
+    assert np.abs(errors_db(4, "line", tolerance=0)).max() < 0.3
+
+
+def test_a_closed_line_of_no_size_is_heard_like_a_point():
+    ring = shapely.LineString([(5, -50), (5.00002, -50), (5.00002, -50.00002), (5, -50)])
+    site = {"grid": GRID, "barriers": [wall((0, 0), (30, 0), height=5)]}
+    point = {"x": 5, "y": -50, "height": 1, **POWER}
+    np.testing.assert_allclose(
+        cells_db(scene([shape_source(ring)], **site)), cells_db(scene([point], **site)), atol=0.01
+    )
+
+
 def test_a_cell_hears_only_what_lies_within_the_cut_off():
     """Of a line 80 m away, 120 m lie within 100 m; of a disc round the cell, the middle."""
     site = {

@@ -18,7 +18,7 @@ from isophon.kernels.terrain.relief import Relief
 
 PAIRS_AT_ONCE = 30_000
 _MOST_CUTS = 50_000
-"""For one receiver. It is far more than the least tolerance needs."""
+"""For one receiver. Only one that hears far less than its walls let through may want more."""
 _SPARE_M = 1.0
 _NO_WALLS = WallTops(np.empty((0, 4)), np.empty((0, 2)), *np.empty((2, 0), bool))
 
@@ -91,20 +91,20 @@ class WallSplitter:
         workshop = _workshop(obstacles, reach, len(facets))
         emission = self._emission._replace(weights=weights)
         pairs = np.empty(PAIRS_AT_ONCE + len(workshop.pieces), PAIR)
-        first = 0
+        first, usual, last_room = 0, limits or self.limits, workshop.pieces[-2:-1]
+        limits, enough = usual, PAIRS_AT_ONCE
         while first < len(receivers):
             rest = ReceiverTotals(*(column[first:] for column in totals))
+            last_room["corners"] = 0
             count, done = split_facets(
-                relief,
-                limits or self.limits,
-                emission,
-                facets,
-                receivers[first:],
-                rest,
-                workshop,
-                pairs,
-                PAIRS_AT_ONCE,
+                relief, limits, emission, facets, receivers[first:], rest, workshop, pairs, enough
             )
+            # A full workshop leaves the last facets uncut. Find its receiver, and cut it less.
+            if last_room["corners"].any() and limits.doubt < 1:
+                limits = limits._replace(doubt=limits.doubt * (2 if enough == 1 else 1))
+                enough = 1
+                continue
+            limits = usual
             pairs["receiver"][:count] += first
             first += done
             if count:
