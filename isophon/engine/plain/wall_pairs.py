@@ -59,7 +59,9 @@ def trace_among_walls(
     for cell in np.unique(cells):
         rows = np.flatnonzero(cells == cell)
         parts.append(
-            _Neighbourhood(model, receivers, rows).pairs(parts[0].take(np.isin(pairs.receiver, rows)))
+            _Neighbourhood(model, receivers, rows).pairs(
+                parts[0].take(np.isin(pairs.receiver, rows))
+            )
         )
     pairs = joined(parts)
     order = np.lexsort((pairs.source_y, pairs.source_x, pairs.source, pairs.receiver))
@@ -128,7 +130,7 @@ class _Neighbourhood:
         if model.scenario.terrain is not None:
             self._relief = read_relief(model.scenario.terrain, (west, south, east, north))
             ground_m = elevations_on(self._relief, *eyes.T)
-        eyes = places(*eyes.T, np.nan_to_num(ground_m), receivers.height_m[own])
+        eyes = places(eyes[:, 0], eyes[:, 1], np.nan_to_num(ground_m), receivers.height_m[own])
         self._eyes = eyes if self._obstacles is None else self._obstacles.outdoors(eyes)
 
     def _coarse_pieces(self) -> np.ndarray:
