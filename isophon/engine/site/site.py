@@ -144,7 +144,8 @@ class Site:
 
 
 def _blocks(x: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
-    _, block = np.unique(np.floor(x / _BLOCK_M) + 1j * np.floor(y / _BLOCK_M), return_inverse=True)
+    col, row = (np.floor((values - values.min()) / _BLOCK_M) for values in (x, y))
+    _, block = np.unique(col + 1j * row, return_inverse=True)
     order = np.argsort(block, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(block[order])) + 1)
 
