@@ -193,7 +193,9 @@ class _Neighbourhood:
         )
         x, y, share, height_m = (pieces[name].copy() for name in ("x", "y", "share", "height_m"))
         # The splitter weights each share a little for the piece's length, but a table must add up.
-        share /= np.where(self._is_whole[entry], np.bincount(entry, share)[entry], 1.0)
+        # The large pieces give that back. From the small, loud ones it would lower the level.
+        excess = (np.bincount(entry, share)[entry] - 1) * self._is_whole[entry]
+        share -= excess * share**2 / np.bincount(entry, share**2)[entry]
         source, receiver = self._source[entry], self._receiver[entry]
         pairs = pairs_between(self._sources, source, (x, y, share), ends, receiver)
         return replace(pairs, source_height_m=height_m)
