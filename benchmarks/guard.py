@@ -6,6 +6,7 @@ The sites are generated, so it needs no data. `--short` is the form that CI runs
 import argparse
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 import isophon
 from benchmarks import plain_loops, sites
 from benchmarks.timing import least_seconds, machine, map_rate, vector_bits
+from isophon.engine.extended.pieces import make_pairs
 from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.model import PlainModel
 from isophon.engine.plain.path_table import Terms
@@ -49,6 +51,10 @@ def _built_up(side_m: float) -> isophon.Scenario:
     return sites.with_cmet(2, side_m / 4, buildings=sites.generated_town(side_m / 4))
 
 
+def _works(side_m: float) -> isophon.Scenario:
+    return sites.generated_works(side_m / 8)
+
+
 WORK = (
     Work("open ground", lambda side_m: sites.open_ground(60, side_m), {512: 40, 256: 27, 128: 15}),
     Work("with Cmet", lambda side_m: sites.with_cmet(60, side_m), {512: 20, 256: 18, 128: 10}),
@@ -57,6 +63,7 @@ WORK = (
     Work("terrain", _hilly, {512: 24, 256: 24, 128: 6}),
     Work("turbines over wooded hills", _wooded_hills, {512: 35, 256: 35, 128: 8}),
     Work("buildings", _built_up, {512: 1.2, 256: 1.1, 128: 0.9}),
+    Work("roads, yard and reflections", _works, {512: 12, 256: 12, 128: 8}),
 )
 
 
@@ -95,6 +102,15 @@ def _plain_rate(scenario: isophon.Scenario, every: int) -> float:
     return pairs / least_seconds(loop)
 
 
+def _even_split_rate(scenario: isophon.Scenario) -> float:
+    """At a few cells, with the plain path for every piece that distance alone would cut."""
+    grid, plain, every = scenario.grid, PlainModel(scenario), scenario.grid.cols // 5
+    x, y = (a.ravel() for a in np.meshgrid(grid.x[::every], grid.y[::every]))
+    pairs = make_pairs(scenario.sources, Receivers.unnamed(x, y, 4.0), np.inf, plain.split_rule)
+    seconds = least_seconds(lambda: plain.table(pairs, np.zeros(len(x), np.uint8), Counter()), 1)
+    return len(x) * len(scenario.sources) / seconds
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--short", action="store_true", help="a 5 km square in place of 10 km")
@@ -106,12 +122,15 @@ def main() -> None:
     for work in WORK:
         scenario, least = work.build(side_m), work.least_ratio[vector_bits()]
         for _ in range(3):  # a noisy neighbour gets two more chances to be quiet
-            fast, plain = map_rate(scenario), _plain_rate(scenario, scenario.grid.cols // 80)
+            if scenario.sources.is_point.all():
+                fast, plain = map_rate(scenario), _plain_rate(scenario, scenario.grid.cols // 80)
+            else:
+                fast, plain = map_rate(scenario, repeats=1), _even_split_rate(scenario)
             if fast / plain >= least:
                 break
         else:
             too_slow.append(work.name)
-        print(f"{work.name:30}{fast / 1e6:9.1f}{plain / 1e6:9.2f}{fast / plain:9.1f}{least:7g}")
+        print(f"{work.name:30}{fast / 1e6:9.4g}{plain / 1e6:9.2g}{fast / plain:9.1f}{least:7g}")
     if too_slow:
         sys.exit(f"Too slow: {', '.join(too_slow)}. Has a loop stopped vectorising?")
 

@@ -136,3 +136,22 @@ def generated_town(side_m: float) -> dict[str, Any]:
     blocks = shapely.box(x + CENTRE[0], y + CENTRE[1], x + CENTRE[0] + 25, y + CENTRE[1] + 15)
     heights = {"height": random.uniform(6, 15, len(blocks))}
     return {"data": gpd.GeoDataFrame(heights, geometry=blocks, crs=CRS)}
+
+
+def generated_works(side_m: float) -> isophon.Scenario:
+    """Roads between those blocks, a yard and two units, with reflections and lateral paths."""
+    (x, y), half_m = CENTRE, side_m / 2
+    # A block reaches 55 m into its square of 80 m.
+    across_m = np.arange(-half_m, half_m - 80, 160.0) + 68
+    shapes = [shapely.LineString([(x - half_m, y + at), (x + half_m, y + at)]) for at in across_m]
+    shapes += [shapely.LineString([(x + at, y - half_m), (x + at, y + half_m)]) for at in across_m]
+    east, north = x + across_m[len(across_m) // 2] + 80, y + across_m[len(across_m) // 2]
+    shapes += [shapely.box(east - 8, north + 10, east + 8, north + 70)]
+    shapes += [shapely.Point(east, north + at) for at in (-30, 90)]
+    table = sources(len(shapes), 1.0).drop(columns=["x", "y"])
+    return square(
+        table.assign(geometry=shapely.to_wkt(shapes)),
+        side_m,
+        propagation={"reflections": 1},
+        buildings=generated_town(side_m) | {"defaults": {"absorption": 0.2}},
+    )
