@@ -49,8 +49,8 @@ class SinglePathAdder:
         self._cells = site.geometry.cells.reshape(-1)
         self._outdoor_cells = site.geometry.outdoor_cells.reshape(-1)
 
-    def add_reflections(self, sources: np.ndarray, headway: Headway = UNWATCHED) -> None:
-        """Of point sources, whose direct paths are not added here."""
+    def add_points(self, sources: np.ndarray, headway: Headway, *, with_direct: bool) -> None:
+        """The reflections of point sources, and perhaps their direct paths."""
         points = np.zeros(len(sources), PAIR)
         points["source"], points["share"] = sources, 1
         for name in ("x", "y", "height_m"):
@@ -59,10 +59,15 @@ class SinglePathAdder:
         if self._around.relief is not None:
             points["ground_m"] = elevations_on(self._around.relief, points["x"], points["y"])
         for cells, stretch in self._blocks_along(headway):
-            cells = cells[~np.isnan(self._cells["ground_m"][cells])]
+            has_level = ~np.isnan(self._cells["ground_m"][cells])
             sums = np.zeros((len(cells), len(self._inputs.plan)))
             for pairs in self._in_range(points, cells, stretch):
-                self._add_pairs(pairs, cells, sums, with_direct=False)
+                counts = has_level[pairs["receiver"]]
+                if with_direct:
+                    self._sums.pairs += len(pairs)
+                    sums[pairs["receiver"][~counts]] = 1.0  # not out of range, at least
+                if counts.any():
+                    self._add_pairs(pairs[counts], cells, sums, with_direct)
             self._add_to_tile(cells, sums)
 
     def add_shapes(self, sources: np.ndarray, headway: Headway = UNWATCHED) -> None:

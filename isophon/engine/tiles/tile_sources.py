@@ -90,18 +90,22 @@ class _TileSources:
         from isophon.engine.tiles.single_paths import SinglePathAdder
 
         is_point = self._scenario.sources.is_point[sources]
-        points, of_shapes = is_point.sum(), source_work(self._scenario)[sources[~is_point]].sum()
-        direct, reflected, shapes = headway.split(
-            points, points * reflection_work(self._scenario), of_shapes
-        )
-        self._add_by_emitter(sources[is_point], direct)
+        direct, shapes = is_point.sum(), source_work(self._scenario)[sources[~is_point]].sum()
+        single = direct * reflection_work(self._scenario)
+        # Lines and areas need the kernels for single paths anyway, and those by emitter are slow
+        # to compile. Beside reflections, the time that they would save hardly counts.
+        if are_single := bool(single) and not self._scenario.sources.is_point.all():
+            direct, single = 0, single + direct
+        of_direct, of_single, of_shapes = headway.split(direct, single, shapes)
+        if not are_single:
+            self._add_by_emitter(sources[is_point], of_direct)
         adder = SinglePathAdder(
             self._plain, self._site_tile, self._forest, self._sums, self.flags, self.counts
         )
-        if self._scenario.settings.propagation.reflections and is_point.any():
-            adder.add_reflections(sources[is_point], reflected)
+        if single:
+            adder.add_points(sources[is_point], of_single, with_direct=are_single)
         if not is_point.all():
-            adder.add_shapes(sources[~is_point], shapes)
+            adder.add_shapes(sources[~is_point], of_shapes)
 
     def _add_by_emitter(self, sources: np.ndarray, headway: Headway) -> None:
         """The direct paths, from one point source or piece at a time to all its cells."""
