@@ -127,7 +127,7 @@ def town(options: Options) -> list[bool]:
     own = [tile for tile, shard in tiling.shards(shards).items() if shard == 0]
     share = sum(map(tiling.work, own)) / sum(map(tiling.work, tiling.pairs))
     all_s = _cpu_s(path, out, "--tile-size", str(USUAL_TILE_SIZE), "--shard", f"0/{shards}")
-    note = json.loads(next(out.rglob("shard-*.json")).read_text(encoding="utf-8"))
+    note = json.loads(next(out.rglob("shard-*.json")).read_text(encoding="utf-8"))["content"]
     tiles_s, peak_mib = note["tiles_cpu_s"], note["peak_memory_bytes"] / 2**20
     print(
         f"\nLorient {_TOWN_REPEATS**2} times: {len(scenario.sources):,} roads, "
