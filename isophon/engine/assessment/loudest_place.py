@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from isophon.engine.extended.facets import Facets
-from isophon.engine.model.decibels import to_db
+from isophon.engine.model.decibels import rank_by, to_db
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.close_look import CloseLook
@@ -132,14 +132,7 @@ def _are_promising(owner: np.ndarray, energy: np.ndarray) -> np.ndarray:
     for column in energy.T:
         rise = np.diff(column) * (np.diff(owner) == 0)
         is_summit = np.r_[True, rise >= 0] & np.r_[rise <= 0, True]
-        summits = is_summit & (_rank(owner, column * is_summit) < _SUMMITS)
+        summits = is_summit & (rank_by(column * is_summit, owner) < _SUMMITS)
         chosen |= summits | np.roll(summits, 1) | np.roll(summits, -1)
-        chosen |= _rank(owner, column) < _LOUDEST
+        chosen |= rank_by(column, owner) < _LOUDEST
     return chosen
-
-
-def _rank(owner: np.ndarray, energy: np.ndarray) -> np.ndarray:
-    """Among the facets of one owner, from 0 for the loudest."""
-    order, rank = np.lexsort((-energy, owner)), np.empty(len(owner), int)
-    rank[order] = np.arange(len(owner)) - np.searchsorted(owner[order], owner[order])
-    return rank

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from isophon.engine.extended.piece_shapes import triangulated
 from isophon.engine.site.segment_index import segments_of
 
 _LEAST_M = 1e-4
@@ -137,12 +138,7 @@ def _faces(area: shapely.Geometry, edges: Cuts) -> np.ndarray:
 
 def triangles_of(faces: np.ndarray) -> np.ndarray:
     """With the doubled corner opposite the shortest side, so that a sliver is halved in length."""
-    try:
-        triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(faces))
-    except shapely.errors.GEOSException:  # it gives up on some faces that touch themselves
-        dense = shapely.segmentize(faces, shapely.length(faces) / 200)
-        triangles, face = shapely.get_parts(shapely.delaunay_triangles(dense), return_index=True)
-        triangles = triangles[shapely.contains(faces[face], shapely.centroid(triangles))]
+    triangles, _ = triangulated(faces, outline_steps=200)
     corners = places_of(triangles).reshape(-1, 4)[:, :3]
     tip = np.abs(np.roll(corners, 1, 1) - np.roll(corners, -1, 1)).argmin(axis=1)
     return np.take_along_axis(corners, (tip[:, np.newaxis] + [0, 1, 2, 0]) % 3, axis=1)

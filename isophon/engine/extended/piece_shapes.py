@@ -129,3 +129,14 @@ def _only_areas(shapes: np.ndarray) -> np.ndarray:
         parts = shapely.get_parts(shapes[row])
         shapes[row] = shapely.multipolygons(parts[shapely.get_dimensions(parts) == 2])
     return shapes
+
+
+def triangulated(areas: np.ndarray, outline_steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """Triangles, and the number of each one's area. The steps are for areas that GEOS refuses."""
+    try:
+        return shapely.get_parts(shapely.constrained_delaunay_triangles(areas), return_index=True)
+    except shapely.errors.GEOSException:  # it gives up on some areas that touch themselves
+        dense = shapely.segmentize(areas, shapely.length(areas) / outline_steps)
+        triangles, area = shapely.get_parts(shapely.delaunay_triangles(dense), return_index=True)
+        is_inside = shapely.contains(areas[area], shapely.centroid(triangles))
+        return triangles[is_inside], area[is_inside]

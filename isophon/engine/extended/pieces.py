@@ -31,6 +31,10 @@ class ReceiverPlaces(NamedTuple):
     ground_elevation_m: np.ndarray
 
     @classmethod
+    def of(cls, receivers: Receivers) -> "ReceiverPlaces":
+        return cls(receivers.x, receivers.y, receivers.height_m, receivers.ground_elevation_m)
+
+    @classmethod
     def of_cells(cls, window: Grid, height_m: float) -> "ReceiverPlaces":
         """Numbered by row."""
         x, y = np.tile(window.x, window.rows), window.y.repeat(window.cols)
@@ -41,9 +45,7 @@ def make_pairs(
     sources: Sources, receivers: Receivers, max_distance_m: float, rule: SplitRule | None = None
 ) -> Pairs:
     """Every emitter and receiver at most `max_distance_m` apart in plan, by receiver and source."""
-    ends = ReceiverPlaces(
-        receivers.x, receivers.y, receivers.height_m, receivers.ground_elevation_m
-    )
+    ends = ReceiverPlaces.of(receivers)
     is_point = sources.is_point
     points = np.flatnonzero(is_point)
     point, receiver = _pairs_in_range(sources.x[points], sources.y[points], ends, max_distance_m)

@@ -35,6 +35,13 @@ def sum_db_by(level_db: np.ndarray, group: np.ndarray, group_count: int) -> np.n
     return DB_PER_LOG * logs
 
 
+def rank_by(strength: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """Each row's rank in its group, from 0 for the strongest; the first wins a tie."""
+    order, rank = np.lexsort((-strength, group)), np.empty(len(group), int)
+    rank[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])
+    return rank
+
+
 def strongest_by(level_db: np.ndarray, group: np.ndarray) -> np.ndarray:
     """The row with the highest level in each group that has rows; the first wins a tie."""
     order = np.lexsort((-level_db, group))

@@ -74,13 +74,12 @@ def _too_quiet_note(scenario: Scenario) -> str:
     """Leaving a layer out mostly raises a level. This names the cases in which it does not."""
     propagation = scenario.settings.propagation
     grounds = {group.propagation.ground for group in GroundGroups(scenario).all}
-    has_walls = scenario.buildings is not None or scenario.barriers is not None
     cases = {
         "over ground harder than ground_factor": "general" in grounds
         and scenario.ground is not None
         and propagation.ground_factor > 0,
         "across a valley": "alternative" in grounds and scenario.terrain is not None,
-        "by a reflection": bool(propagation.reflections) and has_walls,
+        "by a reflection": bool(propagation.reflections) and scenario.has_walls,
     }
     where = " or ".join(case for case, applies in cases.items() if applies)
     return where and f" Its level can be several dB too low where the sound goes {where}."

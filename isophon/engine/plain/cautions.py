@@ -55,7 +55,7 @@ def source_warnings(scenario: Scenario, is_map: bool) -> list[str]:
             'forest.geometry = "plan" takes no account of terrain and screens. It counts forest '
             'that the sound passes far above, so levels can be too low; "section" does not.'
         )
-    if scenario.buildings is not None or scenario.barriers is not None:
+    if scenario.has_walls:
         from isophon.engine.site.placement_warnings import source_place_warnings
 
         found += source_place_warnings(scenario)

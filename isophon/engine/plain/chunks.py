@@ -35,9 +35,7 @@ def count_pieces(model: PlainModel, receivers: Receivers) -> np.ndarray:
 
         counts += likely_pieces(model, receivers)
     elif not is_point.all():
-        ends = ReceiverPlaces(
-            receivers.x, receivers.y, receivers.height_m, receivers.ground_elevation_m
-        )
+        ends = ReceiverPlaces.of(receivers)
         for pairs in shape_pairs(sources, ends, range_m, model.split_rule):
             np.add.at(counts, pairs.receiver, 1)
     return counts

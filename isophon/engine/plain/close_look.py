@@ -37,9 +37,7 @@ class CloseLook:
         self, model: PlainModel, receivers: Receivers, source: np.ndarray, receiver: np.ndarray
     ) -> None:
         self._model, self.source, self.receiver = model, source, receiver
-        self._ends = ReceiverPlaces(
-            receivers.x, receivers.y, receivers.height_m, receivers.ground_elevation_m
-        )
+        self._ends = ReceiverPlaces.of(receivers)
         self._eye = receivers.x[receiver] + 1j * receivers.y[receiver]
         self._splits = {
             index: Split(model.scenario.sources, index, model.split_rule, model.terms.range_m)

@@ -71,7 +71,7 @@ class PlainModel:
 
         A receiver with no source within `detail_distance` meets no layer, and gets no flag of one.
         """
-        return self.trace_pairs(self._pairs(receivers, among), receivers)
+        return self.trace_pairs(self.pairs(receivers, among), receivers)
 
     def trace_pairs(
         self, pairs: Pairs, receivers: Receivers
@@ -117,7 +117,8 @@ class PlainModel:
         """The table of the pairs' paths as if the ground were open and level."""
         return self.terms.table(self._level_paths(pairs), np.zeros((len(pairs), BAND_COUNT)))
 
-    def _pairs(self, receivers: Receivers, among: np.ndarray | None) -> Pairs:
+    def pairs(self, receivers: Receivers, among: np.ndarray | None) -> Pairs:
+        """Of all sources or of some, which keep their numbers in the scenario."""
         sources = self.scenario.sources if among is None else self.scenario.sources.take(among)
         pairs = make_pairs(sources, receivers, self.terms.range_m, self.split_rule)
         return pairs if among is None else replace(pairs, source=among[pairs.source])

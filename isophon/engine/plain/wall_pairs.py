@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from isophon.engine.catalog.flags import Flag
-from isophon.engine.extended.pieces import ReceiverPlaces, joined, make_pairs, pairs_between
+from isophon.engine.catalog.flags import NO_LEVEL
+from isophon.engine.extended.pieces import ReceiverPlaces, joined, pairs_between
 from isophon.engine.extended.source_facets import facets_between_edges
-from isophon.engine.model.decibels import to_energy
+from isophon.engine.model.decibels import rank_by, to_energy
 from isophon.engine.model.paths import Pairs
 from isophon.engine.model.rating import RATED_PERIODS, rating_weights
 from isophon.engine.model.scenario import Scenario
@@ -23,6 +23,7 @@ from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.close_look import CloseLook
 from isophon.engine.plain.model import PlainModel
 from isophon.engine.plain.path_table import PathTable
+from isophon.engine.site.site import receiver_blocks
 from isophon.engine.site.terrain import elevations_on, read_relief
 from isophon.kernels.geometry.rays import places
 from isophon.kernels.splitting.facet import MOST_CORNERS
@@ -43,26 +44,17 @@ _MOST_OVERESTIMATE = 8.0
 """Air, forest or terrain may take nearly all of a source. That must not ask for endless cuts."""
 _USUAL_PIECES = 500
 """Of a source that is cut finely."""
-_BLOCK_M = 4000.0
 
 
 def trace_among_walls(
     model: PlainModel, receivers: Receivers
 ) -> tuple[PathTable, np.ndarray, Counter[str]]:
     """As `PlainModel.trace`, for a scenario with walls and without pairs beyond the detail."""
-    sources = model.scenario.sources
-    points = np.flatnonzero(sources.is_point)
-    pairs = make_pairs(sources.take(points), receivers, model.terms.range_m)
-    parts = [replace(pairs, source=points[pairs.source])]
-    col, row = ((axis - axis.min()) // _BLOCK_M for axis in (receivers.x, receivers.y))
-    cells = col + 1j * row
-    for cell in np.unique(cells):
-        rows = np.flatnonzero(cells == cell)
-        parts.append(
-            _Neighbourhood(model, receivers, rows).pairs(
-                parts[0].take(np.isin(pairs.receiver, rows))
-            )
-        )
+    of_points = model.pairs(receivers, np.flatnonzero(model.scenario.sources.is_point))
+    parts = [of_points]
+    for rows in receiver_blocks(receivers.x, receivers.y):
+        own = of_points.take(np.isin(of_points.receiver, rows))
+        parts.append(_Neighbourhood(model, receivers, rows).pairs(own))
     pairs = joined(parts)
     order = np.lexsort((pairs.source_y, pairs.source_x, pairs.source, pairs.receiver))
     return model.trace_pairs(pairs.take(order), receivers)
@@ -112,7 +104,7 @@ class _Neighbourhood:
         pairs = joined([of_points, self._pairs_of(coarse)])
         table, flags, _ = self._model.trace_pairs(pairs, self._receivers)
         energy, slack = self._importance(table)
-        has_no_level = flags[self._receiver] & (Flag.INSIDE_BUILDING | Flag.NO_TERRAIN) > 0
+        has_no_level = (flags[self._receiver] & NO_LEVEL) > 0
         again = np.flatnonzero((slack < _COARSER) & (self._guess > 0) & ~has_no_level)
         kept = coarse[~np.isin(coarse["receiver"], again)]
         return self._pairs_of(np.concatenate([kept, *self._fine_pieces(again, energy, slack)]))
@@ -187,10 +179,7 @@ class _Neighbourhood:
             yield batch
 
     def _pairs_of(self, pieces: np.ndarray) -> Pairs:
-        receivers, entry = self._receivers, pieces["receiver"]
-        ends = ReceiverPlaces(
-            receivers.x, receivers.y, receivers.height_m, receivers.ground_elevation_m
-        )
+        ends, entry = ReceiverPlaces.of(self._receivers), pieces["receiver"]
         x, y, share, height_m = (pieces[name].copy() for name in ("x", "y", "share", "height_m"))
         # The splitter weights each share a little for the piece's length, but a table must add up.
         # The large pieces give that back. From the small, loud ones it would lower the level.
@@ -222,8 +211,7 @@ class _Neighbourhood:
                 total = np.bincount(group, weighted)[group]
                 part = np.maximum(part, weighted / np.where(total > 0, total, 1))
         part, own = part[entry], energies[0][entry]
-        order, rank = np.lexsort((-part, self._receiver)), np.empty(len(part), int)
-        rank[order] = np.arange(len(part)) - np.searchsorted(*[self._receiver[order]] * 2)
+        rank = rank_by(part, self._receiver)
         slack = np.maximum(_MATTERS / np.maximum(part, _MATTERS / _COARSER / 2), 1.0)
         # A source with no piece yet may still have a tip in range.
         slack[(rank < _ALWAYS_FINE) | (own == 0)] = 1.0

@@ -94,7 +94,7 @@ def split_energy(scenario: Scenario, cells: Receivers) -> tuple[np.ndarray, np.n
     heard = [sampler.heard_at(place) for place in cells.x + 1j * cells.y]
     source, places, share = map(np.concatenate, zip(*heard, strict=True))
     receiver = np.arange(len(cells)).repeat([len(drawn) for drawn, _, _ in heard])
-    ends = ReceiverPlaces(cells.x, cells.y, cells.height_m, cells.ground_elevation_m)
+    ends = ReceiverPlaces.of(cells)
     pairs = pairs_between(sources, source, (places.real, places.imag, share), ends, receiver)
     table = terms.table(open_paths(terms.groups, pairs), np.zeros((len(pairs), BAND_COUNT)))
     energy = np.zeros((2, len(cells), len(scenario.periods)))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from isophon.engine.extended.piece_shapes import triangulated
 from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.sources import Sources
 from isophon.engine.tiles.reach import source_boxes
@@ -133,7 +134,7 @@ def _parts_of(sources: Sources) -> _Parts:
     first, ends = np.flatnonzero(run[1:] == run[:-1]), xy @ [1, 1j]
     a, b = ends[first], ends[first + 1]
 
-    triangles, area = _triangles(sources.geometry[areas])
+    triangles, area = triangulated(sources.geometry[areas], _OUTLINE_STEPS)
     corners = (shapely.get_coordinates(triangles) @ [1, 1j]).reshape(-1, 4)[:, :3]
 
     source, size, corners = _joined(
@@ -145,17 +146,6 @@ def _parts_of(sources: Sources) -> _Parts:
     )
     parts = _Parts(source, size / np.bincount(source, size)[source], corners)
     return parts.take(np.argsort(source, kind="stable"))
-
-
-def _triangles(areas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """And the number of each one's area."""
-    try:
-        return shapely.get_parts(shapely.constrained_delaunay_triangles(areas), return_index=True)
-    except shapely.errors.GEOSException:  # it gives up on some areas that touch themselves
-        dense = shapely.segmentize(areas, shapely.length(areas) / _OUTLINE_STEPS)
-        triangles, area = shapely.get_parts(shapely.delaunay_triangles(dense), return_index=True)
-        is_inside = shapely.contains(areas[area], shapely.centroid(triangles))
-        return triangles[is_inside], area[is_inside]
 
 
 def _joined(batches: list[_Parts]) -> _Parts:

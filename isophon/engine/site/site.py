@@ -70,7 +70,7 @@ class Site:
     def surroundings(self, paths: Paths) -> Iterator[tuple[np.ndarray, Surroundings]]:
         """Block by block: row numbers of `paths`, and the surroundings with a ray for each."""
         ends, via = paths.ends, np.column_stack([paths.via_x, paths.via_y])
-        for rows in _blocks(ends.receiver_x, ends.receiver_y) if len(paths) else ():
+        for rows in receiver_blocks(ends.receiver_x, ends.receiver_y) if len(paths) else ():
             near = ends.take(rows)
             yield rows, self._model(_bounds_of_ends(near)).surroundings(near, via[rows])
 
@@ -83,7 +83,7 @@ class Site:
         flags[np.isnan(ground_m)] = Flag.NO_TERRAIN
         if self._scenario.buildings is not None and len(x):
             points = places(x, y, ground_m, height_m)
-            for rows in _blocks(x, y):
+            for rows in receiver_blocks(x, y):
                 if obstacles := self.obstacles(_bounds_of(x[rows], y[rows])):
                     flags[rows[obstacles.indoors(points[rows])]] |= int(Flag.INSIDE_BUILDING)
         return flags
@@ -95,7 +95,7 @@ class Site:
 
     def _batches(self, pairs: Pairs) -> Iterator[tuple[GroundGroup, np.ndarray]]:
         """The rows of the pairs that share a block and a ground method."""
-        for block in _blocks(pairs.receiver_x, pairs.receiver_y):
+        for block in receiver_blocks(pairs.receiver_x, pairs.receiver_y):
             for group, rows in self._groups.split(pairs.source[block]):
                 yield group, block[rows]
 
@@ -143,7 +143,8 @@ class Site:
         return obstacles
 
 
-def _blocks(x: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
+def receiver_blocks(x: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
+    """The rows of the places in each square of the plan, which share one reading of the site."""
     col, row = (np.floor((values - values.min()) / _BLOCK_M) for values in (x, y))
     _, block = np.unique(col + 1j * row, return_inverse=True)
     order = np.argsort(block, kind="stable")

@@ -21,7 +21,6 @@ _MARKS = {
     ".sld": rb'\A<\?xml version=\'1.0\' .*\?>\n<StyledLayerDescriptor [\s\S]*type="intervals"',
     ".json": rb'"software": "isophon"|"id": "isophon-|\A\{\s+"format_version": \d+,\s+"command"',
     **dict.fromkeys((".tile", ".part"), rb"\AISOTILE"),
-    ".part": rb"\AISOTILE",
     ".html": rb"""content="default-src 'none'; img-src data:;[\s\S]*<dd>isophon \d""",
     ".png": rb"pHYs\0\0\x1a\x25\0\0\x1a\x25\x01[\s\S]{8}IDAT",  # the map, by its 170 dpi
 }

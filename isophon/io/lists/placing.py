@@ -26,7 +26,7 @@ def with_placed_sources(scenario: Scenario, context: ReadContext) -> Scenario:
 def placed_receivers(
     scenario: Scenario, receivers: Receivers, from_roof: np.ndarray, context: ReadContext
 ) -> Receivers:
-    if scenario.buildings is None and scenario.barriers is None and not from_roof.any():
+    if not scenario.has_walls and not from_roof.any():
         return receivers
     from isophon.engine.site.placement import settle_receivers
     from isophon.engine.site.placement_warnings import barrier_warnings
