@@ -79,6 +79,13 @@ def check_size(size: int, name: str, limit: int = MAX_TABLE_BYTES, what: str = "
         )
 
 
+def check_member_count(count: int, name: str, limit: int = MAX_ARCHIVE_MEMBERS) -> None:
+    if count > limit:
+        raise InputError(
+            f"{name} holds {count:,} files; the limit is {limit:,}. Unpack those you need."
+        )
+
+
 def read_bytes(path: Path, name: str, limit: int = MAX_TABLE_BYTES) -> bytes:
     check_size(path.stat().st_size, name, limit)
     return path.read_bytes()
@@ -91,14 +98,9 @@ def open_archive(path: Path, name: str, limit: int = MAX_TABLE_BYTES) -> zipfile
         archive = zipfile.ZipFile(path)
     except (zipfile.BadZipFile, NotImplementedError, OSError, ValueError) as error:
         raise InputError(f"{name} is damaged ({error}). Save or download it again.") from None
-    members = archive.infolist()
     try:
-        if len(members) > MAX_ARCHIVE_MEMBERS:
-            raise InputError(
-                f"{name} holds {len(members):,} files; the limit is {MAX_ARCHIVE_MEMBERS:,}. "
-                "Unpack the one you need."
-            )
-        check_size(sum(member.file_size for member in members), name, limit, "unpacks to")
+        check_member_count(len(archive.infolist()), name)
+        check_size(sum(one.file_size for one in archive.infolist()), name, limit, "unpacks to")
     except InputError:
         archive.close()
         raise
