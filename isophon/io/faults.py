@@ -7,6 +7,7 @@ import numpy as np
 
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
+from isophon.remarks import Remark, few
 
 ROWS_SHOWN = 20
 """A message names this many rows for each kind of fault."""
@@ -15,10 +16,14 @@ _CELL_CHARACTERS = 60
 
 
 def some(items: Sequence[str], limit: int, total: int | None = None) -> str:
-    """The first few, and how many more there are."""
-    more = (len(items) if total is None else total) - limit
-    listed = printable(" ".join(", ".join(items[:limit]).split()))
-    return listed + (f" and {more:,} more" if more > 0 else "")
+    """The first few of a file's texts, and how many more there are."""
+    shown = [
+        item
+        if isinstance(item, Remark) and item.isprintable()
+        else printable(" ".join(item.split()))
+        for item in items[:limit]
+    ]
+    return few(shown, limit, len(items) if total is None else total)
 
 
 def printable(text: str) -> str:

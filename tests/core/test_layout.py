@@ -14,6 +14,7 @@ from tests.core.imports import ALL_IMPORTS, IMPORTS, MODULES, PACKAGE, imported_
 # Every folder and loose module. Each imports only those before it.
 ORDER = [
     "_version",
+    "remarks",
     "errors",
     "locks",
     "kernels",

@@ -39,6 +39,7 @@ WITHOUT_EFFECT = (
     "io/viewer/",
     "io/weather/plots.py",
     "io/weather/text.py",
+    "texts/",
 )
 """Paths in the package that the hash leaves out. Anything new counts until it is listed here."""
 

@@ -8,6 +8,7 @@ import shapely
 
 from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.decibels import to_energy
+from isophon.remarks import Remark, few
 
 
 class Weights(NamedTuple):
@@ -129,7 +130,6 @@ class Receivers:
         return len(self.id)
 
 
-def first_few(names: list[str], shown: int = 5) -> str:
+def first_few(names: list[str], shown: int = 5) -> Remark:
     """The first few sources that a message is about, and how many more there are."""
-    more = f" and {len(names) - shown} more" if len(names) > shown else ""
-    return ", ".join(names[:shown]) + more
+    return few(names, shown)

@@ -20,6 +20,14 @@ class OutputSettings(ScenarioSection):
     colours: Scheme = "din18005"
     language: Literal["en", "de"] = "en"
     title: str | None = Field(default=None, max_length=200)
+    client: str | None = Field(default=None, max_length=200)
+    author: str | None = Field(default=None, max_length=200)
+    project_number: str | None = Field(default=None, max_length=200)
+
+    @field_validator("project_number", mode="before")
+    @classmethod
+    def _number_as_text(cls, value: object) -> object:
+        return str(value) if type(value) is int else value
 
     @field_validator("extras", "portal_crs", mode="before")
     @classmethod

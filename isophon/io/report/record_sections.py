@@ -9,6 +9,7 @@ import pandas as pd
 from isophon.io.report.layout import Block, Heading, Items, Note, ReportSection, table_of
 from isophon.io.report.results import Results
 from isophon.io.report.words import Words
+from isophon.remarks import Remark, said
 
 _UNSET: tuple[Any, ...] = (None, {}, [])
 
@@ -83,5 +84,6 @@ def _quoted(kind: str, results: Results, words: Words) -> ReportSection:
     lines = results.notes(kind)
     if not lines:
         return ReportSection(kind, [Note(words["none"], "")])
-    quoted: list[Block] = [] if words.language == "en" else [Note(words.note("language"))]
-    return ReportSection(kind, [*quoted, Items(lines)])
+    is_worded = words.language == "en" or all(isinstance(line, Remark) for line in lines)
+    quoted: list[Block] = [] if is_worded else [Note(words.note("language"))]
+    return ReportSection(kind, [*quoted, Items([said(line, words.language) for line in lines])])

@@ -18,8 +18,10 @@ from isophon.io.outputs.method_words import is_rough
 from isophon.io.runs.point_folder import read_records, read_table, table_chunks
 from isophon.io.runs.remedies import release_advice
 from isophon.kernels.physics.bands import BANDS_HZ
+from isophon.remarks import Remark
 
 _LONG_TABLES = ("contributions", "paths")
+_LOOKS = ("language", "title", "colours", "client", "author", "project_number")
 _KINDS = {"Point": "point", "LineString": "line", "Polygon": "area"}
 
 
@@ -90,7 +92,7 @@ class Results:
     def output(self) -> OutputSettings:
         """How the scenario last asked for its results to look."""
         given = max(self.records, key=lambda record: record["finished"])["settings"]["output"]
-        return OutputSettings(**{key: given[key] for key in ("language", "title", "colours")})
+        return OutputSettings(**{key: given[key] for key in _LOOKS if key in given})
 
     @property
     def map_layers(self) -> tuple[str, ...]:
@@ -119,12 +121,7 @@ class Results:
         notes = list(dict.fromkeys(note for record in self.records for note in record[kind]))
         if kind == "warnings" and len({record["version"] for record in self.records}) > 1:
             points, mapped = (record["version"] for record in self.records)
-            notes.insert(
-                0,
-                f"The map is from isophon {mapped} and the receivers from {points}, and the later "
-                "release may have corrected the levels. Repeat the older of the two: `isophon "
-                "points`, or `isophon run` with --overwrite.",
-            )
+            notes.insert(0, Remark("report.two_releases", mapped=mapped, points=points))
         return notes
 
     @functools.cached_property

@@ -6,6 +6,9 @@ from typing import Any
 
 ADDED_KEYS: dict[str, Any] = {
     "forest.geometry": "plan",
+    "output.author": None,
+    "output.client": None,
+    "output.project_number": None,
     "propagation.detail_distance": "Infinity",
     "propagation.method": "iso9613",
     "propagation.tolerance": 0.1,

@@ -20,6 +20,7 @@ from isophon.io.runs.disk import total_bytes
 from isophon.io.runs.fingerprint import digest
 from isophon.io.runs.json_file import NotOursError, read_json, write_json
 from isophon.io.runs.run_record import grid_from_record, up_to_date
+from isophon.io.runs.stored_remarks import with_remark_keys
 from isophon.io.runs.tile_file import DamagedTileError, TileFacts, verify_tile
 from isophon.locks import locked
 
@@ -101,7 +102,7 @@ class RunFolder:
             "format_version": FORMAT_VERSION,
             "tile_size": tiling.tile_size,
             "tiles": [[*tiling.place(tile), pairs] for tile, pairs in tiling.pairs.items()],
-            "description": plan.description,
+            "description": with_remark_keys(plan.description),
         }
         write_json(self.tiles / PLAN_NAME, {**content, "sha256": digest(content)})
 

@@ -21,6 +21,7 @@ from isophon.io.folders.ledger import RECORD_NAME
 from isophon.io.runs.added_keys import with_added_keys
 from isophon.io.runs.fingerprint import fingerprint
 from isophon.io.runs.json_file import not_ours, read_json, write_json
+from isophon.io.runs.stored_remarks import with_remark_keys, with_remarks
 
 FORMAT_VERSION = 1
 SUMMED_PATHS_VERSION = 2
@@ -82,7 +83,8 @@ def describe(scenario: Scenario) -> dict[str, Any]:
 def up_to_date(description: Mapping[str, Any]) -> dict[str, Any]:
     """A stored record or plan, with what the release that wrote it left unsaid."""
     periods = description.get("periods", list(DAY_NIGHT))
-    return {**description, "settings": with_added_keys(description["settings"]), "periods": periods}
+    settings = with_added_keys(description["settings"])
+    return {**with_remarks(description), "settings": settings, "periods": periods}
 
 
 def write_record(
@@ -105,7 +107,7 @@ def write_record(
         "timings": timings,
         "warnings": list(dict.fromkeys([*description["warnings"], *warnings])),
     }
-    write_json(path, {**outcome, **description, **outcome, **extra}, indent=1)
+    write_json(path, with_remark_keys({**outcome, **description, **outcome, **extra}), indent=1)
     return path
 
 
