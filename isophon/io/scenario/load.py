@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,8 +24,9 @@ from isophon.io.lists.placing import with_placed_sources
 from isophon.io.lists.sources import read_sources, source_bounds
 from isophon.io.scenario.checks import check_layers, warn_of_oddities
 from isophon.io.scenario.idle_keys import idle_key_warnings, without_idle_layers
+from isophon.io.scenario.overrides import Change, override
 from isophon.io.scenario.reflections import note_missing_reflections
-from isophon.io.scenario.toml_file import read_settings, validated
+from isophon.io.scenario.toml_file import read_sections, validated
 from isophon.io.spatial.coordinates import check_scale
 from isophon.io.spatial.crs import grid_crs
 from isophon.io.weather.sections import read_weather
@@ -37,10 +38,29 @@ DEFAULT_MARGIN_M = 2000.0
 _LAYERS = ("forest", "terrain", "ground", "barriers", "buildings", "zoning")
 
 
-def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """Read a scenario file and everything it names. Bad input raises `InputError`."""
+def load_scenario(
+    path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a scenario file and everything it names. Bad input raises `InputError`.
+
+    `overrides` makes a variant. Its keys are set as if they stood in the file, and None removes
+    one. They may be dotted or nested, and sections may be given as for `build_scenario`:
+
+        load_scenario("site.toml", {"propagation.ground_factor": 1, "forest": None})
+    """
     file, name = resolve_path(path, ReadContext(), "scenario"), os.fspath(path)
-    return _read_inputs(read_settings(file, name), file.absolute().parent)
+    sections, changes = read_sections(file, name), []
+    if not isinstance(overrides, Mapping | None):
+        raise InputError(
+            f"overrides is a {type(overrides).__name__}. Give a dict, such as "
+            '{"propagation.ground_factor": 1}.'
+        )
+    for key, value in (overrides or {}).items():
+        is_data = str(key).endswith(".data")
+        spelt_out = value if is_data else _plain(_in_full(key, value), str(key).split(".")[-1])
+        changes += override(sections, key, spelt_out)
+    settings = validated(sections, f"{name} with its overrides" if overrides else name)
+    return _read_inputs(settings, file.absolute().parent, changes)
 
 
 def build_scenario(**sections: Any) -> Scenario:
@@ -55,13 +75,19 @@ def build_scenario(**sections: Any) -> Scenario:
             propagation={"ground_factor": 1},
         )
     """
-    sections = {name: value for name, value in sections.items() if value is not None}
-    if "sources" in sections:
-        sections["sources"] = _source_lists(sections["sources"])
-    for name in sections.keys() & _LAYERS:
-        if not isinstance(sections[name], Mapping | BaseModel):
-            sections[name] = _as_section(sections[name])
-    return _read_inputs(validated(_plain(sections), "scenario"), Path.cwd())
+    given = {name: _in_full(name, value) for name, value in sections.items() if value is not None}
+    return _read_inputs(validated(_plain(given), "scenario"), Path.cwd())
+
+
+def _in_full(name: str, value: Any) -> Any:
+    """A section, where only its path or its data is given."""
+    if value is None:
+        return None
+    if name == "sources":
+        return _source_lists(value)
+    if name in _LAYERS and not isinstance(value, Mapping | BaseModel):
+        return _as_section(value)
+    return value
 
 
 def _is_section(value: Any) -> bool:
@@ -99,9 +125,11 @@ def _plain(value: Any, key: Any = None) -> Any:
     return value.to_wkt() if key == "crs" and hasattr(value, "to_wkt") else value
 
 
-def _read_inputs(settings: Settings, folder: Path) -> Scenario:
+def _read_inputs(settings: Settings, folder: Path, changes: Sequence[Change] = ()) -> Scenario:
     check_layers(settings)
     context = ReadContext(folder, grid_crs(settings.grid.crs))
+    for key, value, earlier in changes:
+        context.assume(f"Override: {key} = {value} (in the file: {earlier}).")
     written, settings = settings, without_idle_layers(settings)
     given = settings.grid.bounds
     grid = _checked_grid(context.crs, given, settings.grid.resolution) if given else None

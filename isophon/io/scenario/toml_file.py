@@ -41,16 +41,16 @@ _EXPECTED = {
 }
 
 
-def read_settings(path: Path, name: str) -> Settings:
+def read_sections(path: Path, name: str) -> dict[str, Any]:
+    """The file's keys, not yet checked."""
     sections = _parse_toml(decode_text(read_bytes(path, name, MAX_SCENARIO_BYTES), name), name)
     if isinstance(sections.get("sources"), dict):
         sections["sources"] = [sections["sources"]]
-    settings = validated(sections, name)
-    for key, value in settings:
+    for key, value in sections.items():
         for section in value if isinstance(value, list) else [value]:
-            if "data" in getattr(section, "model_fields_set", ()):
+            if isinstance(section, dict) and "data" in section:
                 raise InputError(f'{name}: {key}.data is not a known key. Use path = "...".')
-    return settings
+    return sections
 
 
 def _parse_toml(text: str, name: str) -> dict[str, Any]:
@@ -149,11 +149,11 @@ def _explain(key: str, model: type[BaseModel], problem: Mapping[str, Any]) -> st
         remedy = (
             remedy.replace("'", '"') + "." + did_you_mean(str(value), re.findall("'(.*?)'", remedy))
         )
-    shown = f" = {_as_toml(value)[:80]}" if isinstance(value, str | int | float | list) else ""
+    shown = f" = {as_toml(value)[:80]}" if isinstance(value, str | int | float | list) else ""
     return f"{key}{shown}: {remedy}" + ("" if remedy.endswith((".", "?")) else ".")
 
 
-def _as_toml(value: Any) -> str:
+def as_toml(value: Any) -> str:
     if isinstance(value, list):
-        return f"[{', '.join(map(_as_toml, value[:10]))}]"
+        return f"[{', '.join(map(as_toml, value[:10]))}]"
     return f'"{value}"' if isinstance(value, str) else str(value).lower()
