@@ -67,7 +67,7 @@ def contributions_of(
     pairs, entry_of_path = np.unique(pair, return_inverse=True)
     receiver, source = np.divmod(pairs, len(sources))
 
-    downwind_db = sum_db(table.downwind_db)[:, np.newaxis]
+    downwind_db = sum_db(table.downwind_by_spectrum_db)
     level_db = sum_db_by(downwind_db + table.period_db - table.cmet_db, entry_of_path, len(pairs))
     gain_db = (
         _rating_gain_db(scenario, source, area, receiver) if is_rated else np.zeros_like(level_db)
@@ -122,10 +122,10 @@ def _peaks_db(
     source: np.ndarray,
     receiver: np.ndarray,
 ) -> np.ndarray:
-    """A peak has its source's spectrum. On a line or an area it occurs, with its whole power, at
-    the place that is loudest together with its reflections."""
+    """A peak has its source's spectrum of that period. On a line or an area it occurs, with its
+    whole power, at the place that is loudest together with its reflections."""
     sources, table, with_cmet = scenario.sources, result.table, rating_settings(scenario).peak_cmet
-    path_db = sum_db(table.downwind_db)[:, np.newaxis] - table.cmet_db * with_cmet
+    path_db = sum_db(table.downwind_by_spectrum_db) - table.cmet_db * with_cmet
     level_db = sum_db_by(path_db, entry_of_path, len(source))
     excess_db = np.nan_to_num(sources.lwa_max_db - sum_db(sources.lwa_db), nan=-np.inf)
     if (rows := (~sources.is_point & ~np.isnan(sources.lwa_max_db))[source]).any():

@@ -9,7 +9,7 @@ from isophon.engine.extended.facets import Facets
 from isophon.engine.model.decibels import rank_by, to_db
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
-from isophon.engine.plain.close_look import CloseLook
+from isophon.engine.plain.close_look import CloseLook, distinct_periods
 from isophon.engine.plain.model import PlainModel
 from isophon.engine.site.facades import DRAWING_TOLERANCE_M, grown
 from isophon.engine.site.nearby import features_near
@@ -48,7 +48,7 @@ def loudest_db(
         # A lateral path through a gate makes a loud stripe that no edge marks. It reaches the rim.
         (is_area, lambda area: _rim(clear(area)), _FINER_ON_RIM),
     )
-    loudest = np.zeros((len(source), len(scenario.periods) if with_cmet else 1))
+    loudest = np.zeros((len(source), distinct_periods(scenario, with_cmet)))
     for rows, searched, finer in searches:
         if rows.any():
             look = CloseLook(model, receivers, source[rows], receiver[rows])

@@ -21,13 +21,14 @@ TERM_SIGNS = {"dc": 1, "adiv": -1, "aatm": -1, "agr": -1, "abar": -1, "aforest":
 _PATHS_PER_FRAME = 5000
 
 
-def path_terms(table: PathTable) -> dict[str, np.ndarray]:
-    """The columns of paths.csv that hold in all periods, as (path,) or (path, band)."""
+def path_terms(scenario: Scenario, table: PathTable) -> dict[str, np.ndarray]:
+    """The columns of paths.csv that need no weather, as (path,) or (path, band)."""
     return {
         "dp": table.paths.dp_m,
         "d": table.paths.d_m,
         "bearing": table.bearing_deg,
         "lwa": table.lwa_db,
+        **_night_power(scenario, table),
         "dc": table.dc_db,
         "adiv": table.adiv_db,
         "aatm": table.aatm_db,
@@ -36,6 +37,15 @@ def path_terms(table: PathTable) -> dict[str, np.ndarray]:
         "aforest": table.aforest_db,
         "downwind": table.downwind_db,
     }
+
+
+def _night_power(scenario: Scenario, table: PathTable) -> dict[str, np.ndarray]:
+    """Only if a source has a spectrum of its own for the night. It holds the night's offset."""
+    if not scenario.sources.has_night_shape.any():
+        return {}
+    night = scenario.periods.index("night")
+    offset_db = scenario.sources.offset_db[table.paths.ends.source, night, np.newaxis]
+    return {"lwa_night": table.lwa_by_spectrum_db[:, night] + offset_db}
 
 
 def main_paths(table: PathTable, entry: np.ndarray) -> np.ndarray:
@@ -59,7 +69,7 @@ def rows_by_path(
     number[order] = 1 + np.arange(len(table)) - np.searchsorted(entry[order], entry[order])
     columns = {
         **_names(scenario, result, ends.receiver, ends.source),
-        **path_terms(table),
+        **path_terms(scenario, table),
         **_by_period("c0", table.c0_db, scenario.periods),
         **_by_period("cmet", table.cmet_db, scenario.periods),
         **_by_period("level", table.level_db, scenario.periods),
@@ -80,23 +90,24 @@ def rows_by_source(
     """Levels are sums over a source's paths, and each term is the step that it makes in that of
     the direct ones. So a row adds up as a single path's does, but for `reflections`."""
     table, entry, count = result.table, heard.entry_of_path, len(heard)
-    ends, terms, main = table.paths.ends, path_terms(table), main_paths(table, entry)
+    ends, terms, main = table.paths.ends, path_terms(scenario, table), main_paths(table, entry)
     is_reflected = ~np.isnan(table.paths.via_x)
     direct = np.flatnonzero(~is_reflected | is_reflected[main][entry])
 
-    band_db = table.lwa_db[direct]
-    total_db = sum_db_by(band_db, entry[direct], count)
-    steps = {"lwa": total_db}
+    powers = [name for name in ("lwa", "lwa_night") if name in terms]
+    steps = {name: sum_db_by(terms[name][direct], entry[direct], count) for name in powers}
+    band_db, total_db = terms["lwa"][direct], steps["lwa"]
     for name, sign in TERM_SIGNS.items():
         term_db = terms[name] if terms[name].ndim == 2 else terms[name][:, np.newaxis]
         band_db = band_db + sign * term_db[direct]
         before_db, total_db = total_db, sum_db_by(band_db, entry[direct], count)
         steps[name] = sign * _step_db(before_db, total_db, sign * term_db[main])
 
-    downwind_db = sum_db_by(table.downwind_db, entry, count)
-    by_period_db = table.downwind_db[:, np.newaxis] - table.cmet_db[:, :, np.newaxis]
+    by_spectrum_db = sum_db_by(table.downwind_by_spectrum_db, entry, count)
+    downwind_db = by_spectrum_db[:, 0]
+    by_period_db = table.downwind_by_spectrum_db - table.cmet_db[:, :, np.newaxis]
     long_term_db = sum_db_by(by_period_db, entry, count)
-    cmet_db = _step_db(long_term_db, downwind_db[:, np.newaxis], table.cmet_db[main, :, np.newaxis])
+    cmet_db = _step_db(long_term_db, by_spectrum_db, table.cmet_db[main, :, np.newaxis])
     level_db = long_term_db + table.period_db[main, :, np.newaxis]
     columns = {
         **_names(scenario, result, heard.receiver, heard.source),

@@ -22,6 +22,7 @@ _TERMS = {
     "d": ("m", "Distance"),
     "bearing": ("degree", "Bearing from the receiver to the source, from true north"),
     "lwa": ("dB(A)", "Sound power"),
+    "lwa_night": ("dB(A)", "Sound power at night"),
     "dc": ("dB", "Directivity correction"),
     "adiv": ("dB", "Geometrical divergence"),
     "aatm": ("dB", "Air absorption"),
@@ -103,7 +104,7 @@ def source_variables(calculation: PointCalculation) -> dict[str, xr.Variable]:
     shape = len(calculation.receivers), len(calculation.scenario.sources)
     variables: dict[str, xr.Variable] = {}
     for first, result, heard in calculation.chunks():
-        for name, values, dims, fill in _by_entry(result.table, heard):
+        for name, values, dims, fill in _by_entry(calculation.scenario, result.table, heard):
             if name not in variables:
                 described = dict(zip(("units", "long_name"), _TERMS[name], strict=True))
                 dense = np.full((*shape, *values.shape[1:]), fill)
@@ -116,7 +117,7 @@ def source_variables(calculation: PointCalculation) -> dict[str, xr.Variable]:
 
 
 def _by_entry(
-    table: PathTable, heard: Contributions
+    scenario: Scenario, table: PathTable, heard: Contributions
 ) -> Iterator[tuple[str, np.ndarray, tuple[str, ...], float]]:
     """Name, values, their further dimensions, and the value of a source that is out of range.
 
@@ -128,7 +129,7 @@ def _by_entry(
     if heard.is_rated:
         rating_db = level_db + heard.rating_gain_db[:, :, np.newaxis]
         yield "rating", rating_db, ("period", "band"), -np.inf
-    for name, values in path_terms(table).items():
+    for name, values in path_terms(scenario, table).items():
         if name == "downwind":
             yield name, sum_db_by(values, entry, len(heard)), ("band",), -np.inf
         else:

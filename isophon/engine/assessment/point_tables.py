@@ -72,6 +72,7 @@ def emission_table(scenario: Scenario, in_range: np.ndarray) -> pd.DataFrame:
         "ground_elevation": sources.ground_elevation_m,
         "lwa": sum_db(sources.lwa_db),
         **{f"lwa_{hz}": sources.lwa_db[:, band] for band, hz in enumerate(BANDS_HZ)},
+        **_night_power(scenario),
         **sources.operation_columns(scenario.periods),
         "rest_hours": operating_hours(scenario)[1],
         "tone_surcharge": tone_surcharge_db(scenario),
@@ -90,6 +91,17 @@ def emission_table(scenario: Scenario, in_range: np.ndarray) -> pd.DataFrame:
     return _on_terrain(listed.replace(-np.inf, np.nan), scenario)
 
 
+def _night_power(scenario: Scenario) -> dict[str, np.ndarray]:
+    """Only if a source has a spectrum of its own for the night."""
+    sources, night = scenario.sources, scenario.periods.index("night")
+    if not sources.has_night_shape.any():
+        return {}
+    shift_db = np.where(sources.time_share > 0, sources.offset_db, -np.inf)[:, [night]]
+    band_db = sources.night_bands_db + shift_db
+    bands = {f"lwa_night_{hz}": band_db[:, band] for band, hz in enumerate(BANDS_HZ)}
+    return {"lwa_night": sum_db(band_db), **bands}
+
+
 def _permit_values(scenario: Scenario, margin_db: np.ndarray) -> dict[str, np.ndarray]:
     """Le,max, in all and by band, for each period in which a source runs."""
     sources, totals = scenario.sources, {}
@@ -97,7 +109,8 @@ def _permit_values(scenario: Scenario, margin_db: np.ndarray) -> dict[str, np.nd
     shift_db = np.where(sources.time_share > 0, sources.offset_db, -np.inf)
     for index, period in enumerate(scenario.periods):
         name = "le_max" if period == "day" else f"le_max_{period}"
-        band_db = sources.lwa_db + (shift_db[:, index] + margin_db)[:, np.newaxis]
+        own_db = sources.night_bands_db if period == "night" else sources.lwa_db
+        band_db = own_db + (shift_db[:, index] + margin_db)[:, np.newaxis]
         totals[name] = sum_db(sources.lwa_db) + shift_db[:, index] + margin_db
         bands |= {f"{name}_{hz}": band_db[:, band] for band, hz in enumerate(BANDS_HZ)}
     return totals | bands

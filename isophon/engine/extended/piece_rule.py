@@ -109,7 +109,10 @@ class SplitRule:
         if table >= 0:
             steepness += _steepest_per_rad(sources.directivities[table]) / _SPREADING_POWER
         ratio = max(ratio / math.hypot(1, steepness), fineness.shadow_ratio)
-        absorbed = self._absorption_per_m(sources.lwa_db[index]) * _DISTANCES_M / _SPREADING_POWER
+        per_m = self._absorption_per_m(sources.lwa_db[index])
+        if not np.isnan(night_db := sources.night_shape_db[index]).any():
+            per_m = np.maximum(per_m, self._absorption_per_m(night_db))
+        absorbed = per_m * _DISTANCES_M / _SPREADING_POWER
         ratios = ratio / (1 + absorbed)
         cuts = min(c0_step_db / _STEP_PER_CUT_DB, fineness.shadow_cuts)
         if self.has_shadows:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,9 @@ class Mapper:
     """Computes the tiles of one scenario. Any number of threads may share it."""
 
     def __init__(self, scenario: Scenario) -> None:
+        # The kernels know one spectrum for each source, and a weight for each period.
+        sources = scenario.sources.with_one_spectrum_each(scenario.periods)
+        scenario = replace(scenario, sources=sources)
         self._scenario, self._layers = scenario, scenario.layers
         self._plain = PlainModel(scenario)
         self._plan = SumPlan(scenario, self._layers)

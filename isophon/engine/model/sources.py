@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from isophon.engine.catalog.periods import Periods
-from isophon.engine.model.decibels import to_energy
+from isophon.engine.catalog.periods import NIGHT, Periods, regime_numbers
+from isophon.engine.model.decibels import sum_db, to_energy
 from isophon.remarks import Remark, few
+
+_SAME_SHAPE_DB = 1e-6
 
 
 class Weights(NamedTuple):
@@ -49,6 +51,11 @@ class Sources:
     ground_elevation_m: np.ndarray
     lwa_db: np.ndarray
     """(source, band): A-weighted power of the whole source; -inf in a silent band."""
+    night_shape_db: np.ndarray
+    """(source, band): the night's own spectrum less its total; NaN where it has the day's.
+
+    The difference of the two totals is in `offset_db`.
+    """
     spectrum: np.ndarray
     """"none" for one level at 500 Hz, "wind_turbine" if the list says so, or else "bands"."""
     offset_db: np.ndarray
@@ -95,6 +102,41 @@ class Sources:
     def period_weight(self) -> np.ndarray:
         """(source, period): the factor that offset and operating time put on the energy."""
         return self.time_share * to_energy(self.offset_db)
+
+    @property
+    def has_night_shape(self) -> np.ndarray:
+        return ~np.isnan(self.night_shape_db[:, 0])
+
+    @property
+    def night_bands_db(self) -> np.ndarray:
+        """What takes the place of `lwa_db` at night. It has the same total."""
+        own, bands_db = self.has_night_shape, self.lwa_db.copy()
+        bands_db[own] = self.night_shape_db[own] + sum_db(self.lwa_db[own])[:, np.newaxis]
+        return bands_db
+
+    def spectra_db(self, periods: Periods) -> np.ndarray:
+        """(source, period, band), before the offsets. If all periods are alike, there is one."""
+        if not self.has_night_shape.any():
+            return self.lwa_db[:, np.newaxis]
+        return np.stack([self.lwa_db, self.night_bands_db], axis=1)[:, regime_numbers(periods)]
+
+    def with_one_spectrum_each(self, periods: Periods) -> "Sources":
+        """A source with two spectra becomes two sources: one for the day, one for the night."""
+        if not self.has_night_shape.any():
+            return self
+        night_db, is_night = self.night_bands_db, np.equal(regime_numbers(periods), NIGHT)
+        differs = ~np.isclose(night_db, self.lwa_db, rtol=0, atol=_SAME_SHAPE_DB).all(axis=1)
+        at_night = differs & self.time_share[:, is_night].any(axis=1)
+        by_day = ~at_night | self.time_share[:, ~is_night].any(axis=1)
+        rows, is_twin = np.nonzero(np.column_stack([by_day, at_night]))
+        split, is_twin = self.take(rows), is_twin.astype(bool)[:, np.newaxis]
+        runs = ~at_night[rows, np.newaxis] | (is_twin == is_night)
+        return replace(
+            split,
+            lwa_db=np.where(is_twin, night_db[rows], split.lwa_db),
+            night_shape_db=np.full_like(split.lwa_db, np.nan),
+            time_share=split.time_share * runs,
+        )
 
     def operation_columns(self, periods: Periods) -> dict[str, np.ndarray]:
         """Offsets and time shares under the names that a source list has for them."""

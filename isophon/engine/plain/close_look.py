@@ -19,6 +19,7 @@ from isophon.engine.extended.pieces import ReceiverPlaces, Split, joined, plan_d
 from isophon.engine.extended.shadow_edges import ShadowEdges
 from isophon.engine.model.decibels import sum_db, to_energy
 from isophon.engine.model.paths import Pairs
+from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.model import PlainModel
 from isophon.engine.site.obstacles import Obstacles
@@ -28,6 +29,12 @@ _FACETS_AT_ONCE = 10_000
 _MOST_EDGES_IN_AREA = 32
 """Cuts cut each other's facets, so an area keeps only those at which the level jumps most."""
 _BESIDE_EDGE_M = 0.002
+
+
+def distinct_periods(scenario: Scenario, with_cmet: bool) -> int:
+    """How many levels a path has before the offsets: one, or one for each period."""
+    differ = with_cmet or scenario.sources.has_night_shape.any()
+    return len(scenario.periods) if differ else 1
 
 
 class CloseLook:
@@ -100,9 +107,9 @@ class CloseLook:
         )
 
     def energy(self, place: np.ndarray, entry: np.ndarray, with_cmet: bool = False) -> np.ndarray:
-        """(place, period), or one column without Cmet: from the source's whole power put there."""
+        """(place, period or 1): from the source's whole power put there."""
         model = self._model
-        energy = np.zeros((len(place), len(model.scenario.periods) if with_cmet else 1))
+        energy = np.zeros((len(place), distinct_periods(model.scenario, with_cmet)))
         for first in range(0, len(place), _FACETS_AT_ONCE):
             rows = np.arange(first, min(first + _FACETS_AT_ONCE, len(place)))
             # With a receiver of its own, each place can tell which reflections are its.
@@ -113,7 +120,7 @@ class CloseLook:
             if (is_far := ~is_near & (dp_m <= model.terms.range_m)).any():
                 tables.append(model.open_table(pairs.take(is_far)))
             for table in tables:
-                level_db = sum_db(table.downwind_db)[:, np.newaxis]
+                level_db = sum_db(table.downwind_by_spectrum_db)
                 level_db = level_db - table.cmet_db if with_cmet else level_db
                 np.add.at(energy, table.paths.ends.receiver, to_energy(level_db))
         return energy
@@ -160,7 +167,8 @@ class CloseLook:
         places = shapely.line_interpolate_point(chords[:, None], at, normalized=True)
         aside = _BESIDE_EDGE_M * np.outer(edges.heading[rows].repeat(len(at)), [1j, -1j])
         probes = (places_of(places.ravel())[:, np.newaxis] + aside).ravel()
-        energy = self.energy(probes, np.full(len(probes), entry)).reshape(-1, len(at), 2)
+        energy = self.energy(probes, np.full(len(probes), entry)).max(axis=1)
+        energy = energy.reshape(-1, len(at), 2)
         jump = np.ptp(energy, axis=2).max(axis=1)
         sharpest = np.argsort(-jump, kind="stable")[:_MOST_EDGES_IN_AREA]
         kept = rows[sharpest[jump[sharpest] >= least]]

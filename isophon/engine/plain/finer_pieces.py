@@ -34,7 +34,7 @@ def finer_pairs(model: PlainModel, receivers: Receivers, table: PathTable) -> Pa
         return None
     key = ends.source.astype(np.int64) * len(receivers) + ends.receiver
     keys, entry = np.unique(key[rows], return_inverse=True)
-    usual = np.bincount(entry, to_energy(sum_db(table.downwind_db[rows])))
+    usual = _sums(entry, to_energy(sum_db(table.downwind_by_spectrum_db[rows])), len(keys))
     look = CloseLook(model, receivers, *np.divmod(keys, len(receivers)))
     scale = scenario.settings.propagation.piece_scale
     most_ratio = to_energy(np.array(scale * _CLOSE_ENOUGH_DB))
@@ -42,8 +42,9 @@ def finer_pairs(model: PlainModel, receivers: Receivers, table: PathTable) -> Pa
     parts, is_replaced = [], np.zeros(len(keys), bool)
     for _, facets in look.batches():
         facets, energy = _refined(look, facets, scale)
-        fine = np.bincount(facets.owner, facets.share * energy, len(keys))
+        fine = _sums(facets.owner, facets.share[:, np.newaxis] * energy, len(keys))
         differs = (fine > 0) & ((fine > most_ratio * usual) | (usual > most_ratio * fine))
+        differs = differs.any(axis=1)
         if differs.any():
             is_replaced |= differs
             facets = facets.take(differs[facets.owner])
@@ -58,15 +59,24 @@ def finer_pairs(model: PlainModel, receivers: Receivers, table: PathTable) -> Pa
 
 def _refined(look: CloseLook, facets: Facets, scale: float) -> tuple[Facets, np.ndarray]:
     """Halved where the level changes fast for other reasons than an edge, and their energies."""
-    energy = look.energy(facets.centre, facets.owner)[:, 0]
+    energy = look.energy(facets.centre, facets.owner)
     for _ in range(_MOST_HALVINGS):
-        total = scale * np.bincount(facets.owner, facets.share * energy)[facets.owner]
-        step = np.abs(np.diff(energy)) * (np.diff(facets.owner) == 0)
-        doubt = np.maximum(np.r_[step, 0], np.r_[0, step])[: len(energy)] / _MOST_DOUBT
-        chosen = facets.share * np.maximum(doubt, energy / _MOST_WEIGHT) > total
+        chosen = np.any([_are_doubtful(facets, column, scale) for column in energy.T], axis=0)
         if not chosen.any():
             break
         facets, origin = facets.halved(chosen)
         energy, halves = energy[origin], facets.take(chosen[origin])
-        energy[chosen[origin]] = look.energy(halves.centre, halves.owner)[:, 0]
+        energy[chosen[origin]] = look.energy(halves.centre, halves.owner)
     return facets, energy
+
+
+def _are_doubtful(facets: Facets, energy: np.ndarray, scale: float) -> np.ndarray:
+    total = scale * np.bincount(facets.owner, facets.share * energy)[facets.owner]
+    step = np.abs(np.diff(energy)) * (np.diff(facets.owner) == 0)
+    doubt = np.maximum(np.r_[step, 0], np.r_[0, step])[: len(energy)] / _MOST_DOUBT
+    return facets.share * np.maximum(doubt, energy / _MOST_WEIGHT) > total
+
+
+def _sums(owner: np.ndarray, energy: np.ndarray, count: int) -> np.ndarray:
+    """(owner, spectrum)."""
+    return np.column_stack([np.bincount(owner, column, count) for column in energy.T])

@@ -1,7 +1,7 @@
 """Every term of every path, in plain float64. The map kernels are tested against this."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,8 +25,10 @@ class PathTable:
     paths: Paths
     bearing_deg: np.ndarray
     """From the receiver to the real source, clockwise from true north."""
-    lwa_db: np.ndarray
-    """(path, band): the power of the piece or of the image source; -inf if silent."""
+    spectra_db: np.ndarray
+    """By source, not by path: `Sources.spectra_db`."""
+    weight_db: np.ndarray
+    """(source, period): its offset and operating time; -inf while it is off."""
     dc_db: np.ndarray
     """(path, band): directivity, solid angle and the alternative method's D_omega."""
     adiv_db: np.ndarray
@@ -38,26 +40,59 @@ class PathTable:
     """(path, period); 0 where the source has no Cmet."""
     cmet_db: np.ndarray
     """(path, period)."""
-    period_db: np.ndarray
-    """(path, period): the source's offset and operating time; -inf while it is off."""
     sigma_db: np.ndarray | None
     """(path, period)."""
 
     def __len__(self) -> int:
         return len(self.paths)
 
+    def with_power_of(self, scenario: Scenario) -> "PathTable":
+        """The same paths, from sources that differ only in their power and operating times."""
+        return replace(self, **_power_of(scenario))
+
+    @property
+    def lwa_by_spectrum_db(self) -> np.ndarray:
+        """(path, period or 1, band): the power of the piece or of the image source."""
+        ends = self.paths.ends
+        piece_db = self.spectra_db[ends.source] + to_db(ends.power_share).reshape(-1, 1, 1)
+        return piece_db + self.paths.reflection_db[:, np.newaxis]
+
+    @property
+    def lwa_db(self) -> np.ndarray:
+        """(path, band): the day's; -inf if silent."""
+        return self.lwa_by_spectrum_db[:, 0]
+
     @functools.cached_property
-    def downwind_db(self) -> np.ndarray:
-        """(path, band): A-weighted, before the periods' offsets."""
+    def downwind_by_spectrum_db(self) -> np.ndarray:
+        """(path, period or 1, band): A-weighted, before the periods' offsets."""
         spread_db = self.adiv_db[:, np.newaxis] + self.aatm_db
         site_db = self.paths.agr_db + self.paths.abar_db + self.aforest_db
-        return self.lwa_db + self.dc_db - spread_db - site_db
+        emitted_db = self.lwa_by_spectrum_db + self.dc_db[:, np.newaxis]
+        return emitted_db - spread_db[:, np.newaxis] - site_db[:, np.newaxis]
+
+    @property
+    def downwind_db(self) -> np.ndarray:
+        """(path, band): with the day's spectrum."""
+        return self.downwind_by_spectrum_db[:, 0]
+
+    @property
+    def period_db(self) -> np.ndarray:
+        """(path, period): the `weight_db` of its source."""
+        return self.weight_db[self.paths.ends.source]
 
     @property
     def level_db(self) -> np.ndarray:
         """(path, period, band): the long-term level."""
         by_period_db = self.period_db - self.cmet_db
-        return self.downwind_db[:, np.newaxis, :] + by_period_db[:, :, np.newaxis]
+        return self.downwind_by_spectrum_db + by_period_db[:, :, np.newaxis]
+
+
+def _power_of(scenario: Scenario) -> dict[str, np.ndarray]:
+    sources = scenario.sources
+    return {
+        "spectra_db": sources.spectra_db(scenario.periods),
+        "weight_db": to_db(sources.period_weight),
+    }
 
 
 class Terms:
@@ -77,7 +112,7 @@ class Terms:
         self.no_cmet_within_m = self._weather.min_distance_m + SAME_PLACE_M
         self.convergence_deg = convergence_deg(scenario.grid.crs, self._sources.x, self._sources.y)
         self.station = _nearest_station(self._weather, self._sources.x, self._sources.y)
-        self._period_db = to_db(self._sources.period_weight)
+        self._power = _power_of(scenario)
 
     def onset_m(self, source: np.ndarray, hs_m: np.ndarray, hr_m: np.ndarray) -> np.ndarray:
         """Where Cmet begins, by each source's own method: never, for one without Cmet."""
@@ -102,21 +137,19 @@ class Terms:
             distance_db = weather.distance_sigma_db_m / paths.d_m
             sigma_db = np.hypot(sigma_db, distance_db[:, np.newaxis])
         onset = self.onset_m(ends.source, ends.source_height_m, ends.receiver_height_m)
-        piece_db = to_db(ends.power_share)
         all_round_db = sources.solid_angle_db[ends.source] + paths.ground_dc_db
         directed_db = directivity_db(sources, ends.source, emitted_deg, paths.dp_m)
         return PathTable(
             paths=paths,
             bearing_deg=bearing,
-            lwa_db=sources.lwa_db[ends.source] + piece_db[:, np.newaxis] + paths.reflection_db,
             dc_db=directed_db + all_round_db[:, np.newaxis],
             adiv_db=np.asarray(divergence_db(paths.d_m)),  # type: ignore[arg-type]
             aatm_db=np.outer(paths.d_m, self.air_db_per_m),
             aforest_db=aforest_db,
             c0_db=c0_db.T,
             cmet_db=cmet_db(c0_db, paths.dp_m, onset, self.no_cmet_within_m).T,
-            period_db=self._period_db[ends.source],
             sigma_db=sigma_db,
+            **self._power,
         )
 
     def _by_bearing(

@@ -37,6 +37,13 @@ class _SumRows(NamedTuple):
     with_rests: int
 
 
+class _Planned(NamedTuple):
+    quantity: int
+    weight: np.ndarray
+    spectrum: int
+    """Counts along the second axis of `Sources.spectra_db`. In a map's sums it is 0."""
+
+
 class SumPlan:
     """Each sum adds one of `kernels.summing.quantities` over all paths, weighted by source.
 
@@ -45,7 +52,8 @@ class SumPlan:
 
     def __init__(self, scenario: Scenario, layers: tuple[str, ...]) -> None:
         self._scenario, self._regimes = scenario, regime_numbers(scenario.periods)
-        self._sums: list[tuple[int, np.ndarray]] = []
+        self._sums: list[_Planned] = []
+        self._has_spectra = bool(scenario.sources.has_night_shape.any())
         self._values = [value for name in layers if (value := LAYERS[name].value)]
         wanted = [one for value in self._values for one in (value.of, value.over) if one]
         if scenario.forest is not None:
@@ -53,8 +61,8 @@ class SumPlan:
         self._rows = {one: self._plan(one) for one in dict.fromkeys(wanted)}
         self.heard = self._plan_heard()
         """A sum that is above 0 wherever a source is in range."""
-        self.quantities = np.array([quantity for quantity, _ in self._sums])
-        self.weights = np.column_stack([weight for _, weight in self._sums])
+        self.quantities = np.array([one.quantity for one in self._sums])
+        self.weights = np.column_stack([one.weight for one in self._sums])
         """(source, sum)."""
 
     def __len__(self) -> int:
@@ -69,7 +77,10 @@ class SumPlan:
         weights = WEIGHTINGS[wanted.weighting](self._scenario)
         return [
             _SumRows(
-                *(self._add(self._in_regime(wanted, regime), one[:, period]) for one in weights)
+                *(
+                    self._add(self._in_regime(wanted, regime), one[:, period], period)
+                    for one in weights
+                )
             )
             for period, regime in enumerate(self._regimes)
         ]
@@ -83,31 +94,35 @@ class SumPlan:
         return wanted.quantity + (regime if wanted.quantity >= LONG_TERM else 0)
 
     def _plan_heard(self) -> int:
-        for row, (quantity, weight) in enumerate(self._sums):
+        for row, (quantity, weight, _) in enumerate(self._sums):
             if quantity < SCATTER and weight.all():
                 return row
         return self._add(DOWNWIND, np.ones(len(self._scenario.sources)))
 
-    def _add(self, quantity: int, weight: np.ndarray) -> int:
-        for row, (known_quantity, known_weight) in enumerate(self._sums):
-            if known_quantity == quantity and np.array_equal(known_weight, weight):
+    def _add(self, quantity: int, weight: np.ndarray, period: int = 0) -> int:
+        wanted = _Planned(quantity, weight, period if self._has_spectra else 0)
+        for row, known in enumerate(self._sums):
+            if all(map(np.array_equal, known, wanted)):
                 return row
-        self._sums.append((quantity, weight))
+        self._sums.append(wanted)
         return len(self._sums) - 1
 
     def sum_paths(self, table: PathTable, receiver_count: int) -> np.ndarray:
         """(sum, receiver), in float64."""
-        energy = np.zeros((QUANTITY_COUNT, len(table)))
-        energy[OPEN] = _total_energy(table.downwind_db + table.aforest_db)
-        energy[DOWNWIND] = _total_energy(table.downwind_db)
+        downwind_db = table.downwind_by_spectrum_db.swapaxes(0, 1)
+        energy = np.zeros((QUANTITY_COUNT, len(downwind_db), len(table)))
+        energy[OPEN] = _total_energy(downwind_db + table.aforest_db)
+        energy[DOWNWIND] = _total_energy(downwind_db)
         for period, regime in enumerate(self._regimes):
             energy[LONG_TERM + regime] = energy[DOWNWIND] * to_energy(-table.cmet_db[:, period])
             if table.sigma_db is not None:
                 energy[SCATTER + regime] = energy[LONG_TERM + regime] * table.sigma_db[:, period]
         ends = table.paths.ends
         by_sum = [
-            np.bincount(ends.receiver, energy[quantity] * weight[ends.source], receiver_count)
-            for quantity, weight in self._sums
+            np.bincount(
+                ends.receiver, energy[quantity, spectrum] * weight[ends.source], receiver_count
+            )
+            for quantity, weight, spectrum in self._sums
         ]
         return np.array(by_sum, dtype=float)
 
@@ -166,7 +181,7 @@ class SumPlan:
 
 
 def _total_energy(band_db: np.ndarray) -> np.ndarray:
-    return np.maximum(to_energy(band_db).sum(axis=1), FAINTEST_FLOAT64)
+    return np.maximum(to_energy(band_db).sum(axis=-1), FAINTEST_FLOAT64)
 
 
 def _to_decibels(values: np.ndarray) -> None:

@@ -197,9 +197,10 @@ class _Neighbourhood:
             np.r_[wanted, ends.source * count + ends.receiver], return_inverse=True
         )
         (source, receiver), entry = np.divmod(keys, count), row[: len(wanted)]
-        levels_db = [table.downwind_db]
+        levels_db = list(table.downwind_by_spectrum_db.swapaxes(0, 1))
+        spectrum_count = len(levels_db)
         if self._model.forest is not None:  # a verdict is given without the forest too
-            levels_db.append(table.downwind_db + table.aforest_db)
+            levels_db += [level_db + table.aforest_db for level_db in levels_db]
         energies = [
             np.bincount(row[len(wanted) :], to_energy(level_db).sum(axis=1), len(keys))
             for level_db in levels_db
@@ -210,7 +211,7 @@ class _Neighbourhood:
             for weighted in (weight[source] * energy for energy in energies):
                 total = np.bincount(group, weighted)[group]
                 part = np.maximum(part, weighted / np.where(total > 0, total, 1))
-        part, own = part[entry], energies[0][entry]
+        part, own = part[entry], np.min(energies[:spectrum_count], axis=0)[entry]
         rank = rank_by(part, self._receiver)
         slack = np.maximum(_MATTERS / np.maximum(part, _MATTERS / _COARSER / 2), 1.0)
         # A source with no piece yet may still have a tip in range.

@@ -13,9 +13,13 @@ from isophon.kernels.physics.bands import A_WEIGHTING_DB, BAND_COUNT, BANDS_HZ
 
 A_UNITS: Units = dict.fromkeys(("db", "dba", "db/m", "dba/m", "db/m2", "dba/m2"), 1.0)
 _ANY_UNITS: Units = {**A_UNITS, "dbz": 1.0, "dblin": 1.0}
-_FAMILIES = {"lwa_": "A", "lw_": "Z", "": None}
+_FAMILIES = {"lwa_": "A", "lw_": "Z", "": None, "lwa_night_": "A", "lw_night_": "Z"}
+_DAY = ("day", "tag", "tags")
+_NIGHT = ("night", "nacht", "nachts", "n")
+"""With the last, a name fits the ten characters of a Shapefile."""
 _LOW_DB, _HIGH_DB = -50, 200
-OTHER_BAND = re.compile(r"(?:lw[az]?|l|f)?(\d+)(?:hz)?")
+_PERIOD = f"(?:{'|'.join((*_DAY, *_NIGHT))})?"
+OTHER_BAND = re.compile(rf"(?:lw[az]?{_PERIOD}|l|f)?(\d+)(?:hz)?{_PERIOD}")
 _THIRD_OCTAVES_HZ = {50, 80, 100, 160, 200, 400, 630, 800, 1250, 1600, 2500, 3150, 5000, 6300}
 
 
@@ -33,22 +37,40 @@ def level_column(name: str, aliases: tuple[str, ...], units: Units) -> Column:
     return Column(name, aliases, units, _LOW_DB, _HIGH_DB)
 
 
+def _spellings(band_hz: int, periods: tuple[str, ...], *symbols: str) -> tuple[str, ...]:
+    """With a word for the period before the frequency, or after it."""
+    before = band_spellings(band_hz, *(symbol + word for symbol in symbols for word in periods))
+    after = (plain + word for plain in band_spellings(band_hz, *symbols) for word in periods)
+    return tuple(dict.fromkeys([*before, *after]))
+
+
 BAND_COLUMNS = (
-    *(level_column(f"lwa_{hz}", band_spellings(hz, "lwa"), A_UNITS) for hz in BANDS_HZ),
-    *(level_column(f"lw_{hz}", band_spellings(hz, "lw", "lwz"), _ANY_UNITS) for hz in BANDS_HZ),
+    *(level_column(f"lwa_{hz}", _spellings(hz, ("", *_DAY), "lwa"), A_UNITS) for hz in BANDS_HZ),
+    *(
+        level_column(f"lw_{hz}", _spellings(hz, ("", *_DAY), "lw", "lwz"), _ANY_UNITS)
+        for hz in BANDS_HZ
+    ),
     *(level_column(f"{hz}", band_spellings(hz, "", "f", "l"), _ANY_UNITS) for hz in BANDS_HZ),
+)
+NIGHT_BAND_COLUMNS = (
+    *(level_column(f"lwa_night_{hz}", _spellings(hz, _NIGHT, "lwa"), A_UNITS) for hz in BANDS_HZ),
+    *(
+        level_column(f"lw_night_{hz}", _spellings(hz, _NIGHT, "lw", "lwz"), _ANY_UNITS)
+        for hz in BANDS_HZ
+    ),
 )
 
 
 def has_band_columns(table: Table) -> bool:
-    return any(column.name in table.headers for column in BAND_COLUMNS)
+    return any(column.name in table.headers for column in (*BAND_COLUMNS, *NIGHT_BAND_COLUMNS))
 
 
 class BandLevels:
-    """The band columns, of whichever weighting."""
+    """The band columns, of whichever weighting: the usual ones, or those of the night."""
 
-    def __init__(self, table: Table, settings: SourceSettings) -> None:
-        _check_band_headers(table)
+    def __init__(self, table: Table, settings: SourceSettings, at_night: bool = False) -> None:
+        if not at_night:
+            _check_band_headers(table)
         self.lwa_db = np.full((len(table), BAND_COUNT), np.nan)
         self.default_db = np.full(BAND_COUNT, np.nan)
         self.faults: list[tuple[int, str | None, str]] = []
@@ -57,10 +79,10 @@ class BandLevels:
             prefix: names for prefix, names in families.items() if any(map(table.has, names))
         }
         for prefix, names in present.items():
-            self._add(
-                table, names, _weighting(table, prefix, names, settings.weighting, len(present))
-            )
-        if settings.weighting and not present:
+            if ("night" in prefix) == at_night:
+                weighting = _weighting(table, prefix, names, settings.weighting, len(present))
+                self._add(table, names, weighting)
+        if settings.weighting and not present and not at_night:
             if settings.weighting == "Z":
                 raise InputError(
                     f'{table.key}: weighting = "Z" is for band columns, and {table.name} has '

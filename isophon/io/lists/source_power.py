@@ -20,6 +20,7 @@ from isophon.io.lists.power_text import (
 from isophon.io.lists.source_bands import (
     A_UNITS,
     BAND_COLUMNS,
+    NIGHT_BAND_COLUMNS,
     OTHER_BAND,
     BandLevels,
     has_band_columns,
@@ -48,24 +49,27 @@ _TOTAL_NAMES = (
     *("lwa_day", "LWA Tag", "LWA tags", "Schallleistungspegel Tag"),
 )
 _NIGHT_NAMES = ("LWA Nacht", "LWA nachts", "Schallleistungspegel Nacht")
+_LEVEL_COLUMNS = (level_column("lwa", _TOTAL_NAMES, A_UNITS), *BAND_COLUMNS)
 POWER_COLUMNS = (
-    level_column("lwa", _TOTAL_NAMES, A_UNITS),
-    *BAND_COLUMNS,
+    *_LEVEL_COLUMNS,
     Column("spectrum", ("Spektrum",)),
     Column("power_per"),
     level_column("lwa_night", _NIGHT_NAMES, A_UNITS),
+    *NIGHT_BAND_COLUMNS,
 )
-_LEVEL_NAMES = [column.name for column in POWER_COLUMNS[:-1] if column.units]
+_LEVEL_NAMES = [column.name for column in _LEVEL_COLUMNS]
 
 
 @dataclass
 class Power:
     lwa_db: np.ndarray
     """(row, band); NaN in a silent band."""
+    night_shape_db: np.ndarray
+    """As in `Sources`."""
     per_dimension: np.ndarray
     """0 for the whole source, 1 per metre, 2 per square metre."""
     offset_db: np.ndarray
-    """(row, regime): what free text and `lwa_night` say. A period takes its regime's value."""
+    """(row, regime): what free text and the night's columns say. A period has its regime's."""
     runs_at_night: np.ndarray
     spectrum: np.ndarray
     """As in `Sources`."""
@@ -84,6 +88,7 @@ def read_power(table: Table, settings: SourceSettings) -> Power:
     bands = BandLevels(table, settings)
     power = Power(
         bands.lwa_db,
+        np.full_like(bands.lwa_db, np.nan),
         _per(table),
         offset_db=np.zeros((count, len(REGIMES))),
         runs_at_night=np.ones(count, bool),
@@ -99,9 +104,7 @@ def read_power(table: Table, settings: SourceSettings) -> Power:
     power.lwa_db[faulty], total_db[faulty] = np.nan, np.nan
 
     has_bands = ~np.isnan(power.lwa_db).all(axis=1)
-    _compare_totals(
-        table, sum_db(nan_as_silence(power.lwa_db)), np.where(has_bands, total_db, np.nan)
-    )
+    _compare_totals(table, power.lwa_db, total_db, "lwa")
     lacking = ~has_bands & np.isnan(total_db)
     if not np.isnan(bands.default_db).all():
         power.lwa_db[lacking], has_bands[lacking] = bands.default_db, True
@@ -117,9 +120,9 @@ def read_power(table: Table, settings: SourceSettings) -> Power:
     power.spectrum[_says_turbine(table)] = "wind_turbine"
     shape_db = _spectrum_shapes(table, settings, from_total)
     power.lwa_db[from_total] = total_db[from_total, None] + shape_db[from_total]
-    if table.has("lwa_night"):
+    if table.has("lwa_night") or any(table.has(column.name) for column in NIGHT_BAND_COLUMNS):
         summed_db = sum_db(nan_as_silence(power.lwa_db))
-        _add_night_level(table, power, np.where(has_bands, summed_db, total_db))
+        _add_night(table, settings, power, np.where(has_bands, summed_db, total_db), summed_db)
     return power
 
 
@@ -132,6 +135,11 @@ def note_power_blanks(table: Table, power: Power, rows: np.ndarray, geometry: np
         ]
         gaps = rows & (power.spectrum != "none") & silent[:, listed].any(axis=1)
         note_rows(table, gaps, "a band has no value", "it is silent there")
+        listed = [
+            any(f"{of}_night_{hz}" in table.headers for of in ("lwa", "lw")) for hz in BANDS_HZ
+        ]
+        gaps = rows & np.isinf(power.night_shape_db)[:, listed].any(axis=1)
+        note_rows(table, gaps, "a band of the night has no value", "it is silent there")
     if "power_per" in table.headers and "power_per" not in table.defaults:
         is_shape = np.array([shape is not None for shape in geometry], bool)
         unsaid = blank_cells(table, "power_per", or_empty=True) & (power.per_dimension == 0)
@@ -148,12 +156,35 @@ def _says_turbine(table: Table) -> np.ndarray:
     return np.array([says[word] for word in words], bool)
 
 
-def _add_night_level(table: Table, power: Power, day_db: np.ndarray) -> None:
-    """The night has the day's spectrum, shifted to its own level."""
-    night_db = table.numbers("lwa_night")
-    given = ~np.isnan(night_db)
+def _add_night(
+    table: Table,
+    settings: SourceSettings,
+    power: Power,
+    stated_db: np.ndarray,
+    summed_db: np.ndarray,
+) -> None:
+    """The night has its own bands, or else the day's spectrum shifted to its own level.
+
+    That shift counts from the day's level as stated, which a reference spectrum misses slightly.
+    """
+    if table.headers.get("lwa_night") == "lwa_night_" and "lwa_nigh_1" in table.all_headers:
+        raise InputError(
+            f"{table.name}: the names of the night's bands are cut short (lwa_night_, lwa_nigh_1), "
+            "as a Shapefile does. Name them lwan_63 to lwan_8000, or use a GeoPackage."
+        )
+    bands, night_db = BandLevels(table, settings, at_night=True), table.numbers("lwa_night")
+    for row, name, fault in bands.faults:
+        table.fault(row, fault, name)
+    _compare_totals(table, bands.lwa_db, night_db, "lwa_night")
+    lacking = np.isnan(bands.lwa_db).all(axis=1) & np.isnan(table.read_numbers("lwa_night")[0])
+    bands.lwa_db[lacking] = bands.default_db
+    own = ~np.isnan(bands.lwa_db).all(axis=1) & ~table.faulty
+    night_db[own] = sum_db(bands_db := nan_as_silence(bands.lwa_db[own]))
+    power.night_shape_db[own] = bands_db - night_db[own, np.newaxis]
+    given, day_db = ~np.isnan(night_db), np.where(own, summed_db, stated_db)
     twice = given & (power.offset_db.any(axis=1) | ~power.runs_at_night)
-    table.reject(twice, "is given, and lwa speaks of the night too. Keep one", "lwa_night")
+    table.reject(twice & ~own, "is given, and lwa speaks of the night too. Keep one", "lwa_night")
+    table.reject(twice & own, "has bands for the night, and lwa speaks of the night too. Keep one")
     power.offset_db[given, NIGHT] = (night_db - day_db)[given]
     unsaid = ~given & ~power.offset_db.any(axis=1) & power.runs_at_night & ~table.faulty
     effect = "these sources keep the day's level; night_share = 0 switches a source off"
@@ -209,12 +240,14 @@ def _read_totals(
     return total_db, faults  # type: ignore[return-value]
 
 
-def _compare_totals(table: Table, summed_db: np.ndarray, total_db: np.ndarray) -> None:
-    rows = np.flatnonzero(np.abs(summed_db - total_db) > SUM_TOLERANCE_DB)
+def _compare_totals(table: Table, bands_db: np.ndarray, total_db: np.ndarray, name: str) -> None:
+    summed_db = sum_db(nan_as_silence(bands_db))
+    differs = np.abs(summed_db - total_db) > SUM_TOLERANCE_DB
+    rows = np.flatnonzero(np.isfinite(summed_db) & differs)
     if len(rows):
         listed = [f"{table.label(r)}: {summed_db[r]:.1f}, not {total_db[r]:g}" for r in rows[:5]]
         table.context.warn(
-            f"{table.name}: the bands do not add up to lwa in {some(listed, 5, len(rows))}. "
+            f"{table.name}: the bands do not add up to {name} in {some(listed, 5, len(rows))}. "
             "The bands count; check their weighting."
         )
 

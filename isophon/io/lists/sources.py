@@ -108,7 +108,8 @@ def _read_list(
     power = read_power(table, settings)
     lwa_db = nan_as_silence(power.lwa_db + _size_db(table, power, where.geometry)[:, None])
     offset_db = _by_period(table, periods, "offset", 0.0)
-    twice = (offset_db != 0).any(axis=1) & (power.offset_db != 0).any(axis=1)
+    by_period = power.offset_db.any(axis=1) | ~np.isnan(power.night_shape_db[:, 0])
+    twice = offset_db.any(axis=1) & by_period
     table.reject(twice, "has levels by period and an offset as well. Give one of them")
     time_share = _by_period(table, periods, "share", 1.0)
     regimes = np.array(regime_numbers(periods))
@@ -124,6 +125,7 @@ def _read_list(
         "elevation_m": np.full(len(table), np.nan),
         "ground_elevation_m": table.numbers("ground_elevation"),
         "lwa_db": lwa_db,
+        "night_shape_db": power.night_shape_db,
         "spectrum": power.spectrum,
         "offset_db": offset_db + power.offset_db[:, regimes],
         "time_share": time_share,

@@ -209,8 +209,8 @@ def _one_receiver(
         blocks.append(table_of(table, columns, words, words["period"][period]))
 
     bands = strongest_path(by_source[sources[0]])
-    bands = bands[bands["lwa"] > -math.inf]
-    columns = ["band", *_TERMS, *reflections, "downwind", *by_period(periods, "level")]
+    bands = bands[(bands.filter(["lwa", "lwa_night"]) > -math.inf).any(axis="columns")]
+    columns = ["band", *_TERMS, *reflections, "downwind", "lwa_night", *by_period(periods, "level")]
     caption = words.note("summed_bands" if is_summed else "bands", source=sources[0])
     return [*blocks, table_of(bands, columns, words, caption)]
 

@@ -29,8 +29,8 @@ def source_steps(rows: pd.DataFrame, periods: Periods) -> dict[str, float]:
         **{name: main[name] for name in ("dp", "d", "bearing")},
         **{f"c0_{name}": main[f"c0_{name}"] for name in periods},
         **{
-            f"time_{name}": float(main[f"level_{name}"] + main[f"cmet_{name}"])
-            - float(main["downwind"])
+            f"time_{name}": float(sum_db(rows[f"level_{name}"] + rows[f"cmet_{name}"]))
+            - downwind_db
             for name in periods
         },
         **steps,
