@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from isophon.engine.settings.output import OutputSettings
-from isophon.io.outputs import contour_bands, contours
-from isophon.io.outputs.contour_bands import trace_bands
+from isophon.io.outputs import contour_shapes, contours, shape_tables
+from isophon.io.outputs.tracing import trace_map
 from isophon.io.runs.disk import resumable
 from tests.delivery.maps import ArrayMap, grid_of, noise_map, point_source
 
@@ -20,7 +20,8 @@ from tests.delivery.maps import ArrayMap, grid_of, noise_map, point_source
 def bands_of(level, tile_cells):
     made = ArrayMap(grid_of(*level.shape), {"level": np.stack([level, level]).astype(np.float32)})
     bands = defaultdict(list)
-    for band, polygons in trace_bands(made, "level", tile_cells=tile_cells):
+    tracer = contour_shapes.Bands.of_colours(made.grid)
+    for band, polygons in trace_map(made, "level", tracer, tile_cells=tile_cells):
         if band.plane == 0 and len(polygons):
             bands[band.number].extend(polygons)
     return bands
@@ -56,8 +57,8 @@ def test_a_point_source_gives_whole_rings_of_the_right_area(tmp_path, rings):
 
 
 def test_a_large_map_keeps_the_area_of_its_lowest_band(tmp_path, rings, monkeypatch):
-    monkeypatch.setattr(contour_bands, "_MAX_CELLS_WITH_LOWEST_BAND", 1000)
-    monkeypatch.setattr(contours, "_BATCH_POINTS", 100)
+    monkeypatch.setattr(contour_shapes, "_MAX_CELLS_WITH_LOWEST_BAND", 1000)
+    monkeypatch.setattr(shape_tables, "_BATCH_POINTS", 100)
     contours.write_contours(rings, tmp_path, OutputSettings())
     bands = geopandas.read_file(tmp_path / "contours.gpkg", layer="level_day")
     assert set(bands.lower_db) == set(range(35, 85, 5))

@@ -27,7 +27,7 @@ propagation = { max_distance = 3000 }
 [output]
 layers = ["level", "flags"]
 """
-EXTRAS = 'extras = ["classified", "contours"]\nportal_crs = [3857]\n'
+EXTRAS = 'extras = ["classified", "contours"]\nportal_crs = [3857]\nisolines = [30, 42.5]\n'
 
 
 @pytest.fixture
@@ -59,14 +59,15 @@ def assert_same_outputs(one, other):
     assert len(names) == 13
     for name in names:
         assert (one / name).read_bytes() == (other / name).read_bytes(), name
-    bands = [geopandas.read_file(f / "contours.gpkg", layer="level_night") for f in (one, other)]
-    assert len(bands[0]) > 20
-    assert bands[0].equals(bands[1])
+    for name, least in (("contours.gpkg", 20), ("isolines.gpkg", 5)):
+        shapes = [geopandas.read_file(f / name, layer="level_night") for f in (one, other)]
+        assert len(shapes[0]) > least
+        assert shapes[0].equals(shapes[1])
     assert (one / "band_areas.csv").read_text() == (other / "band_areas.csv").read_text()
 
 
 def forbid_all_but_copying(patch):
-    for name in ("quads.QuadPacker.pack", "contour_bands.trace_tile", "reproject._area_means"):
+    for name in ("quads.QuadPacker.pack", "tracing.trace_tile", "reproject._area_means"):
         patch.setattr(f"isophon.io.outputs.{name}", None)
 
 
@@ -103,7 +104,7 @@ def test_merge_makes_the_parts_that_are_missing_or_damaged(run, cli, out, scenar
     scenario_file.write_text(STRIP + EXTRAS)
     run("--shard", "0/1", "--tile-size", 512)
     sound = shutil.copytree(out, out.with_name("sound"))
-    for kind in ("contours", "portal_epsg_3857", "overviews"):
+    for kind in ("contours", "isolines", "portal_epsg_3857", "overviews"):
         flip_a_bit(out / "tiles" / f"{kind}-0-0.part")
     (out / "tiles" / "contours-0-1024.part").unlink()
     assert [cli("merge", folder).status for folder in (sound, out)] == [0, 0]

@@ -1,6 +1,6 @@
 """What a run writes. Only `layers` changes what is computed."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
@@ -10,6 +10,8 @@ from isophon.engine.settings.base import ScenarioSection
 LayerName = Literal[*LAYERS]  # type: ignore[valid-type]
 Scheme = Literal["din18005", "colourblind"]
 Extra = Literal["styles", "stac", "classified", "contours", "netcdf"]
+VectorFormat = Literal["shp", "geojson", "kml", "dxf"]
+IsolineLevel = Annotated[float, Field(ge=-100, le=200)]
 
 
 class OutputSettings(ScenarioSection):
@@ -17,6 +19,9 @@ class OutputSettings(ScenarioSection):
     compact: bool = False
     extras: list[Extra] = Field(default=["styles", "stac"])
     portal_crs: list[str | int] = Field(default=[])
+    isolines: list[IsolineLevel] = Field(default=[], max_length=200)
+    vector_formats: list[VectorFormat] = Field(default=[])
+    vector_crs: str | int | None = None
     colours: Scheme = "din18005"
     language: Literal["en", "de"] = "en"
     title: str | None = Field(default=None, max_length=200)
@@ -29,7 +34,12 @@ class OutputSettings(ScenarioSection):
     def _number_as_text(cls, value: object) -> object:
         return str(value) if type(value) is int else value
 
-    @field_validator("extras", "portal_crs", mode="before")
+    @field_validator("extras", "portal_crs", "isolines", "vector_formats", mode="before")
     @classmethod
     def _one_or_more(cls, value: object) -> object:
-        return [value] if isinstance(value, str | int) else value
+        return [value] if isinstance(value, str | int | float) else value
+
+    @field_validator("isolines", "vector_formats")
+    @classmethod
+    def _each_once(cls, values: list) -> list:
+        return sorted(set(values))

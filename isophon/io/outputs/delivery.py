@@ -4,15 +4,25 @@ import logging
 import re
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Protocol, runtime_checkable
+from typing import Protocol, get_args, runtime_checkable
 
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import PERIODS, Periods
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import MapReader
-from isophon.engine.settings.output import OutputSettings
+from isophon.engine.settings.output import OutputSettings, VectorFormat
 from isophon.errors import InputError
-from isophon.io.outputs.contours import AREA_FILE, CONTOUR_FILE, write_contours
+from isophon.io.outputs.contours import (
+    AREA_FILE,
+    CONTOUR_FILE,
+    CONTOURS,
+    ISOLINE_FILE,
+    ISOLINES,
+    contour_names,
+    tracers,
+    write_contours,
+    write_isolines,
+)
 from isophon.io.outputs.geotiff import (
     CLASSIFIED_FOLDER,
     MAX_THREADS,
@@ -24,20 +34,20 @@ from isophon.io.outputs.netcdf import NETCDF_FILE, write_netcdf
 from isophon.io.outputs.palette import SCHEMES
 from isophon.io.outputs.picture_panels import PictureSheet, fill_sheet
 from isophon.io.outputs.reproject import ReprojectedMap, portal_grid, quiet_warping
+from isophon.io.outputs.shape_copies import VECTOR_FOLDER, check_copies
+from isophon.io.outputs.shape_tables import SHAPEFILE_SUFFIXES
 from isophon.io.outputs.stac import STAC_FILE, write_stac
 from isophon.io.outputs.styles import STYLE_FOLDER, style_names, write_styles
 
 PICTURE_FILE = "map.png"
 _log = logging.getLogger("isophon")
 _PORTAL_PREFIX = "portal_"
-_FILES_OF_EXTRAS = {
-    "contours": (CONTOUR_FILE, AREA_FILE),
-    "netcdf": (NETCDF_FILE,),
-    "stac": (STAC_FILE,),
-}
+_FILES_OF_EXTRAS = {"netcdf": (NETCDF_FILE,), "stac": (STAC_FILE,)}
 # Per cell in range and period, with overviews: a little above what real maps take.
 _EXACT_BYTES, _COMPACT_BYTES, _CLASSIFIED_BYTES, _CONTOUR_BYTES = 3.0, 0.8, 0.2, 1.0
 _BLANK_BYTES = 0.025
+_ISOLINE_BYTES = 0.15  # for each level
+_SIZE_OVER_GEOPACKAGE = {"shp": 1, "geojson": 2.5, "kml": 2.5, "dxf": 5}
 
 
 @runtime_checkable
@@ -58,14 +68,16 @@ def check_output(output: OutputSettings, grid: Grid) -> None:
             '`pip install "isophon[netcdf]"`, or remove "netcdf"'
         )
     if output.layers and not any(LAYERS[layer].is_level for layer in output.layers):
-        for extra in {"classified", "contours"}.intersection(output.extras):
+        wishes = [("extras", f'"{x}"') for x in ("classified", "contours") if x in output.extras]
+        for key, wish in wishes + [("isolines", "isolines")] * bool(output.isolines):
             *levels, last = (f'"{name}"' for name, layer in LAYERS.items() if layer.is_level)
             raise InputError(
-                f'output.extras: "{extra}" needs a level; add {", ".join(levels)} or {last} to '
-                f'output.layers, or remove "{extra}"'
+                f"output.{key}: {wish} needs a level; add {', '.join(levels)} or {last} to "
+                f"output.layers, or remove {wish}"
             )
     for crs in output.portal_crs:
         portal_grid(grid, crs)
+    check_copies(output, grid)
 
 
 def estimate_bytes(
@@ -74,6 +86,7 @@ def estimate_bytes(
     """The disk space that `write_outputs` needs at its peak, for the cells that have values."""
     floats, copy_bytes, contour_bytes = _bytes_per_cell(periods, layers, output)
     others = floats * ("netcdf" in output.extras) + len(periods)  # a layer is being assembled
+    contour_bytes *= 1 + sum(_SIZE_OVER_GEOPACKAGE[suffix] for suffix in output.vector_formats)
     per_cell = (1 + len(output.portal_crs)) * copy_bytes + contour_bytes
     return int(cells_in_range * (per_cell + others * _plane_bytes(output))) + 2**20
 
@@ -106,8 +119,10 @@ def _bytes_per_cell(
     floats = sum(len(row.planes(periods)) for row in rows if not row.bits)
     levels = sum(len(row.planes(periods)) for row in rows if row.is_level)
     classified = _CLASSIFIED_BYTES * levels * ("classified" in output.extras)
-    contours = _CONTOUR_BYTES * levels * ("contours" in output.extras)
-    return floats, floats * _plane_bytes(output) + classified, contours
+    contours = _CONTOUR_BYTES * ("contours" in output.extras) + _ISOLINE_BYTES * len(
+        output.isolines
+    )
+    return floats, floats * _plane_bytes(output) + classified, levels * contours
 
 
 def output_names(
@@ -117,6 +132,8 @@ def output_names(
     names = [PICTURE_FILE]
     for extra in dict.fromkeys(output.extras):
         names += _FILES_OF_EXTRAS.get(extra, ())
+    for stem in tracers(output, grid):
+        names += contour_names(stem, grid, layers, periods, output)
     for layer in layers:
         own = file_names(layer, periods)
         if "classified" in output.extras:
@@ -161,8 +178,13 @@ def write_outputs(
 
 def existing_outputs(folder: Path) -> list[Path]:
     """The files in the folder that `write_outputs` may have written, going by their names."""
-    names = (PICTURE_FILE, CONTOUR_FILE, AREA_FILE, NETCDF_FILE, STAC_FILE)
+    names = (PICTURE_FILE, CONTOUR_FILE, AREA_FILE, ISOLINE_FILE, NETCDF_FILE, STAC_FILE)
     paths = [folder / name for name in names]
+    suffixes = dict.fromkeys([*(f".{one}" for one in get_args(VectorFormat)), *SHAPEFILE_SUFFIXES])
+    if (folder / VECTOR_FOLDER).is_dir():
+        planes = [plane for layer in LAYERS.values() for plane in layer.planes((*PERIODS,))]
+        stems = [f"{stem}_{plane}" for stem in (CONTOURS, ISOLINES) for plane in planes]
+        paths += [folder / VECTOR_FOLDER / (stem + end) for stem in stems for end in suffixes]
     for home in (folder, *_portal_folders(folder)):
         paths += [home / name for layer in LAYERS for name in _layer_files(layer)]
     return [path for path in paths if path.is_file()]
@@ -179,6 +201,9 @@ def _write_extras(
     if "contours" in output.extras:
         _log.info("Tracing the contour bands ...")
         files += write_contours(reader, folder, output, threads)
+    if output.isolines:
+        _log.info("Tracing the isolines ...")
+        files += write_isolines(reader, folder, output, threads)
     if "netcdf" in output.extras:
         _log.info("Writing %s ...", NETCDF_FILE)
         files.append(write_netcdf(reader, folder, output.title, output.compact))

@@ -13,9 +13,9 @@ from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import Periods
 from isophon.engine.settings.output import OutputSettings
 from isophon.io.atomic import whole_file
-from isophon.io.outputs.contour_bands import spread_into_gaps
 from isophon.io.outputs.geotiff import file_names
 from isophon.io.outputs.palette import classes_of
+from isophon.io.outputs.planes import spread_into_gaps
 
 DPI = 170
 _PREFERRED_LAYERS = ("level", "rating", "downwind", "forest")

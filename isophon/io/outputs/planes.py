@@ -9,6 +9,7 @@ FLOAT32_ENERGY_DB = 250
 """Within so many dB of zero, float32 has the range for the energy of a whole map."""
 
 _LOG_PER_DB = 1 / DB_PER_LOG
+_FAR_DB = 1000
 
 
 def distinct_planes(values: np.ndarray) -> np.ndarray:
@@ -35,3 +36,20 @@ def energy_of(level_db: np.ndarray) -> np.ndarray:
 def level_of(energy: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore"):
         return (np.log(energy) / _LOG_PER_DB).astype(np.float32, copy=False)
+
+
+def spread_into_gaps(levels: np.ndarray) -> np.ndarray:
+    """A cell without a value takes its neighbours' mean, so that colours reach its edge."""
+    levels = levels.clip(-_FAR_DB, _FAR_DB)
+    missing = np.isnan(levels)
+    if not missing.any():
+        return levels
+
+    def sum_around(cells: np.ndarray) -> np.ndarray:
+        cells = np.pad(cells, 1)
+        cells = cells[:-2] + cells[1:-1] + cells[2:]
+        return cells[:, :-2] + cells[:, 1:-1] + cells[:, 2:]
+
+    total, count = sum_around(np.where(missing, 0, levels)), sum_around((~missing).view(np.uint8))
+    with np.errstate(invalid="ignore"):
+        return np.where(missing, total / count, levels)

@@ -22,12 +22,14 @@ _MAX_GROWTH = 10
 
 
 @functools.lru_cache(maxsize=16)
-def portal_grid(grid: Grid, crs: str | int) -> Grid:
-    """Square cells that cover as much ground, at the map's centre, as the map's own."""
+def portal_grid(grid: Grid, crs: str | int, key: str = "portal_crs") -> Grid:
+    """Square cells that cover as much ground, at the map's centre, as the map's own.
+
+    `key` is that of [output] which gave the CRS.
+    """
     if grid.crs is None:
         raise InputError(
-            'output.portal_crs: a "local" grid has no place on earth; remove portal_crs, or give '
-            "grid.crs"
+            f'output.{key}: a "local" grid has no place on earth; remove {key}, or give grid.crs'
         )
     try:
         target = pyproj.CRS.from_user_input(crs)
@@ -36,7 +38,7 @@ def portal_grid(grid: Grid, crs: str | int) -> Grid:
     authority = target.to_authority() if target else None
     if not target or not authority or not (target.is_projected or target.is_geographic):
         raise InputError(
-            f"output.portal_crs: {crs!r} is not the code of a map's CRS; give one such as "
+            f"output.{key}: {crs!r} is not the code of a map's CRS; give one such as "
             '"EPSG:3857" or "EPSG:3035"'
         )
     code = ":".join(authority)
@@ -51,7 +53,7 @@ def portal_grid(grid: Grid, crs: str | int) -> Grid:
         if max(copy.shape) <= _MAX_GROWTH * max(grid.shape):
             return copy
     raise InputError(
-        f"output.portal_crs: the map lies outside the area that {code} ({target.name}) can show; "
+        f"output.{key}: the map lies outside the area that {code} ({target.name}) can show; "
         "choose another CRS"
     )
 

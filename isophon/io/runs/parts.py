@@ -1,6 +1,6 @@
 """Outputs in parts, which shards and workers make ahead so that `merge` only joins them.
 
-A part is a window of a portal's copy, of the contour bands or of the overviews. It needs the tiles
+A part is a window of a portal's copy, of bands, of isolines or of the overviews. It needs the tiles
 round it, so it falls to the shard that stores the last of them. The picture's sheet needs no tile.
 What is missing or damaged, `merge` makes itself.
 """
@@ -21,33 +21,36 @@ from isophon.engine.model.result import MapReader, TileResult
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.scheduling.pool import in_threads
 from isophon.engine.settings.output import OutputSettings
-from isophon.io.outputs import contour_bands
+from isophon.io.outputs import tracing
 from isophon.io.outputs.backdrop import backdrop_of
-from isophon.io.outputs.contour_bands import TracedBand
+from isophon.io.outputs.contour_shapes import Tracer
+from isophon.io.outputs.contours import tracers
 from isophon.io.outputs.delivery import portal_folders
 from isophon.io.outputs.layout import CHUNK_LEVEL, DISTRICT_LEVEL, Layout
 from isophon.io.outputs.overviews import FinishedBlock, finish_district
 from isophon.io.outputs.picture_panels import PictureSheet
 from isophon.io.outputs.quads import PackedPlane, Packing, QuadPacker
 from isophon.io.outputs.reproject import ReprojectedMap
+from isophon.io.outputs.tracing import TracedContour, TracedTile
 from isophon.io.runs.fingerprint import digest
 from isophon.io.runs.results import TileReader
 from isophon.io.runs.run_folder import Plan, RunFolder
 from isophon.io.runs.tile_file import Body, DamagedTileError, TileFile, encode_tile, open_tile
 
-CONTOURS, OVERVIEWS = "contours", "overviews"
+OVERVIEWS = "overviews"
 
 _TILES_OF_A_LARGE_MAP = 100  # with fewer, overviews and picture are not worth preparing
 
 
 class Part(NamedTuple):
     kind: str
-    """`CONTOURS`, `OVERVIEWS`, "picture", or the folder of a portal's copy."""
+    """A key of `tracers`, `OVERVIEWS`, "picture", or the folder of a portal's copy."""
     window: Grid
     source: Grid
     """The map's cells that it needs."""
     stamp: str
     """In its file, so that none of another run or other settings can pass as this one."""
+    tracer: Tracer | None = None
 
     @property
     def name(self) -> str:
@@ -55,8 +58,8 @@ class Part(NamedTuple):
 
 
 def make_part(reader: MapReader, packing: Packing, part: Part) -> bytes:
-    if part.kind == CONTOURS:
-        return _contour_part(reader, part)
+    if part.tracer is not None:
+        return _contour_part(reader, part, part.tracer)
     if part.kind == OVERVIEWS:
         return _overview_part(reader, packing, part)
     copy = ReprojectedMap(reader, str(part.window.crs))
@@ -74,16 +77,16 @@ def _overview_part(reader: MapReader, packing: Packing, part: Part) -> bytes:
     return body.with_header(part.stamp, part.window, 0, overviews=overviews)
 
 
-def _contour_part(reader: MapReader, part: Part) -> bytes:
+def _contour_part(reader: MapReader, part: Part, tracer: Tracer) -> bytes:
     body = Body()
 
-    def place(polygons: np.ndarray) -> list[int]:
-        return body.add(shapely.to_wkb(shapely.geometrycollections(polygons)))
+    def place(shapes: np.ndarray) -> list[int]:
+        return body.add(shapely.to_wkb(shapely.geometrycollections(shapes)))
 
     shapes = {
         layer: [
-            [[band.number, place(band.finished), place(band.cut)] for band in plane]
-            for plane in contour_bands.trace_tile(reader, layer, part.window)
+            [[number, place(finished), place(cut)] for number, finished, cut in plane]
+            for plane in tracing.trace_tile(reader, layer, part.window, tracer)
         ]
         for layer in reader.layers
         if LAYERS[layer].is_level
@@ -99,6 +102,7 @@ class PreparedReader(TileReader):
     ) -> None:
         super().__init__(folder, plan, warnings)
         self._output, self.packing = output, Packing.of(output)
+        self._tracers = tracers(output, self.grid)
         self._districts: list[Part] = []
 
     @functools.cached_property
@@ -107,9 +111,10 @@ class PreparedReader(TileReader):
         parts = {}
         for kind, window, source in self._windows():
             if source.size and any(self._plan.tiling.touching(source)):
-                packing = None if kind == CONTOURS else self.packing
-                stamp = digest([self._plan.run_id, kind, window.bounds, packing])
-                parts[kind, window] = Part(kind, window, source, stamp)
+                tracer = self._tracers.get(kind)
+                manner = self.packing if tracer is None else vars(tracer)
+                stamp = digest([self._plan.run_id, kind, window.bounds, manner])
+                parts[kind, window] = Part(kind, window, source, stamp, tracer)
         return parts
 
     def _windows(self) -> Iterator[tuple[str, Grid, Grid]]:
@@ -118,9 +123,9 @@ class PreparedReader(TileReader):
         if has_quads and len(tiling.pairs) >= _TILES_OF_A_LARGE_MAP:
             for window in grid.tiles(layout.block_cells << DISTRICT_LEVEL):
                 yield OVERVIEWS, window, layout.with_quads_before(window)
-        if CONTOURS in self._output.extras:
-            for window in grid.tiles(contour_bands.TILE_CELLS):
-                yield CONTOURS, window, contour_bands.cells_needed(grid, window)
+        for kind in self._tracers:
+            for window in grid.tiles(tracing.TILE_CELLS):
+                yield kind, window, tracing.cells_needed(grid, window)
         for home, crs in portal_folders(grid, self._output).items():
             copy = ReprojectedMap(self, crs)
             for window in copy.grid.tiles(Layout.of(copy.grid).chunk_cells):
@@ -160,12 +165,13 @@ class PreparedReader(TileReader):
         serves = self.packing.for_layer(LAYERS[layer]).serves(packing)
         return blocks() if self._districts and serves else None
 
-    def traced(self, layer: str, window: Grid) -> list[list[TracedBand]] | None:
+    def traced(self, layer: str, window: Grid, tracer: Tracer) -> TracedTile | None:
         """See `TracedMap`."""
-        with self._open_part(self.parts.get((CONTOURS, window))) as file:
+        kind = next((kind for kind, own in self._tracers.items() if own == tracer), "")
+        with self._open_part(self.parts.get((kind, window))) as file:
             if file is not None:
                 return [
-                    [TracedBand(number, *map(_polygons, shapes)) for number, *shapes in plane]
+                    [TracedContour(number, *map(_shapes, shapes)) for number, *shapes in plane]
                     for plane in file.shapes(layer)
                 ]
         return None
@@ -238,5 +244,5 @@ class _PreparedCopy(ReprojectedMap):
         return None
 
 
-def _polygons(wkb: bytes) -> np.ndarray:
+def _shapes(wkb: bytes) -> np.ndarray:
     return shapely.get_parts(shapely.from_wkb(wkb))

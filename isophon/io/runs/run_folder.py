@@ -29,9 +29,9 @@ FORMAT_VERSION = 2
 _log = logging.getLogger("isophon")
 _LARGE_MAP_CELLS = 100_000_000
 _SHARD_NOTE = re.compile(r"shard-(\d+)-of-(\d+)\.json")
-_PART = re.compile(r"(contours|overviews|picture|portal_\w+)-\d+-\d+\.part")
+_PART = re.compile(r"(contours|isolines|overviews|picture|portal_\w+)-\d+-\d+\.part")
 _WORK_FILE = re.compile(rf"\d+-\d+\.tile|cutoff\.json|{_SHARD_NOTE.pattern}|{_PART.pattern}")
-_OWN_FOLDERS = ("", "tiles/", "styles/", "classified/", "portal_*/", "portal_*/*/")
+_OWN_FOLDERS = ("", "tiles/", "styles/", "classified/", "vectors/", "portal_*/", "portal_*/*/")
 _FILES_OF_OTHER_COMMANDS = (*(f"{name}.csv" for name in TABLES), POINTS_RECORD_NAME, *REPORT_FILES)
 
 
@@ -57,7 +57,7 @@ class Plan:
     def has_extras_in_parts(self) -> bool:
         """Whether it asks for extras that shards and workers prepare: see `parts`."""
         output = self.description["settings"]["output"]
-        return bool(output["portal_crs"]) or "contours" in output["extras"]
+        return bool(output["portal_crs"] or output["isolines"]) or "contours" in output["extras"]
 
     def owners(self, shards: int) -> dict[Grid, int]:
         """Each tile's shard. Those extras need neighbouring tiles, so these then stay together."""

@@ -15,7 +15,7 @@ from isophon.errors import InputError
 from isophon.io.outputs.overviews import in_order
 from isophon.io.outputs.planes import distinct_planes
 from isophon.io.outputs.reproject import quiet_warping
-from isophon.io.runs.parts import CONTOURS, OVERVIEWS, Part, PreparedReader, make_part
+from isophon.io.runs.parts import OVERVIEWS, Part, PreparedReader, make_part
 from isophon.io.runs.run_folder import Plan, RunFolder
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class _PartTask:
         self.layers = tuple(
             name
             for name in reader.layers
-            if LAYERS[name].is_level or (part.kind != CONTOURS and not LAYERS[name].bits)
+            if LAYERS[name].is_level or (part.tracer is None and not LAYERS[name].bits)
         )
         found = {name: reader.read(name, part.source) for name in self.layers}
         self._planes = {name: distinct_planes(v) for name, v in found.items() if v is not None}

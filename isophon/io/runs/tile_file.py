@@ -10,7 +10,7 @@ and CRC-32. A layer is there in one or both of two forms:
 - `planes`: each period by itself, if there are no blocks or they are rounded.
 
 Equal planes, such as a night that is like the day, are stored once. A run's parts are files of this
-kind too, with `quads` of a portal's copy, `shapes` of contour bands, blocks of `overviews`, or
+kind too, with `quads` of a portal's copy, `shapes` of contours, blocks of `overviews`, or
 the picture's `sheet`.
 """
 
@@ -200,7 +200,7 @@ class TileFile:
         return [self._packed_plane(plane, with_fine_sums) for plane in planes]
 
     def shapes(self, layer: str) -> list[list[tuple[int, bytes, bytes]]]:
-        """Plane by plane, each contour band's number and the WKB of its two kinds of polygons."""
+        """Plane by plane, each contour's number and the WKB of its finished and its cut shapes."""
         return [
             [(number, self._part(*finished), self._part(*cut)) for number, finished, cut in bands]
             for bands in self._shapes[layer]
