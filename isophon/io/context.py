@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from isophon.engine.model.grid import Bounds
 from isophon.engine.model.scenario import InputRecord
 from isophon.errors import warn
 from isophon.io.input_files import InputFiles
@@ -18,6 +19,8 @@ class ReadContext:
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     files: InputFiles = field(default_factory=InputFiles)
+    reach: Bounds | None = None
+    """Round the map and the sources, once they are known."""
 
     def assume(self, message: str) -> None:
         """Record a choice made for the user, such as a default or a reprojection."""

@@ -23,6 +23,7 @@ from isophon.io.spatial.coordinates import layer_crs
 from isophon.io.spatial.crs import crs_name, transform, transform_bounds
 
 _OFF_LATTICE_CELLS = 0.01
+_SAME_PLACE_M = 0.006
 _SURVEYED_CHUNKS = 12
 _SIDECARS = (".prj", ".tfw")
 
@@ -173,9 +174,13 @@ def open_mosaics(
         raster: one.content for one in inputs for raster in open_rasters(one, section.layer)
     }
     mosaics: list[Mosaic] = []
+    files = dict(contents)
     for stated in dict.fromkeys(raster.crs for raster in contents):
         group = [raster for raster in contents if raster.crs == stated]
-        crs = _true_crs(group, section, name, site.context)
+        crs, (east_m, north_m) = _true_crs(group, section, name, site.context)
+        if east_m or north_m:
+            moved = {one.shifted(east_m, north_m): contents[one] for one in group}
+            group, files = list(moved), files | moved
         around = transform_bounds(grown(site.reach, TILE_MARGIN_M), site.grid.crs, crs)
         for raster in [one for one in group if overlap(one.bounds, around)] or group[:1]:
             if not any(mosaic.add(raster, crs) for mosaic in mosaics):
@@ -186,7 +191,7 @@ def open_mosaics(
     return RasterInput(
         name=name,
         key=key,
-        contents=_with_sidecars([contents[one] for mosaic in mosaics for one in mosaic.rasters]),
+        contents=_with_sidecars([files[one] for mosaic in mosaics for one in mosaic.rasters]),
         mosaics=mosaics,
         bounds=box_round(np.array(boxes)) if boxes else None,
         surveyed=np.concatenate([cells for cells, _ in surveys]),
@@ -204,12 +209,20 @@ def _with_sidecars(contents: list[Any]) -> list[Any]:
 
 def _true_crs(
     rasters: list[Raster], section: LayerSection, name: str, context: ReadContext
-) -> str | None:
-    """The grid's own if reprojecting would move nothing, so that no cell need be resampled."""
+) -> tuple[str | None, tuple[float, float]]:
+    """The CRS in which to read the rasters, and how far east and north to shift them first.
+
+    It is the grid's wherever a shift will do, as for a zone prefix, so that no cell is resampled.
+    """
     west, south, east, north = box_round(np.array([raster.bounds for raster in rasters]))
     x, y = (
         a.ravel() for a in np.meshgrid(np.linspace(west, east, 25), np.linspace(south, north, 25))
     )
     crs = layer_crs(rasters[0].crs, x, y, section, name, context)
     moved_x, moved_y = transform(x, y, crs, context.crs)
-    return context.crs if np.all(np.hypot(moved_x - x, moved_y - y) < 0.005) else crs
+    if np.isfinite([moved_x, moved_y]).all():
+        shifts_m = np.array([moved_x - x, moved_y - y])
+        shift_m = np.median(shifts_m, axis=1).round(2)
+        if np.abs(shifts_m - shift_m[:, np.newaxis]).max() < _SAME_PLACE_M:
+            return context.crs, tuple(shift_m.tolist())
+    return crs, (0.0, 0.0)

@@ -5,7 +5,7 @@ import zipfile
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +61,10 @@ class Raster(ABC):
     def bounds(self) -> Bounds:
         x, y = mapped(self.transform, [0, self.cols, 0, self.cols], [0, 0, self.rows, self.rows])
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+    def shifted(self, east_m: float, north_m: float) -> "Raster":
+        a, b, c, d, e, f = self.transform[:6]
+        return replace(self, transform=Affine(a, b, c + east_m, d, e, f + north_m))
 
     def chunk(self, row: int, col: int) -> tuple[slice, slice]:
         """The rows and columns of the chunk that starts here."""

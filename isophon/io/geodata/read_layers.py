@@ -28,6 +28,7 @@ def read_layers(
 ) -> dict[str, Any]:
     """The layers that the settings name, by their field in `Scenario`."""
     site = StudyArea.around(grid, sources, settings.propagation, context)
+    context.reach = site.reach
     layers = {}
     for name, read in _READERS.items():
         if (section := getattr(settings, name)) is not None:

@@ -18,6 +18,7 @@ from isophon.io.files import TABLE_SUFFIXES
 from isophon.io.spatial.axes import axes_of, axis_columns, read_axis
 from isophon.io.spatial.coordinates import cause_of_missing, implausible, likely_cause
 from isophon.io.spatial.crs import LON_LAT, crs_name, note_reprojection, parse_crs, transform
+from isophon.io.spatial.datums import note_datum_shift
 from isophon.io.tables.columns import METRES, Column, readings
 from isophon.io.tables.table import Table, read_table, table_from_frame
 
@@ -124,6 +125,8 @@ def read_positions(listing: Listing, site: Bounds | None, points_only: bool = Fa
         for values, name in zip((x, y), axes, strict=True):
             values[by_axes] = read_axis(table, name, by_axes)[by_axes]
     _check_plausible(table, x, y, crs, site)
+    if listing.geometry is None:  # a layer's shift is noted as it is opened
+        note_datum_shift(x[~table.faulty], y[~table.faulty], crs, table.name, table.context)
     x, y = transform(x, y, crs, grid_crs)
     extended = np.flatnonzero(np.not_equal(geometry, None) & ~table.faulty)  # type: ignore[call-overload]
     if len(extended) and crs != grid_crs:

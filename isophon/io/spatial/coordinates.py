@@ -20,6 +20,8 @@ from isophon.io.spatial.crs import (
     transform,
     utm_zone,
 )
+from isophon.io.spatial.datums import adds_datum, note_datum_shift
+from isophon.remarks import Remark
 
 MAX_SCALE_ERROR = 0.01
 """A grid's metres may be 1 % off true ones, which is 0.09 dB of divergence."""
@@ -219,7 +221,9 @@ def layer_crs(
     stated = None if is_placeless(stated) else stated
     if keys.crs is not None:
         crs = parse_crs(keys.crs, f"{place}: crs")
-        if stated is not None and len(x) and not _agree(x, y, stated, crs):
+        if stated and crs and adds_datum(x, y, stated, crs):
+            context.assume(Remark("datums.key_holds", name=place, crs=crs_name(crs)))
+        elif stated is not None and len(x) and not _agree(x, y, stated, crs):
             if not implausible(x, y, stated, grid or stated).all():
                 raise InputError(
                     f"{place} states {crs_name(stated)}, but the scenario says crs = "
@@ -241,6 +245,7 @@ def layer_crs(
             f"{crs_name(crs)}: {likely_cause(x, y, crs, grid)}"
         )
     note_reprojection(crs, place, context)
+    note_datum_shift(x, y, crs, place, context)
     return crs
 
 

@@ -117,7 +117,7 @@ def utm_zone(lon_deg: float, lat_deg: float) -> str:
 
 
 @lru_cache(maxsize=64)
-def _transformer(source: str, target: str) -> Transformer:
+def transformer(source: str, target: str) -> Transformer:
     return Transformer.from_crs(
         pyproj_crs(source).to_2d(), pyproj_crs(target).to_2d(), always_xy=True
     )
@@ -131,7 +131,7 @@ def transform(
     if source is None or target is None or source == target:
         return x, y
     # pyproj takes an array of one element for a scalar.
-    east, north = _transformer(source, target).transform(np.append(x, 0.0), np.append(y, 0.0))
+    east, north = transformer(source, target).transform(np.append(x, 0.0), np.append(y, 0.0))
     return east[:-1].reshape(x.shape), north[:-1].reshape(y.shape)
 
 
@@ -173,7 +173,7 @@ def note_reprojection(crs: str | None, place: str, context: ReadContext) -> None
         context.assume(f"{place}: the grid is local, so {crs_name(crs)} is taken as plain metres")
         return
     try:
-        method = _transformer(crs, context.crs).description
+        transformer(crs, context.crs)
     except ProjError:
         raise InputError(
             f"{place}: there is no way from {crs_name(crs)} to {crs_name(context.crs)}; "
@@ -182,13 +182,3 @@ def note_reprojection(crs: str | None, place: str, context: ReadContext) -> None
     message = f"{place}: reprojected from {crs_name(crs)} to {crs_name(context.crs)}"
     _log.info(message)
     context.assume(message)
-    if "ballpark" in method.lower() and not _same_ellipsoid(crs, context.crs):
-        context.warn(
-            f"{place}: no datum shift is known for {crs_name(crs)}, so positions may be 100 m "
-            "off; give the layer a CRS with an EPSG code"
-        )
-
-
-def _same_ellipsoid(one: str, other: str) -> bool:
-    first, second = pyproj_crs(one).ellipsoid, pyproj_crs(other).ellipsoid
-    return bool(first and second and abs(first.semi_major_metre - second.semi_major_metre) < 1)
