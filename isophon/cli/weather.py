@@ -8,6 +8,7 @@ import typer
 
 from isophon.cli import weather_options as options
 from isophon.errors import InputError, warn
+from isophon.remarks import Remark
 
 
 class Method(StrEnum):
@@ -82,9 +83,11 @@ def c0(
     )
     site = options.read(wind, keys)
     if height is None:
-        options.warn_unused(keys, ["roughness", "anemometer_height"], "without --height")
+        options.warn_unused(
+            keys, ["roughness", "anemometer_height"], Remark("weather.without_height")
+        )
     if site.series is None:
-        options.warn_unused(keys, ["day_hours"], "on a rose")
+        options.warn_unused(keys, ["day_hours"], Remark("weather.on_a_rose"))
     curve = c0_of_rose(site.rose, method.value)
     if plot:
         from isophon.io.weather.plots import rose_figure, write_figure
@@ -99,7 +102,7 @@ def c0(
         title = f"C0 in dB ({method.value}), by the bearing from the receiver to the source"
         rows = text.period_rows("bearing", bearings_deg, c0_db(curve, bearings_deg))
         if (curve.unlimited_db(bearings_deg) > C0_LIMIT_DB).any():
-            warn(f"C0 exceeds {C0_LIMIT_DB:g} dB and is limited to that")
+            warn(Remark("weather.c0_limited", limit=C0_LIMIT_DB))
     print(text.as_csv(rows) if csv else f"{title}\n{text.as_table(rows)}")
 
 
@@ -169,9 +172,11 @@ def sigma(
     )
     site = options.read(wind, keys) if wind else None
     if site is None:
-        options.warn_unused(keys, keys.model_fields_set - {"day_hours"}, "without WIND")
+        options.warn_unused(
+            keys, keys.model_fields_set - {"day_hours"}, Remark("weather.without_wind_file")
+        )
     elif wind_speed is not None:
-        options.warn_unused(keys, ["anemometer_height"], "on --wind-speed, which holds at 10 m")
+        options.warn_unused(keys, ["anemometer_height"], Remark("weather.on_wind_speed"))
     series = site.series if site else None
     if series is None and wind_speed is None:
         raise InputError("give --wind-speed (m/s at 10 m), or a time series as WIND")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from isophon.errors import InputError, warn
+from isophon.remarks import Remark
 
 if TYPE_CHECKING:
     import numpy as np
@@ -115,4 +116,4 @@ def _flag(key: str) -> str:
 
 def warn_unused(keys: "WindKeys", names: Iterable[str], why: str) -> None:
     for name in keys.changed(sorted(names)):
-        warn(f"{_flag(name)} has no effect {why}")
+        warn(Remark("weather.idle_flag", flag=_flag(name), why=why))

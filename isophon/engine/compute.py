@@ -32,6 +32,7 @@ from isophon.engine.scheduling.tiling import (
     plan_tiles,
 )
 from isophon.errors import InputError, warn
+from isophon.remarks import Remark
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -154,11 +155,7 @@ def _lazy_map(scenario: Scenario, tile_size: int) -> xr.Dataset:
     fetch = functools.partial(_computed_layers, Parcel(scenario))
     layers = lazy_layers(grid, scenario.periods, scenario.layers, tile_size, fetch)
     size_bytes = result_bytes(grid.size, scenario.periods, scenario.layers)
-    message = (
-        f"The map takes {size_bytes / 1e9:,.1f} GB, too much for "
-        "the memory, so its tiles are computed each time they are read, and warnings about its "
-        "cells are left to the layer `flags`. To compute it only once, use `isophon run`."
-    )
+    message = Remark("methods.lazy_map", size_gb=size_bytes / 1000000000.0)
     attrs = provenance(scenario)
     _add_warnings(attrs, [*source_warnings(scenario, is_map=True), message])
     return build_dataset(grid, scenario.periods, layers, attrs)

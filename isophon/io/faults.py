@@ -13,17 +13,20 @@ ROWS_SHOWN = 20
 """A message names this many rows for each kind of fault."""
 KINDS_SHOWN = 25
 _CELL_CHARACTERS = 60
+_THE_ROW = Remark("rows.the_row")
 
 
 def some(items: Sequence[str], limit: int, total: int | None = None) -> str:
     """The first few of a file's texts, and how many more there are."""
     shown = [
-        item
-        if isinstance(item, Remark) and item.isprintable()
-        else printable(" ".join(item.split()))
+        item if isinstance(item, Remark) and item.isprintable() else one_line(item)
         for item in items[:limit]
     ]
     return few(shown, limit, len(items) if total is None else total)
+
+
+def one_line(text: str) -> str:
+    return printable(" ".join(text.split()))
 
 
 def printable(text: str) -> str:
@@ -43,7 +46,7 @@ class Faults:
         self.rejected = np.zeros(rows, dtype=bool)
         self._replaced = np.zeros(rows, dtype=bool)
         self._closed = np.zeros(rows, dtype=bool)
-        self._kinds: dict[tuple[bool, str], _Kind] = {}
+        self._kinds: dict[tuple[bool, str, str], _Kind] = {}
 
     def add(
         self,
@@ -59,8 +62,8 @@ class Faults:
             return
         self._closed[row] = alone
         (self._replaced if replaced else self.rejected)[row] = True
-        header, text = cell or ("The row", "")
-        kind = self._kinds.setdefault((replaced, f"{header} {fault}"), _Kind())
+        header, text = cell or (_THE_ROW, "")
+        kind = self._kinds.setdefault((replaced, header, fault), _Kind())
         kind.count += 1
         if kind.count <= ROWS_SHOWN:
             kind.examples.append((row, " ".join(text.split())))
@@ -84,31 +87,41 @@ class Faults:
             )
         if rejected:
             context.warn(
-                f"{self._name}: skipped {rejected:,} of {total:,} rows.{self._list(replaced=False)}"
+                Remark(
+                    "rows.skipped",
+                    name=self._name,
+                    count=rejected,
+                    total=total,
+                    faults=self._list(replaced=False),
+                )
             )
         if replaced := int(self._replaced.sum()):
             context.warn(
-                f"{self._name}: defaults replace faulty cells in {replaced:,} of {total:,} rows."
-                f"{self._list(replaced=True)}"
+                Remark(
+                    "rows.replaced",
+                    name=self._name,
+                    count=replaced,
+                    total=total,
+                    faults=self._list(replaced=True),
+                )
             )
 
-    def _list(self, replaced: bool) -> str:
-        kinds = [(fault, kind) for (was, fault), kind in self._kinds.items() if was == replaced]
-        lines = []
-        for fault, kind in kinds[:KINDS_SHOWN]:
-            lines.append(f"  {fault.rstrip('.')}:")
+    def _list(self, replaced: bool) -> Remark:
+        kinds = [(about, kind) for (was, *about), kind in self._kinds.items() if was == replaced]
+        entries = []
+        for (subject, fault), kind in kinds[:KINDS_SHOWN]:
             rows = [self._example(row, text) for row, text in sorted(kind.examples)]
-            if any(text for _, text in kind.examples):
-                lines += [f"    {row}" for row in rows]
-                if kind.count > len(rows):
-                    lines.append(f"    and {kind.count - len(rows):,} more")
-            else:
-                lines.append(f"    {some(rows, ROWS_SHOWN, kind.count)}")
+            if not any(text for _, text in kind.examples):
+                rows = [some(rows, ROWS_SHOWN, kind.count)]
+            elif kind.count > len(rows):
+                rows.append(Remark("rows.more", count=kind.count - len(rows)))
+            entries.append(Remark("rows.kind", subject=subject, fault=fault, rows=rows))
         if len(kinds) > KINDS_SHOWN:
-            lines.append(f"  and {len(kinds) - KINDS_SHOWN:,} more kinds of fault")
-        return "".join(f"\n{line}" for line in lines)
+            entries.append(Remark("rows.more_kinds", count=len(kinds) - KINDS_SHOWN))
+        return Remark("rows.kinds", entries=entries)
 
     def _example(self, row: int, text: str) -> str:
         if len(text) > _CELL_CHARACTERS:
             text = text[:_CELL_CHARACTERS] + "..."
-        return printable(self._label(row) + (f': "{text}"' if text else ""))
+        label = self._label(row)
+        return Remark("rows.with_cell", row=label, cell=printable(text)) if text else label

@@ -15,6 +15,7 @@ from isophon.engine.model.rating import (
 from isophon.engine.model.rating_notes import source_notes
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.plain.points import PointResult
+from isophon.remarks import Remark
 
 
 @dataclass(frozen=True)
@@ -142,15 +143,9 @@ def assessment_notes(scenario: Scenario, area: np.ndarray) -> list[str]:
     """What the assessment of receivers in these areas takes for granted."""
     notes = source_notes(scenario)
     if untyped := int((area == "").sum()):
-        notes.append(
-            f"rating: {untyped:,} of {len(area):,} receivers have no area type, and so no "
-            "limit and no rest-period surcharge."
-        )
+        notes.append(Remark("rating.untyped", count=untyped, total=len(area)))
     if bounded := int(np.isfinite(uncertainty_of(scenario).forecast_margin_db).sum()):
-        notes.append(
-            f"rating: {bounded:,} of {len(scenario.sources):,} sources have an uncertainty, so "
-            "the upper confidence bound is compared with the limits (rating.upper_bound)."
-        )
+        notes.append(Remark("rating.upper_bound", count=bounded, total=len(scenario.sources)))
     return notes
 
 

@@ -15,6 +15,7 @@ from isophon.engine.site.facades import DRAWING_TOLERANCE_M, grown
 from isophon.engine.site.nearby import features_near
 from isophon.engine.site.placement import named
 from isophon.kernels.walls.walls import TOUCH_M
+from isophon.remarks import Remark
 
 _LOUDEST, _SUMMITS = 12, 5
 """So many facets of either kind are halved in each round."""
@@ -69,10 +70,10 @@ def stub_warnings(scenario: Scenario) -> list[str]:
         parts, searched = shapely.get_parts(shape - walls), _clear_of_barriers(scenario, shape)
         if (shapely.distance(parts, searched) > TOUCH_M).any():
             found.append(row)
-    warning = (
-        f"{named('Source', sources.id, found)} reaches through a barrier by at most "
-        f"{DRAWING_TOLERANCE_M:g} m. Its peak is not placed there, and so stays screened. If it "
-        "can occur beyond the barrier, draw the source further; if not, end it before the barrier."
+    warning = Remark(
+        "placement.stub",
+        subject=named("Source", sources.id, found),
+        tolerance_m=DRAWING_TOLERANCE_M,
     )
     return [warning] if found else []
 

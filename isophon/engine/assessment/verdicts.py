@@ -18,7 +18,17 @@ from isophon.engine.model.rating import (
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers, first_few
 from isophon.engine.plain.points import PointResult
+from isophon.remarks import Remark
 
+_VERDICTS = {
+    verdict: verdict
+    for verdict in (
+        Remark("rating.met"),
+        Remark("rating.exceeded"),
+        Remark("rating.tolerated"),
+        Remark("rating.irrelevant"),
+    )
+}
 CASES = {
     "sunday": "on a Sunday",
     "working_day": "on a working day",
@@ -80,21 +90,32 @@ def sunday_warnings(assessed: pd.DataFrame) -> list[str]:
         return []
     changed = changed.sort_values("verdict_sunday", key=lambda v: v != "exceeded", kind="stable")
     return [
-        "rating: the verdicts are for a working day. On a Sunday or holiday, with its longer rest "
-        f"periods, they would change at {first_few(list(map(_change, changed.to_dict('records'))))}"
-        '. If the sources run on such days, set rating.day_type = "both".'
+        Remark(
+            "rating.sunday_changes",
+            changes=first_few(list(map(_change, changed.to_dict("records")))),
+        )
     ]
 
 
 def _change(row: dict) -> str:
     level = "upper_total" if "upper_total" in row else "rating_total"
     if row["verdict"] != row["verdict_sunday"]:
-        finding = f"{row['verdict_sunday']}, not {row['verdict']}"
+        finding = Remark(
+            "rating.other_verdict",
+            sunday=_VERDICTS[row["verdict_sunday"]],
+            usual=_VERDICTS[row["verdict"]],
+        )
     else:
         level = level.replace("total", "additional")
-        finding = "the additional load is no longer irrelevant"
-    levels = f"{row[f'{level}_sunday']:.1f} dB instead of {row[level]:.1f}"
-    return f"{str(row['receiver'])!r} ({levels}: {finding})"
+        finding = Remark("rating.no_longer_irrelevant")
+    sunday_db, usual_db = row[f"{level}_sunday"], row[level]
+    return Remark(
+        "rating.change",
+        receiver=str(row["receiver"]),
+        sunday_db=sunday_db,
+        usual_db=usual_db,
+        finding=finding,
+    )
 
 
 def _without_forest(

@@ -8,12 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from isophon.errors import InputError
+from isophon.remarks import Remark
 
 MIN_HEIGHTS = 3
-POOR_FIT_WARNING = (
-    "the gradient of the speed of sound does not decay exponentially with height, "
-    "so the fit says little; give a long-term mean profile"
-)
+POOR_FIT_WARNING = Remark("weather.poor_fit")
 
 
 class RefractionFit(NamedTuple):

@@ -10,11 +10,16 @@ from isophon.engine.catalog.periods import REGIMES
 from isophon.engine.meteo import boundary_layer as layer
 from isophon.engine.meteo.rose import Rose, share_within
 from isophon.errors import InputError
+from isophon.remarks import Remark
 
 CALM_BELOW_M_S = 1.0
 STANDARD_ANEMOMETER_HEIGHT_M = 10.0
 SHORT_BELOW_DAYS = 0.9 * 365
-SEASONS = ("winter", "spring", "summer", "autumn")
+_CAUSES = {
+    cause: cause
+    for cause in (Remark("weather.missing"), Remark("weather.repeated"), Remark("weather.faulty"))
+}
+"""Why records are left out, with the key that `left_out` does not keep."""
 EVEN_SEASON_SHARES = (0.2, 0.3)
 
 _PER_RECORD = ("time", "speed_m_s", "direction_deg", "step_deg", "klug_manier")
@@ -53,10 +58,20 @@ class WindSeries:
     def account(self) -> str:
         """How many records were used and left out."""
         first, last = self._dates()
-        causes = ", ".join(f"{count} {cause}" for cause, count in self.left_out.items())
-        return (
-            f"{self.name}: {self.format}, {first} to {last}, {len(self)} records used, "
-            f"{sum(self.left_out.values())} left out" + (f" ({causes})" if causes else "")
+        causes = [
+            Remark("weather.cause", count=count, cause=_CAUSES.get(cause, cause))
+            for cause, count in self.left_out.items()
+        ]
+        why = Remark("weather.causes", causes=causes) if causes else ""
+        return Remark(
+            "weather.account",
+            name=self.name,
+            format=self.format,
+            first=first,
+            last=last,
+            used=len(self),
+            left_out=sum(self.left_out.values()),
+            why=why,
         )
 
     def facts(self) -> dict[str, Any]:
@@ -115,7 +130,7 @@ def rose_of(series: WindSeries, sectors: int, time_zone: str, day_hours: tuple[i
 def with_classes(series: WindSeries) -> WindSeries:
     """The records that can be turned to another height."""
     _require_classes(series, "turning the rose to a height", "leave the height out")
-    return leave_out(series, series.klug_manier == 0, "without a stability class")
+    return leave_out(series, series.klug_manier == 0, Remark("weather.no_class"))
 
 
 def turned_to(
@@ -162,15 +177,19 @@ def coverage_warnings(series: WindSeries) -> list[str]:
     found = []
     days = len(series) * series.interval_s / 86400
     if days < SHORT_BELOW_DAYS:
-        found.append(
-            f"{series.name}: the series is short, with valid records for {days:.1f} days; "
-            "a long-term rose needs at least a year, and better several"
-        )
+        found.append(Remark("weather.short", name=series.name, days=days))
     month = series.time.astype("datetime64[M]").astype(int) % 12
     shares = np.bincount((month + 1) % 12 // 3, minlength=4) / len(series)
     if shares.min() < EVEN_SEASON_SHARES[0] or shares.max() > EVEN_SEASON_SHARES[1]:
-        listed = ", ".join(f"{n} {100 * s:.0f} %" for n, s in zip(SEASONS, shares, strict=True))
+        winter, spring, summer, autumn = 100 * shares
         found.append(
-            f"{series.name}: the series covers the seasons unevenly ({listed}); use whole years"
+            Remark(
+                "weather.seasons",
+                name=series.name,
+                winter=winter,
+                spring=spring,
+                summer=summer,
+                autumn=autumn,
+            )
         )
     return found

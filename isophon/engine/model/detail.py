@@ -11,6 +11,7 @@ from isophon.engine.model.medium import GroundGroups, is_open_ground
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Sources
 from isophon.engine.settings.calculation import PropagationSettings
+from isophon.remarks import Remark
 
 SMALL_MAP_PAIRS = 2_000_000_000
 """A map is small, and sums every pair by itself, if sources times cells come to no more."""
@@ -58,15 +59,14 @@ def detail_notes(scenario: Scenario, *, is_map: bool = True) -> list[str]:
     notes, propagation = [], scenario.settings.propagation
     if propagation.has_far_pairs:
         notes.append(
-            f"propagation.detail_distance = {propagation.detail_distance:g}: a source further than "
-            "this from a receiver counts as over open, level ground, with no terrain, forest, "
-            f"screens, ground zones or reflections.{_too_quiet_note(scenario)}"
+            Remark(
+                "methods.detail_distance",
+                distance=propagation.detail_distance,
+                too_quiet=_too_quiet_note(scenario),
+            )
         )
     if is_map and uses_lattices(scenario):
-        notes.append(
-            "The map is large, so it sums far sources on coarse lattices, within 0.05 dB of "
-            "their full sum."
-        )
+        notes.append(Remark("methods.lattices"))
     return notes
 
 
@@ -75,11 +75,11 @@ def _too_quiet_note(scenario: Scenario) -> str:
     propagation = scenario.settings.propagation
     grounds = {group.propagation.ground for group in GroundGroups(scenario).all}
     cases = {
-        "over ground harder than ground_factor": "general" in grounds
+        Remark("methods.harder_ground"): "general" in grounds
         and scenario.ground is not None
         and propagation.ground_factor > 0,
-        "across a valley": "alternative" in grounds and scenario.terrain is not None,
-        "by a reflection": bool(propagation.reflections) and scenario.has_walls,
+        Remark("methods.valley"): "alternative" in grounds and scenario.terrain is not None,
+        Remark("methods.reflection"): bool(propagation.reflections) and scenario.has_walls,
     }
-    where = " or ".join(case for case, applies in cases.items() if applies)
-    return where and f" Its level can be several dB too low where the sound goes {where}."
+    where = [case for case, applies in cases.items() if applies]
+    return Remark("methods.far_too_quiet", where=where) if where else ""

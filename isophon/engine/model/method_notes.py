@@ -5,6 +5,7 @@ from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import first_few
 from isophon.engine.settings import ListMethods, Settings
 from isophon.engine.settings.calculation import ROUGH_AGR_DB
+from isophon.remarks import Remark
 
 
 def calculation_notes(scenario: Scenario, *, is_map: bool = True) -> list[str]:
@@ -22,8 +23,12 @@ def _method_notes(settings: Settings) -> list[str]:
     if set(lists) == {settings.methods_of()}:
         return []
     return [
-        f'{first_few(names)}: computed with ground = "{methods.ground}" and '
-        f'cmet = "{methods.cmet}".'
+        Remark(
+            "methods.of_lists",
+            lists=first_few(names),
+            ground=methods.ground,
+            cmet=methods.cmet,
+        )
         for methods, names in lists.items()
     ]
 
@@ -36,9 +41,7 @@ def departure_warnings(settings: Settings) -> list[str]:
             key = f"sources[{index}]" if settings.sources[index].cmet else "meteorology"
             lists.setdefault((key, methods.cmet), []).append(_list_name(settings, index))
     return [
-        f'{key}.cmet = "{cmet}" is a departure from the interim method, which sets Cmet to 0: it '
-        f"can make {first_few(names)} quieter than that method allows. To follow the method, "
-        'remove the key, or give the list cmet = "none".'
+        Remark("methods.departure", key=key, cmet=cmet, lists=first_few(names))
         for (key, cmet), names in lists.items()
     ]
 
@@ -46,17 +49,9 @@ def departure_warnings(settings: Settings) -> list[str]:
 def _rough_note(settings: Settings) -> str:
     mirrors = settings.buildings is not None or settings.barriers is not None
     reflections = (
-        " Reflections at walls are added, unscreened, as propagation.reflections asks."
-        if mirrors and settings.propagation.reflections
-        else ""
+        Remark("methods.rough_reflections") if mirrors and settings.propagation.reflections else ""
     )
-    return (
-        'This is the rough forecast (überschlägige Prognose, propagation.method = "rough"): '
-        f"distance alone, plus {-ROUGH_AGR_DB:g} dB for the ground's reflection, with no ground or "
-        f"air attenuation, screening, forest or Cmet.{reflections} Over hard ground, further from "
-        "a source than 30 times its height and the receiver's together, the detailed forecast can "
-        "be up to 3 dB higher."
-    )
+    return Remark("methods.rough", ground_db=-ROUGH_AGR_DB, reflections=reflections)
 
 
 def _list_name(settings: Settings, index: int) -> str:

@@ -10,11 +10,9 @@ from isophon.engine.model.scenario import Scenario
 from isophon.engine.plain.elevations import steep_ground_warning
 from isophon.engine.plain.ground_dip import low_cell_warnings, low_source_warnings
 from isophon.engine.plain.sums import FOREST_LIMIT_DB
+from isophon.remarks import Remark
 
-_LEVEL_GROUND = (
-    "ground_elevation counts only where both ends of a path have one, so the ground was taken as "
-    "level on the other paths."
-)
+_LEVEL_GROUND = Remark("cautions.level_ground")
 
 
 def count_flags(flags: np.ndarray) -> Counter[str]:
@@ -33,15 +31,17 @@ def source_warnings(scenario: Scenario, is_map: bool) -> list[str]:
         and scenario.terrain is None
         and np.isfinite(scenario.sources.ground_elevation_m).any()
     ):
-        found.append(f"{_LEVEL_GROUND} A map's cells have none; add a [terrain] layer.")
+        found.append(Remark("cautions.level_ground_on_map", finding=_LEVEL_GROUND))
     low = scenario.sources.height_m < propagation.interim_min_height
     low &= scenario.sources.ground_method == "interim"
     if low.any() and not propagation.is_rough:
         found.append(
-            f'ground = "interim" is meant for sources above {propagation.interim_min_height:g} m '
-            f"(propagation.interim_min_height), and {low.sum():,} are lower, such as "
-            f"{str(scenario.sources.id[low][0])!r}. Put low sources into a [[sources]] list of "
-            'their own, with ground = "general" or "alternative".'
+            Remark(
+                "cautions.low_for_interim",
+                height_m=propagation.interim_min_height,
+                count=low.sum(),
+                first=str(scenario.sources.id[low][0]),
+            )
         )
     found += low_source_warnings(scenario)
     if is_map:
@@ -51,10 +51,7 @@ def source_warnings(scenario: Scenario, is_map: bool) -> list[str]:
         (scenario.terrain, scenario.barriers, scenario.buildings),
     )
     if forest and forest.geometry == "plan" and any(layer is not None for layer in site):
-        found.append(
-            'forest.geometry = "plan" takes no account of terrain and screens. It counts forest '
-            'that the sound passes far above, so levels can be too low; "section" does not.'
-        )
+        found.append(Remark("cautions.forest_in_plan"))
     if scenario.has_walls:
         from isophon.engine.site.placement_warnings import source_place_warnings
 
@@ -73,57 +70,42 @@ def model_warnings(forest_model: str | None, counts: Mapping[str, int], places: 
 
     def some(name: str) -> str:
         count, total = counts[name], counts["cells"]
-        return f"{count:,} of {total:,} {places} ({100 * count / total:.3g} %)"
+        percent = 100 * count / total
+        return Remark(
+            "cautions.some_cells" if places == "cells" else "cautions.some_receivers",
+            count=count,
+            total=total,
+            percent=percent,
+        )
 
     found = []
     if not counts.get("cells"):
-        found.append(
-            f"None of the {places} has a source within propagation.max_distance, so there are no "
-            "levels. Check the coordinates, or raise max_distance."
-        )
+        what = Remark("common.cells" if places == "cells" else "common.receivers")
+        found.append(Remark("cautions.nothing_in_range", what=what))
     if counts.get("level_ground"):
-        found.append(f"{_LEVEL_GROUND} Give it for both, or add a [terrain] layer.")
+        found.append(Remark("cautions.level_ground_at_points", finding=_LEVEL_GROUND))
     if counts.get("steep_ground"):
         found.append(steep_ground_warning(some("steep_ground")))
     if counts.get("inside_building") and places != "cells":
-        found.append(
-            f"{some('inside_building')} lie inside a building and have no level (flag 8). "
-            "Move them 0.5 m in front of the facade."
-        )
+        found.append(Remark("cautions.inside_building", places=some("inside_building")))
     if counts.get("no_terrain"):
-        found.append(
-            f"{some('no_terrain')} have no terrain data, and so no level (flag 16). "
-            "Extend the [terrain] layer, or fill its voids."
-        )
+        found.append(Remark("cautions.no_terrain", places=some("no_terrain")))
     if forest_model != "sector":
         return found
     if counts.get("receiver_in_stand"):
-        found.append(
-            f"{some('receiver_in_stand')} lie inside a forest stand, which the sector model's "
-            "authors exclude. They are computed as published (flag 1)."
-        )
+        found.append(Remark("cautions.receiver_in_stand", places=some("receiver_in_stand")))
     if counts.get("source_in_stand"):
-        found.append(
-            f"{some('source_in_stand')} are in range of a source inside a forest stand, which the "
-            "sector model's authors exclude (flag 2). If the source is in a clearing, cut that "
-            "out of the forest layer."
-        )
+        found.append(Remark("cautions.source_in_stand", places=some("source_in_stand")))
     if counts.get("forest_above_10_db"):
         found.append(
-            f"The forest takes more than {FOREST_LIMIT_DB:g} dB from {some('forest_above_10_db')}, "
-            "which is beyond the measurements behind the sector model (flag 32). "
-            "forest.max_attenuation caps it."
+            Remark(
+                "cautions.forest_above_limit",
+                limit_db=FOREST_LIMIT_DB,
+                places=some("forest_above_10_db"),
+            )
         )
     if counts.get("forest_weight_bounded"):
-        found.append(
-            f"For {some('forest_weight_bounded')}, a low stand near one end of a path gives taller "
-            "stands more weight than forest.max_weight allows (flag 64). The sector model is meant "
-            "for stands of similar height: check these results without the low stand."
-        )
+        found.append(Remark("cautions.forest_weight_bounded", places=some("forest_weight_bounded")))
     if counts.get("above_canopy"):
-        found.append(
-            'Some sources are far above the forest canopy. With forest.geometry = "plan", a '
-            "receiver just behind a forest gets its whole depth, although the ray clears most of "
-            'it. For high sources use "section".'
-        )
+        found.append(Remark("cautions.above_canopy"))
     return found

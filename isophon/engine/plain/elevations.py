@@ -4,6 +4,7 @@ import numpy as np
 
 from isophon.engine.extended.pieces import plan_distance_m
 from isophon.engine.model.paths import Pairs
+from isophon.remarks import Remark
 
 _LEAST_RISE_M = 30.0
 _STEEPEST = 1 / 3
@@ -16,9 +17,4 @@ def is_oddly_steep(pairs: Pairs) -> np.ndarray:
 
 
 def steep_ground_warning(receivers: str) -> str:
-    return (
-        f"For {receivers}, ground_elevation differs from a source's by over {_LEAST_RISE_M:g} m "
-        "and by more than a third of the distance, which makes the path longer and the level "
-        "lower. Check the column in both lists: 0 is sea level, and an unknown elevation is left "
-        "empty."
-    )
+    return Remark("cautions.steep_ground", receivers=receivers, rise_m=_LEAST_RISE_M)

@@ -11,16 +11,13 @@ from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers, first_few
 from isophon.kernels.physics.bands import BANDS_HZ
 from isophon.kernels.physics.ground import REGION_PER_HEIGHT, end_region_db
+from isophon.remarks import Remark
 
 _NOTABLE_DIP_DB = 1.0
 _CLEAR_HEIGHT_M = 3.0
 """From here up the dip is below that, whatever the ground."""
 _MOST_PLACES_LOOKED_UP = 1000
-_REMEDY = (
-    "Only the 500 Hz terms apply, where the ground takes most, so levels can be several dB too "
-    "low. Give octave bands, or use the alternative method, which is meant for A-weighted "
-    'levels: ground = "alternative" in their [[sources]] or in [propagation].'
-)
+_REMEDY = Remark("cautions.dip_remedy")
 
 
 def low_source_warnings(scenario: Scenario) -> list[str]:
@@ -28,7 +25,7 @@ def low_source_warnings(scenario: Scenario) -> list[str]:
     low = sources.take(np.flatnonzero(_is_tone(scenario) & (sources.height_m < _CLEAR_HEIGHT_M)))
     if not (names := _in_dip(scenario, low.id, low.shapes(), low.height_m)):
         return []
-    return [f"These sources have no spectrum and lie low over porous ground: {names}. {_REMEDY}"]
+    return [Remark("cautions.low_sources", names=names, remedy=_REMEDY)]
 
 
 def low_receiver_warnings(scenario: Scenario, receivers: Receivers) -> list[str]:
@@ -36,19 +33,19 @@ def low_receiver_warnings(scenario: Scenario, receivers: Receivers) -> list[str]
     places = shapely.points(receivers.x[low], receivers.y[low])
     if not (names := _in_dip(scenario, receivers.id[low], places, receivers.height_m[low])):
         return []
-    return [_with_tones(scenario, f"these receivers lie low over porous ground: {names}")]
+    return [_with_tones(scenario, Remark("cautions.low_receivers", names=names))]
 
 
 def low_cell_warnings(scenario: Scenario) -> list[str]:
     height_m = scenario.settings.grid.receiver_height
     if not _is_tone(scenario).any() or _dip_db(height_m) * _highest_g(scenario) <= _NOTABLE_DIP_DB:
         return []
-    return [_with_tones(scenario, f"grid.receiver_height = {height_m:g} is low over porous ground")]
+    return [_with_tones(scenario, Remark("cautions.low_cells", height_m=height_m))]
 
 
 def _with_tones(scenario: Scenario, finding: str) -> str:
     first = str(scenario.sources.id[_is_tone(scenario)][0])
-    return f"Sources such as {first!r} have no spectrum, and {finding}. {_REMEDY}"
+    return Remark("cautions.without_spectrum", first=first, finding=finding, remedy=_REMEDY)
 
 
 def _is_tone(scenario: Scenario) -> np.ndarray:

@@ -14,6 +14,7 @@ from isophon.engine.site.nearby import Placed, features_near
 from isophon.engine.site.obstacles import roofs_of
 from isophon.errors import InputError
 from isophon.kernels.walls.walls import TOUCH_M
+from isophon.remarks import Remark
 
 NEIGHBOUR_M = 4 * DRAWING_TOLERANCE_M
 """Buildings this near decide whether a wall is a facade or shared."""
@@ -27,7 +28,9 @@ class Remarks(NamedTuple):
 def named(what: str, ids: np.ndarray, rows: list[int]) -> str:
     """The subject of a sentence in the singular. `what` is "Source" or "Receiver"."""
     names = first_few([repr(str(name)) for name in ids[rows]], 20)
-    return f"{what} {names}" if len(rows) == 1 else f"Each of the {what.lower()}s {names}"
+    if what == "Source":
+        return Remark("placement.source" if len(rows) == 1 else "placement.sources", names=names)
+    return Remark("placement.receiver" if len(rows) == 1 else "placement.receivers", names=names)
 
 
 def settle_sources(scenario: Scenario) -> tuple[Sources, Remarks]:
@@ -42,8 +45,11 @@ def settle_sources(scenario: Scenario) -> tuple[Sources, Remarks]:
         geometry[moved] = shapes[moved]
         geometry[sources.is_point] = None
         remarks.assumptions.append(
-            f"{named('Source', sources.id, moved)} is drawn up to {DRAWING_TOLERANCE_M:g} m "
-            "inside a building, and is taken to stand on its facade."
+            Remark(
+                "placement.on_facade",
+                subject=named("Source", sources.id, moved),
+                tolerance_m=DRAWING_TOLERANCE_M,
+            )
         )
     sources = replace(sources, height_m=placed.height_m, elevation_m=placed.elevation_m)
     return replace(sources, x=x, y=y, geometry=geometry), remarks
@@ -58,8 +64,11 @@ def settle_receivers(
     shapes, moved = _on_facades(placed, scenario.buildings)
     if moved:
         remarks.assumptions.append(
-            f"{named('Receiver', receivers.id, moved)} is drawn up to {DRAWING_TOLERANCE_M:g} m "
-            "inside a building, and is taken to stand on its facade."
+            Remark(
+                "placement.on_facade",
+                subject=named("Receiver", receivers.id, moved),
+                tolerance_m=DRAWING_TOLERANCE_M,
+            )
         )
     x, y = shapely.get_coordinates(shapes).T.copy()
     return replace(receivers, x=x, y=y, height_m=placed.height_m), remarks
@@ -123,10 +132,7 @@ def _on_roofs(
         if not np.isnan(ground_m):
             height_m[row] = max(top_m + height_m[row] - ground_m, 0.0)
     if uneven:
-        remarks.warnings.append(
-            f"{named(what, ids, uneven)} reaches beyond its roof, and all of it lies level, at "
-            "its height above the highest roof under it. Give each roof's part a row of its own."
-        )
+        remarks.warnings.append(Remark("placement.beyond_roof", subject=named(what, ids, uneven)))
     return placed._replace(height_m=height_m, elevation_m=elevation_m)
 
 

@@ -16,6 +16,7 @@ from isophon.engine.site.placement import NEIGHBOUR_M, built_beside, named
 from isophon.engine.site.segment_index import segments_of
 from isophon.kernels.walls.mirror import NO_IMAGE_M
 from isophon.kernels.walls.walls import TOUCH_M
+from isophon.remarks import Remark
 
 AT_WALL_M = 2.0
 """A `solid_angle` is taken to stand for a wall this near."""
@@ -30,25 +31,25 @@ def source_place_warnings(scenario: Scenario) -> list[str]:
     placed = Placed.of(sources, scenario.terrain)
     inside, cutting = _in_buildings(scenario, placed)
     doubled = sorted(set(_mirrored_twice(scenario, placed)) - {*inside, *cutting})
-    roofless = "whose walls screen it as if there were no roof"
     found = [
         (
             inside,
-            f"stands inside a building, wholly or in part, {roofless}. Put it on the facade, or "
-            'above the roof: heights count from the ground, unless height_from is "roof".',
+            Remark("placement.inside"),
         ),
         (
             cutting,
-            f"cuts a roof: it follows the terrain, and so sinks into a building, {roofless}. "
-            'Set height_from = "roof" and give its height above the roof.',
+            Remark("placement.cuts_roof"),
         ),
         (
             doubled,
-            f"has both a solid_angle and an image in a wall within {AT_WALL_M:g} m, so that wall "
-            "counts twice. Take its 3 dB out of solid_angle, or draw the source on the wall.",
+            Remark("placement.wall_twice", distance_m=AT_WALL_M),
         ),
     ]
-    warnings = [f"{named('Source', sources.id, rows)} {text}" for rows, text in found if rows]
+    warnings = [
+        Remark("placement.sentence", subject=named("Source", sources.id, rows), finding=text)
+        for rows, text in found
+        if rows
+    ]
     return warnings + barrier_warnings(scenario, sources)
 
 
@@ -62,10 +63,7 @@ def facade_notes(scenario: Scenario) -> list[str]:
         built, shape = built_beside(placed, row, buildings), placed.shapes[row]
         if built and _runs_within(shape, grown(built.body.boundary, NO_IMAGE_M), NO_IMAGE_M):
             rows.append(row)
-    note = (
-        f"{named('Source', sources.id, rows)} stands on a facade and has no solid_angle. It has no "
-        "image in that facade, so give it solid_angle = 3 unless its power includes that."
-    )
+    note = Remark("placement.no_solid_angle", subject=named("Source", sources.id, rows))
     return [note] if rows else []
 
 
@@ -78,10 +76,8 @@ def barrier_warnings(scenario: Scenario, rows: Sources | Receivers) -> list[str]
         if _runs_within(placed.shapes[row], zone, within_m):
             found.append(row)
     what = "Source" if isinstance(rows, Sources) else "Receiver"
-    warning = (
-        f"{named(what, rows.id, found)} stands "
-        f"within {DRAWING_TOLERANCE_M:g} m of a barrier's line, below its top. It is screened from "
-        "the other side, and right on the line from neither. Draw it clearly on the side meant."
+    warning = Remark(
+        "placement.at_barrier", subject=named(what, rows.id, found), tolerance_m=DRAWING_TOLERANCE_M
     )
     return [warning] if found else []
 

@@ -18,6 +18,7 @@ from isophon.io.atomic import partial_path, partial_paths, watching
 from isophon.io.folders.ledger import Ledger, add_to_journal, journal_path, proof_of
 from isophon.io.folders.marks import is_marked, is_plot, is_wiped
 from isophon.io.input_files import InputFiles, file_hash, spelling, stamp
+from isophon.remarks import Remark
 
 _NAMES_SHOWN = 8
 
@@ -114,7 +115,7 @@ class FolderGuard:
             tags = (".changed" + f"-{number}" * (number > 1) for number in itertools.count(1))
             places = (path.with_stem(path.stem + tag) for tag in tags)
             kept = path.rename(next(place for place in places if not os.path.lexists(place)))
-            warn(f"{path} has changed since isophon wrote it, and is kept as {kept.name}.")
+            warn(Remark("folders.edited", path=path, kept=kept.name))
 
 
 def in_the_way(folder: Path, names: Sequence[str]) -> InputError:

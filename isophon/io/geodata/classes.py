@@ -12,6 +12,7 @@ from isophon.io.context import ReadContext
 from isophon.io.faults import some
 from isophon.io.tables.columns import PLAIN, Column
 from isophon.io.tables.table import Table, table_from_file, table_from_frame
+from isophon.remarks import Remark
 
 CORINE_CODES = (
     *(111, 112, 121, 122, 123, 124, 131, 132, 133, 141, 142),
@@ -72,7 +73,7 @@ def class_table(
     else:
         rows = section.classes or built_in or {}
         frame = pd.DataFrame([{**row, "class": code} for code, row in rows.items()], index=[*rows])
-        name = f"{key}.classes" if section.classes else f"{key}, CORINE classes"
+        name = f"{key}.classes" if section.classes else Remark("ground.corine_classes", key=key)
         table = table_from_frame(frame, columns, context, key, keys, name=name, row_noun="class")
         if unknown := [text for text in table.all_headers if text not in table.headers.values()]:
             known = ", ".join(column.name for column in columns[1:])
@@ -80,7 +81,7 @@ def class_table(
     codes = table.numbers("class", required=True)
     table.reject(
         pd.Series(codes).duplicated().to_numpy() & ~np.isnan(codes),
-        "is listed twice. Keep one",
+        Remark("ground.class_twice"),
         "class",
     )
     return table, codes

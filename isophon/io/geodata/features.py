@@ -94,7 +94,7 @@ def _decoded(
             yield decoder.decode(frame, _later(context) if any_left else context, file.path)
             any_left = True
         except NoRowsError as cause:
-            last_cause = str(cause)
+            last_cause = cause.args[0]
     if last_cause and not any_left:
         context.warn(last_cause)
 

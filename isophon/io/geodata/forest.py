@@ -27,6 +27,7 @@ from isophon.io.geodata.study_area import StudyArea
 from isophon.io.spatial.boxes import grown
 from isophon.io.spatial.geometry import POLYGONS, single_parts
 from isophon.io.spatial.vector import GDAL_LOCK
+from isophon.remarks import Remark
 
 _CLIPPED_ABOVE_VERTICES = 500
 """Rasterio copies each vertex in Python, for each block."""
@@ -90,7 +91,7 @@ def _read_polygons(
             "the columns height and type, or set defaults."
         )
     idle = ("raster", "min_height")
-    warn_of_idle_keys(section, idle, "the forest is given as polygons", "forest", site.context)
+    warn_of_idle_keys(section, idle, Remark("forest.as_polygons"), "forest", site.context)
     values = partial(_stand_values, needs_k=section.model == "sector")
     schema = Schema("forest", (POLYGONS,), stands.COLUMNS, values)
     outlines = OutlineSurvey(site, cell_m)

@@ -25,6 +25,7 @@ from isophon.io.geodata.study_area import StudyArea
 from isophon.io.lists.positions import value_ranges
 from isophon.io.tables.columns import METRES, HeaderIndex, unit_key
 from isophon.io.tables.table import table_from_frame
+from isophon.remarks import Remark
 
 _FILL_VALUES = 3
 """So many distinct values above any tree's height are marks for water, snow or no data."""
@@ -127,7 +128,7 @@ def _classified(
     rasters: RasterInput, values: np.ndarray, section: ForestSettings, site: StudyArea
 ) -> ClassCells:
     context, built_in = site.context, None
-    warn_of_idle_keys(section, ("min_height",), "the raster holds classes", "forest", context)
+    warn_of_idle_keys(section, ("min_height",), Remark("forest.holds_classes"), "forest", context)
     if not section.classes:
         numbering = corine_numbering(values)
         if numbering is None:
@@ -144,10 +145,7 @@ def _classified(
             str(numbering[CORINE_CODES.index(code)]): {"type": kind}
             for code, kind in stands.CORINE_TYPES.items()
         }
-        context.assume(
-            f"{rasters.name} is read as CORINE land cover: {', '.join(built_in)} are deciduous, "
-            "coniferous and mixed forest."
-        )
+        context.assume(Remark("forest.corine", name=rasters.name, codes=list(built_in)))
     table, codes = class_table(section, stands.COLUMNS, "forest", context, built_in)
     planes = stands.read_stands(table, np.ones(len(table), bool), section.model == "sector")
     classes = finish_classes(table, section, codes, *planes)
@@ -159,9 +157,12 @@ def _classified(
     )
     if len(values) and not wooded.any() and not rasters.is_sampled:
         context.warn(
-            f"{rasters.name}: forest touches no path, since none of the classes in reach "
-            f"({some_values(values)}) is one of its classes ({some_values(classes.codes)}). "
-            "Check forest.classes."
+            Remark(
+                "forest.no_class_in_reach",
+                name=rasters.name,
+                found=some_values(values),
+                classes=some_values(classes.codes),
+            )
         )
     elif not len(values) and not rasters.is_sampled:
         rasters.report_untouched(site)
@@ -173,9 +174,9 @@ def _canopy(
 ) -> CanopyCells:
     context, name = site.context, rasters.name
     idle = ("columns", "where", "bad_rows")
-    warn_of_idle_keys(section, idle, "the raster holds canopy heights", "forest", context)
+    warn_of_idle_keys(section, idle, Remark("forest.holds_heights"), "forest", context)
     if _has_default_height(section):
-        context.warn(f"forest.defaults: height has no effect: {name} holds canopy heights.")
+        context.warn(Remark("forest.idle_height", name=name))
     unit_m = METRES.get(unit_key(rasters.mosaics[0].rasters[0].unit), 1.0)
     heights_m = values * unit_m
     too_tall = heights_m[heights_m > stands.MAX_HEIGHT_M]
@@ -186,16 +187,13 @@ def _canopy(
             "centimetres."
         )
     if len(too_tall):
-        context.warn(f"{name}: cells of {some_values(too_tall)} are too tall, and count as open.")
+        context.warn(Remark("forest.too_tall", name=name, values=some_values(too_tall)))
     heights_m = heights_m[(heights_m > section.min_height) & (heights_m <= stands.MAX_HEIGHT_M)]
     k_db_per_km = _default_k(section, name, site)
-    context.assume(f"{name} is read as canopy heights, with forest above {section.min_height:g} m.")
+    context.assume(Remark("forest.canopy", name=name, min_height=section.min_height))
     rasters.record(site, raster="height", k_lin=k_db_per_km, ranges=value_ranges(height=heights_m))
     if len(values) and not len(heights_m) and not rasters.is_sampled:
-        context.warn(
-            f"{name}: forest touches no path, since no cell in reach is above min_height. If its "
-            f"values are classes, give a class table, such as {_CLASSES_EXAMPLE}."
-        )
+        context.warn(Remark("forest.all_low", name=name, example=_CLASSES_EXAMPLE))
     elif not len(values) and not rasters.is_sampled:
         rasters.report_untouched(site)
     cells_m = [min(mosaic.cell_sides_m(site)) for mosaic in rasters.mosaics]

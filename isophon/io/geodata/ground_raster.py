@@ -27,6 +27,7 @@ from isophon.io.geodata.study_area import StudyArea
 from isophon.io.lists.positions import value_ranges
 from isophon.io.spatial.vector import GDAL_LOCK, reproject
 from isophon.io.tables.columns import SHARE, Column
+from isophon.remarks import Remark
 
 _HARD = (111, 121, 122, 123, 124, 131, 132, 133, 332, 335, 422, 423, 511, 512, 521, 522, 523)
 _MIXED = (112, 142, 331, 333, 334)
@@ -39,7 +40,7 @@ G_COLUMN = Column(
     SHARE,
     0,
     1,
-    "Give a G from 0 (hard ground) to 1 (porous ground)",
+    Remark("ground.give_g"),
 )
 
 
@@ -50,11 +51,15 @@ def raster_zones(rasters: RasterInput, section: GroundSettings, site: StudyArea)
         table, codes = class_table(section, [G_COLUMN], "ground", context, built_in)
         classes = finish_classes(table, section, codes, table.numbers("g", required=True))
     else:
-        context.assume(f"{rasters.name} is read as values of G.")
+        context.assume(Remark("ground.values_of_g", name=rasters.name))
     g = values if classes is None else classes.look_up(values, elsewhere=np.nan)[0]
     if np.isnan(g).any():
         report = context.warn if np.isnan(g).all() else context.assume
-        report(f"{rasters.name}: the classes {some_values(values[np.isnan(g)])} get ground_factor.")
+        report(
+            Remark(
+                "ground.other_classes", name=rasters.name, classes=some_values(values[np.isnan(g)])
+            )
+        )
     rasters.record(site, ranges=value_ranges(g=g))
     if not len(values) and not rasters.is_sampled:
         rasters.report_untouched(site)
@@ -74,7 +79,7 @@ def _corine_classes(name: str, values: np.ndarray, site: StudyArea) -> dict[str,
             f"{name} holds the classes {some_values(values)}. In ground, say what they mean, as "
             "in classes = { 1 = { g = 0 }, 2 = { g = 1 } }."
         )
-    site.context.assume(f"{name} is read as CORINE land cover, with the built-in G of each class.")
+    site.context.assume(Remark("ground.corine", name=name))
     return {str(own): {"g": g} for own, g in zip(numbering, CORINE_G.values(), strict=True)}
 
 

@@ -13,6 +13,7 @@ from isophon.io.files import join_path, resolve_path
 from isophon.io.input_files import InputFile
 from isophon.io.spatial.archive import archive_members
 from isophon.io.spatial.vector import is_vector
+from isophon.remarks import Remark, few
 
 RASTER_DRIVERS = {
     **dict.fromkeys((".tif", ".tiff", ".gtiff"), "GTiff"),
@@ -55,7 +56,7 @@ class Input:
 
 def named_inputs(section: LayerSection, key: str, context: ReadContext) -> list[Input]:
     if section.data is not None:
-        return [Input(f"the data of {key}", section.data)]
+        return [Input(Remark("common.data_of", key=key), section.data)]
     if section.path is None:
         raise InputError(f'{key} names no file. Add path = "...", or remove the section.')
     names = [section.path] if isinstance(section.path, str) else section.path
@@ -89,7 +90,7 @@ def _file_input(name: str, key: str, context: ReadContext) -> Input:
 def joint_name(section: LayerSection, inputs: list[Input]) -> str:
     if isinstance(section.path, str) or len(inputs) == 1:
         return section.path if isinstance(section.path, str) else inputs[0].name
-    return f"{inputs[0].name} and {len(inputs) - 1} more"
+    return few([one.name for one in inputs], 1)
 
 
 def only_vector(inputs: list[Input], key: str) -> Input | None:
@@ -106,7 +107,7 @@ def warn_of_idle_keys(
 ) -> None:
     for name in names:
         if getattr(section, name) != type(section).model_fields[name].default:
-            context.warn(f"{key}.{name} has no effect: {reason}.")
+            context.warn(Remark("common.no_effect", key=key, name=name, reason=reason))
 
 
 def only_one(section: LayerSection, key: str, context: ReadContext) -> Input:

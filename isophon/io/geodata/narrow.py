@@ -15,6 +15,7 @@ import shapely
 from isophon.engine.model.sources import Sources
 from isophon.io.faults import some
 from isophon.io.geodata.study_area import StudyArea
+from isophon.remarks import Remark
 
 PARTS_NAMED = 3
 LEAST_LENGTH_CELLS = 2
@@ -108,32 +109,37 @@ def narrow_warning(name: str, survey: NarrowSurvey, site: StudyArea, cell_m: flo
         for part in parts
     ]
     if survey.is_largely_narrow:
-        findings.append(f"{100 * min(survey.narrow_m2 / survey.forest_m2, 1):.0f} % of the forest")
+        findings.append(
+            Remark("forest.share", percent=100 * min(survey.narrow_m2 / survey.forest_m2, 1))
+        )
         widths_m.append(survey.narrow_m2 / survey.narrow_length_m)
     if parts:
         named = [described(part) for part in parts[:PARTS_NAMED]]
         findings.append(some(named, PARTS_NAMED, len(parts)))
     if not findings:
         return None
-    scope = "" if survey.is_complete else " (only a part of this large layer was examined)"
-    return worded(name, "; ".join(findings) + scope, min(widths_m), survey.pixel_m, cell_m)
+    affected = Remark(
+        "forest.findings" if survey.is_complete else "forest.findings_in_part", findings=findings
+    )
+    return worded(name, affected, min(widths_m), survey.pixel_m, cell_m)
 
 
 def worded(name: str, affected: str, width_m: float, pixel_m: float, cell_m: float) -> str:
     """The warning, with cells that fit `width_m` as its remedy."""
     fitting_m = max(_fitting_m(width_m), pixel_m)
-    return (
-        f"{name}: what is narrower than the forest's cells of {cell_m:g} m is lost, widened or "
-        f"broken up, so levels behind it can be several dB too high or too low. This affects "
-        f"{affected}. Set forest.resolution = {fitting_m:.3g} or finer."
-    )
+    return Remark("forest.narrow", name=name, cell_m=cell_m, affected=affected, fitting_m=fitting_m)
 
 
 def described(part: NarrowPart) -> str:
-    what = f"{'trees' if part.is_wooded else 'a clearing'} {max(part.width_m, 1):.0f} m wide"
+    width_m = max(part.width_m, 1)
+    what = Remark("forest.trees" if part.is_wooded else "forest.clearing", width_m=width_m)
     if part.feature is not None:
-        what += f" {'in' if part.is_wooded else 'beside'} feature {part.feature}"
-    return f"{what} at ({part.x:.0f}, {part.y:.0f})"
+        what = Remark(
+            "forest.in_feature" if part.is_wooded else "forest.beside_feature",
+            what=what,
+            feature=part.feature,
+        )
+    return Remark("forest.part_at", what=what, x=part.x, y=part.y)
 
 
 def _fitting_m(width_m: float) -> float:

@@ -18,6 +18,7 @@ from isophon.io.geodata.narrow import (
     distances_to_sources_m,
     worded,
 )
+from isophon.remarks import Remark
 
 _LEAST_WIDTH_M = 2.0
 """The remedy for a sliver stops at cells of 1 m."""
@@ -53,7 +54,10 @@ class NarrowBesideReceivers:
         named: dict[int, str] = {}
         for at in np.argsort(gap_m, kind="stable"):
             named.setdefault(
-                nearest[at], f"{described(parts[at])} beside receiver {str(ids[nearest[at]])!r}"
+                nearest[at],
+                Remark(
+                    "forest.beside_receiver", part=described(parts[at]), id=str(ids[nearest[at]])
+                ),
             )
         affected = some(list(named.values()), PARTS_NAMED)
         width_m = max(min(part.width_m for part in parts), min(_LEAST_WIDTH_M, self.cell_m))

@@ -18,6 +18,7 @@ from isophon.io.spatial.crs import elevation_unit_m
 from isophon.io.spatial.geometry import LINES, POLYGONS
 from isophon.io.tables.columns import METRES, SHARE, Column
 from isophon.kernels.physics.bands import BANDS_HZ
+from isophon.remarks import Remark
 
 _MIRROR_REACH_M = 500.0
 _USUAL_HEIGHT_M = 40.0
@@ -25,7 +26,7 @@ _BANDS = [f"absorption_{hz}" for hz in BANDS_HZ]
 _HEIGHT_NAMES = ("Höhe", "h", "Höhe über Grund", "Wandhöhe", "Gebäudehöhe", "measuredHeight")
 _COLUMNS = (
     Column("id", ("Name", "Bezeichnung"), first_wins=True),
-    Column("height", _HEIGHT_NAMES, METRES, 0, 1000, "Give the height above ground, up to 1000 m"),
+    Column("height", _HEIGHT_NAMES, METRES, 0, 1000, Remark("features.give_height")),
     Column("absorption", ("alpha", "Absorptionsgrad"), SHARE, 0, 1),
     *(
         Column(name, (f"alpha_{hz}", f"{name} Hz"), SHARE, 0, 1)
@@ -76,11 +77,11 @@ def _barrier_values(rows: Rows, reflects: bool) -> dict[str, np.ndarray]:
     if (flat := rows.used & ~has_z).any():
         if not has_z.any():
             table.require("height")
-        fault = "has neither a height nor a z. Fill in height, or give it in defaults"
+        fault = Remark("features.no_height")
         table.reject(flat & np.isnan(height_m) & ~table.faulty, fault)
     height_m[has_z & (height_m == 0)] = np.nan
-    rows.warn(has_z & (height_m > 0), "height is used, and z is not")
-    rows.warn(rows.used & (height_m == 0), "left out for a height of 0")
+    rows.warn(has_z & (height_m > 0), Remark("features.height_before_z"))
+    rows.warn(rows.used & (height_m == 0), Remark("features.zero_height"))
     return {"height_m": height_m, "absorption": _absorption(rows, reflects), "keep": height_m != 0}
 
 
@@ -98,7 +99,7 @@ def _building_values(rows: Rows, prefers_top: bool, reflects: bool) -> dict[str,
     for row, fault in table.read_numbers("top")[1].items():
         if rows.used[row] and not by_top[row]:
             table.fault(row, fault, "top", has_default="height" in table.defaults)
-    rows.warn(height_m == 0, "left out for a height of 0")
+    rows.warn(height_m == 0, Remark("features.zero_height"))
     columns = {"height_m": height_m, "top_m": top_m, "absorption": _absorption(rows, reflects)}
     return {**columns, "keep": height_m != 0}
 
@@ -117,11 +118,11 @@ def _absorption(rows: Rows, reflects: bool) -> np.ndarray:
     given = ~np.isnan(absorption)
     table.reject(
         rows.used & given.any(axis=1) & ~given.all(axis=1) & ~table.faulty,
-        "has an absorption in some bands only. Give all eight, or `absorption` for the rest",
+        Remark("features.some_bands"),
     )
     if reflects and given.any():
         bare = rows.used & ~given.any(axis=1) & ~table.faulty
-        note_rows(table, bare, "there is no absorption", "these reflect nothing")
+        note_rows(table, bare, Remark("blanks.absorption"), Remark("blanks.no_reflection"))
     return absorption
 
 
@@ -148,10 +149,7 @@ def _check_against_ground(sample: Features, top_m: np.ndarray, name: str, site: 
     heights_m, tops_m = height_m[~np.isnan(height_m)], top_m[~np.isnan(top_m)]
     if site.terrain is None:
         if np.isnan(site.sources.ground_elevation_m).all() and _mostly(tops_m > _USUAL_HEIGHT_M):
-            warn(
-                f"{name}: tops such as {np.median(tops_m):g} m are elevations, but without "
-                "terrain the ground is at 0 m. Add [terrain], or give heights above the ground."
-            )
+            warn(Remark("features.tops_without_terrain", name=name, top=np.median(tops_m)))
         if _mostly(heights_m > 3 * _USUAL_HEIGHT_M):
             warn(_looks_absolute(name, heights_m))
         return
@@ -159,20 +157,14 @@ def _check_against_ground(sample: Features, top_m: np.ndarray, name: str, site: 
         return
     ground_m = _ground_m(site.terrain, sample.geometry)
     if _mostly((top_m < ground_m)[~np.isnan(top_m)]):
-        warn(
-            f"{name}: tops such as {np.median(tops_m):g} m lie below the terrain, and screen "
-            "nothing. A top is an elevation; give a height above the ground as `height`."
-        )
+        warn(Remark("features.tops_below_terrain", name=name, top=np.median(tops_m)))
     looks_absolute = (height_m > _USUAL_HEIGHT_M) & (height_m > ground_m) & (ground_m > 20)
     if _mostly(looks_absolute[~np.isnan(height_m)]):
         warn(_looks_absolute(name, heights_m))
 
 
 def _looks_absolute(name: str, heights_m: np.ndarray) -> str:
-    return (
-        f"{name}: a height such as {np.median(heights_m):g} m looks like an elevation above sea "
-        "level. Give heights above the ground, or elevations as `top` (buildings) or z (barriers)."
-    )
+    return Remark("features.absolute_height", name=name, height=np.median(heights_m))
 
 
 def _mostly(flags: np.ndarray) -> bool:

@@ -16,7 +16,6 @@ from isophon.io.faults import some
 from isophon.io.spatial.coordinates import implausible, likely_cause
 from isophon.io.spatial.crs import crs_name
 from isophon.io.spatial.geometry import (
-    KIND_NAMES,
     LINES,
     POLYGONS,
     is_absent,
@@ -28,7 +27,9 @@ from isophon.io.spatial.vector import reproject
 from isophon.io.tables.columns import Column
 from isophon.io.tables.keys import NoRowsError
 from isophon.io.tables.table import Table, table_from_frame
+from isophon.remarks import Remark
 
+_KINDS = (Remark("features.points"), Remark("features.lines"), Remark("features.polygons"))
 _IDS_SHOWN = 10
 _OSM_TAGS = ("height", "leaf_type", "wood", "ele")
 
@@ -46,8 +47,14 @@ class Rows:
         if count := int(rows.sum()):
             labels = [self.table.label(row) for row in np.flatnonzero(rows)[:_IDS_SHOWN]]
             self.table.context.warn(
-                f"{self.table.name}: {finding} ({count:,} of {len(rows):,} features): "
-                f"{some(labels, _IDS_SHOWN, count)}."
+                Remark(
+                    "features.finding",
+                    name=self.table.name,
+                    finding=finding,
+                    count=count,
+                    total=len(rows),
+                    rows=some(labels, _IDS_SHOWN, count),
+                )
             )
 
 
@@ -100,7 +107,7 @@ class Decoder:
         rows.used[owner] = True
         values = schema.read_values(rows) if len(parts) else {}
         if self.by_window and "skip" in self.keys.bad_rows and table.faulty.all():
-            raise NoRowsError(f"{self.name}: every feature in reach is faulty, and is skipped.")
+            raise NoRowsError(Remark("features.all_faulty", name=self.name))
         keep = (table.finish() & values.pop("keep", True))[owner]
         ids = frame.index.to_numpy()[table.positions][owner]
         order = np.column_stack([ids, np.arange(len(owner)) - np.searchsorted(owner, owner)])
@@ -110,7 +117,7 @@ class Decoder:
     def _parts(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """Valid single parts in the grid's CRS, and the row of each."""
         kinds, absent = self.schema.kinds, is_absent(rows.geometry)
-        rows.warn(absent, "left out for want of a geometry")
+        rows.warn(absent, Remark("features.no_geometry"))
         placed = ~absent & ~self._reject_misplaced(rows, ~absent)
         parts, owner = single_parts(rows.geometry[placed])
         owner = np.flatnonzero(placed)[owner]
@@ -118,30 +125,30 @@ class Decoder:
             parts if self.schema.has_z else shapely.force_2d(parts), owner, kinds
         )
         stray = ~np.isin(shapely.get_dimensions(parts), kinds)
-        wanted = " or ".join(f"{KIND_NAMES[kind]}s" for kind in kinds)
-        rows.warn(_mask(owner[stray], len(absent)), f"left out what is not made of {wanted}")
+        wanted = Remark("common.or", items=[_KINDS[kind] for kind in kinds])
+        rows.warn(_mask(owner[stray], len(absent)), Remark("features.other_kind", wanted=wanted))
         parts, owner = reproject(parts[~stray], self.crs, rows.table.context.crs), owner[~stray]
         within = is_finite(parts)  # the rest is on the far side of the earth
         parts, broken = repair(parts[within])
         owner, gone = owner[within], is_absent(parts)
-        rows.warn(_mask(owner[broken & ~gone], len(absent)), "repaired invalid geometry")
-        rows.warn(_mask(owner[gone], len(absent)), "left out geometry without length or area")
+        rows.warn(_mask(owner[broken & ~gone], len(absent)), Remark("features.repaired"))
+        rows.warn(_mask(owner[gone], len(absent)), Remark("features.no_extent"))
         parts, index = single_parts(parts)
         return parts, owner[index]
 
     def _reject_misplaced(self, rows: Rows, present: np.ndarray) -> np.ndarray:
         unplaced = present & ~is_finite(rows.geometry)
-        rows.table.reject(unplaced, "has a vertex that is no number. Redraw the feature")
+        rows.table.reject(unplaced, Remark("features.bad_vertex"))
         at = np.flatnonzero(present & ~unplaced)
         x, y = shapely.bounds(rows.geometry[at]).reshape(-1, 2).T
         own = self.crs if rows.table.context.crs else None
         wrong = implausible(x, y, own, own)
         if wrong.any():
             cause = likely_cause(x[wrong], y[wrong], self.crs, rows.table.context.crs)
-            fault = f"cannot be right for {crs_name(self.crs)}: {cause}"
+            fault = Remark("crs.cannot_be_right", crs=crs_name(self.crs), cause=cause)
             for row, corner in {at[one // 2]: one for one in np.flatnonzero(wrong)}.items():
                 rows.table.fault_in(
-                    row, "The position", f"{x[corner]:.10g}, {y[corner]:.10g}", fault
+                    row, Remark("crs.the_position"), f"{x[corner]:.10g}, {y[corner]:.10g}", fault
                 )
         return unplaced | _mask(np.repeat(at, 2)[wrong], len(present))
 

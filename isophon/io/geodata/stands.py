@@ -8,6 +8,7 @@ from isophon.io.tables.columns import DECIBELS_PER_KM, METRES, Column, word_key
 from isophon.io.tables.layout import cell_text
 from isophon.io.tables.numbers import is_empty
 from isophon.io.tables.table import Table
+from isophon.remarks import Remark
 
 MAX_HEIGHT_M = 100.0
 K_DB_PER_KM = {"coniferous": 12.0, "deciduous": 6.0, "mixed": 9.0}
@@ -31,7 +32,7 @@ _TYPES = {
 # OpenStreetMap's own `type` tag, and values of `wood` that name no kind of tree.
 _SILENT = ("multipolygon", "boundary", "yes", "evergreen", "unknown")
 _BY_KEY = {word_key(word): k for word, k in _TYPES.items()} | dict.fromkeys(_SILENT, np.nan)
-_UNKNOWN = "is no type of forest. Use coniferous, deciduous or mixed, or give k_lin"
+_UNKNOWN = Remark("forest.unknown_type")
 _TYPE_COLUMNS = ("type", "leaf_type", "wood", "corine")
 
 COLUMNS = (
@@ -41,7 +42,7 @@ COLUMNS = (
         METRES,
         low=0,
         high=MAX_HEIGHT_M,
-        remedy=f"Give the trees' height above ground, up to {MAX_HEIGHT_M:g} m",
+        remedy=Remark("forest.give_height", most=MAX_HEIGHT_M),
     ),
     Column("k_lin", ("k", "Dämpfung"), DECIBELS_PER_KM, 0, 1000),
     Column("type", ("Typ", "Waldtyp", "Waldart", "Bestandstyp", "forest type")),
@@ -73,14 +74,18 @@ def read_stands(table: Table, rows: np.ndarray, needs_k: bool) -> tuple[np.ndarr
     lacking &= height_m != 0
     if lacking.any() and not np.isnan(fallback_k):
         table.context.assume(
-            f"{table.name}: k_lin = {fallback_k:g} dB/km from defaults in {lacking.sum():,} of "
-            f"{len(table):,} rows."
+            Remark(
+                "forest.k_from_defaults",
+                name=table.name,
+                k=fallback_k,
+                count=lacking.sum(),
+                total=len(table),
+            )
         )
     elif needs_k:
         table.reject(
             lacking,
-            'has neither k_lin nor type. Fill one in, or set defaults = { type = "mixed" } '
-            "(or coniferous, or deciduous)",
+            Remark("forest.no_type"),
         )
     k = np.nan_to_num(np.where(np.isnan(k), fallback_k, k))
     is_forest = rows & (height_m > 0)

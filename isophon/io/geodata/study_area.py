@@ -17,6 +17,7 @@ from isophon.io.lists.swept_area import swept_area
 from isophon.io.spatial.boxes import grown, overlap
 from isophon.io.spatial.coordinates import cause_of_missing
 from isophon.io.spatial.crs import transform_bounds
+from isophon.remarks import Remark
 
 _HORIZON_M = 200_000
 """Receivers of `points` may lie outside the map, but not further than this."""
@@ -74,9 +75,9 @@ class StudyArea:
                     f"site; {cause}."
                 )
             if gap_m > 100:
-                km = f"{gap_m / 1000:,.1f}" if box else f"over {_HORIZON_M // 1000}"
-                where = f": it lies {km} km away"
-        self.context.warn(
-            f"{name} touches no path from a source to the map{where}. Check its position and "
-            "CRS, unless it is meant for receivers outside the map."
-        )
+                where = (
+                    Remark("features.away", km=gap_m / 1000)
+                    if box
+                    else Remark("features.far_away", km=_HORIZON_M // 1000)
+                )
+        self.context.warn(Remark("features.untouched", name=name, where=where))

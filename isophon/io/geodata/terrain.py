@@ -23,6 +23,7 @@ from isophon.io.geodata.study_area import StudyArea
 from isophon.io.lists.positions import value_ranges
 from isophon.io.spatial.crs import elevation_unit_m
 from isophon.io.tables.columns import METRES, unit_key
+from isophon.remarks import Remark
 
 WINDOW_CELLS = 36_000_000
 """Unless `resolution` is given, cells grow until one tile's paths cross no more than these."""
@@ -53,7 +54,7 @@ def read_terrain(section: TerrainSettings, site: StudyArea) -> TerrainCells:
     name = joint_name(section, inputs)
     surface = read_surface(inputs, name, section, site)
     cell_m = _cell_size_m(surface.cell_m, surface.bounds, name, section, site)
-    site.context.assume(f"{name}: triangulated, and sampled every {cell_m:g} m.")
+    site.context.assume(Remark("terrain.triangulated", name=name, cell_m=cell_m))
     return TerrainCells(_round_nodes(site, cell_m).covering(surface.bounds, 1), surface)
 
 
@@ -83,9 +84,7 @@ def _cell_size_m(
     factor = max(math.ceil(math.sqrt(area_m2 / WINDOW_CELLS) / own_m), 1)
     if factor > 1:
         site.context.warn(
-            f"{name}: sampled every {factor * own_m:g} m, since cells of {own_m:g} m would take "
-            "too much memory. Narrow ridges may screen less: give berms as barriers, or set "
-            "terrain.resolution or propagation.detail_distance."
+            Remark("terrain.coarsened", name=name, cell_m=factor * own_m, own_m=own_m)
         )
     return factor * own_m
 
@@ -110,7 +109,7 @@ def _in_metres(unit_m: float, values: np.ndarray) -> np.ndarray:
 
 def _from_rasters(rasters: RasterInput, section: TerrainSettings, site: StudyArea) -> TerrainCells:
     idle = ("columns", "defaults", "where", "bad_rows")
-    warn_of_idle_keys(section, idle, "the terrain is a raster", "terrain", site.context)
+    warn_of_idle_keys(section, idle, Remark("terrain.is_raster"), "terrain", site.context)
     units_m = [_unit_m(mosaic, rasters.name, section, site) for mosaic in rasters.mosaics]
     if rasters.bounds is None or not len(rasters.surveyed):
         rasters.report_untouched(site)
@@ -141,14 +140,11 @@ def _checked_elevations(rasters: RasterInput, unit_m: float, site: StudyArea) ->
             'elevations of land in metres. Convert them, or for feet set unit = "ft" in terrain.'
         )
     if len(marks):
-        site.context.assume(f"{rasters.name}: cells of {some_values(marks)} are voids.")
+        site.context.assume(Remark("terrain.voids", name=rasters.name, values=some_values(marks)))
     elevation_m = elevation_m[~np.isnan(elevation_m)]
     land_m = elevation_m[elevation_m != 0]
     if 0 < len(land_m) < len(elevation_m) and land_m.min() > _SUSPECT_CLIFF_M:
-        site.context.warn(
-            f"{rasters.name} has cells of exactly 0 m, and all others are above "
-            f"{land_m.min():.0f} m. If they are gaps, set the file's nodata value to 0."
-        )
+        site.context.warn(Remark("terrain.zero_cells", name=rasters.name, lowest=land_m.min()))
     return elevation_m
 
 

@@ -24,13 +24,14 @@ from isophon.io.spatial.crs import LON_LAT, crs_name, elevation_unit_m, note_rep
 from isophon.io.spatial.geometry import LINES, POINTS
 from isophon.io.tables.columns import METRES, Column
 from isophon.io.tables.table import read_table, table_from_frame
+from isophon.remarks import Remark
 
 MAX_VERTICES = 3_000_000
 
 _CROPPED_ABOVE_VERTICES = 200_000
 _CROP_MARGIN_M = 2000
 _NAMES = ("z", "height", "Höhe", "Geländehöhe", "elev", "ele", "contour", "altitude", "level", "h")
-_RANGE = f"Give the ground's elevation, from {LOWEST_M:g} to {HIGHEST_M:g} m"
+_RANGE = Remark("terrain.give_elevation", low=LOWEST_M, high=HIGHEST_M)
 
 
 def _elevation_column(unit_m: float) -> Column:
@@ -55,7 +56,7 @@ def read_surface(
         west, south, east, north = grown(site.reach, _CROP_MARGIN_M)
         near = np.all((xyz[:, :2] >= (west, south)) & (xyz[:, :2] <= (east, north)), axis=1)
         if not near.all():
-            site.context.assume(f"{name}: used up to {_CROP_MARGIN_M} m round map and sources.")
+            site.context.assume(Remark("terrain.cropped", name=name, margin_m=_CROP_MARGIN_M))
             xyz, joins_next = xyz[near], (joins_next & np.roll(near, -1))[near]
     if len(xyz) > MAX_VERTICES:
         raise InputError(
@@ -95,19 +96,17 @@ def _elevations(rows: Rows, is_named: bool) -> dict[str, np.ndarray]:
     is_flat = not np.any(has_z & ((low != 0) | (high != 0)))
     by_z = has_z & (not table.has("elevation") if is_flat or is_named else True)
     if is_flat and by_z.any():
-        table.context.warn(
-            f"{table.name}: every z is 0, so the terrain is level. If a column holds the "
-            'elevations, set columns = { elevation = "its header" } in terrain.'
-        )
-    table.reject(by_z & ((low < column.low) | (high > column.high)), f"has an odd z. {_RANGE}")
+        table.context.warn(Remark("terrain.level", name=table.name))
+    table.reject(
+        by_z & ((low < column.low) | (high > column.high)), Remark("terrain.odd_z", remedy=_RANGE)
+    )
     by_column, elevation = rows.used & ~by_z, np.full(len(table), np.nan)
     if by_column.any():
         elevation[by_column] = table.numbers("elevation", required=True, rows=by_column)[by_column]
     stated = table.read_numbers("elevation")[0]
     rows.warn(
         by_z & ((stated < low - 0.5) | (stated > high + 0.5)),
-        f'z is used, though the column "{table.headers.get("elevation")}" differs from it; to use '
-        "that, name it in terrain.columns",
+        Remark("terrain.z_before_column", header=table.headers.get("elevation")),
     )
     return {"elevation": elevation}
 

@@ -10,6 +10,7 @@ from isophon.engine.model.grid import Grid
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.spatial.boxes import box_round
+from isophon.remarks import Remark
 
 _CELL_SIZES_M = (0.25, 0.5, 1, 2, 5, 10, 20, 50, 100)
 _AMPLE_CELLS = 1_000_000
@@ -97,10 +98,7 @@ def _distinct(
     place = np.round(xyz[:, 0], 3) + 1j * np.round(xyz[:, 1], 3)
     _, first, point = np.unique(place, return_index=True, return_inverse=True)
     if conflicts := int((np.abs(xyz[:, 2] - xyz[first[point], 2]) > _CONFLICT_M).sum()):
-        context.warn(
-            f"{name}: {conflicts:,} vertices repeat a position with another elevation, and the "
-            "first holds. Draw the top and the foot of a step apart in plan."
-        )
+        context.warn(Remark("terrain.conflicts", name=name, conflicts=conflicts))
     edges = np.column_stack([point[joined], point[joined + 1]])
     return xyz[first], edges[edges[:, 0] != edges[:, 1]]
 

@@ -18,6 +18,7 @@ from isophon.io.geodata.study_area import StudyArea
 from isophon.io.lists.receivers import AREA, read_areas
 from isophon.io.spatial.geometry import POLYGONS
 from isophon.io.tables.columns import Column
+from isophon.remarks import Remark
 
 _CORINE = Column("corine", CORINE_HEADERS, first_wins=True)
 
@@ -30,7 +31,7 @@ def read_zoning(section: ZoningSettings, site: StudyArea) -> FeatureLayer:
 def _area_values(rows: Rows) -> dict[str, np.ndarray]:
     rows.table.require("area")
     areas = read_areas(rows.table)
-    rows.warn(rows.used & (areas == "") & ~rows.table.faulty, "left out for want of an area type")
+    rows.warn(rows.used & (areas == "") & ~rows.table.faulty, Remark("features.no_area_type"))
     return {"area": areas, "keep": areas != ""}
 
 
@@ -52,7 +53,7 @@ def _ground_values(rows: Rows) -> dict[str, np.ndarray]:
     table = rows.table
     if "corine" not in table.headers or "g" in table.headers:
         return {"g": table.numbers("g", required=True, rows=rows.used)}
-    table.context.assume(f"{table.name}: G comes from CORINE's classes.")
+    table.context.assume(Remark("ground.from_corine", name=table.name))
     options = {str(code): g for code, g in CORINE_G.items()}
     g = table.choice("corine", options, missing=table.default_number("g"), rows=rows.used)
     return {"g": g, "keep": ~np.isnan(g)}

@@ -10,6 +10,7 @@ from isophon.io.faults import some
 from isophon.io.tables.layout import cell_text
 from isophon.io.tables.numbers import is_empty
 from isophon.io.tables.table import Table
+from isophon.remarks import Remark
 
 _ROWS_SHOWN = 10
 
@@ -24,21 +25,29 @@ class Blank(NamedTuple):
 def source_blanks(periods: Periods, group: str) -> dict[str, Blank]:
     """By column. Those of the sound power are noted where that is read."""
     return {
-        **{f"{name}_share": Blank(f"these sources run all {name}", False) for name in periods},
-        **{f"{name}_offset": Blank("they get no offset") for name in periods},
-        "group": Blank(f"they count as {group} load", False),
-        "rest_share": Blank("their time is spread evenly over the day"),
-        "solid_angle": Blank("they radiate freely, with 0 dB"),
-        "directivity": Blank("they have no directivity table of their own"),
-        "tone_surcharge": Blank("they get no tone surcharge"),
-        "impulse_surcharge": Blank("they get no impulse surcharge"),
-        "lwa_max": Blank("they have no peak"),
-        "sigma_r": Blank("they have no σR of their own"),
-        "sigma_p": Blank("they have no σP of their own"),
-        "ground_elevation": Blank("they have no elevation of their own"),
-        "height_from": Blank("their height counts from the ground"),
-        "spectrum": Blank("they get no reference spectrum"),
+        **{f"{name}_share": Blank(_all_the_time(name), False) for name in periods},
+        **{f"{name}_offset": Blank(Remark("blanks.offset")) for name in periods},
+        "group": Blank(
+            Remark("blanks.existing" if group == "existing" else "blanks.additional"), False
+        ),
+        "rest_share": Blank(Remark("blanks.rest_share")),
+        "solid_angle": Blank(Remark("blanks.solid_angle")),
+        "directivity": Blank(Remark("blanks.directivity")),
+        "tone_surcharge": Blank(Remark("blanks.tone")),
+        "impulse_surcharge": Blank(Remark("blanks.impulse")),
+        "lwa_max": Blank(Remark("blanks.peak")),
+        "sigma_r": Blank(Remark("blanks.sigma_r")),
+        "sigma_p": Blank(Remark("blanks.sigma_p")),
+        "ground_elevation": Blank(Remark("blanks.elevation")),
+        "height_from": Blank(Remark("blanks.height_from")),
+        "spectrum": Blank(Remark("blanks.spectrum")),
     }
+
+
+def _all_the_time(period: str) -> Remark:
+    if period in ("day", "night"):
+        return Remark("blanks.all_day" if period == "day" else "blanks.all_night")
+    return Remark("blanks.all_period", period=period)
 
 
 def note_blanks(table: Table, rows: np.ndarray, blanks: Mapping[str, Blank]) -> None:
@@ -47,10 +56,10 @@ def note_blanks(table: Table, rows: np.ndarray, blanks: Mapping[str, Blank]) -> 
     for name, header in table.headers.items():
         blank = blanks.get(name)
         if name in table.defaults:
-            blank = Blank(f"they take the default, {table.defaults[name]}")
+            blank = Blank(Remark("blanks.default", value=str(table.defaults[name])))
         if blank is not None:
             found = rows & blank_cells(table, name, or_empty=not blank.may_be_empty)
-            note_rows(table, found, f'"{header}" has no value', blank.effect)
+            note_rows(table, found, Remark("blanks.no_value", header=header), blank.effect)
 
 
 def blank_cells(table: Table, name: str, *, or_empty: bool) -> np.ndarray:
@@ -67,5 +76,11 @@ def note_rows(table: Table, rows: np.ndarray, finding: str, effect: str) -> None
     if count := int(rows.sum()):
         labels = [table.label(row) for row in np.flatnonzero(rows)[:_ROWS_SHOWN]]
         table.context.assume(
-            f"{table.name}: {finding} in {some(labels, _ROWS_SHOWN, count)}, so {effect}."
+            Remark(
+                "blanks.rows",
+                name=table.name,
+                finding=finding,
+                rows=some(labels, _ROWS_SHOWN, count),
+                effect=effect,
+            )
         )

@@ -12,6 +12,7 @@ from isophon.io.lists.source_bands import band_spellings
 from isophon.io.tables.columns import DECIBELS, DEGREES, Column
 from isophon.io.tables.table import as_frame, table_from_file, table_from_frame
 from isophon.kernels.physics.bands import BANDS_HZ
+from isophon.remarks import Remark
 
 _BANDS = [f"di_{hz}" for hz in BANDS_HZ]
 _WIDEST_GAP_DEG = 150.0
@@ -39,11 +40,11 @@ def read_directivity(path_or_data: Any, context: ReadContext, key: str) -> Direc
     index_db = np.broadcast_to(index_db, (len(table), len(BANDS_HZ)))
     distinct_deg, first, repeat = np.unique(angle_deg, return_index=True, return_inverse=True)
     differs = (index_db != index_db[first][repeat]).any(axis=1) & ~table.faulty
-    table.reject(differs, "repeats a direction with another index. Keep one", "angle")
+    table.reject(differs, Remark("lists.direction_twice"), "angle")
     table.finish(may_skip=False)
     angle_deg, index_db = distinct_deg, index_db[first]
     if len(angle_deg) > 2 and angle_deg[0] == 0 and angle_deg[-1] == 180:
-        context.assume(f"{table.name} ends at 180°, so the other side is its mirror image.")
+        context.assume(Remark("lists.mirrored", name=table.name))
         angle_deg = np.concatenate([angle_deg, 360 - angle_deg[-2:0:-1]])
         index_db = np.concatenate([index_db, index_db[-2:0:-1]])
     _warn_of_a_gap(table.name, angle_deg, context)
@@ -58,7 +59,10 @@ def _warn_of_a_gap(name: str, angle_deg: np.ndarray, context: ReadContext) -> No
     if len(angle_deg) > 2 and gaps_deg[widest] > _WIDEST_GAP_DEG:
         start_deg = angle_deg[widest]
         context.warn(
-            f"{name} has no index between {start_deg:g}° and {start_deg + gaps_deg[widest]:g}°, "
-            "so it is interpolated across that gap. Add rows there; or, if both sides are alike, "
-            "give the angles from exactly 0° to 180°, which are mirrored."
+            Remark(
+                "lists.directivity_gap",
+                name=name,
+                start=start_deg,
+                end=start_deg + gaps_deg[widest],
+            )
         )

@@ -5,7 +5,8 @@ import numpy as np
 from isophon.engine.model.geodata import TerrainLayer
 from isophon.engine.model.sources import Receivers, Sources
 from isophon.io.context import ReadContext
-from isophon.io.faults import some
+from isophon.io.faults import one_line, some
+from isophon.remarks import Remark
 
 _TERRAIN_SAMPLE = 50
 _HIGHEST_HUB_M = 200
@@ -13,7 +14,7 @@ _HIGHEST_WINDOW_M = 30
 
 
 def warn_of_absolute_heights(
-    points: Sources | Receivers, what: str, terrain: TerrainLayer | None, context: ReadContext
+    points: Sources | Receivers, terrain: TerrainLayer | None, context: ReadContext
 ) -> None:
     """Heights that are great, and just above the terrain's elevation, are probably elevations."""
     if terrain is None:
@@ -34,12 +35,12 @@ def warn_of_absolute_heights(
     suspect = (close & close.all()) | ((height_m > usual_m) & (above_m > -5))
     if (suspect := suspect & (ground_m > 20)).any():
         listed = [
-            f"{points.id[row]} ({height:g} m on ground at {ground:.0f} m)"
+            Remark(
+                "lists.height_on_ground", id=one_line(points.id[row]), height=height, ground=ground
+            )
             for row, height, ground in zip(
                 rows[suspect], height_m[suspect], ground_m[suspect], strict=True
             )
         ]
-        context.warn(
-            f"The height of these {what} looks like an elevation above sea level: "
-            f"{some(listed, 5)}. Give heights above the ground; the terrain is added to them."
-        )
+        what = Remark("common.sources" if isinstance(points, Sources) else "common.receivers")
+        context.warn(Remark("lists.absolute_heights", what=what, listed=some(listed, 5)))

@@ -21,6 +21,7 @@ from isophon.io.spatial.crs import LON_LAT, crs_name, note_reprojection, parse_c
 from isophon.io.spatial.datums import note_datum_shift
 from isophon.io.tables.columns import METRES, Column, readings
 from isophon.io.tables.table import Table, read_table, table_from_frame
+from isophon.remarks import Remark
 
 _ID_NAMES = ("MaStR-Nr. der Einheit", "User label", "Bezeichnung", "Name", "Kennung", "label")
 _COMMON = (
@@ -48,7 +49,7 @@ HEIGHT = Column(
         *("Höhe über Grund", "Höhe ü. Grund", "Höhe über Gelände", "height above ground"),
         *("Quellhöhe", "source height", "Immissionshöhe", "Aufpunkthöhe", "receiver height"),
     ),
-    *(METRES, 0, 1000, "Give the height above ground, from 0 to 1000 m"),
+    *(METRES, 0, 1000, Remark("lists.give_height")),
 )
 _IS_ROOF = {
     "ground": False,
@@ -81,7 +82,7 @@ class Positions:
 def open_listing(
     settings: LayerSection, columns: Sequence[Column], context: ReadContext, key: str
 ) -> Listing:
-    content, name = settings.data, f"the data of {key}"
+    content, name = settings.data, Remark("common.data_of", key=key)
     if settings.path is not None:
         content, name = files.resolve_path(settings.path, context, key), settings.path
         may_be_vector = content.suffix.lower() not in TABLE_SUFFIXES
@@ -147,14 +148,14 @@ def _check_plausible(
     bad, good = rows[wrong], rows[~wrong]
     if len(bad):
         cause = likely_cause(x[bad], y[bad], crs, grid_crs)
-        fault = f"cannot be right for {crs_name(crs)}: {cause}"
+        fault = Remark("crs.cannot_be_right", crs=crs_name(crs), cause=cause)
         if not len(good):
             raise InputError(
                 f"{table.name}: coordinates such as ({x[bad[0]]:.10g}, {y[bad[0]]:.10g}) in "
                 f"{table.label(bad[0])} {fault}."
             )
         for row in bad.tolist():
-            table.fault_in(row, "The position", f"{x[row]:.10g}, {y[row]:.10g}", fault)
+            table.fault_in(row, Remark("crs.the_position"), f"{x[row]:.10g}, {y[row]:.10g}", fault)
     if site and (remedy := cause_of_missing(x[good], y[good], crs, grid_crs, site)):
         raise InputError(f"{table.name}: every position lies far from the site; {remedy}.")
 
@@ -170,8 +171,7 @@ def warn_of_unused_z(table: Table) -> None:
         unused = header not in table.headers.values() and "ground_elevation" not in table.headers
         if unused and readings(header)[-1][0] in ("z", "elevation", "altitude"):
             table.context.warn(
-                f'{table.name}: the column "{header}" is not used. If it is the elevation of the '
-                f'ground, set columns = {{ ground_elevation = "{header}" }} in {table.key}.'
+                Remark("lists.unused_z", name=table.name, header=header, key=table.key)
             )
 
 
@@ -198,10 +198,7 @@ def unique_ids(ids: np.ndarray, what: str, context: ReadContext) -> np.ndarray:
                 seen[own] += 1
             unique[row] = f"{own} ({seen[own]})"
     repeated = [own for own, count in seen.items() if count > 1]
-    context.warn(
-        f"Several {what} share an id: {some(repeated, 5)}. All count, and the repeats are "
-        f'numbered like "{repeated[0]} (2)".'
-    )
+    context.warn(Remark("lists.shared_ids", what=what, ids=some(repeated, 5), first=repeated[0]))
     return unique
 
 

@@ -8,12 +8,13 @@ import numpy as np
 from isophon.engine.model.decibels import nan_as_silence, sum_db
 from isophon.io.tables.columns import fold
 from isophon.kernels.physics.bands import BANDS_HZ
+from isophon.remarks import Remark
 
 SUM_TOLERANCE_DB = 0.5
 """How far the sum of a spectrum may lie from its stated total."""
 
 _MAX_CHARACTERS = 2000
-_TWO_LEVELS = 'holds two levels. Give one, or set level_pairs = "day/night" if that is meant'
+_TWO_LEVELS = Remark("power.two_levels")
 _LEVEL = r"\d{1,3}(?:[.,]\d{1,2})?(?![.,]?\d)"
 _BAND = re.compile(
     rf"(?<![\d.,])(31[.,]5|{'|'.join(map(str, BANDS_HZ))})(?: ?hz)? ?[/:] ?(-?{_LEVEL}(?!/\d)|)"
@@ -57,9 +58,9 @@ class UnclearPower(ValueError):
 def read_power_text(cell: str, pairs_are_day_night: bool) -> StatedPower:
     text = " ".join(fold(cell).split())
     if len(text) > _MAX_CHARACTERS or not re.search(r"\d", text):
-        raise UnclearPower("is not a number. Give the A-weighted sound power level")
+        raise UnclearPower(Remark("power.no_number"))
     if _OTHER_WEIGHTING.search(text):
-        raise UnclearPower("is not A-weighted. Give dB(A), or the bands as lw_63 to lw_8000")
+        raise UnclearPower(Remark("power.other_weighting"))
     if spectrum := _cut_spectrum(text):
         return _with_spectrum(*spectrum, pairs_are_day_night)
     return _levels_only(text, pairs_are_day_night)
@@ -82,12 +83,12 @@ def _cut_spectrum(text: str) -> tuple[np.ndarray, str, str] | None:
             return None
         named = [band for band in found if band[1].isdigit()]
         if len({band[1] for band in named}) < len(named):
-            raise UnclearPower("holds several spectra. Keep the one that applies")
+            raise UnclearPower(Remark("power.several_spectra"))
         by_band = {int(band[1]): _number(band[2] or band[3] or "") for band in named}
         levels = [by_band.get(band_hz, np.nan) for band_hz in BANDS_HZ]
         start, end = found[0].start(), found[-1].end()
     if len(levels) != len(BANDS_HZ) or np.isnan(levels[:-1]).any():
-        raise UnclearPower("holds an incomplete spectrum. Give every band from 63 to 4000 Hz")
+        raise UnclearPower(Remark("power.incomplete_spectrum"))
     if levels[-1] <= 1:  # registers write 0 or 1 for "no value"
         levels[-1] = np.nan
     return np.array(levels), text[:start], text[end:]
@@ -109,7 +110,7 @@ def _with_spectrum(
     if (total := _TOTAL.search(after)) and not re.search("[DN]", _marked(after[: total.start()])):
         total_db, after = _number(total[1]), after[total.end() :]
     if abs(total_db - summed_db) > SUM_TOLERANCE_DB or not 0 < summed_db < 200:
-        raise UnclearPower("holds a spectrum that does not add up to its total. Correct either")
+        raise UnclearPower(Remark("power.other_total"))
     rest = _marked(f"{before} S {after}")
     tokens = re.findall(rf"[SXBDN]|{_LOOKS_LIKE_LEVEL}|\+ ?\d|zuschlag", rest)
     shape = "".join(
@@ -128,8 +129,8 @@ def _with_spectrum(
             return replace(power, day_offset_db=_number(tokens[1]) - total_db)
         raise UnclearPower(_TWO_LEVELS)
     if shape.strip("DN") == "S":
-        raise UnclearPower("holds the level of one period only. Give both, or remove the label")
-    raise UnclearPower("holds a spectrum and a further level. Keep the one that applies")
+        raise UnclearPower(Remark("power.one_period"))
+    raise UnclearPower(Remark("power.further_level"))
 
 
 def _levels_only(text: str, pairs_are_day_night: bool) -> StatedPower:
@@ -147,8 +148,8 @@ def _levels_only(text: str, pairs_are_day_night: bool) -> StatedPower:
             return StatedPower(levels[1], night_offset_db=levels[0] - levels[1])
         if bare in ("LDLN", "DLNL") or (bare == "LL" and pairs_are_day_night):
             if bare == "LL" and levels[1] > levels[0]:
-                raise UnclearPower("would be louder by night than by day. Label the two levels")
+                raise UnclearPower(Remark("power.louder_at_night"))
             return StatedPower(levels[0], night_offset_db=levels[1] - levels[0])
         if bare == "LL":
             raise UnclearPower(_TWO_LEVELS)
-    raise UnclearPower("is not one clear level. Give the one that applies, as a number")
+    raise UnclearPower(Remark("power.unclear"))

@@ -9,7 +9,7 @@ from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.ground_dip import low_receiver_warnings
 from isophon.engine.settings.base import LayerSection
-from isophon.engine.settings.rating import area_code
+from isophon.engine.settings.rating import AREAS, area_code
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
@@ -31,12 +31,13 @@ from isophon.io.spatial.crs import crs_name
 from isophon.io.tables.columns import Column
 from isophon.io.tables.numbers import is_empty
 from isophon.io.tables.table import Table
+from isophon.remarks import Remark
 
 AREA = Column("area", ("Gebiet", "Gebietsart", "Gebietstyp", "Nutzung", "area type"))
 _BLANKS = {
-    "height": Blank("they stand at grid.receiver_height", may_be_empty=False),
-    "ground_elevation": Blank("they have no elevation of their own"),
-    "area": Blank("they take the area type of their zone or of rating.area, if there is one"),
+    "height": Blank(Remark("blanks.receiver_height"), may_be_empty=False),
+    "ground_elevation": Blank(Remark("blanks.elevation")),
+    "area": Blank(Remark("blanks.area")),
 }
 
 
@@ -53,20 +54,24 @@ def read_receivers(path_or_data: Any, scenario: Scenario) -> tuple[Receivers, Re
     if without := int((height_m < 0).sum()):
         height_m[height_m < 0] = scenario.settings.grid.receiver_height
         context.assume(
-            f"{table.name}: {without:,} receivers have no height and get the grid's, "
-            f"{scenario.settings.grid.receiver_height:g} m."
+            Remark(
+                "lists.grid_height",
+                name=table.name,
+                count=without,
+                height=scenario.settings.grid.receiver_height,
+            )
         )
     elevation_m, area = table.numbers("ground_elevation"), read_areas(table)
     from_roof = read_from_roof(table)
     keep = table.finish()
     note_blanks(table, keep, _BLANKS)
-    ids = unique_ids(read_ids(table)[keep], "receivers", context)
+    ids = unique_ids(read_ids(table)[keep], Remark("common.receivers"), context)
     receivers = Receivers(
         ids, where.x[keep], where.y[keep], height_m[keep], elevation_m[keep], area[keep]
     )
     _check_within_tiles(receivers, scenario, table.name)
     warn_of_unused_z(table)
-    warn_of_absolute_heights(receivers, "receivers", scenario.terrain, context)
+    warn_of_absolute_heights(receivers, scenario.terrain, context)
     receivers = placed_receivers(scenario, receivers, from_roof[keep], context)
     if scenario.forest_warning_at and (warning := scenario.forest_warning_at(receivers)):
         context.warn(warning)
@@ -101,8 +106,8 @@ def read_areas(table: Table) -> np.ndarray:
     for row, text in enumerate(areas):
         try:
             areas[row] = default if is_empty(text) else area_code(text)
-        except ValueError as error:
-            fault = str(error).removeprefix(f"{text!r} ")
+        except ValueError:
+            fault = Remark("lists.no_area_type", known=list(AREAS))
             table.fault(row, fault, "area", has_default=bool(default))
             areas[row] = default
     return areas

@@ -10,6 +10,7 @@ from isophon.io.faults import some
 from isophon.io.tables.columns import Column, Units, readings
 from isophon.io.tables.table import Table
 from isophon.kernels.physics.bands import A_WEIGHTING_DB, BAND_COUNT, BANDS_HZ
+from isophon.remarks import Remark
 
 A_UNITS: Units = dict.fromkeys(("db", "dba", "db/m", "dba/m", "db/m2", "dba/m2"), 1.0)
 _ANY_UNITS: Units = {**A_UNITS, "dbz": 1.0, "dblin": 1.0}
@@ -88,7 +89,7 @@ class BandLevels:
                     f'{table.key}: weighting = "Z" is for band columns, and {table.name} has '
                     "none; a single level is always dB(A). Remove the key."
                 )
-            table.context.warn(f"{table.key}.weighting has no effect: there are no band columns.")
+            table.context.warn(Remark("power.idle_weighting", key=table.key))
 
     def _add(self, table: Table, names: list[str], weighting: str) -> None:
         correction_db = A_WEIGHTING_DB * (weighting == "Z")
@@ -106,7 +107,7 @@ class BandLevels:
         lwa_db = np.where(np.isnan(given_db), default_db, given_db) + correction_db
         twice = used & ~np.isnan(self.lwa_db).all(axis=1)
         differs = ~np.isclose(lwa_db, self.lwa_db, rtol=0, atol=0.15, equal_nan=True).all(axis=1)
-        fault = "has two sets of bands that disagree. Keep one of them"
+        fault = Remark("power.two_spectra")
         self.faults += [(row, None, fault) for row in np.flatnonzero(twice & differs).tolist()]
         self.lwa_db[used & ~twice] = lwa_db[used & ~twice]
         self.default_db = np.where(
@@ -114,7 +115,7 @@ class BandLevels:
         )
         if absent := [name for name in names if not table.has(name)]:
             tell = table.context.warn if len(absent) <= 3 else table.context.assume
-            tell(f"{table.name} has no column {', '.join(absent)}: silent there.")
+            tell(Remark("power.absent_bands", name=table.name, absent=absent))
 
 
 def _units(table: Table, name: str) -> set[str]:
@@ -164,6 +165,5 @@ def _check_band_headers(table: Table) -> None:
         )
     if others:
         table.context.warn(
-            f"{table.name}: only the octaves from 63 to 8000 Hz count, "
-            f"and not {some(list(others), 5)}."
+            Remark("power.other_bands", name=table.name, others=some(list(others), 5))
         )

@@ -30,6 +30,7 @@ from isophon.io.tables.columns import Column, readings, word_key
 from isophon.io.tables.numbers import is_empty
 from isophon.io.tables.table import Table
 from isophon.kernels.physics.bands import BANDS_HZ
+from isophon.remarks import Remark
 
 # LAI, Hinweise zum Schallimmissionsschutz bei Windkraftanlagen (2016): 63 Hz to 4 kHz.
 WIND_TURBINE_SPECTRUM_DB = (-20.3, -11.9, -7.7, -5.5, -6.0, -8.0, -12.0)
@@ -110,10 +111,10 @@ def read_power(table: Table, settings: SourceSettings) -> Power:
         power.lwa_db[lacking], has_bands[lacking] = bands.default_db, True
     total_db[lacking] = default_db
     if not has_default:
-        table.reject(lacking & ~faulty, "has no sound power. Fill it in, or give lwa in defaults")
+        table.reject(lacking & ~faulty, Remark("power.none"))
     elif lacking.any():
         table.context.assume(
-            f"{table.name}: sound power from defaults in {lacking.sum():,} of {count:,} rows."
+            Remark("power.from_defaults", name=table.name, count=lacking.sum(), total=count)
         )
     from_total = ~has_bands & ~np.isnan(total_db)
     power.spectrum[from_total] = "none"
@@ -134,17 +135,17 @@ def note_power_blanks(table: Table, power: Power, rows: np.ndarray, geometry: np
             any(f"{of}{hz}" in table.headers for of in ("lwa_", "lw_", "")) for hz in BANDS_HZ
         ]
         gaps = rows & (power.spectrum != "none") & silent[:, listed].any(axis=1)
-        note_rows(table, gaps, "a band has no value", "it is silent there")
+        note_rows(table, gaps, Remark("blanks.band"), Remark("blanks.silent"))
         listed = [
             any(f"{of}_night_{hz}" in table.headers for of in ("lwa", "lw")) for hz in BANDS_HZ
         ]
         gaps = rows & np.isinf(power.night_shape_db)[:, listed].any(axis=1)
-        note_rows(table, gaps, "a band of the night has no value", "it is silent there")
+        note_rows(table, gaps, Remark("blanks.night_band"), Remark("blanks.silent"))
     if "power_per" in table.headers and "power_per" not in table.defaults:
         is_shape = np.array([shape is not None for shape in geometry], bool)
         unsaid = blank_cells(table, "power_per", or_empty=True) & (power.per_dimension == 0)
-        finding = f'"{table.headers["power_per"]}" has no value'
-        effect = "the power is that of the whole line or area"
+        finding = Remark("blanks.no_value", header=table.headers["power_per"])
+        effect = Remark("blanks.whole_power")
         note_rows(table, rows & is_shape & unsaid, finding, effect)
 
 
@@ -183,12 +184,12 @@ def _add_night(
     power.night_shape_db[own] = bands_db - night_db[own, np.newaxis]
     given, day_db = ~np.isnan(night_db), np.where(own, summed_db, stated_db)
     twice = given & (power.offset_db.any(axis=1) | ~power.runs_at_night)
-    table.reject(twice & ~own, "is given, and lwa speaks of the night too. Keep one", "lwa_night")
-    table.reject(twice & own, "has bands for the night, and lwa speaks of the night too. Keep one")
+    table.reject(twice & ~own, Remark("power.night_twice"), "lwa_night")
+    table.reject(twice & own, Remark("power.night_bands_twice"))
     power.offset_db[given, NIGHT] = (night_db - day_db)[given]
     unsaid = ~given & ~power.offset_db.any(axis=1) & power.runs_at_night & ~table.faulty
-    effect = "these sources keep the day's level; night_share = 0 switches a source off"
-    note_rows(table, unsaid, "there is no lwa_night", effect)
+    effect = Remark("blanks.day_level")
+    note_rows(table, unsaid, Remark("blanks.lwa_night"), effect)
 
 
 def _warn_of_unread_power(table: Table) -> None:
@@ -202,8 +203,13 @@ def _warn_of_unread_power(table: Table) -> None:
     ]
     if unread:
         table.context.warn(
-            f"{table.name}: the sound power is not taken from {some(unread, 5)}. To use such a "
-            f'column, name it in {table.key}.columns, as in {{ lwa = "{unread[0]}" }}.'
+            Remark(
+                "power.unread",
+                name=table.name,
+                headers=some(unread, 5),
+                key=table.key,
+                first=unread[0],
+            )
         )
 
 
@@ -221,7 +227,7 @@ def _read_totals(
         try:
             stated = read(cells[row])
         except UnclearPower as unclear:
-            faults.append((row, "lwa", str(unclear)))
+            faults.append((row, "lwa", unclear.args[0]))
             continue
         understood += 1
         total_db[row] = stated.total_db
@@ -231,12 +237,16 @@ def _read_totals(
             power.lwa_db[row] = stated.bands_db
     if understood:
         table.context.assume(
-            f'{table.name}: sound power read from free text in "{table.headers["lwa"]}" in '
-            f"{understood:,} rows, {power.offset_db.any(axis=1).sum():,} of them with "
-            "different levels by day and night."
+            Remark(
+                "power.free_text",
+                name=table.name,
+                header=table.headers["lwa"],
+                count=understood,
+                differing=power.offset_db.any(axis=1).sum(),
+            )
         )
     elif settings.level_pairs:
-        table.context.warn(f"{table.key}.level_pairs has no effect: no cell holds two levels.")
+        table.context.warn(Remark("power.idle_level_pairs", key=table.key))
     return total_db, faults  # type: ignore[return-value]
 
 
@@ -245,10 +255,16 @@ def _compare_totals(table: Table, bands_db: np.ndarray, total_db: np.ndarray, na
     differs = np.abs(summed_db - total_db) > SUM_TOLERANCE_DB
     rows = np.flatnonzero(np.isfinite(summed_db) & differs)
     if len(rows):
-        listed = [f"{table.label(r)}: {summed_db[r]:.1f}, not {total_db[r]:g}" for r in rows[:5]]
+        listed = [
+            Remark(
+                "power.sum_and_total", row=table.label(r), summed=summed_db[r], total=total_db[r]
+            )
+            for r in rows[:5]
+        ]
         table.context.warn(
-            f"{table.name}: the bands do not add up to {name} in {some(listed, 5, len(rows))}. "
-            "The bands count; check their weighting."
+            Remark(
+                "power.bands_differ", name=table.name, column=name, rows=some(listed, 5, len(rows))
+            )
         )
 
 
@@ -256,14 +272,9 @@ def _spectrum_shapes(table: Table, settings: SourceSettings, used: np.ndarray) -
     """(row, band): what to add to a total level."""
     shape = table.choice("spectrum", dict.fromkeys(_TURBINE_WORDS, 1), missing=0, rows=used)
     if plain := int((used & (shape == 0)).sum()):
-        table.context.assume(
-            f"{table.name}: {plain:,} sources have a level but no spectrum; "
-            "the 500 Hz terms apply to them."
-        )
+        table.context.assume(Remark("power.no_spectrum", name=table.name, count=plain))
     if "wind_turbine_8000" in settings.model_fields_set and not shape[used].any():
-        table.context.warn(
-            f"{table.key}.wind_turbine_8000 has no effect: no row has that spectrum."
-        )
+        table.context.warn(Remark("power.idle_8000", key=table.key))
     only_500_hz = np.where(np.array(BANDS_HZ) == 500, 0.0, np.nan)
     return np.array([only_500_hz, [*WIND_TURBINE_SPECTRUM_DB, settings.wind_turbine_8000]])[shape]
 
@@ -279,6 +290,6 @@ def _per(table: Table) -> np.ndarray:
         for row, unit in table.cell_units(name).items():
             said[row] = _PER.get(unit.partition("/")[2], in_header)
         clash = (said > 0) & (per >= 0) & (per != said)
-        table.reject(clash, "has a unit that contradicts power_per. Correct either", name)
+        table.reject(clash, Remark("power.unit_and_per"), name)
         per = np.where(said > 0, said, per)
     return np.maximum(per, 0)

@@ -7,6 +7,7 @@ from isophon.io.faults import some
 from isophon.io.spatial.vector import MAX_FEATURE_VERTICES, reproject
 from isophon.io.tables.numbers import is_empty
 from isophon.io.tables.table import Table
+from isophon.remarks import Remark
 
 
 def read_shapes(
@@ -20,10 +21,10 @@ def read_shapes(
     else:
         shapes = np.array(from_file, dtype=object)
     absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
-    table.reject(absent & ~by_axes & ~table.faulty, "has no geometry. Draw it, or delete the row")
+    table.reject(absent & ~by_axes & ~table.faulty, Remark("lists.no_geometry"))
     shapes[absent] = None
     if shapely.has_z(shapes).any():
-        table.context.assume(f"{table.name}: the geometry's z is not used; height counts.")
+        table.context.assume(Remark("lists.z_not_used", name=table.name))
     shapes = shapely.force_2d(shapes)
 
     def drop(rows: np.ndarray, fault: str) -> None:
@@ -32,23 +33,21 @@ def read_shapes(
 
     points, owner = shapely.get_coordinates(shapes, return_index=True)
     not_finite = np.isin(np.arange(len(shapes)), owner[~(np.abs(points) < 1e12).all(axis=1)])
-    drop(not_finite, "has a vertex that is no usable number. Correct its geometry")
+    drop(not_finite, Remark("lists.bad_vertex"))
     vertices = shapely.get_num_coordinates(shapes)
-    drop(
-        vertices > MAX_FEATURE_VERTICES, f"has over {MAX_FEATURE_VERTICES:,} vertices. Simplify it"
-    )
+    drop(vertices > MAX_FEATURE_VERTICES, Remark("lists.many_vertices", most=MAX_FEATURE_VERTICES))
     if points_only:
-        drop(shapely.get_dimensions(shapes) > 0, "is a line or an area. Give a point")
+        drop(shapely.get_dimensions(shapes) > 0, Remark("lists.no_point"))
     is_collection = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
     for row in np.flatnonzero(is_collection).tolist():
         shapes[row] = _of_one_kind(shapes[row])
         if shapes[row] is None:
-            table.fault(row, "mixes points, lines and areas. Give each a row of its own")
+            table.fault(row, Remark("lists.mixed_geometry"))
     dimension = shapely.get_dimensions(shapes)
-    drop((dimension == 0) & (vertices > 1), "has several points. Give each a row of its own")
+    drop((dimension == 0) & (vertices > 1), Remark("lists.several_points"))
     _repair_areas(table, shapes, dimension == 2)
     size = np.where(dimension == 2, shapely.area(shapes), shapely.length(shapes))
-    drop((dimension > 0) & (size == 0), "has no length or area. Give a point, or draw it again")
+    drop((dimension > 0) & (size == 0), Remark("lists.no_extent"))
     centre = shapely.centroid(shapes)
     shapes[dimension == 0] = None
     return shapely.get_x(centre), shapely.get_y(centre), shapes, by_axes
@@ -62,9 +61,7 @@ def _from_cells(table: Table) -> tuple[np.ndarray, np.ndarray]:
         cell = cells[row]
         shapes[row] = cell if isinstance(cell, shapely.Geometry) else _from_wkt(str(cell))
         if shapes[row] is None:
-            table.fault(
-                row, "is not readable WKT. Write it like LINESTRING (0 0, 50 0)", "geometry"
-            )
+            table.fault(row, Remark("lists.bad_wkt"), "geometry")
     return shapes, blank
 
 
@@ -91,7 +88,7 @@ def _repair_areas(table: Table, shapes: np.ndarray, is_area: np.ndarray) -> None
     if len(rows):
         shapes[rows] = shapely.make_valid(shapes[rows], method="structure", keep_collapsed=False)
         listed = some([table.label(row) for row in rows[:10]], 10, len(rows))
-        table.context.warn(f"{table.name}: repaired the invalid outline of {listed}.")
+        table.context.warn(Remark("lists.repaired", name=table.name, listed=listed))
 
 
 def moved(

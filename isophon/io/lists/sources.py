@@ -29,9 +29,10 @@ from isophon.io.spatial.crs import crs_name
 from isophon.io.tables.columns import DECIBELS, DEGREES, SHARE, Column
 from isophon.io.tables.numbers import is_empty
 from isophon.io.tables.table import Table
+from isophon.remarks import Remark
 
 _USUAL_POWER_DB = (20, 160)
-_FRACTION = "Give a share from 0 (off) to 1, or a percentage with its % sign"
+_FRACTION = Remark("lists.give_share")
 _GROUPS = {
     **dict.fromkeys(("additional", "Zusatzbelastung", "new", "neu", "geplant"), "additional"),
     **dict.fromkeys(("existing", "Vorbelastung", "exist", "Bestand"), "existing"),
@@ -49,7 +50,7 @@ _OTHER_COLUMNS = (
     Column(
         "solid_angle",
         ("K0", "Raumwinkelmaß", "solid_angl"),
-        *(DECIBELS, 0, 10, "Give the correction in dB: 0 free, 3 at a wall, 6 in an edge"),
+        *(DECIBELS, 0, 10, Remark("lists.give_solid_angle")),
     ),
     Column("azimuth", ("Azimut",), DEGREES, -360, 360),
     Column("directivity", ("Richtwirkung", "directivit")),
@@ -88,7 +89,7 @@ def read_sources(
         part["cmet_method"] = np.full(len(part["id"]), methods.cmet)
     names = [column.name for column in fields(Sources) if column.name != "directivities"]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in names}
-    columns["id"] = unique_ids(columns["id"], "sources", context)
+    columns["id"] = unique_ids(columns["id"], Remark("common.sources"), context)
     return Sources(directivities=tuple(directivities), **columns)
 
 
@@ -110,7 +111,7 @@ def _read_list(
     offset_db = _by_period(table, periods, "offset", 0.0)
     by_period = power.offset_db.any(axis=1) | ~np.isnan(power.night_shape_db[:, 0])
     twice = offset_db.any(axis=1) & by_period
-    table.reject(twice, "has levels by period and an offset as well. Give one of them")
+    table.reject(twice, Remark("power.offset_twice"))
     time_share = _by_period(table, periods, "share", 1.0)
     regimes = np.array(regime_numbers(periods))
     time_share[np.ix_(~power.runs_at_night, regimes == NIGHT)] = 0
@@ -154,10 +155,17 @@ def _warn_of_odd_power(table: Table, total_db: np.ndarray) -> None:
     low_db, high_db = _USUAL_POWER_DB
     odd = np.flatnonzero((total_db < low_db) | (total_db > high_db))
     if len(odd):
-        listed = [f"{table.label(row)} ({total_db[row]:.1f})" for row in odd[:5]]
+        listed = [
+            Remark("rows.with_level", row=table.label(row), level=total_db[row]) for row in odd[:5]
+        ]
         table.context.warn(
-            f"{table.name}: the sound power is outside {low_db} to {high_db} dB(A) in "
-            f"{some(listed, 5, len(odd))}. Check it; 0 does not count as an empty cell."
+            Remark(
+                "power.unusual",
+                name=table.name,
+                low=low_db,
+                high=high_db,
+                rows=some(listed, 5, len(odd)),
+            )
         )
 
 
@@ -175,13 +183,11 @@ def _size_db(table: Table, power: Power, geometry: np.ndarray) -> np.ndarray:
         dimension = np.maximum(shapely.get_dimensions(geometry), 0)
         size = np.where(dimension == 2, shapely.area(geometry), shapely.length(geometry))
         if not table.has("power_per") and not power.per_dimension.any():
-            table.context.assume(
-                f"{table.name}: without power_per, the power of a line or an area is its total."
-            )
+            table.context.assume(Remark("power.total", name=table.name))
     per = power.per_dimension
-    for wanted, fault in ((1, "metre, but is no line"), (2, "square metre, but is no area")):
+    for wanted, fault in ((1, Remark("power.no_line")), (2, Remark("power.no_area"))):
         wrong = usable & (per == wanted) & (dimension != wanted)
-        table.reject(wrong, f"has its power per {fault}. Correct power_per or the geometry")
+        table.reject(wrong, fault)
     return to_db(np.where((per > 0) & (size > 0), size, 1.0))
 
 
@@ -201,7 +207,7 @@ def _directivity(
     directed = index >= 0
     azimuth_deg = table.numbers("azimuth", required=bool(directed.any()), rows=directed)
     if table.has("azimuth") and not directed.any():
-        table.context.warn(f"{table.name}: azimuth has no effect without a directivity table.")
+        table.context.warn(Remark("lists.idle_azimuth", name=table.name))
     return index, np.nan_to_num(azimuth_deg) % 360
 
 

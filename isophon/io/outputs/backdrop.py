@@ -19,6 +19,7 @@ from isophon.engine.model.grid import Bounds, Grid
 from isophon.errors import warn
 from isophon.io.atomic import whole_file
 from isophon.io.folders.ledger import BACKDROP_FILE
+from isophon.remarks import Remark
 
 if TYPE_CHECKING:
     from isophon.engine.model.scenario import Scenario
@@ -114,10 +115,7 @@ def load_backdrop(folder: Path) -> Backdrop:
             }
             return Backdrop(forest=stored["forest"], **shapes, **facts)
     except (ValueError, KeyError, EOFError, zipfile.BadZipFile, shapely.errors.ShapelyError):
-        warn(
-            f"{path} is damaged or from another version of isophon, so sources and site are not "
-            "drawn. Delete it and repeat `isophon run`."
-        )
+        warn(Remark("folders.no_backdrop", path=path))
         return Backdrop()
 
 

@@ -43,6 +43,7 @@ from isophon.io.runs.run_setup import map_guard, nearest_folder, plan_to_resume,
 from isophon.io.runs.spread import make_parts_beside, make_parts_on
 from isophon.io.runs.stopwatch import Stopwatch
 from isophon.io.runs.tile_file import encode_tile
+from isophon.remarks import Remark
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -110,7 +111,7 @@ class Run:
         survey = self._folder.survey(self.plan, tiles, self.threads)
         if survey.damaged:
             first = self._folder.tile_path(self.plan, survey.damaged[0])
-            warn(f"Damaged tiles are computed again: {len(survey.damaged)}, the first is {first}.")
+            warn(Remark("folders.damaged_tiles", count=len(survey.damaged), first=first))
         if survey.finished:
             _log.info("Resuming: %d of %d tiles are finished.", len(survey.finished), len(tiles))
         return [tile for tile in tiles if tile not in survey.finished]

@@ -35,6 +35,7 @@ from isophon.io.runs.run_record import (
     write_run_record,
 )
 from isophon.io.runs.run_setup import nearest_folder
+from isophon.remarks import Remark
 
 _ID_COLUMNS = ("id", "receiver", "source", "peak_source")
 _WORD_COLUMNS = (
@@ -199,14 +200,11 @@ def read_records(folder: Path) -> tuple[dict[str, Any] | None, dict[str, Any] | 
         else:
             map_record = record
     else:
-        warn(f"The map in {folder} is unfinished and left out. Repeat `isophon run` to finish it.")
+        warn(Remark("folders.unfinished_map", folder=folder))
     if has_points and points_record is None:
         points_record = read_run_record(folder, POINTS_RECORD_NAME)
         if map_record and map_record["fingerprint"] != points_record["fingerprint"]:
-            warn(
-                f"The receivers in {folder} are of another scenario than the map, and left out. "
-                "Repeat `isophon points` into this folder."
-            )
+            warn(Remark("folders.other_receivers", folder=folder))
             points_record = None
     for name, sha256 in (points_record["tables"] if points_record else {}).items():
         path = _table_path(folder, name)

@@ -18,6 +18,7 @@ from isophon.engine.model.sources import Receivers
 from isophon.errors import InputError, warn
 from isophon.io.lists.receivers import read_receivers
 from isophon.io.runs.point_folder import PointFolder, RecordFacts, TablePart, plan_bounds
+from isophon.remarks import Remark
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -117,11 +118,7 @@ class _Tables:
     def paths_note(self) -> str | None:
         if not self.sums_paths:
             return None
-        return (
-            f"There are {self._path_count:,} paths, more than {MOST_LISTED_PATHS:,}, so paths.csv "
-            "holds one row for each receiver, source and band, with the source's pieces and "
-            "reflections summed. `isophon points --all-paths` lists every path."
-        )
+        return Remark("folders.summed_paths", count=self._path_count, most=MOST_LISTED_PATHS)
 
     def _paths(self, waiting: list[Chunk]) -> Iterator[TablePart]:
         rows_of = rows_by_source if self.sums_paths else rows_by_path

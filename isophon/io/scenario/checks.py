@@ -14,6 +14,7 @@ from isophon.io.context import ReadContext
 from isophon.io.faults import some
 from isophon.io.lists.heights import warn_of_absolute_heights
 from isophon.io.lists.sources import source_bounds
+from isophon.remarks import Remark
 
 _FAR_M = 50_000
 
@@ -31,12 +32,12 @@ def check_layers(settings: Settings) -> None:
 def warn_of_oddities(scenario: Scenario, context: ReadContext) -> None:
     for message in (*_odd_positions(scenario), *_odd_sources(scenario.sources)):
         context.warn(message)
-    warn_of_absolute_heights(scenario.sources, "sources", scenario.terrain, context)
+    warn_of_absolute_heights(scenario.sources, scenario.terrain, context)
 
 
 def _odd_sources(sources: Sources) -> Iterator[str]:
     if not sources.time_share.any():
-        yield "No source runs by day or by night: every day_share and night_share is 0."
+        yield Remark("scenario.nothing_runs")
     lwa_db = sum_db(sources.lwa_db)
     traits = [sources.x, sources.y, sources.height_m, lwa_db, sources.azimuth_deg]
     traits += [*sources.period_weight.T]
@@ -44,9 +45,10 @@ def _odd_sources(sources: Sources) -> Iterator[str]:
     repeats = np.sort(order[1:][~np.diff(np.array(traits)[:, order]).any(axis=0)])
     if len(repeats):
         yield (
-            f"These sources repeat another's position, height and power: "
-            f"{some(list(sources.id[repeats[:5]]), 5, len(repeats))}. All count; delete any that "
-            "is listed twice."
+            Remark(
+                "scenario.repeated_sources",
+                sources=some(list(sources.id[repeats[:5]]), 5, len(repeats)),
+            )
         )
 
 
@@ -57,18 +59,12 @@ def _odd_positions(scenario: Scenario) -> Iterator[str]:
         left, bottom, right, top = grid.bounds
         gap_m = np.hypot(max(left - east, west - right, 0), max(bottom - north, south - top, 0))
         if gap_m > min(scenario.settings.propagation.max_distance, _FAR_M):
-            yield (
-                f"The sources lie {gap_m / 1000:,.1f} km or more outside grid.bounds. "
-                "Check both, their CRS and propagation.max_distance."
-            )
+            yield (Remark("scenario.sources_outside", km=gap_m / 1000))
     spread_m = np.hypot(sources.x - np.median(sources.x), sources.y - np.median(sources.y))
     strays = sources.id[spread_m > max(_FAR_M, 50 * np.median(spread_m))]
     if 0 < len(strays) <= 10:
-        yield (
-            f"These sources lie more than {_FAR_M // 1000} km from the others: "
-            f"{some(list(strays), 10)}. Check their coordinates for a slipped digit."
-        )
+        yield (Remark("scenario.stray_sources", km=_FAR_M // 1000, sources=some(list(strays), 10)))
     if min(grid.rows, grid.cols) == 1 and scenario.settings.grid.bounds is not None:
         west, south, east, north = scenario.settings.grid.bounds
         if max(east - west, north - south) < grid.resolution_m * 0.999:
-            yield "grid.bounds is smaller than one cell. Give the bounds in metres, not degrees."
+            yield Remark("scenario.tiny_bounds")

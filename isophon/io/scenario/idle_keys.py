@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from isophon.engine.model.sources import Sources
 from isophon.engine.settings import Settings
+from isophon.remarks import Remark
 
-_ROUGH = "the rough forecast does not use it"
+_ROUGH = Remark("scenario.rough")
 _NOT_IN_ROUGH = (
     *("ground_factor", "temperature", "humidity", "air_absorption", "lateral_diffraction"),
     *("interim_agr", "interim_screening", "edition", "screening_edition"),
@@ -33,11 +34,11 @@ def idle_key_warnings(settings: Settings, sources: Sources) -> Iterator[str]:
     for (name, key), reason in reasons.items():
         section = getattr(settings, name)
         if getattr(section, key) != type(section).model_fields[key].default:
-            yield f"{name}.{key} has no effect: {reason}."
+            yield Remark("common.no_effect", key=name, name=key, reason=reason)
     if settings.propagation.is_rough:
         yield from _idle_in_rough(settings)
     elif settings.ground is not None and "general" not in _grounds(settings):
-        yield f"[ground] has no effect: {_named(_grounds(settings))} does not use G."
+        yield Remark("scenario.idle_ground_zones", grounds=_named(_grounds(settings)))
 
 
 def _grounds(settings: Settings) -> list[str]:
@@ -45,46 +46,48 @@ def _grounds(settings: Settings) -> list[str]:
 
 
 def _named(grounds: list[str]) -> str:
-    return "ground = " + " or ".join(f'"{ground}"' for ground in grounds)
+    return Remark("scenario.grounds", grounds=[f'"{ground}"' for ground in grounds])
 
 
 def _idle_by_ground(settings: Settings) -> Iterator[_Idle]:
     grounds = _grounds(settings)
     if "general" not in grounds:
-        yield _Idle("propagation", ["ground_factor"], f"{_named(grounds)} does not use it")
+        yield _Idle(
+            "propagation", ["ground_factor"], Remark("scenario.unused_by", grounds=_named(grounds))
+        )
     if "interim" not in grounds:
         keys = ["interim_agr", "interim_min_height", "interim_screening"]
-        yield _Idle("propagation", keys, 'it belongs to ground = "interim"')
+        yield _Idle("propagation", keys, Remark("scenario.of_interim"))
     if settings.propagation.is_rough:
         return
     usual = settings.propagation.model_copy(update={"ground": "general"})
     if settings.model_copy(update={"propagation": usual}).list_methods == settings.list_methods:
-        yield _Idle("propagation", ["ground"], "every source list has its own")
+        yield _Idle("propagation", ["ground"], Remark("scenario.own_in_lists"))
     if settings.meteorology.cmet not in {methods.cmet for methods in settings.list_methods}:
-        yield _Idle("meteorology", ["cmet"], "every source list has its own")
+        yield _Idle("meteorology", ["cmet"], Remark("scenario.own_in_lists"))
 
 
 def _idle_by_site(settings: Settings, sources: Sources) -> Iterator[_Idle]:
     propagation, forest, grounds = settings.propagation, settings.forest, set(_grounds(settings))
     if propagation.air_absorption == "none":
-        yield _Idle("propagation", ["temperature", "humidity"], 'air_absorption is "none"')
+        yield _Idle("propagation", ["temperature", "humidity"], Remark("scenario.no_air"))
     if settings.barriers is None and settings.buildings is None:
-        reason = "there are no barriers or buildings"
+        reason = Remark("scenario.no_walls")
         yield _Idle("propagation", ["reflections", "lateral_diffraction"], reason)
         if settings.terrain is None:
             keys = ["screening_edition"]
             keys += ["interim_screening"] * ("interim" in grounds)
             keys += ["edition"] * (grounds <= {"none", "interim"})
-            yield _Idle("propagation", keys, "no terrain, barrier or building screens")
+            yield _Idle("propagation", keys, Remark("scenario.no_screens"))
     if sources.is_point.all():
-        yield _Idle("propagation", ["piece_scale"], "no source is a line or an area")
+        yield _Idle("propagation", ["piece_scale"], Remark("scenario.only_points"))
     if not propagation.has_far_pairs:
-        yield _Idle("propagation", ["detail_distance"], "max_distance is no greater")
+        yield _Idle("propagation", ["detail_distance"], Remark("scenario.short_range"))
     if not propagation.reflections:
-        yield _Idle("propagation", ["facade_distance"], "reflections is 0")
+        yield _Idle("propagation", ["facade_distance"], Remark("scenario.no_reflections"))
     if forest is not None and forest.model == "foliage":
         keys = ["radius", "angle", "max_weight", "band_factors"]
-        yield _Idle("forest", keys, 'it belongs to model = "sector"')
+        yield _Idle("forest", keys, Remark("scenario.of_sector"))
 
 
 def _left_out_layers(settings: Settings) -> list[str]:
@@ -97,7 +100,7 @@ def _left_out_layers(settings: Settings) -> list[str]:
 
 def _idle_in_rough(settings: Settings) -> Iterator[str]:
     for name in _left_out_layers(settings):
-        yield f"[{name}] has no effect, and is not read: {_ROUGH}."
+        yield Remark("scenario.not_read", name=name, reason=_ROUGH)
     grounds = {"propagation": settings.propagation.ground}
     cmets = {"meteorology": settings.meteorology.cmet}
     for index, listed in enumerate(settings.sources):
@@ -105,9 +108,9 @@ def _idle_in_rough(settings: Settings) -> Iterator[str]:
         cmets[f"sources[{index}]"] = listed.cmet
     for key, ground in grounds.items():
         if ground == "interim":
-            yield f"{key}.ground has no effect in the rough forecast, but to mark wind turbines."
+            yield Remark("scenario.marks_turbines", key=key)
         elif ground != "general":
-            yield f"{key}.ground has no effect: {_ROUGH}."
+            yield Remark("common.no_effect", key=key, name="ground", reason=_ROUGH)
     for key, cmet in cmets.items():
         if cmet not in (None, "none"):
-            yield f"{key}.cmet has no effect: {_ROUGH}."
+            yield Remark("common.no_effect", key=key, name="cmet", reason=_ROUGH)

@@ -30,6 +30,7 @@ from isophon.io.scenario.toml_file import read_sections, validated
 from isophon.io.spatial.coordinates import check_scale
 from isophon.io.spatial.crs import grid_crs
 from isophon.io.weather.sections import read_weather
+from isophon.remarks import Remark
 
 MAX_CELLS = 30_000_000_000
 """Germany at 5 m has 23 billion."""
@@ -172,9 +173,7 @@ def _grid_around(sources: Bounds, settings: Settings, context: ReadContext) -> G
     with np.errstate(over="ignore"):
         steps = np.ceil((outward * np.array(sources) + margin_m) / step_m - 1e-9)
     west, south, east, north = (outward * steps * step_m + 0.0).tolist()
-    context.assume(
-        f"grid.bounds is not given, so the map reaches {margin_m:g} m beyond the sources."
-    )
+    context.assume(Remark("scenario.no_bounds", margin_m=margin_m))
     return _checked_grid(context.crs, (west, south, east, north), step_m)
 
 

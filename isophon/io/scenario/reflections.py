@@ -2,8 +2,9 @@
 
 from isophon.engine.settings import Settings
 from isophon.io.context import ReadContext
+from isophon.remarks import Remark
 
-_WALLS = ("buildings", "barriers")
+_WALLS = {"barriers": Remark("scenario.barriers"), "buildings": Remark("scenario.buildings")}
 
 
 def note_missing_reflections(settings: Settings, context: ReadContext) -> None:
@@ -12,12 +13,9 @@ def note_missing_reflections(settings: Settings, context: ReadContext) -> None:
     if not walls:
         return
     if not settings.propagation.reflections:
-        screen = "" if settings.propagation.is_rough else "screen, but "
-        context.assume(
-            f"propagation.reflections = 0: the {' and '.join(one.key for one in walls)} {screen}"
-            "reflect nothing. In front of a wall or in a yard, levels can be several dB too "
-            "low. Set reflections = 1, and give the walls an absorption."
-        )
+        screen = "" if settings.propagation.is_rough else Remark("scenario.screen_but")
+        kinds = Remark("common.and", items=[_WALLS[one.key] for one in walls])
+        context.assume(Remark("scenario.reflections_off", kinds=kinds, screen=screen))
         return
     from isophon.engine.site.obstacles import LEAST_RHO
 
@@ -25,12 +23,12 @@ def note_missing_reflections(settings: Settings, context: ReadContext) -> None:
     for record in walls:
         if ranges[record.key] is None:
             context.warn(
-                f"propagation.reflections = 1, but {record.name} gives no absorption, so the "
-                f"{record.key} reflect nothing and levels can be several dB too low. Add the "
-                f"column, or in [{record.key}] set defaults = {{ absorption = 0.2 }}."
+                Remark(
+                    "scenario.no_absorption",
+                    name=record.name,
+                    walls=_WALLS[record.key],
+                    key=record.key,
+                )
             )
     if all(ends and ends[0] >= 1 - LEAST_RHO for ends in ranges.values()):
-        context.warn(
-            f"propagation.reflections has no effect: every absorption is {1 - LEAST_RHO:g} or "
-            "more. It is the share that a wall swallows, about 0.2 for a facade."
-        )
+        context.warn(Remark("scenario.all_absorbed", least=1 - LEAST_RHO))

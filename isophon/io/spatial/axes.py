@@ -9,8 +9,9 @@ from isophon.io.spatial.crs import in_degrees, unit_m
 from isophon.io.tables.columns import DEGREES, METRES, Column
 from isophon.io.tables.numbers import is_empty
 from isophon.io.tables.table import Table
+from isophon.remarks import Remark
 
-_MANGLED = "Give decimal degrees; if a spreadsheet took the decimal mark away, export the file anew"
+_MANGLED = Remark("crs.mangled_degrees")
 _EAST = {**DEGREES, **dict.fromkeys(("e", "°e", "o", "°o"), 1.0), "w": -1.0, "°w": -1.0}
 _NORTH = {**DEGREES, "n": 1.0, "°n": 1.0, "s": -1.0, "°s": -1.0}
 _LON = Column(
@@ -64,7 +65,7 @@ def read_axis(table: Table, name: str, rows: np.ndarray) -> np.ndarray:
         match = "E" in text and _SCIENTIFIC.fullmatch(text)
         if match and rows[row] and len(match[1] or "") < int(match[2]):
             values[row] = np.nan
-            fault = "was rounded by a spreadsheet. Format the column as numbers and export it anew"
+            fault = Remark("crs.rounded")
             table.fault(row, fault, name)
     return values
 

@@ -93,28 +93,27 @@ def _readings(
     x: np.ndarray, y: np.ndarray, crs: str, grid: str, key: str
 ) -> Iterator[tuple[str, np.ndarray, np.ndarray, str]]:
     """Other ways to read the coordinates, the likeliest first: remedy, x, y and CRS."""
-    swapped = "x and y look swapped; put east (Rechtswert, longitude) first"
+    swapped = Remark("crs.swapped")
     yield swapped, y, x, crs
     if not in_degrees(crs):
-        degrees = f'they look like degrees; set {key} = "{LON_LAT}"'
+        degrees = Remark("crs.degrees", key=key, crs=LON_LAT)
         yield degrees, x, y, LON_LAT
-        yield f"{degrees} and swap x and y, so that longitude comes first", y, x, LON_LAT
+        yield Remark("crs.degrees_swapped", degrees=degrees), y, x, LON_LAT
         zone = int(np.median(x) // _ZONE_PREFIX_M) if np.isfinite(x).all() else 0
         if 10 <= zone <= 60:
-            remedy = f'set {key} = "{_PREFIXED[zone]}", or ' if zone in _PREFIXED else ""
+            remedy = Remark("crs.set_or", key=key, crs=_PREFIXED[zone]) if zone in _PREFIXED else ""
             yield (
-                f"the easting seems to have the UTM zone {zone} as a prefix; {remedy}"
-                f"subtract {zone * _ZONE_PREFIX_M:,} from it",
+                Remark("crs.zone_prefix", zone=zone, remedy=remedy, prefix=zone * _ZONE_PREFIX_M),
                 x - zone * _ZONE_PREFIX_M,
                 y,
                 f"EPSG:{25800 + zone}" if zone in _PREFIXED else crs,
             )
-        yield "they look like kilometres; give metres", x * 1000, y * 1000, crs
+        yield Remark("crs.kilometres"), x * 1000, y * 1000, crs
     for other in dict.fromkeys((grid, *(f"EPSG:{code}" for code in _OFTEN_MISTAKEN))):
         if other != crs:
             name = f"{crs_name(other)} ({pyproj_crs(other).name})"
-            remedy = f'set {key} = "{crs_name(other)}" if that is so'
-            yield f"they look like another projection, such as {name}; {remedy}", x, y, other
+            remedy = Remark("crs.set_if_so", key=key, crs=crs_name(other))
+            yield Remark("crs.other_projection", name=name, remedy=remedy), x, y, other
 
 
 def _other_reading(
@@ -138,7 +137,7 @@ def likely_cause(
     x: np.ndarray, y: np.ndarray, crs: str | None, grid: str | None, key: str = "crs"
 ) -> str:
     """Why points are `implausible`, and the remedy."""
-    unknown = f"check them for a slipped digit or decimal mark, and check `{key}`"
+    unknown = Remark("crs.slipped_digit", key=key)
     if crs is None or grid is None:
         return unknown
     cause = _other_reading(
@@ -146,10 +145,12 @@ def likely_cause(
     )
     lon, lat = transform(x[:1], y[:1], crs, LON_LAT)
     if cause is None and crs != grid and _lands(x[:1], y[:1], crs, crs)[0]:
-        return (
-            f"they lie at longitude {lon[0]:.2f}, latitude {lat[0]:.2f}, where "
-            f"{crs_name(grid)} does not reach; if that is right, set grid.crs to "
-            f"{utm_zone(lon[0], lat[0])}"
+        return Remark(
+            "crs.beyond_grid",
+            lon=lon[0],
+            lat=lat[0],
+            crs=crs_name(grid),
+            zone=utm_zone(lon[0], lat[0]),
         )
     return cause or unknown
 
@@ -230,13 +231,13 @@ def layer_crs(
                     f'"{crs_name(crs)}"; remove that key, which is for files that state none, or '
                     "correct the file"
                 )
-            context.assume(f"{place}: the stated {crs_name(stated)} cannot be right; `crs` holds")
+            context.assume(Remark("crs.stated_wrong", place=place, crs=crs_name(stated)))
         elif stated is not None and crs is not None:
             crs = stated
     elif stated is None:
         crs = grid
         if grid is not None:
-            context.assume(f"{place} states no CRS: taken to be the grid's, {crs_name(grid)}")
+            context.assume(Remark("crs.none_stated", place=place, crs=crs_name(grid)))
     else:
         crs = stated
     if len(x) and implausible(x, y, crs, grid).all():

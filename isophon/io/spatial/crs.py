@@ -14,6 +14,7 @@ from pyproj.exceptions import ProjError
 from isophon.engine.model.grid import Bounds
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
+from isophon.remarks import Remark
 
 LON_LAT = "EPSG:4326"
 
@@ -51,7 +52,7 @@ def _canonical(text: str) -> str:
 def crs_name(crs: str | None) -> str:
     """Short enough for a message."""
     if crs is None:
-        return "local"
+        return Remark("crs.local")
     return crs if len(crs) < 30 else pyproj_crs(crs).name
 
 
@@ -77,8 +78,8 @@ def elevation_unit_m(crs: str | None, place: str, context: ReadContext, key: str
     if len(axes) > 2:
         return axes[2].unit_conversion_factor
     if unit_m(crs) != 1:
-        remedy = f'Set {key} to "m" or "ft"' if key else "If they are feet, convert them"
-        context.warn(f"{place} is in feet in plan; its elevations are taken as metres. {remedy}.")
+        remedy = Remark("crs.set_unit", key=key) if key else Remark("crs.convert_feet")
+        context.warn(Remark("crs.feet", place=place, remedy=remedy))
     return 1.0
 
 
@@ -113,7 +114,7 @@ def utm_zone(lon_deg: float, lat_deg: float) -> str:
     zone = int((lon_deg + 180) // 6) % 60 + 1
     in_europe = 28 <= zone <= 37 and lat_deg > 35
     code = (25800 if in_europe else 32600 if lat_deg >= 0 else 32700) + zone
-    return f"EPSG:{code} (UTM zone {zone})"
+    return Remark("crs.utm_zone", code=code, zone=zone)
 
 
 @lru_cache(maxsize=64)
@@ -170,7 +171,7 @@ def note_reprojection(crs: str | None, place: str, context: ReadContext) -> None
                 f'{place} is in {crs_name(crs)}, which cannot be placed on a "local" grid; '
                 "set grid.crs to a projected CRS, such as the site's UTM zone"
             )
-        context.assume(f"{place}: the grid is local, so {crs_name(crs)} is taken as plain metres")
+        context.assume(Remark("crs.local_grid", place=place, crs=crs_name(crs)))
         return
     try:
         transformer(crs, context.crs)
@@ -179,6 +180,8 @@ def note_reprojection(crs: str | None, place: str, context: ReadContext) -> None
             f"{place}: there is no way from {crs_name(crs)} to {crs_name(context.crs)}; "
             "reproject the file in a GIS"
         ) from None
-    message = f"{place}: reprojected from {crs_name(crs)} to {crs_name(context.crs)}"
+    message = Remark(
+        "crs.reprojected", place=place, source=crs_name(crs), target=crs_name(context.crs)
+    )
     _log.info(message)
     context.assume(message)

@@ -8,11 +8,12 @@ import numpy as np
 
 from isophon.errors import InputError
 from isophon.io import files
-from isophon.io.faults import Faults, some
+from isophon.io.faults import Faults, one_line, some
 from isophon.io.tables.columns import Column, header_unit, word_key
 from isophon.io.tables.keys import Selection
 from isophon.io.tables.layout import Records, cell_text
 from isophon.io.tables.numbers import ParsedColumn, evident_marks, is_empty, parse_cells, settle
+from isophon.remarks import Remark
 
 
 class Table:
@@ -62,7 +63,7 @@ class Table:
         """How the user finds a row: by its number, and its id if it has one."""
         label = self._records.label(int(self.positions[row]))
         own_id = cell_text(self._cells["id"][row]) if "id" in self._cells else ""
-        return f"{label} [{own_id[:40]}]" if own_id else label
+        return Remark("rows.with_id", row=label, id=one_line(own_id[:40])) if own_id else label
 
     def cells(self, name: str) -> np.ndarray:
         """The cells as they are, without defaults; "" throughout if there is no such column."""
@@ -105,7 +106,7 @@ class Table:
     ) -> np.ndarray:
         """The value in `options` of each cell's word, in any case; `missing` where empty."""
         by_key = {word_key(word): value for word, value in options.items()}
-        fault = f"is not known. Use one of: {some(list(options), 16)}"
+        fault = Remark("rows.unknown_word", known=some(list(options), 16))
         default = missing
         if name in self.defaults:
             default = by_key.get(word_key(cell_text(self.defaults[name])))
@@ -217,8 +218,8 @@ class Table:
 
     def _reject_empty(self, rows: np.ndarray, name: str) -> None:
         may_default = self._has_keys and name not in ("x", "y", "lon", "lat")
-        default = f", or give {name} in defaults" if may_default else ""
-        self.reject(rows, f"is empty. Fill it in{default}", name)
+        fault = Remark("rows.empty_or_default", name=name) if may_default else Remark("rows.empty")
+        self.reject(rows, fault, name)
 
     def finish(self, may_skip: bool = True) -> np.ndarray:
         """Report all faults together, as `bad_rows` says. Returns the mask of the good rows.
@@ -229,8 +230,14 @@ class Table:
         for name, count in self._defaulted.items():
             if count:
                 self.context.assume(
-                    f"{self.name}: {name} = {self.defaults[name]} from defaults "
-                    f"in {count:,} of {len(self):,} rows."
+                    Remark(
+                        "tables.from_defaults",
+                        name=self.name,
+                        column=name,
+                        value=str(self.defaults[name]),
+                        count=count,
+                        total=len(self),
+                    )
                 )
         return ~self._faults.rejected
 
@@ -248,7 +255,7 @@ class Table:
 
 def _out_of_range(column: Column) -> str:
     if column.high == np.inf:
-        allowed = f"of {column.low:g} or more"
+        remedy = Remark("rows.at_least", low=column.low)
     else:
-        allowed = f"from {column.low:g} to {column.high:g}"
-    return f"is out of range. {column.remedy or f'Give a value {allowed}'}"
+        remedy = Remark("rows.between", low=column.low, high=column.high)
+    return Remark("rows.out_of_range", remedy=column.remedy or remedy)

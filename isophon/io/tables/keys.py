@@ -16,6 +16,7 @@ from isophon.io.files import did_you_mean
 from isophon.io.tables.columns import Column, HeaderIndex, fold, readings, word_key
 from isophon.io.tables.layout import Records, cell_text
 from isophon.io.tables.numbers import is_empty, split_number
+from isophon.remarks import Remark
 
 
 class NoRowsError(InputError):
@@ -83,13 +84,16 @@ class Selection:
         others = [c for c in others if not np.array_equal(records.cells[c[1]], records.cells[best])]
         if not others or self.columns[name].first_wins:
             return best
-        headers = " and ".join(f'"{records.headers[at]}"' for _, at in [ranked[0], *others])
+        quoted = [f'"{records.headers[at]}"' for _, at in [ranked[0], *others]]
+        headers = Remark("common.and", items=quoted)
         if rank > 0 or others[0][0] == 0:
             raise InputError(
                 f"{self.name}: the columns {headers} could each be {name}. Rename one, or in "
                 f'{self.key} set columns = {{ {name} = "the one you mean" }}.'
             )
-        self.context.assume(f"{self.name}: of the columns {headers}, the first is {name}.")
+        self.context.assume(
+            Remark("tables.first_column", name=self.name, headers=headers, column=name)
+        )
         return best
 
     def _position(self, records: Records, header: str, key: str) -> int:
@@ -122,10 +126,16 @@ class Selection:
             near = difflib.get_close_matches(key, lacking, n=1, cutoff=0.86)
             if near:
                 name = lacking[near[0]]
-                meant = "the height above ground" if name == "height" else name
+                meant = Remark("tables.height_above_ground") if name == "height" else name
                 self.context.warn(
-                    f'{self.name}: the column "{header}" is not used. If it is {meant}, '
-                    f'set columns = {{ {name} = "{header}" }} in {self.key}.'
+                    Remark(
+                        "tables.near_miss",
+                        name=self.name,
+                        header=header,
+                        meant=meant,
+                        column=name,
+                        key=self.key,
+                    )
                 )
 
     def matching_rows(self, records: Records) -> np.ndarray:
@@ -144,16 +154,24 @@ class Selection:
             accepted = set().union(*hits)
             held = some([f'"{word[:40]}"' for word, _ in counts.most_common(12)], 12, len(counts))
             for option in (option for option, hit in zip(options, hits, strict=True) if not hit):
-                message = f'{self.key}.where: no row of {self.name} has {header} = "{option}".'
+                message = Remark(
+                    "tables.where_no_row",
+                    key=self.key,
+                    name=self.name,
+                    header=header,
+                    value=str(option),
+                )
                 if not accepted:
-                    raise NoRowsError(f"{message} Use one of its values: {held}.")
-                self.context.warn(f"{message} Its values are: {held}.")
+                    raise NoRowsError(Remark("tables.where_choices", message=message, held=held))
+                self.context.warn(Remark("tables.where_values", message=message, held=held))
             keep &= np.array([word in accepted for word in words])
         keep[list(records.broken)] = True  # their cells prove nothing
         if not keep.any():
-            raise NoRowsError(f"{self.key}.where: no row of {self.name} meets it all. Loosen it.")
+            raise NoRowsError(Remark("tables.where_none", key=self.key, name=self.name))
         if self.keys.where:
-            self.context.assume(f"{self.name}: where keeps {keep.sum():,} of {len(keep):,} rows.")
+            self.context.assume(
+                Remark("tables.where_keeps", name=self.name, kept=keep.sum(), total=len(keep))
+            )
         return np.flatnonzero(keep)
 
     def _where_position(self, records: Records, header: str) -> int:

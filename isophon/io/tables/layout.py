@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from isophon.errors import InputError
+from isophon.io.faults import one_line
 from isophon.io.tables.columns import PLAIN, Column, is_unit
 from isophon.io.tables.numbers import parse_cells, split_number
 from isophon.io.tables.sheets import Row, Sheet
+from isophon.remarks import Remark
 
 _TOTAL = re.compile(r"(summe|sum|total|gesamt|insgesamt|gesamtsumme|σ)\W*", re.I)
 _PROSE = re.compile(r"[#*(]|//|.*:|\S+\s+\S+\s+\S|(end|ende|eof)$|-{3}|={3}|`{3}", re.I)
@@ -120,7 +122,11 @@ def read_records(sheet: Sheet, header: Row, wanted: Callable[[str], bool], name:
 
     def label(record: int) -> str:
         number, line = numbers[record], lines[record]
-        return f"row {number}" + (f" (line {line})" if line != number else "")
+        return (
+            Remark("rows.number_and_line", number=number, line=line)
+            if line != number
+            else Remark("rows.number", number=number)
+        )
 
     records = Records(headers, {}, 0, label, decimal_mark="." if sheet.separator == "," else "")
     needed, padded, row = max(columns, default=-1) + 1, [], header
@@ -153,17 +159,14 @@ def read_records(sheet: Sheet, header: Row, wanted: Callable[[str], bool], name:
     return records
 
 
-_TOO_MANY = (
-    "has more cells than the header. Put quotation marks round any cell that holds the "
-    "separator, such as a decimal comma"
-)
+_TOO_MANY = Remark("rows.too_many_cells")
 
 
 def _misalignment(cells: list[str], width: int, separator: str) -> str | None:
     if any(cells[width:]):
         return _TOO_MANY
     if len(cells) < width and separator == " ":
-        return "has fewer cells than the header. Separate the cells with semicolons or tabs"
+        return Remark("rows.too_few_cells")
     return None
 
 
@@ -260,4 +263,4 @@ def _refuse_open_quote(row: Row, width: int, separator: str, name: str) -> None:
 
 def _quote(row: Row) -> str:
     text = " ".join(cell_text(cell) for cell in row.cells if cell != "")
-    return f'row {row.number} "{text[:40]}"'
+    return Remark("rows.quoted", number=row.number, text=one_line(text[:40]))

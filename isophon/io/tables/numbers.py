@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from isophon.io.tables.columns import Column, unit_key
+from isophon.remarks import Remark
 
 _NO_VALUE = {"", "-", "--", "---", "n/a", "na", "null", "none", "k.a.", "k. a."}
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "—": "-", "’": "'", "\u200b": "", "\ufeff": ""})
@@ -93,7 +94,7 @@ def parse_cells(cells: Sequence[Any] | np.ndarray, column: Column, unit: str = "
     with np.errstate(over="ignore"):
         parsed.values *= factors
     for row in np.flatnonzero(np.isinf(parsed.values)).tolist():
-        parsed.values[row], parsed.faults[row] = np.nan, "is not finite. Give a number"
+        parsed.values[row], parsed.faults[row] = np.nan, Remark("rows.not_finite")
         parsed.doubtful.pop(row, None)
     return parsed
 
@@ -120,20 +121,20 @@ def _parse_simple(cells: Sequence[Any] | np.ndarray) -> ParsedColumn | None:
 
 def _parse_cell(cell: Any, row: int, parsed: ParsedColumn, column: Column) -> str | None:
     if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
-        return "is a date or time, as spreadsheets make of 1.5. Type the number again"
+        return Remark("rows.date")
     if isinstance(cell, numbers.Real | decimal.Decimal) and not isinstance(cell, bool):
         parsed.values[row] = float(str(cell)) if isinstance(cell, int) else float(cell)
         return None
     number = split_number(cell) if isinstance(cell, str) else None
     if number is None:
-        return "is not a number. Give one number"
+        return Remark("rows.no_number")
     if number.unit and number.unit not in (column.units or {}):
         if re.search(r"(?<![a-z])[0-9]", number.unit):
-            return "holds more than one number. Give the one that applies"
+            return Remark("rows.several_numbers")
         usual = next(iter(column.units or {}), None)
-        return "has a unit or remark that does not fit. Give a number" + (
-            f" in {usual.replace('db', 'dB')}" if usual else " alone"
-        )
+        if usual:
+            return Remark("rows.other_unit", unit=usual.replace("db", "dB"))
+        return Remark("rows.any_unit")
     parsed.values[row] = number.value
     if number.unit:
         parsed.units[row] = number.unit
@@ -166,8 +167,5 @@ def settle(parsed: ParsedColumn, column: Column, table_marks: Callable[[], set[s
             parsed.values[row] = round(1000 * value, 9)
         elif marks != {mark} and not _only_decimal(value, column):
             parsed.values[row] = np.nan
-            parsed.faults[row] = (
-                "can be read with a decimal or a thousands mark. "
-                "Leave the thousands mark out, or add a fourth decimal"
-            )
+            parsed.faults[row] = Remark("rows.doubtful_mark")
     parsed.doubtful = {}

@@ -7,7 +7,7 @@
     table = read_table(settings, COLUMNS, context, "forest")    # settings.path or settings.data
     height_m = table.numbers("height", required=True)
     kind = table.choice("type", {"coniferous": 0, "Nadelwald": 0, "deciduous": 1}, missing=-1)
-    table.reject((kind == 0) & (height_m > 80), "is too tall for a conifer. Correct it", "height")
+    table.reject((kind == 0) & (height_m > 80), Remark("forest.tall_conifer"), "height")
     keep = table.finish()      # raises with all faulty rows, or warns of those it skips
     table.record(count=int(keep.sum()))                          # hash and facts for `check`
     height_m[keep], kind[keep]
@@ -29,15 +29,24 @@ from isophon.engine.settings.base import LayerKeys, LayerSection
 from isophon.errors import InputError
 from isophon.io import files
 from isophon.io.context import ReadContext
-from isophon.io.faults import some
+from isophon.io.faults import one_line, some
 from isophon.io.tables.cells import Table as Table
 from isophon.io.tables.columns import Column
 from isophon.io.tables.keys import Selection
 from isophon.io.tables.layout import Records, cell_text, find_header, read_records
 from isophon.io.tables.sheets import Sheet, check_row_count, open_sheets
+from isophon.remarks import Remark
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_ROW_NOUNS = {
+    "row": Remark("rows.row"),
+    "column": Remark("rows.column"),
+    "feature": Remark("rows.feature"),
+    "class": Remark("rows.class"),
+    "point": Remark("rows.point"),
+}
 
 
 def read_table(
@@ -78,10 +87,10 @@ def table_from_sheets(
     sheet, header = find_header(sheets, selection.meaning, name)
     records = read_records(sheet, header, lambda text: selection.meaning(text) is not None, name)
     if records.notes:
-        context.assume(f"{name}: read as notes, not as data: {some(records.notes, 5)}.")
+        context.assume(Remark("tables.notes", name=name, rows=some(records.notes, 5)))
     if records.short:
         rows = some([records.label(record) for record in records.short[:6]], 5, len(records.short))
-        context.warn(f"{name}: fewer cells than the header in {rows}. The rest count as empty.")
+        context.warn(Remark("tables.short_rows", name=name, rows=rows))
     return Table(records, selection, content)
 
 
@@ -97,14 +106,18 @@ def table_from_frame(
     row_noun: str = "row",
 ) -> Table:
     """Rows are named by `row_noun` and the frame's index. `content` defaults to the frame."""
-    name = name or f"the data of {key}"
+    name = name or Remark("common.data_of", key=key)
     check_row_count(len(frame), name)
     selection = Selection(columns, keys, context, key, name)
     headers = [cell_text(header) for header in frame.columns]
     wanted = [at for at, header in enumerate(headers) if selection.meaning(header)]
     index = frame.index
     cells = {at: _frame_cells(frame.iloc[:, at]) for at in wanted}
-    records = Records(headers, cells, len(frame), lambda at: f"{row_noun} {index[at]}")
+
+    def label(at: int) -> str:
+        return Remark("rows.named", noun=_ROW_NOUNS[row_noun], name=one_line(str(index[at])))
+
+    records = Records(headers, cells, len(frame), label)
     return Table(records, selection, frame if content is None else content)
 
 

@@ -10,6 +10,7 @@ from isophon.io.context import ReadContext
 from isophon.io.tables.columns import METRES, METRES_PER_SECOND, Column
 from isophon.io.tables.table import read_table
 from isophon.kernels.physics.constants import ZERO_CELSIUS_K
+from isophon.remarks import Remark
 
 _TEMPERATURE_UNITS = ("", "C", "K", "Celsius", "Kelvin", "Grad C", "degC", "in C", "in K")
 _COLUMNS = [
@@ -46,12 +47,12 @@ def read_profile(
     temperature_k = temperature if in_kelvin else temperature + ZERO_CELSIUS_K
     table.reject(
         (temperature_k < 210) | (temperature_k > 335),
-        "is no air temperature. Give all in °C or all in K",
+        Remark("wind_rows.no_temperature"),
         "temperature",
     )
     repeated = np.ones(len(table), dtype=bool)
     repeated[np.unique(height_m, return_index=True, equal_nan=False)[1]] = False
-    table.reject(repeated, "is there twice. Give one mean profile", "height")
+    table.reject(repeated, Remark("wind_rows.height_twice"), "height")
     rows = np.flatnonzero(table.finish())
     if len(rows) < MIN_HEIGHTS:
         raise InputError(f"{table.name} has {len(rows)} heights; give at least {MIN_HEIGHTS}")
@@ -67,9 +68,14 @@ def fit_profile_file(section: LayerSection, key: str, context: ReadContext) -> R
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     context.assume(
-        f"{key}: fitted gradient = {fit.gradient_per_s:.4g} /s and decay = {fit.decay_per_m:.4g} "
-        f"/m, with a residual of {fit.residual_per_s:.2g} /s"
+        Remark(
+            "weather.fitted",
+            key=key,
+            gradient=fit.gradient_per_s,
+            decay=fit.decay_per_m,
+            residual=fit.residual_per_s,
+        )
     )
     if refraction.is_poor(fit):
-        context.warn(f"{key}: {refraction.POOR_FIT_WARNING}")
+        context.warn(Remark("common.about", key=key, remark=refraction.POOR_FIT_WARNING))
     return fit

@@ -21,6 +21,7 @@ from isophon.io.tables.numbers import split_number
 from isophon.io.tables.sheets import Row
 from isophon.io.tables.table import Table, table_from_frame
 from isophon.io.weather.table_input import WeatherInput
+from isophon.remarks import Remark
 
 # Centres are often rounded to whole degrees (22 for 22.5), and ranges written as 345-14.
 CENTRE_TOLERANCE_DEG = 0.51
@@ -58,12 +59,14 @@ ROSE_COLUMNS = [
         units=_PERCENT,
         low=0,
         high=102,
-        remedy="Give percent or fractions of the time",
+        remedy=Remark("wind_rows.give_frequency"),
     ),
 ]
 C0_COLUMNS = [
     Column("bearing", ("direction", "Peilung", *_DIRECTION), first_wins=True),
-    *_value_columns("c0", ("Co",), units=DECIBELS, low=0, high=20, remedy="Give 0 to 5 dB"),
+    *_value_columns(
+        "c0", ("Co",), units=DECIBELS, low=0, high=20, remedy=Remark("wind_rows.give_c0")
+    ),
 ]
 
 
@@ -136,7 +139,7 @@ def _by_period(table: Table, both: str) -> np.ndarray:
         return np.tile(table.numbers(both, required=True), (2, 1))
     table.require(*REGIMES)
     if table.has(both):
-        table.context.assume(f"{table.name}: day and night are used, and {both} is not.")
+        table.context.assume(Remark("weather.by_period", name=table.name, both=both))
     return np.array([table.numbers(period, required=True) for period in REGIMES])
 
 
@@ -158,7 +161,7 @@ def rose_from_table(table: Table) -> Rose:
     calm, variable = kinds == compass.CALM, kinds == compass.VARIABLE
     table.reject(
         np.isnan(angles_deg) & ~(calm | variable | ignorable),
-        'is no direction. Give degrees from 0 to 360, a compass point, "calm" or "variable"',
+        Remark("wind_rows.no_direction"),
         "direction",
     )
     table.finish(may_skip=False)
@@ -206,18 +209,16 @@ def read_c0_table(source: Any, keys: LayerKeys, key: str, context: ReadContext) 
     values_db = _by_period(table, "c0")
     table.reject(
         np.isnan(angles_deg) & np.array([bool(label) for label in labels]),
-        "is no bearing. Give degrees from 0 to 360, or a compass point",
+        Remark("wind_rows.no_bearing"),
         "bearing",
     )
     table.finish(may_skip=False)
     bearings_deg, first, same = np.unique(angles_deg, return_index=True, return_inverse=True)
     differs = (values_db != values_db[:, first[same]]).any(axis=0)
-    table.reject(differs, "is there twice, with different values. Keep one", "bearing")
+    table.reject(differs, Remark("wind_rows.bearing_twice"), "bearing")
     table.finish(may_skip=False)
     gap_deg = np.diff(bearings_deg, append=bearings_deg[0] + 360).max()
     if gap_deg > WIDE_GAP_DEG:
-        context.warn(
-            f"{table.name}: the bearings leave a gap of {gap_deg:g}°, which the nearest values fill"
-        )
+        context.warn(Remark("weather.gap", name=table.name, gap_deg=gap_deg))
     table.record(format="C0 table", bearings=len(bearings_deg))
     return TabulatedC0(bearings_deg, values_db[:, first])

@@ -25,6 +25,7 @@ from isophon.engine.settings.weather import (
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.kernels.physics.cmet import DECAY_PER_M, GRADIENT_PER_S
+from isophon.remarks import Remark
 
 SUMMARY_BEARINGS_DEG = np.arange(0.0, 360.0, 30.0)
 
@@ -97,9 +98,9 @@ def _read_site(
     else:
         _warn_of_unused_files(site, convention, sigma is not None, key, context)
         if (curve.unlimited_db(np.arange(360.0)) > C0_LIMIT_DB).any():
-            context.warn(f"{key}: C0 exceeds {C0_LIMIT_DB:g} dB and is limited to that")
+            context.warn(Remark("weather.c0_limited_at", key=key, limit=C0_LIMIT_DB))
         if site.c0 is None and convention == "default":
-            context.assume(f"{key}: no wind or c0 is given, so C0 is 3 dB by day and 1 dB at night")
+            context.assume(Remark("weather.default_c0", key=key))
     summary = summarise(convention, curve, wind, sigma)
     return Station("site", 0.0, 0.0, curve, sigma, summary), wind
 
@@ -163,14 +164,17 @@ def _turbulence(
     turbulence = turbulence_of(section, site, wind)
     if section.wind_speed is None:
         context.assume(
-            f"turbulence: the wind speed is the mean of {key}.wind, {turbulence.speed_m_s:.2f} m/s,"
-            f" taken to be at {turbulence.anemometer_height_m:g} m"
+            Remark(
+                "weather.mean_speed",
+                key=key,
+                speed=turbulence.speed_m_s,
+                height=turbulence.anemometer_height_m,
+            )
         )
     if section.wind_direction is None:
         day_deg, night_deg = turbulence.main_direction_deg
         context.assume(
-            f"turbulence: the main wind direction is the fullest sector of {key}.wind, "
-            f"{day_deg:g}° by day and {night_deg:g}° at night"
+            Remark("weather.main_direction", key=key, day_deg=day_deg, night_deg=night_deg)
         )
     return turbulence
 
@@ -180,7 +184,7 @@ def _refraction(
 ) -> tuple[float, float]:
     if not is_used:
         unused = ["gradient", "decay", "profile"]
-        _warn_unused(section, unused, "meteorology", 'unless cmet = "refraction"', context)
+        _warn_unused(section, unused, "meteorology", Remark("weather.unless_refraction"), context)
     elif section.profile is not None:
         from isophon.io.weather.air_profile import fit_profile_file
 
@@ -199,21 +203,18 @@ def _min_distance_m(
         return section.min_distance
     in_berlin = [station.summary["c0"] == "berlin" for station in stations]
     if any(in_berlin) and not all(in_berlin):
-        context.warn(
-            'meteorology.min_distance is 200 m for every station, since one has c0 = "berlin"; '
-            "set it to choose another"
-        )
+        context.warn(Remark("weather.berlin"))
     return conventions.BERLIN_MIN_DISTANCE_M if any(in_berlin) else 0.0
 
 
 def _why_no_cmet(settings: Settings) -> str:
     if settings.propagation.is_rough:
-        return "in the rough forecast, which has no Cmet"
+        return Remark("weather.in_rough")
     if any(listed.cmet or settings.meteorology.cmet for listed in settings.sources):
-        return 'with cmet = "none"'
-    why = 'since ground = "interim" makes cmet "none": that method has no Cmet'
+        return Remark("weather.without_cmet")
+    why = Remark("weather.in_interim")
     if any(methods.ground != "interim" for methods in settings.list_methods):
-        return f'{why}. To apply it to a list under another method, give that cmet = "iso9613"'
+        return Remark("weather.other_lists", why=why)
     return why
 
 
@@ -221,18 +222,18 @@ def _warn_of_unused_files(
     site: SiteWeather, convention: str, has_sigma: bool, key: str, context: ReadContext
 ) -> None:
     if convention != "table":
-        _warn_unused(site, ["c0_table"], key, 'unless c0 = "table"', context)
+        _warn_unused(site, ["c0_table"], key, Remark("weather.unless_table"), context)
     if convention not in ROSE_CONVENTIONS and not has_sigma:
-        _warn_unused(site, ["wind"], key, 'unless c0 is "smooth" or "three_sector"', context)
+        _warn_unused(site, ["wind"], key, Remark("weather.unless_from_rose"), context)
     if site.wind is None:
         unused = [name for name in WindKeys.model_fields if name != "crs"]
         if convention == "table":
             unused = [name for name in unused if name not in LayerKeys.model_fields]
         if has_sigma:
             unused = [name for name in unused if name not in ("day_hours", "roughness")]
-        _warn_unused(site, unused, key, "without wind", context)
+        _warn_unused(site, unused, key, Remark("weather.without_wind"), context)
     if not isinstance(site, StationSettings):
-        _warn_unused(site, ["crs"], key, "without stations", context)
+        _warn_unused(site, ["crs"], key, Remark("weather.without_stations"), context)
 
 
 def _warn_of_unused_heights(
@@ -245,16 +246,16 @@ def _warn_of_unused_heights(
     unused = ["roughness"] if turbulence is None or turbulence.roughness else []
     if wind.series and (turbulence is None or turbulence.wind_speed):
         unused.append("anemometer_height")
-    _warn_unused(site, unused, key, "without rose_height", context)
+    _warn_unused(site, unused, key, Remark("weather.without_rose_height"), context)
     if wind.series is None and turbulence is None:
-        _warn_unused(site, ["day_hours"], key, "on a rose", context)
+        _warn_unused(site, ["day_hours"], key, Remark("weather.on_a_rose"), context)
 
 
 def _warn_unused(
     section: WindKeys, names: Iterable[str], key: str, why: str, context: ReadContext
 ) -> None:
     for name in section.changed(names):
-        context.warn(f"{key}.{name} has no effect {why}")
+        context.warn(Remark("weather.idle_key", key=key, name=name, why=why))
 
 
 def summarise(

@@ -10,6 +10,7 @@ from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.spatial.coordinates import implausible, likely_cause
 from isophon.io.spatial.crs import LON_LAT, crs_name, note_reprojection, parse_crs, transform
+from isophon.remarks import Remark
 
 
 def station_position(
@@ -29,9 +30,7 @@ def station_position(
         return 0.0, 0.0
     elif in_file:
         position, crs = in_file, LON_LAT
-        context.assume(
-            f"{key}: its file places it at longitude {in_file[0]}, latitude {in_file[1]}"
-        )
+        context.assume(Remark("weather.station_place", key=key, lon=in_file[0], lat=in_file[1]))
     else:
         raise InputError(f"{key} has no position; give x and y, or lon and lat")
     x, y = np.array(position, dtype=float).reshape(2, 1)

@@ -13,6 +13,7 @@ from isophon.io.tables.columns import Column, HeaderIndex, word_key
 from isophon.io.tables.layout import cell_text
 from isophon.io.tables.sheets import HEAD_ROWS, Row, Sheet, open_sheets
 from isophon.io.tables.table import Table, as_frame, table_from_frame, table_from_sheets
+from isophon.remarks import Remark
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,14 @@ class WeatherInput:
         frame = _with_index(source, key)
         head = [list(frame.columns), *frame.head(HEAD_ROWS).to_numpy(dtype=object).tolist()]
         rows = [Row(at, at, [cell_text(cell) for cell in cells]) for at, cells in enumerate(head)]
-        return cls(f"the data of {key}", key, keys, context, frame, [Sheet(lambda: iter(rows))])
+        return cls(
+            Remark("common.data_of", key=key),
+            key,
+            keys,
+            context,
+            frame,
+            [Sheet(lambda: iter(rows))],
+        )
 
     def headed_by(self, columns: Sequence[Column]) -> list[set[str]]:
         """For each row that might be the header, which of the columns it names."""

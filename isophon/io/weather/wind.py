@@ -21,6 +21,7 @@ from isophon.io.weather.table_input import WeatherInput
 from isophon.io.weather.wind_lines import LineFile, line_format
 from isophon.io.weather.wind_records import series_of
 from isophon.io.weather.wind_table import SERIES_COLUMNS, TIME_COLUMNS, records_from_table
+from isophon.remarks import Remark
 
 _RECOGNISED_WITHIN_CHARACTERS = 20_000
 _WIND_MEMBERS = (r"produkt_.*", r".*\.(epw|akt|akterm)", r"(?!Metadaten).*\.(csv|tsv|txt)")
@@ -41,7 +42,7 @@ def read_site_wind(source: Any, keys: WindKeys, key: str, context: ReadContext) 
                 "or leave the height out"
             )
         for name in keys.changed(_SERIES_KEYS):
-            context.warn(f"{name} has no effect, since {key} is a rose and not a time series")
+            context.warn(Remark("weather.no_series", name=name, key=key))
         return SiteWind(wind, wind)
     site = site_wind_of(wind, keys)
     assert site.series is not None
@@ -56,7 +57,7 @@ def read_site_wind(source: Any, keys: WindKeys, key: str, context: ReadContext) 
 def read_wind(source: Any, keys: WindKeys, key: str, context: ReadContext) -> Rose | WindSeries:
     """From a path, a table in memory, or what was read before."""
     if isinstance(source, Rose | WindSeries):
-        files.record_input(context, key, f"the data of {key}", vars(source), {})
+        files.record_input(context, key, Remark("common.data_of", key=key), vars(source), {})
         return source
     if not isinstance(source, str):
         return _from_table(WeatherInput.open(source, keys, key, context), keys)
@@ -70,17 +71,19 @@ def read_wind(source: Any, keys: WindKeys, key: str, context: ReadContext) -> Ro
     if read_lines := line_format(text[:_RECOGNISED_WITHIN_CHARACTERS]):
         records = read_lines(LineFile(text, source, keys, key, context))
         for name in keys.changed(_TABLE_KEYS):
-            context.warn(f"{name} has no effect on {source}, an {records.format} file")
+            context.warn(
+                Remark("weather.fixed_format", name=name, source=source, format=records.format)
+            )
         series = series_of(records, context)
         files.record_input(context, key, source, path, series.facts())
         return series
     text = text.rstrip("\n")
     if is_cut_off := _ends_in_mid_record(text):
         number = text.count("\n") + 1
-        fault = f"{source}, line {number}: the file is cut off in mid-record"
+        fault = Remark("weather.cut_off", source=source, number=number)
         if not keys.bad_rows.endswith("skip"):
             raise InputError(f"{fault}; fetch it again, or delete the line")
-        context.warn(f"{fault}; the line is skipped")
+        context.warn(Remark("weather.line_skipped", fault=fault))
         raw = text.rpartition("\n")[0].encode()
     opened = WeatherInput(source, key, keys, context, path, text_sheets(raw, source))
     wind = _from_table(opened, keys)

@@ -21,6 +21,7 @@ from isophon.io.weather.wind_records import (
     WindRecords,
     seconds_of,
 )
+from isophon.remarks import Remark
 
 _AKTERM = re.compile(r"^[ \t]*(AK[ \t]+\d|\*.*AKTERM|\+[ \t]*Anemometer)", re.M)
 _AKT = re.compile(
@@ -31,7 +32,7 @@ _EPW = re.compile(r'\s*"?LOCATION"?,', re.I)
 _AKTERM_FIELDS = 16
 _EPW_HEADER_LINES = 8
 _EPW_FIELDS_NEEDED = 22
-_CUT_OFF = "is cut off. Fetch the file again, or delete the line"
+_CUT_OFF = Remark("wind_rows.cut_off")
 
 Reading = tuple[float, float, float, int, float]
 """Stamp, speed, direction, stability class and the direction's step."""
@@ -56,16 +57,20 @@ class LineFile:
         self, format: str, lines: Iterator[tuple[int, str]], parse: Callable[[str], Reading]
     ) -> WindRecords:
         numbers, values = array("q"), array("d")
-        faults = Faults(self.name, self.text.count("\n") + 1, lambda line: f"line {line + 1}")
+        faults = Faults(
+            self.name,
+            self.text.count("\n") + 1,
+            lambda line: Remark("wind_rows.line", number=line + 1),
+        )
         for number, line in lines:
             try:
                 reading = parse(line)
                 if np.isnan(reading[0]):
-                    raise _LineError("has a date or hour that does not exist. Correct it")
+                    raise _LineError(Remark("wind_rows.no_such_time"))
             except (_LineError, ValueError, OverflowError) as error:
-                unreadable = f"has something other than {format}'s numbers. Correct it"
-                fault = str(error) if isinstance(error, _LineError) else unreadable
-                faults.add(number - 1, fault, ("The line", line[:200]))
+                unreadable = Remark("wind_rows.unreadable", format=format)
+                fault = error.args[0] if isinstance(error, _LineError) else unreadable
+                faults.add(number - 1, fault, (Remark("wind_rows.the_line"), line[:200]))
                 reading = (np.nan, MISSING, MISSING, 0, 0)
             numbers.append(number - 1)
             values.extend(reading)
@@ -79,7 +84,7 @@ class LineFile:
 
         def reject(rows: np.ndarray, fault: str) -> None:
             for line in at[rows].tolist():
-                faults.add(line, fault, ("The line", ""))
+                faults.add(line, fault, (Remark("wind_rows.the_line"), ""))
 
         def finish() -> np.ndarray:
             faults.rejected = faults.rejected[at]
@@ -95,7 +100,7 @@ class LineFile:
             speed_m_s=speed_m_s,
             direction_deg=direction_deg,
             klug_manier=klug_manier,
-            label=lambda row: f"line {at[row] + 1}",
+            label=lambda row: Remark("wind_rows.line", number=at[row] + 1),
             reject=reject,
             finish=finish,
             interval_s=HOUR_S,
@@ -130,10 +135,7 @@ def _read_akterm(file: LineFile) -> WindRecords:
 
     records = file.records("AKTERM", data_lines(), _akterm_reading)
     if negative := int((records.direction_deg < 0).sum()):
-        file.context.warn(
-            f"{file.name}: {negative} directions are negative, which AKTERM does not allow; "
-            "360° is added to them, and 0 still means no direction, not north"
-        )
+        file.context.warn(Remark("weather.negative_directions", name=file.name, negative=negative))
     return replace(records, anemometer_heights_m=heights_m)
 
 
@@ -150,18 +152,18 @@ def _anemometer_heights_m(line: str, place: str) -> tuple[float, ...]:
 def _akterm_reading(line: str) -> Reading:
     fields = line.split()
     if len(fields) < _AKTERM_FIELDS or len(fields) == _AKTERM_FIELDS + 1:
-        raise _LineError(_CUT_OFF if "AK".startswith(fields[0]) else "is no record. Delete it")
+        raise _LineError(_CUT_OFF if "AK".startswith(fields[0]) else Remark("wind_rows.no_record"))
     if fields[0] != "AK" or len(fields) > _AKTERM_FIELDS + 2:
-        raise _LineError("is not AK followed by 15 or 17 numbers. Correct it")
+        raise _LineError(Remark("wind_rows.no_akterm"))
     year, month, day, hour, minute, direction_unit, speed_unit = map(int, fields[2:9])
     direction, speed, _, klug_manier = map(int, fields[9:13])
     if direction_unit not in (0, 1, 2, 9) or speed_unit not in (0, 1, 2, 3, 9):
-        raise _LineError("has a unit flag (QDD, QFF) that AKTERM does not define. Correct it")
+        raise _LineError(Remark("wind_rows.unit_flag"))
     if not 0 <= klug_manier <= 9:
-        raise _LineError("has a stability class outside 1 to 7, or 9 for none. Correct it")
+        raise _LineError(Remark("wind_rows.akterm_class"))
     degrees = direction * (10 if direction_unit == 0 else 1)
     if direction_unit != 9 and degrees < -360:
-        raise _LineError("has an impossible direction. Correct it, or set its flag QDD to 9")
+        raise _LineError(Remark("wind_rows.akterm_direction"))
     return (
         seconds_of(year, month, day, 3600 * hour + 60 * minute),
         MISSING if speed_unit == 9 else speed * KNOT_M_S if speed_unit == 0 else speed / 10,
@@ -224,9 +226,9 @@ def _read_epw(file: LineFile) -> WindRecords:
         year, month, day, hour, minute = map(int, fields[:5])
         direction_deg, speed_m_s = (float(field or 999) for field in fields[20:22])
         if not (0 <= direction_deg <= 360 or direction_deg == 999):
-            raise _LineError("has a direction outside 0 to 360, or 999 for none. Correct it")
+            raise _LineError(Remark("wind_rows.epw_direction"))
         if not 1 <= hour <= 24:
-            raise _LineError("has an hour outside 1 to 24. Correct it")
+            raise _LineError(Remark("wind_rows.epw_hour"))
         # A typical year need not be a real one.
         year = year if year in YEARS else 2000
         end_s = 3600 * (hour - 1) + 60 * (minute if per_hour > 1 and minute else 60)

@@ -9,6 +9,7 @@ import numpy as np
 from isophon.engine.meteo.wind_series import CALM_BELOW_M_S, WindSeries
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
+from isophon.remarks import Remark
 
 MAX_SPEED_M_S = 75.0
 IMPLAUSIBLE_MEAN_M_S = 12.0
@@ -64,7 +65,7 @@ def series_of(records: WindRecords, context: ReadContext) -> WindSeries:
     name, speed_m_s, direction_deg = records.name, records.speed_m_s, records.direction_deg
     records.reject(
         (speed_m_s < 0) | (speed_m_s > MAX_SPEED_M_S),
-        f"has a wind speed outside 0 to {MAX_SPEED_M_S:g} m/s. Correct it or its unit",
+        Remark("wind_rows.speed", most=MAX_SPEED_M_S),
     )
     complete = ~(np.isnan(speed_m_s) | np.isnan(direction_deg))
     repeated = _repeats(records, complete & ~np.isnan(records.stamp_s))
@@ -83,12 +84,9 @@ def series_of(records: WindRecords, context: ReadContext) -> WindSeries:
 
     if calms := int((good & ~complete & (speed_m_s < CALM_BELOW_M_S)).sum()):
         tell = context.warn if calms > 0.01 * used.sum() else context.assume
-        tell(
-            f"{name}: {calms} records under {CALM_BELOW_M_S:g} m/s have no direction and are left "
-            "out; give them the direction 0 to count them as calm"
-        )
+        tell(Remark("weather.calms", name=name, calms=calms, speed=CALM_BELOW_M_S))
     if (mean_m_s := speed_m_s[used].mean()) > IMPLAUSIBLE_MEAN_M_S:
-        context.warn(f"{name}: the mean wind speed is {mean_m_s:.1f} m/s; check its unit")
+        context.warn(Remark("weather.high_mean", name=name, mean_m_s=mean_m_s))
     return WindSeries(
         time=middle_s.round().astype("int64").astype("datetime64[s]"),
         speed_m_s=speed_m_s[used],
@@ -117,8 +115,7 @@ def _repeats(records: WindRecords, complete: np.ndarray) -> np.ndarray:
     )
     records.reject(
         repeated & ~agrees,
-        "repeats an earlier time with other values. Keep one station, "
-        "and for local times name their zone (stamp_zone)",
+        Remark("wind_rows.time_twice"),
     )
     return repeated
 

@@ -13,6 +13,7 @@ from isophon.io.tables.layout import cell_text
 from isophon.io.tables.table import Table
 from isophon.io.weather.stamps import ZONE_OFFSETS_H, in_utc, parse_stamps
 from isophon.io.weather.wind_records import HOUR_S, MAX_SPEED_M_S, VARIABLE, WindRecords, seconds_of
+from isophon.remarks import Remark
 
 DWD_VARIABLE = "990"
 # Until then, DWD's 10-minute files kept MEZ.
@@ -51,8 +52,8 @@ SERIES_COLUMNS = [
     Column("day", ("Tag",)),
     Column("hour", _with_zones("hour", "Stunde")),
     Column("minute"),
-    Column("speed", _SPEED, METRES_PER_SECOND, 0, MAX_SPEED_M_S, "Correct it or its unit"),
-    Column("direction", _DIRECTION, DEGREES, 0, 360, 'Give 0 to 360, or "variable"'),
+    Column("speed", _SPEED, METRES_PER_SECOND, 0, MAX_SPEED_M_S, Remark("wind_rows.correct_speed")),
+    Column("direction", _DIRECTION, DEGREES, 0, 360, Remark("wind_rows.give_direction")),
     Column("stability", ("Klug/Manier", "KM", "Ausbreitungsklasse"), PLAIN, 0, 9),
     Column("eor"),
 ]
@@ -64,19 +65,25 @@ def records_from_table(table: Table, keys: WindKeys) -> WindRecords:
     from_dwd = word_key(table.headers.get("time", "")) == "messdatum"
     if "eor" in table.headers:
         cut_off = table.text("eor") == ""
-        table.reject(cut_off, "is cut off. Fetch the file again, or delete the line")
+        table.reject(cut_off, Remark("wind_rows.cut_off"))
     texts, time_column = _time_texts(table)
     ten_minutes = from_dwd and bool(
         word_key(table.headers.get("speed", "")) == "ff10" or re.match(r"\d{12}", texts[0])
     )
-    format = f"DWD {'10-minute' if ten_minutes else 'hourly'}" if from_dwd else "table"
+    format = Remark(
+        "weather.table"
+        if not from_dwd
+        else "weather.dwd_10_minutes"
+        if ten_minutes
+        else "weather.dwd_hourly"
+    )
     stamp_s, stamp = _stamps(table, texts, time_column, keys, format)
 
     _translate(table, "speed", lambda text: "" if _NO_READING.fullmatch(text) else None)
     # Rounded, so that 1 m/s is not a calm for having been written in another unit.
     speed_m_s = table.numbers("speed").round(3)
     if not (from_dwd or table.unit("speed") or table.cell_units("speed")):
-        table.context.assume(f"{table.name}: the wind speed states no unit and is read as m/s.")
+        table.context.assume(Remark("weather.speed_unit", name=table.name))
     direction_deg, step_deg = _directions(table, speed_m_s, from_dwd)
     classes = {word_key(numeral): number for number, numeral in enumerate(_CLASSES, 1)}
     _translate(
@@ -85,7 +92,7 @@ def records_from_table(table: Table, keys: WindKeys) -> WindRecords:
         lambda text: "" if _NO_READING.fullmatch(text) else classes.get(word_key(text)),
     )
     klug_manier = table.numbers("stability")
-    table.reject(klug_manier % 1 > 0, "is no Klug/Manier class. Give 1 to 7", "stability")
+    table.reject(klug_manier % 1 > 0, Remark("wind_rows.no_class"), "stability")
     return WindRecords(
         name=table.name,
         format=format,
@@ -143,10 +150,7 @@ def _directions(
     if from_dwd:
         variable |= direction_deg == 0
     elif zero_with_wind.any() and (direction_deg == 360).any():
-        table.context.assume(
-            f"{table.name}: both 0 and 360 are north; where 0 means no direction, as DWD has it, "
-            'write "variable".'
-        )
+        table.context.assume(Remark("weather.north", name=table.name))
     point_step_deg = 22.5 if any(len(point) == 3 for point in points.values()) else 45.0
     if len(by_point) == 12:
         point_step_deg = 30.0
@@ -194,7 +198,7 @@ def _stamps(
     """The stamps in UTC, and which end of their intervals they mark."""
     stamps = parse_stamps(texts, table.name)
     unreadable = np.isnan(stamps.clock_s)
-    table.reject(unreadable, "is no date and time. Write it as 2021-04-03 14:00", column)
+    table.reject(unreadable, Remark("wind_rows.no_time"), column)
     known_s = stamps.clock_s[~unreadable]
     if len(known_s) > 1 and not (known_s % 86400).any():
         raise InputError(
@@ -206,20 +210,21 @@ def _stamps(
     zone = keys.stamp_zone or _zone_in_header(table, keys.time_zone)
     if bare.any():
         stamp_s[bare] = in_utc(stamps.clock_s[bare], zone or "UTC")
-        skipped = f"does not exist in {zone}, whose clocks skip that hour. Check stamp_zone"
+        skipped = Remark("wind_rows.skipped_hour", zone=zone)
         table.reject(bare & np.isnan(stamp_s), skipped, column)
     elif keys.stamp_zone:
-        table.context.warn(f"{table.name}: stamp_zone has no effect, as the times state their zone")
+        table.context.warn(Remark("weather.idle_stamp_zone", name=table.name))
     if format == "DWD 10-minute" and zone is None:
         stamp_s[stamps.clock_s < DWD_UTC_SINCE_S] -= HOUR_S
     stamp = keys.stamp or ("end" if format == "DWD hourly" or stamps.ends_at_24 else "start")
     if format == "table" and bare.any() and zone is None:
-        table.context.warn(
-            f"{table.name}: the times state no zone and are read as UTC; set stamp_zone "
-            f'(--stamp-zone) to "{keys.time_zone}" if they are local, or to "UTC"'
-        )
+        table.context.warn(Remark("weather.read_as_utc", name=table.name, time_zone=keys.time_zone))
     if format == "table" and keys.stamp is None:
-        table.context.assume(f"{table.name}: each time marks the {stamp} of its record's interval.")
+        table.context.assume(
+            Remark(
+                "weather.stamp_start" if stamp == "start" else "weather.stamp_end", name=table.name
+            )
+        )
     return stamp_s, stamp
 
 
