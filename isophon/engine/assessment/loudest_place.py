@@ -52,7 +52,7 @@ def loudest_db(
     loudest = np.zeros((len(source), distinct_periods(scenario, with_cmet)))
     for rows, searched, finer in searches:
         if rows.any():
-            look = CloseLook(model, receivers, source[rows], receiver[rows])
+            look = CloseLook(model, receivers, source[rows], receiver[rows], for_peaks=True)
             for cut, facets in look.batches(searched, finer):
                 owner, energy = _tried(look, cut, facets, with_cmet)
                 np.maximum.at(loudest, np.flatnonzero(rows)[owner], energy)

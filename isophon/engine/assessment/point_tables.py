@@ -63,12 +63,12 @@ def emission_table(scenario: Scenario, in_range: np.ndarray) -> pd.DataFrame:
         "id": sources.id,
         "group": sources.group,
         "kind": [
-            "point" if shape is None else "area" if shape.area else "line"
-            for shape in sources.geometry
+            "point" if shape is None else "area" if shape.area else "upright" if span_m else "line"
+            for shape, span_m in zip(sources.geometry, sources.span_m, strict=True)
         ],
         "x": sources.x,
         "y": sources.y,
-        "height": sources.height_m,
+        **sources.height_columns(),
         "ground_elevation": sources.ground_elevation_m,
         "lwa": sum_db(sources.lwa_db),
         **{f"lwa_{hz}": sources.lwa_db[:, band] for band, hz in enumerate(BANDS_HZ)},

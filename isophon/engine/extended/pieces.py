@@ -4,6 +4,7 @@ A receiver takes the largest pieces that are small enough for its distance. The 
 nothing else, so a map's cell takes the same pieces as a receiver in its place, in every tile.
 """
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import fields, replace
@@ -14,6 +15,7 @@ import shapely
 
 from isophon.engine.extended.piece_rule import SplitRule
 from isophon.engine.extended.piece_shapes import Pieces, whole_piece
+from isophon.engine.extended.strips import peak_strips_of, strips_of
 from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.paths import Emitter, Pairs
 from isophon.engine.model.sources import Receivers, Sources
@@ -68,18 +70,33 @@ def shape_pairs(
         aside_m = np.maximum(box[0] - ends.x, ends.x - box[2])
         gap_m = np.maximum(aside_m, np.maximum(box[1] - ends.y, ends.y - box[3]))
         if len(near := np.flatnonzero(gap_m <= max_distance_m)):
-            split = Split(sources, int(index), rule, max_distance_m)
-            yield from split.pairs(split.whole, np.zeros_like(near), ends, near)
+            for split in Split(sources, int(index), rule, max_distance_m).strips():
+                yield from split.pairs(split.whole, np.zeros_like(near), ends, near)
 
 
 class Split:
-    """Cuts one line or area into the pieces that each receiver needs."""
+    """Cuts one line or area into the pieces that each receiver needs.
+
+    Take the pieces from its `strips`, of which an upright area has several.
+    """
 
     def __init__(self, sources: Sources, index: int, rule: SplitRule, range_m: float) -> None:
         self._sources, self._index, self.range_m = sources, index, range_m
         self.limit, self._terrain = rule.limit(sources, index), rule.terrain
-        self._height_m = float(sources.height_m[index])
+        self.height_m, self._elevation_m = sources.height_m[index], sources.elevation_m[index]
+        self._span_m, self._scale, self._share = sources.span_m[index], rule.scale, 1.0
         self.whole = whole_piece(sources.geometry[index])
+
+    def strips(self, for_peak: bool = False) -> list["Split"]:
+        """The source at each of its heights. For a peak, each has all of the power."""
+        if not self._span_m:
+            return [self]
+        lifts_m, shares = (peak_strips_of if for_peak else strips_of)(self._span_m, self._scale)
+        strips = [copy.copy(self) for _ in lifts_m]
+        for strip, lift_m, share in zip(strips, lifts_m, shares, strict=True):
+            strip.height_m, strip._elevation_m = self.height_m + lift_m, self._elevation_m + lift_m
+            strip._span_m, strip._share = 0.0, share
+        return strips
 
     def pairs(
         self, pieces: Pieces, piece: np.ndarray, ends: ReceiverPlaces, receiver: np.ndarray
@@ -106,19 +123,18 @@ class Split:
         receiver: np.ndarray,
     ) -> Pairs:
         """`emitters` is x, y and power share."""
-        source = np.full(len(receiver), self._index)
-        pairs = pairs_between(self._sources, source, emitters, ends, receiver)
-        return replace(pairs, source_height_m=self._heights_m(*emitters[:2]))
+        source, (x, y, share) = np.full(len(receiver), self._index), emitters
+        pairs = pairs_between(self._sources, source, (x, y, self._share * share), ends, receiver)
+        return replace(pairs, source_height_m=self._heights_m(x, y))
 
     def _heights_m(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Above the ground, which under a source on a flat roof rises and falls."""
-        elevation_m = self._sources.elevation_m[self._index]
-        if self._terrain is None or math.isnan(elevation_m):
-            return np.full(len(x), self._height_m)
+        if self._terrain is None or math.isnan(self._elevation_m):
+            return np.full(len(x), self.height_m)
         from isophon.engine.site.terrain import elevations_at
 
-        height_m = elevation_m - elevations_at(self._terrain, x, y)
-        return np.where(np.isnan(height_m), self._height_m, height_m.clip(0))
+        height_m = self._elevation_m - elevations_at(self._terrain, x, y)
+        return np.where(np.isnan(height_m), self.height_m, height_m.clip(0))
 
     def pieces_for(self, bounds: Bounds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """X, y and power share of pieces that are small enough for all of a box at a distance."""
@@ -131,13 +147,13 @@ class Split:
             found.append(np.array([pieces.x, pieces.y, pieces.share])[:, taken])
             if not cut.any():
                 x, y, share = np.hstack(found)
-                return x, y, share
+                return x, y, self._share * share
             pieces = pieces.halves(np.flatnonzero(cut))
 
     def emitter(self, pieces: Pieces, row: int) -> Emitter:
         x, y, share = (float(column[row]) for column in (pieces.x, pieces.y, pieces.share))
         height_m = self._heights_m(pieces.x[row : row + 1], pieces.y[row : row + 1])[0]
-        return Emitter(self._index, x, y, float(height_m), share)
+        return Emitter(self._index, x, y, float(height_m), self._share * share)
 
     def pairs_of_halves(
         self, pieces: Pieces, piece: np.ndarray, ends: ReceiverPlaces, receiver: np.ndarray
@@ -148,13 +164,13 @@ class Split:
         return self.pairs(pieces.halves(rows), half[order], ends, receiver.repeat(2)[order])
 
     def rise_m(self, height_m: np.ndarray, elevation_m: np.ndarray) -> np.ndarray:
-        """Receiver above source. Near a piece, where it matters, terrain lifts both alike."""
+        """Between receiver and source. Near a piece, where it matters, terrain lifts both alike."""
         if self.limit.by_plan:
             return np.zeros(len(height_m))
-        if self._terrain is not None:
-            return height_m - self._height_m
-        ground_m = np.nan_to_num(elevation_m - self._sources.ground_elevation_m[self._index])
-        return height_m - self._height_m + ground_m
+        rise_m = height_m - self.height_m
+        if self._terrain is None:
+            rise_m += np.nan_to_num(elevation_m - self._sources.ground_elevation_m[self._index])
+        return np.maximum(np.abs(rise_m) - self._span_m / 2, 0.0)
 
 
 def pairs_between(

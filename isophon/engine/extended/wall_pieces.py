@@ -1,10 +1,12 @@
 """The pieces of lines and areas among walls, as fine as each receiver's total needs them."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from isophon.engine.extended.source_facets import facets_of_sources
+from isophon.engine.extended.strips import strips_of
 from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.grid import Bounds
 from isophon.engine.model.scenario import Scenario
@@ -48,7 +50,7 @@ def limits_of(scenario: Scenario) -> PieceLimits:
 
 
 class WallSplitter:
-    """Threads may share it."""
+    """Threads may share it. To the kernel, each strip of an upright area is a source."""
 
     def __init__(self, scenario: Scenario) -> None:
         sources = scenario.sources
@@ -56,11 +58,17 @@ class WallSplitter:
         self._first_facet = np.searchsorted(self._facets["source"], np.arange(len(sources) + 1))
         loudest_db = np.array([*(table.index_db.max() for table in sources.directivities), 0.0])
         gain_db = sources.solid_angle_db + loudest_db[sources.directivity]
+        scale = scenario.settings.propagation.piece_scale
+        strips = [strips_of(span_m, scale) for span_m in sources.span_m.tolist()]
+        lift_m, self._strip_share = map(np.concatenate, zip(*strips, strict=True))
+        self._strip_counts = np.array([len(one.share) for one in strips])
+        self._first_strip = np.cumsum(self._strip_counts) - self._strip_counts
+        self._source_of_strip = own = np.repeat(np.arange(len(sources)), self._strip_counts)
         self._emission = Emission(
-            power=to_energy(sources.lwa_db).sum(axis=1) * to_energy(gain_db),
-            height_m=np.ascontiguousarray(sources.height_m),
-            elevation_m=np.ascontiguousarray(sources.elevation_m),
-            ground_m=np.nan_to_num(sources.ground_elevation_m),
+            power=(to_energy(sources.lwa_db).sum(axis=1) * to_energy(gain_db))[own],
+            height_m=sources.height_m[own] + lift_m,
+            elevation_m=sources.elevation_m[own] + lift_m,
+            ground_m=np.nan_to_num(sources.ground_elevation_m)[own],
             weights=np.empty((0, 0)),
         )
 
@@ -88,10 +96,16 @@ class WallSplitter:
         if not len(facets):
             totals.assumed[:] = 0
             return
+        usual = limits or self.limits
+        if len(self._source_of_strip) > len(self._strip_counts):
+            # Strips above one another are cut alike, so their errors add up and do not cancel.
+            finer = math.sqrt(self._strip_counts[facets["source"]].max())
+            usual = usual._replace(doubt=usual.doubt / finer)
+            facets, weights = self._by_strip(facets), weights[self._source_of_strip]
         workshop = _workshop(obstacles, reach, len(facets))
         emission = self._emission._replace(weights=weights)
         pairs = np.empty(PAIRS_AT_ONCE + len(workshop.pieces), PAIR)
-        first, usual, last_room = 0, limits or self.limits, workshop.pieces[-2:-1]
+        first, last_room = 0, workshop.pieces[-2:-1]
         limits, enough = usual, PAIRS_AT_ONCE
         while first < len(receivers):
             rest = ReceiverTotals(*(column[first:] for column in totals))
@@ -106,9 +120,20 @@ class WallSplitter:
                 continue
             limits = usual
             pairs["receiver"][:count] += first
+            pairs["source"][:count] = self._source_of_strip[pairs["source"][:count]]
             first += done
             if count:
                 yield pairs[:count]
+
+    def _by_strip(self, facets: np.ndarray) -> np.ndarray:
+        """Each facet once for each strip of its source, with the strip in the source's place."""
+        counts = self._strip_counts[facets["source"]]
+        strips = facets.repeat(counts)
+        number = np.arange(len(strips)) - (np.cumsum(counts) - counts).repeat(counts)
+        strips["source"] = self._first_strip[strips["source"]] + number
+        for name in ("density", "share"):
+            strips[name] *= self._strip_share[strips["source"]]
+        return strips
 
     def _in_range(self, facets: np.ndarray, receivers: np.ndarray) -> tuple[np.ndarray, Bounds]:
         """The facets that may be, and bounds round the paths from them."""

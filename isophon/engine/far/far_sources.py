@@ -1,5 +1,6 @@
 """How far sources are from a box, and what they give at its nodes."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,7 @@ class _Points(NamedTuple):
     x: np.ndarray
     y: np.ndarray
     power_share: np.ndarray
+    height_m: np.ndarray
 
 
 class FarSources:
@@ -102,9 +104,11 @@ class FarSources:
         emitters = inputs.take(points.source)
         lwa_db = emitters.lwa_db + (shift_db + to_db(points.power_share))[:, np.newaxis]
         sums = TileSums(inputs, nodes)
-        sums.add_many(
-            points.source, nodes, emitters._replace(x=points.x, y=points.y, lwa_db=lwa_db)
+        onset_m = inputs.onset_m(points.source, points.height_m)
+        emitters = emitters._replace(
+            x=points.x, y=points.y, height_m=points.height_m, onset_m=onset_m, lwa_db=lwa_db
         )
+        sums.add_many(points.source, nodes, emitters)
         unshift, weights = to_energy(-shift_db), emitters.weights.sum(axis=0, dtype=float)
         energy = sums.total().astype(float) * unshift
         energy += FAINTEST_FLOAT64 * weights[:, np.newaxis, np.newaxis]
@@ -116,11 +120,13 @@ class FarSources:
         """All nodes take the same pieces: a change of pieces would be a step in the level."""
         is_point, own = self._is_point[sources], self._sources
         points = sources[is_point]
-        found = [_Points(points, own.x[points], own.y[points], np.ones(len(points)))]
+        whole = np.ones(len(points))
+        found = [_Points(points, own.x[points], own.y[points], whole, own.height_m[points])]
         for source in sources[~is_point].tolist():
-            split = Split(own, source, self._bare.split_rule, np.inf)
-            x, y, share = split.pieces_for(nodes.bounds)
-            found.append(_Points(np.full(len(x), source), x, y, share))
+            for strip in Split(own, source, self._bare.split_rule, np.inf).strips():
+                x, y, share = strip.pieces_for(nodes.bounds)
+                height_m = np.full(len(x), strip.height_m)
+                found.append(_Points(np.full(len(x), source), x, y, share, height_m))
         if len(found) == 1:
             return found[0]
         return _Points(*map(np.concatenate, zip(*found, strict=True)))
@@ -133,5 +139,6 @@ class FarSources:
             row, node = rows.repeat(nodes.size), np.tile(np.arange(nodes.size), len(rows))
             emitters = points.x[row], points.y[row], points.power_share[row]
             pairs = pairs_between(self._sources, points.source[row], emitters, ends, node)
+            pairs = replace(pairs, source_height_m=points.height_m[row])
             sums += self._inputs.plan.sum_paths(self._bare.open_table(pairs), nodes.size)
         return sums.reshape(-1, *nodes.shape)

@@ -44,6 +44,9 @@ class Sources:
     """None for a point; else a 2D shapely (multi) line or polygon."""
     height_m: np.ndarray
     """Above the ground, once the scenario is loaded."""
+    span_m: np.ndarray
+    """From the lower to the upper edge of a line that stands upright, whose `height_m` and
+    `elevation_m` are those of its middle. 0 for any other source."""
     from_roof: np.ndarray
     """Whether the list gave the height above the roof."""
     elevation_m: np.ndarray
@@ -137,6 +140,13 @@ class Sources:
             night_shape_db=np.full_like(split.lwa_db, np.nan),
             time_share=split.time_share * runs,
         )
+
+    def height_columns(self) -> dict[str, np.ndarray]:
+        """The heights as a source list has them."""
+        columns = {"height": self.height_m - self.span_m / 2}
+        if self.span_m.any():
+            columns["height_top"] = np.where(self.span_m, self.height_m + self.span_m / 2, np.nan)
+        return columns
 
     def operation_columns(self, periods: Periods) -> dict[str, np.ndarray]:
         """Offsets and time shares under the names that a source list has for them."""

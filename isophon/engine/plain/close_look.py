@@ -41,7 +41,12 @@ class CloseLook:
     """At some entries, each a line or an area and a receiver. They own the facets, by number."""
 
     def __init__(
-        self, model: PlainModel, receivers: Receivers, source: np.ndarray, receiver: np.ndarray
+        self,
+        model: PlainModel,
+        receivers: Receivers,
+        source: np.ndarray,
+        receiver: np.ndarray,
+        for_peaks: bool = False,
     ) -> None:
         self._model, self.source, self.receiver = model, source, receiver
         self._ends = ReceiverPlaces.of(receivers)
@@ -50,6 +55,8 @@ class CloseLook:
             index: Split(model.scenario.sources, index, model.split_rule, model.terms.range_m)
             for index in np.unique(source).tolist()
         }
+        self._for_peaks = for_peaks
+        self._strips = {index: split.strips(for_peaks) for index, split in self._splits.items()}
         self._shadows: ShadowEdges | None = None
 
     def batches(
@@ -92,38 +99,45 @@ class CloseLook:
         return facets_of(shape, edges, entry) if len(edges.start) else None
 
     def pairs(self, place: np.ndarray, share: np.ndarray, entry: np.ndarray) -> Pairs:
-        """In the order given, which should keep each source's rows together."""
-        source = self.source[entry]
-        runs = np.split(np.arange(len(entry)), np.flatnonzero(np.diff(source)) + 1)
-        return joined(
-            [
-                self._splits[source[rows[0]]].pairs_at(
-                    (place[rows].real, place[rows].imag, share[rows]),
-                    self._ends,
-                    self.receiver[entry[rows]],
-                )
-                for rows in runs
-            ]
-        )
+        """The order given should keep each source's rows together."""
+        return self._pairs_and_rows(place, share, entry)[0]
 
     def energy(self, place: np.ndarray, entry: np.ndarray, with_cmet: bool = False) -> np.ndarray:
-        """(place, period or 1): from the source's whole power put there."""
+        """(place, period or 1): from the source's whole power put there.
+
+        On an upright area, the power is spread over its height, but a peak's is at the loudest.
+        """
         model = self._model
         energy = np.zeros((len(place), distinct_periods(model.scenario, with_cmet)))
-        for first in range(0, len(place), _FACETS_AT_ONCE):
-            rows = np.arange(first, min(first + _FACETS_AT_ONCE, len(place)))
-            # With a receiver of its own, each place can tell which reflections are its.
-            pairs = self.pairs(place[rows], np.ones(len(rows)), entry[rows])
-            pairs, dp_m = replace(pairs, receiver=rows), plan_distance_m(pairs)
+        step = _FACETS_AT_ONCE // max(map(len, self._strips.values()))
+        for first in range(0, len(place), step):
+            some = slice(first, first + step)
+            pairs, row = self._pairs_and_rows(place[some], np.ones(len(entry[some])), entry[some])
+            # With a receiver of its own, each pair can tell which reflections are its.
+            pairs, dp_m = replace(pairs, receiver=np.arange(len(row))), plan_distance_m(pairs)
             is_near = dp_m <= model.terms.detail_range_m
-            tables = [model.table(pairs.take(is_near), np.zeros(len(place), np.uint8), Counter())]
+            tables = [model.table(pairs.take(is_near), np.zeros(len(row), np.uint8), Counter())]
             if (is_far := ~is_near & (dp_m <= model.terms.range_m)).any():
                 tables.append(model.open_table(pairs.take(is_far)))
+            by_pair = np.zeros((len(row), energy.shape[1]))
             for table in tables:
                 level_db = sum_db(table.downwind_by_spectrum_db)
                 level_db = level_db - table.cmet_db if with_cmet else level_db
-                np.add.at(energy, table.paths.ends.receiver, to_energy(level_db))
+                np.add.at(by_pair, table.paths.ends.receiver, to_energy(level_db))
+            (np.maximum if self._for_peaks else np.add).at(energy[some], row, by_pair)
         return energy
+
+    def _pairs_and_rows(
+        self, place: np.ndarray, share: np.ndarray, entry: np.ndarray
+    ) -> tuple[Pairs, np.ndarray]:
+        """A pair for each place and strip, and the number of its place."""
+        source, pairs, origin = self.source[entry], [], []
+        for rows in np.split(np.arange(len(entry)), np.flatnonzero(np.diff(source)) + 1):
+            emitters = place[rows].real, place[rows].imag, share[rows]
+            for strip in self._strips[source[rows[0]]]:
+                pairs.append(strip.pairs_at(emitters, self._ends, self.receiver[entry[rows]]))
+                origin.append(rows)
+        return joined(pairs), np.concatenate(origin)
 
     def _shape(self, source: int) -> shapely.Geometry:
         shape = self._model.scenario.sources.geometry[source]

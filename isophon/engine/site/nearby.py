@@ -16,7 +16,8 @@ _MOST_SAMPLES_ACROSS = 100
 
 
 class Placed(NamedTuple):
-    """Sources or receivers, as far as their place matters. The columns are those of `Sources`."""
+    """Sources or receivers, as far as their place matters. The columns are those of `Sources`,
+    but an upright source stands here by its lower edge."""
 
     shapes: np.ndarray
     height_m: np.ndarray
@@ -27,10 +28,12 @@ class Placed(NamedTuple):
     @classmethod
     def of(cls, rows: Sources | Receivers, terrain: TerrainLayer | None) -> "Placed":
         if isinstance(rows, Sources):
-            shapes, elevation_m = rows.shapes(), rows.elevation_m
+            shapes, half_m = rows.shapes(), rows.span_m / 2
+            height_m, elevation_m = rows.height_m - half_m, rows.elevation_m - half_m
         else:
-            shapes, elevation_m = shapely.points(rows.x, rows.y), np.full(len(rows), np.nan)
-        return cls(shapes, rows.height_m, rows.ground_elevation_m, elevation_m, terrain)
+            shapes = shapely.points(rows.x, rows.y)
+            height_m, elevation_m = rows.height_m, np.full(len(rows), np.nan)
+        return cls(shapes, height_m, rows.ground_elevation_m, elevation_m, terrain)
 
     def ground_m(self, row: int, xy: np.ndarray) -> np.ndarray:
         if self.terrain is None:

@@ -51,7 +51,8 @@ def settle_sources(scenario: Scenario) -> tuple[Sources, Remarks]:
                 tolerance_m=DRAWING_TOLERANCE_M,
             )
         )
-    sources = replace(sources, height_m=placed.height_m, elevation_m=placed.elevation_m)
+    height_m, elevation_m = np.array([placed.height_m, placed.elevation_m]) + sources.span_m / 2
+    sources = replace(sources, height_m=height_m, elevation_m=elevation_m)
     return replace(sources, x=x, y=y, geometry=geometry), remarks
 
 

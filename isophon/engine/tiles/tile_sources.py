@@ -161,11 +161,12 @@ class _TileSources:
             self._add_in_range(Emitter(source, *place), Patch(self._window, None))
             return
         split = Split(sources, source, self._plain.split_rule, rules.max_distance_m)
-        for found in pieces_over(split, self._window, rules.receiver_height_m):
-            if isinstance(found, Pairs):
-                self._add_pairs(found)
-            else:
-                self._add_in_range(*found)
+        for strip in split.strips():
+            for found in pieces_over(strip, self._window, rules.receiver_height_m):
+                if isinstance(found, Pairs):
+                    self._add_pairs(found)
+                else:
+                    self._add_in_range(*found)
 
     def _add_in_range(self, emitter: Emitter, patch: Patch) -> None:
         part, mask = within(patch, emitter.x, emitter.y, self._inputs.rules.max_distance_m)

@@ -14,11 +14,13 @@ def with_placed_sources(scenario: Scenario, context: ReadContext) -> Scenario:
         return scenario
     from isophon.engine.site.placement import settle_sources
     from isophon.engine.site.placement_warnings import facade_notes
+    from isophon.engine.site.upright import below_roofs
 
     sources, remarks = settle_sources(scenario)
+    sources, levelled, too_high = below_roofs(replace(scenario, sources=sources))
     scenario = replace(scenario, sources=sources)
-    context.assumptions += [*remarks.assumptions, *facade_notes(scenario)]
-    for message in remarks.warnings:
+    context.assumptions += [*remarks.assumptions, *levelled, *facade_notes(scenario)]
+    for message in (*remarks.warnings, *too_high):
         context.warn(message)
     return scenario
 

@@ -25,6 +25,7 @@ from isophon.io.lists.positions import (
     warn_of_unused_z,
 )
 from isophon.io.lists.source_power import POWER_COLUMNS, Power, note_power_blanks, read_power
+from isophon.io.lists.upright import HEIGHT_TOP, read_spans
 from isophon.io.spatial.crs import crs_name
 from isophon.io.tables.columns import DECIBELS, DEGREES, SHARE, Column
 from isophon.io.tables.numbers import is_empty
@@ -46,6 +47,7 @@ _PERIOD_ALIASES = {
     "night_share": ("Anteil Nacht", "Nachtanteil", "night_shar"),
 }
 _OTHER_COLUMNS = (
+    HEIGHT_TOP,
     Column("rest_share", ("Anteil Ruhezeit",), SHARE, 0, 1, _FRACTION),
     Column(
         "solid_angle",
@@ -106,8 +108,9 @@ def _read_list(
     table = listing.table
     where = read_positions(listing, site)
     height_m = table.numbers("height", required=True)
+    span_m = read_spans(table, height_m, where.geometry)
     power = read_power(table, settings)
-    lwa_db = nan_as_silence(power.lwa_db + _size_db(table, power, where.geometry)[:, None])
+    lwa_db = nan_as_silence(power.lwa_db + _size_db(table, power, where.geometry, span_m)[:, None])
     offset_db = _by_period(table, periods, "offset", 0.0)
     by_period = power.offset_db.any(axis=1) | ~np.isnan(power.night_shape_db[:, 0])
     twice = offset_db.any(axis=1) & by_period
@@ -121,7 +124,8 @@ def _read_list(
         "x": where.x,
         "y": where.y,
         "geometry": where.geometry,
-        "height_m": height_m,
+        "height_m": height_m + span_m / 2,
+        "span_m": span_m,
         "from_roof": read_from_roof(table),
         "elevation_m": np.full(len(table), np.nan),
         "ground_elevation_m": table.numbers("ground_elevation"),
@@ -173,7 +177,7 @@ def _by_period(table: Table, periods: Periods, what: str, missing: float) -> np.
     return np.column_stack([table.numbers(f"{p}_{what}", missing=missing) for p in periods])
 
 
-def _size_db(table: Table, power: Power, geometry: np.ndarray) -> np.ndarray:
+def _size_db(table: Table, power: Power, geometry: np.ndarray, span_m: np.ndarray) -> np.ndarray:
     """What turns power per metre or square metre into the whole source's."""
     dimension, size = np.zeros(len(table), int), np.ones(len(table))
     usable = ~table.faulty
@@ -182,6 +186,8 @@ def _size_db(table: Table, power: Power, geometry: np.ndarray) -> np.ndarray:
 
         dimension = np.maximum(shapely.get_dimensions(geometry), 0)
         size = np.where(dimension == 2, shapely.area(geometry), shapely.length(geometry))
+        as_area = (span_m > 0) & (power.per_dimension == 2)
+        dimension, size = dimension + as_area, np.where(as_area, size * span_m, size)
         if not table.has("power_per") and not power.per_dimension.any():
             table.context.assume(Remark("power.total", name=table.name))
     per = power.per_dimension

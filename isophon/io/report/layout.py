@@ -15,7 +15,7 @@ MAX_ROWS = 2000
 _DECIMALS = {
     **dict.fromkeys(["rank", "band", "paths", "rounded", "bearing"], 0),
     **dict.fromkeys(["limit", "peak_limit", "day_share", "night_share"], None),
-    **dict.fromkeys(["x", "y", "height", "ground_elevation", "dp", "d", "share"], 1),
+    **dict.fromkeys(["x", "y", "height", "height_top", "ground_elevation", "dp", "d", "share"], 1),
 }
 _VOCABULARY = {"period": "period", "group": "group", "kind": "kind", "layer": "layer"} | (
     dict.fromkeys(["verdict", "peak_verdict"], "verdict")

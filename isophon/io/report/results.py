@@ -112,6 +112,8 @@ class Results:
         bands = np.array(listed.pop("lwa_bands").tolist(), float)
         listed[[f"lwa_{hz}" for hz in BANDS_HZ]] = bands
         kinds = listed["kind"].str.removeprefix("Multi").map(_KINDS)
+        if "height_top" in listed:
+            kinds = kinds.mask(listed["height_top"].notna(), "upright")
         # Terrain overrides the elevations that the sources state.
         stated_m = np.nan if self.settings["terrain"] else listed["ground_elevation"].astype(float)
         return listed.assign(kind=kinds, ground_elevation=stated_m)

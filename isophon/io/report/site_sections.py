@@ -66,7 +66,7 @@ def emissions(results: Results, words: Words) -> ReportSection:
     if not results.points_record:
         sources = sources.nlargest(MAX_MAP_SOURCES, "lwa").sort_index()
     given = sources.dropna(axis="columns", how="all")
-    places = ["id", "group", "kind", "x", "y", "height", "ground_elevation", "lwa"]
+    places = ["id", "group", "kind", "x", "y", "height", "height_top", "ground_elevation", "lwa"]
     blocks: list[Block] = [*long_table(given, places, words), Note(words.note("emissions"))]
     if len(sources) < total:
         chosen = "in_range" if results.points_record else "loudest_sources"

@@ -152,7 +152,7 @@ def _describe_sources(scenario: Scenario) -> list[dict[str, Any]]:
         "kind": np.array(["Point" if g is None else g.geom_type for g in sources.geometry]),
         "x": sources.x,
         "y": sources.y,
-        "height": sources.height_m,
+        **sources.height_columns(),
         "ground_elevation": sources.ground_elevation_m,
         "lwa": lwa_db.round(3),
         "lwa_bands": np.where(np.isfinite(sources.lwa_db), sources.lwa_db.round(3), np.nan),
