@@ -2,12 +2,13 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from isophon._version import __version__
+from isophon.engine.model.file_names import without_folders
 from isophon.engine.model.scenario import Scenario
 
 NESTED_ATTRS = ("settings", "inputs", "assumptions", "warnings")
@@ -28,11 +29,12 @@ def strict_json(value: Any) -> Any:
     return str(value)
 
 
-def provenance(scenario: Scenario) -> dict[str, Any]:
+def provenance(scenario: Scenario, more_warnings: Iterable[str] = ()) -> dict[str, Any]:
     """What a result was computed from, as JSON values.
 
     The keys are `software`, `version`, `settings` (the scenario's sections with the defaults
     resolved), `inputs` (key, name, sha256 and facts of each), `assumptions` and `warnings`.
+    Files are named without their folders.
     """
     settings = scenario.settings.model_dump()
     settings["grid"]["bounds"] = scenario.grid.bounds
@@ -42,16 +44,17 @@ def provenance(scenario: Scenario) -> dict[str, Any]:
         if listed["cmet"] or methods.cmet != usual_cmet:
             listed["cmet"] = methods.cmet
     settings["output"]["layers"] = scenario.layers
-    return strict_json(
+    origin = strict_json(
         {
             "software": "isophon",
             "version": __version__,
             "settings": settings,
             "inputs": [vars(record) for record in scenario.inputs],
             "assumptions": scenario.assumptions,
-            "warnings": scenario.warnings,
+            "warnings": [*scenario.warnings, *more_warnings],
         }
     )
+    return without_folders(origin)
 
 
 def netcdf_attrs(attrs: Mapping[str, Any]) -> dict[str, Any]:

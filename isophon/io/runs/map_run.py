@@ -72,9 +72,9 @@ class Run:
             scenario.grid, self._workers(), _TILES_PER_WORKER
         )
         check_output(scenario.settings.output, scenario.grid)
-        description = describe(scenario)
-        for message in source_warnings(scenario, is_map=True):
-            description["warnings"].append(message)
+        cautions = source_warnings(scenario, is_map=True)
+        description = describe(scenario, cautions)
+        for message in cautions:
             warn(message)
         found = plan_to_resume(
             self._folder, description, overwrite=options.overwrite, sharded=bool(options.shard)

@@ -163,7 +163,7 @@ class PointFolder:
         plan = RunFolder(path).read_plan()
         runs = [record for record in records if record["command"] != "points"]
         runs += [plan.description] if plan else []
-        if runs and runs[0]["fingerprint"] != described["fingerprint"]:
+        if runs and differences(runs[0], described):
             changes = listed(differences(runs[0], described))
             keys = keys_to_match(runs[0], described)
             match = f"set {' and '.join(keys)} to match that map, " if keys else ""
@@ -203,7 +203,7 @@ def read_records(folder: Path) -> tuple[dict[str, Any] | None, dict[str, Any] | 
         warn(Remark("folders.unfinished_map", folder=folder))
     if has_points and points_record is None:
         points_record = read_run_record(folder, POINTS_RECORD_NAME)
-        if map_record and map_record["fingerprint"] != points_record["fingerprint"]:
+        if map_record and differences(map_record, points_record):
             warn(Remark("folders.other_receivers", folder=folder))
             points_record = None
     for name, sha256 in (points_record["tables"] if points_record else {}).items():

@@ -13,6 +13,7 @@ from isophon._version import __version__
 from isophon.engine.catalog.periods import DAY_NIGHT
 from isophon.engine.model.code_version import physics_version
 from isophon.engine.model.decibels import sum_db
+from isophon.engine.model.file_names import without_folders
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.provenance import provenance, strict_json
 from isophon.engine.model.scenario import Scenario
@@ -49,18 +50,18 @@ def write_run_record(
     """
     return write_record(
         Path(folder) / name,
-        describe(scenario),
+        describe(scenario, warnings),
         command=command,
-        warnings=warnings,
+        warnings=(),
         counts=counts or {},
         timings=timings or {},
         extra=extra or {},
     )
 
 
-def describe(scenario: Scenario) -> dict[str, Any]:
+def describe(scenario: Scenario, more_warnings: Iterable[str] = ()) -> dict[str, Any]:
     """The part of the record that is known before any work."""
-    origin = provenance(scenario)
+    origin = provenance(scenario, more_warnings)
     return strict_json(
         {
             **origin,
@@ -81,10 +82,10 @@ def describe(scenario: Scenario) -> dict[str, Any]:
 
 
 def up_to_date(description: Mapping[str, Any]) -> dict[str, Any]:
-    """A stored record or plan, with what the release that wrote it left unsaid."""
+    """A stored record or plan, with what its release left unsaid, and without folders."""
     periods = description.get("periods", list(DAY_NIGHT))
     settings = with_added_keys(description["settings"])
-    return {**with_remarks(description), "settings": settings, "periods": periods}
+    return without_folders({**with_remarks(description), "settings": settings, "periods": periods})
 
 
 def write_record(
