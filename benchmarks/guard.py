@@ -92,8 +92,7 @@ def _plain_rate(scenario: isophon.Scenario, every: int) -> float:
     x, y = (a.ravel() for a in np.meshgrid(scenario.grid.x[::every], scenario.grid.y[::every]))
     pairs, plain = len(x) * len(scenario.sources), PlainModel(scenario)
     if not plain.is_open:
-        unnamed = np.full(len(x), "")
-        receivers = Receivers(unnamed, x, y, np.full(len(x), 4.0), x * np.nan, unnamed)
+        receivers = Receivers.unnamed(x, y, 4.0)
         return pairs / least_seconds(lambda: plain.trace(receivers))
     loop = _plain_loop(scenario, x, y)
     mapped_db = isophon.compute_map(scenario).level.values[:, ::every, ::every].reshape(2, -1)

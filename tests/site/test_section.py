@@ -39,7 +39,7 @@ def sections(start, end, **site):
     """The profile and the rubber band of each path, as rows of way and elevation."""
     scenario = scene([start], **site)
     x, y, height_m = np.array([end], float).T
-    receivers = Receivers(np.array(["r"]), x, y, height_m, np.array([np.nan]), np.array([""]))
+    receivers = Receivers.unnamed(x, y, height_m[0])
     pairs = make_pairs(scenario.sources, receivers, np.inf, SplitRule.of(scenario))
     site = Site(scenario)
     [(rows, (terrain, walls, rays))] = site.surroundings(site.trace(pairs))

@@ -85,6 +85,8 @@ class Sources:
     lwa_max_db: np.ndarray
     sigma_r_db: np.ndarray
     sigma_p_db: np.ndarray
+    labels: np.ndarray
+    """For the report: the texts of some further columns by their headers, or None."""
 
     def __len__(self) -> int:
         return len(self.id)
@@ -168,12 +170,15 @@ class Receivers:
     """NaN where not given."""
     area: np.ndarray
     """A TA Lärm area code such as "WA", or "" where not given."""
+    labels: np.ndarray
+    """As in `Sources`."""
 
     @classmethod
     def unnamed(cls, x: np.ndarray, y: np.ndarray, height_m: float) -> "Receivers":
         """Receivers of one height with no id, elevation or area, such as a map's cells."""
         no_text, unknown_m = np.full(len(x), ""), np.full(len(x), np.nan)
-        return cls(no_text, x, y, np.full(len(x), float(height_m)), unknown_m, no_text)
+        heights_m = np.full(len(x), float(height_m))
+        return cls(no_text, x, y, heights_m, unknown_m, no_text, np.full(len(x), None))
 
     def take(self, rows: slice) -> "Receivers":
         return Receivers(*(getattr(self, column.name)[rows] for column in fields(self)))

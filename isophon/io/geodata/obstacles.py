@@ -82,7 +82,8 @@ def _barrier_values(rows: Rows, reflects: bool) -> dict[str, np.ndarray]:
     height_m[has_z & (height_m == 0)] = np.nan
     rows.warn(has_z & (height_m > 0), Remark("features.height_before_z"))
     rows.warn(rows.used & (height_m == 0), Remark("features.zero_height"))
-    return {"height_m": height_m, "absorption": _absorption(rows, reflects), "keep": height_m != 0}
+    columns = {"height_m": height_m, "absorption": _absorption(rows, reflects)}
+    return {**columns, "id": table.text("id"), "keep": height_m != 0}
 
 
 def _building_values(rows: Rows, prefers_top: bool, reflects: bool) -> dict[str, np.ndarray]:

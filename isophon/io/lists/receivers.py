@@ -15,6 +15,7 @@ from isophon.io.context import ReadContext
 from isophon.io.faults import some
 from isophon.io.lists.blanks import Blank, note_blanks
 from isophon.io.lists.heights import warn_of_absolute_heights
+from isophon.io.lists.labels import label_column, read_labels, require_labels
 from isophon.io.lists.placing import placed_receivers
 from isophon.io.lists.positions import (
     open_listing,
@@ -47,8 +48,10 @@ def read_receivers(path_or_data: Any, scenario: Scenario) -> tuple[Receivers, Re
     is_path = isinstance(path_or_data, str | os.PathLike)
     given = {"path": os.fspath(path_or_data)} if is_path else {"data": path_or_data}
     settings = LayerSection(**dict(scenario.settings.receivers), **given)
-    listing = open_listing(settings, [AREA], context, "receivers")
+    chosen = scenario.settings.output.receiver_columns
+    listing = open_listing(settings, [AREA, label_column(chosen)], context, "receivers")
     table = listing.table
+    require_labels(chosen, table.all_headers, "receiver_columns")
     where = read_positions(listing, scenario.grid.bounds, points_only=True)
     height_m = table.numbers("height", missing=-1.0)
     if without := int((height_m < 0).sum()):
@@ -67,7 +70,13 @@ def read_receivers(path_or_data: Any, scenario: Scenario) -> tuple[Receivers, Re
     note_blanks(table, keep, _BLANKS)
     ids = unique_ids(read_ids(table)[keep], Remark("common.receivers"), context)
     receivers = Receivers(
-        ids, where.x[keep], where.y[keep], height_m[keep], elevation_m[keep], area[keep]
+        ids,
+        where.x[keep],
+        where.y[keep],
+        height_m[keep],
+        elevation_m[keep],
+        area[keep],
+        read_labels(table)[keep],
     )
     _check_within_tiles(receivers, scenario, table.name)
     warn_of_unused_z(table)

@@ -15,6 +15,7 @@ from isophon.io.context import ReadContext
 from isophon.io.faults import some
 from isophon.io.lists.blanks import note_blanks, source_blanks
 from isophon.io.lists.directivity import read_directivity
+from isophon.io.lists.labels import label_column, read_labels, require_labels
 from isophon.io.lists.positions import (
     open_listing,
     read_from_roof,
@@ -82,10 +83,12 @@ def read_sources(
     """`site` is the map's bounds, if the scenario gives them."""
     directivities: list[Directivity] = []
     lists = scenario.sources
+    chosen = scenario.output.source_columns
     parts = [
-        _read_list(settings, index, len(lists), periods, directivities, context, site)
+        _read_list(settings, index, len(lists), periods, directivities, context, site, chosen)
         for index, settings in enumerate(lists)
     ]
+    require_labels(chosen, [text for part in parts for text in part["headers"]], "source_columns")
     for part, methods in zip(parts, scenario.list_methods, strict=True):
         part["ground_method"] = np.full(len(part["id"]), methods.ground)
         part["cmet_method"] = np.full(len(part["id"]), methods.cmet)
@@ -103,8 +106,11 @@ def _read_list(
     directivities: list[Directivity],
     context: ReadContext,
     site: Bounds | None,
+    labelled_by: list[str] | None,
 ) -> dict[str, np.ndarray]:
-    listing = open_listing(settings, _columns(periods), context, f"sources[{index}]")
+    """The columns of `Sources`, and the list's `headers`."""
+    wanted = (*_columns(periods), label_column(labelled_by))
+    listing = open_listing(settings, wanted, context, f"sources[{index}]")
     table = listing.table
     where = read_positions(listing, site)
     height_m = table.numbers("height", required=True)
@@ -144,6 +150,7 @@ def _read_list(
         "lwa_max_db": table.numbers("lwa_max"),
         "sigma_r_db": table.numbers("sigma_r"),
         "sigma_p_db": table.numbers("sigma_p"),
+        "labels": read_labels(table),
     }
     keep = table.finish()
     note_blanks(table, keep, source_blanks(periods, settings.group or "additional"))
@@ -152,7 +159,7 @@ def _read_list(
     columns = {name: values[keep] for name, values in columns.items()}
     warn_of_unused_z(table)
     table.record(**_facts(columns, crs_name(where.crs)))
-    return columns
+    return columns | {"headers": np.array(table.all_headers, object)}
 
 
 def _warn_of_odd_power(table: Table, total_db: np.ndarray) -> None:

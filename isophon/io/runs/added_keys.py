@@ -9,6 +9,8 @@ ADDED_KEYS: dict[str, Any] = {
     "output.author": None,
     "output.client": None,
     "output.project_number": None,
+    "output.receiver_columns": None,
+    "output.source_columns": None,
     "output.isolines": [],
     "output.vector_crs": None,
     "output.vector_formats": [],

@@ -130,7 +130,7 @@ def _read_inputs(settings: Settings, folder: Path, changes: Sequence[Change] = (
     check_layers(settings)
     context = ReadContext(folder, grid_crs(settings.grid.crs))
     for key, value, earlier in changes:
-        context.assume(f"Override: {key} = {value} (in the file: {earlier}).")
+        context.assume(Remark("scenario.override", key=key, value=value, earlier=earlier))
     written, settings = settings, without_idle_layers(settings)
     given = settings.grid.bounds
     grid = _checked_grid(context.crs, given, settings.grid.resolution) if given else None

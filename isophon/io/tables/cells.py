@@ -29,6 +29,8 @@ class Table:
         self.headers = {name: records.headers[at] for name, at in found.items()}
         """Our name to theirs, for the columns that the input has."""
         self._cells = {name: records.cells[at][self.positions] for name, at in found.items()}
+        labels = selection.labels(records).items()
+        self.labels = {header: records.cells[at][self.positions] for header, at in labels}
         self._records, self._content = records, content
         self._parsed: dict[str, ParsedColumn] = {}
         self._defaulted: dict[str, int] = {}
@@ -243,7 +245,7 @@ class Table:
 
     def record(self, **facts: Any) -> None:
         """Add the input to the context, with its hash and what was understood of it."""
-        used = set(self.headers.values())
+        used = {*self.headers.values(), *self.labels}
         understood = {
             **self._records.facts,
             "rows": self._records.count,

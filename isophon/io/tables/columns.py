@@ -57,6 +57,8 @@ class Column:
     """What to say of a number outside low to high, in place of just naming the range."""
     first_wins: bool = False
     """Of several matching headers take the earliest alias, and do not ask."""
+    is_label: bool = False
+    """Every matching header goes into `Table.labels`, whatever else it is read as."""
 
     @cached_property
     def keys(self) -> tuple[str, ...]:

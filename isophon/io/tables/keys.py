@@ -34,12 +34,15 @@ class Selection:
     ) -> None:
         """`keys` is None for an input that has no section of its own."""
         self.has_keys, keys = keys is not None, keys or LayerKeys()
+        self._label_keys = {key for one in columns if one.is_label for key in one.keys if key}
+        columns = [column for column in columns if not column.is_label]
         self.columns = {column.name: column for column in columns}
         self.keys, self.context, self.key, self.name = keys, context, key, name
         self._index = HeaderIndex(columns)
         self._renamed = self._by_our_name(keys.columns, "columns")
         self.defaults = self._by_our_name(keys.defaults, "defaults")
         self._named = {word_key(header) for header in (*self._renamed.values(), *keys.where)}
+        self._named |= self._label_keys
 
     def _by_our_name(self, given: dict[str, Any], key: str) -> dict[str, Any]:
         known = {}
@@ -61,6 +64,11 @@ class Selection:
         if match := self._index.match(header):
             return match[0].name
         return next((key for key, _ in readings(header) if key in self._named), None)
+
+    def labels(self, records: Records) -> dict[str, int]:
+        """The position of each header that a label column asks for."""
+        headers = {records.headers[at]: at for at in records.cells}
+        return {text: at for text, at in headers.items() if word_key(text) in self._label_keys}
 
     def assign(self, records: Records) -> dict[str, int]:
         """The position of each of our columns that the table has."""
