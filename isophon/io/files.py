@@ -13,7 +13,7 @@ import numpy as np
 from isophon.engine.model.scenario import InputRecord
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
-from isophon.io.input_files import InputFile, file_hash, spelling
+from isophon.io.input_files import GEODATABASE_CATALOG, InputFile, file_hash, spelling
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 MAX_TABLE_BYTES = 512 * 2**20
@@ -41,6 +41,8 @@ def resolve_path(name: str | os.PathLike[str], context: ReadContext, key: str) -
     path = join_path(name, context)
     try:
         path = path if path.exists() else _in_any_case(path)
+        if path.suffix.lower() == ".gdb" and (path / GEODATABASE_CATALOG).is_file():
+            path /= GEODATABASE_CATALOG
         if path.is_file():
             path.open("rb").close()
             context.files.add(path)
@@ -132,7 +134,7 @@ def record_input(
 def _adds_to_hash(sidecar: Path, files: list[InputFile]) -> bool:
     """A Shapefile's companions are in its hash already, and a table has no use for sidecars."""
     is_raster = files[0].is_read_by_window and files[0].path.suffix.lower() != ".shp"
-    return is_raster or sidecar.name.endswith("-wal")
+    return is_raster or sidecar.name.endswith(("-wal", ".gdbtable", ".gdbtablx"))
 
 
 def content_hash(content: Any, known: Mapping[Path, str]) -> str:

@@ -15,6 +15,9 @@ from isophon.errors import InputError, warn
 Value = TypeVar("Value")
 Stamp = tuple[int, int, int, int] | None
 
+GEODATABASE_CATALOG = "a00000001.gdbtable"
+"""An Esri file geodatabase is a folder. This file stands for it, with the rest as its sidecars."""
+
 _RASTERS = (".tif", ".tiff", ".gtiff", ".asc", ".hgt", ".xyz", ".img", ".txt")
 # What GDAL reads along with a file: other suffixes in place of its own, and endings after it.
 _SIDECARS = {
@@ -61,6 +64,8 @@ class InputFile:
         suffixes, endings = _SIDECARS.get(path.suffix.lower(), ((), ()))
         self.sidecars = [one for suffix in suffixes for one in _in_either_case(path, suffix)]
         self.sidecars += [path.with_name(path.name + ending) for ending in endings]
+        if path.name == GEODATABASE_CATALOG:
+            self.sidecars = sorted(set(path.parent.glob("*.gdbtabl[ex]")) - {path})
         self.is_read_by_window = False
         self._stamps = self._stamps_now()
         self._hashes: dict[Path, str] | None = None

@@ -177,9 +177,9 @@ def test_a_shapefiles_attributes_cut_short_are_refused(tmp_path):
 def test_other_things_in_place_of_a_layer(tmp_path):
     saved(HOUSES, tmp_path / "a.shp").with_suffix(".dbf").unlink()
     assert "a.dbf is missing" in refusal(buildings=tmp_path / "a.shp")
-    (tmp_path / "a.dxf").write_text("0\nSECTION\n")
-    assert "no vector layer" in refusal(buildings=tmp_path / "a.dxf")
-    assert "no format that isophon reads" in refusal(forest=tmp_path / "a.dxf")
+    (tmp_path / "a.pdf").write_text("%PDF-1.4\n")
+    assert "no vector layer" in refusal(buildings=tmp_path / "a.pdf")
+    assert "no format that isophon reads" in refusal(forest=tmp_path / "a.pdf")
     assert "no file matches" in refusal(terrain=tmp_path / "*.tif")
     assert "names no file" in refusal(forest={"model": "foliage"})
     assert "DataArray" in refusal(terrain=np.zeros((3, 3)))

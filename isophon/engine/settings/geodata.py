@@ -8,7 +8,7 @@ from isophon.engine.settings.base import LayerSection
 
 
 class TiledSection(LayerSection):
-    """A layer that may be a raster, and so may come as a list or a glob of tiles."""
+    """A layer that may come as a list or a glob of tiles."""
 
     path: str | Annotated[list[str], Field(min_length=1)] | None = None  # type: ignore[assignment]
 
@@ -42,9 +42,9 @@ class GroundSettings(LandCoverSection):
     pass
 
 
-class BarrierSettings(LayerSection):
+class BarrierSettings(TiledSection):
     pass
 
 
-class BuildingSettings(LayerSection):
+class BuildingSettings(TiledSection):
     pass

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
-from isophon.engine.settings.base import LayerSection, ScenarioSection
+from isophon.engine.settings.base import ScenarioSection
+from isophon.engine.settings.geodata import TiledSection
 
 
 class Area(NamedTuple):
@@ -74,5 +75,5 @@ class RatingSettings(ScenarioSection):
         return self.rare_event and area != "GI"
 
 
-class ZoningSettings(LayerSection):
+class ZoningSettings(TiledSection):
     """Polygons with an `area`. Where they overlap, the later one holds."""

@@ -15,24 +15,30 @@ from isophon.engine.settings.base import LayerKeys
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.files import record_input
+from isophon.io.geodata.batches import Batch, open_batches
 from isophon.io.geodata.cache import Cache
 from isophon.io.geodata.inputs import Input
 from isophon.io.geodata.shapes import Decoded, Decoder, Schema
 from isophon.io.geodata.study_area import StudyArea
 from isophon.io.input_files import InputFile
 from isophon.io.lists.positions import value_ranges
+from isophon.io.lists.swept_area import TILE_MARGIN_M
 from isophon.io.spatial.boxes import box_round, grown, overlap
-from isophon.io.spatial.crs import crs_name, transform_bounds
+from isophon.io.spatial.coordinates import layer_crs
+from isophon.io.spatial.crs import crs_name, parse_crs, transform_bounds
 from isophon.io.spatial.geometry import KIND_NAMES
 from isophon.io.spatial.vector import (
     MAX_HELD_VERTICES,
-    VECTOR_FORMATS,
     VectorFile,
-    file_crs,
-    load_vector,
-    open_vector,
+    check_vertices,
+    real_crs,
+    sample_points,
 )
+from isophon.io.spatial.vector_layer import Request, WholeLayer
+from isophon.io.spatial.wkt import GEOMETRY, shapes_in_cells, take_stated_crs
 from isophon.io.tables.keys import NoRowsError
+from isophon.io.tables.table import as_frame, table_from_file, table_from_frame
+from isophon.remarks import Remark
 
 HELD_FEATURES, HELD_BYTES = 100_000, 50_000_000
 """A file with more of either is read by window."""
@@ -169,8 +175,19 @@ class OpenedFeatures:
     crs: str | None
 
 
+class JoinedFeatures:
+    """The layers of several files, in their order."""
+
+    def __init__(self, layers: list[FeatureLayer]) -> None:
+        self._layers = layers
+        self.bounds = box_round(np.array([layer.bounds for layer in layers]))
+
+    def read(self, bounds: Bounds) -> Features:
+        return joined([layer.read(bounds) for layer in self._layers])
+
+
 def open_features(
-    source: Input,
+    sources: list[Input],
     keys: LayerKeys,
     schema: Schema,
     site: StudyArea,
@@ -178,20 +195,58 @@ def open_features(
     watch: Watcher | None = None,
 ) -> OpenedFeatures:
     """Check and record a layer. It matters up to `margin_m` beside the direct paths."""
-    if not source.is_vector:
-        raise InputError(
-            f"{schema.key}: {source.name} is no vector layer. Give a {VECTOR_FORMATS}, or from "
-            "Python a GeoDataFrame."
-        )
-    swept, context = shapely.buffer(site.swept, margin_m) if margin_m else site.swept, site.context
+    swept = shapely.buffer(site.swept, margin_m) if margin_m else site.swept
     shapely.prepare(swept)
-    name = source.name if keys.layer is None else f"{source.name} ({keys.layer})"
-    file = None
-    if isinstance(source.content, Path):
-        file = open_vector(source.content, keys.layer, source.name)
+    request = Request(schema.key, keys, site.context, grown(site.reach, TILE_MARGIN_M))
+    # A watcher names features by their ids, which tiles lose when they are joined.
+    batches = open_batches(sources, request, _is_large, may_join=watch is None)
+    opened: list[_Opened] = []
+    causes: list[InputError] = []
+    for batch in batches:
+        try:
+            opened.append(_open_batch(batch, schema, site, request, swept, watch))
+        except NoRowsError as cause:
+            causes.append(cause)
+            record_input(site.context, schema.key, batch.name, batch.content, batch.facts)
+    if not opened:
+        raise causes[0]
+    for cause in causes:
+        site.context.warn(cause.args[0])
+    first = max(opened, key=lambda one: one.summary.touching)
+    if not first.summary.touching:
+        site.report_untouched(first.name, first.own_bounds, first.crs)
+    layers = [one.layer for one in opened if one.summary.parts or one.is_by_window]
+    layer = JoinedFeatures(layers) if len(layers) > 1 else [*layers, first.layer][0]
+    return OpenedFeatures(layer, first.summary.sample, first.crs)
+
+
+@dataclass(frozen=True)
+class _Opened:
+    name: str
     layer: FeatureLayer
-    if file and _is_large(file):
-        crs = file_crs(file, _samples(file), keys, context)
+    summary: "_Summary"
+    crs: str | None
+    own_bounds: Bounds | None
+
+    @property
+    def is_by_window(self) -> bool:
+        return isinstance(self.layer, FileFeatures)
+
+
+def _open_batch(
+    batch: Batch,
+    schema: Schema,
+    site: StudyArea,
+    request: Request,
+    swept: shapely.Geometry,
+    watch: Watcher | None,
+) -> _Opened:
+    keys, context, name = request.keys, request.context, batch.name
+    if keys.layer is not None:
+        name = Remark("map_data.layer_of", name=name, layer=keys.layer)
+    layer: FeatureLayer
+    if isinstance(file := batch.layer, VectorFile):
+        crs = real_crs(file, _samples(file), batch.name, request)
         decoder, own_bounds = Decoder(schema, keys, name, crs, by_window=True), file.bounds
         ids = file.ids(transform_bounds(swept.bounds, context.crs, crs))
         summary = _Summary(swept, _decoded(file, decoder, ids, context), watch)
@@ -200,24 +255,48 @@ def open_features(
             context.files.add(file.path), file, decoder, bounds or site.reach, context.crs
         )
     else:
-        frame, crs = load_vector(file or source.content, keys, source.name, context)
-        if frame.empty:
-            raise InputError(f"{name} has no features. Fill it, or remove [{schema.key}].")
-        decoded = Decoder(schema, keys, name, crs).decode(frame, context, source.content)
+        decoded, geometry, crs = _decoded_whole(batch, schema, request, name)
         if not decoded.had_parts:
             kinds = " or ".join(f"{KIND_NAMES[kind]}s" for kind in schema.kinds)
             raise InputError(f"{name} has no {kinds}. Give {schema.key} a layer of those.")
         layer, summary = HeldFeatures(decoded.features), _Summary(swept, iter([decoded]), watch)
-        own_bounds = tuple(shapely.total_bounds(frame["geometry"].to_numpy()).tolist())
-    summary.record(source, schema.key, crs, file, context)
-    if not summary.touching:
-        site.report_untouched(name, own_bounds, crs)
-    return OpenedFeatures(layer, summary.sample, crs)
+        own_bounds = tuple(shapely.total_bounds(geometry).tolist())
+    summary.record(batch, schema.key, crs, context)
+    return _Opened(name, layer, summary, crs, own_bounds)
+
+
+def _decoded_whole(
+    batch: Batch, schema: Schema, request: Request, name: str
+) -> tuple[Decoded, np.ndarray, str | None]:
+    """Also gives the geometries as the file has them, and their CRS."""
+    keys, context = request.keys, request.context
+    if isinstance(batch.layer, WholeLayer):
+        frame = batch.layer.frame
+        if frame.empty:
+            near = " near the site" if batch.layer.is_cropped else ""
+            raise InputError(f"{name} has no features{near}. Fill it, or remove [{schema.key}].")
+        geometry = frame["geometry"].to_numpy()
+        crs = real_crs(batch.layer, geometry, batch.name, request)
+        return Decoder(schema, keys, name, crs).decode(frame, context, batch.content), geometry, crs
+    columns = [GEOMETRY, *schema.columns]
+    if isinstance(batch.content, Path):
+        table = table_from_file(batch.name, columns, context, schema.key, keys)
+    else:
+        table = table_from_frame(
+            as_frame(batch.content, schema.key), columns, context, schema.key, keys
+        )
+    table.require("geometry")
+    stated = take_stated_crs(table)
+    geometry = shapes_in_cells(table)[0]
+    check_vertices(shapely.get_num_coordinates(geometry), table.positions + 1, name)
+    stated = stated and parse_crs(stated, name)
+    crs = layer_crs(stated, *sample_points(geometry), keys, batch.name, context)
+    decoded = Decoder(schema, keys, name, crs).decode_table(table, geometry, table.positions + 1)
+    return decoded, geometry, crs
 
 
 def _is_large(file: VectorFile) -> bool:
-    is_large = file.count > HELD_FEATURES or (file.count > 0 and file.size_bytes > HELD_BYTES)
-    return is_large and file.reads_by_window
+    return file.count > HELD_FEATURES or (file.count > 0 and file.size_bytes > HELD_BYTES)
 
 
 def _samples(file: VectorFile) -> np.ndarray:
@@ -255,16 +334,9 @@ class _Summary:
                 ends += self._ranges.get(name, [])
                 self._ranges[name] = [min(ends), max(ends)]
 
-    def record(
-        self,
-        source: Input,
-        key: str,
-        crs: str | None,
-        file: VectorFile | None,
-        context: ReadContext,
-    ) -> None:
+    def record(self, batch: Batch, key: str, crs: str | None, context: ReadContext) -> None:
         facts = {
-            **({"layer": file.layer, "rows": file.count} if file else {}),
+            **batch.facts,
             "crs": crs_name(crs),
             "shapes": self.parts,
             "shapes_in_reach": self.touching,
@@ -272,7 +344,7 @@ class _Summary:
             "ranges": self._ranges,
         }
         if self._table is None:
-            record_input(context, key, source.name, source.content, facts)
+            record_input(context, key, batch.name, batch.content, facts)
         else:
-            self._table.name = source.name
+            self._table.name = batch.name
             self._table.record(**facts)

@@ -15,7 +15,13 @@ from isophon.io.geodata import stands
 from isophon.io.geodata.cache import BlockRaster
 from isophon.io.geodata.features import open_features
 from isophon.io.geodata.forest_raster import ClassCells, raster_stands
-from isophon.io.geodata.inputs import Input, named_inputs, only_vector, warn_of_idle_keys
+from isophon.io.geodata.inputs import (
+    Input,
+    joint_name,
+    named_inputs,
+    only_vectors,
+    warn_of_idle_keys,
+)
 from isophon.io.geodata.mosaic import open_mosaics
 from isophon.io.geodata.narrow import NarrowSurvey, narrow_warning
 from isophon.io.geodata.narrow_cells import FineRasters
@@ -24,6 +30,7 @@ from isophon.io.geodata.narrow_receivers import NarrowBesideReceivers
 from isophon.io.geodata.resample import NUDGE_CELLS
 from isophon.io.geodata.shapes import Rows, Schema
 from isophon.io.geodata.study_area import StudyArea
+from isophon.io.geodata.tags import FOREST_TAGS, forest_rows
 from isophon.io.spatial.boxes import grown
 from isophon.io.spatial.geometry import POLYGONS, single_parts
 from isophon.io.spatial.vector import GDAL_LOCK
@@ -45,11 +52,12 @@ def read_forest(section: ForestSettings, site: StudyArea) -> ForestLayer:
     inputs = named_inputs(section, "forest", site.context)
     lattice = replace(site.grid, resolution_m=section.resolution or site.grid.resolution_m)
     cell_m = lattice.resolution_m
-    if polygons := only_vector(inputs, "forest"):
+    if polygons := only_vectors(inputs, "forest"):
+        name = joint_name(section, polygons)
         layer, survey = _read_polygons(polygons, section, site, cell_m)
-        _warn_of_narrow_parts(polygons.name, survey, site, cell_m)
+        _warn_of_narrow_parts(name, survey, site, cell_m)
         survey_round = partial(outlines_beside, layer, cell_m)
-        _leave_check_for_receivers(polygons.name, survey_round, _POLYGON_BLOCK_M, site, cell_m)
+        _leave_check_for_receivers(name, survey_round, _POLYGON_BLOCK_M, site, cell_m)
         return ForestCells(lattice.covering(layer.bounds), _Polygons(layer))
     rasters = open_mosaics(inputs, section, "forest", site)
     paint = raster_stands(rasters, section, site)
@@ -83,19 +91,21 @@ def _leave_check_for_receivers(
 
 
 def _read_polygons(
-    source: Input, section: ForestSettings, site: StudyArea, cell_m: float
+    sources: list[Input], section: ForestSettings, site: StudyArea, cell_m: float
 ) -> tuple[FeatureLayer, NarrowSurvey]:
     if section.classes is not None:
         raise InputError(
-            f"forest.classes is for a class raster, and {source.name} holds polygons. Give them "
-            "the columns height and type, or set defaults."
+            f"forest.classes is for a class raster, and {sources[0].name} holds polygons. Give "
+            "them the columns height and type, or set defaults."
         )
     idle = ("raster", "min_height")
     warn_of_idle_keys(section, idle, Remark("forest.as_polygons"), "forest", site.context)
     values = partial(_stand_values, needs_k=section.model == "sector")
-    schema = Schema("forest", (POLYGONS,), stands.COLUMNS, values)
+    schema = Schema(
+        "forest", (POLYGONS,), (*stands.COLUMNS, *FOREST_TAGS), values, select=forest_rows
+    )
     outlines = OutlineSurvey(site, cell_m)
-    layer = open_features(source, section, schema, site, watch=outlines.look_at).layer
+    layer = open_features(sources, section, schema, site, watch=outlines.look_at).layer
     return layer, outlines.outcome(layer)
 
 

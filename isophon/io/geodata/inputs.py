@@ -13,6 +13,7 @@ from isophon.io.files import join_path, resolve_path
 from isophon.io.input_files import InputFile
 from isophon.io.spatial.archive import archive_members
 from isophon.io.spatial.vector import is_vector
+from isophon.io.spatial.wkt import holds_wkt
 from isophon.remarks import Remark, few
 
 RASTER_DRIVERS = {
@@ -22,7 +23,20 @@ RASTER_DRIVERS = {
 """The name fixes the driver, since some of GDAL's formats point to other files or hosts."""
 
 # A glob such as "tiles/*" also meets the files that accompany the data.
-_COMPANIONS = (".prj", ".tfw", ".xml", ".ovr", ".msk", ".dbf", ".shx", ".cpg", ".qix", ".qml")
+_COMPANIONS = (
+    ".prj",
+    ".tfw",
+    ".xml",
+    ".ovr",
+    ".msk",
+    ".dbf",
+    ".shx",
+    ".cpg",
+    ".qix",
+    ".qml",
+    ".gfs",
+    ".xsd",
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +50,7 @@ class Input:
     @property
     def is_vector(self) -> bool:
         # Downloads of rasters come with a tile index, or with metadata as JSON.
-        return not self.is_raster_file and is_vector(self.content)
+        return not self.is_raster_file and (is_vector(self.content) or holds_wkt(self.content))
 
     @property
     def is_xyz(self) -> bool:
@@ -71,7 +85,7 @@ def _matches(name: str, key: str, context: ReadContext) -> list[Input]:
     matches = [
         match
         for match in sorted(glob.glob(pattern, root_dir=context.folder, recursive=True))  # noqa: PTH207
-        if not match.lower().endswith(_COMPANIONS) and Path(context.folder, match).is_file()
+        if _is_data(Path(context.folder, match))
     ]
     if not matches:
         raise InputError(
@@ -80,6 +94,13 @@ def _matches(name: str, key: str, context: ReadContext) -> list[Input]:
         )
     context.files.add_glob(context.folder, Path(pattern))
     return [_file_input(match, key, context) for match in matches]
+
+
+def _is_data(path: Path) -> bool:
+    if not path.is_file():
+        return path.suffix.lower() == ".gdb"
+    is_gml = path.suffix.lower() == ".xml" and is_vector(path)
+    return is_gml or not path.name.lower().endswith(_COMPANIONS)
 
 
 def _file_input(name: str, key: str, context: ReadContext) -> Input:
@@ -93,13 +114,12 @@ def joint_name(section: LayerSection, inputs: list[Input]) -> str:
     return few([one.name for one in inputs], 1)
 
 
-def only_vector(inputs: list[Input], key: str) -> Input | None:
-    """The one vector file among a land cover's inputs; None if they are all rasters."""
-    if not any(one.is_vector for one in inputs):
-        return None
-    if len(inputs) > 1:
-        raise InputError(f"{key}: only rasters can be tiles. Merge the files into one layer.")
-    return inputs[0]
+def only_vectors(inputs: list[Input], key: str) -> list[Input]:
+    """A land cover's inputs if they are vector layers; none if they are rasters."""
+    vectors = [one for one in inputs if one.is_vector]
+    if 0 < len(vectors) < len(inputs):
+        raise InputError(f"{key}: give either rasters or polygons, but not both.")
+    return vectors
 
 
 def warn_of_idle_keys(
@@ -108,10 +128,3 @@ def warn_of_idle_keys(
     for name in names:
         if getattr(section, name) != type(section).model_fields[name].default:
             context.warn(Remark("common.no_effect", key=key, name=name, reason=reason))
-
-
-def only_one(section: LayerSection, key: str, context: ReadContext) -> Input:
-    first, *others = named_inputs(section, key, context)
-    if others:
-        raise InputError(f"{key}: the path matches several files. Merge them into one layer.")
-    return first

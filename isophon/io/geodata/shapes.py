@@ -1,6 +1,5 @@
 """From the rows of a vector layer to valid features with checked columns."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,8 +12,9 @@ from isophon.engine.model.geodata import Features
 from isophon.engine.settings.base import LayerKeys
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
+from isophon.io.geodata.tags import PACKED_TAGS
 from isophon.io.spatial.coordinates import implausible, likely_cause
-from isophon.io.spatial.crs import crs_name
+from isophon.io.spatial.crs import crs_name, elevation_unit_m
 from isophon.io.spatial.geometry import (
     LINES,
     POLYGONS,
@@ -23,6 +23,8 @@ from isophon.io.spatial.geometry import (
     repair,
     single_parts,
 )
+from isophon.io.spatial.osm import with_tags
+from isophon.io.spatial.solids import Blocks, as_blocks
 from isophon.io.spatial.vector import reproject
 from isophon.io.tables.columns import Column
 from isophon.io.tables.keys import NoRowsError
@@ -31,7 +33,6 @@ from isophon.remarks import Remark
 
 _KINDS = (Remark("features.points"), Remark("features.lines"), Remark("features.polygons"))
 _IDS_SHOWN = 10
-_OSM_TAGS = ("height", "leaf_type", "wood", "ele")
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Rows:
     geometry: np.ndarray
     used: np.ndarray
     """Those with a geometry of the layer's kind; the cells of the others do not matter."""
+    is_solid: np.ndarray
 
     def warn(self, rows: np.ndarray, finding: str) -> None:
         if count := int(rows.sum()):
@@ -68,6 +70,10 @@ class Schema:
     read_values: Callable[[Rows], dict[str, np.ndarray]]
     """A value by row for each column of the features. Rows with a false `keep` are dropped."""
     has_z: bool = False
+    select: Callable[[Table], np.ndarray] | None = None
+    """The rows that belong to the layer, if a file may hold other things too."""
+    raise_blocks: Callable[[Rows, Blocks, dict[str, np.ndarray]], None] | None = None
+    """Puts the heights of solids into the columns, which by then have a value for each block."""
 
 
 @dataclass(frozen=True)
@@ -90,51 +96,66 @@ class Decoder:
 
     def decode(self, frame: pd.DataFrame, context: ReadContext, content: Any = None) -> Decoded:
         """`frame` is as `vector.load_vector` gives it."""
-        schema = self.schema
+        schema, keys = self.schema, self.keys
+        tags = (*PACKED_TAGS, *keys.where, *keys.columns.values())
         table = table_from_frame(
-            _with_osm_tags(frame.drop(columns="geometry")),
+            with_tags(frame.drop(columns="geometry"), tags),
             schema.columns,
             context,
             schema.key,
-            self.keys,
+            keys,
             name=self.name,
             content=content,
             row_noun="feature",
         )
         geometry = frame["geometry"].to_numpy()[table.positions]
-        rows = Rows(table, geometry, np.zeros(len(table), bool))
-        parts, owner = self._parts(rows)
+        ids = frame.index.to_numpy() if frame.index.dtype.kind == "i" else np.arange(len(frame))
+        return self.decode_table(table, geometry, ids[table.positions])
+
+    def decode_table(self, table: Table, geometry: np.ndarray, ids: np.ndarray) -> Decoded:
+        schema = self.schema
+        selected = schema.select(table) if schema.select else np.ones(len(table), bool)
+        rows = Rows(table, geometry, *np.zeros((2, len(table)), bool))
+        rows.warn(selected & is_absent(geometry) & ~table.faulty, Remark("features.no_geometry"))
+        blocks = self._parts(rows, ~selected | is_absent(geometry))
+        parts, owner = blocks.geometry, blocks.owner
         rows.used[owner] = True
+        rows.is_solid[:] = rows.used & ~_mask(owner[np.isnan(blocks.roof_m)], len(table))
         values = schema.read_values(rows) if len(parts) else {}
-        if self.by_window and "skip" in self.keys.bad_rows and table.faulty.all():
+        if self.by_window and "skip" in self.keys.bad_rows and table.faulty[selected].all():
             raise NoRowsError(Remark("features.all_faulty", name=self.name))
-        keep = (table.finish() & values.pop("keep", True))[owner]
-        ids = frame.index.to_numpy()[table.positions][owner]
-        order = np.column_stack([ids, np.arange(len(owner)) - np.searchsorted(owner, owner)])
-        columns = {name: column[owner[keep]] for name, column in values.items()}
+        columns = {name: column[owner] for name, column in values.items()}
+        if schema.raise_blocks and not np.isnan(blocks.roof_m).all():
+            unit_m = elevation_unit_m(self.crs, self.name, table.context)
+            in_m = blocks._replace(floor_m=unit_m * blocks.floor_m, roof_m=unit_m * blocks.roof_m)
+            schema.raise_blocks(rows, in_m, columns)
+        keep = table.finish()[owner] & columns.pop("keep", True)
+        order = np.column_stack([ids[owner], np.arange(len(owner)) - np.searchsorted(owner, owner)])
+        columns = {name: column[keep] for name, column in columns.items()}
         return Decoded(Features(parts[keep], columns), order[keep], table, len(parts) > 0)
 
-    def _parts(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    def _parts(self, rows: Rows, absent: np.ndarray) -> Blocks:
         """Valid single parts in the grid's CRS, and the row of each."""
-        kinds, absent = self.schema.kinds, is_absent(rows.geometry)
-        rows.warn(absent, Remark("features.no_geometry"))
+        kinds = self.schema.kinds
         placed = ~absent & ~self._reject_misplaced(rows, ~absent)
         parts, owner = single_parts(rows.geometry[placed])
         owner = np.flatnonzero(placed)[owner]
-        parts, owner = _as_kind(
-            parts if self.schema.has_z else shapely.force_2d(parts), owner, kinds
-        )
+        parts, owner = _as_kind(parts, owner, kinds)
         stray = ~np.isin(shapely.get_dimensions(parts), kinds)
         wanted = Remark("common.or", items=[_KINDS[kind] for kind in kinds])
         rows.warn(_mask(owner[stray], len(absent)), Remark("features.other_kind", wanted=wanted))
         parts, owner = reproject(parts[~stray], self.crs, rows.table.context.crs), owner[~stray]
         within = is_finite(parts)  # the rest is on the far side of the earth
-        parts, broken = repair(parts[within])
-        owner, gone = owner[within], is_absent(parts)
+        blocks = Blocks(parts, owner, *np.full((2, len(parts)), np.nan)).take(within)
+        if not self.schema.has_z:
+            blocks = as_blocks(blocks.geometry, blocks.owner)
+        parts, broken = repair(blocks.geometry)
+        owner, gone = blocks.owner, is_absent(parts)
+        broken &= np.isnan(blocks.roof_m)
         rows.warn(_mask(owner[broken & ~gone], len(absent)), Remark("features.repaired"))
         rows.warn(_mask(owner[gone], len(absent)), Remark("features.no_extent"))
         parts, index = single_parts(parts)
-        return parts, owner[index]
+        return blocks.take(index)._replace(geometry=parts)
 
     def _reject_misplaced(self, rows: Rows, present: np.ndarray) -> np.ndarray:
         unplaced = present & ~is_finite(rows.geometry)
@@ -172,26 +193,3 @@ def _as_kind(
     parts[dimensions == POLYGONS] = shapely.boundary(parts[dimensions == POLYGONS])
     parts, index = single_parts(parts)
     return parts, owner[index]
-
-
-def _with_osm_tags(frame: pd.DataFrame) -> pd.DataFrame:
-    """GDAL's OpenStreetMap driver packs most tags into one column."""
-    if "other_tags" not in frame:
-        return frame
-    packed = frame["other_tags"].fillna("").astype(str)
-    for tag in _OSM_TAGS:
-        if tag not in frame:
-            values = packed.str.extract(f'(?:^|,)"{re.escape(tag)}"=>"([^"]*)"', expand=False)
-            frame = frame.assign(**{tag: values}) if values.notna().any() else frame
-    return frame
-
-
-def z_ranges(geometry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest and highest z of each geometry; NaN unless all its vertices have one."""
-    points, owner = shapely.get_coordinates(geometry, include_z=True, return_index=True)
-    low, high = np.full((2, len(geometry)), np.nan)
-    if len(owner):
-        present, first = np.unique(owner, return_index=True)
-        low[present] = np.minimum.reduceat(points[:, 2], first)
-        high[present] = np.maximum.reduceat(points[:, 2], first)
-    return low, high

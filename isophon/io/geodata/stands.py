@@ -1,5 +1,7 @@
 """A stand's height and attenuation, from the columns of polygons or of a class table."""
 
+import re
+
 import numpy as np
 
 from isophon.errors import InputError
@@ -21,9 +23,35 @@ _WORDS = {
     "deciduous": ("broadleaved", "broadleaf", "Laubwald", "Laubholz", "Laub", "Laubbäume"),
     "mixed": ("Mischwald", "Misch", "gemischt", "Laub- und Nadelholz"),
 }
+# ATKIS and ALKIS (Vegetationsmerkmal). A stand with some trees of the other kind counts as mixed.
+_OFFICIAL = {
+    "deciduous": ("1100",),
+    "coniferous": ("1200",),
+    "mixed": ("1300", "1310", "1320", "Laubwald mit Nadelholz", "Nadelwald mit Laubholz"),
+}
+_OFFICIAL_OPEN = (*range(1010, 1061), 1250, 1260, 1400, 1500)
+OPEN_LAND = frozenset(
+    map(
+        word_key,
+        (
+            *("farmland", "farmyard", "farm", "cropland", "crop", "arable", "agriculture", "field"),
+            *("meadow", "grass", "grassland", "pasture", "orchard", "vineyard", "scrub", "shrub"),
+            *("heath", "wetland", "water", "residential", "industrial", "commercial", "urban"),
+            *("Acker", "Ackerland", "Grünland", "Wiese", "Feld", "Landwirtschaft", "Offenland"),
+            *("Heide", "Moor", "Sumpf", "Gewässer", "Wasser", "Siedlung", "Wohnbaufläche"),
+            *("non-forest", "Nichtwald"),
+        ),
+    )
+)
+_FOREST = re.compile(
+    r"(?!kein|no(n|t)?(forest|wood)|nicht)\w{0,30}(wald|forst|forest|wood|woodland)s?"
+    r"|(wald|forstwirtschafts?)(flaeche)?|trees|treecover|43002"
+)
 _TYPES = {
     **K_DB_PER_KM,
     **{word: K_DB_PER_KM[kind] for kind, words in _WORDS.items() for word in words},
+    **{word: K_DB_PER_KM[kind] for kind, words in _OFFICIAL.items() for word in words},
+    **dict.fromkeys(map(str, _OFFICIAL_OPEN), _NO_FOREST),
     **{f"{kind} forest": K_DB_PER_KM[kind] for kind in K_DB_PER_KM},
     **dict.fromkeys(("open", "no forest", "kein Wald", *map(str, CORINE_CODES)), _NO_FOREST),
     **{str(code): K_DB_PER_KM[kind] for code, kind in CORINE_TYPES.items()},
@@ -31,9 +59,10 @@ _TYPES = {
 }
 # OpenStreetMap's own `type` tag, and values of `wood` that name no kind of tree.
 _SILENT = ("multipolygon", "boundary", "yes", "evergreen", "unknown")
+_SILENT += ("forest", "wood", "woods", "woodland", "wald", "forst", "axwald", "43002", "9999")
 _BY_KEY = {word_key(word): k for word, k in _TYPES.items()} | dict.fromkeys(_SILENT, np.nan)
 _UNKNOWN = Remark("forest.unknown_type")
-_TYPE_COLUMNS = ("type", "leaf_type", "wood", "corine")
+_TYPE_COLUMNS = ("type", "leaf_type", "wood", "vegetation", "corine")
 
 COLUMNS = (
     Column(
@@ -48,6 +77,7 @@ COLUMNS = (
     Column("type", ("Typ", "Waldtyp", "Waldart", "Bestandstyp", "forest type")),
     Column("leaf_type"),
     Column("wood"),
+    Column("vegetation", ("VEG", "Vegetationsmerkmal"), first_wins=True),
     Column("corine", CORINE_HEADERS, first_wins=True),
 )
 
@@ -92,6 +122,11 @@ def read_stands(table: Table, rows: np.ndarray, needs_k: bool) -> tuple[np.ndarr
     return np.where(is_forest, height_m, 0.0), np.where(is_forest, k, 0.0)
 
 
+def names_forest(key: str) -> bool:
+    """Of a cell, as `word_key` gives it."""
+    return _BY_KEY.get(key, np.nan) > 0 or bool(_FOREST.fullmatch(key))
+
+
 def default_k(table: Table) -> float:
     if "k_lin" in table.defaults:
         return table.default_number("k_lin")
@@ -106,7 +141,20 @@ def default_k(table: Table) -> float:
 
 def _k_of_types(table: Table, name: str, rows: np.ndarray, fallback_k: float) -> np.ndarray:
     words = [cell_text(cell) for cell in table.cells(name)]
-    meaning = {word: np.nan if is_empty(word) else _BY_KEY.get(word_key(word)) for word in {*words}}
+    # What `where` picks from this column is forest, and most of what is called vegetation is prose.
+    is_picked = bool(
+        {word_key(name), word_key(table.headers[name])} & {*map(word_key, table.keys.where)}
+    )
+
+    def k_of(word: str) -> float | None:
+        if is_empty(word) or (key := word_key(word)) in _BY_KEY:
+            return np.nan if is_empty(word) else _BY_KEY[key]
+        if key in OPEN_LAND and not is_picked:
+            return _NO_FOREST
+        is_silent = key in OPEN_LAND or name == "vegetation"
+        return np.nan if is_silent or (is_picked and not np.isnan(fallback_k)) else None
+
+    meaning = {word: k_of(word) for word in {*words}}
     for row in np.flatnonzero(rows).tolist():
         if meaning[words[row]] is None:
             table.fault(row, _UNKNOWN, name, has_default=not np.isnan(fallback_k))

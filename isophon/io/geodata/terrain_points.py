@@ -14,14 +14,14 @@ from isophon.io.files import read_bytes
 from isophon.io.geodata.elevations import HIGHEST_M, LOWEST_M
 from isophon.io.geodata.features import HeldFeatures, open_features
 from isophon.io.geodata.inputs import Input
-from isophon.io.geodata.shapes import Rows, Schema, z_ranges
+from isophon.io.geodata.shapes import Rows, Schema
 from isophon.io.geodata.study_area import StudyArea
 from isophon.io.geodata.triangles import Surface
 from isophon.io.lists.positions import Listing, read_positions, value_ranges
 from isophon.io.spatial.axes import axes_of, axis_columns
 from isophon.io.spatial.boxes import grown
 from isophon.io.spatial.crs import LON_LAT, crs_name, elevation_unit_m, note_reprojection, parse_crs
-from isophon.io.spatial.geometry import LINES, POINTS
+from isophon.io.spatial.geometry import LINES, POINTS, z_ranges
 from isophon.io.tables.columns import METRES, Column
 from isophon.io.tables.table import read_table, table_from_frame
 from isophon.remarks import Remark
@@ -73,7 +73,7 @@ def _from_shapes(
     unit_m = METRES[section.unit or "m"]
     values = partial(_elevations, is_named=bool(section.columns))
     schema = Schema("terrain", (POINTS, LINES), [_elevation_column(unit_m)], values, has_z=True)
-    opened = open_features(source, section, schema, site)
+    opened = open_features([source], section, schema, site)
     is_held = isinstance(opened.layer, HeldFeatures)
     features = opened.layer.read(site.horizon if is_held else grown(site.reach, _CROP_MARGIN_M))
     xyz, line = shapely.get_coordinates(features.geometry, include_z=True, return_index=True)

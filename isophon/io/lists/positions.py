@@ -92,7 +92,7 @@ def open_listing(
         from isophon.io.spatial.vector import is_vector, load_vector
 
         if is_vector(content):
-            frame, crs = load_vector(content, settings, name, context)
+            frame, crs = load_vector(content, settings, name, context, key)
             table = table_from_frame(
                 frame.drop(columns="geometry"),
                 [*_COMMON, HEIGHT, *columns],

@@ -3,16 +3,14 @@
 import os
 from typing import Any
 
-import numpy as np
-
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.ground_dip import low_receiver_warnings
 from isophon.engine.settings.base import LayerSection
-from isophon.engine.settings.rating import AREAS, area_code
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
+from isophon.io.lists.areas import AREA, read_areas
 from isophon.io.lists.blanks import Blank, note_blanks
 from isophon.io.lists.heights import warn_of_absolute_heights
 from isophon.io.lists.labels import label_column, read_labels, require_labels
@@ -29,12 +27,8 @@ from isophon.io.lists.positions import (
 from isophon.io.lists.swept_area import TILE_MARGIN_M, swept_area
 from isophon.io.spatial.boxes import grown
 from isophon.io.spatial.crs import crs_name
-from isophon.io.tables.columns import Column
-from isophon.io.tables.numbers import is_empty
-from isophon.io.tables.table import Table
 from isophon.remarks import Remark
 
-AREA = Column("area", ("Gebiet", "Gebietsart", "Gebietstyp", "Nutzung", "area type"))
 _BLANKS = {
     "height": Blank(Remark("blanks.receiver_height"), may_be_empty=False),
     "ground_elevation": Blank(Remark("blanks.elevation")),
@@ -104,19 +98,3 @@ def _check_within_tiles(receivers: Receivers, scenario: Scenario, name: str) -> 
             f"the sources, where the tiles of [{cropped[0]}] are not read: "
             f"{some(list(far[:5]), 5, len(far))}. Widen grid.bounds, or delete these rows."
         )
-
-
-def read_areas(table: Table) -> np.ndarray:
-    try:
-        default = area_code(table.defaults["area"]) if "area" in table.defaults else ""
-    except ValueError as error:
-        raise InputError(f"{table.key}.defaults: {error}.") from None
-    areas = table.text("area")
-    for row, text in enumerate(areas):
-        try:
-            areas[row] = default if is_empty(text) else area_code(text)
-        except ValueError:
-            fault = Remark("lists.no_area_type", known=list(AREAS))
-            table.fault(row, fault, "area", has_default=bool(default))
-            areas[row] = default
-    return areas

@@ -5,7 +5,7 @@ import shapely
 
 from isophon.io.faults import some
 from isophon.io.spatial.vector import MAX_FEATURE_VERTICES, reproject
-from isophon.io.tables.numbers import is_empty
+from isophon.io.spatial.wkt import shapes_in_cells
 from isophon.io.tables.table import Table
 from isophon.remarks import Remark
 
@@ -16,7 +16,7 @@ def read_shapes(
     """x, y, the 2D lines and areas (None for a point), and the rows left to x and y columns."""
     by_axes = np.zeros(len(table), bool)
     if from_file is None:
-        shapes, blank = _from_cells(table)
+        shapes, blank = shapes_in_cells(table)
         by_axes = blank & (table.has("x") or table.has("lon"))
     else:
         shapes = np.array(from_file, dtype=object)
@@ -51,28 +51,6 @@ def read_shapes(
     centre = shapely.centroid(shapes)
     shapes[dimension == 0] = None
     return shapely.get_x(centre), shapely.get_y(centre), shapes, by_axes
-
-
-def _from_cells(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    cells = table.cells("geometry")
-    blank = np.array([is_empty(cell) for cell in cells])
-    shapes = np.full(len(cells), None)
-    for row in np.flatnonzero(~blank).tolist():
-        cell = cells[row]
-        shapes[row] = cell if isinstance(cell, shapely.Geometry) else _from_wkt(str(cell))
-        if shapes[row] is None:
-            table.fault(row, Remark("lists.bad_wkt"), "geometry")
-    return shapes, blank
-
-
-def _from_wkt(text: str) -> shapely.Geometry | None:
-    if text.upper().count("COLLECTION") > 8:  # GEOS recurses without a limit
-        return None
-    try:
-        with np.errstate(invalid="ignore", over="ignore"):
-            return shapely.from_wkt(text, on_invalid="fix")
-    except (shapely.errors.ShapelyError, NotImplementedError, ValueError):
-        return None
 
 
 def _of_one_kind(collection: shapely.Geometry) -> shapely.Geometry | None:

@@ -5,6 +5,8 @@ import shapely
 
 POINTS, LINES, POLYGONS = 0, 1, 2
 KIND_NAMES = ("point", "line", "polygon")
+GEOMETRY_ERRORS = (ValueError, TypeError, IndexError, OverflowError, shapely.errors.ShapelyError)
+"""What building a geometry from a file's text can raise."""
 _FIRST_MULTI_TYPE = shapely.GeometryType.MULTIPOINT
 
 
@@ -40,3 +42,21 @@ def single_parts(geometry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         owner = owner[index]
     present = ~is_absent(parts)
     return parts[present], owner[present]
+
+
+def collected(shapes: list[shapely.Geometry]) -> shapely.Geometry | None:
+    """Any number of shapes as one feature's geometry."""
+    if len(shapes) < 2:
+        return shapes[0] if shapes else None
+    return shapely.geometrycollections(shapes)
+
+
+def z_ranges(geometry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest z of each geometry; NaN unless all its vertices have one."""
+    points, owner = shapely.get_coordinates(geometry, include_z=True, return_index=True)
+    low, high = np.full((2, len(geometry)), np.nan)
+    if len(owner):
+        present, first = np.unique(owner, return_index=True)
+        low[present] = np.minimum.reduceat(points[:, 2], first)
+        high[present] = np.maximum.reduceat(points[:, 2], first)
+    return low, high

@@ -2,12 +2,9 @@
 
 import mmap
 import re
-import threading
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -18,61 +15,74 @@ from isophon.engine.model.grid import Bounds
 from isophon.engine.settings.base import LayerKeys
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
-from isophon.io.spatial.archive import archive_members, gdal_member_name, open_member
+from isophon.io.input_files import GEODATABASE_CATALOG
+from isophon.io.spatial.archive import Member, members
 from isophon.io.spatial.coordinates import layer_crs
-from isophon.io.spatial.crs import in_degrees, parse_crs, transform
-from isophon.io.tables.sheets import check_row_count
+from isophon.io.spatial.crs import LON_LAT, in_degrees, parse_crs, transform
+from isophon.io.spatial.dxf import read_dxf
+from isophon.io.spatial.gdal_calls import GDAL_LOCK as GDAL_LOCK
+from isophon.io.spatial.gdal_calls import as_utf8, gdal_errors, read_frame
+from isophon.io.spatial.gml import GmlReader, holds_gml_features
+from isophon.io.spatial.kml import kml_features
+from isophon.io.spatial.osm import read_osm
+from isophon.io.spatial.vector_layer import VECTOR_FORMATS as VECTOR_FORMATS
+from isophon.io.spatial.vector_layer import Feature, Request, WholeLayer, check_bytes, choose_layer
+from isophon.io.tables.sheets import MAX_SHEET_CELLS, check_row_count
 
 MAX_GEOJSON_BYTES = 500_000_000
 """GeoJSON has no index, and is read whole."""
 MAX_FEATURE_VERTICES = 5_000_000
 MAX_HELD_VERTICES = 30_000_000
 """Of a file that is read whole, or of one window of a larger one."""
-GDAL_LOCK = threading.RLock()
-"""Held round calls that change Python's warning filters, which all threads share."""
+MAX_ATTRIBUTES = 1000
 
+_INDEXED = (".gpkg", ".shp", ".fgb", ".gdbtable")
+_GML, _KML, _DRAWINGS = (".gml", ".citygml", ".xml"), (".kml",), (".dxf", ".dwg")
+_OSM, _GEOJSON = (".pbf", ".osm"), (".geojson", ".json")
+_KINDS = (_INDEXED, _GML, _KML, _DRAWINGS, _OSM, _GEOJSON)
+"""Of an archive, the first kind that it holds is read."""
+_PACKED = (".zip", ".kmz", ".gz")
 _SIGNATURES = {
-    ".gpkg": b"SQLite format 3",
-    ".shp": b"\x00\x00\x27\x0a",
-    ".fgb": b"fgb",
-    ".geojson": b"{",
-    ".json": b"{",
+    ".gpkg": rb"SQLite format 3",
+    ".shp": rb"\x00\x00\x27\x0a",
+    ".fgb": rb"fgb",
+    ".gdbtable": rb"[\x03\x04]\x00\x00\x00",
+    ".dxf": rb"(999|0+)\s|AutoCAD Binary",
+    ".pbf": rb"(?s).{6}OSMHeader",
+    ".osm": rb"(?s)(<[?!].*?>\s*)?<osm\s",
+    **dict.fromkeys(_GEOJSON, rb"\{"),
 }
-VECTOR_SUFFIXES = tuple(_SIGNATURES)
-VECTOR_FORMATS = "GeoPackage, Shapefile, GeoJSON or FlatGeobuf"
-_WKB_BYTES_PER_VERTEX = 16
+_POINTER_FORMATS = re.compile(rb"<OGR\w+DataSource|gdal_streamed_alg")
 _GEOJSON_CRS = re.compile(rb'"crs"\s*:\s*\{(?:[^{}]|\{[^{}]*\}){0,2000}\}')
 _LINKED_CRS = re.compile(rb'"(href|url)"', re.IGNORECASE)
 
 
 def is_vector(source: Any) -> bool:
-    """Whether this is a GeoDataFrame or GeoSeries, or the path of a vector file or a zipped one."""
+    """Whether this is a GeoDataFrame or GeoSeries, or the path of a vector file or a packed one."""
     if not isinstance(source, Path):
         return hasattr(source, "geom_type") and hasattr(source, "crs")
-    if source.suffix.lower() == ".zip":
-        return bool(archive_members(source, VECTOR_SUFFIXES, source.name))
-    return source.suffix.lower() in VECTOR_SUFFIXES
+    suffix = source.suffix.lower()
+    if suffix in (*_PACKED, ".xml"):
+        return bool(_vector_members(source, source.name))
+    return any(suffix in kind for kind in _KINDS)
 
 
-@contextmanager
-def _gdal_errors(place: str) -> Iterator[None]:
-    from pyogrio import errors
+def _vector_members(path: Path, place: str) -> list[Member]:
+    def holds_features(member: Member) -> bool:
+        if member.suffix == ".gdbtable":
+            return PurePosixPath(member.filename).name == GEODATABASE_CATALOG
+        return member.suffix != ".xml" or holds_gml_features(member)
 
-    failures = (errors.DataSourceError, errors.DataLayerError, errors.CRSError, UnicodeError)
-    try:
-        with GDAL_LOCK, warnings.catch_warnings():
-            # GDAL remarks on open rings and measures, which are dealt with here.
-            warnings.filterwarnings("ignore", module="pyogrio")
-            yield
-    except failures as error:
-        raise InputError(
-            f"{place} cannot be read ({str(error)[:200]}); export it again as {VECTOR_FORMATS}"
-        ) from None
+    every = members(path, place)
+    for kind in _KINDS:
+        if found := [one for one in every if one.suffix in kind and holds_features(one)]:
+            return found
+    return []
 
 
 @dataclass(frozen=True)
 class VectorFile:
-    """One layer of a file, which is opened anew for each read."""
+    """One layer of a file with an index, which is opened anew for each read."""
 
     path: Path
     place: str
@@ -83,95 +93,143 @@ class VectorFile:
     count: int
     bounds: Bounds | None
     size_bytes: int
-    reads_by_window: bool
 
     def ids(self, bounds: Bounds) -> np.ndarray:
         """Ascending, of the features that meet a box in the file's CRS."""
         import pyogrio
 
         box = bounds if np.isfinite(bounds).all() else None
-        with _gdal_errors(self.place):
+        with gdal_errors(self.place):
             return np.sort(pyogrio.read_bounds(self.gdal_name, layer=self.layer, bbox=box)[0])
 
     def read(self, ids: np.ndarray | None = None, limit: int | None = None) -> pd.DataFrame:
         """Attributes and `geometry` in the file's CRS and order, indexed by feature id."""
-        from pyogrio import raw
-
-        with _gdal_errors(self.place):
-            meta, fids, wkb, values = raw.read(
-                self.gdal_name,
-                layer=self.layer,
-                fids=ids,
-                max_features=limit,
-                return_fids=True,
-                datetime_as_string=True,
+        with gdal_errors(self.place):
+            frame = read_frame(
+                self.gdal_name, self._check, layer=self.layer, fids=ids, max_features=limit
             )
-        sizes = np.array([len(blob or b"") for blob in wkb]) // _WKB_BYTES_PER_VERTEX
-        _check_vertices(sizes, fids, self.place)
-        frame = pd.DataFrame(dict(zip(meta["fields"], values, strict=True)), index=fids)
-        if self.gdal_name.lower().endswith(".shp"):
-            frame = _as_utf8(frame)
-        with np.errstate(invalid="ignore"):
-            frame["geometry"] = shapely.from_wkb(wkb, on_invalid="fix")
-        return frame.sort_index(kind="stable") if self.reads_by_window else frame
+        if self.gdal_name.lower().endswith(".shp"):  # which may have lost its .cpg
+            frame = as_utf8(frame)
+        return frame if self.is_geojson else frame.sort_index(kind="stable")
+
+    def whole(self) -> WholeLayer:
+        check_row_count(self.count, self.place)
+        return WholeLayer(self.read(), self.crs, self.layer)
+
+    @property
+    def is_geojson(self) -> bool:
+        return self.gdal_name.lower().removesuffix(".gz").endswith(_GEOJSON)
+
+    def _check(self, counts: np.ndarray, ids: np.ndarray) -> None:
+        check_vertices(counts, ids, self.place)
 
 
-def _as_utf8(frame: pd.DataFrame) -> pd.DataFrame:
-    """A Shapefile that has lost its .cpg is read as Latin-1, which makes "HÃ¶he" of "Höhe"."""
-
-    def mended(text: Any) -> Any:
-        try:
-            return text.encode("latin-1").decode() if isinstance(text, str) else text
-        except UnicodeError:
-            return text
-
-    for name in frame.select_dtypes(exclude=["number", "bool"]):
-        frame[name] = frame[name].map(mended)
-    return frame.rename(columns=mended)
-
-
-def _check_vertices(counts: np.ndarray, ids: np.ndarray, place: str) -> None:
+def check_vertices(counts: np.ndarray, ids: np.ndarray, place: str) -> None:
     if len(counts) and counts.max() > MAX_FEATURE_VERTICES:
         raise InputError(
             f"{place}: feature {ids[counts.argmax()]} is past the limit of "
             f"{MAX_FEATURE_VERTICES:,} vertices; simplify or subdivide it"
         )
-    if counts.sum() > MAX_HELD_VERTICES:
+    check_held_vertices(int(counts.sum()), place)
+
+
+def check_held_vertices(count: int, place: str) -> None:
+    if count > MAX_HELD_VERTICES:
         raise InputError(
             f"{place}: more than {MAX_HELD_VERTICES:,} vertices would be in memory at once; "
             "simplify or clip the layer, or use a GeoPackage and set propagation.detail_distance"
         )
 
 
-def open_vector(path: Path, layer: str | None, place: str) -> VectorFile:
-    """Find the layer and describe it, without reading its features."""
+def open_vector(source: Any, place: str, request: Request) -> VectorFile | WholeLayer:
+    """Find the layer in a file or GeoDataFrame. It is read at once unless it has an index."""
+    if not isinstance(source, Path):
+        return _checked(_from_geodataframe(source, place), place)
+    found = _vector_members(source, place)
+    if not found:
+        raise InputError(f"{place} holds no vector layer; export it again as {VECTOR_FORMATS}")
+    if found[0].suffix in _GML:
+        gml = GmlReader(found, place, request)
+        frame = _frame_of(gml.features(), place)
+        return _checked(WholeLayer(frame, gml.crs, gml.layer, gml.is_cropped), place)
+    if found[0].suffix in _KML:
+        frame = _frame_of(kml_features(found, place, request), place)
+        return _checked(WholeLayer(frame, LON_LAT, request.keys.layer or "placemarks"), place)
+    member, request = _chosen_member(found, place, request)
+    _check_head(member)
+    if member.suffix in _INDEXED:
+        return _open_in_gdal(member, request.keys.layer, place)
+    if member.suffix in _GEOJSON:
+        states_crs = _geojson_states_crs(member)
+        layer = _open_in_gdal(member, None, place).whole()
+        return replace(layer, is_crs_implied=not states_crs)
+    return _checked((read_osm if member.suffix in _OSM else read_dxf)(member, request), place)
+
+
+def _checked(layer: WholeLayer, place: str) -> WholeLayer:
+    check_row_count(len(layer.frame), place)
+    counts = shapely.get_num_coordinates(layer.frame["geometry"].to_numpy())
+    check_vertices(counts, layer.frame.index.to_numpy(), place)
+    return layer
+
+
+def _from_geodataframe(source: Any, place: str) -> WholeLayer:
+    geometry = np.array(source.geometry.array, dtype=object)
+    frame = pd.DataFrame(source if source.ndim == 2 else source.to_frame())
+    frame = frame.drop(columns=source.geometry.name or frame.columns[0])
+    frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1)).assign(geometry=geometry)
+    return WholeLayer(frame, parse_crs(source.crs, place) if source.crs else None, "")
+
+
+def _frame_of(features: Iterable[Feature], place: str) -> pd.DataFrame:
+    """Features are numbered from 1."""
+    rows, geometry, vertices = [], [], 0
+    names: dict[str, Any] = {}
+    for feature in features:
+        rows.append(feature.attributes)
+        geometry.append(feature.geometry)
+        names |= feature.attributes
+        vertices += int(shapely.get_num_coordinates(feature.geometry))
+        check_held_vertices(vertices, place)
+        check_row_count(len(rows), place)
+        if len(names) > MAX_ATTRIBUTES or len(names) * len(rows) > MAX_SHEET_CELLS:
+            raise InputError(
+                f"{place} is past the limit of {MAX_ATTRIBUTES:,} attributes or "
+                f"{MAX_SHEET_CELLS:,} cells; remove those that the calculation does not need"
+            )
+    frame = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1), list(names), dtype=object)
+    return frame.assign(geometry=np.array(geometry, dtype=object))
+
+
+def _chosen_member(found: list[Member], place: str, request: Request) -> tuple[Member, Request]:
+    """Of several files in an archive `layer` names one, and then none within it."""
+    if len(found) == 1:
+        return found[0], request
+    paths = [PurePosixPath(one.filename) for one in found]
+    stems = [(path.parent if path.name == GEODATABASE_CATALOG else path).stem for path in paths]
+    if len(set(stems)) < len(stems):
+        stems = [one.place.removeprefix(f"{place}/") for one in found]
+    member = found[stems.index(choose_layer(stems, request.keys.layer, place))]
+    return member, replace(request, keys=request.keys.model_copy(update={"layer": None}))
+
+
+def _open_in_gdal(member: Member, layer: str | None, place: str) -> VectorFile:
     import pyogrio
 
-    if path.suffix.lower() == ".zip":
-        gdal_name, suffix, size_bytes, layer = _zipped(path, layer, place)
-        states_crs = True
-    else:
-        gdal_name, suffix, size_bytes = (
-            str(path.absolute()),
-            path.suffix.lower(),
-            path.stat().st_size,
-        )
-        with path.open("rb") as stream:
-            _check_head(stream.read(1024), suffix, size_bytes, place)
-        states_crs = _SIGNATURES[suffix] != b"{" or _geojson_states_crs(path, place)
-        if suffix == ".shp":
-            _check_sidecars(path.stem, [one.name for one in path.parent.iterdir()], place)
-    is_geojson = _SIGNATURES[suffix] == b"{"
-    with _gdal_errors(place):
-        if is_geojson:
-            layer = None
-        else:
+    gdal_name, size_bytes = member.gdal_name(), member.size_bytes
+    if member.suffix == ".shp":
+        _check_sidecars(member, place)
+    elif member.suffix == ".gdbtable":
+        gdal_name = gdal_name[: -len(GEODATABASE_CATALOG) - 1]
+        size_bytes = sum(size for name, size in _beside(member).items() if ".gdbtable" in name)
+    with gdal_errors(place):
+        if member.suffix not in _GEOJSON:
             layers = [name for name, kind in pyogrio.list_layers(gdal_name) if kind is not None]
-            layer = _choose(layers, layer, place)
+            layer = choose_layer(layers, layer, place)
         info = pyogrio.read_info(gdal_name, layer=layer, force_feature_count=True)
     stated = info["crs"] if info["crs"] and "undefined" not in info["crs"][:60].lower() else None
-    file = VectorFile(
-        path=path,
+    return VectorFile(
+        path=member.path,
         place=place,
         gdal_name=gdal_name,
         layer=info["layer_name"],
@@ -179,54 +237,33 @@ def open_vector(path: Path, layer: str | None, place: str) -> VectorFile:
         count=info["features"],
         bounds=info["total_bounds"],
         size_bytes=size_bytes,
-        reads_by_window=not is_geojson,
     )
-    return file if states_crs else _ImpliedDegrees(**vars(file))
 
 
-class _ImpliedDegrees(VectorFile):
-    """GeoJSON that names no CRS: degrees by the standard, but often metres in practice."""
-
-
-def _choose(layers: list[str], wanted: str | None, place: str) -> str:
-    if not layers:
-        raise InputError(f"{place} has no layer with geometry; export it again as {VECTOR_FORMATS}")
-    matches = [name for name in layers if wanted is None or name.lower() == wanted.lower()]
-    if wanted in layers or len(matches) == 1:
-        return wanted if wanted in layers else matches[0]
-    problem = "has several layers" if wanted is None else f"has no layer {wanted!r}"
-    raise InputError(f"{place} {problem}; set `layer` to one of: {', '.join(layers)}")
-
-
-def _zipped(path: Path, layer: str | None, place: str) -> tuple[str, str, int, str | None]:
-    """GDAL's name for the member, its suffix and size, and the layer still to be chosen in it."""
-    members = archive_members(path, (".shp", ".gpkg", ".fgb"), place)
-    if not members:
-        raise InputError(f"{place} holds no Shapefile, GeoPackage or FlatGeobuf; unpack it")
-    member = members[0]
-    if len(members) > 1:
-        stems = [Path(member.filename).stem for member in members]
-        member, layer = members[stems.index(_choose(stems, layer, place))], None
-    suffix = Path(member.filename).suffix.lower()
-    with open_member(path, member, place) as file:
-        _check_head(file.read(1024), suffix, member.file_size, place)
-    if suffix == ".shp":
-        sidecars = [one.filename for one in archive_members(path, (".shx", ".dbf"), place)]
-        _check_sidecars(member.filename[:-4], sidecars, place)
-    return gdal_member_name(path, member), suffix, member.file_size, layer
-
-
-def _check_head(head: bytes, suffix: str, size_bytes: int, place: str) -> None:
+def _check_head(member: Member) -> None:
     """GDAL goes by content, and some of its formats point to other files or hosts."""
-    signature = _SIGNATURES.get(suffix)
-    if signature is None or not head.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(signature):
+    head, place = member.head(4096), member.place
+    if member.suffix == ".dwg":
+        raise InputError(f"{place}: DWG is a closed format; save the drawing as ASCII DXF")
+    start = head.removeprefix(b"\xef\xbb\xbf").lstrip()
+    if not re.match(_SIGNATURES[member.suffix], start) or _POINTER_FORMATS.search(head):
         raise InputError(f"{place} is not what its name says; export it again as {VECTOR_FORMATS}")
+    if member.suffix in _GEOJSON and b'"CityJSON"' in head:
+        raise InputError(f"{place} is CityJSON, which is not read; download the tile as CityGML")
     # GDAL would give the lost features no geometry.
-    if suffix == ".shp" and size_bytes < 2 * int.from_bytes(head[24:28], "big"):
+    if member.suffix == ".shp" and member.size_bytes < 2 * int.from_bytes(head[24:28], "big"):
         raise InputError(f"{place} is cut short; copy or download it again")
 
 
-def _check_sidecars(stem: str, names: list[str], place: str) -> None:
+def _beside(member: Member) -> dict[str, int]:
+    """The size of each file in its folder or archive, by a name like its `filename`."""
+    if member.steps:
+        return {one.filename: one.size_bytes for one in members(member.path, member.place)}
+    return {one.name: one.stat().st_size for one in member.path.parent.iterdir() if one.is_file()}
+
+
+def _check_sidecars(member: Member, place: str) -> None:
+    stem, names = member.filename[:-4], _beside(member)
     for suffix in (".shx", ".dbf"):
         if stem + suffix not in names and stem + suffix.upper() not in names:
             raise InputError(
@@ -235,34 +272,37 @@ def _check_sidecars(stem: str, names: list[str], place: str) -> None:
             )
 
 
-def _geojson_states_crs(path: Path, place: str) -> bool:
-    if path.stat().st_size > MAX_GEOJSON_BYTES:
+def _geojson_states_crs(member: Member) -> bool:
+    check_bytes(member.size_bytes, MAX_GEOJSON_BYTES, "GeoJSON", member.place)
+    if member.steps:
+        stated = _GEOJSON_CRS.findall(replace(member, limit_bytes=MAX_GEOJSON_BYTES).read())
+    else:
+        with (
+            member.path.open("rb") as file,
+            mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text,
+        ):
+            stated = _GEOJSON_CRS.findall(text)
+    if any(_LINKED_CRS.search(one) for one in stated):
         raise InputError(
-            f"{place} is past the limit of {MAX_GEOJSON_BYTES // 10**6} MB for GeoJSON; "
-            "convert it to GeoPackage, which is read by window"
+            f'{member.place} links to its CRS, and nothing is fetched; remove its "crs" member '
+            "and set `crs` in the scenario"
         )
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
-        members = _GEOJSON_CRS.findall(text)
-    if any(_LINKED_CRS.search(member) for member in members):
-        raise InputError(
-            f'{place} links to its CRS, and nothing is fetched; remove its "crs" member and set '
-            "`crs` in the scenario"
-        )
-    return bool(members)
+    return bool(stated)
 
 
-def file_crs(
-    file: VectorFile, geometry: np.ndarray, keys: LayerKeys, context: ReadContext
+def real_crs(
+    layer: VectorFile | WholeLayer, geometry: np.ndarray, place: str, request: Request
 ) -> str | None:
-    """The CRS that the file is really in, judged with some of its geometries, and logged."""
-    x, y = sample_points(geometry)
-    if isinstance(file, _ImpliedDegrees):
+    """The CRS that the layer is really in, judged with some of its geometries, and logged."""
+    (x, y), stated = sample_points(geometry), layer.crs
+    keys, context = request.keys, request.context
+    if isinstance(layer, WholeLayer) and layer.is_crs_implied:
         fits_degrees = bool(np.all(np.abs(x) <= 180) and np.all(np.abs(y) <= 90))
         if keys.crs is not None or context.crs is None or not fits_degrees:
-            file = replace(file, crs=None)
-    elif context.crs is None and in_degrees(file.crs) and np.any(np.abs(x) > 360):
-        file = replace(file, crs=None)
-    return layer_crs(file.crs, x, y, keys, file.place, context)
+            stated = None
+    elif context.crs is None and in_degrees(stated) and np.any(np.abs(x) > 360):
+        stated = None
+    return layer_crs(stated, x, y, keys, place, context)
 
 
 def sample_points(geometry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -273,24 +313,17 @@ def sample_points(geometry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def load_vector(
-    source: Any, keys: LayerKeys, place: str, context: ReadContext
+    source: Any, keys: LayerKeys, place: str, context: ReadContext, key: str = "layer"
 ) -> tuple[pd.DataFrame, str | None]:
-    """A whole file or GeoDataFrame, still in its own CRS; and that CRS.
+    """A whole file or GeoDataFrame, still in its own CRS; and that CRS. `key` is its section.
 
-    The index is the feature id as a GIS shows it; for a GeoDataFrame, the position from 1.
+    The index is the feature id as a GIS shows it; for GML, KML and a GeoDataFrame, the position
+    from 1.
     """
-    if isinstance(source, Path | VectorFile):
-        file = open_vector(source, keys.layer, place) if isinstance(source, Path) else source
-        check_row_count(file.count, place)
-        frame = file.read()
-        return frame, file_crs(file, frame["geometry"].to_numpy(), keys, context)
-    geometry = np.array(source.geometry.array, dtype=object)
-    frame = pd.DataFrame(source if source.ndim == 2 else source.to_frame())
-    frame = frame.drop(columns=source.geometry.name or frame.columns[0])
-    frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1)).assign(geometry=geometry)
-    _check_vertices(shapely.get_num_coordinates(geometry), frame.index.to_numpy(), place)
-    stated = parse_crs(source.crs, place) if source.crs else None
-    return frame, layer_crs(stated, *sample_points(geometry), keys, place, context)
+    request = Request(key, keys, context)
+    layer = open_vector(source, place, request)
+    layer = layer.whole() if isinstance(layer, VectorFile) else layer
+    return layer.frame, real_crs(layer, layer.frame["geometry"].to_numpy(), place, request)
 
 
 def reproject(geometry: np.ndarray, source: str | None, target: str | None) -> np.ndarray:

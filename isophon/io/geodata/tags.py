@@ -1,0 +1,157 @@
+"""Which features of a general map are forest, buildings or walls.
+
+Downloads hold every land use, and roofs on posts among the houses. To count those would make
+levels too low. A `where` on one of the columns that say what a feature is replaces these rules.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from isophon.io.faults import some
+from isophon.io.geodata import stands
+from isophon.io.tables.columns import Column, word_key
+from isophon.io.tables.keys import NoRowsError
+from isophon.io.tables.layout import cell_text
+from isophon.io.tables.numbers import is_empty
+from isophon.io.tables.table import Table
+from isophon.remarks import Remark
+
+_USE_NAMES = ("Nutzung", "Nutzungsart", "landcover", "Bodenbedeckung", "class", "Klasse", "subtype")
+FOREST_TAGS = (
+    Column("landuse"),
+    Column("natural"),
+    Column("fclass"),
+    Column("object_type", ("OBJART_TXT", "OBJART", "Objektart", "nutzart"), first_wins=True),
+    Column("use", (*_USE_NAMES, "Landnutzung", "category", "Kategorie"), first_wins=True),
+)
+BUILDING_TAGS = (
+    Column("building"),
+    Column("location"),
+    Column("function", ("citygml_function", "Funktion", "GFK", "type"), first_wins=True),
+)
+BARRIER_TAGS = (Column("barrier"), Column("wall"), Column("highway"))
+PACKED_TAGS = (
+    *("height", "ele", "leaf_type", "wood", "landuse", "natural"),
+    *("building", "building:levels", "location", "barrier", "wall"),
+)
+"""Those that some layer reads."""
+
+_KIND_HEADERS = {
+    *(key for column in (*FOREST_TAGS, *BUILDING_TAGS, *BARRIER_TAGS) for key in column.keys),
+    *("leisure", "amenity", "boundary", "manmade", "buildingpart"),
+} - {"type"}
+_OSM_HEADERS = {"osm_id", "osm_way_id", "osmid", "full_id", "@id", "other_tags", "all_tags"}
+_LAND_USES = ("landuse", "natural", "fclass", "object_type")
+_SAYS_NOTHING = ("yes", "no", "true", "false")
+_WALLS = ("wall", "citywall", "noisebarrier")
+_OPEN_STRUCTURE = re.compile(
+    r"roof|carport|bridge|underground"
+    # ALKIS: canopies and carports; bridges; turbines, panels, masts and cranes; underground garages
+    r"|51009161[01]|53001\d{4}|51002(12[235-8]\d|133\d)|310012465"
+)
+
+
+def forest_rows(table: Table) -> np.ndarray:
+    """A column of land uses must name forest. One of vaguer meaning must not name open land."""
+    chosen = np.ones(len(table), bool)
+    if _is_chosen_by_hand(table):
+        return chosen
+    names = [name for name in _LAND_USES if name in table.headers]
+    uses = [np.where(np.isin(own := _words(table, name), _SAYS_NOTHING), "", own) for name in names]
+    is_tagged = np.any([chosen & (use != "") for use in uses] or [~chosen], axis=0)
+    if is_tagged.any() or (names and _is_from_osm(table)):
+        is_drawn = _each(_words(table, "type"), stands.names_forest) | (
+            _words(table, "k_lin") != ""
+        )
+        chosen = np.any([_each(use, stands.names_forest) for use in uses], axis=0)
+        chosen |= ~is_tagged & is_drawn
+    use = _words(table, "use")
+    chosen &= ~np.isin(use, list(stands.OPEN_LAND))
+    is_named = _each(use, stands.names_forest)
+    is_doubtful = chosen & ~is_tagged & ~is_named & (use != "")
+    if is_doubtful.any() and (is_named.any() or not chosen.all()):
+        held, header = _held(table, ["use"], is_doubtful), table.headers["use"]
+        table.context.warn(
+            Remark("map_data.counted_as_forest", name=table.name, header=header, held=held)
+        )
+    return _reported(table, chosen, [*names, "use"], Remark("map_data.no_forest"))
+
+
+def building_rows(table: Table) -> np.ndarray:
+    chosen = np.ones(len(table), bool)
+    if _is_chosen_by_hand(table, "type"):
+        return chosen
+    if "building" in table.headers and _is_from_osm(table):
+        chosen = ~np.isin(_words(table, "building"), ("", "no"))
+    names = [column.name for column in BUILDING_TAGS]
+    for name in names:
+        chosen &= ~_each(_words(table, name), _OPEN_STRUCTURE.fullmatch)
+    return _reported(table, chosen, names, Remark("map_data.no_building"))
+
+
+def barrier_rows(table: Table) -> np.ndarray:
+    names = [column.name for column in BARRIER_TAGS if column.name in table.headers]
+    if _is_chosen_by_hand(table) or not names or not _is_from_osm(table):
+        return np.ones(len(table), bool)
+    is_screen = np.any([_words(table, name) == "noisebarrier" for name in names], axis=0)
+    chosen = is_screen | np.isin(_words(table, "barrier"), _WALLS)
+    guessed = chosen & ~is_screen & (_words(table, "height") == "")
+    if guessed.any() and "height" in table.defaults:
+        table.context.warn(Remark("map_data.garden_walls", name=table.name, count=guessed.sum()))
+    return _reported(table, chosen, names, Remark("map_data.no_wall"))
+
+
+def _is_chosen_by_hand(table: Table, *further: str) -> bool:
+    own = (table.headers[name] for name in table.headers if word_key(name) in _KIND_HEADERS)
+    headers = {*_KIND_HEADERS, *further, *map(word_key, own)} - {"type"}.difference(further)
+    return any(word_key(header) in headers for header in table.keys.where)
+
+
+def _is_from_osm(table: Table) -> bool:
+    headers = {header.lower() for header in table.all_headers}
+    has_tags = len(headers & {"building", "landuse", "natural", "barrier", "highway"}) > 1
+    return has_tags or bool(headers & _OSM_HEADERS)
+
+
+def _words(table: Table, name: str) -> np.ndarray:
+    texts = [cell_text(cell) for cell in table.cells(name)]
+    keys = {text: "" if is_empty(text) else word_key(text) for text in set(texts)}
+    return np.array([keys[text] for text in texts], object)
+
+
+def _each(words: np.ndarray, test: Callable[[str], object]) -> np.ndarray:
+    outcomes = {word: bool(test(word)) for word in set(words)}
+    return np.array([outcomes[word] for word in words], bool)
+
+
+def _held(table: Table, names: list[str], rows: np.ndarray) -> str:
+    """The commonest values in these rows, with their counts."""
+    counts: Counter[str] = Counter()
+    for row in np.flatnonzero(rows).tolist():
+        cells = (
+            (name, cell_text(table.cells(name)[row])) for name in names if name in table.headers
+        )
+        tags = [f"{table.headers[name]} = {text[:40]}" for name, text in cells if text]
+        counts[" & ".join(tags) or Remark("map_data.untagged")] += 1
+    items = [Remark("map_data.counted", what=what, count=n) for what, n in counts.most_common(6)]
+    return some(items, 6, len(counts))
+
+
+def _reported(table: Table, chosen: np.ndarray, names: list[str], reason: str) -> np.ndarray:
+    if not chosen.all():
+        remark = Remark(
+            "map_data.left_out",
+            name=table.name,
+            count=(~chosen).sum(),
+            total=len(chosen),
+            reason=reason,
+            held=_held(table, names, ~chosen),
+            key=table.key,
+        )
+        if not chosen.any():
+            raise NoRowsError(remark)
+        table.context.assume(remark)
+    return chosen
