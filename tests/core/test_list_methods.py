@@ -205,7 +205,8 @@ def test_threads_that_share_a_tile_keep_the_methods_apart():
 
 def test_lattices_take_each_list_by_its_methods(monkeypatch):
     lists = [*LISTS, *LINES_AND_AREAS[1:]]
-    mixed, alone = mixed_and_alone(lists, bounds=(1000, 0, 3560, 400), resolution=5)
+    output = {"layers": ["level", "downwind"]}
+    mixed, alone = mixed_and_alone(lists, bounds=(1000, 0, 3560, 400), resolution=5, output=output)
     maps = [isophon.compute_map(one, threads=1) for one in alone]
     monkeypatch.setattr("isophon.engine.model.detail.SMALL_MAP_PAIRS", 0)
     on_lattices = isophon.compute_map(mixed, threads=1)

@@ -71,7 +71,8 @@ def test_a_map_agrees_with_points(site):
     assert (most_db < 0.1 and all_db < 0.5) if "yard" in site else all_db < 0.01
 
 
-def test_the_far_field_keeps_the_heights():
+def test_the_far_field_keeps_the_heights(monkeypatch):
+    monkeypatch.setattr("isophon.engine.model.detail.SMALL_MAP_PAIRS", 0)
     grid = {"bounds": [500, 500, 3060, 3060], "resolution": 10}
     settings = {"ground_factor": 1, "detail_distance": 200, "meteorology": {"c0": 3}}
     scenario = scene([facade()], grid=grid, **settings)

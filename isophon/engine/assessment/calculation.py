@@ -16,6 +16,7 @@ from isophon.engine.assessment.contributions import (
 )
 from isophon.engine.assessment.verdicts import assessment_table, sunday_warnings, without_idle_days
 from isophon.engine.model.rating import receiver_areas
+from isophon.engine.model.rating_notes import unmapped_area_notes
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
 from isophon.engine.plain.cautions import all_warnings
@@ -80,7 +81,9 @@ class PointCalculation:
         assessment, notes, warnings = None, [], all_warnings(scenario, self._counts, "receivers")
         if self.is_rated:
             assessment = without_idle_days(pd.concat(self._assessed, ignore_index=True))
-            notes = assessment_notes(scenario, self.area)
+            notes = assessment_notes(scenario, self.area) + unmapped_area_notes(
+                scenario, self.receivers
+            )
             warnings += sunday_warnings(assessment)
         if scenario.barriers is not None:
             from isophon.engine.assessment.loudest_place import stub_warnings
@@ -93,7 +96,7 @@ class PointCalculation:
     def _computed(self, rows: slice) -> Chunk:
         result = trace_points(self._model, self.receivers.take(rows))
         heard = contributions_of(self.scenario, result, self.area[rows], self.is_rated)
-        self._layers.append(receiver_layers(result, heard))
+        self._layers.append(receiver_layers(self.scenario, result, heard))
         if self.is_rated:
             self._assessed.append(assessment_table(self.scenario, result, heard))
         self._flags[rows] = result.flags

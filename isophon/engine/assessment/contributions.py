@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isophon.engine.assessment.uncertainty import uncertainty_of
+from isophon.engine.assessment.influence import thresholds_db
 from isophon.engine.catalog.flags import NO_LEVEL
+from isophon.engine.catalog.layers import INFLUENCE
 from isophon.engine.model.decibels import sum_db, sum_db_by, to_db
 from isophon.engine.model.rating import (
     has_rest_periods,
@@ -14,6 +15,7 @@ from isophon.engine.model.rating import (
 )
 from isophon.engine.model.rating_notes import source_notes
 from isophon.engine.model.scenario import Scenario
+from isophon.engine.model.uncertainty import uncertainty_of
 from isophon.engine.plain.points import PointResult
 from isophon.remarks import Remark
 
@@ -149,10 +151,26 @@ def assessment_notes(scenario: Scenario, area: np.ndarray) -> list[str]:
     return notes
 
 
-def receiver_layers(result: PointResult, heard: Contributions) -> dict[str, np.ndarray]:
+def receiver_layers(
+    scenario: Scenario, result: PointResult, heard: Contributions
+) -> dict[str, np.ndarray]:
     """Each layer that applies, by receiver and any period; NaN where a map would have it."""
     layers = {name: values.T for name, values in result.layers.items()}
-    if heard.is_rated:
-        rating_db = heard.at_receivers(heard.rating_db)
-        layers["rating"] = np.where(np.isfinite(rating_db), rating_db, np.nan)
+    if not heard.is_rated:
+        return layers
+    is_new = scenario.sources.group[heard.source] != "existing"
+    judged_db = heard.rating_db if heard.upper_db is None else heard.upper_db
+    rated = {
+        "rating": (heard.rating_db, None),
+        "additional": (heard.rating_db, is_new),
+        "existing": (heard.rating_db, ~is_new),
+        "upper": (judged_db, None),
+        INFLUENCE: (judged_db, is_new),
+    }
+    wanted = {"rating", "rating" if heard.upper_db is None else "upper", *scenario.layers}
+    for name in filter(wanted.__contains__, rated):
+        level_db = heard.at_receivers(*rated[name])
+        layers[name] = np.where(np.isfinite(level_db), level_db, np.nan)
+    if INFLUENCE in layers:
+        layers[INFLUENCE] -= thresholds_db(scenario, heard.area)
     return layers

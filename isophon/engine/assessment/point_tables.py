@@ -5,7 +5,6 @@ import pandas as pd
 
 from isophon.engine.assessment.calculation import PointCalculation, Totals
 from isophon.engine.assessment.contributions import Contributions
-from isophon.engine.assessment.uncertainty import uncertainty_of
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.decibels import sum_db, to_energy
 from isophon.engine.model.rating import (
@@ -14,6 +13,7 @@ from isophon.engine.model.rating import (
 )
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
+from isophon.engine.model.uncertainty import uncertainty_of
 from isophon.kernels.physics.bands import BANDS_HZ
 
 

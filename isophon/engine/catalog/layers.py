@@ -11,6 +11,10 @@ from isophon.engine.catalog.flags import FLAG_MEANINGS, Flag
 from isophon.engine.catalog.periods import Periods
 from isophon.kernels.summing.quantities import DOWNWIND, LONG_TERM, OPEN, SCATTER
 
+ON_REQUEST = "request"
+INFLUENCE = "influence"
+"""The one layer from whose value a threshold is taken, which depends on each cell's area type."""
+
 
 class Sum(NamedTuple):
     """One energy of `kernels.summing.quantities`, added up over all paths."""
@@ -47,6 +51,8 @@ class Layer:
     overview: Overview = Overview.MEAN
     needs: str | None = None
     """The section of the scenario without which the layer does not apply: see `Scenario.has`."""
+    default_with: str | None = None
+    """What else makes it a default, in place of `needs`. `ON_REQUEST` if nothing does."""
     by_period: bool = True
     """If not, it has no period axis, and each of its sums runs over all periods."""
     dtype: type = np.float32
@@ -75,6 +81,13 @@ class Layer:
 
 _LEVEL, _DOWNWIND = Sum(LONG_TERM), Sum(DOWNWIND)
 
+
+def _rated(name: str, description: str, default_with: str | None) -> Layer:
+    """A level of TA Lärm, whose weighting has the layer's name."""
+    value = Value(Sum(LONG_TERM, weighting=name))
+    return Layer(name, "dB(A)", description, value, Overview.ENERGY_MEAN, "rating", default_with)
+
+
 LAYERS = {
     layer.name: layer
     for layer in (
@@ -93,13 +106,17 @@ LAYERS = {
             Value(Sum(SCATTER), over=_LEVEL, in_db=False),
             needs="turbulence",
         ),
+        _rated("rating", "Rating level Lr (TA Lärm)", None),
+        _rated("additional", "Rating level of the additional load", ON_REQUEST),
+        _rated("existing", "Rating level of the existing load", ON_REQUEST),
+        _rated("upper", "Rating level, upper confidence bound", "bounds"),
         Layer(
-            "rating",
-            "dB(A)",
-            "Rating level Lr (TA Lärm)",
-            Value(Sum(LONG_TERM, weighting="rating")),
-            Overview.ENERGY_MEAN,
+            INFLUENCE,
+            "dB",
+            "Additional load above the threshold of influence",
+            Value(Sum(LONG_TERM, weighting="upper_additional")),
             needs="rating",
+            default_with=ON_REQUEST,
         ),
         Layer(
             "flags",

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isophon.engine.assessment.influence import cell_thresholds_db
 from isophon.engine.catalog.flags import NO_LEVEL, Flag
-from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.layers import INFLUENCE, LAYERS
 from isophon.engine.far.box_tree import Branch
 from isophon.engine.far.far_field import FarField
 from isophon.engine.model.decibels import to_energy
@@ -189,6 +190,8 @@ class Mapper:
             if deep is not None:
                 deep[cells] = plan.forest_above_limit(exact)
 
+        if INFLUENCE in layers:
+            layers[INFLUENCE] -= cell_thresholds_db(self._scenario, window)
         if deep is not None:
             flags |= deep * np.uint8(Flag.FOREST_ABOVE_10_DB)
         np.copyto(flags, np.uint8(Flag.NO_SOURCE_IN_RANGE), where=unheard)

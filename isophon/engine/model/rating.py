@@ -19,6 +19,7 @@ from isophon.errors import InputError
 
 RATED_PERIODS = DAY_NIGHT
 """TA Lärm knows no others (No. 6.4). Every array by period of a rating has these two."""
+AREA_CODES = ["", *AREAS]
 DAY_HOURS = 16.0
 REST_HOURS = {"working_day": 3.0, "sunday": 7.0}
 _SLACK_HOURS = 0.1  # shares are typed with two decimals
@@ -33,16 +34,12 @@ def on_day_type(scenario: Scenario, day_type: str) -> Scenario:
     return replace(scenario, settings=scenario.settings.model_copy(update={"rating": rating}))
 
 
-def states_uncertainty(sources: Sources) -> np.ndarray:
-    return ~(np.isnan(sources.sigma_r_db) & np.isnan(sources.sigma_p_db))
-
-
 def wind_turbines(scenario: Scenario) -> np.ndarray:
     """Which sources the LAI guidance covers: high ones that are under the interim method, or that
     their list calls turbines and gives an uncertainty. An uncertainty alone makes no turbine."""
     sources, propagation = scenario.sources, scenario.settings.propagation
     high = sources.height_m >= propagation.interim_min_height
-    declared = (sources.spectrum == "wind_turbine") & states_uncertainty(sources)
+    declared = (sources.spectrum == "wind_turbine") & sources.states_uncertainty
     return high & (declared | (sources.ground_method == "interim"))
 
 
@@ -124,12 +121,17 @@ def rating_weights(scenario: Scenario) -> Weights:
 
 def rest_period_cells(scenario: Scenario, window: Grid) -> np.ndarray:
     """(row, col): whether the cell's centre lies in an area with the rest-period surcharge."""
-    cells = np.full(window.shape, has_rest_periods(rating_settings(scenario).area))
+    return np.array(list(map(has_rest_periods, AREA_CODES)))[area_cells(scenario, window)]
+
+
+def area_cells(scenario: Scenario, window: Grid) -> np.ndarray:
+    """(row, col): the area type at the cell's centre, as its place in `AREA_CODES`."""
+    cells = np.full(window.shape, AREA_CODES.index(rating_settings(scenario).area or ""), np.uint8)
     for polygon, code in _zones(scenario, window.bounds):
         part = window.intersection(window.covering(polygon.bounds))
         if part.size:
             inside = _covers(polygon, part.x[np.newaxis], part.y[:, np.newaxis])
-            cells[window.slices(part)][inside] = has_rest_periods(code)
+            cells[window.slices(part)][inside] = AREA_CODES.index(code)
     return cells
 
 

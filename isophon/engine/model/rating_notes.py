@@ -1,30 +1,32 @@
 """What a rating takes for granted."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.layers import INFLUENCE, LAYERS
 from isophon.engine.model.rating import (
     has_rest_periods,
     operating_hours,
     rating_settings,
-    states_uncertainty,
+    receiver_areas,
     tone_surcharge_db,
     wind_turbines,
 )
 from isophon.engine.model.scenario import Scenario
-from isophon.engine.model.sources import Sources, first_few
+from isophon.engine.model.sources import Receivers, Sources, first_few
 from isophon.remarks import Remark
 
 
 def rating_notes(scenario: Scenario) -> list[str]:
     """Those of a map. Refuses operating times that cannot be."""
     operating_hours(scenario)
-    if not scenario.is_rated:
+    if not (scenario.is_rated or _maps_rating(scenario)):
         return []
     notes, settings = source_notes(scenario), rating_settings(scenario)
     if overruled := [area for area in settings.limits if settings.is_rare_event_in(area)]:
         notes.append(Remark("rating.rare_event", areas=overruled))
-    if not any(LAYERS[name].needs == "rating" for name in scenario.layers):
+    if not _maps_rating(scenario):
         return notes
     if settings.area is None:
         where = "" if scenario.zoning is None else Remark("rating.outside_zoning")
@@ -34,7 +36,28 @@ def rating_notes(scenario: Scenario) -> list[str]:
             notes.append(Remark("rating.map_working_day"))
         elif settings.day_type == "both":
             notes.append(Remark("rating.map_sunday"))
+    if INFLUENCE in scenario.layers:
+        sources = scenario.sources
+        if settings.area is None:
+            notes.append(Remark("judged_maps.influence_in_zones"))
+        if ((sources.group != "existing") & ~np.isnan(sources.lwa_max_db)).any():
+            notes.append(Remark("judged_maps.influence_without_peaks"))
     return notes
+
+
+def unmapped_area_notes(scenario: Scenario, receivers: Receivers) -> list[str]:
+    """Of receivers whose own area type has other rest periods than a map's cell in their place."""
+    if not _maps_rating(scenario):
+        return []
+    as_cells = replace(receivers, area=np.full(len(receivers), ""))
+    own, mapped = (receiver_areas(scenario, one) for one in (receivers, as_cells))
+    differs = np.not_equal(list(map(has_rest_periods, own)), list(map(has_rest_periods, mapped)))
+    names = [repr(str(name)) for name in receivers.id[differs]]
+    return [Remark("judged_maps.other_rest_periods", receivers=first_few(names))] if names else []
+
+
+def _maps_rating(scenario: Scenario) -> bool:
+    return any(LAYERS[name].needs == "rating" for name in scenario.layers)
 
 
 def source_notes(scenario: Scenario) -> list[str]:
@@ -63,7 +86,7 @@ def _turbine_notes(scenario: Scenario) -> list[str]:
         )
     tone_db = sources.tone_surcharge_db
     kept = (tone_db > 0) & (tone_db <= settings.turbine_tone_threshold) & ~wind_turbines(scenario)
-    kept &= states_uncertainty(sources) & is_high
+    kept &= sources.states_uncertainty & is_high
     if kept.any():
         notes.append(Remark("rating.tone_kept", sources=_named(sources, kept), threshold=threshold))
     return notes

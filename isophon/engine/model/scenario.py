@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.layers import LAYERS, ON_REQUEST
 from isophon.engine.catalog.periods import DAY_NIGHT, Periods
 from isophon.engine.meteo.weather import Weather
 from isophon.engine.model.geodata import FeatureLayer, ForestLayer, TerrainLayer
@@ -73,6 +73,15 @@ class Scenario:
         )
 
     @property
+    def is_bounded(self) -> np.ndarray:
+        """Which sources are judged at their upper confidence bound."""
+        sources, rating = self.sources, self.settings.rating
+        if rating is not None and rating.upper_bound is not None:
+            return np.full(len(sources), rating.upper_bound)
+        is_high = sources.height_m >= self.settings.propagation.interim_min_height
+        return sources.states_uncertainty | (is_high & (sources.ground_method == "interim"))
+
+    @property
     def has_walls(self) -> bool:
         return self.barriers is not None or self.buildings is not None
 
@@ -92,6 +101,10 @@ class Scenario:
         """Whether the scenario has what a layer `needs`."""
         if need == "rating":
             return self.is_rated
+        if need == ON_REQUEST:
+            return False
+        if need == "bounds":
+            return self.periods == DAY_NIGHT and bool(self.is_bounded.any())
         met = {
             "forest": self.forest is not None,
             "turbulence": self.weather.stations[0].sigma is not None,
@@ -100,7 +113,9 @@ class Scenario:
 
     @property
     def layers(self) -> tuple[str, ...]:
-        """The map layers that the scenario asks for, or else all that apply."""
+        """The map layers that the scenario asks for, or else the defaults that apply."""
         if self.settings.output.layers is not None:
             return tuple(dict.fromkeys(self.settings.output.layers))
-        return tuple(name for name, layer in LAYERS.items() if self.has(layer.needs))
+        return tuple(
+            name for name, one in LAYERS.items() if self.has(one.default_with or one.needs)
+        )

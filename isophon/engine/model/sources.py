@@ -104,6 +104,10 @@ class Sources:
         return shapely.is_missing(self.geometry)
 
     @property
+    def states_uncertainty(self) -> np.ndarray:
+        return ~(np.isnan(self.sigma_r_db) & np.isnan(self.sigma_p_db))
+
+    @property
     def period_weight(self) -> np.ndarray:
         """(source, period): the factor that offset and operating time put on the energy."""
         return self.time_share * to_energy(self.offset_db)

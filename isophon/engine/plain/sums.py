@@ -1,6 +1,7 @@
 """Which sums over the sources the wanted layers need, and the layers from those sums."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from isophon.engine.model.decibels import to_db, to_energy
 from isophon.engine.model.rating import rating_weights
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Weights
+from isophon.engine.model.uncertainty import uncertainty_of
 from isophon.engine.plain.path_table import PathTable
 from isophon.kernels.summing.levels import turn_to_decibels
 from isophon.kernels.summing.quantities import DOWNWIND, LONG_TERM, OPEN, QUANTITY_COUNT, SCATTER
@@ -24,9 +26,23 @@ def _operation_weights(scenario: Scenario) -> Weights:
     return Weights(usual=weight, with_rests=weight)
 
 
+def _load_weights(scenario: Scenario, group: str | None = None, is_upper: bool = False) -> Weights:
+    """Those of the rating, for one group or for all, and perhaps at the upper confidence bound."""
+    factor = np.ones(len(scenario.sources))
+    if is_upper:
+        factor = to_energy(np.nan_to_num(uncertainty_of(scenario).forecast_margin_db))
+    if group:
+        factor = factor * (scenario.sources.group == group)
+    return Weights(*(weight * factor[:, np.newaxis] for weight in rating_weights(scenario)))
+
+
 WEIGHTINGS: dict[str, Callable[[Scenario], Weights]] = {
     "operation": _operation_weights,
     "rating": rating_weights,
+    "additional": partial(_load_weights, group="additional"),
+    "existing": partial(_load_weights, group="existing"),
+    "upper": partial(_load_weights, is_upper=True),
+    "upper_additional": partial(_load_weights, group="additional", is_upper=True),
 }
 
 

@@ -119,7 +119,6 @@ def _paths(stem: str, reader: MapReader, folder: Path, output: OutputSettings) -
     return [folder / name for name in names]
 
 
-@contextlib.contextmanager
 def _writers(
     reader: MapReader,
     layer: str,
@@ -127,18 +126,35 @@ def _writers(
     stem: str,
     columns: dict[str, np.ndarray],
     output: OutputSettings,
-) -> Iterator[list[TableWriter]]:
-    """One for each plane, into the GeoPackage at `partial` and into the copies."""
+) -> contextlib.AbstractContextManager[list[TableWriter]]:
+    """One for each plane."""
     kind: Literal["Polygon", "LineString"] = "Polygon" if stem == CONTOURS else "LineString"
+    names = {plane: f"{stem}_{plane}" for plane in LAYERS[layer].planes(reader.periods)}
+    return table_writers(reader, (partial, f"{stem}.gpkg"), names, kind, columns, output)
+
+
+@contextlib.contextmanager
+def table_writers(
+    reader: MapReader,
+    package: tuple[Path, str],
+    names: dict[str, str],
+    kind: Literal["Polygon", "LineString"],
+    columns: dict[str, np.ndarray],
+    output: OutputSettings,
+) -> Iterator[list[TableWriter]]:
+    """Into a GeoPackage, given by its partial file and its name, and into the copies.
+
+    `names` has the name of each table in it, and that of its copies.
+    """
     if is_rough(reader.attrs.get("settings", {})):
         columns = columns | {"method": np.full(len(columns["label"]), "rough", object)}
     with contextlib.ExitStack() as stack:
         writers = []
-        for plane in LAYERS[layer].planes(reader.periods):
-            table = ShapeTable(plane, kind, reader.grid.crs, columns)
-            copy = dataclasses.replace(table, name=f"{stem}_{plane}")
-            sinks = open_copies(stack, partial.parent, copy, output, reader.grid)
-            sinks.append(stack.enter_context(package_layer(partial, f"{stem}.gpkg", table)))
+        for name, copy_name in names.items():
+            table = ShapeTable(name, kind, reader.grid.crs, columns)
+            copy = dataclasses.replace(table, name=copy_name)
+            sinks = open_copies(stack, package[0].parent, copy, output, reader.grid)
+            sinks.append(stack.enter_context(package_layer(*package, table)))
             writers.append(TableWriter(table, sinks))
         yield writers
         for writer in writers:

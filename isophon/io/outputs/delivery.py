@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Protocol, get_args, runtime_checkable
 
-from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.layers import INFLUENCE, LAYERS
 from isophon.engine.catalog.periods import PERIODS, Periods
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.result import MapReader
@@ -29,6 +29,12 @@ from isophon.io.outputs.geotiff import (
     classified_names,
     file_names,
     write_layer,
+)
+from isophon.io.outputs.influence import (
+    INFLUENCE_FILE,
+    influence_names,
+    influence_tables,
+    write_influence,
 )
 from isophon.io.outputs.netcdf import NETCDF_FILE, write_netcdf
 from isophon.io.outputs.palette import SCHEMES
@@ -134,6 +140,8 @@ def output_names(
         names += _FILES_OF_EXTRAS.get(extra, ())
     for stem in tracers(output, grid):
         names += contour_names(stem, grid, layers, periods, output)
+    if INFLUENCE in layers:
+        names += influence_names(grid, periods, output)
     for layer in layers:
         own = file_names(layer, periods)
         if "classified" in output.extras:
@@ -179,11 +187,12 @@ def write_outputs(
 def existing_outputs(folder: Path) -> list[Path]:
     """The files in the folder that `write_outputs` may have written, going by their names."""
     names = (PICTURE_FILE, CONTOUR_FILE, AREA_FILE, ISOLINE_FILE, NETCDF_FILE, STAC_FILE)
-    paths = [folder / name for name in names]
+    paths = [folder / name for name in (*names, INFLUENCE_FILE)]
     suffixes = dict.fromkeys([*(f".{one}" for one in get_args(VectorFormat)), *SHAPEFILE_SUFFIXES])
     if (folder / VECTOR_FOLDER).is_dir():
         planes = [plane for layer in LAYERS.values() for plane in layer.planes((*PERIODS,))]
         stems = [f"{stem}_{plane}" for stem in (CONTOURS, ISOLINES) for plane in planes]
+        stems += influence_tables((*PERIODS,))
         paths += [folder / VECTOR_FOLDER / (stem + end) for stem in stems for end in suffixes]
     for home in (folder, *_portal_folders(folder)):
         paths += [home / name for layer in LAYERS for name in _layer_files(layer)]
@@ -204,6 +213,9 @@ def _write_extras(
     if output.isolines:
         _log.info("Tracing the isolines ...")
         files += write_isolines(reader, folder, output, threads)
+    if INFLUENCE in reader.layers:
+        _log.info("Tracing the area of influence ...")
+        files += write_influence(reader, folder, output, threads)
     if "netcdf" in output.extras:
         _log.info("Writing %s ...", NETCDF_FILE)
         files.append(write_netcdf(reader, folder, output.title, output.compact))

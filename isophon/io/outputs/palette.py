@@ -25,6 +25,7 @@ _CORRECTIONS = {
     "cmet": ((0.5, 1, 1.5, 2, 3, 4), "#F2F7FC #D3E3F3 #A6CCE3 #68ABD3 #3784BF #135BA1 #0A3266"),
     "forest": ((0.5, 1, 2, 3, 5, 10), "#F5FAF0 #D5EDCB #A8DAA0 #70BF75 #379B53 #12742F #02431C"),
     "sigma": ((0.5, 1, 2, 3, 4, 6), "#FAF8FC #E3E1F0 #C3C2DF #9E99C7 #796DB2 #5A3595 #3B0676"),
+    "influence": ((-5, 0, 5, 10), "#FAFAFA #D9D9D9 #FDC692 #F67824 #A63603"),
 }
 _ANY_CORRECTION = _CORRECTIONS["sigma"]
 
@@ -54,6 +55,10 @@ _GERMAN_LAYERS = {
     "forest": "Walddämpfung",
     "sigma": "Standardabweichung durch Turbulenz",
     "rating": "Beurteilungspegel Lr (TA Lärm)",
+    "additional": "Beurteilungspegel der Zusatzbelastung",
+    "existing": "Beurteilungspegel der Vorbelastung",
+    "upper": "Beurteilungspegel, obere Vertrauensbereichsgrenze",
+    "influence": "Zusatzbelastung über der Schwelle des Einwirkungsbereichs",
     "flags": "Kennzeichen",
 }
 
@@ -111,6 +116,10 @@ def classes_of(layer: str, scheme: str = "din18005") -> ColourClasses:
 
 def layer_title(layer: str, language: str = "en") -> str:
     return _GERMAN_LAYERS[layer] if language == "de" else LAYERS[layer].description
+
+
+def influence_title(language: str = "en") -> str:
+    return "Einwirkungsbereich" if language == "de" else "Area of influence"
 
 
 def period_title(period: str, language: str = "en") -> str:

@@ -18,7 +18,7 @@ from isophon.io.outputs.palette import classes_of
 from isophon.io.outputs.planes import spread_into_gaps
 
 DPI = 170
-_PREFERRED_LAYERS = ("level", "rating", "downwind", "forest")
+_PREFERRED_LAYERS = ("level", "upper", "rating", "additional", "existing", "downwind", "forest")
 """After these come the others, in the order of their table."""
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pyproj
 import shapely
 
+from isophon.engine.catalog.layers import INFLUENCE
 from isophon.engine.model.grid import Grid
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import InputError
@@ -25,7 +26,10 @@ def check_copies(output: OutputSettings, grid: Grid) -> None:
             "output.vector_crs is the CRS of output.vector_formats, which is empty; add formats "
             'such as ["shp", "dxf"], or remove vector_crs'
         )
-    if output.vector_formats and not (output.isolines or "contours" in output.extras):
+    has_shapes = (
+        output.isolines or "contours" in output.extras or INFLUENCE in (output.layers or ())
+    )
+    if output.vector_formats and not has_shapes:
         raise InputError(
             "output.vector_formats: there are no lines or bands to write; give output.isolines, "
             'or add "contours" to output.extras'

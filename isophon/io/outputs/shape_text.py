@@ -132,14 +132,17 @@ class _Dxf:
 
     def __init__(self, file: TextIO, table: ShapeTable) -> None:
         self._file, classes = file, table.classes
-        if table.kind == "LineString":
+        unit = "_DB" * bool({"level_db", "lower_db"} & classes.keys())
+        if not unit:
+            self._elevations, names = np.zeros(1), [table.name.upper()]
+        elif table.kind == "LineString":
             self._elevations = classes["level_db"]
             names = [f"LINE_{level:g}" for level in self._elevations]
         else:
             self._elevations = np.nan_to_num(classes["lower_db"])
             names = list(map(_band_name, classes["lower_db"], classes["upper_db"]))
         method = "_ROUGH" * ("method" in classes)
-        self._layers = [f"{name}_DB{method}".replace(".", "_") for name in names]
+        self._layers = [f"{name}{unit}{method}".replace(".", "_") for name in names]
         file.write("0\nSECTION\n2\nHEADER\n9\n$ACADVER\n1\nAC1009\n0\nENDSEC\n")
         file.write("0\nSECTION\n2\nTABLES\n0\nTABLE\n2\nLTYPE\n70\n1\n")
         file.write("0\nLTYPE\n2\nCONTINUOUS\n70\n0\n3\nSolid\n72\n65\n73\n0\n40\n0.0\n0\nENDTAB\n")

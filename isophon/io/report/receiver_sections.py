@@ -115,6 +115,9 @@ def receiver_levels(results: Results, words: Words) -> ReportSection:
     places += ["area"] if (receivers["area"] != "").any() else []
     places += ["flags"] if receivers["flags"].any() else []
     layers = [LAYERS[name] for name in dict.fromkeys([*_LEADING_LAYERS, *LAYERS])]
+    layers = [
+        layer for layer in layers if layer.default_with is None
+    ]  # the assessment has the rest
     levels = ["id"]
     levels += [name for layer in layers if not layer.bits for name in layer.planes(results.periods)]
     blocks = [*long_table(receivers, places, words), *long_table(receivers, levels, words)]

@@ -169,7 +169,7 @@ class PreparedReader(TileReader):
         """See `TracedMap`."""
         kind = next((kind for kind, own in self._tracers.items() if own == tracer), "")
         with self._open_part(self.parts.get((kind, window))) as file:
-            if file is not None:
+            if file is not None and LAYERS[layer].is_level:
                 return [
                     [TracedContour(number, *map(_shapes, shapes)) for number, *shapes in plane]
                     for plane in file.shapes(layer)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.layers import INFLUENCE, LAYERS
 from isophon.engine.model.decibels import sum_db
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Sources
@@ -27,12 +27,31 @@ def check_layers(settings: Settings) -> None:
             raise InputError(
                 f'output.layers: "{layer}" needs a section [{section}]. Add it, or drop the layer.'
             )
+        has_areas = settings.zoning is not None or (settings.rating and settings.rating.area)
+        if layer == INFLUENCE and not has_areas:
+            raise InputError(
+                f'output.layers: "{layer}" needs the limits of an area type. Set area in [rating], '
+                'as in area = "MI", or add [zoning]; or drop the layer.'
+            )
 
 
 def warn_of_oddities(scenario: Scenario, context: ReadContext) -> None:
-    for message in (*_odd_positions(scenario), *_odd_sources(scenario.sources)):
+    for message in (
+        *_odd_positions(scenario),
+        *_odd_sources(scenario.sources),
+        *_idle_layers(scenario),
+    ):
         context.warn(message)
     warn_of_absolute_heights(scenario.sources, scenario.terrain, context)
+
+
+def _idle_layers(scenario: Scenario) -> Iterator[str]:
+    groups = {"additional": "additional", "existing": "existing", INFLUENCE: "additional"}
+    for layer, group in groups.items():
+        if layer in scenario.layers and group not in scenario.sources.group:
+            yield Remark("judged_maps.empty_group", layer=layer, group=group)
+    if "upper" in scenario.layers and not scenario.has("bounds"):
+        yield Remark("judged_maps.no_bounds")
 
 
 def _odd_sources(sources: Sources) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isophon.engine.model.rating import rating_settings, states_uncertainty, wind_turbines
+from isophon.engine.model.rating import rating_settings
 from isophon.engine.model.scenario import Scenario
 
 
@@ -30,8 +30,7 @@ class Uncertainty(NamedTuple):
 
 def uncertainty_of(scenario: Scenario) -> Uncertainty:
     settings, sources = rating_settings(scenario), scenario.sources
-    by_default = wind_turbines(scenario) | states_uncertainty(sources)
-    bounded = by_default if settings.upper_bound is None else settings.upper_bound
+    bounded = scenario.is_bounded
     sigma_r_db = np.where(bounded, np.nan_to_num(sources.sigma_r_db, nan=settings.sigma_r), np.nan)
     sigma_p_db = np.where(bounded, np.nan_to_num(sources.sigma_p_db, nan=settings.sigma_p), np.nan)
     emission_db = np.hypot(sigma_r_db, sigma_p_db)
