@@ -15,7 +15,7 @@ from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.input_files import GEODATABASE_CATALOG, InputFile, file_hash, spelling
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 MAX_TABLE_BYTES = 512 * 2**20
 """The largest table or weather file that is read, packed or unpacked."""
 MAX_ROWS = 3_000_000

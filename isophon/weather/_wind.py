@@ -11,7 +11,7 @@ from isophon._arguments import Numbers, checked, plain
 from isophon.engine.meteo import c0 as conventions
 from isophon.engine.meteo.rose import Rose
 from isophon.engine.meteo.wind_series import WindSeries
-from isophon.engine.settings.weather import ROSE_CONVENTIONS, WindKeys, section_of
+from isophon.engine.settings.weather import ROSE_CONVENTIONS, WindKeys, are_paths, section_of
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.weather import wind as reader
@@ -33,6 +33,8 @@ def wind_keys(**values: Any) -> WindKeys:
 
 
 def _source(wind: Any) -> Any:
+    if are_paths(wind):
+        return [os.fspath(path) for path in wind]
     return os.fspath(wind) if isinstance(wind, os.PathLike) else wind
 
 
@@ -48,7 +50,8 @@ def read_wind(
 ) -> WindSeries | Rose:
     """The time series or the rose in a file or a DataFrame, recognised by its content.
 
-    The keywords are those of a scenario's [meteorology].
+    A list of one station's files gives one series. The keywords are those of a scenario's
+    [meteorology].
     """
     keys = wind_keys(
         layer=layer,

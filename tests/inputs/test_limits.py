@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from isophon.io import files
-from isophon.io.tables import sheets
+from isophon.io.tables import rows
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def test_rows(frugal_refusal, write):
 
 
 def test_cells_of_a_sheet(refusal, tmp_path, monkeypatch):
-    monkeypatch.setattr(sheets, "MAX_SHEET_CELLS", 20_000)
+    monkeypatch.setattr(rows, "MAX_SHEET_CELLS", 20_000)
     book = openpyxl.Workbook()
     book.active["XFD1"] = book.active["XFD2"] = "far right"
     book.save(tmp_path / "wide.xlsx")

@@ -47,10 +47,6 @@ def test_an_empty_band_is_silent_and_an_empty_row_an_error(load, refusal):
     assert "has no sound power" in refusal(header + "0,0,5,,")
 
 
-def test_third_octaves_are_refused(refusal):
-    assert "third-octave" in refusal("x,y,height,lwa_50,lwa_63,lwa_80\n0,0,5,80,80,80")
-
-
 def test_a_level_takes_its_spectrum_or_the_500_hz_band(load):
     lwa_db = load("x,y,height,lwa,spectrum\n0,0,99,100,wind_turbine\n0,0,5,90,").sources.lwa_db
     # LAI, Hinweise zum Schallimmissionsschutz bei Windkraftanlagen (2016).
@@ -128,7 +124,7 @@ def test_unclear_free_text_is_reported(refusal, cell, cause):
     [
         ("x,y,height,lwa\n0,0,5,0", "outside 20 to 160 dB(A) in row 2"),
         ("x,y,height,lwa\n0,0,5,90\n9,0,5,90\n0,0,5,90", "position, height and power: 3."),
-        ("x,y,height,lwa,Lw neu\n0,0,5,90,85", "not taken from Lw neu"),
+        ("x,y,height,lwa,Lw neu\n0,0,5,90,85", '"Lw neu" is not used'),
         ("x,y,height,lwa,day_share,night_share\n0,0,5,90,0,0", "No source runs"),
     ],
 )

@@ -140,7 +140,7 @@ def test_other_cells_decide_between_decimal_and_thousands_mark(load, level, x):
         ('id;x;y;height;lwa\n"a;0;0;5;90\nb;1;1;5;90\n', "quotation mark"),
         ("x;y;height;lwa\n", "no rows of data"),
         ("", "is empty"),
-        (b"\xd0\xcf\x11\xe0 old", "Save it as .xlsx"),
+        (b"\xd0\xcf\x11\xe0 old", "not a readable workbook"),
         (b"PK\x03\x04 cut off", "damaged"),
         (b"\x89PNG\r\n\x1a\n\x00\x00", "not a text file"),
     ],

@@ -85,13 +85,14 @@ def akterm(hours, heights="100 " * 9):
             wind = f"0 0 {(hour.direction or 990) // 10} {hour.knots}"
         else:
             wind = f"1 1 {hour.direction or 999} {round(10 * hour.speed)}"
-        lines.append(f"AK 10999 {hour.start:%Y %m %d %H} 00 {wind} 1 {hour.stability} 1 -999 9")
+        end = hour.start + HOUR
+        lines.append(f"AK 10999 {end:%Y %m %d %H} 00 {wind} 1 {hour.stability} 1 -999 9")
     return "\n".join(lines) + "\n"
 
 
 def akt(hours):
     return "".join(
-        f"10999{hour.start:%Y%m%d%H}0"
+        f"10999{hour.start + HOUR:%Y%m%d%H}0"
         + (
             "999999  "
             if hour.knots is None

@@ -48,12 +48,12 @@ def test_the_turbulence_reports_table_2(write):
     assert series.direction_deg.tolist() == [210, 220, 250]
     assert series.speed_m_s == approx(KNOT * np.array([11, 12, 12]))
     assert series.klug_manier.tolist() == [3, 3, 3]
-    assert str(series.time[2]) == "1995-01-01T04:30:00"
+    assert str(series.time[2]) == "1995-01-01T03:30:00"
 
 
 def test_akt_from_before_1998(write):
     series = read_wind(write("999950101040 5 72480\n"))
-    assert (str(series.time[0]), series.direction_deg[0]) == ("1995-01-01T04:30:00", 50)
+    assert (str(series.time[0]), series.direction_deg[0]) == ("1995-01-01T03:30:00", 50)
     assert series.speed_m_s == approx([7 * KNOT])
 
 
@@ -173,7 +173,7 @@ def rows(*lines):
         ("Sehr geehrte Damen und Herren", 'no known wind format: line 1 reads "Sehr'),
         (samples.akterm([]), "ends at line 2, before its first record"),
         (samples.akterm(HOURS, "32 41"), "line 2: the anemometer heights"),
-        (samples.akterm(HOURS).replace("03 25", "02 30"), "does not exist.*\n *line 27:"),
+        (samples.akterm(HOURS).replace("03 25", "02 30"), "does not exist.*\n *line 26:"),
         (samples.epw(DIRECTED_HOURS).replace(",1.0,268.0", ""), "line 1: LOCATION"),
         (rows("2021-01-01 00:00,3,400", "2021-01-01 01:00,-3,40"), "(?s)row 3.*row 2"),
         (rows("2021-01-01 01:00,3,40", "2021-01-01 01:00,4,40"), "repeats.*\n *row 3"),

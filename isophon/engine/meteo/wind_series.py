@@ -22,7 +22,7 @@ _CAUSES = {
 """Why records are left out, with the key that `left_out` does not keep."""
 EVEN_SEASON_SHARES = (0.2, 0.3)
 
-_PER_RECORD = ("time", "speed_m_s", "direction_deg", "step_deg", "klug_manier")
+PER_RECORD = ("time", "speed_m_s", "direction_deg", "step_deg", "klug_manier")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +48,8 @@ class WindSeries:
     anemometer_heights_m: tuple[float, ...] | None = None
     """AKTERM's effective heights, for the nine roughness lengths."""
     lon_lat: tuple[float, float] | None = None
+    station: str | None = None
+    """Its number, where the file gives one."""
 
     def __len__(self) -> int:
         return len(self.time)
@@ -93,7 +95,7 @@ class WindSeries:
 def leave_out(series: WindSeries, unwanted: np.ndarray, cause: str) -> WindSeries:
     if not unwanted.any():
         return series
-    kept = {name: getattr(series, name)[~unwanted] for name in _PER_RECORD}
+    kept = {name: getattr(series, name)[~unwanted] for name in PER_RECORD}
     return replace(series, **kept, left_out={**series.left_out, cause: int(unwanted.sum())})
 
 

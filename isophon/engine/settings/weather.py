@@ -26,7 +26,15 @@ C0_CONVENTIONS = ("default", "smooth", "three_sector", "berlin", "table")
 ROSE_CONVENTIONS = ("smooth", "three_sector")
 
 
+def are_paths(value: Any) -> bool:
+    """Whether a value lists files, and is no table in memory."""
+    is_filled_list = isinstance(value, list | tuple) and len(value) > 0
+    return is_filled_list and all(isinstance(item, str | os.PathLike) for item in value)
+
+
 def _path_or_data(value: Any) -> Any:
+    if are_paths(value):
+        return [os.fspath(path) for path in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, Real):
@@ -73,7 +81,9 @@ def _roughness(length_m: float) -> float:
 PathOrData = Annotated[
     Any,
     BeforeValidator(_path_or_data),
-    PlainSerializer(lambda value: value if isinstance(value, str | None) else "(in memory)"),
+    PlainSerializer(
+        lambda value: value if isinstance(value, str | None) or are_paths(value) else "(in memory)"
+    ),
 ]
 Zone = Annotated[str, AfterValidator(_known_zone)]
 Roughness = Annotated[float, AfterValidator(_roughness)]

@@ -165,7 +165,9 @@ class Decoder:
         own = self.crs if rows.table.context.crs else None
         wrong = implausible(x, y, own, own)
         if wrong.any():
-            cause = likely_cause(x[wrong], y[wrong], self.crs, rows.table.context.crs)
+            cause = likely_cause(
+                x[wrong], y[wrong], self.crs, rows.table.context.crs, are_few=wrong.mean() <= 0.5
+            )
             fault = Remark("crs.cannot_be_right", crs=crs_name(self.crs), cause=cause)
             for row, corner in {at[one // 2]: one for one in np.flatnonzero(wrong)}.items():
                 rows.table.fault_in(

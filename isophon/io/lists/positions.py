@@ -16,7 +16,7 @@ from isophon.io.context import ReadContext
 from isophon.io.faults import some
 from isophon.io.files import TABLE_SUFFIXES
 from isophon.io.spatial.axes import axes_of, axis_columns, read_axis
-from isophon.io.spatial.coordinates import cause_of_missing, implausible, likely_cause
+from isophon.io.spatial.coordinates import cause_of_missing, implausible, likely_cause, off_the_map
 from isophon.io.spatial.crs import LON_LAT, crs_name, note_reprojection, parse_crs, transform
 from isophon.io.spatial.datums import note_datum_shift
 from isophon.io.tables.columns import METRES, Column, readings
@@ -50,6 +50,7 @@ HEIGHT = Column(
         *("Quellhöhe", "source height", "Immissionshöhe", "Aufpunkthöhe", "receiver height"),
     ),
     *(METRES, 0, 1000, Remark("lists.give_height")),
+    stand_ins=("hub", "Nabe", "hub ht", "hub h", "h hub", "hub hgt", "Nabenhohe", "Naben H"),
 )
 _IS_ROOF = {
     "ground": False,
@@ -147,7 +148,7 @@ def _check_plausible(
     wrong = implausible(x[rows], y[rows], crs, grid_crs)
     bad, good = rows[wrong], rows[~wrong]
     if len(bad):
-        cause = likely_cause(x[bad], y[bad], crs, grid_crs)
+        cause = likely_cause(x[bad], y[bad], crs, grid_crs, are_few=len(bad) <= len(good))
         fault = Remark("crs.cannot_be_right", crs=crs_name(crs), cause=cause)
         if not len(good):
             raise InputError(
@@ -155,6 +156,11 @@ def _check_plausible(
                 f"{table.label(bad[0])} {fault}."
             )
         for row in bad.tolist():
+            table.fault_in(row, Remark("crs.the_position"), f"{x[row]:.10g}, {y[row]:.10g}", fault)
+    if site is None:
+        # The map would grow to hold them, until its CRS is refused.
+        for row in good[off_the_map(x[good], y[good], crs, grid_crs)].tolist():
+            fault = Remark("crs.far_from_others", crs=crs_name(grid_crs))
             table.fault_in(row, Remark("crs.the_position"), f"{x[row]:.10g}, {y[row]:.10g}", fault)
     if site and (remedy := cause_of_missing(x[good], y[good], crs, grid_crs, site)):
         raise InputError(f"{table.name}: every position lies far from the site; {remedy}.")

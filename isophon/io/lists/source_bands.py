@@ -1,13 +1,10 @@
 """The octave-band columns of a source list, and their weighting."""
 
-import re
-
 import numpy as np
 
 from isophon.engine.settings.sources import SourceSettings
 from isophon.errors import InputError
-from isophon.io.faults import some
-from isophon.io.tables.columns import Column, Units, readings
+from isophon.io.tables.columns import Column, Units
 from isophon.io.tables.table import Table
 from isophon.kernels.physics.bands import A_WEIGHTING_DB, BAND_COUNT, BANDS_HZ
 from isophon.remarks import Remark
@@ -19,9 +16,6 @@ _DAY = ("day", "tag", "tags")
 _NIGHT = ("night", "nacht", "nachts", "n")
 """With the last, a name fits the ten characters of a Shapefile."""
 _LOW_DB, _HIGH_DB = -50, 200
-_PERIOD = f"(?:{'|'.join((*_DAY, *_NIGHT))})?"
-OTHER_BAND = re.compile(rf"(?:lw[az]?{_PERIOD}|l|f)?(\d+)(?:hz)?{_PERIOD}")
-_THIRD_OCTAVES_HZ = {50, 80, 100, 160, 200, 400, 630, 800, 1250, 1600, 2500, 3150, 5000, 6300}
 
 
 def band_spellings(band_hz: int, *prefixes: str) -> tuple[str, ...]:
@@ -35,7 +29,7 @@ def band_spellings(band_hz: int, *prefixes: str) -> tuple[str, ...]:
 
 
 def level_column(name: str, aliases: tuple[str, ...], units: Units) -> Column:
-    return Column(name, aliases, units, _LOW_DB, _HIGH_DB)
+    return Column(name, aliases, units, _LOW_DB, _HIGH_DB, is_power=True)
 
 
 def _spellings(band_hz: int, periods: tuple[str, ...], *symbols: str) -> tuple[str, ...]:
@@ -70,8 +64,6 @@ class BandLevels:
     """The band columns, of whichever weighting: the usual ones, or those of the night."""
 
     def __init__(self, table: Table, settings: SourceSettings, at_night: bool = False) -> None:
-        if not at_night:
-            _check_band_headers(table)
         self.lwa_db = np.full((len(table), BAND_COUNT), np.nan)
         self.default_db = np.full(BAND_COUNT, np.nan)
         self.faults: list[tuple[int, str | None, str]] = []
@@ -145,25 +137,3 @@ def _weighting(table: Table, prefix: str, names: list[str], stated: str | None, 
             'labelled dB) or weighting = "Z" (unweighted).'
         )
     return stated
-
-
-def _check_band_headers(table: Table) -> None:
-    """Power in bands that are not read must not vanish unnoticed."""
-    others = {
-        header: int(match[1])
-        for header in table.all_headers
-        if header not in table.headers.values()
-        and (match := OTHER_BAND.fullmatch(readings(header)[-1][0]))
-    }
-    if not has_band_columns(table):
-        return
-    thirds = [header for header, band_hz in others.items() if band_hz in _THIRD_OCTAVES_HZ]
-    if len(thirds) > 1:
-        raise InputError(
-            f"{table.name} has third-octave bands ({some(thirds, 4)}). Add each three, in "
-            "energy, to the octaves from 63 to 8000 Hz, and remove the others."
-        )
-    if others:
-        table.context.warn(
-            Remark("power.other_bands", name=table.name, others=some(list(others), 5))
-        )

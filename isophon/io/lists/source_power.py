@@ -21,12 +21,11 @@ from isophon.io.lists.source_bands import (
     A_UNITS,
     BAND_COLUMNS,
     NIGHT_BAND_COLUMNS,
-    OTHER_BAND,
     BandLevels,
     has_band_columns,
     level_column,
 )
-from isophon.io.tables.columns import Column, readings, word_key
+from isophon.io.tables.columns import Column, word_key
 from isophon.io.tables.numbers import is_empty
 from isophon.io.tables.table import Table
 from isophon.kernels.physics.bands import BANDS_HZ
@@ -36,7 +35,6 @@ from isophon.remarks import Remark
 WIND_TURBINE_SPECTRUM_DB = (-20.3, -11.9, -7.7, -5.5, -6.0, -8.0, -12.0)
 
 _TURBINE_WORDS = ("wind_turbine", "Windenergieanlage", "WEA", "WKA")
-_LIKE_POWER = re.compile(r"lw|schall+eistung|soundpower")
 _PER = {
     **dict.fromkeys(("source", "total", "gesamt"), 0),
     **dict.fromkeys(("m", "metre", "meter"), 1),
@@ -84,7 +82,6 @@ def read_power(table: Table, settings: SourceSettings) -> Power:
             "Add lwa, or lwa_63 to lwa_8000, or lw_63 to lw_8000; or in "
             f'{table.key} set columns = {{ lwa = "its header" }} or defaults = {{ lwa = 105 }}.'
         )
-    _warn_of_unread_power(table)
     count = len(table)
     bands = BandLevels(table, settings)
     power = Power(
@@ -190,27 +187,6 @@ def _add_night(
     unsaid = ~given & ~power.offset_db.any(axis=1) & power.runs_at_night & ~table.faulty
     effect = Remark("blanks.day_level")
     note_rows(table, unsaid, Remark("blanks.lwa_night"), effect)
-
-
-def _warn_of_unread_power(table: Table) -> None:
-    keys = {header: readings(header)[-1][0] for header in table.all_headers}
-    unread = [
-        header
-        for header, key in keys.items()
-        if header not in table.headers.values()
-        and _LIKE_POWER.match(key)
-        and not (OTHER_BAND.fullmatch(key) and has_band_columns(table))
-    ]
-    if unread:
-        table.context.warn(
-            Remark(
-                "power.unread",
-                name=table.name,
-                headers=some(unread, 5),
-                key=table.key,
-                first=unread[0],
-            )
-        )
 
 
 def _read_totals(

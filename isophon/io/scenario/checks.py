@@ -14,9 +14,8 @@ from isophon.io.context import ReadContext
 from isophon.io.faults import some
 from isophon.io.lists.heights import warn_of_absolute_heights
 from isophon.io.lists.sources import source_bounds
+from isophon.io.spatial.coordinates import FAR_M, far_from_the_rest
 from isophon.remarks import Remark
-
-_FAR_M = 50_000
 
 
 def check_layers(settings: Settings) -> None:
@@ -77,12 +76,11 @@ def _odd_positions(scenario: Scenario) -> Iterator[str]:
         west, south, east, north = source_bounds(sources)
         left, bottom, right, top = grid.bounds
         gap_m = np.hypot(max(left - east, west - right, 0), max(bottom - north, south - top, 0))
-        if gap_m > min(scenario.settings.propagation.max_distance, _FAR_M):
+        if gap_m > min(scenario.settings.propagation.max_distance, FAR_M):
             yield (Remark("scenario.sources_outside", km=gap_m / 1000))
-    spread_m = np.hypot(sources.x - np.median(sources.x), sources.y - np.median(sources.y))
-    strays = sources.id[spread_m > max(_FAR_M, 50 * np.median(spread_m))]
+    strays = sources.id[far_from_the_rest(sources.x, sources.y)]
     if 0 < len(strays) <= 10:
-        yield (Remark("scenario.stray_sources", km=_FAR_M // 1000, sources=some(list(strays), 10)))
+        yield (Remark("scenario.stray_sources", km=FAR_M // 1000, sources=some(list(strays), 10)))
     if min(grid.rows, grid.cols) == 1 and scenario.settings.grid.bounds is not None:
         west, south, east, north = scenario.settings.grid.bounds
         if max(east - west, north - south) < grid.resolution_m * 0.999:

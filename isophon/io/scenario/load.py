@@ -16,9 +16,11 @@ from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.model.method_notes import calculation_notes, departure_warnings
 from isophon.engine.model.rating_notes import rating_notes
 from isophon.engine.model.scenario import Scenario
+from isophon.engine.model.sources import Sources
 from isophon.engine.settings import Settings
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
+from isophon.io.faults import some
 from isophon.io.files import resolve_path
 from isophon.io.lists.placing import with_placed_sources
 from isophon.io.lists.sources import read_sources, source_bounds
@@ -27,7 +29,7 @@ from isophon.io.scenario.idle_keys import idle_key_warnings, without_idle_layers
 from isophon.io.scenario.overrides import Change, override
 from isophon.io.scenario.reflections import note_missing_reflections
 from isophon.io.scenario.toml_file import read_sections, validated
-from isophon.io.spatial.coordinates import check_scale
+from isophon.io.spatial.coordinates import check_scale, far_from_the_rest, is_true_to_scale
 from isophon.io.spatial.crs import grid_crs
 from isophon.io.weather.sections import read_weather
 from isophon.remarks import Remark
@@ -136,7 +138,7 @@ def _read_inputs(settings: Settings, folder: Path, changes: Sequence[Change] = (
     grid = _checked_grid(context.crs, given, settings.grid.resolution) if given else None
     periods = DAY_NIGHT
     sources = read_sources(settings, periods, context, given)
-    grid = grid or _grid_around(source_bounds(sources), settings, context)
+    grid = grid or _grid_around(sources, settings, context)
     weather = read_weather(settings, context)
     layers = {}
     if any(getattr(settings, name) is not None for name in _LAYERS):
@@ -165,16 +167,25 @@ def _read_inputs(settings: Settings, folder: Path, changes: Sequence[Change] = (
     )
 
 
-def _grid_around(sources: Bounds, settings: Settings, context: ReadContext) -> Grid:
+def _grid_around(sources: Sources, settings: Settings, context: ReadContext) -> Grid:
     reach_m, step_m = settings.propagation.max_distance, settings.grid.resolution
     detail_m = settings.propagation.detail_distance
     margin_m = next(filter(math.isfinite, (reach_m, detail_m, DEFAULT_MARGIN_M)))
     outward = np.array([-1, -1, 1, 1])
     with np.errstate(over="ignore"):
-        steps = np.ceil((outward * np.array(sources) + margin_m) / step_m - 1e-9)
+        steps = np.ceil((outward * np.array(source_bounds(sources)) + margin_m) / step_m - 1e-9)
     west, south, east, north = (outward * steps * step_m + 0.0).tolist()
     context.assume(Remark("scenario.no_bounds", margin_m=margin_m))
-    return _checked_grid(context.crs, (west, south, east, north), step_m)
+    try:
+        return _checked_grid(context.crs, (west, south, east, north), step_m)
+    except InputError as error:
+        strays = list(sources.id[far_from_the_rest(sources.x, sources.y)])
+        if not strays or (context.crs and not is_true_to_scale(sources.x, sources.y, context.crs)):
+            raise
+        raise InputError(
+            f"These sources lie so far from the others that no map can hold them all: "
+            f"{some(strays, 10)}. Check their coordinates for a slipped digit, or set grid.bounds."
+        ) from error
 
 
 def _checked_grid(crs: str | None, bounds: Bounds, resolution_m: float) -> Grid:

@@ -25,6 +25,7 @@ from isophon.remarks import Remark
 
 MAX_SCALE_ERROR = 0.01
 """A grid's metres may be 1 % off true ones, which is 0.09 dB of divergence."""
+FAR_M = 50_000
 
 # A zone is used far beyond its official area: Norway lies in UTM 33 from 4° to 31° east.
 _MARGIN_LON_DEG, _MARGIN_LAT_DEG = 15.0, 5.0
@@ -68,6 +69,11 @@ def _as_degrees(x: np.ndarray, y: np.ndarray, crs: str, grid: str) -> Mask:
     if in_degrees(crs) or area is None or not small.any():
         return np.zeros(len(x), bool)
     return small & (_in_area(x, y, grid, 0.3) | _in_area(y, x, grid, 0.3))
+
+
+def far_from_the_rest(x: np.ndarray, y: np.ndarray) -> Mask:
+    spread_m = np.hypot(x - np.median(x), y - np.median(y))
+    return spread_m > max(FAR_M, 50 * np.median(spread_m))
 
 
 def _is_site_plan(x: np.ndarray, y: np.ndarray) -> bool:
@@ -134,17 +140,26 @@ def _other_reading(
 
 
 def likely_cause(
-    x: np.ndarray, y: np.ndarray, crs: str | None, grid: str | None, key: str = "crs"
+    x: np.ndarray,
+    y: np.ndarray,
+    crs: str | None,
+    grid: str | None,
+    key: str = "crs",
+    are_few: bool = False,
 ) -> str:
-    """Why points are `implausible`, and the remedy."""
+    """Why points are `implausible`, and the remedy. For a few among many, no other CRS is one."""
     unknown = Remark("crs.slipped_digit", key=key)
     if crs is None or grid is None:
         return unknown
     cause = _other_reading(
         x, y, crs, grid, lambda a, b, other: _lands(a, b, other, grid, 0.25), key
     )
+    if are_few:
+        is_of_rows = cause in (Remark("crs.swapped"), Remark("crs.kilometres"))
+        return cause if cause and is_of_rows else Remark("crs.unlike_the_others")
     lon, lat = transform(x[:1], y[:1], crs, LON_LAT)
-    if cause is None and crs != grid and _lands(x[:1], y[:1], crs, crs)[0]:
+    is_elsewhere = cause is None and crs != grid and _lands(x[:1], y[:1], crs, crs)[0]
+    if is_elsewhere and not _is_zone_of(grid, lon[0], lat[0]):
         return Remark(
             "crs.beyond_grid",
             lon=lon[0],
@@ -171,6 +186,35 @@ def cause_of_missing(
     return None if at_site(x, y, crs).any() else _other_reading(x, y, crs, grid, at_site)
 
 
+def _is_zone_of(crs: str, lon: float, lat: float) -> bool:
+    return utm_zone(lon, lat).split()[0] == crs_name(crs)
+
+
+def _scales(lon: np.ndarray, lat: np.ndarray, crs: str) -> np.ndarray:
+    """At each point, the scale in the direction in which it is furthest from 1."""
+    factors = Proj(pyproj_crs(crs)).get_factors(lon, lat)
+    most, least = np.asarray(factors.tissot_semimajor), np.asarray(factors.tissot_semiminor)
+    return np.where(np.abs(most - 1) >= np.abs(least - 1), most, least)
+
+
+def is_true_to_scale(x: np.ndarray, y: np.ndarray, crs: str) -> bool:
+    """In the midst of these points."""
+    lon, lat = transform(np.median(x, keepdims=True), np.median(y, keepdims=True), crs, LON_LAT)
+    return bool(abs(_scales(lon, lat, crs)[0] - 1) <= MAX_SCALE_ERROR)
+
+
+def off_the_map(x: np.ndarray, y: np.ndarray, crs: str | None, grid: str | None) -> Mask:
+    """The points at which the grid's metres are not true, provided that they are at most."""
+    if crs is None or grid is None or len(x) < 2 or _is_site_plan(*transform(x, y, crs, grid)):
+        return np.zeros(len(x), bool)
+    lon, lat = transform(x, y, crs, LON_LAT)
+    outermost = [lon.argmin(), lon.argmax(), lat.argmin(), lat.argmax()]
+    if np.abs(_scales(lon[outermost], lat[outermost], grid) - 1).max() <= MAX_SCALE_ERROR:
+        return np.zeros(len(x), bool)
+    off = ~(np.abs(_scales(lon, lat, grid) - 1) <= MAX_SCALE_ERROR)
+    return off & (2 * off.sum() <= len(x))
+
+
 def check_scale(crs: str | None, bounds: Bounds) -> None:
     """Refuse a grid that lies off the earth, or whose metres are not metres at the site."""
     if crs is None:
@@ -190,8 +234,7 @@ def check_scale(crs: str | None, bounds: Bounds) -> None:
             f"grid.bounds: these look like degrees; give them in the metres of {crs_name(crs)}"
         )
     lon, lat = transform(x, y, crs, LON_LAT)
-    factors = Proj(pyproj_crs(crs)).get_factors(lon, lat)
-    scales = np.concatenate([factors.tissot_semimajor, factors.tissot_semiminor])
+    scales = _scales(lon, lat, crs)
     worst = scales[np.argmax(np.abs(scales - 1))]
     if not np.isfinite(worst):
         raise InputError(
@@ -199,10 +242,13 @@ def check_scale(crs: str | None, bounds: Bounds) -> None:
             "and the sources' coordinates for a slipped digit"
         )
     if abs(worst - 1) > MAX_SCALE_ERROR:
+        remedy = f"use {utm_zone(lon[4], lat[4])}"
+        if _is_zone_of(crs, lon[4], lat[4]):
+            remedy = "the map is too wide for it, so narrow grid.bounds, or split the map"
         raise InputError(
             f"grid.crs: {crs_name(crs)} has a scale of {worst:.3f} on this map, so its metres are "
             f"not true metres and levels would be {abs(20 * np.log10(worst)):.1f} dB off; "
-            f"use {utm_zone(lon[4], lat[4])}"
+            f"{remedy}"
         )
 
 

@@ -27,7 +27,7 @@ from isophon.io.spatial.kml import kml_features
 from isophon.io.spatial.osm import read_osm
 from isophon.io.spatial.vector_layer import VECTOR_FORMATS as VECTOR_FORMATS
 from isophon.io.spatial.vector_layer import Feature, Request, WholeLayer, check_bytes, choose_layer
-from isophon.io.tables.sheets import MAX_SHEET_CELLS, check_row_count
+from isophon.io.tables.rows import MAX_SHEET_CELLS, check_row_count
 
 MAX_GEOJSON_BYTES = 500_000_000
 """GeoJSON has no index, and is read whole."""

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from isophon.engine.model.decibels import nan_as_silence, sum_db
 from isophon.errors import InputError
 from isophon.io import files
 from isophon.io.faults import Faults, one_line, some
+from isophon.io.tables.bands import summed_octaves
 from isophon.io.tables.columns import Column, header_unit, word_key
 from isophon.io.tables.keys import Selection
 from isophon.io.tables.layout import Records, cell_text
 from isophon.io.tables.numbers import ParsedColumn, evident_marks, is_empty, parse_cells, settle
+from isophon.io.tables.unread import warn_of_unread
 from isophon.remarks import Remark
 
 
@@ -26,6 +29,14 @@ class Table:
         self.defaults, self._has_keys = selection.defaults, selection.has_keys
         self.positions = selection.matching_rows(records)
         found = selection.assign(records)
+        theirs = {name: records.headers[at] for name, at in found.items()}
+        self._summed = summed_octaves(selection.thirds, theirs, self.name)
+        lone = {third for names in selection.thirds.values() for third in names[::2]}
+        lone -= {third for names in self._summed.values() for third in names}
+        found = {name: at for name, at in found.items() if name not in lone}
+        found = {octave: found[names[0]] for octave, names in self._summed.items()} | found
+        warn_of_unread(selection, records, found)
+        self.above_header, self._selection = records.above_header, selection
         self.headers = {name: records.headers[at] for name, at in found.items()}
         """Our name to theirs, for the columns that the input has."""
         self._cells = {name: records.cells[at][self.positions] for name, at in found.items()}
@@ -33,11 +44,28 @@ class Table:
         self.labels = {header: records.cells[at][self.positions] for header, at in labels}
         self._records, self._content = records, content
         self._parsed: dict[str, ParsedColumn] = {}
+        self._units: dict[str, str] = {}
         self._defaulted: dict[str, int] = {}
         self._faults = Faults(self.name, len(self), self.label)
         for record, fault in records.broken.items():
             self._faults.add(int(np.searchsorted(self.positions, record)), fault, alone=True)
         records.cells = {}
+        if self._summed:
+            self._note_thirds()
+
+    def _note_thirds(self) -> None:
+        headers = [self.headers[third] for names in self._summed.values() for third in names]
+        self.context.assume(
+            Remark("unread.thirds_summed", name=self.name, first=headers[0], last=headers[-1])
+        )
+        for octave, names in self._summed.items():
+            if len({self.unit(third) for third in names} - {"", "db"}) > 1:
+                raise InputError(
+                    f"{self.name}: the thirds {some([self.headers[n] for n in names], 3)} differ "
+                    "in their units. Use one."
+                )
+            if lacking := [one for one in self._selection.thirds[octave] if one not in names]:
+                self.context.warn(Remark("unread.thirds_lacking", name=self.name, lacking=lacking))
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -55,10 +83,12 @@ class Table:
         if missing := [name for name in names if not self.has(name)]:
             first = missing[0]
             default = "" if first in ("x", "y") else f", or defaults = {{ {first} = ... }}"
+            setting = self._selection.columns_key(first, "its header")
+            by_key = f", or in {self._selection.section} set {setting}{default}"
             raise InputError(
                 f"{self.name} has no column {' or '.join(missing)}. Its columns are: "
-                f"{some(self.all_headers, 40) or 'none'}. Add it, or in {self.key} set "
-                f'columns = {{ {first} = "its header" }}{default}.'
+                f"{some(self.all_headers, 40) or 'none'}. Add it{by_key if self._has_keys else ''}."
+                f"{self._records.header_doubt}"
             )
 
     def label(self, row: int) -> str:
@@ -73,7 +103,12 @@ class Table:
 
     def unit(self, name: str) -> str:
         """The unit in the column's header, as `columns.unit_key` spells it, or ""."""
-        return header_unit(self.headers[name]) if name in self.headers else ""
+        return self._units.get(name) or header_unit(self.headers.get(name, ""))
+
+    def set_unit(self, name: str, unit: str) -> None:
+        """For a column whose unit is stated in another place."""
+        self._units[name] = unit
+        self._parsed.pop(name, None)
 
     def cell_units(self, name: str) -> dict[int, str]:
         """The units written in cells, by row."""
@@ -157,6 +192,23 @@ class Table:
 
     def read_numbers(self, name: str) -> tuple[np.ndarray, dict[int, str]]:
         """The numbers and, by row, what is wrong with the rest; nothing is rejected yet."""
+        return self._read_thirds(name) if name in self._summed else self._read_column(name)
+
+    def _read_thirds(self, octave: str) -> tuple[np.ndarray, dict[int, str]]:
+        levels_db, faults = np.empty((len(self), len(self._summed[octave]))), {}
+        for at, third in enumerate(self._summed[octave]):
+            levels_db[:, at], own = self._read_column(third)
+            header, cells = self.headers[third], self._cells[third]
+            for row, fault in own.items():
+                if header != self.headers[octave]:
+                    cell = one_line(cell_text(cells[row])[:40])
+                    fault = Remark("unread.faulty_third", header=header, cell=cell, fault=fault)
+                faults[row] = fault
+        summed_db = sum_db(nan_as_silence(levels_db))
+        summed_db[np.isnan(levels_db).all(axis=1)] = summed_db[list(faults)] = np.nan
+        return summed_db, faults
+
+    def _read_column(self, name: str) -> tuple[np.ndarray, dict[int, str]]:
         if name not in self._cells:
             return np.full(len(self), np.nan), {}
         column, parsed, unit = self.columns[name], self._parse(name), self.unit(name)

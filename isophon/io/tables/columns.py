@@ -22,8 +22,9 @@ DECIBELS_PER_KM: Units = {"db/km": 1.0, "dba/km": 1.0, "db/100m": 10.0, "db/m": 
 SHARE: Units = {"%": 0.01, "prozent": 0.01, "percent": 0.01, "‰": 0.001}
 METRES_PER_SECOND: Units = {
     **dict.fromkeys(("m/s", "ms-1", "ms", "mps"), 1.0),
-    **dict.fromkeys(("kn", "kt", "kts", "knots", "knoten"), 1852 / 3600),
-    **{"km/h": 1 / 3.6, "kmh": 1 / 3.6, "mph": 0.44704},
+    **dict.fromkeys(("kn", "kt", "kts", "knot", "knots", "knoten"), 1852 / 3600),
+    **dict.fromkeys(("km/h", "kmh", "km/hr", "kmhr", "kmh-1", "kph", "kmph", "km/std"), 1 / 3.6),
+    "mph": 0.44704,
 }
 
 _ANY_UNIT = {
@@ -33,14 +34,17 @@ _ANY_UNIT = {
 }
 _HARMLESS_REMARK = re.compile(
     r"((wgs|etrs|utm|epsg|gk|dhdn|zone)\d*[nu]?)+|m?(ue(ber)?(grund|gr|g|gok|gelaende|boden)|agl|aboveground)"
-    r"|optional|01|0bis1|0to1|"
+    r"|(utc|gmt)\d+|(europe|etc)\w+|optional|01|0bis1|0to1|"
 )
 _TRAILERS = (
     re.compile(r"(.+?)\s*[(\[{]((?:[^()\[\]{}]|\([^()]*\))*)[)\]}]"),
     re.compile(r"(.+?)[\s_,/]+(?:in[\s_]+)?(db\s*[(\[]\w+[)\]](?:/m2?)?|[^\s_,]+)"),
 )
+_KILOHERTZ = re.compile(r"(?<![\d.,])(\d\d?)(?:[.,](\d\d?) ?k|k(\d\d?)| ?k)(?=hz|\b|_)")
+_DECIMAL_HERTZ = re.compile(r"(?<![\d.,])(31|12|6(?=.3))[.,_]([35])(?!\d)|(?<=\d\d)[.,]0\b")
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _MAX_HEADER_CHARACTERS = 120
+SHAPEFILE_NAME_LENGTH = 10
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,10 @@ class Column:
     """Of several matching headers take the earliest alias, and do not ask."""
     is_label: bool = False
     """Every matching header goes into `Table.labels`, whatever else it is read as."""
+    stand_ins: tuple[str, ...] = ()
+    """Less certain headers. The earliest counts, if no other is there and its cells fit."""
+    is_power: bool = False
+    """A level of sound power. If its name ends in an octave, a table may give that in thirds."""
 
     @cached_property
     def keys(self) -> tuple[str, ...]:
@@ -88,12 +96,22 @@ def readings(header: str) -> tuple[tuple[str, str], ...]:
     """The (key, unit) pairs that a header can stand for, the most literal first."""
     rest, unit = " ".join(fold(header[:_MAX_HEADER_CHARACTERS]).split()), ""
     rest = re.sub(r"_(m_s|km_h)$", lambda speed: " " + speed[1].replace("_", "/"), rest)
+    rest = _DECIMAL_HERTZ.sub(_in_hertz, _KILOHERTZ.sub(_from_kilohertz, rest))
     found = [(word_key(rest), unit)]
     while split := _without_trailer(rest):
         rest, unit = split[0], unit or split[1]
         # "Lw [%]" has the same key with and without its unit.
         found = [*(pair for pair in found if pair[0] != word_key(rest)), (word_key(rest), unit)]
     return tuple(found)
+
+
+def _from_kilohertz(match: re.Match[str]) -> str:
+    return f"{1000 * float(f'{match[1]}.{match[2] or match[3] or 0}'):.0f}"
+
+
+def _in_hertz(match: re.Match[str]) -> str:
+    """Without their marks, 31.5 Hz would be 315 Hz, and 63.0 Hz would be 630 Hz."""
+    return f"{match[1]}p{match[2]}" if match[1] else ""
 
 
 def _without_trailer(header: str) -> tuple[str, str] | None:
@@ -116,6 +134,12 @@ class HeaderIndex:
 
     def __init__(self, columns: Sequence[Column]) -> None:
         self.by_key = {key: column for column in reversed(columns) for key in column.keys}
+        self._columns = columns
+        self._stand_ins = {
+            word_key(word): (column, rank)
+            for column in reversed(columns)
+            for rank, word in enumerate(column.stand_ins)
+        }
 
     def match(self, header: str) -> tuple[Column, int] | None:
         """The column, and the rank of the alias that matched: 0 for our own name."""
@@ -123,3 +147,32 @@ class HeaderIndex:
             if column := self.by_key.get(key):
                 return column, column.keys.index(key)
         return None
+
+    def stand_in(self, header: str) -> tuple[Column, int] | None:
+        """As `match`, for the less certain headers."""
+        return next(filter(None, (self._stand_ins.get(key) for key, _ in readings(header))), None)
+
+    def cut_off(self, header: str) -> Column | None:
+        """The one column whose name a Shapefile cuts to this, within its last word.
+
+        "height_abo" has lost a whole word, which may be "sea" as well as "ground".
+        """
+        if not may_be_cut(header):
+            return None
+        start = word_key(header)
+        fitting = {
+            column.name: column
+            for column in self._columns
+            for word in (column.name, *column.aliases)
+            if word_key(word).startswith(start)
+            and len(word_key(re.sub(r"[^\W_]+$", "", word))) < len(start)
+        }
+        if len(fitting) != 1:
+            return None
+        (column,) = fitting.values()
+        return None if column.first_wins or column.name[-1].isdigit() else column
+
+
+def may_be_cut(header: str) -> bool:
+    """A Shapefile has ten bytes for a name, and an umlaut may take two."""
+    return len(header) <= SHAPEFILE_NAME_LENGTH <= len(header.encode(errors="replace")) + 1

@@ -1,7 +1,6 @@
 """The keys `columns`, `defaults` and `where`: which of a table's cells are meant."""
 
-import difflib
-import re
+import json
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -13,9 +12,17 @@ from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
 from isophon.io.files import did_you_mean
-from isophon.io.tables.columns import Column, HeaderIndex, fold, readings, word_key
+from isophon.io.tables.bands import with_thirds, years_among
+from isophon.io.tables.columns import (
+    SHAPEFILE_NAME_LENGTH,
+    Column,
+    HeaderIndex,
+    fold,
+    readings,
+    word_key,
+)
 from isophon.io.tables.layout import Records, cell_text
-from isophon.io.tables.numbers import is_empty, split_number
+from isophon.io.tables.numbers import is_empty, parse_cells, split_number
 from isophon.remarks import Remark
 
 
@@ -36,13 +43,25 @@ class Selection:
         self.has_keys, keys = keys is not None, keys or LayerKeys()
         self._label_keys = {key for one in columns if one.is_label for key in one.keys if key}
         columns = [column for column in columns if not column.is_label]
-        self.columns = {column.name: column for column in columns}
+        self.own_columns = columns
+        every, self.thirds = with_thirds(columns)
+        self.columns = {column.name: column for column in every}
         self.keys, self.context, self.key, self.name = keys, context, key, name
-        self._index = HeaderIndex(columns)
+        self._index = HeaderIndex(every)
         self._renamed = self._by_our_name(keys.columns, "columns")
         self.defaults = self._by_our_name(keys.defaults, "defaults")
-        self._named = {word_key(header) for header in (*self._renamed.values(), *keys.where)}
-        self._named |= self._label_keys
+        if thirds := sorted(self.defaults.keys() - {column.name for column in columns}):
+            raise InputError(f"{key}.defaults: {thirds[0]} is a third octave. Give octaves here.")
+        named = (*self._renamed.values(), *keys.where)
+        self._named = {*map(word_key, named), *(readings(header)[0][0] for header in named)}
+        self.section = key.removesuffix(".wind").removesuffix(".c0_table")
+        """Where the scenario has this table's keys."""
+
+    def columns_key(self, name: str, header: str) -> str:
+        """The `columns` key with one more entry, so that following it loses none."""
+        entries = (self._renamed | {name: header}).items()
+        pairs = [f"{ours} = {json.dumps(theirs, ensure_ascii=False)}" for ours, theirs in entries]
+        return f"columns = {{ {', '.join(pairs)} }}"
 
     def _by_our_name(self, given: dict[str, Any], key: str) -> dict[str, Any]:
         known = {}
@@ -54,21 +73,35 @@ class Selection:
                 raise InputError(
                     f'{self.key}.{key}: "{word}" is not a column that isophon reads here.'
                     + (hint or did_you_mean(word, self.columns))
-                    + f" It reads: {some(list(self.columns), 60)}."
+                    + f" It reads: {some([column.name for column in self.own_columns], 80)}."
                 )
             known[column.name] = value
         return known
 
     def meaning(self, header: str) -> str | None:
         """What a header may stand for; None if it is of no interest."""
-        if match := self._index.match(header):
+        if match := self._index.match(header) or self._index.stand_in(header):
             return match[0].name
-        return next((key for key, _ in readings(header) if key in self._named), None)
+        asked = (
+            key for key, _ in readings(header) if key in self._named or key in self._label_keys
+        )
+        return next(asked, None)
 
     def labels(self, records: Records) -> dict[str, int]:
         """The position of each header that a label column asks for."""
         headers = {records.headers[at]: at for at in records.cells}
         return {text: at for text, at in headers.items() if word_key(text) in self._label_keys}
+
+    def is_wanted(self, header: str) -> bool:
+        """Whether `assign` or `where` may need a column's cells."""
+        return self.meaning(header) is not None or self._index.cut_off(header) is not None
+
+    def is_accounted_for(self, header: str) -> bool:
+        """Whether a column that is not read serves `where`, or has lost to one of its kind."""
+        match = self._index.match(header)
+        if match and match[0] not in self.own_columns:
+            return False
+        return bool(match) or any(key in self._named for key, _ in readings(header))
 
     def assign(self, records: Records) -> dict[str, int]:
         """The position of each of our columns that the table has."""
@@ -77,13 +110,52 @@ class Selection:
             for name, header in self._renamed.items()
         }
         candidates: dict[str, list[tuple[int, int]]] = {}
+        years = years_among(records.headers)
         for at, header in enumerate(records.headers):
-            match = self._index.match(header)
+            match = None if at in years else self._index.match(header)
             if match and match[0].name not in found and at not in found.values():
                 candidates.setdefault(match[0].name, []).append((match[1], at))
         found |= {name: self._pick(records, name, sorted(c)) for name, c in candidates.items()}
-        self._warn_of_near_misses(records, found)
+        for name in found.keys() - self._renamed.keys():
+            self._refuse_cut_off(records, name, records.headers[found[name]])
+        self._add_less_certain(records, found)
         return found
+
+    def _refuse_cut_off(self, records: Records, name: str, header: str) -> None:
+        """A Shapefile makes "absorption" and "absorpti_1" of absorption_63 and absorption_125."""
+        is_third = self.columns[name] not in self.own_columns
+        is_doubtful = _has_namesake(header, records) or (is_third and records.has_cut_names)
+        if len(header) != SHAPEFILE_NAME_LENGTH or not is_doubtful:
+            return
+        start = word_key(header)
+        longer = {c.name for key, c in self._index.by_key.items() if key.startswith(start)}
+        if others := [one.name for one in self.own_columns if one.name in longer - {name}]:
+            raise InputError(
+                f'{self.name}: the column "{header}" may be {name} or, cut to the ten letters of '
+                f"a Shapefile, {some(others, 3)}. Save the layer as a GeoPackage with whole names, "
+                f"or say what each column is in {self.section}.columns."
+            )
+
+    def _add_less_certain(self, records: Records, found: dict[str, int]) -> None:
+        """Stand-ins and names that were cut off, for the columns that lack or are empty."""
+        candidates = []
+        for at in records.cells.keys() - found.values():
+            header = records.headers[at]
+            if match := self._index.stand_in(header):
+                candidates.append((match[1], at, match[0], False))
+            elif records.has_cut_names and not self._index.match(header):
+                column = self._index.cut_off(header)
+                if column and not _has_namesake(header, records):
+                    candidates.append((0, at, column, True))
+        for _, at, column, is_cut in sorted(candidates, key=lambda candidate: candidate[:2]):
+            own = records.cells[found[column.name]] if column.name in found else ()
+            is_open = column.name not in self._renamed and all(map(is_empty, own))
+            if is_open and _holds(records.cells[at], column):
+                found[column.name] = at
+                values = {"name": self.name, "header": records.headers[at], "ours": column.name}
+                self.context.assume(
+                    Remark("unread.cut_off_name" if is_cut else "unread.stand_in", **values)
+                )
 
     def _pick(self, records: Records, name: str, ranked: list[tuple[int, int]]) -> int:
         if len(ranked) > 1:
@@ -97,7 +169,7 @@ class Selection:
         if rank > 0 or others[0][0] == 0:
             raise InputError(
                 f"{self.name}: the columns {headers} could each be {name}. Rename one, or in "
-                f'{self.key} set columns = {{ {name} = "the one you mean" }}.'
+                f"{self.section} set {self.columns_key(name, 'the one you mean')}."
             )
         self.context.assume(
             Remark("tables.first_column", name=self.name, headers=headers, column=name)
@@ -122,35 +194,15 @@ class Selection:
         raise InputError(
             f'{self.key}.{key}: {self.name} has no column "{header}".'
             f"{did_you_mean(header, headers)} Its columns are: {some(headers, 40) or 'none'}."
+            f"{records.header_doubt}"
         )
-
-    def _warn_of_near_misses(self, records: Records, found: dict[str, int]) -> None:
-        """A misspelt optional column would otherwise change levels unnoticed."""
-        lacking = {key: c.name for key, c in self._index.by_key.items() if c.name not in found}
-        for at, header in enumerate(records.headers[:500]):
-            if at in records.cells:
-                continue
-            key = word_key(re.split(r"[(\[]", header[:100])[0])
-            near = difflib.get_close_matches(key, lacking, n=1, cutoff=0.86)
-            if near:
-                name = lacking[near[0]]
-                meant = Remark("tables.height_above_ground") if name == "height" else name
-                self.context.warn(
-                    Remark(
-                        "tables.near_miss",
-                        name=self.name,
-                        header=header,
-                        meant=meant,
-                        column=name,
-                        key=self.key,
-                    )
-                )
 
     def matching_rows(self, records: Records) -> np.ndarray:
         """The positions of the records that `where` keeps."""
         if not records.count:
             raise InputError(
                 f"{self.name} has no rows of data. Give a header and at least one row below it."
+                f"{records.header_doubt}"
             )
         keep = np.ones(records.count, dtype=bool)
         for header, wanted in self.keys.where.items():
@@ -188,6 +240,20 @@ class Selection:
             ours = (text for text in records.headers if self.meaning(text) == header)
             header = self._renamed.get(header) or next(ours, header)
         return self._position(records, header, "where")
+
+
+def _has_namesake(header: str, records: Records) -> bool:
+    """GDAL numbers the names that are the same once they are cut."""
+    return header[: SHAPEFILE_NAME_LENGTH - 2] + "_1" in set(records.headers) - {header}
+
+
+def _holds(cells: np.ndarray, column: Column) -> bool:
+    """Whether it has cells, and all are what the column takes. If not, it gets a warning."""
+    filled = sum(not is_empty(cell) for cell in cells)
+    if column.units is None:
+        return filled > 0
+    values = parse_cells(cells, column).values
+    return 0 < filled == ((values >= column.low) & (values <= column.high)).sum()
 
 
 def _equal(word: str, wanted: Any) -> bool:

@@ -11,15 +11,23 @@ import numpy as np
 
 from isophon.errors import InputError
 from isophon.io.faults import one_line
+from isophon.io.tables.bands import band_of, in_run_of_bands, years_among
 from isophon.io.tables.columns import PLAIN, Column, is_unit
+from isophon.io.tables.merges import MergedCells
 from isophon.io.tables.numbers import parse_cells, split_number
-from isophon.io.tables.sheets import Row, Sheet
+from isophon.io.tables.rows import HEAD_ROWS, Row, Sheet
 from isophon.remarks import Remark
 
 _TOTAL = re.compile(r"(summe|sum|total|gesamt|insgesamt|gesamtsumme|σ)\W*", re.I)
 _PROSE = re.compile(r"[#*(]|//|.*:|\S+\s+\S+\s+\S|(end|ende|eof)$|-{3}|={3}|`{3}", re.I)
 _FILLER = re.compile(r"\[?:?[-=–]*:?\]?")
 _MAX_TRAILING_NOTES = 50
+_MAX_HEADERS = 500
+
+HEADER_LIMIT = (
+    f" The header is looked for in the first {HEAD_ROWS} filled rows; if it stands lower, delete "
+    "the rows above it."
+)
 
 
 @dataclass
@@ -32,6 +40,8 @@ class Records:
     count: int
     label: Callable[[int], str]
     """How the user finds a record: "row 12"."""
+    sample: Callable[[int], tuple[Sequence[Any], bool]]
+    """Some cells of any column, and whether it is empty if they are."""
     broken: dict[int, str] = field(default_factory=dict)
     """Records whose cells do not line up with the header."""
     short: list[int] = field(default_factory=list)
@@ -40,6 +50,10 @@ class Records:
     facts: dict[str, Any] = field(default_factory=dict)
     decimal_mark: str = ""
     """What the format implies, where the cells prove nothing."""
+    above_header: list[list[Any]] = field(default_factory=list)
+    header_doubt: str = ""
+    """What to add where a message lists the headers."""
+    has_cut_names: bool = False
 
 
 def cell_text(cell: Any) -> str:
@@ -54,7 +68,7 @@ def find_header(
     """The sheet and row in which most cells name different wanted columns."""
     found = []
     for sheet in sheets:
-        scores = [(_header_score(row, sheet, meaning), -row.number, row) for row in sheet.head]
+        scores = [(score, -row.number, row) for score, row in _header_scores(sheet, meaning)]
         if scores:
             score, _, row = max(scores)
             found.append((score, sheet, row))
@@ -72,14 +86,49 @@ def find_header(
     return sheet, next(filter(None, (_joined(*pair, meaning) for pair in pairs)), row)
 
 
+def _header_scores(
+    sheet: Sheet, meaning: Callable[[str], str | None]
+) -> Iterator[tuple[tuple[int, bool, bool, bool, int], Row]]:
+    """How many wanted columns each row names; then how like a header it is otherwise."""
+    named_widths: list[int] = []
+    for at, row in enumerate(sheet.head):
+        texts = [cell_text(cell) for cell in row.cells[:_MAX_HEADERS]]
+        bands, years = in_run_of_bands(texts), years_among(texts)
+        # A number names a band only among others: a turbine of 500 kW does not.
+        values = {i for i, text in enumerate(texts) if i not in bands and _is_value(text)}
+        known = {meaning(text) for i, text in enumerate(texts) if text and i not in values} - {None}
+        width, filled = len(row.cells), sum(map(bool, texts))
+        aligned = sum(len(below.cells) == width for below in sheet.head[at + 1 :]) * (width > 1)
+        is_under_names = any(2 * named >= filled for named in named_widths)
+        is_data = is_under_names and len(values - years) >= max(len(known), 2)
+        is_title = filled == 1 and width > 1
+        is_sentence = sheet.separator == " " and not aligned  # any sentence splits at spaces
+        count = 0 if is_data or is_title or is_sentence else len(known)
+        has_names = filled > 1 and not is_data and not is_sentence and 2 * len(values) < filled
+        if has_names:
+            named_widths.append(filled)
+        is_separated = aligned > 0 and sheet.separator != " "
+        yield (count, is_separated, aligned > 0, has_names, 0 if count else aligned), row
+
+
+def _is_value(text: str) -> bool:
+    return bool(text) and (_is_number(text) or bool(re.match(r"\d+[-./]\d+[-./]\d", text)))
+
+
 def _joined(top: Row, bottom: Row, meaning: Callable[[str], str | None]) -> Row | None:
     """One header from two rows, such as x and y above and the bands below a title of their own."""
-    texts = zip_longest(*(map(cell_text, row.cells[:500]) for row in (top, bottom)), fillvalue="")
-    cells, from_top, from_bottom = [], 0, 0
-    for upper, lower in texts:
+    uppers, lowers = ([*map(cell_text, row.cells[:_MAX_HEADERS])] for row in (top, bottom))
+    cells, from_top, from_bottom, title = [], 0, 0, ""
+    for upper, lower in zip_longest(uppers, lowers, fillvalue=""):
+        title = upper or title
+        # "Tag" and "Nacht" under "LWA", or the same bands under two titles.
+        needs_title = lowers.count(lower) > 1 if meaning(lower) else not _is_number(lower)
         if not lower or is_unit(lower):
             cells.append(_with_unit(upper, lower))
             from_top += meaning(upper) is not None
+        elif needs_title and meaning(titled := _under_title(title, lower)):
+            cells.append(titled)
+            from_bottom += 1
         elif meaning(lower) is not None:
             cells.append(lower)
             from_bottom += 1
@@ -91,22 +140,14 @@ def _joined(top: Row, bottom: Row, meaning: Callable[[str], str | None]) -> Row 
     return bottom._replace(cells=cells) if is_header else None
 
 
+def _under_title(title: str, header: str) -> str:
+    """The title's unit goes to the end."""
+    words, unit = re.split(r"\s*(?=\[|\bdB|\(dB|$)", title, maxsplit=1)
+    return f"{words} {header} {unit}".strip()
+
+
 def _with_unit(header: str, unit: str) -> str:
     return f"{header} [{unit.strip('[]')}]" if is_unit(unit) else header
-
-
-def _header_score(
-    row: Row, sheet: Sheet, meaning: Callable[[str], str | None]
-) -> tuple[int, bool, int]:
-    width = len(row.cells)
-    below = [other for other in sheet.head if other.number > row.number]
-    aligned = sum(len(other.cells) == width for other in below) if width > 1 else 0
-    if sheet.separator == " " and not aligned:
-        return 0, False, 0  # any sentence splits at spaces
-    known = {meaning(cell_text(cell)) for cell in row.cells[:500] if cell != ""} - {None}
-    if len(known) == 1 and width > 1 and sum(cell != "" for cell in row.cells) == 1:
-        return 0, False, 0  # a title
-    return len(known), sheet.separator != " " and aligned > 0, aligned if not known else 0
 
 
 def read_records(sheet: Sheet, header: Row, wanted: Callable[[str], bool], name: str) -> Records:
@@ -128,9 +169,22 @@ def read_records(sheet: Sheet, header: Row, wanted: Callable[[str], bool], name:
             else Remark("rows.number", number=number)
         )
 
-    records = Records(headers, {}, 0, label, decimal_mark="." if sheet.separator == "," else "")
+    head = [row.cells for row in sheet.head if row.number >= first]
+    is_whole = len(sheet.head) < HEAD_ROWS
+
+    def sample(at: int) -> tuple[list[Any], bool]:
+        return [cells[at] for cells in head if at < len(cells)], is_whole
+
+    records = Records(headers, {}, 0, label, sample)
+    records.decimal_mark = "." if sheet.separator == "," else ""
+    records.above_header = [row.cells for row in sheet.head if row.number < header.number]
+    has_data = any(sum(_is_number(c) for c in cells[:50] if c != "") > 1 for cells in head[:3])
+    if not is_whole and (len(columns) < 2 or not has_data):
+        records.header_doubt = HEADER_LIMIT
+    merged = MergedCells(sheet.merges(), columns, first)
+    rows = merged.fill((row for row in sheet.rows() if row.number >= first), _is_number)
     needed, padded, row = max(columns, default=-1) + 1, [], header
-    for row in _without_notes(sheet, header, first, records.notes, name):
+    for row in _without_notes(rows, sheet, header, first, records.notes, name):
         cells, record = row.cells, len(numbers)
         if len(cells) != len(headers) and sheet.separator:
             if fault := _misalignment(cells, len(headers), sheet.separator):
@@ -139,6 +193,9 @@ def read_records(sheet: Sheet, header: Row, wanted: Callable[[str], bool], name:
                 records.short.append(record)
             elif len(cells) > len(headers) and sheet.separator == ",":
                 padded.append(record)
+        for span in merged.spans.pop(row.number, ()):
+            if sum(band_of(headers[at]) is not None for at in span) > 1:
+                records.broken[record] = Remark("unread.merged_bands")
         if len(cells) < needed:
             cells = cells + [""] * (needed - len(cells))
         numbers.append(row.number)
@@ -187,15 +244,13 @@ def _is_number(cell: Any) -> bool:
 
 
 def _without_notes(
-    sheet: Sheet, header: Row, first: int, notes: list[str], name: str
+    rows: Iterator[Row], sheet: Sheet, header: Row, first: int, notes: list[str], name: str
 ) -> Iterator[Row]:
     """The rows from `first` on, less comments, repeated headers and the notes at the end."""
     width = sum(cell != "" for cell in header.cells)
     held: list[Row] = []
     last_record = first - 1
-    for row in sheet.rows():
-        if row.number < first:
-            continue
+    for row in rows:
         if sheet.separator:
             _refuse_open_quote(row, width, sheet.separator, name)
         if row.cells == header.cells or _is_comment(row, sheet.separator):

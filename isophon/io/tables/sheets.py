@@ -1,101 +1,113 @@
-"""The rows of a delimited text file or a workbook, before any meaning is given to them."""
+"""Any file with a table, as sheets of rows: delimited text, also packed, or a workbook."""
 
 import csv
+import gzip
 import io
 import itertools
 import re
-import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, partial
+import zlib
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
 
 from isophon.errors import InputError
 from isophon.io import files
+from isophon.io.faults import some
+from isophon.io.tables.numbers import split_number
+from isophon.io.tables.rows import MAX_COLUMNS, Row, Sheet, check_row_count
 from isophon.io.tables.text import STRAY_BYTES, encoding_of
 
-MAX_COLUMNS = 16_384
-MAX_SHEET_CELLS = 50_000_000
 MAX_LINE_CHARACTERS = 2**23
-HEAD_ROWS = 60
-"""The header must be among this many filled rows."""
+ZIP_MARK, XLS_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _SEPARATOR_LINE = re.compile(r'"?sep=([^"\r\n])"?[;,\s]*', re.I)
-_UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[ >][^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
-
-
-class Row(NamedTuple):
-    number: int
-    """The row's number as a spreadsheet shows it."""
-    line: int
-    """The line's number as a text editor shows it."""
-    cells: list[Any]
-    """Stripped text, "" where empty; from a workbook also numbers and dates."""
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """A worksheet, or one way to split a text file."""
-
-    rows: Callable[[], Iterator[Row]]
-    """Reads the rows that are not empty, from the top."""
-    title: str | None = None
-    separator: str | None = None
-    encoding: str | None = None
-
-    @cached_property
-    def head(self) -> list[Row]:
-        return list(itertools.islice(self.rows(), HEAD_ROWS))
+_MARKUP = re.compile(rb"(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)\b", re.I)
 
 
 def open_sheets(path: Path, name: str, layer: str | None = None) -> list[Sheet]:
-    """The candidates for the table in a file: CSV, TSV, xlsx, or a zip with one text file."""
-    with path.open("rb") as stream:
-        start = stream.read(4)
-    if start == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
-    if start != b"PK\x03\x04":
+    """The candidates for the table in a file. Its content tells the format."""
+    start = first_bytes(path)
+    if start == XLS_MARK:
+        from isophon.io.tables.xls import xls_sheets
+
+        return _chosen(xls_sheets(path, name), name, layer)
+    if start != ZIP_MARK:
         if layer is not None:
             raise InputError(f'{name} is a text file and has no sheets. Remove layer = "{layer}".')
-        return text_sheets(files.read_bytes(path, name), name)
+        return text_sheets(read_text_file(path, name), name)
     with files.open_archive(path, name) as archive:
-        members = archive.namelist()
-        if "[Content_Types].xml" in members:
-            return _worksheets(path, name, layer)
-        texts = [m for m in members if re.fullmatch(r"(?!__MACOSX).*\.(csv|tsv|txt)", m, re.I)]
-        texts = [member for member in texts if layer in (None, member)]
-        if len(texts) != 1:
-            raise InputError(
-                f"{name} is neither an .xlsx workbook nor a zip file with one table. "
-                "Save the table as .xlsx or CSV."
-            )
-        return text_sheets(files.read_member(archive, texts[0], name), name)
+        packed = archive.namelist()
+        if "[Content_Types].xml" in packed:
+            from isophon.io.tables.xlsx import xlsx_sheets
+
+            return _chosen(xlsx_sheets(path, name), name, layer)
+        if "content.xml" in packed:
+            from isophon.io.tables.ods import ods_sheets
+
+            return _chosen(ods_sheets(archive, name), name, layer)
+        texts = [m for m in packed if re.fullmatch(r"(?!__MACOSX).*\.(csv|tsv|txt)", m, re.I)]
+        chosen = [member for member in texts if layer in (None, member)]
+        if len(chosen) == 1:
+            return text_sheets(files.read_member(archive, chosen[0], name), name)
+    if texts:
+        raise InputError(f"{name} holds the tables {some(texts, 10)}. Set layer to one of them.")
+    raise InputError(f"{name} is neither a workbook nor a zip file with a text table. Unpack it.")
+
+
+def first_bytes(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(4)
+
+
+def read_text_file(path: Path, name: str) -> bytes:
+    """Unpacked, if it is gzipped."""
+    raw = files.read_bytes(path, name)
+    if not raw.startswith(b"\x1f\x8b"):
+        return raw
+    try:
+        with gzip.open(io.BytesIO(raw)) as stream:
+            # Measured first, so that a file past the limit is never held.
+            if stream.seek(files.MAX_TABLE_BYTES + 1) > files.MAX_TABLE_BYTES:
+                raise InputError(
+                    f"{name} unpacks to more than the limit of {files.MAX_TABLE_BYTES >> 20} MiB. "
+                    "Split it, or remove what the calculation does not need."
+                )
+            stream.seek(0)
+            return stream.read()
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{name} is damaged ({error}). Download it again.") from None
+
+
+def _chosen(sheets: list[Sheet], name: str, layer: str | None) -> list[Sheet]:
+    if layer is None:
+        return [sheet for sheet in sheets if not sheet.is_hidden]
+    titles = [sheet.title or "" for sheet in sheets]
+    named = [title.strip().casefold() == layer.strip().casefold() for title in titles]
+    if not any(named):
+        raise InputError(f'{name} has no sheet "{layer}". Set layer to one of: {some(titles, 40)}.')
+    return list(itertools.compress(sheets, named))
 
 
 def text_sheets(raw: bytes, name: str) -> list[Sheet]:
     """The text split at each usual separator, or at the one that its `sep=` line names."""
     encoding = encoding_of(raw, name)
+    if _MARKUP.match(raw[:1000]):
+        raise InputError(
+            f"{name} is a web page or XML, whatever its name says. If a spreadsheet opens it, save "
+            "it from there as CSV; if it comes from a portal, download it again."
+        )
     check_row_count(max(raw.count(b"\n"), raw.count(b"\r")), name)
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_CHARACTERS))
     stated = _SEPARATOR_LINE.fullmatch(next(_lines(raw, encoding, name), ""))
     return [
         Sheet(
-            partial(_text_rows, raw, encoding, name, separator, skip=int(bool(stated))),
+            partial(_headed_rows, raw, encoding, name, separator, skip=int(bool(stated))),
             separator=separator,
             encoding=encoding.removesuffix("-sig"),
         )
         for separator in (stated.groups() if stated else _SEPARATORS)
     ]
-
-
-def check_row_count(count: int, name: str) -> None:
-    if count > files.MAX_ROWS:
-        raise InputError(
-            f"{name} has more rows than the limit of {files.MAX_ROWS:,}. Split it, "
-            "or remove what the calculation does not need."
-        )
 
 
 def _lines(raw: bytes, encoding: str, name: str) -> Iterator[str]:
@@ -126,69 +138,31 @@ def _text_rows(raw: bytes, encoding: str, name: str, separator: str, skip: int) 
         raise InputError(f"{name}, line {line}: {error}. Check its quotation marks.") from None
 
 
-def _worksheets(path: Path, name: str, layer: str | None) -> list[Sheet]:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            content = io.BytesIO(path.read_bytes())
-            book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
-        sheets = [sheet for sheet in book.worksheets if layer or sheet.sheet_state == "visible"]
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
-        raise _damaged(name, error) from None
-    if layer is not None:
-        titles = [sheet.title for sheet in sheets]
-        sheets = [s for s in sheets if s.title.strip().casefold() == layer.strip().casefold()]
-        if not sheets:
-            raise InputError(
-                f'{name} has no sheet "{layer}". Set layer to one of: {", ".join(titles)}.'
-            )
-    return [Sheet(partial(_worksheet_rows, sheet, name), title=sheet.title) for sheet in sheets]
+def _headed_rows(raw: bytes, encoding: str, name: str, separator: str, skip: int) -> Iterator[Row]:
+    """The last comment above a table of numbers may be its header, as NumPy writes it."""
+    rows = _text_rows(raw, encoding, name, separator, skip)
+    comment = None
+    for row in rows:
+        is_comment = row.cells[0].startswith(("#", "%"))
+        if comment:
+            yield comment if is_comment else _as_header(comment, row, separator)
+        if not is_comment:
+            yield row
+            yield from rows
+            return
+        comment = row
+    if comment:
+        yield comment
 
 
-def _worksheet_rows(sheet: Any, name: str) -> Iterator[Row]:
-    sheet.reset_dimensions()  # the stated size is often wrong
-    count = 0
-    try:
-        for number, row in enumerate(sheet.iter_rows(), 1):
-            check_row_count(number, name)
-            if (count := count + len(row)) > MAX_SHEET_CELLS:
-                raise InputError(
-                    f"{name} has more cells than the limit of {MAX_SHEET_CELLS:,}, counting "
-                    "empty ones that are formatted. Save the sheet as CSV."
-                )
-            cells = [_cell_value(cell) for cell in row]
-            if any(cell != "" for cell in cells):
-                yield Row(number, number, cells)
-        _refuse_uncalculated(sheet, name)
-    except InputError:
-        raise
-    except Exception as error:
-        raise _damaged(name, error) from None
-
-
-def _cell_value(cell: Any) -> Any:
-    value = cell.value
-    if value is None or isinstance(value, str):
-        return (value or "").strip()
-    if cell.data_type == "n" and cell.number_format.endswith("0%"):
-        return f"{100 * value:.12f}%"
-    return value
-
-
-def _refuse_uncalculated(sheet: Any, name: str) -> None:
-    """A formula that no spreadsheet has calculated yet would read as an empty cell."""
-    with sheet._get_source() as stream:
-        tail = b""
-        while chunk := stream.read(2**20):
-            if match := _UNCALCULATED.search(tail + chunk):
-                cell = re.search(rb'r="(\w+)"', match[0])
-                raise InputError(
-                    f"{name}: the formula in cell {cell[1].decode() if cell else '?'} has no "
-                    "stored result. Open the workbook in a spreadsheet and save it again."
-                )
-            tail = chunk[-(2**14) :]
-
-
-def _damaged(name: str, error: Exception) -> InputError:
-    return InputError(f"{name} is not a readable workbook ({error}). Save it again as .xlsx.")
+def _as_header(comment: Row, below: Row, separator: str) -> Row:
+    """Split at whichever separator gives a name for each cell below."""
+    numbers = sum(split_number(cell) is not None for cell in below.cells)
+    is_split = len(comment.cells) == len(below.cells) and separator != " "
+    if is_split or numbers < max(len(below.cells) / 2, 2):
+        return comment
+    text = separator.join(comment.cells).lstrip("#% ")
+    for pattern in (*map(re.escape, _SEPARATORS[:-1]), r"\s+(?![\s(\[])"):
+        if len(names := re.split(pattern, text[:100_000])) == len(below.cells):
+            return comment._replace(cells=[header.strip() for header in names])
+    return comment

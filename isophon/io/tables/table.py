@@ -15,12 +15,12 @@
 `settings` has the keys `layer`, `columns`, `defaults`, `where` and `bad_rows`; all are applied
 here. Arrays have one entry per row that `where` keeps; `table.positions` says which those are.
 `table_from_file` takes a bare path, `table_from_frame` the attributes of geodata, and
-`table_from_sheets` a layout of your own (see `sheets.Sheet`, `sheets.Row`), such as a transposed
+`table_from_sheets` a layout of your own (see `rows.Sheet`, `rows.Row`), such as a transposed
 one. For other formats see `files` (paths, limits, archives, hashes) and `text` (decoding).
 """
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,15 +31,17 @@ from isophon.io import files
 from isophon.io.context import ReadContext
 from isophon.io.faults import one_line, some
 from isophon.io.tables.cells import Table as Table
-from isophon.io.tables.columns import Column
+from isophon.io.tables.columns import SHAPEFILE_NAME_LENGTH, Column
 from isophon.io.tables.keys import Selection
 from isophon.io.tables.layout import Records, cell_text, find_header, read_records
-from isophon.io.tables.sheets import Sheet, check_row_count, open_sheets
+from isophon.io.tables.rows import Sheet, check_row_count
+from isophon.io.tables.sheets import open_sheets
 from isophon.remarks import Remark
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_SAMPLED_CELLS = 200
 _ROW_NOUNS = {
     "row": Remark("rows.row"),
     "column": Remark("rows.column"),
@@ -85,7 +87,7 @@ def table_from_sheets(
     """From whichever sheet has the best header. `content` is what `record` hashes."""
     selection = Selection(columns, keys, context, key, name)
     sheet, header = find_header(sheets, selection.meaning, name)
-    records = read_records(sheet, header, lambda text: selection.meaning(text) is not None, name)
+    records = read_records(sheet, header, selection.is_wanted, name)
     if records.notes:
         context.assume(Remark("tables.notes", name=name, rows=some(records.notes, 5)))
     if records.short:
@@ -104,20 +106,30 @@ def table_from_frame(
     name: str | None = None,
     content: Any = None,
     row_noun: str = "row",
+    label: Callable[[int], str] | None = None,
 ) -> Table:
-    """Rows are named by `row_noun` and the frame's index. `content` defaults to the frame."""
+    """Rows are named by `label`, or else by `row_noun` and the frame's index.
+
+    `content` defaults to the frame.
+    """
     name = name or Remark("common.data_of", key=key)
     check_row_count(len(frame), name)
     selection = Selection(columns, keys, context, key, name)
     headers = [cell_text(header) for header in frame.columns]
-    wanted = [at for at, header in enumerate(headers) if selection.meaning(header)]
+    wanted = [at for at, header in enumerate(headers) if selection.is_wanted(header)]
     index = frame.index
     cells = {at: _frame_cells(frame.iloc[:, at]) for at in wanted}
 
-    def label(at: int) -> str:
+    def by_index(at: int) -> str:
         return Remark("rows.named", noun=_ROW_NOUNS[row_noun], name=one_line(str(index[at])))
 
-    records = Records(headers, cells, len(frame), label)
+    def sample(at: int) -> tuple[list[Any], bool]:
+        filled = frame.iloc[:, at].dropna()
+        return filled.iloc[:: len(filled) // _SAMPLED_CELLS + 1].tolist(), True
+
+    records = Records(headers, cells, len(frame), label or by_index, sample)
+    is_short = all(len(header) <= SHAPEFILE_NAME_LENGTH for header in headers)
+    records.has_cut_names = row_noun == "feature" and is_short
     return Table(records, selection, frame if content is None else content)
 
 

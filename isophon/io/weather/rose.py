@@ -18,7 +18,7 @@ from isophon.io.tables import compass
 from isophon.io.tables.columns import DECIBELS, Column, HeaderIndex
 from isophon.io.tables.layout import cell_text
 from isophon.io.tables.numbers import split_number
-from isophon.io.tables.sheets import Row
+from isophon.io.tables.rows import Row
 from isophon.io.tables.table import Table, table_from_frame
 from isophon.io.weather.table_input import WeatherInput
 from isophon.remarks import Remark
@@ -203,7 +203,7 @@ def read_c0_table(source: Any, keys: LayerKeys, key: str, context: ReadContext) 
     if table is None:
         raise InputError(
             f"{opened.name} is no table of C0: {opened.first_row()}. Give the columns bearing, "
-            "day and night, as `isophon c0 --csv` prints them"
+            f"day and night, as `isophon c0 --csv` prints them.{opened.header_doubt()}"
         )
     labels, angles_deg = _labels(table, "bearing")
     values_db = _by_period(table, "c0")

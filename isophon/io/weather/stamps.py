@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ _MONTHS = (
 _MONTH_OF = {name: month for month, names in enumerate(_MONTHS, 1) for name in names.split()}
 _SPREADSHEET_DAYS = re.compile(r"[1-7]\d{4}([.,]\d+)?", re.A)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
-_LARGEST_OFFSET_S = 14 * 3600
+LARGEST_OFFSET_S = 14 * 3600
 _SPELT = re.compile(
     r"(\d{1,4})([-./])(\d\d?)\2(\d{1,4})"
     r"(?:[t ,_]+(\d\d?)(?:[:.](\d\d)(?::(\d\d(?:\.\d+)?))?)? ?(am|pm|uhr|h)?)?"
@@ -41,6 +41,8 @@ class Stamps(NamedTuple):
 
 
 def parse_stamps(texts: Sequence[str], name: str) -> Stamps:
+    if _are_unix_times(texts):
+        return Stamps(np.array(texts, dtype=float), np.zeros(len(texts)), False)
     clock_s, offset_s = np.full((2, len(texts)), np.nan)
     month_first = _month_comes_first(texts, name)
     hours = set()
@@ -50,6 +52,15 @@ def parse_stamps(texts: Sequence[str], name: str) -> Stamps:
             clock_s[row] = seconds_of(year, month, day, 3600 * hour + rest_s)
             hours.add(3600 * hour + rest_s)
     return Stamps(clock_s, offset_s, 86400 in hours and 0 not in hours)
+
+
+def _are_unix_times(texts: Sequence[str]) -> bool:
+    """They are as long as 2021060114, but fall on whole minutes, and make no dates."""
+    return (
+        len(texts) > 1
+        and all(re.fullmatch("[0-3]?[0-9]{9}", text) and int(text) % 60 == 0 for text in texts)
+        and any(int(text[-6:-4]) > 12 or int(text[-4:-2]) > 31 for text in texts)
+    )
 
 
 def _in_digits(text: str) -> str:
@@ -83,7 +94,7 @@ def _parts(text: str, month_first: bool) -> tuple[int, int, int, int, float, flo
     if match[10]:
         offset_s = int(match[10] + "1") * (3600 * int(match[11]) + 60 * int(match[12] or 0))
         # An interval, as in 15:00-16:00, is no offset.
-        if abs(offset_s) > _LARGEST_OFFSET_S:
+        if abs(offset_s) > LARGEST_OFFSET_S:
             return None
     rest_s = 60 * minute + round(float(match[7] or 0)) if minute < 60 else np.nan
     return year, month, day, hour, rest_s, offset_s
@@ -104,7 +115,7 @@ def _month_comes_first(texts: Sequence[str], name: str) -> bool:
     return first <= 12
 
 
-def in_utc(clock_s: np.ndarray, zone: str) -> np.ndarray:
+def in_utc(clock_s: np.ndarray, zone: str | timezone) -> np.ndarray:
     """NaN for a time that the change to summer time skips.
 
     Of a time that occurs twice in autumn, the first record is taken to be in summer time.

@@ -7,11 +7,14 @@ from typing import Any, Self
 import pandas as pd
 
 from isophon.engine.settings.base import LayerKeys
+from isophon.engine.settings.weather import are_paths
+from isophon.errors import InputError
 from isophon.io import files
 from isophon.io.context import ReadContext
 from isophon.io.tables.columns import Column, HeaderIndex, word_key
-from isophon.io.tables.layout import cell_text
-from isophon.io.tables.sheets import HEAD_ROWS, Row, Sheet, open_sheets
+from isophon.io.tables.layout import HEADER_LIMIT, cell_text
+from isophon.io.tables.rows import HEAD_ROWS, Row, Sheet
+from isophon.io.tables.sheets import open_sheets
 from isophon.io.tables.table import Table, as_frame, table_from_frame, table_from_sheets
 from isophon.remarks import Remark
 
@@ -32,6 +35,8 @@ class WeatherInput:
         if isinstance(source, str):
             path = files.resolve_path(source, context, key)
             return cls(source, key, keys, context, path, open_sheets(path, source, keys.layer))
+        if are_paths(source):
+            raise InputError(f"{key} lists {len(source)} files; give one file, without brackets")
         frame = _with_index(source, key)
         head = [list(frame.columns), *frame.head(HEAD_ROWS).to_numpy(dtype=object).tolist()]
         rows = [Row(at, at, [cell_text(cell) for cell in cells]) for at, cells in enumerate(head)]
@@ -50,7 +55,8 @@ class WeatherInput:
         renamed = {word_key(theirs): ours for ours, theirs in self.keys.columns.items()}
 
         def ours(header: str) -> str | None:
-            match = index.match(renamed.get(word_key(header[:200]), header))
+            header = renamed.get(word_key(header[:200]), header)
+            match = index.match(header) or index.stand_in(header)
             return match[0].name if match else None
 
         return [
@@ -64,6 +70,11 @@ class WeatherInput:
         if isinstance(self.content, pd.DataFrame):
             return table_from_frame(self.content, *arguments)
         return table_from_sheets(self.sheets, *arguments, name=self.name, content=self.content)
+
+    def header_doubt(self) -> str:
+        """For a message that no header was found."""
+        is_long = any(len(sheet.head) == HEAD_ROWS for sheet in self.sheets)
+        return HEADER_LIMIT if is_long and not isinstance(self.content, pd.DataFrame) else ""
 
     def first_row(self) -> str:
         """For a message: where the input starts, and with what."""
@@ -80,6 +91,8 @@ def _with_index(data: Any, key: str) -> pd.DataFrame:
     if isinstance(data, pd.Series):
         data = data.rename_axis("direction").rename(data.name or "frequency").to_frame()
     frame = as_frame(data, key)
+    if frame.index.nlevels > 1 and set(frame.index.names).isdisjoint([None, *frame.columns]):
+        return frame.reset_index()
     if frame.index.name is None and not pd.api.types.is_integer_dtype(frame.index):
         name = "time" if isinstance(frame.index, pd.DatetimeIndex) else "direction"
         if name not in frame.columns:

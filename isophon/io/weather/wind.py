@@ -1,5 +1,6 @@
 """Any wind file, recognised by its content: a rose or a time series."""
 
+import itertools
 import logging
 import re
 from collections import Counter
@@ -10,22 +11,41 @@ from typing import Any
 from isophon.engine.meteo.rose import Rose
 from isophon.engine.meteo.site_wind import SiteWind, site_wind_of
 from isophon.engine.meteo.wind_series import WindSeries, coverage_warnings
-from isophon.engine.settings.weather import WindKeys
+from isophon.engine.settings.weather import WindKeys, are_paths
 from isophon.errors import InputError
 from isophon.io import files
 from isophon.io.context import ReadContext
-from isophon.io.tables.sheets import check_row_count, text_sheets
+from isophon.io.faults import some
+from isophon.io.tables.rows import Row, Sheet, check_row_count
+from isophon.io.tables.sheets import XLS_MARK, ZIP_MARK, first_bytes, read_text_file, text_sheets
+from isophon.io.tables.table import Table
 from isophon.io.tables.text import decode_text
+from isophon.io.weather.joined import joined_series
+from isophon.io.weather.long_table import LONG_COLUMNS, widened
+from isophon.io.weather.reference_year import is_reference_year, read_reference_year
 from isophon.io.weather.rose import ROSE_COLUMNS, rose_from_table, table_by_direction
 from isophon.io.weather.table_input import WeatherInput
+from isophon.io.weather.wasp import is_wasp, read_wasp
 from isophon.io.weather.wind_lines import LineFile, line_format
 from isophon.io.weather.wind_records import series_of
-from isophon.io.weather.wind_table import SERIES_COLUMNS, TIME_COLUMNS, records_from_table
+from isophon.io.weather.wind_table import (
+    COMPONENT_COLUMNS,
+    SERIES_COLUMNS,
+    TIME_COLUMNS,
+    records_from_table,
+)
 from isophon.remarks import Remark
 
 _RECOGNISED_WITHIN_CHARACTERS = 20_000
-_WIND_MEMBERS = (r"produkt_.*", r".*\.(epw|akt|akterm)", r"(?!Metadaten).*\.(csv|tsv|txt)")
-_TABLE_KEYS = ("columns", "defaults", "where", "stamp_zone", "stamp")
+_WIND_MEMBERS = (
+    *(r"produkt_.*", r".*\.(epw|akt|akterm|tab)", r"TRY.*_Jahr\.dat"),
+    r"(?!Metadaten).*\.(csv|tsv|txt|dat)",
+)
+_GRIDDED_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"GRIB")
+_METEOSTAT_BULK = re.compile(r"\d{4}-\d\d-\d\d,\d\d(,-?[\d.]*){11}$", re.M)
+_METEOSTAT_HEADER = "date,hour,temp,dwpt,rhum,prcp,snow,wdir,wspd,wpgt,pres,tsun,coco"
+_ROW_KEYS = ("columns", "defaults", "where")
+_TABLE_KEYS = (*_ROW_KEYS, "stamp_zone", "stamp")
 _SERIES_KEYS = ("sectors", "time_zone", "stamp_zone", "stamp", "anemometer_height")
 
 _log = logging.getLogger("isophon")
@@ -55,7 +75,9 @@ def read_site_wind(source: Any, keys: WindKeys, key: str, context: ReadContext) 
 
 
 def read_wind(source: Any, keys: WindKeys, key: str, context: ReadContext) -> Rose | WindSeries:
-    """From a path, a table in memory, or what was read before."""
+    """From a path, several of one station, a table in memory, or what was read before."""
+    if are_paths(source):
+        return _from_files(source, keys, key, context)
     if isinstance(source, Rose | WindSeries):
         files.record_input(context, key, Remark("common.data_of", key=key), vars(source), {})
         return source
@@ -68,12 +90,16 @@ def read_wind(source: Any, keys: WindKeys, key: str, context: ReadContext) -> Ro
     raw, lon_lat = unpacked
     text = decode_text(raw, source)
     check_row_count(text.count("\n"), source)
-    if read_lines := line_format(text[:_RECOGNISED_WITHIN_CHARACTERS]):
+    start = text[:_RECOGNISED_WITHIN_CHARACTERS]
+    if is_wasp(start):
+        rose = read_wasp(text, source, context)
+        _warn_of_table_keys(keys, _ROW_KEYS, source, "WAsP", context)
+        facts = {"format": "WAsP", "sectors": len(rose.centres_deg)}
+        files.record_input(context, key, source, path, facts)
+        return rose
+    if read_lines := read_reference_year if is_reference_year(start) else line_format(start):
         records = read_lines(LineFile(text, source, keys, key, context))
-        for name in keys.changed(_TABLE_KEYS):
-            context.warn(
-                Remark("weather.fixed_format", name=name, source=source, format=records.format)
-            )
+        _warn_of_table_keys(keys, _TABLE_KEYS, source, records.format, context)
         series = series_of(records, context)
         files.record_input(context, key, source, path, series.facts())
         return series
@@ -85,20 +111,63 @@ def read_wind(source: Any, keys: WindKeys, key: str, context: ReadContext) -> Ro
             raise InputError(f"{fault}; fetch it again, or delete the line")
         context.warn(Remark("weather.line_skipped", fault=fault))
         raw = text.rpartition("\n")[0].encode()
-    opened = WeatherInput(source, key, keys, context, path, text_sheets(raw, source))
-    wind = _from_table(opened, keys)
+    sheets = text_sheets(raw, source)
+    if _METEOSTAT_BULK.match(start):
+        sheets = [_headed(sheet, _METEOSTAT_HEADER) for sheet in sheets if sheet.separator == ","]
+    wind = _from_table(WeatherInput(source, key, keys, context, path, sheets), keys)
     if isinstance(wind, Rose):
         return wind
     left_out = Counter(wind.left_out) + Counter(faulty=int(is_cut_off))
     return replace(wind, lon_lat=lon_lat, left_out=dict(left_out))
 
 
+def _from_files(
+    paths: list[str], keys: WindKeys, key: str, context: ReadContext
+) -> Rose | WindSeries:
+    parts = [read_wind(path, keys, key, context) for path in paths]
+    series = [part for part in parts if isinstance(part, WindSeries)]
+    if len(parts) > 1 and len(series) < len(parts):
+        rose = next(p for p, part in zip(paths, parts, strict=True) if isinstance(part, Rose))
+        raise InputError(f"{key}: {rose} is a rose, and only time series are joined; give one file")
+    return joined_series(series, key, context) if len(parts) > 1 else parts[0]
+
+
+def _warn_of_table_keys(
+    keys: WindKeys, names: tuple[str, ...], source: str, format: str, context: ReadContext
+) -> None:
+    for name in keys.changed(names):
+        context.warn(Remark("weather.fixed_format", name=name, source=source, format=format))
+
+
+def _headed(sheet: Sheet, header: str) -> Sheet:
+    first = Row(0, 0, header.split(","))
+    return replace(sheet, rows=lambda: itertools.chain([first], sheet.rows()))
+
+
+def _series_table(source: WeatherInput, headers: list[set[str]]) -> tuple[Table, Table] | None:
+    """The table as it is, and with a row for each time. None if it is no time series."""
+
+    def is_headed(rows: list[set[str]], *names: str) -> bool:
+        return any(row & TIME_COLUMNS and row.issuperset(names) for row in rows)
+
+    columns = SERIES_COLUMNS
+    if not is_headed(headers, "speed", "direction"):
+        if is_headed(source.headed_by(LONG_COLUMNS), "parameter", "value"):
+            long = source.table(LONG_COLUMNS)
+            return long, widened(long)
+        if is_headed(source.headed_by(COMPONENT_COLUMNS), "u"):
+            columns = COMPONENT_COLUMNS
+        elif not is_headed(headers, "speed") and not is_headed(headers, "direction"):
+            return None
+    table = source.table(columns)
+    return table, table
+
+
 def _from_table(source: WeatherInput, keys: WindKeys) -> Rose | WindSeries:
     headers = source.headed_by(SERIES_COLUMNS)
-    if any(names & TIME_COLUMNS and names & {"speed", "direction"} for names in headers):
-        table = source.table(SERIES_COLUMNS)
-        series = series_of(records_from_table(table, keys), source.context)
-        table.record(**series.facts())
+    if tables := _series_table(source, headers):
+        series = series_of(records_from_table(tables[1], keys), source.context)
+        tables[0].record(**series.facts())
         return series
     if any(names >= {"speed", "direction"} for names in headers) and not any(
         len(names) > 1 for names in source.headed_by(ROSE_COLUMNS)
@@ -108,9 +177,14 @@ def _from_table(source: WeatherInput, keys: WindKeys) -> Rose | WindSeries:
         return rose_from_table(by_direction)
     raise InputError(
         f"{source.name} is in no known wind format: {source.first_row()}. Give an AKTERM, AKT, "
-        "DWD or EPW file, a table with the columns time, speed and direction, or a rose with "
-        "direction and frequency. "
-        'Name other headers with columns = { speed = "its header" }.'
+        "DWD, TRY, EPW or WAsP file, a table with the columns time, speed and direction (or u and "
+        "v), or a rose with direction and frequency. "
+        + (
+            f"The headers {some(list(keys.columns.values()), 8)} in columns do not make it one."
+            if keys.columns
+            else 'Name other headers with columns = { speed = "its header" }.'
+        )
+        + source.header_doubt()
     )
 
 
@@ -130,14 +204,17 @@ def _unpack(
     path: Path, name: str, layer: str | None
 ) -> tuple[bytes, tuple[float, float] | None] | None:
     """The text file's bytes, and the station's position if a zip has it. None for a workbook."""
-    with path.open("rb") as stream:
-        start = stream.read(4)
-    if start != b"PK\x03\x04":
-        is_text = start != b"\xd0\xcf\x11\xe0" and layer is None
-        return (files.read_bytes(path, name), None) if is_text else None
+    start = first_bytes(path)
+    if start in _GRIDDED_MARKS:
+        raise InputError(
+            f"{name} is a NetCDF or GRIB file. Download the time series of one place as CSV, or "
+            "write its time, u10 and v10 to a table."
+        )
+    if start != ZIP_MARK:
+        return (read_text_file(path, name), None) if start != XLS_MARK and layer is None else None
     with files.open_archive(path, name) as archive:
         members = {PurePosixPath(member).name: member for member in archive.namelist()}
-        if "[Content_Types].xml" in members:
+        if "[Content_Types].xml" in members or "content.xml" in members:
             return None
         member = _wind_member(list(members), name, layer)
         raw = files.read_member(archive, members[member], name)
@@ -158,7 +235,7 @@ def _wind_member(members: list[str], name: str, layer: str | None) -> str:
                 f'{name} holds several wind files; name one, as in layer = "{found[0]}"'
             )
     raise InputError(
-        f"{name} holds no {layer or 'wind file (produkt_*.txt, .akterm, .epw or .csv)'}; "
+        f"{name} holds no {layer or 'wind file (produkt_*.txt, .akterm, .epw, .tab or .csv)'}; "
         "download it again, or unpack it and name the file"
     )
 

@@ -32,13 +32,13 @@ _EPW = re.compile(r'\s*"?LOCATION"?,', re.I)
 _AKTERM_FIELDS = 16
 _EPW_HEADER_LINES = 8
 _EPW_FIELDS_NEEDED = 22
-_CUT_OFF = Remark("wind_rows.cut_off")
+CUT_OFF = Remark("wind_rows.cut_off")
 
 Reading = tuple[float, float, float, int, float]
 """Stamp, speed, direction, stability class and the direction's step."""
 
 
-class _LineError(Exception):
+class LineError(Exception):
     """What is wrong with one line, and the remedy."""
 
 
@@ -66,10 +66,10 @@ class LineFile:
             try:
                 reading = parse(line)
                 if np.isnan(reading[0]):
-                    raise _LineError(Remark("wind_rows.no_such_time"))
-            except (_LineError, ValueError, OverflowError) as error:
+                    raise LineError(Remark("wind_rows.no_such_time"))
+            except (LineError, ValueError, OverflowError) as error:
                 unreadable = Remark("wind_rows.unreadable", format=format)
-                fault = error.args[0] if isinstance(error, _LineError) else unreadable
+                fault = error.args[0] if isinstance(error, LineError) else unreadable
                 faults.add(number - 1, fault, (Remark("wind_rows.the_line"), line[:200]))
                 reading = (np.nan, MISSING, MISSING, 0, 0)
             numbers.append(number - 1)
@@ -96,7 +96,7 @@ class LineFile:
             name=self.name,
             format=format,
             stamp_s=stamp_s,
-            stamp="start",
+            stamp="end",
             speed_m_s=speed_m_s,
             direction_deg=direction_deg,
             klug_manier=klug_manier,
@@ -152,18 +152,18 @@ def _anemometer_heights_m(line: str, place: str) -> tuple[float, ...]:
 def _akterm_reading(line: str) -> Reading:
     fields = line.split()
     if len(fields) < _AKTERM_FIELDS or len(fields) == _AKTERM_FIELDS + 1:
-        raise _LineError(_CUT_OFF if "AK".startswith(fields[0]) else Remark("wind_rows.no_record"))
+        raise LineError(CUT_OFF if "AK".startswith(fields[0]) else Remark("wind_rows.no_record"))
     if fields[0] != "AK" or len(fields) > _AKTERM_FIELDS + 2:
-        raise _LineError(Remark("wind_rows.no_akterm"))
+        raise LineError(Remark("wind_rows.no_akterm"))
     year, month, day, hour, minute, direction_unit, speed_unit = map(int, fields[2:9])
     direction, speed, _, klug_manier = map(int, fields[9:13])
     if direction_unit not in (0, 1, 2, 9) or speed_unit not in (0, 1, 2, 3, 9):
-        raise _LineError(Remark("wind_rows.unit_flag"))
+        raise LineError(Remark("wind_rows.unit_flag"))
     if not 0 <= klug_manier <= 9:
-        raise _LineError(Remark("wind_rows.akterm_class"))
+        raise LineError(Remark("wind_rows.akterm_class"))
     degrees = direction * (10 if direction_unit == 0 else 1)
     if direction_unit != 9 and degrees < -360:
-        raise _LineError(Remark("wind_rows.akterm_direction"))
+        raise LineError(Remark("wind_rows.akterm_direction"))
     return (
         seconds_of(year, month, day, 3600 * hour + 60 * minute),
         MISSING if speed_unit == 9 else speed * KNOT_M_S if speed_unit == 0 else speed / 10,
@@ -184,7 +184,7 @@ def _akt_reading(line: str) -> Reading:
     if digits[5:7] not in ("19", "20"):
         digits = f"00{digits[:3]}19{digits[3:]}"
     if len(digits) < 21:
-        raise _LineError(_CUT_OFF)
+        raise LineError(CUT_OFF)
     if not digits[:21].isdecimal():
         raise ValueError(line)
     month, day, hour, direction, knots = (int(digits[at : at + 2]) for at in (9, 11, 13, 16, 18))
@@ -222,13 +222,13 @@ def _read_epw(file: LineFile) -> WindRecords:
         fields = line.rstrip(", ").split(",")
         width = width or len(fields)
         if len(fields) < max(width, _EPW_FIELDS_NEEDED):
-            raise _LineError(_CUT_OFF)
+            raise LineError(CUT_OFF)
         year, month, day, hour, minute = map(int, fields[:5])
         direction_deg, speed_m_s = (float(field or 999) for field in fields[20:22])
         if not (0 <= direction_deg <= 360 or direction_deg == 999):
-            raise _LineError(Remark("wind_rows.epw_direction"))
+            raise LineError(Remark("wind_rows.epw_direction"))
         if not 1 <= hour <= 24:
-            raise _LineError(Remark("wind_rows.epw_hour"))
+            raise LineError(Remark("wind_rows.epw_hour"))
         # A typical year need not be a real one.
         year = year if year in YEARS else 2000
         end_s = 3600 * (hour - 1) + 60 * (minute if per_hour > 1 and minute else 60)
@@ -241,4 +241,4 @@ def _read_epw(file: LineFile) -> WindRecords:
         )
 
     records = file.records("EPW", lines, reading)
-    return replace(records, stamp="end", interval_s=HOUR_S / per_hour, lon_lat=(lon, lat))
+    return replace(records, interval_s=HOUR_S / per_hour, lon_lat=(lon, lat))

@@ -59,6 +59,9 @@ class WindRecords:
     """Where the file states in which steps directions were reported; 0 where it does not."""
     anemometer_heights_m: tuple[float, ...] | None = None
     lon_lat: tuple[float, float] | None = None
+    station: str | None = None
+    may_be_local_time: bool = False
+    """Whether the times were taken for UTC without proof."""
 
 
 def series_of(records: WindRecords, context: ReadContext) -> WindSeries:
@@ -100,6 +103,7 @@ def series_of(records: WindRecords, context: ReadContext) -> WindSeries:
         left_out={cause: int(mask.sum()) for cause, mask in left_out.items() if mask.any()},
         anemometer_heights_m=records.anemometer_heights_m,
         lon_lat=records.lon_lat,
+        station=records.station,
     )
 
 
@@ -115,7 +119,9 @@ def _repeats(records: WindRecords, complete: np.ndarray) -> np.ndarray:
     )
     records.reject(
         repeated & ~agrees,
-        Remark("wind_rows.time_twice"),
+        Remark(
+            "wind_rows.time_twice" if records.may_be_local_time else "wind_files.repeats_in_zone"
+        ),
     )
     return repeated
 

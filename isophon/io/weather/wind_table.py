@@ -7,11 +7,20 @@ import numpy as np
 
 from isophon.engine.settings.weather import WindKeys
 from isophon.errors import InputError
+from isophon.io.faults import some
 from isophon.io.tables import compass
 from isophon.io.tables.columns import DEGREES, METRES_PER_SECOND, PLAIN, Column, word_key
 from isophon.io.tables.layout import cell_text
 from isophon.io.tables.table import Table
-from isophon.io.weather.stamps import ZONE_OFFSETS_H, in_utc, parse_stamps
+from isophon.io.weather import speeds
+from isophon.io.weather.stamps import in_utc, parse_stamps
+from isophon.io.weather.time_zones import (
+    FIXED_WORDS,
+    LOCAL_WORDS,
+    Zone,
+    open_meteo_zone,
+    stated_zone,
+)
 from isophon.io.weather.wind_records import HOUR_S, MAX_SPEED_M_S, VARIABLE, WindRecords, seconds_of
 from isophon.remarks import Remark
 
@@ -19,10 +28,10 @@ DWD_VARIABLE = "990"
 # Until then, DWD's 10-minute files kept MEZ.
 DWD_UTC_SINCE_S = seconds_of(2000, 1, 1, 0)
 
-_LOCAL = ("local", "lokal", "ortszeit", "mezmesz", "cetcest")
-_ZONES = (*_LOCAL, *(zone for zone in ZONE_OFFSETS_H if zone != "z"))
+_ZONES = (*LOCAL_WORDS, *FIXED_WORDS)
 _NO_READING = re.compile(r"(-99|-?999|-?9999)([.,][09]0*)?|nan|#n/?[av]", re.I)
 _CLOCK = re.compile(r"\d\d?(:\d.*|\.\d\d|\d\d)?( ?[a-z]+)?", re.I)
+_WINTER_AND_SUMMER_S = np.array([seconds_of(2020, month, 15, 0) for month in (1, 7)])
 _TELLING_DIRECTIONS = 12
 _CLASSES = ("I", "II", "III/1", "III/2", "IV", "V")
 
@@ -34,17 +43,32 @@ def _with_zones(*headers: str) -> tuple[str, ...]:
 
 _TIME = (
     *("time", "MESS_DATUM", "timestamp", "datetime", "Zeitstempel", "Zeitpunkt", "Datum/Zeit"),
-    *("Datum/Uhrzeit", "Datum und Uhrzeit", "Zeit", "Uhrzeit"),
+    *("Datum/Uhrzeit", "Datum und Uhrzeit", "Zeit", "Uhrzeit", "valid_time"),
 )
 _SPEED = (
     *("wind speed", "Windgeschwindigkeit", "Geschwindigkeit", "wind speed 10m", "FF_10", "FF"),
-    *("F", "WG", "ws", "v"),
+    *("F", "WG", "ws", "v", "wspd"),
 )
 _DIRECTION = (
     *("wind direction", "Windrichtung", "Richtung", "wind direction 10m", "wind dir", "dir"),
-    *("DD_10", "DD", "D", "WR", "wd"),
+    *("DD_10", "DD", "D", "WR", "wd", "wdir"),
 )
-SERIES_COLUMNS = [
+_HEIGHTS_M = (10, 20, 30, 40, 50, 60, 70, 80, 100, 120, 140, 150, 160, 180, 200)
+
+
+def _at_heights(*forms: str) -> tuple[str, ...]:
+    """The lowest first."""
+    return tuple(form.format(height_m) for height_m in _HEIGHTS_M for form in forms)
+
+
+def _component(name: str, standard_name: str) -> Column:
+    forms = [f"{name}{{}}", f"{name}{{}}m", f"{{}}{name}", f"{{}}m {name} component of wind"]
+    aliases = (standard_name, f"{name} wind", f"wind {name}", *_at_heights(*forms))
+    limits = (-MAX_SPEED_M_S, MAX_SPEED_M_S)
+    return Column(name, aliases, METRES_PER_SECOND, *limits, first_wins=True)
+
+
+RECORD_COLUMNS = [
     Column("time", (*_with_zones(*_TIME), "UTC", "MEZ", "Ortszeit", "local time")),
     Column("date", _with_zones("date", "Datum")),
     Column("year", ("Jahr",)),
@@ -52,16 +76,35 @@ SERIES_COLUMNS = [
     Column("day", ("Tag",)),
     Column("hour", _with_zones("hour", "Stunde")),
     Column("minute"),
-    Column("speed", _SPEED, METRES_PER_SECOND, 0, MAX_SPEED_M_S, Remark("wind_rows.correct_speed")),
-    Column("direction", _DIRECTION, DEGREES, 0, 360, Remark("wind_rows.give_direction")),
+    Column("zone", ("time zone", "tz", "Zeitzone")),
+    Column("unit", ("units", "Einheit")),
+    Column("station", ("STATIONS_ID", "station_id", "location_id"), first_wins=True),
+]
+WIND_COLUMNS = [
+    Column(
+        *("speed", _SPEED, METRES_PER_SECOND, 0, MAX_SPEED_M_S, Remark("wind_rows.correct_speed")),
+        stand_ins=_at_heights("wind speed {}m", "ws{}m"),
+    ),
+    Column(
+        *("direction", _DIRECTION, DEGREES, 0, 360, Remark("wind_rows.give_direction")),
+        stand_ins=_at_heights("wind direction {}m", "wd{}m"),
+    ),
     Column("stability", ("Klug/Manier", "KM", "Ausbreitungsklasse"), PLAIN, 0, 9),
-    Column("eor"),
+]
+SERIES_COLUMNS = [*RECORD_COLUMNS, *WIND_COLUMNS, Column("eor")]
+COMPONENT_COLUMNS = [
+    *RECORD_COLUMNS,
+    _component("u", "eastward wind"),
+    _component("v", "northward wind"),
+    WIND_COLUMNS[-1],
 ]
 TIME_COLUMNS = {"time", "date", "year", "hour"}
 
 
 def records_from_table(table: Table, keys: WindKeys) -> WindRecords:
-    table.require("speed", "direction")
+    """`table` has SERIES_COLUMNS or COMPONENT_COLUMNS."""
+    wind_names = ("u", "v") if "u" in table.columns else ("speed", "direction")
+    table.require(*wind_names)
     from_dwd = word_key(table.headers.get("time", "")) == "messdatum"
     if "eor" in table.headers:
         cut_off = table.text("eor") == ""
@@ -77,14 +120,16 @@ def records_from_table(table: Table, keys: WindKeys) -> WindRecords:
         if ten_minutes
         else "weather.dwd_hourly"
     )
-    stamp_s, stamp = _stamps(table, texts, time_column, keys, format)
+    stamp_s, stamp, is_zone_guessed = _stamps(table, texts, time_column, keys, format)
 
-    _translate(table, "speed", lambda text: "" if _NO_READING.fullmatch(text) else None)
-    # Rounded, so that 1 m/s is not a calm for having been written in another unit.
-    speed_m_s = table.numbers("speed").round(3)
-    if not (from_dwd or table.unit("speed") or table.cell_units("speed")):
-        table.context.assume(Remark("weather.speed_unit", name=table.name))
-    direction_deg, step_deg = _directions(table, speed_m_s, from_dwd)
+    for name in ("speed", "u", "v"):
+        _translate(table, name, lambda text: "" if _NO_READING.fullmatch(text) else None)
+    if "u" in table.columns:
+        (speed_m_s, direction_deg), step_deg = speeds.from_components(table), None
+    else:
+        speed_m_s = speeds.speeds_m_s(table, is_m_s_by_format=from_dwd)
+        direction_deg, step_deg = _directions(table, speed_m_s, from_dwd)
+    speeds.warn_of_height(table, wind_names)
     classes = {word_key(numeral): number for number, numeral in enumerate(_CLASSES, 1)}
     _translate(
         table,
@@ -106,7 +151,25 @@ def records_from_table(table: Table, keys: WindKeys) -> WindRecords:
         finish=table.finish,
         interval_s=(600 if ten_minutes else HOUR_S) if from_dwd else None,
         step_deg=step_deg,
+        station=_station(table),
+        may_be_local_time=is_zone_guessed,
     )
+
+
+def _station(table: Table) -> str | None:
+    stations = sorted(set(table.text("station")[~table.faulty]) - {""})
+    if len(stations) > 1:
+        header, listed = table.headers["station"], some(stations, 5)
+        table.context.warn(
+            Remark(
+                "wind_files.several_stations",
+                name=table.name,
+                stations=listed,
+                header=header,
+                first=stations[0],
+            )
+        )
+    return stations[0].lstrip("0") if len(stations) == 1 and stations[0].isdigit() else None
 
 
 def _texts(table: Table, name: str) -> list[str]:
@@ -194,8 +257,8 @@ def _time_texts(table: Table) -> tuple[list[str], str]:
 
 def _stamps(
     table: Table, texts: list[str], column: str, keys: WindKeys, format: str
-) -> tuple[np.ndarray, str]:
-    """The stamps in UTC, and which end of their intervals they mark."""
+) -> tuple[np.ndarray, str, bool]:
+    """The stamps in UTC, which end of their intervals they mark, and whether UTC is a guess."""
     stamps = parse_stamps(texts, table.name)
     unreadable = np.isnan(stamps.clock_s)
     table.reject(unreadable, Remark("wind_rows.no_time"), column)
@@ -207,17 +270,17 @@ def _stamps(
         )
     stamp_s = stamps.clock_s - stamps.offset_s
     bare = np.isnan(stamps.offset_s) & ~unreadable
-    zone = keys.stamp_zone or _zone_in_header(table, keys.time_zone)
+    zone = _zone(table, keys) if bare.any() else None
     if bare.any():
         stamp_s[bare] = in_utc(stamps.clock_s[bare], zone or "UTC")
-        skipped = Remark("wind_rows.skipped_hour", zone=zone)
+        skipped = Remark("wind_rows.skipped_hour", zone=str(zone))
         table.reject(bare & np.isnan(stamp_s), skipped, column)
     elif keys.stamp_zone:
         table.context.warn(Remark("weather.idle_stamp_zone", name=table.name))
     if format == "DWD 10-minute" and zone is None:
         stamp_s[stamps.clock_s < DWD_UTC_SINCE_S] -= HOUR_S
     stamp = keys.stamp or ("end" if format == "DWD hourly" or stamps.ends_at_24 else "start")
-    if format == "table" and bare.any() and zone is None:
+    if is_guessed := bool(format == "table" and bare.any() and zone is None):
         table.context.warn(Remark("weather.read_as_utc", name=table.name, time_zone=keys.time_zone))
     if format == "table" and keys.stamp is None:
         table.context.assume(
@@ -225,15 +288,32 @@ def _stamps(
                 "weather.stamp_start" if stamp == "start" else "weather.stamp_end", name=table.name
             )
         )
-    return stamp_s, stamp
+    return stamp_s, stamp, is_guessed
 
 
-def _zone_in_header(table: Table, local_zone: str) -> str | None:
-    for name in ("time", "hour", "date"):
-        header = word_key(table.headers.get(name, ""))
-        if header.endswith(_LOCAL) or header.startswith(_LOCAL):
-            return local_zone
-        for zone in _ZONES[len(_LOCAL) :]:
-            if header.endswith(zone):
-                return f"Etc/GMT{-ZONE_OFFSETS_H[zone]:+}"
-    return None
+def _zone(table: Table, keys: WindKeys) -> Zone | None:
+    """Of the times that state none themselves."""
+    if offset := open_meteo_zone(table):
+        if keys.stamp_zone:
+            table.context.warn(Remark("weather.idle_stamp_zone", name=table.name))
+        table.context.assume(Remark("wind_files.zone", name=table.name, zone=str(offset)))
+        return offset
+    stated = stated_zone(table, keys.time_zone)
+    if stated is None:
+        # ERA5, and Meteostat's bulk files.
+        is_utc = table.headers.get("time") == "valid_time" or (
+            speeds.is_meteostat(table) and "hour" in table.headers
+        )
+        return keys.stamp_zone or ("UTC" if is_utc else None)
+    if keys.stamp_zone is None:
+        table.context.assume(Remark("wind_files.zone", name=table.name, zone=str(stated)))
+    elif not np.array_equal(*(in_utc(_WINTER_AND_SUMMER_S, z) for z in (stated, keys.stamp_zone))):
+        table.context.warn(
+            Remark(
+                "wind_files.zone_overruled",
+                name=table.name,
+                stated=str(stated),
+                zone=keys.stamp_zone,
+            )
+        )
+    return keys.stamp_zone or stated

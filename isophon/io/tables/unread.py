@@ -1,0 +1,328 @@
+"""Columns that are not read, but may hold what a default or a silent band stands in for.
+
+Each gets a warning by its name. The warning offers a `columns` key only where following it cannot
+put one quantity in another's place: a band for a total, the night for the day, storeys for metres.
+"""
+
+import difflib
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from isophon.io.faults import printable, some
+from isophon.io.tables.bands import band_of, years_among
+from isophon.io.tables.columns import PLAIN, Column, fold, header_unit, may_be_cut, word_key
+from isophon.io.tables.keys import Selection
+from isophon.io.tables.layout import Records, cell_text
+from isophon.io.tables.numbers import is_empty, parse_cells, split_number
+from isophon.remarks import Remark
+
+
+@dataclass(frozen=True)
+class Hint:
+    """How to tell a column by its header. The patterns search its words, in lower case."""
+
+    same: str = "$^"
+    related: str = "$^"
+    """Such a column bears on ours, but is another quantity. It is tested first."""
+    never: str = "$^"
+    unless: tuple[str, ...] = ()
+    """Our columns that serve in its place."""
+    only_for_defaults: tuple[str, ...] = ()
+    """If given, the hint holds only where `defaults` has one of these."""
+    usual: tuple[float, float] | None = None
+    """Under `defaults`, any column with all values in this range could be it."""
+
+
+_HIGH = r"hoeh|hohe|heig|hgt|hauteur|altura|altezza|hoogte|h(oe|ø|oj)j?de?\b|\b(h|ht)\b"
+_NOT_ABOVE_GROUND = (
+    r"\b(nh?n|[am]?m?sl|asl|sea|abs\w*|min|tip|total|base|eaves?|elev\w*)\b|meer|gesamt|rotor|"
+    r"trauf|fuss|(?<!above )(?<!ueber )(?<!ue )\b(ground|terrain|boden|gelaende|grund)|nh?n$"
+)
+_POWER = r"^l ?w|\blwa|schall+eist|sound ?pow|\b(slp|swl|pwl)\b"
+_LOUD = rf"{_POWER}|\bd ?b ?a?\b|pegel|noise|laerm|schall|emiss|sound|acoust|akust"
+_NOT_A_WEIGHTED_POWER = r"druck|pressure|^l ?p|^l ?a? ?eq|\blw ?[zc]\b|\bd ?b ?(z|c|lin)\b|\blin"
+_CHANGE = r"offs|korr|corr|redu|minder|absenk|delta|abschlag|zuschlag"
+_DURATION = r"dauer|hours|stunden|\bstd\b|zeit|time|durat|betrieb|minut"
+_TREES = ("type", "leaf_type", "wood", "corine", "k_lin")
+
+HINTS = {
+    "height": Hint(
+        rf"{_HIGH}|\bhub|\bnabe|\b(hh|nh|agl|chm|ndsm|ndom|mast)\b|turm|tower|canopy",
+        rf"^(?=.*({_HIGH}|hub|nabe)).*({_NOT_ABOVE_GROUND})|levels|geschoss|storey|stories|"
+        r"floors|etage|stockwerk",
+        never=r"\b(id|nr|typ|type|from|bezug)\b",
+        unless=("top",),
+        usual=(1.5, 250),
+    ),
+    "lwa": Hint(
+        *(_LOUD, _NOT_A_WEIGHTED_POWER, _CHANGE),
+        unless=("lwa_500", "lw_500", "500"),
+        only_for_defaults=("lwa", "lwa_500", "lw_500", "500"),
+        usual=(60, 130),
+    ),
+    "lwa_night": Hint(
+        *(rf"{_LOUD}|^(night|nachts?)$", _NOT_A_WEIGHTED_POWER, _CHANGE),
+        unless=("lwa_night_500", "lw_night_500"),
+    ),
+    "lwa_max": Hint(rf"{_LOUD}|^l ?a? ?f? ?max", _NOT_A_WEIGHTED_POWER),
+    **{f"{period}_offset": Hint(related=_CHANGE) for period in ("day", "evening", "night")},
+    **{
+        f"{period}_share": Hint("share|anteil", _DURATION) for period in ("day", "evening", "night")
+    },
+    "rest_share": Hint(related="ruhezeit"),
+    "tone_surcharge": Hint(r"\bton(al|hal|zu|e?\b)|\bk ?tn?\b"),
+    "impulse_surcharge": Hint(r"impuls|\bk ?in?\b"),
+    "solid_angle": Hint(r"\bk ?(0|o|omega)\b", r"raumwink|\bd ?omega"),
+    "sigma_r": Hint(related="sigma|σ|unsicherh|uncertain", unless=("sigma_p",)),
+    "azimuth": Hint("richtung|orient|bearing|heading|azim", only_for_defaults=("azimuth",)),
+    "group": Hint("belastung"),
+    "area": Hint("gebiet|nutzung|baunvo|zoning|land ?use"),
+    "absorption": Hint("absor|alpha", "refle", unless=("absorption_500",), usual=(0.01, 1)),
+    "g": Hint(r"boden|ground|\bg\b", unless=("corine",), usual=(0, 1)),
+    "k_lin": Hint(r"daempf|attenu|\bk\b", unless=_TREES, only_for_defaults=_TREES),
+    "type": Hint(
+        r"laub|nadel|leaf|(wald|forest|bestand\w*|tree) ?(typ|art)",
+        r"baumart|species|essence|\bveg",
+        unless=_TREES,
+        only_for_defaults=_TREES,
+    ),
+}
+_QUALIFIERS = {
+    "night": r"night|nacht|nuit|\b(ln|lwn|lwan|hzn)\b|\blwa? n\b",
+    "evening": r"evening|abend|\b(lwe|hze)\b",
+    "day": r"\bday|\btags?\b|taganteil|tagzeit|tagbetrieb",
+    "max": r"max|peak|spitze",
+}
+_POWERS = ("lwa", "lwa_night", "lwa_max")
+_SOMETHING_ELSE = re.compile(
+    r"id\b|\b(n[or]|num\w*|pk|index|lfd|[xyz]|lat\w*|lon\w*|age|alter|pop\w*|[km]w|ha|plz)\b|"
+    r"nummer|rotor|durchm|diam|radius|power|leistung|capac|year|jahr|dat(e|um)|month|monat|area|"
+    r"flaech|leng|laeng|perim|width|breit|code|schluessel|typ|class|klasse|zone|limit|richtwert|"
+    r"count|anzahl|speed|geschw|dist|abstand|entfern|blade|elev|level|layer|version|unnamed|^$"
+)
+_USUAL_POWER_DB = (50, 160)
+_MAX_HEADERS = 500
+
+
+@dataclass(frozen=True)
+class _Unread:
+    header: str
+    position: int
+    records: Records
+
+    @cached_property
+    def words(self) -> str:
+        apart = re.sub(r"(?<=[a-zäöü])(?=[A-ZÄÖÜ])", " ", self.header[:100])
+        return " ".join(re.findall(r"[^\W\d_]+|\d+", fold(apart)))
+
+    @cached_property
+    def cells(self) -> list[str] | None:
+        """Some that are filled. None if the column may have values further down."""
+        cells, is_whole = self.records.sample(self.position)
+        filled = [cell_text(cell) for cell in cells if not is_empty(cell)]
+        return filled if filled or is_whole else None
+
+    def says(self, pattern: str) -> bool:
+        return bool(re.search(pattern, self.words))
+
+    def has_values_for(self, column: Column) -> bool:
+        if self.cells is None or column.units is None:
+            return self.cells != []
+        return any(split_number(cell) for cell in self.cells)
+
+    def numbers(self, column: Column) -> np.ndarray:
+        """In the column's unit; NaN for what is not."""
+        unit = header_unit(self.header)
+        values = parse_cells(self.cells or [], column, unit).values if self.cells else np.empty(0)
+        return values if not unit or unit in (column.units or PLAIN) else values * np.nan
+
+    def qualifiers(self) -> set[str]:
+        return {name for name, pattern in _QUALIFIERS.items() if self.says(pattern)}
+
+    def is_qualified_as(self, name: str) -> bool:
+        """Whether the header and our name speak of the same period, and both or none of a peak."""
+        ours, theirs = set(name.split("_")) & _QUALIFIERS.keys(), self.qualifiers()
+        if not name.startswith("lw"):
+            theirs -= {"max"}
+        return ours == theirs or (not ours and theirs == {"day"} and name.startswith("lw"))
+
+
+def warn_of_unread(selection: Selection, records: Records, found: dict[str, int]) -> None:
+    """`found` gives the position of each column that is read."""
+    headers = records.headers[:_MAX_HEADERS]
+    taken = {*found.values(), *years_among(headers)}
+    unread = [
+        _Unread(header, at, records)
+        for at, header in enumerate(headers)
+        if header and at not in taken and not selection.is_accounted_for(header)
+    ]
+    if not unread:
+        return
+    filled = {name for name, at in found.items() if not all(map(is_empty, records.cells[at]))}
+    read = [records.headers[at] for at in found.values()]
+    spectra = _spectra(unread, read) if "63" in "".join(selection.columns) else {}
+    warnings = [_of_bands(selection, bands, stem, read) for stem, bands in spectra.items()]
+    in_spectra = {band.position for bands in spectra.values() for band in bands}
+    rest = [one for one in unread if one.position not in in_spectra]
+    suspects: dict[tuple[str, bool], list[str]] = {}
+    for one, name, is_same in _suspects(selection, rest, filled, bool(spectra)):
+        suspects.setdefault((name, is_same), []).append(printable(one.header))
+    warnings += [_of_columns(selection, theirs, *ours) for ours, theirs in suspects.items()]
+    for warning in warnings:
+        selection.context.warn(warning)
+
+
+def _spectra(unread: list[_Unread], read: list[str]) -> dict[str, list[_Unread]]:
+    """The columns that are bands, by what their headers have in common."""
+    by_stem: dict[str, list[_Unread]] = {}
+    for one in unread:
+        if (band := band_of(one.header)) and one.cells != []:
+            by_stem.setdefault(band[0], []).append(one)
+    known = {band[0] for band in map(band_of, read) if band}
+    return {
+        stem: bands
+        for stem, bands in by_stem.items()
+        if len(bands) > 2
+        or stem in known
+        or bands[0].says(r"hz")
+        or (bands[0].says(_LOUD) and (band_of(bands[0].header) or ("", 0))[1] > 30)
+    }
+
+
+def _of_bands(selection: Selection, bands: list[_Unread], stem: str, read: list[str]) -> Remark:
+    name, headers = selection.name, some([band.header for band in bands], 8)
+    if any(band and band[0] == stem for band in map(band_of, read)):
+        return Remark("unread.other_bands", name=name, headers=headers)
+    forms = [ours for ours in selection.columns if ours.endswith("_63")]
+    forms = [ours for ours in forms if bands[0].is_qualified_as(ours)]
+    if not forms:
+        return Remark("unread.bands_without_place", name=name, headers=headers)
+    is_power = selection.columns[forms[0]].is_power
+    return Remark(
+        "unread.bands_of_power" if is_power else "unread.bands",
+        name=name,
+        headers=headers,
+        forms=forms,
+    )
+
+
+def _suspects(
+    selection: Selection, unread: list[_Unread], filled: set[str], has_spectra: bool
+) -> Iterator[tuple[_Unread, str, bool]]:
+    """Each with our column that it bears on, and whether it can be read as that."""
+    columns, defaults = selection.own_columns, selection.defaults
+    lacking = [column for column in columns if column.name not in filled]
+    hinted = [column for column in lacking if _is_open(column.name, filled, defaults)]
+    spellings = {key: column for column in reversed(lacking) for key in column.keys}
+    powers = [column for column in columns if column.name in _POWERS]
+    named, nameless = set(), []
+    for one in unread:
+        guess = _by_hint(one, hinted) or _by_power(one, powers) or _by_spelling(one, spellings)
+        if guess is None:
+            nameless.append(one)
+        elif one.cells != []:
+            column, is_same = guess
+            named.add(column.name)
+            yield one, column.name, is_same and _can_be(one, column)
+    for column in hinted:
+        is_explained = column.name in named or (column.is_power and has_spectra)
+        if column.name in defaults and not is_explained:
+            yield from ((one, column.name, True) for one in nameless if _is_usual(one, column))
+
+
+def _is_open(name: str, filled: set[str], defaults: Collection[str]) -> bool:
+    """Whether a column with a hint lacks, and nothing stands in for it but a default."""
+    if name not in HINTS or filled.intersection(HINTS[name].unless):
+        return False
+    needed = HINTS[name].only_for_defaults
+    return not needed or any(one in defaults for one in needed)
+
+
+def _by_hint(one: _Unread, columns: list[Column]) -> tuple[Column, bool] | None:
+    for column in columns:
+        hint = HINTS[column.name]
+        if one.says(hint.never) or not one.is_qualified_as(column.name):
+            continue
+        is_related = one.says(hint.related)
+        if (is_related or one.says(hint.same)) and one.has_values_for(column):
+            return column, not is_related
+    return None
+
+
+def _by_power(one: _Unread, columns: list[Column]) -> tuple[Column, bool] | None:
+    """A sound power that is passed over is named even beside another."""
+    if not columns or not one.says(_POWER):
+        return None
+    fitting = next((column for column in columns if one.is_qualified_as(column.name)), None)
+    return fitting or columns[0], bool(fitting) and not one.says(
+        f"{_NOT_A_WEIGHTED_POWER}|{_CHANGE}"
+    )
+
+
+def _by_spelling(one: _Unread, spellings: dict[str, Column]) -> tuple[Column, bool] | None:
+    """A header that is misspelt, or cut off as in a Shapefile."""
+    key = word_key(re.split(r"[(\[]", one.header[:100])[0])
+    if near := difflib.get_close_matches(key, spellings, n=1, cutoff=0.86):
+        return spellings[near[0]], True
+    if may_be_cut(one.header):
+        start = word_key(re.sub(r"_?\d+$", "", one.header))
+        whole = [column for key, column in spellings.items() if key.startswith(start)]
+        whole = [column for column in whole if len(start) > 5 and not column.first_wins]
+        return (whole[0], False) if whole and one.has_values_for(whole[0]) else None
+    return None
+
+
+def _can_be(one: _Unread, column: Column) -> bool:
+    """Whether the advice to read it as our column is safe."""
+    is_band = [bool(band and band[1] > 30) for band in map(band_of, (one.header, column.name))]
+    if any(is_band) and re.findall(r"\d+", one.header) != re.findall(r"\d+", column.name):
+        return False
+    # A Shapefile numbers the names that it has cut to the same letters.
+    if re.fullmatch(r".{8}_\d", one.header) and column.name in HINTS:
+        return False
+    if column.name in HINTS and not one.is_qualified_as(column.name):
+        return False
+    if column.units is None:
+        return True
+    values = one.numbers(column)
+    # A column "night" of 45 is a limit, and one of -6 an offset.
+    low, high = _USUAL_POWER_DB if column.name in _POWERS else (column.low, column.high)
+    fitting = (values >= low) & (values <= high)
+    return 2 * int(fitting.sum()) >= len(values)
+
+
+def _is_usual(one: _Unread, column: Column) -> bool:
+    usual = HINTS[column.name].usual
+    if not usual or _SOMETHING_ELSE.search(one.words) or not one.is_qualified_as(column.name):
+        return False
+    values = one.numbers(column)
+    is_counter = len(values) > 2 and (np.diff(values) == 1).all()
+    return bool(
+        len(values) and not is_counter and ((values >= usual[0]) & (values <= usual[1])).all()
+    )
+
+
+def _of_columns(selection: Selection, headers: list[str], ours: str, is_same: bool) -> Remark:
+    meanings = {
+        "height": Remark("unread.height"),
+        "lwa": Remark("unread.lwa"),
+        "lwa_night": Remark("unread.lwa_night"),
+        "lwa_max": Remark("unread.lwa_max"),
+    }
+    values = {
+        "name": selection.name,
+        "headers": some([f'"{header}"' for header in headers], 8),
+        "count": len(headers),
+        "meant": meanings.get(ours, ours),
+        "ours": ours,
+    }
+    if not is_same:
+        return Remark("unread.related", **values)
+    if not selection.has_keys:
+        return Remark("unread.rename", **values)
+    setting = selection.columns_key(ours, headers[0] if len(headers) == 1 else "...")
+    return Remark("unread.name_it", setting=setting, section=selection.section, **values)

@@ -1,0 +1,93 @@
+"""A wind table's speeds in m/s, in whichever place the table states their unit."""
+
+import re
+
+import numpy as np
+
+from isophon.errors import InputError
+from isophon.io.tables.columns import METRES_PER_SECOND, fold, unit_key, word_key
+from isophon.io.tables.layout import cell_text
+from isophon.io.tables.numbers import is_empty
+from isophon.io.tables.table import Table
+from isophon.remarks import Remark
+
+DOUBTFUL_MEAN_M_S = 8.0
+"""Few stations have more, and most have more in km/h."""
+
+_UNIT = re.compile(
+    r"(?<![a-z])(km ?[/_]? ?hr?|kmph|kph|mph|knots?|knoten|kts?|kn|m ?[/_] ?s|mps|bft|beaufort)"
+    r"(?![a-z])"
+)
+_SPEAKS_OF_SPEED = re.compile(r"wind|speed|geschw|unit|einheit")
+_METEOSTAT = {"wpgt", "coco", "dwpt", "rhum", "prcp", "tsun", "cldc", "wspdsource"}
+
+
+def is_meteostat(table: Table) -> bool:
+    keys = set(map(word_key, table.all_headers))
+    return word_key(table.headers.get("speed", "")) == "wspd" and bool(keys & _METEOSTAT)
+
+
+def speeds_m_s(table: Table, is_m_s_by_format: bool) -> np.ndarray:
+    """Rounded, so that 1 m/s is not a calm for having been written in another unit."""
+    if is_m_s_by_format or table.unit("speed") or table.cell_units("speed"):
+        return table.numbers("speed").round(3)
+    if unit := _unit_elsewhere(table):
+        table.set_unit("speed", unit)
+        table.context.assume(Remark("wind_files.speed_unit", name=table.name, unit=unit))
+        return table.numbers("speed").round(3)
+    speed_m_s = table.numbers("speed").round(3)
+    known_m_s, header = speed_m_s[~np.isnan(speed_m_s)], table.headers.get("speed", "speed")
+    if header == "wspd" and "wspd" not in table.keys.columns.values():
+        raise InputError(
+            f'{table.name}: "wspd" is in km/h in Meteostat\'s files, and in m/s in others. '
+            'Head it "wspd [km/h]" or "wspd [m/s]".'
+        )
+    if header == "wspd" or (len(known_m_s) and known_m_s.mean() > DOUBTFUL_MEAN_M_S):
+        table.context.warn(Remark("wind_files.may_be_km_h", name=table.name, header=header))
+    else:
+        table.context.assume(Remark("weather.speed_unit", name=table.name))
+    return speed_m_s
+
+
+def _unit_elsewhere(table: Table) -> str | None:
+    """Within the header, in a column of units, above the table, or by Meteostat's custom."""
+    lines = [fold(" ".join(map(cell_text, row[:50]))[:500]) for row in table.above_header]
+    for texts in (
+        [table.headers.get("speed", "")],
+        [text for text in set(table.text("unit")) if not is_empty(text)],
+        [line for line in lines if _SPEAKS_OF_SPEED.search(line)],
+    ):
+        units = {_spelt(unit) for text in texts for unit in _UNIT.findall(fold(text))}
+        factors = {METRES_PER_SECOND.get(unit) for unit in units}
+        if len(factors) > 1 or None in factors:
+            raise InputError(
+                f"{table.name} speaks of wind speeds in {' and '.join(sorted(units))}. Give them "
+                'in one of m/s, km/h, kn and mph, and end the header with that, as in "[km/h]".'
+            )
+        if units:
+            return min(units)
+    return "km/h" if is_meteostat(table) else None
+
+
+def _spelt(unit: str) -> str:
+    return unit_key(unit.replace("_", "/"))
+
+
+def from_components(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Speed and direction from the parts that blow towards the east and the north."""
+    table.require("u", "v")
+    east_m_s, north_m_s = table.numbers("u"), table.numbers("v")
+    # Rounded, so that directions which were reported in steps show them again.
+    direction_deg = np.degrees(np.arctan2(-east_m_s, -north_m_s)).round(2) % 360
+    return np.hypot(east_m_s, north_m_s).round(3), direction_deg
+
+
+def warn_of_height(table: Table, names: tuple[str, str]) -> None:
+    """Reanalyses offer several heights, and tell them by the header."""
+    headers = [table.headers.get(name, "") for name in names]
+    found = [re.search(r"^[uv]_?(\d+)|(\d+) ?m(?![a-z/])", fold(header)) for header in headers]
+    heights_m = [int(match[1] or match[2]) for match in found if match]
+    if len(set(heights_m)) > 1:
+        table.context.warn(Remark("wind_files.two_heights", name=table.name, headers=headers))
+    elif heights_m and heights_m[0] > 10:
+        table.context.assume(Remark("wind_files.height", name=table.name, height=heights_m[0]))

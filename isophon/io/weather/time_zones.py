@@ -1,0 +1,109 @@
+"""The time zone that a wind table states: in its header, in a column or above the table."""
+
+import re
+from datetime import timedelta, timezone
+from functools import cache
+from zoneinfo import available_timezones
+
+from isophon.errors import InputError
+from isophon.io.faults import some
+from isophon.io.tables.columns import fold, word_key
+from isophon.io.tables.layout import cell_text
+from isophon.io.tables.table import Table
+from isophon.io.weather.stamps import LARGEST_OFFSET_S, ZONE_OFFSETS_H
+
+Zone = str | timezone
+"""A name of the tz database, or a fixed offset."""
+
+LOCAL_WORDS = ("local", "lokal", "ortszeit", "mezmesz", "cetcest")
+FIXED_WORDS = tuple(word for word in ZONE_OFFSETS_H if word != "z")
+
+_OFFSET = re.compile(r"(?:(?<![a-z/])(?:utc|gmt) ?|^)([+-]) ?(\d\d?)(?::?([0-5]\d))?(?!\d)")
+_NAME = re.compile(r"[A-Za-z]+(?:/[\w+-]+){1,2}")
+_CENTRAL_EUROPE = re.compile(r"mez ?/ ?mesz|cet ?/ ?cest")
+_SPEAKS_OF_TIME = re.compile(r"zone|\btz\b|\btimes?\b|stamp|zeit|stunde|\bhours?\b")
+_CLOCK = re.compile(r"(?<![\d+-])\d\d?:\d\d")
+
+
+@cache
+def _zone_names() -> dict[str, str]:
+    return {name.casefold(): name for name in available_timezones()}
+
+
+def zone_in(text: str, local_zone: str) -> Zone | None:
+    """The one zone that a text names."""
+    text = fold(text[:300]).replace("−", "-")
+    for name in _NAME.findall(text):
+        if name in _zone_names():
+            return _zone_names()[name]
+    if _CENTRAL_EUROPE.search(text):
+        return local_zone
+    offsets_s = {
+        int(sign + "1") * (3600 * int(hours) + 60 * int(minutes or 0))
+        for sign, hours, minutes in _OFFSET.findall(text)
+    }
+    words = set(re.findall("[a-z]+", _OFFSET.sub(" ", text)))
+    offsets_s |= {3600 * ZONE_OFFSETS_H[word] for word in words.intersection(FIXED_WORDS)}
+    if len(offsets_s) == 1:
+        return _fixed(offsets_s.pop())
+    is_local = re.search(r"local ?time|ortszeit|lokalzeit|lokale zeit|^lo[ck]al$", text)
+    return local_zone if is_local and not offsets_s else None
+
+
+def _fixed(offset_s: int) -> timezone | None:
+    return timezone(timedelta(seconds=offset_s)) if abs(offset_s) <= LARGEST_OFFSET_S else None
+
+
+def open_meteo_zone(table: Table) -> timezone | None:
+    """Open-Meteo keeps one offset all year, though it names a zone with summer time beside it."""
+    rows = [[cell_text(cell) for cell in row] for row in table.above_header]
+    for at, row in enumerate(rows):
+        if "utc_offset_seconds" in row:
+            column = row.index("utc_offset_seconds")
+            stated = sorted({below[column] for below in rows[at + 1 :] if len(below) > column})
+            if len(stated) == 1 and re.fullmatch(r"-?[0-9]{1,5}", stated[0]):
+                return _fixed(int(stated[0]))
+            if stated:
+                raise InputError(
+                    f"{table.name}: utc_offset_seconds reads {some(stated, 5)}, and not one "
+                    "number. Download one place to a file."
+                )
+    return None
+
+
+def stated_zone(table: Table, local_zone: str) -> Zone | None:
+    return (
+        _in_header(table, local_zone)
+        or _in_column(table, local_zone)
+        or _above_header(table, local_zone)
+    )
+
+
+def _in_header(table: Table, local_zone: str) -> Zone | None:
+    for name in ("time", "hour", "date"):
+        header = table.headers.get(name, "")
+        if zone := zone_in(header, local_zone):
+            return zone
+        key = word_key(header)
+        if key.endswith(LOCAL_WORDS) or key.startswith(LOCAL_WORDS):
+            return local_zone
+        for word in FIXED_WORDS:
+            if key.endswith(word):
+                return _fixed(3600 * ZONE_OFFSETS_H[word])
+    return None
+
+
+def _in_column(table: Table, local_zone: str) -> Zone | None:
+    """One zone for all rows. MEZ in some and MESZ in the others are the local time."""
+    texts = sorted(set(table.text("zone")) - {""})
+    if {fold(text) for text in texts} in ({"mez", "mesz"}, {"cet", "cest"}):
+        return "Europe/Berlin"
+    return zone_in(texts[0], local_zone) if len(texts) == 1 else None
+
+
+def _above_header(table: Table, local_zone: str) -> Zone | None:
+    """A line with a time of day tells when the file was made, not how its times count."""
+    lines = [fold(" ".join(map(cell_text, row[:50]))[:300]) for row in table.above_header]
+    lines = [line for line in lines if _SPEAKS_OF_TIME.search(line) and not _CLOCK.search(line)]
+    zones = {zone_in(line, local_zone) for line in lines} - {None}
+    return zones.pop() if len(zones) == 1 else None
