@@ -18,7 +18,7 @@ Stamp = tuple[int, int, int, int] | None
 GEODATABASE_CATALOG = "a00000001.gdbtable"
 """An Esri file geodatabase is a folder. This file stands for it, with the rest as its sidecars."""
 
-_RASTERS = (".tif", ".tiff", ".gtiff", ".asc", ".hgt", ".xyz", ".img", ".txt")
+_RASTERS = (".tif", ".tiff", ".gtiff", ".asc", ".hgt", ".xyz", ".img", ".txt", ".dat", ".grd")
 # What GDAL reads along with a file: other suffixes in place of its own, and endings after it.
 _SIDECARS = {
     ".shp": ((".dbf", ".shx", ".prj", ".cpg"), ()),

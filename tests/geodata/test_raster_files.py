@@ -1,12 +1,13 @@
 import hashlib
 import zipfile
+from functools import partial
 
 import numpy as np
 import pytest
 from affine import Affine
 
 import isophon
-from isophon.io.geodata import raster_files
+from isophon.io.geodata import raster_files, raster_formats
 from isophon.io.spatial import archive
 from tests.geodata.layers import (
     NORTH,
@@ -79,7 +80,7 @@ def test_a_raster_beside_the_site(tmp_path):
 
 def test_limits(tmp_path, monkeypatch):
     monkeypatch.setattr(raster_files, "MAX_TEXT_CELLS", 1000)
-    monkeypatch.setattr(archive, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(raster_formats, "members", partial(archive.members, limit_bytes=1000))
     assert "Convert it to a GeoTIFF" in refusal(terrain=ascii_grid(tmp_path / "a.asc"))
     assert "unpack it" in refusal(terrain=zipped(tmp_path / "a.zip"))
 

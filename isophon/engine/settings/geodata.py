@@ -15,7 +15,7 @@ class TiledSection(LayerSection):
 
 class LandCoverSection(TiledSection):
     classes: str | dict[str, dict[str, float | str]] | None = None
-    """A table's path, or the columns by class."""
+    """A table's path, "corine" or "worldcover", or the columns by class."""
 
     @field_validator("classes", mode="before")
     @classmethod
@@ -36,6 +36,8 @@ class ForestLayerSettings(LandCoverSection):
 class TerrainSettings(TiledSection):
     resolution: float | None = Field(default=None, ge=0.01)
     unit: Literal["m", "ft"] | None = None
+    nodata: float | None = Field(default=None, gt=-3.5e38, lt=3.5e38)
+    """An elevation that stands for none, where the file does not say so."""
 
 
 class GroundSettings(LandCoverSection):

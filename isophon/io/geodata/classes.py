@@ -23,22 +23,12 @@ CORINE_CODES = (
 """The CORINE raster numbers them from 1, as its grid codes."""
 CORINE_HEADERS = ("Code_18", "Code_12", "Code_06", "Code_00", "Code_90", "CLC18", "CLC_CODE", "CLC")
 
-_GRID_CODES = tuple(range(1, len(CORINE_CODES) + 1))
-_UNCLASSIFIED = (0, 48, 49, 50, 128, -128, 255, 990, 995, 999)
+LEGENDS = ("corine", "worldcover")
+"""Values of `classes` that name a built-in table."""
+
 _CODE = Column(
     "class", ("code", "value", "Klasse", "Wert", "grid_code", "Rasterwert"), PLAIN, -(2**24), 2**24
 )
-
-
-def corine_numbering(values: np.ndarray) -> tuple[int, ...] | None:
-    """How a raster with these distinct values numbers `CORINE_CODES`, if it can be CORINE."""
-    classified = values[~np.isin(values, _UNCLASSIFIED)]
-    # No region has all of rice, olives and agro-forestry; a run of whole metres does.
-    if np.isin(range(13, 23), classified).all():
-        return None
-    if len(classified) > 1 and not np.any(classified % 10):  # as in ESA WorldCover
-        return None
-    return next((c for c in (_GRID_CODES, CORINE_CODES) if np.isin(classified, c).all()), None)
 
 
 @dataclass(frozen=True)
@@ -59,6 +49,11 @@ class Classes:
         return np.pad(self.values, ((0, 0), (0, 1)), constant_values=elsewhere).take(at, axis=1)
 
 
+def named_legend(section: LandCoverSection) -> str | None:
+    name = section.classes.lower() if isinstance(section.classes, str) else None
+    return name if name in LEGENDS else None
+
+
 def class_table(
     section: LandCoverSection,
     columns: Sequence[Column],
@@ -66,14 +61,14 @@ def class_table(
     context: ReadContext,
     built_in: dict[str, dict] | None = None,
 ) -> tuple[Table, np.ndarray]:
-    """The section's `classes`, or else the built-in ones; and the code in each row."""
+    """The built-in classes if any are given, or else the section's; and the code in each row."""
     keys, columns = section.model_copy(update={"layer": None}), [_CODE, *columns]
-    if isinstance(section.classes, str):
+    if built_in is None and isinstance(section.classes, str):
         table = table_from_file(section.classes, columns, context, key, keys)
     else:
-        rows = section.classes or built_in or {}
+        rows = built_in or (section.classes if isinstance(section.classes, dict) else {})
         frame = pd.DataFrame([{**row, "class": code} for code, row in rows.items()], index=[*rows])
-        name = f"{key}.classes" if section.classes else Remark("ground.corine_classes", key=key)
+        name = Remark("ground.built_in_classes", key=key) if built_in else f"{key}.classes"
         table = table_from_frame(frame, columns, context, key, keys, name=name, row_noun="class")
         if unknown := [text for text in table.all_headers if text not in table.headers.values()]:
             known = ", ".join(column.name for column in columns[1:])
@@ -91,7 +86,7 @@ def finish_classes(
     table: Table, section: LandCoverSection, codes: np.ndarray, *planes: np.ndarray
 ) -> Classes:
     keep = table.finish()
-    if isinstance(section.classes, str):
+    if isinstance(section.classes, str) and not named_legend(section):
         table.key = f"{table.key}.classes"
         table.record(classes=int(keep.sum()))
     return Classes.of(codes[keep], *(plane[keep] for plane in planes))

@@ -14,11 +14,12 @@ from isophon.io.geodata.classes import (
     CORINE_CODES,
     Classes,
     class_table,
-    corine_numbering,
     finish_classes,
+    named_legend,
     some_values,
 )
 from isophon.io.geodata.inputs import warn_of_idle_keys
+from isophon.io.geodata.legends import Evidence
 from isophon.io.geodata.mosaic import Mosaic, RasterInput
 from isophon.io.geodata.resample import area_means, nearest
 from isophon.io.geodata.study_area import StudyArea
@@ -29,6 +30,7 @@ from isophon.remarks import Remark
 
 _FILL_VALUES = 3
 """So many distinct values above any tree's height are marks for water, snow or no data."""
+_WORLDCOVER_TREES = (10, 95)
 _CLASSES_EXAMPLE = 'classes = { 1 = { height = 25, type = "mixed" } }'
 
 
@@ -84,12 +86,14 @@ class CanopyCells:
 def raster_stands(
     rasters: RasterInput, section: ForestSettings, site: StudyArea
 ) -> ClassCells | CanopyCells:
-    values = np.unique(rasters.values)
+    values = rasters.histogram[0]
     if section.raster == "height" and section.classes is not None:
         raise InputError('forest: raster = "height" takes no classes. Remove one of the two keys.')
-    kind = section.raster or ("classes" if section.classes else _kind(rasters, values, section))
-    read = _canopy if kind == "height" else _classified
-    return read(rasters, values, section, site)
+    evidence = Evidence(rasters, site)
+    kind = section.raster or ("classes" if section.classes else _kind(evidence, section))
+    if kind == "height":
+        return _canopy(rasters, values, section, site)
+    return _classified(evidence, values, section, site)
 
 
 def _has_default_height(section: ForestSettings) -> bool:
@@ -97,55 +101,92 @@ def _has_default_height(section: ForestSettings) -> bool:
     return any(match and match[0].name == "height" for match in matches)
 
 
-def _kind(rasters: RasterInput, values: np.ndarray, section: ForestSettings) -> str:
-    """Whole numbers can be either. Classes need a default height, and heights have open land."""
-    if np.any(values % 1):
-        return "height"
-    numbering, has_open_land = corine_numbering(values), np.any(values <= 0)
-    has_corine_forest = bool(numbering) and np.isin(values, (23, 24, 25)).any()
-    if numbering == CORINE_CODES:
+def _kind(evidence: Evidence, section: ForestSettings) -> str:
+    """Classes need a default height, which says what the user takes the raster for."""
+    values, is_integer = evidence.values, evidence.rasters.is_integer
+    has_height, legend = _has_default_height(section), evidence.legend
+    if legend and (evidence.named == legend or evidence.corine_numbering == CORINE_CODES):
         return "classes"
-    if _has_default_height(section):
-        is_corine = has_corine_forest or (numbering and not has_open_land)
-        if not len(values) or (rasters.is_integer and is_corine):
-            return "classes"
-        if not rasters.is_integer and (has_open_land or not numbering):
-            return "height"
-    elif has_open_land or len(values) < 2:
-        if not (rasters.is_integer and has_corine_forest and len(values) > 4):
-            return "height"
-    elif not (rasters.is_integer or has_corine_forest):
+    has_forest, has_open_land = np.isin(values, (23, 24, 25)).any(), np.any(values <= 0)
+    if has_height and (
+        not len(values) or (legend and is_integer and (has_forest or not has_open_land))
+    ):
+        return "classes"
+    is_worldcover_like = evidence.fits_worldcover and evidence.named != "share"
+    if evidence.could_be_percent and not (is_worldcover_like and evidence.could_be_classes):
+        raise InputError(
+            f"{evidence.shown}, which look like tree cover in percent, or like classes, rather "
+            "than heights. Tree cover says nothing of the trees' height: in a GIS, make a raster "
+            "with 1 where it is 50 percent or more, and in forest give a class table, such as "
+            f'{_CLASSES_EXAMPLE}. Only if these are heights in metres, set raster = "height".'
+        )
+    if np.any(values % 1) or evidence.named == "height" or _are_whole_metres(evidence, has_height):
         return "height"
     raise InputError(
-        f"{rasters.name} holds the values {some_values(values)}, which could be classes or "
-        'heights. In forest, set raster = "height" for canopy heights in metres; raster = '
-        '"classes" and defaults = { height = ... } for CORINE; or a class table, such as '
-        f"{_CLASSES_EXAMPLE}."
+        f"{evidence.shown}, which could be classes or heights. In forest, set raster = "
+        f'"height" for canopy heights in metres; {_legend_remedy(evidence)}'
     )
 
 
+def _are_whole_metres(evidence: Evidence, has_default_height: bool) -> bool:
+    values, is_integer = evidence.values, evidence.rasters.is_integer
+    has_open_land = bool(np.any(values <= 0))
+    if evidence.could_be_classes:
+        return False
+    if has_default_height:
+        return not is_integer and (has_open_land or not evidence.corine_numbering)
+    has_forest = evidence.corine_numbering and np.isin(values, (23, 24, 25)).any()
+    if has_open_land or len(values) < 2:
+        return not (is_integer and has_forest and evidence.legend and len(values) > 4)
+    return not (is_integer or has_forest)
+
+
+def _legend_remedy(evidence: Evidence) -> str:
+    known = "".join(
+        f'if it is {title}, set classes = "{name}" and defaults = {{ {defaults} }}; '
+        for name, title, defaults, fits in (
+            ("corine", "CORINE", "height = ...", evidence.corine_numbering),
+            ("worldcover", "ESA WorldCover", "height = ..., type = ...", evidence.fits_worldcover),
+        )
+        if fits
+    )
+    return f"{known}for other classes give a table, such as {_CLASSES_EXAMPLE}."
+
+
+def _built_in(evidence: Evidence, section: ForestSettings) -> dict[str, dict]:
+    name, context = evidence.rasters.name, evidence.site.context
+    legend = evidence.checked(named_legend(section), "forest") or evidence.legend
+    if legend is None:
+        raise InputError(
+            f"{evidence.shown}, which do not tell whose classes they are. In forest, "
+            f"{_legend_remedy(evidence)}"
+        )
+    if legend == "worldcover":
+        if not _has_default_height(section) or not _has_default_k(section, evidence.site):
+            raise InputError(
+                f"{name} holds ESA WorldCover's classes, which say nothing of the trees' height "
+                'or type. In forest, set both, as in defaults = { height = 20, type = "mixed" }.'
+            )
+        context.assume(Remark("forest.worldcover", name=name))
+        return {str(code): {} for code in _WORLDCOVER_TREES}
+    if not _has_default_height(section):
+        raise InputError(
+            f"{name} holds CORINE's codes, which say nothing of the trees' height. "
+            "In forest, set defaults = { height = ... }."
+        )
+    own = dict(zip(CORINE_CODES, evidence.corine_numbering or (), strict=True))
+    types = {str(own[code]): {"type": kind} for code, kind in stands.CORINE_TYPES.items()}
+    context.assume(Remark("forest.corine", name=name, codes=list(types)))
+    return types
+
+
 def _classified(
-    rasters: RasterInput, values: np.ndarray, section: ForestSettings, site: StudyArea
+    evidence: Evidence, values: np.ndarray, section: ForestSettings, site: StudyArea
 ) -> ClassCells:
-    context, built_in = site.context, None
+    context, rasters = site.context, evidence.rasters
     warn_of_idle_keys(section, ("min_height",), Remark("forest.holds_classes"), "forest", context)
-    if not section.classes:
-        numbering = corine_numbering(values)
-        if numbering is None:
-            raise InputError(
-                f"{rasters.name} holds the values {some_values(values)}, which are not CORINE's "
-                f"codes. In forest, give a class table, such as {_CLASSES_EXAMPLE}."
-            )
-        if not _has_default_height(section):
-            raise InputError(
-                f"{rasters.name} holds CORINE's codes, which say nothing of the trees' height. "
-                "In forest, set defaults = { height = ... }."
-            )
-        built_in = {
-            str(numbering[CORINE_CODES.index(code)]): {"type": kind}
-            for code, kind in stands.CORINE_TYPES.items()
-        }
-        context.assume(Remark("forest.corine", name=rasters.name, codes=list(built_in)))
+    has_table = section.classes and not named_legend(section)
+    built_in = None if has_table else _built_in(evidence, section)
     table, codes = class_table(section, stands.COLUMNS, "forest", context, built_in)
     planes = stands.read_stands(table, np.ones(len(table), bool), section.model == "sector")
     classes = finish_classes(table, section, codes, *planes)
@@ -200,13 +241,21 @@ def _canopy(
     return CanopyCells(rasters.mosaics, cells_m, unit_m, section.min_height, k_db_per_km)
 
 
-def _default_k(section: ForestSettings, name: str, site: StudyArea) -> float:
+def _k_of_defaults(section: ForestSettings, site: StudyArea) -> float:
     keys = LayerKeys(defaults=section.defaults)
     table = table_from_frame(pd.DataFrame(index=[1]), stands.COLUMNS, site.context, "forest", keys)
-    k_db_per_km = stands.default_k(table)
-    if np.isnan(k_db_per_km) and section.model == "sector":
+    return stands.default_k(table)
+
+
+def _has_default_k(section: ForestSettings, site: StudyArea) -> bool:
+    """Or needs none."""
+    return section.model != "sector" or not np.isnan(_k_of_defaults(section, site))
+
+
+def _default_k(section: ForestSettings, name: str, site: StudyArea) -> float:
+    if not _has_default_k(section, site):
         raise InputError(
             f"{name} holds canopy heights, which say nothing of the attenuation. In forest, set "
             'defaults = { type = "mixed" } (or coniferous, or deciduous) or { k_lin = ... }.'
         )
-    return float(np.nan_to_num(k_db_per_km))
+    return float(np.nan_to_num(_k_of_defaults(section, site)))

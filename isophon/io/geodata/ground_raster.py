@@ -16,11 +16,12 @@ from isophon.io.geodata.classes import (
     CORINE_CODES,
     Classes,
     class_table,
-    corine_numbering,
     finish_classes,
+    named_legend,
     some_values,
 )
 from isophon.io.geodata.features import HeldFeatures, joined
+from isophon.io.geodata.legends import WORLDCOVER_CODES, Evidence
 from isophon.io.geodata.mosaic import Mosaic, RasterInput
 from isophon.io.geodata.raster_files import mapped
 from isophon.io.geodata.study_area import StudyArea
@@ -33,6 +34,8 @@ _HARD = (111, 121, 122, 123, 124, 131, 132, 133, 332, 335, 422, 423, 511, 512, 5
 _MIXED = (112, 142, 331, 333, 334)
 CORINE_G = {code: 0.0 if code in _HARD else 0.5 if code in _MIXED else 1.0 for code in CORINE_CODES}
 """Our reading of ISO 9613-2, 7.3.1: paving, rock and water are hard, and vegetation is porous."""
+_WORLDCOVER_G = dict.fromkeys(WORLDCOVER_CODES, 1.0) | {50: 0.0, 60: 0.5, 70: 0.0, 80: 0.0}
+"""By the same reading: buildings and roads, bare or sparse land, ice, and water."""
 
 G_COLUMN = Column(
     "g",
@@ -45,11 +48,15 @@ G_COLUMN = Column(
 
 
 def raster_zones(rasters: RasterInput, section: GroundSettings, site: StudyArea) -> FeatureLayer:
-    values, context, classes = np.unique(rasters.values), site.context, None
-    if section.classes or np.any((values < 0) | (values > 1)):
-        built_in = None if section.classes else _corine_classes(rasters.name, values, site)
+    values, context, classes = rasters.histogram[0], site.context, None
+    evidence = Evidence(rasters, site)
+    if section.classes or not _holds_g(evidence, values):
+        has_table = section.classes and not named_legend(section)
+        built_in = None if has_table else _built_in(evidence, section)
         table, codes = class_table(section, [G_COLUMN], "ground", context, built_in)
         classes = finish_classes(table, section, codes, table.numbers("g", required=True))
+    elif evidence.named == "share":
+        context.warn(Remark("ground.share_as_g", name=rasters.name))
     else:
         context.assume(Remark("ground.values_of_g", name=rasters.name))
     g = values if classes is None else classes.look_up(values, elsewhere=np.nan)[0]
@@ -66,21 +73,34 @@ def raster_zones(rasters: RasterInput, section: GroundSettings, site: StudyArea)
     return _RasterZones(rasters.mosaics, classes, rasters.bounds or site.reach, site.grid.crs)
 
 
-def _corine_classes(name: str, values: np.ndarray, site: StudyArea) -> dict[str, dict]:
-    numbering = corine_numbering(values)
-    if numbering is None:
-        raise InputError(
-            f"{name} holds the values {some_values(values)}, which are neither G nor CORINE's "
-            "codes. In ground, give a class table, such as classes = { 7 = { g = 0.3 } }."
-        )
-    # Anybody's classes 1, 2 and 3 would pass for CORINE's towns and industry.
-    if values.max() < 12:
-        raise InputError(
-            f"{name} holds the classes {some_values(values)}. In ground, say what they mean, as "
-            "in classes = { 1 = { g = 0 }, 2 = { g = 1 } }."
-        )
-    site.context.assume(Remark("ground.corine", name=name))
-    return {str(own): {"g": g} for own, g in zip(numbering, CORINE_G.values(), strict=True)}
+def _holds_g(evidence: Evidence, in_reach: np.ndarray) -> bool:
+    if np.any((in_reach < 0) | (in_reach > 1)):
+        return False
+    # Classes 0 and 1 may be all that lies in reach.
+    return bool(np.any(in_reach % 1) or not np.any((evidence.values > 1) & (evidence.values < 99)))
+
+
+def _built_in(evidence: Evidence, section: GroundSettings) -> dict[str, dict]:
+    name, context = evidence.rasters.name, evidence.site.context
+    legend = evidence.checked(named_legend(section), "ground") or evidence.legend
+    if legend == "worldcover":
+        context.assume(Remark("ground.worldcover", name=name))
+        return {str(code): {"g": g} for code, g in _WORLDCOVER_G.items()}
+    if legend and (numbering := evidence.corine_numbering):
+        context.assume(Remark("ground.corine", name=name))
+        return {str(own): {"g": g} for own, g in zip(numbering, CORINE_G.values(), strict=True)}
+    problem, remedy = "which are neither G nor CORINE's codes", ""
+    if evidence.named == "share":
+        problem, remedy = "which by its name are percent", " Or convert them to G, from 0 to 1."
+    elif evidence.fits_worldcover:
+        remedy = ' Only if it is ESA WorldCover, set classes = "worldcover".'
+    if evidence.corine_numbering and not remedy:
+        problem = "which could be CORINE's grid codes as well as the classes of MODIS or others"
+        remedy = ' Only if it is CORINE, set classes = "corine".'
+    raise InputError(
+        f"{evidence.shown}, {problem}. In ground, say what they mean, as in "
+        f"classes = {{ 1 = {{ g = 0 }}, 2 = {{ g = 1 }} }}.{remedy}"
+    )
 
 
 @dataclass(frozen=True)

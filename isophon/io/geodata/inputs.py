@@ -2,40 +2,28 @@
 
 import glob
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from isophon.engine.settings.base import LayerSection
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
-from isophon.io.files import join_path, resolve_path
+from isophon.io.files import TABLE_SUFFIXES, join_path, resolve_path
+from isophon.io.geodata.geopackage_rasters import raster_tables
+from isophon.io.geodata.raster_formats import RasterFile, raster_files
+from isophon.io.geodata.xyz import layout_of
 from isophon.io.input_files import InputFile
-from isophon.io.spatial.archive import archive_members
+from isophon.io.spatial.archive import members
 from isophon.io.spatial.vector import is_vector
 from isophon.io.spatial.wkt import holds_wkt
 from isophon.remarks import Remark, few
 
-RASTER_DRIVERS = {
-    **dict.fromkeys((".tif", ".tiff", ".gtiff"), "GTiff"),
-    **{".asc": "AAIGrid", ".hgt": "SRTMHGT", ".xyz": "XYZ", ".img": "HFA"},
-}
-"""The name fixes the driver, since some of GDAL's formats point to other files or hosts."""
-
+_RASTER_LAYERS = ("terrain", "forest", "ground")
 # A glob such as "tiles/*" also meets the files that accompany the data.
 _COMPANIONS = (
-    ".prj",
-    ".tfw",
-    ".xml",
-    ".ovr",
-    ".msk",
-    ".dbf",
-    ".shx",
-    ".cpg",
-    ".qix",
-    ".qml",
-    ".gfs",
-    ".xsd",
+    *(".prj", ".tfw", ".wld", ".xml", ".ovr", ".msk", ".dbf", ".shx", ".cpg", ".qix", ".qml"),
+    *(".gfs", ".xsd", ".meta", ".pdf", ".html", "-wal", "-shm"),
 )
 
 
@@ -46,26 +34,29 @@ class Input:
     content: Any
     """A Path, or the object."""
     file: InputFile | None = None
+    rasters: tuple[RasterFile, ...] = ()
 
     @property
     def is_vector(self) -> bool:
         # Downloads of rasters come with a tile index, or with metadata as JSON.
-        return not self.is_raster_file and (is_vector(self.content) or holds_wkt(self.content))
+        return not self.rasters and (is_vector(self.content) or holds_wkt(self.content))
 
     @property
     def is_xyz(self) -> bool:
-        return isinstance(self.content, Path) and self.content.suffix.lower() == ".xyz"
+        return bool(self.rasters) and all(one.driver == "XYZ" for one in self.rasters)
 
-    @property
-    def is_raster_file(self) -> bool:
-        path = self.content
-        suffix = path.suffix.lower() if isinstance(path, Path) else ""
-        if suffix == ".zip":
-            return bool(archive_members(path, tuple(RASTER_DRIVERS), self.name))
-        if suffix == ".txt":  # ArcGIS names its ASCII grids so
-            with path.open("rb") as file:
-                return file.read(100).lstrip().lower().startswith(b"ncols")
-        return suffix in RASTER_DRIVERS
+
+def is_table(source: Input) -> bool:
+    """Whether the reader of tables takes it. Text without a header is no table."""
+    if not isinstance(source.content, Path):
+        return hasattr(source.content, "columns") or isinstance(source.content, list | dict)
+    if source.rasters:
+        member = source.rasters[0].member
+        layout = source.is_xyz and len(source.rasters) == 1 and layout_of(member)
+        return bool(layout and layout.header) and member.suffix in TABLE_SUFFIXES
+    path = source.content
+    inside = members(path, source.name) if path.is_file() else []
+    return len(inside) == 1 and inside[0].suffix in TABLE_SUFFIXES
 
 
 def named_inputs(section: LayerSection, key: str, context: ReadContext) -> list[Input]:
@@ -75,7 +66,19 @@ def named_inputs(section: LayerSection, key: str, context: ReadContext) -> list[
         raise InputError(f'{key} names no file. Add path = "...", or remove the section.')
     names = [section.path] if isinstance(section.path, str) else section.path
     found = {one.content: one for name in names for one in _matches(name, key, context)}
-    return list(found.values())
+    if key not in _RASTER_LAYERS:
+        return list(found.values())
+    return [_with_rasters(one, section.layer, context) for one in found.values()]
+
+
+def _with_rasters(source: Input, layer: str | None, context: ReadContext) -> Input:
+    path = source.content.absolute()
+    rasters = raster_files(path, source.name, layer)
+    if not rasters and layer is None and path.is_file():
+        for member in members(path, source.name, (".gpkg",)):
+            if tables := raster_tables(member):
+                context.warn(Remark("rasters.passed_over", name=member.place, tables=tables))
+    return replace(source, rasters=tuple(rasters))
 
 
 def _matches(name: str, key: str, context: ReadContext) -> list[Input]:

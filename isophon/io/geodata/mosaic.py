@@ -31,7 +31,8 @@ _SIDECARS = (".prj", ".tfw")
 class Mosaic:
     """Rasters with one CRS and one lattice. Where they overlap, the first with a value holds."""
 
-    def __init__(self, first: Raster, crs: str | None, cache: Cache) -> None:
+    def __init__(self, first: Raster, crs: str | None, cache: Cache, nodata: float | None) -> None:
+        self._nodata = nodata
         self.crs, self.transform, self._cache = crs, first.transform, cache
         self.rasters = [first]
         self.boxes = np.array([[0, 0, first.cols, first.rows]])
@@ -87,13 +88,24 @@ class Mosaic:
             np.copyto(out[into], self._values(*chunk)[part], where=np.isnan(out[into]))
         return out
 
-    def survey(self, site: StudyArea) -> tuple[np.ndarray, bool]:
-        """The cells that paths can reach, flat; and whether that is only a sample of them."""
-        window = self.cells_within(site.reach, site.grid.crs)
+    def survey(self, bounds: Bounds, grid_crs: str | None) -> tuple[np.ndarray, bool]:
+        """The cells within the bounds, flat; and whether that is only a sample of them."""
+        parts, is_sampled = self.some_parts(self.cells_within(bounds, grid_crs), _SURVEYED_CHUNKS)
+        flat = [cells.ravel() for _, cells in parts]
+        return np.concatenate([np.empty(0, np.float32), *flat]), is_sampled
+
+    def some_parts(
+        self, window: tuple[int, int, int, int] | None, count: int
+    ) -> tuple[Iterator[tuple[tuple[int, int], np.ndarray]], bool]:
+        """Up to so many parts of a window, each after its top and left; and if any is left out."""
         chunks = list(self.chunks(*window)) if window else []
-        step = len(chunks) // (_SURVEYED_CHUNKS + 1) + 1
-        parts = [self._values(*chunk)[part].ravel() for chunk, _, part in chunks[step // 2 :: step]]
-        return np.concatenate([np.empty(0, np.float32), *parts]), step > 1
+        top, left = window[:2] if window else (0, 0)
+        step = len(chunks) // (count + 1) + 1
+        parts = (
+            ((top + into[0].start, left + into[1].start), self._values(*chunk)[part])
+            for chunk, into, part in chunks[step // 2 :: step]
+        )
+        return parts, step > 1
 
     def chunks(self, top: int, left: int, rows: int, cols: int) -> Iterator[tuple[Any, Any, Any]]:
         """Each chunk that meets a window, and the shared cells in the window and in the chunk."""
@@ -108,7 +120,11 @@ class Mosaic:
                     yield (raster, row, col), (into_rows, into_cols), (own_rows, own_cols)
 
     def _values(self, raster: Raster, row: int, col: int) -> np.ndarray:
-        return self._cache.get((raster, row, col), lambda: raster.read(*raster.chunk(row, col)))
+        chunk = raster.chunk(row, col)
+        values = self._cache.get((raster.key, row, col), lambda: raster.read(*chunk))
+        if self._nodata is None:
+            return values
+        return np.where(values == np.float32(self._nodata), np.float32(np.nan), values)
 
 
 def _spans(
@@ -146,6 +162,11 @@ class RasterInput:
     def values(self) -> np.ndarray:
         return self.surveyed[~np.isnan(self.surveyed)]
 
+    @cached_property
+    def histogram(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct values in ascending order, and how often each occurs."""
+        return np.unique(self.values, return_counts=True)
+
     @property
     def is_integer(self) -> bool:
         return self.mosaics[0].rasters[0].is_integer
@@ -167,12 +188,15 @@ class RasterInput:
 
 
 def open_mosaics(
-    inputs: list[Input], section: LayerSection, key: str, site: StudyArea
+    inputs: list[Input],
+    section: LayerSection,
+    key: str,
+    site: StudyArea,
+    nodata: float | None = None,
 ) -> RasterInput:
+    """`nodata` marks gaps, beside the files' own values for that."""
     name, cache = joint_name(section, inputs), Cache()
-    contents = {
-        raster: one.content for one in inputs for raster in open_rasters(one, section.layer)
-    }
+    contents = open_rasters(inputs, section.layer, cache)
     mosaics: list[Mosaic] = []
     files = dict(contents)
     for stated in dict.fromkeys(raster.crs for raster in contents):
@@ -184,10 +208,10 @@ def open_mosaics(
         around = transform_bounds(grown(site.reach, TILE_MARGIN_M), site.grid.crs, crs)
         for raster in [one for one in group if overlap(one.bounds, around)] or group[:1]:
             if not any(mosaic.add(raster, crs) for mosaic in mosaics):
-                mosaics.append(Mosaic(raster, crs, cache))
+                mosaics.append(Mosaic(raster, crs, cache, nodata))
     mosaics.sort(key=lambda mosaic: round(math.prod(mosaic.cell_sides_m(site)), 2))
     boxes = [box for mosaic in mosaics if (box := site.placed(mosaic.bounds, mosaic.crs))]
-    surveys = [mosaic.survey(site) for mosaic in mosaics[:_SURVEYED_CHUNKS]]
+    surveys = [mosaic.survey(site.reach, site.grid.crs) for mosaic in mosaics[:_SURVEYED_CHUNKS]]
     return RasterInput(
         name=name,
         key=key,

@@ -1,11 +1,12 @@
 """One raster, from a file or a DataArray: where it lies, and its values with NaN for nodata."""
 
-import warnings
-import zipfile
+import codecs
+import html
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,27 +16,28 @@ from numpy.typing import ArrayLike
 
 from isophon.engine.model.grid import Bounds
 from isophon.errors import InputError
-from isophon.io.geodata.inputs import RASTER_DRIVERS, Input
+from isophon.io.files import TABLE_SUFFIXES
+from isophon.io.geodata.cache import Cache
+from isophon.io.geodata.gdal_raster import opened
+from isophon.io.geodata.inputs import Input
+from isophon.io.geodata.raster_formats import ASCII_HEADERS, RasterFile, refuse_format
+from isophon.io.geodata.xyz import PointGrid, grid_of, read_points
 from isophon.io.input_files import InputFile
-from isophon.io.spatial.archive import archive_members, gdal_member_name, open_member
+from isophon.io.spatial.archive import Member, members
 from isophon.io.spatial.crs import parse_crs
-from isophon.io.spatial.vector import GDAL_LOCK, VECTOR_FORMATS
 
 MAX_TEXT_CELLS = 50_000_000
 """A grid written as text can only be read whole."""
 
-_FORMATS = "GeoTIFF, ASCII grid (.asc), XYZ grid, Erdas .img or SRTM .hgt"
-_READ_WHOLE = ("AAIGrid", "XYZ", "SRTMHGT")
-_ASCII_HEADERS = (b"ncols", b"nrows", b"xll", b"yll", b"cellsize", b"dx", b"dy", b"nodata")
-_REMEDIES = {
-    "XYZ": "Give x, y and z in each line, with decimal points.",
-    "SRTMHGT": "A tile must be whole, and keep its name, such as N49E011.hgt.",
-}
+_READ_WHOLE = ("AAIGrid", "SRTMHGT")
+_TITLE_TAGS = ("title", "identifier", "long_name", "product_type", "tifftag_documentname")
 _CHUNK_CELLS = 1024
+_MAX_SIDECAR_BYTES = 2**20
+_MAX_LINE_BYTES = 2**24
 
 
-class UnreadableError(InputError):
-    """GDAL does not take the file for a raster."""
+class ScatteredError(InputError):
+    """The points of an XYZ file form no grid."""
 
 
 def mapped(step: Affine, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -56,6 +58,11 @@ class Raster(ABC):
     unit: str
     chunk_shape: tuple[int, int]
     """The pieces in which it is cheap to read."""
+    title: str = field(default="", kw_only=True)
+    """What its file's name and its metadata call it."""
+    has_palette: bool = field(default=False, kw_only=True)
+    key: object = field(default_factory=object, kw_only=True)
+    """Stands for its values in a cache, wherever it is shifted to."""
 
     @property
     def bounds(self) -> Bounds:
@@ -87,7 +94,11 @@ class _FileRaster(Raster):
     origin: InputFile
     gdal_name: str
     driver: str
+    options: dict[str, str]
     band: int
+
+    def _opened(self, **options: str) -> AbstractContextManager[Any]:
+        return opened(self.gdal_name, self.driver, self.name, **self.options, **options)
 
     def read(self, rows: slice, cols: slice) -> np.ndarray:
         return self.origin.read(lambda: self._read(rows, cols))
@@ -98,7 +109,7 @@ class _FileRaster(Raster):
     def _read(self, rows: slice, cols: slice) -> np.ndarray:
         # In a text grid of whole numbers, GDAL would read "nan" as 0.
         options = {"DATATYPE": "Float64"} if self.driver == "AAIGrid" and self.is_integer else {}
-        with _opened(self.gdal_name, self.driver, self.name, **options) as file:
+        with self._opened(**options) as file:
             window = (rows.start, rows.stop), (cols.start, cols.stop)
             values = file.read(self.band, window=window, masked=True)
             return _plain(values, file.scales[self.band - 1], file.offsets[self.band - 1])
@@ -107,7 +118,7 @@ class _FileRaster(Raster):
         """Finds them among the stored numbers, so that few need be converted."""
         band, window = self.band - 1, ((rows.start, rows.stop), (cols.start, cols.stop))
         if self.is_integer and self.driver == "GTiff":
-            with _opened(self.gdal_name, self.driver, self.name) as file:
+            with self._opened() as file:
                 if [flag.name for flag in file.mask_flag_enums[band]] in (
                     ["all_valid"],
                     ["nodata"],
@@ -117,6 +128,28 @@ class _FileRaster(Raster):
                     values = np.ma.array(stored, mask=nodata is not None and stored == nodata)
                     return first, _plain(values, file.scales[band], file.offsets[band])
         return _runs(self._read(rows, cols))
+
+
+@dataclass(frozen=True, eq=False)
+class _XyzRaster(Raster):
+    """Its text is parsed again whenever the cache has let its one chunk go."""
+
+    origin: InputFile
+    member: Member
+    nodata: float | None
+
+    def read(self, rows: slice, cols: slice) -> np.ndarray:
+        return self.origin.read(self._read)[rows, cols]
+
+    def _read(self) -> np.ndarray:
+        steps = self.transform.a, -self.transform.e
+        grid = grid_of(read_points(self.member)[0], self.rows * self.cols, steps)
+        if grid is None:
+            raise ScatteredError(f"{self.name} no longer holds its grid. Load the scenario again.")
+        return self.values_of(grid)
+
+    def values_of(self, grid: PointGrid) -> np.ndarray:
+        return np.where(grid.values == self.nodata, np.float32(np.nan), grid.values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,66 +182,123 @@ def _plain(values: np.ma.MaskedArray, scale: float, offset: float) -> np.ndarray
     return plain
 
 
-@contextmanager
-def _opened(gdal_name: str, driver: str, name: str, **options: str) -> Iterator[Any]:
-    import rasterio
-    from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
+def open_rasters(inputs: list[Input], layer: str | None, cache: Cache) -> dict[Raster, Any]:
+    """The rasters of a layer in their order, each with the content of its input."""
+    found: list[tuple[Raster | None, Input, RasterFile | None]] = []
+    for source in inputs:
+        if source.file is None:
+            found.append((_from_array(source.content, source.name), source, None))
+            continue
+        if not source.rasters:
+            refuse_format(source.content, source.name)
+        for file in source.rasters:
+            if file.driver == "XYZ":
+                found.append((_from_xyz(source.file, file, cache), source, file))
+            else:
+                found.append((_from_file(source.file, file, layer), source, file))
+    grids = [raster for raster, _, _ in found if isinstance(raster, _XyzRaster)]
+    largest = max(grids, key=lambda raster: raster.rows * raster.cols, default=None)
+    contents = {}
+    for raster, source, tile in found:
+        if raster is None and largest and source.file and tile:  # a sliver at a state's border?
+            raster = _from_xyz(source.file, tile, cache, like=largest)
+        if raster is None:
+            raise ScatteredError(
+                f"{tile.member.place if tile else source.name} holds points that form no grid of "
+                f"up to {MAX_TEXT_CELLS:,} cells. Make a GeoTIFF of them in a GIS."
+            )
+        contents[raster] = source.content
+    for source in inputs:
+        if source.file is not None:
+            source.file.is_read_by_window = True
+    return contents
 
-    try:
-        with GDAL_LOCK, warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            file = rasterio.open(gdal_name, driver=driver, **options)
-        with file:
-            yield file
-    except (RasterioError, CRSError, UnicodeError) as error:
-        remedy = _REMEDIES.get(driver, "Download it again, or export it as a GeoTIFF.")
-        reason = str(error.__cause__ or error).replace(gdal_name, name)[:200].rstrip(".")
-        raise UnreadableError(f"{name} cannot be read ({reason}). {remedy}") from None
 
-
-def open_rasters(source: Input, layer: str | None) -> list[Raster]:
-    """The rasters of one input: several if it is a zip of tiles, and otherwise one."""
-    path, name = source.content, source.name
-    if source.file is None:
-        return [_from_array(path, name)]
-    if path.suffix.lower() == ".zip":
-        members = archive_members(path, tuple(RASTER_DRIVERS), name)
-        found: list[tuple[zipfile.ZipInfo | None, str]] = [
-            (one, name if len(members) == 1 else f"{name}/{one.filename}") for one in members
-        ]
+def _from_xyz(
+    origin: InputFile, file: RasterFile, cache: Cache, like: Raster | None = None
+) -> Raster | None:
+    xyz, layout = read_points(file.member)
+    if like is None:
+        grid = grid_of(xyz, MAX_TEXT_CELLS)
+        if grid and layout.header and file.member.suffix in TABLE_SUFFIXES and grid.is_sketchy:
+            return None
     else:
-        found = [(None, name)] if source.is_raster_file else []
-    if not found:
-        tiles = " Name its tiles by a list or a glob." if path.suffix.lower() == ".vrt" else ""
-        raise InputError(
-            f"{name} is in no format that isophon reads here.{tiles} Give a raster ({_FORMATS}) "
-            f"or a {VECTOR_FORMATS}."
-        )
-    rasters = [_from_file(source.file, member, shown, layer) for member, shown in found]
-    source.file.is_read_by_window = True
-    return rasters
+        grid = grid_of(xyz, like.rows * like.cols, (like.transform.a, -like.transform.e))
+    if grid is None:
+        return None
+    rows, cols = grid.values.shape
+    nodata = re.search(r"<NoDataValue[^>]*>(-?\d+\.?\d*(?:[eE][-+]?\d+)?)<", _aux_text(file))
+    raster = _XyzRaster(
+        name=file.member.place,
+        crs=sidecar_crs(file),
+        transform=grid.transform,
+        rows=rows,
+        cols=cols,
+        is_integer=not np.any(grid.values % 1 > 0),
+        unit="",
+        chunk_shape=(rows, cols),
+        title=_file_names(file.member),
+        origin=origin,
+        member=file.member,
+        nodata=float(nodata[1]) if nodata else None,
+    )
+    cache.get((raster.key, 0, 0), partial(raster.values_of, grid))
+    return raster
 
 
-def _from_file(
-    origin: InputFile, member: zipfile.ZipInfo | None, name: str, layer: str | None
-) -> Raster:
-    path = origin.path
-    gdal_name = gdal_member_name(path, member) if member else str(path.absolute())
-    driver = RASTER_DRIVERS.get(Path(gdal_name).suffix.lower(), "AAIGrid")
-    with _opened(gdal_name, driver, name) as file:
+def _file_names(member: Member) -> str:
+    return f"{member.path.name} {Path(member.filename).name}"
+
+
+def _sidecar_text(paths: list[Path]) -> str:
+    found = [member for path in paths if path.is_file() for member in members(path, path.name)]
+    return found[0].head(_MAX_SIDECAR_BYTES).decode("latin-1") if found else ""
+
+
+def _aux_text(file: RasterFile) -> str:
+    path = file.member.path
+    return _sidecar_text([path.with_name(f"{path.name}.aux.xml")])
+
+
+def sidecar_crs(file: RasterFile) -> str | None:
+    """That of a text grid, from the .prj or the .aux.xml beside it."""
+    member = file.member
+    if ".prj" in file.beside:
+        text = file.beside[".prj"].head(_MAX_SIDECAR_BYTES).decode("latin-1")
+    else:
+        plain = member.path.with_name(re.sub(r"(?i)(?<=.)\.gz$", "", member.path.name))
+        text = _sidecar_text([plain.with_suffix(".prj"), plain.with_suffix(".PRJ")])
+    if stated := re.search(r"<SRS[^>]*>([^<]+)<", _aux_text(file)):
+        text = html.unescape(stated[1])
+    text = text.removeprefix(codecs.BOM_UTF8.decode("latin-1"))
+    # ArcInfo's old form of a .prj, a keyword to a line, is not known to PROJ.
+    return parse_crs(text, f"the .prj of {member.place}") if "[" in text else None
+
+
+def _from_file(origin: InputFile, source: RasterFile, layer: str | None) -> Raster:
+    member, driver, options = source.member, source.driver, source.options
+    name, gdal_name = member.place, member.gdal_name()
+    if driver == "AAIGrid" and (head := member.head())[:1] not in b"nNxXyYcCdD":
+        skipped = len(head) - len(head.removeprefix(codecs.BOM_UTF8).lstrip())
+        gdal_name = f"/vsisubfile/{skipped}_{max(member.size_bytes - skipped, 0)},{gdal_name}"
+    with opened(gdal_name, driver, name, **options) as file:
         if file.transform.is_identity or not 0 < abs(file.transform.determinant) < np.inf:
             raise InputError(
                 f"{name} does not say where it lies. Copy its world file (.tfw) along with it, "
                 "or georeference it in a GIS."
             )
-        band, (rows, cols) = _band(file, layer, name), file.shape
+        band, (rows, cols) = _band(file, None if "TABLE" in options else layer, name), file.shape
         if driver in _READ_WHOLE and rows * cols > MAX_TEXT_CELLS:
             raise InputError(
                 f"{name} has {rows * cols:,} cells, and the limit for this format is "
                 f"{MAX_TEXT_CELLS:,}. Convert it to a GeoTIFF, which is read by window."
             )
         if driver == "AAIGrid":
-            _check_for_words(path, member, name)
+            _check_for_words(member)
+        crs = parse_crs(file.crs, name) if file.crs else None
+        labels = [value for tag, value in file.tags().items() if tag.lower() in _TITLE_TAGS]
+        if driver != "GPKG":  # whose one band is always called "Height"
+            labels.append(file.descriptions[band - 1] or "")
         chunk_shape = _CHUNK_CELLS, _CHUNK_CELLS
         if driver in _READ_WHOLE:
             chunk_shape = rows, cols
@@ -216,29 +306,33 @@ def _from_file(
             chunk_shape = max(_CHUNK_CELLS**2 // cols, 1), cols
         return _FileRaster(
             name=name,
-            crs=parse_crs(file.crs, name) if file.crs else None,
+            crs=crs or (sidecar_crs(source) if driver == "AAIGrid" else None),
             transform=file.transform,
             rows=rows,
             cols=cols,
             is_integer="int" in file.dtypes[band - 1],
             unit=file.units[band - 1] or "",
             chunk_shape=chunk_shape,
+            title=" ".join([_file_names(member), *labels]),
+            has_palette=file.colorinterp[band - 1].name == "palette",
             origin=origin,
             gdal_name=gdal_name,
             driver=driver,
+            options=options,
             band=band,
         )
 
 
-def _check_for_words(path: Path, member: zipfile.ZipInfo | None, name: str) -> None:
+def _check_for_words(member: Member) -> None:
     """GDAL reads any word among the cells of an ASCII grid as 0."""
-    with open_member(path, member, name) if member else path.open("rb") as file:
-        for number, line in enumerate(file, 1):
+    with member.open() as file:
+        for number, marked in enumerate(iter(partial(file.readline, _MAX_LINE_BYTES), b""), 1):
+            line = marked.removeprefix(codecs.BOM_UTF8)
             words = line.lower().replace(b"nan", b"").translate(None, b"0123456789.,+-e \t\r\n\x1a")
-            if words and not line.lstrip().lower().startswith(_ASCII_HEADERS):
+            if words and not line.lstrip().lower().startswith(ASCII_HEADERS):
                 raise InputError(
-                    f"{name}, line {number}: a cell is no number. Mark gaps with the number that "
-                    "the header gives as NODATA_value."
+                    f"{member.place}, line {number}: a cell is no number. Mark gaps with the "
+                    "number that the header gives as NODATA_value."
                 )
 
 
@@ -280,6 +374,7 @@ def _from_array(data: Any, name: str) -> Raster:
         is_integer=values.dtype.kind != "f",
         unit=str(attrs.get("units", "")),
         chunk_shape=(_CHUNK_CELLS, _CHUNK_CELLS),
+        title=f"{data.name or ''} {attrs.get('long_name', '')}",
         values=values,
         nodata=data.rio.nodata,
         scale=attrs.get("scale_factor", 1),

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -11,15 +10,17 @@ from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.settings.geodata import TerrainSettings
 from isophon.engine.site.terrain import MAX_TERRAIN_CELLS
 from isophon.errors import InputError
-from isophon.io.files import TABLE_SUFFIXES
 from isophon.io.geodata.cache import BlockRaster
 from isophon.io.geodata.classes import some_values
 from isophon.io.geodata.elevations import HIGHEST_M, LOWEST_M
-from isophon.io.geodata.inputs import Input, joint_name, named_inputs, warn_of_idle_keys
+from isophon.io.geodata.fill_values import fill_warnings
+from isophon.io.geodata.inputs import is_table, joint_name, named_inputs, warn_of_idle_keys
 from isophon.io.geodata.mosaic import Mosaic, RasterInput, open_mosaics
-from isophon.io.geodata.raster_files import UnreadableError
+from isophon.io.geodata.raster_files import ScatteredError
+from isophon.io.geodata.raster_formats import refuse_format
 from isophon.io.geodata.resample import bilinear
 from isophon.io.geodata.study_area import StudyArea
+from isophon.io.geodata.xyz import XyzError
 from isophon.io.lists.positions import value_ranges
 from isophon.io.spatial.crs import elevation_unit_m
 from isophon.io.tables.columns import METRES, unit_key
@@ -30,7 +31,6 @@ WINDOW_CELLS = 36_000_000
 
 _UNITS_M = {**METRES, **dict.fromkeys(("foot", "ussurveyfoot", "us-ft", "ftus"), METRES["ft"])}
 _HALVED_ABOVE_M = 10
-_SUSPECT_CLIFF_M = 100
 
 
 class TerrainCells(BlockRaster):
@@ -40,14 +40,24 @@ class TerrainCells(BlockRaster):
 
 def read_terrain(section: TerrainSettings, site: StudyArea) -> TerrainCells:
     inputs = named_inputs(section, "terrain", site.context)
-    scattered = [one.is_vector or _is_table(one) for one in inputs]
+    for one in inputs:
+        if one.file and not (one.rasters or one.is_vector or is_table(one)):
+            refuse_format(one.content, one.name)
+    has_table_keys = bool(section.columns or section.defaults or section.where)
+    scattered = [
+        one.is_vector or (is_table(one) and (has_table_keys or not one.rasters)) for one in inputs
+    ]
     if not any(scattered):
         try:
-            return _from_rasters(open_mosaics(inputs, section, "terrain", site), section, site)
-        except UnreadableError:
-            if not all(one.is_xyz for one in inputs):  # whose points need not form a grid
+            rasters = open_mosaics(inputs, section, "terrain", site, section.nodata)
+            return _from_rasters(rasters, section, site)
+        except ScatteredError:
+            if not all(one.is_xyz for one in inputs):
                 raise
-    elif not all(scattered):
+        except XyzError:
+            if not all(map(is_table, inputs)):  # whose reader knows more forms of numbers
+                raise
+    elif not all(is_points or one.is_xyz for is_points, one in zip(scattered, inputs, strict=True)):
         raise InputError("terrain: give either rasters, or points and contours, but not both.")
     from isophon.io.geodata.terrain_points import read_surface
 
@@ -56,12 +66,6 @@ def read_terrain(section: TerrainSettings, site: StudyArea) -> TerrainCells:
     cell_m = _cell_size_m(surface.cell_m, surface.bounds, name, section, site)
     site.context.assume(Remark("terrain.triangulated", name=name, cell_m=cell_m))
     return TerrainCells(_round_nodes(site, cell_m).covering(surface.bounds, 1), surface)
-
-
-def _is_table(source: Input) -> bool:
-    if isinstance(source.content, Path):
-        return source.content.suffix.lower() in TABLE_SUFFIXES and not source.is_raster_file
-    return hasattr(source.content, "columns") or isinstance(source.content, list | dict)
 
 
 def _round_nodes(site: StudyArea, cell_m: float) -> Grid:
@@ -141,11 +145,9 @@ def _checked_elevations(rasters: RasterInput, unit_m: float, site: StudyArea) ->
         )
     if len(marks):
         site.context.assume(Remark("terrain.voids", name=rasters.name, values=some_values(marks)))
-    elevation_m = elevation_m[~np.isnan(elevation_m)]
-    land_m = elevation_m[elevation_m != 0]
-    if 0 < len(land_m) < len(elevation_m) and land_m.min() > _SUSPECT_CLIFF_M:
-        site.context.warn(Remark("terrain.zero_cells", name=rasters.name, lowest=land_m.min()))
-    return elevation_m
+    for warning in fill_warnings(rasters.name, rasters.mosaics, site):
+        site.context.warn(warning)
+    return elevation_m[~np.isnan(elevation_m)]
 
 
 def _extent(rasters: RasterInput, section: TerrainSettings, site: StudyArea) -> Grid:

@@ -1,7 +1,5 @@
 """The vertices and lines of a terrain given as 3D points, contours or a table."""
 
-import codecs
-import io
 from functools import partial
 
 import numpy as np
@@ -10,60 +8,79 @@ import shapely
 
 from isophon.engine.settings.geodata import TerrainSettings
 from isophon.errors import InputError
-from isophon.io.files import read_bytes
 from isophon.io.geodata.elevations import HIGHEST_M, LOWEST_M
 from isophon.io.geodata.features import HeldFeatures, open_features
-from isophon.io.geodata.inputs import Input
+from isophon.io.geodata.fill_values import zero_gap_m
+from isophon.io.geodata.inputs import Input, is_table
+from isophon.io.geodata.raster_files import sidecar_crs
 from isophon.io.geodata.shapes import Rows, Schema
 from isophon.io.geodata.study_area import StudyArea
 from isophon.io.geodata.triangles import Surface
+from isophon.io.geodata.xyz import ELEVATION_NAMES, read_points
 from isophon.io.lists.positions import Listing, read_positions, value_ranges
 from isophon.io.spatial.axes import axes_of, axis_columns
 from isophon.io.spatial.boxes import grown
+from isophon.io.spatial.coordinates import layer_crs
 from isophon.io.spatial.crs import LON_LAT, crs_name, elevation_unit_m, note_reprojection, parse_crs
 from isophon.io.spatial.geometry import LINES, POINTS, z_ranges
 from isophon.io.tables.columns import METRES, Column
-from isophon.io.tables.table import read_table, table_from_frame
+from isophon.io.tables.table import Table, read_table, table_from_frame
 from isophon.remarks import Remark
 
 MAX_VERTICES = 3_000_000
 
 _CROPPED_ABOVE_VERTICES = 200_000
 _CROP_MARGIN_M = 2000
-_NAMES = ("z", "height", "Höhe", "Geländehöhe", "elev", "ele", "contour", "altitude", "level", "h")
 _RANGE = Remark("terrain.give_elevation", low=LOWEST_M, high=HIGHEST_M)
 
 
 def _elevation_column(unit_m: float) -> Column:
     """Its numbers are in `unit_m`, whichever unit a header or a cell states."""
     units = {unit: factor / unit_m for unit, factor in METRES.items()}
-    return Column("elevation", _NAMES, units, LOWEST_M / unit_m, HIGHEST_M / unit_m, _RANGE)
+    return Column(
+        "elevation", ELEVATION_NAMES, units, LOWEST_M / unit_m, HIGHEST_M / unit_m, _RANGE
+    )
 
 
 def read_surface(
     inputs: list[Input], name: str, section: TerrainSettings, site: StudyArea
 ) -> Surface:
-    points, lines, first_line = [], [], 0
+    points, lines, first_line, near_count = [], [], 0, 0
     for source in inputs:
-        read = _from_shapes if source.is_vector else _from_table
+        read = _from_shapes if source.is_vector else _from_table if is_table(source) else _from_xyz
         xyz, line = read(source, section, site)
         points.append(xyz)
         lines.append(line + first_line)
         first_line += len(xyz) and int(line.max()) + 1
+        near_count += int(_is_near(xyz, site).sum())
+        _check_count(near_count, name)
     xyz, line = np.concatenate(points), np.concatenate(lines)
-    joins_next = np.append(line[:-1] == line[1:], False)[: len(line)]
-    if len(xyz) > _CROPPED_ABOVE_VERTICES:
-        west, south, east, north = grown(site.reach, _CROP_MARGIN_M)
-        near = np.all((xyz[:, :2] >= (west, south)) & (xyz[:, :2] <= (east, north)), axis=1)
-        if not near.all():
-            site.context.assume(Remark("terrain.cropped", name=name, margin_m=_CROP_MARGIN_M))
-            xyz, joins_next = xyz[near], (joins_next & np.roll(near, -1))[near]
-    if len(xyz) > MAX_VERTICES:
-        raise InputError(
-            f"{name} has {len(xyz):,} vertices round the site, and the limit is "
-            f"{MAX_VERTICES:,}. Make a raster of it in a GIS, which is read by window."
-        )
+    kept = np.ones(len(xyz), bool)
+    if section.nodata is not None:
+        kept = ~np.isclose(xyz[:, 2], section.nodata * METRES[section.unit or "m"], 0, 1e-6)
+    if len(xyz) > _CROPPED_ABOVE_VERTICES and not (near := _is_near(xyz, site)).all():
+        site.context.assume(Remark("terrain.cropped", name=name, margin_m=_CROP_MARGIN_M))
+        kept &= near
+    joins_next = np.append((line[:-1] == line[1:]) & kept[1:], False)[: len(line)]
+    xyz, joins_next = xyz[kept], joins_next[kept]
+    if gap_m := zero_gap_m(xyz[:, 2]):
+        count = (xyz[:, 2] == 0).sum()
+        site.context.warn(Remark("terrain.zero_points", name=name, count=count, gap_m=gap_m))
     return Surface(xyz, np.flatnonzero(joins_next), name, site.context)
+
+
+def _is_near(xyz: np.ndarray, site: StudyArea) -> np.ndarray:
+    west, south, east, north = grown(site.reach, _CROP_MARGIN_M)
+    return np.all((xyz[:, :2] >= (west, south)) & (xyz[:, :2] <= (east, north)), axis=1)
+
+
+def _check_count(vertices: int, name: str) -> None:
+    if vertices > MAX_VERTICES:
+        raise InputError(
+            f"{name} is no regular grid, and has more than the limit of {MAX_VERTICES:,} vertices "
+            "round the site. Make a GeoTIFF of it in a GIS; of a point cloud, from its ground "
+            "points only."
+        )
 
 
 def _from_shapes(
@@ -117,23 +134,17 @@ def _from_table(
     context, unit_m = site.context, METRES[section.unit or "m"]
     crs = context.crs if section.crs is None else parse_crs(section.crs, "terrain.crs")
     columns = [*axis_columns(crs), _elevation_column(unit_m)]
-    if source.is_xyz:
-        table = table_from_frame(
-            _xyz_frame(source),
-            columns,
-            context,
-            "terrain",
-            section,
-            name=source.name,
-            content=source.content,
-            row_noun="point",
-        )
-    else:
-        one = section.model_copy(update={"path": section.path and source.name})
-        table = read_table(one, columns, context, "terrain")
+    one = section.model_copy(update={"path": section.path and source.name})
+    table = read_table(one, columns, context, "terrain")
     if section.crs is None and axes_of(table) == ("lon", "lat"):
         crs = LON_LAT
     note_reprojection(crs, table.name, context)
+    return _table_points(table, crs, unit_m, site)
+
+
+def _table_points(
+    table: Table, crs: str | None, unit_m: float, site: StudyArea
+) -> tuple[np.ndarray, np.ndarray]:
     where = read_positions(Listing(table, None, crs), site.reach)
     elevation_m = unit_m * table.numbers("elevation", required=True)
     xyz = np.column_stack([where.x, where.y, elevation_m])[table.finish()]
@@ -141,17 +152,34 @@ def _from_table(
     return xyz, np.arange(len(xyz))
 
 
-def _xyz_frame(source: Input) -> pd.DataFrame:
-    """Three numbers to a line, with or without a header."""
-    text = read_bytes(source.content, source.name).removeprefix(codecs.BOM_UTF8).lstrip()
-    text = text.translate(bytes.maketrans(b",;", b"  "))
-    if not text:
-        raise InputError(f"{source.name} is empty. Export it again.")
-    try:
-        xyz = np.loadtxt(io.BytesIO(text), skiprows=int(text[:1].isalpha()), ndmin=2)
-        return pd.DataFrame(xyz, pd.RangeIndex(1, len(xyz) + 1), ["x", "y", "z"])
-    except ValueError as error:
-        raise InputError(
-            f"{source.name} cannot be read ({str(error).split(';')[0][:120]}). Give x, y and z in "
-            "each line, with decimal points."
-        ) from None
+def _from_xyz(
+    source: Input, section: TerrainSettings, site: StudyArea
+) -> tuple[np.ndarray, np.ndarray]:
+    context, parts, count = site.context, [], 0
+    for file in source.rasters:
+        xyz, layout = read_points(file.member)
+        if layout.count > 3 and layout.columns is None:
+            raise InputError(
+                f"{file.member.place} has {layout.count} numbers in each line, and is no grid. "
+                "Head its columns, three of them x, y and z. Of a point cloud, keep only the "
+                "ground points, or make a GeoTIFF of them."
+            )
+        parts.append(xyz[~np.isnan(xyz[:, 2]) & (xyz[:, 2] != section.nodata)])
+        count += len(parts[-1])
+        _check_count(count, source.name)
+    xyz, unit_m = np.concatenate(parts), METRES[section.unit or "m"]
+    crs = context.crs if section.crs is None else parse_crs(section.crs, "terrain.crs")
+    if stated := sidecar_crs(source.rasters[0]):
+        x, y, _ = xyz[:: len(xyz) // 1000 + 1].T
+        crs = layer_crs(stated, x, y, section, source.name, context)
+    else:
+        note_reprojection(crs, source.name, context)
+    table = table_from_frame(
+        pd.DataFrame(xyz, pd.RangeIndex(1, len(xyz) + 1), ["x", "y", "z"]),
+        [*axis_columns(crs), _elevation_column(unit_m)],
+        *(context, "terrain", section),
+        name=source.name,
+        content=source.content,
+        row_noun="point",
+    )
+    return _table_points(table, crs, unit_m, site)

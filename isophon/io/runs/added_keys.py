@@ -19,6 +19,7 @@ ADDED_KEYS: dict[str, Any] = {
     "propagation.tolerance": 0.1,
     "sources.cmet": None,
     "sources.ground": None,
+    "terrain.nodata": None,
 }
 """Every key that came after release 0.1.0, with the value that releases without it behaved by.
 
