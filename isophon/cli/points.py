@@ -1,4 +1,4 @@
-"""`isophon points` and `isophon report`."""
+"""`isophon points`, `isophon modes` and `isophon report`."""
 
 import enum
 import math
@@ -12,6 +12,9 @@ from isophon.cli.progress import tile_progress
 if TYPE_CHECKING:
     import pandas as pd
 
+    from isophon.engine.model.scenario import Scenario
+    from isophon.io.runs.point_run import WrittenPoints
+
 _PRINTED_ROWS = 60
 
 
@@ -22,6 +25,7 @@ class Language(enum.StrEnum):
 
 def register(app: typer.Typer) -> None:
     app.command()(points)
+    app.command()(modes)
     app.command()(report)
 
 
@@ -48,14 +52,54 @@ def points(
     ] = False,
 ) -> None:
     """Compute levels at single receivers, with every term and the TA Lärm assessment."""
-    from isophon.engine.model.method_notes import calculation_notes
     from isophon.io.runs.point_run import write_points
     from isophon.io.scenario.load import load_scenario
 
     loaded = load_scenario(scenario)
     with tile_progress("Receivers") as progress:
         written = write_points(loaded, receivers, out, all_paths=all_paths, progress=progress)
-    for note in calculation_notes(loaded, is_map=False):
+    _print_levels(loaded, written)
+    _print_files(written)
+
+
+def modes(
+    scenario: Annotated[
+        Path, typer.Argument(metavar="SCENARIO", help="The scenario file, with a table of modes.")
+    ],
+    receivers: Annotated[
+        Path, typer.Argument(metavar="RECEIVERS", help="As for `points`, with their area types.")
+    ],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="DIR", help="The folder for modes.csv and the tables of `points`."),
+    ],
+    time_limit: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS", help="For each search. After it, the best so far is taken."
+        ),
+    ] = 60,
+) -> None:
+    """Choose the operating modes of greatest total power that meet every receiver's limit."""
+    from isophon.io.faults import printable
+    from isophon.io.runs.mode_run import write_modes
+
+    if not time_limit > 0:
+        raise typer.BadParameter("give a number of seconds above 0", param_hint="--time-limit")
+    with tile_progress("Receivers") as progress:
+        written = write_modes(scenario, receivers, out, time_limit, progress)
+    _print_levels(written.choice.scenario, written.points)
+    _print_table("Modes", written.modes)
+    for finding in (*written.choice.findings, *written.choice.warnings):
+        print(printable(finding))
+    print()
+    _print_files(written.points)
+
+
+def _print_levels(scenario: "Scenario", written: "WrittenPoints") -> None:
+    from isophon.engine.model.method_notes import calculation_notes
+
+    for note in calculation_notes(scenario, is_map=False):
         print(note, end="\n\n")
     levels = written.receivers.filter(regex="^(id|(level|downwind|forest|rating)_.*)$")
     _print_table("Levels, dB(A)", levels)
@@ -65,6 +109,9 @@ def points(
         _print_table("TA Lärm", written.assessment.filter(columns))
         if "rests_on_forest" in written.assessment:
             _print_without_forest(written.assessment[written.assessment["rests_on_forest"]])
+
+
+def _print_files(written: "WrittenPoints") -> None:
     if written.paths_note:
         print(written.paths_note, end="\n\n")
     for path in written.files:
@@ -114,7 +161,11 @@ def _print_table(title: str, table: "pd.DataFrame") -> None:
 
 def _cell(column: str, value: Any) -> str:
     if isinstance(value, float) and math.isfinite(value):
-        return f"{value:g}" if column in ("rounded", "limit") else f"{round(value, 2) + 0.0:.2f}"
+        return (
+            f"{value:g}"
+            if column.startswith(("rounded", "limit", "power_kw"))
+            else f"{round(value, 2) + 0.0:.2f}"
+        )
     if isinstance(value, str) and value:
         # An id must not steer the terminal.
         return "".join(letter if letter.isprintable() else "?" for letter in value)

@@ -7,6 +7,7 @@ from isophon.engine.assessment.calculation import PointCalculation, Totals
 from isophon.engine.assessment.contributions import Contributions
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.decibels import sum_db, to_energy
+from isophon.engine.model.modes import has_modes, mode_columns
 from isophon.engine.model.rating import (
     operating_hours,
     tone_surcharge_db,
@@ -73,6 +74,7 @@ def emission_table(scenario: Scenario, in_range: np.ndarray) -> pd.DataFrame:
         "lwa": sum_db(sources.lwa_db),
         **{f"lwa_{hz}": sources.lwa_db[:, band] for band, hz in enumerate(BANDS_HZ)},
         **_night_power(scenario),
+        **mode_columns(sources),
         **sources.operation_columns(scenario.periods),
         "rest_hours": operating_hours(scenario)[1],
         "tone_surcharge": tone_surcharge_db(scenario),
@@ -92,9 +94,9 @@ def emission_table(scenario: Scenario, in_range: np.ndarray) -> pd.DataFrame:
 
 
 def _night_power(scenario: Scenario) -> dict[str, np.ndarray]:
-    """Only if a source has a spectrum of its own for the night."""
+    """Only if a source has modes, or a spectrum of its own for the night."""
     sources, night = scenario.sources, scenario.periods.index("night")
-    if not sources.has_night_shape.any():
+    if not (sources.has_night_shape | has_modes(sources)).any():
         return {}
     shift_db = np.where(sources.time_share > 0, sources.offset_db, -np.inf)[:, [night]]
     band_db = sources.night_bands_db + shift_db

@@ -61,6 +61,12 @@ class Sources:
     """
     spectrum: np.ndarray
     """"none" for one level at 500 Hz, "wind_turbine" if the list says so, or else "bands"."""
+    modes: np.ndarray
+    """The `Modes` of its type, or None if it has a sound power of its own."""
+    mode: np.ndarray
+    """(source, regime): the name of the mode that it runs in, or "" if it has no modes."""
+    is_mode_free: np.ndarray
+    """(source, regime): whether `isophon modes` may choose another."""
     offset_db: np.ndarray
     """(source, period)."""
     time_share: np.ndarray

@@ -16,6 +16,10 @@ class SourceSettings(LayerSection):
     cmet: CmetMethod | None = None
     """Both hold for this list only. `Settings.methods_of` fills in the defaults."""
     directivity: PathOrData = Field(default=None, repr=False)
+    modes: PathOrData = Field(default=None, repr=False)
+    """A table with a row for each type and mode."""
+    chosen_modes: PathOrData = Field(default=None, repr=False)
+    """The modes.csv of `isophon modes`, for the modes that the list leaves open."""
     level_pairs: Literal["day/night"] | None = None
     """What a sound power such as "104,1/99,9" means."""
     wind_turbine_8000: float = Field(default=-20.0, ge=-100, le=-12)

@@ -21,8 +21,8 @@ POINTS_RECORD_NAME = "points.json"
 PLAN_NAME = "run-plan.json"
 BACKDROP_FILE = "backdrop.npz"
 REPORT_FILES = ("report.html", "report.xlsx")
-TABLES = ("receivers", "paths", "contributions", "emissions", "assessment")
-"""Of `points`, each a CSV file."""
+TABLES = ("receivers", "paths", "contributions", "emissions", "assessment", "modes")
+"""Of `points`, each a CSV file. Only `modes` writes the last."""
 
 Proof = int | str | None
 """A file's size or its SHA-256 as it was written; None if neither is known."""

@@ -56,7 +56,7 @@ POWER_COLUMNS = (
     level_column("lwa_night", _NIGHT_NAMES, A_UNITS),
     *NIGHT_BAND_COLUMNS,
 )
-_LEVEL_NAMES = [column.name for column in _LEVEL_COLUMNS]
+LEVEL_NAMES = [column.name for column in _LEVEL_COLUMNS]
 
 
 @dataclass
@@ -72,11 +72,15 @@ class Power:
     runs_at_night: np.ndarray
     spectrum: np.ndarray
     """As in `Sources`."""
+    is_by_mode: np.ndarray
+    """The rows that are left to the table of modes."""
 
 
-def read_power(table: Table, settings: SourceSettings) -> Power:
-    """A row's own bands come first, then its own total, then the defaults."""
-    if not any(map(table.has, _LEVEL_NAMES)):
+def read_power(table: Table, settings: SourceSettings, wants_modes: np.ndarray) -> Power:
+    """A row's own bands come first, then its own total, then its modes, then the defaults."""
+    if settings.modes is not None and not has_band_columns(table):
+        settings = settings.model_copy(update={"weighting": None})  # it is the modes' then
+    if settings.modes is None and not any(map(table.has, LEVEL_NAMES)):
         raise InputError(
             f"{table.name} gives no sound power. Its columns are: {some(table.all_headers, 40)}. "
             "Add lwa, or lwa_63 to lwa_8000, or lw_63 to lw_8000; or in "
@@ -87,10 +91,11 @@ def read_power(table: Table, settings: SourceSettings) -> Power:
     power = Power(
         bands.lwa_db,
         np.full_like(bands.lwa_db, np.nan),
-        _per(table),
+        power_per(table),
         offset_db=np.zeros((count, len(REGIMES))),
         runs_at_night=np.ones(count, bool),
         spectrum=np.full(count, "bands", object),
+        is_by_mode=wants_modes.copy(),
     )
     default_db = table.default_number("lwa")
     has_default = not np.isnan(default_db) or not np.isnan(bands.default_db).all()
@@ -102,8 +107,10 @@ def read_power(table: Table, settings: SourceSettings) -> Power:
     power.lwa_db[faulty], total_db[faulty] = np.nan, np.nan
 
     has_bands = ~np.isnan(power.lwa_db).all(axis=1)
-    _compare_totals(table, power.lwa_db, total_db, "lwa")
+    compare_totals(table, power.lwa_db, total_db, "lwa")
     lacking = ~has_bands & np.isnan(total_db)
+    power.is_by_mode &= lacking & ~faulty
+    lacking &= ~power.is_by_mode
     if not np.isnan(bands.default_db).all():
         power.lwa_db[lacking], has_bands[lacking] = bands.default_db, True
     total_db[lacking] = default_db
@@ -131,7 +138,7 @@ def note_power_blanks(table: Table, power: Power, rows: np.ndarray, geometry: np
         listed = [
             any(f"{of}{hz}" in table.headers for of in ("lwa_", "lw_", "")) for hz in BANDS_HZ
         ]
-        gaps = rows & (power.spectrum != "none") & silent[:, listed].any(axis=1)
+        gaps = rows & ~power.is_by_mode & (power.spectrum != "none") & silent[:, listed].any(axis=1)
         note_rows(table, gaps, Remark("blanks.band"), Remark("blanks.silent"))
         listed = [
             any(f"{of}_night_{hz}" in table.headers for of in ("lwa", "lw")) for hz in BANDS_HZ
@@ -173,10 +180,12 @@ def _add_night(
     bands, night_db = BandLevels(table, settings, at_night=True), table.numbers("lwa_night")
     for row, name, fault in bands.faults:
         table.fault(row, fault, name)
-    _compare_totals(table, bands.lwa_db, night_db, "lwa_night")
+    compare_totals(table, bands.lwa_db, night_db, "lwa_night")
     lacking = np.isnan(bands.lwa_db).all(axis=1) & np.isnan(table.read_numbers("lwa_night")[0])
     bands.lwa_db[lacking] = bands.default_db
-    own = ~np.isnan(bands.lwa_db).all(axis=1) & ~table.faulty
+    own = ~np.isnan(bands.lwa_db).all(axis=1)
+    table.reject(power.is_by_mode & (own | ~np.isnan(night_db)), Remark("modes.and_offset"))
+    own &= ~table.faulty
     night_db[own] = sum_db(bands_db := nan_as_silence(bands.lwa_db[own]))
     power.night_shape_db[own] = bands_db - night_db[own, np.newaxis]
     given, day_db = ~np.isnan(night_db), np.where(own, summed_db, stated_db)
@@ -186,7 +195,7 @@ def _add_night(
     power.offset_db[given, NIGHT] = (night_db - day_db)[given]
     unsaid = ~given & ~power.offset_db.any(axis=1) & power.runs_at_night & ~table.faulty
     effect = Remark("blanks.day_level")
-    note_rows(table, unsaid, Remark("blanks.lwa_night"), effect)
+    note_rows(table, unsaid & ~power.is_by_mode, Remark("blanks.lwa_night"), effect)
 
 
 def _read_totals(
@@ -226,7 +235,7 @@ def _read_totals(
     return total_db, faults  # type: ignore[return-value]
 
 
-def _compare_totals(table: Table, bands_db: np.ndarray, total_db: np.ndarray, name: str) -> None:
+def compare_totals(table: Table, bands_db: np.ndarray, total_db: np.ndarray, name: str) -> None:
     summed_db = sum_db(nan_as_silence(bands_db))
     differs = np.abs(summed_db - total_db) > SUM_TOLERANCE_DB
     rows = np.flatnonzero(np.isfinite(summed_db) & differs)
@@ -246,19 +255,30 @@ def _compare_totals(table: Table, bands_db: np.ndarray, total_db: np.ndarray, na
 
 def _spectrum_shapes(table: Table, settings: SourceSettings, used: np.ndarray) -> np.ndarray:
     """(row, band): what to add to a total level."""
-    shape = table.choice("spectrum", dict.fromkeys(_TURBINE_WORDS, 1), missing=0, rows=used)
-    if plain := int((used & (shape == 0)).sum()):
+    is_turbine = takes_turbine_spectrum(table, used)
+    if plain := int((used & ~is_turbine).sum()):
         table.context.assume(Remark("power.no_spectrum", name=table.name, count=plain))
-    if "wind_turbine_8000" in settings.model_fields_set and not shape[used].any():
+    is_idle = settings.modes is None and not is_turbine[used].any()
+    if "wind_turbine_8000" in settings.model_fields_set and is_idle:
         table.context.warn(Remark("power.idle_8000", key=table.key))
+    return shapes_db(settings)[is_turbine.astype(int)]
+
+
+def takes_turbine_spectrum(table: Table, rows: np.ndarray | None) -> np.ndarray:
+    """In `rows`, or in all, any other word in `spectrum` is a fault."""
+    return table.choice("spectrum", dict.fromkeys(_TURBINE_WORDS, 1), missing=0, rows=rows) == 1
+
+
+def shapes_db(settings: SourceSettings) -> np.ndarray:
+    """What to add to a total level by band: without a spectrum, and with a wind turbine's."""
     only_500_hz = np.where(np.array(BANDS_HZ) == 500, 0.0, np.nan)
-    return np.array([only_500_hz, [*WIND_TURBINE_SPECTRUM_DB, settings.wind_turbine_8000]])[shape]
+    return np.array([only_500_hz, [*WIND_TURBINE_SPECTRUM_DB, settings.wind_turbine_8000]])
 
 
-def _per(table: Table) -> np.ndarray:
+def power_per(table: Table) -> np.ndarray:
     """From `power_per`, or from a unit or primes (Lw', Lw'') on the levels."""
     per = table.choice("power_per", _PER, missing=-1)
-    for name in (name for name in _LEVEL_NAMES if name in table.headers):
+    for name in (name for name in LEVEL_NAMES if name in table.headers):
         header = re.sub('[″"]', "''", re.sub("[′’´`]", "'", table.headers[name]))
         primes = 0 if header.startswith("'") else min(header.count("'"), 2)
         in_header = _PER.get(table.unit(name).partition("/")[2], primes)

@@ -25,6 +25,7 @@ from isophon.io.lists.positions import (
     value_ranges,
     warn_of_unused_z,
 )
+from isophon.io.lists.source_modes import MODE_COLUMNS, ListedModes, with_modes
 from isophon.io.lists.source_power import POWER_COLUMNS, Power, note_power_blanks, read_power
 from isophon.io.lists.upright import HEIGHT_TOP, read_spans
 from isophon.io.spatial.crs import crs_name
@@ -95,7 +96,9 @@ def read_sources(
     names = [column.name for column in fields(Sources) if column.name != "directivities"]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in names}
     columns["id"] = unique_ids(columns["id"], Remark("common.sources"), context)
-    return Sources(directivities=tuple(directivities), **columns)
+    sources = Sources(directivities=tuple(directivities), **columns)
+    list_of_source = np.arange(len(lists)).repeat([len(part["id"]) for part in parts])
+    return with_modes(sources, lists, list_of_source, periods, context)
 
 
 def _read_list(
@@ -110,17 +113,22 @@ def _read_list(
 ) -> dict[str, np.ndarray]:
     """The columns of `Sources`, and the list's `headers`."""
     wanted = (*_columns(periods), label_column(labelled_by))
+    wanted += () if settings.modes is None else MODE_COLUMNS
     listing = open_listing(settings, wanted, context, f"sources[{index}]")
     table = listing.table
     where = read_positions(listing, site)
     height_m = table.numbers("height", required=True)
     span_m = read_spans(table, height_m, where.geometry)
-    power = read_power(table, settings)
-    lwa_db = nan_as_silence(power.lwa_db + _size_db(table, power, where.geometry, span_m)[:, None])
+    listed_modes = ListedModes(table, settings)
+    power = read_power(table, settings, listed_modes.wanted)
+    size_db = _size_db(table, power, where.geometry, span_m)
+    modes = listed_modes.columns(power, size_db)
+    lwa_db = nan_as_silence(power.lwa_db + size_db[:, np.newaxis])
     offset_db = _by_period(table, periods, "offset", 0.0)
     by_period = power.offset_db.any(axis=1) | ~np.isnan(power.night_shape_db[:, 0])
     twice = offset_db.any(axis=1) & by_period
     table.reject(twice, Remark("power.offset_twice"))
+    table.reject(offset_db.any(axis=1) & power.is_by_mode, Remark("modes.and_offset"))
     time_share = _by_period(table, periods, "share", 1.0)
     regimes = np.array(regime_numbers(periods))
     time_share[np.ix_(~power.runs_at_night, regimes == NIGHT)] = 0
@@ -138,6 +146,8 @@ def _read_list(
         "lwa_db": lwa_db,
         "night_shape_db": power.night_shape_db,
         "spectrum": power.spectrum,
+        **modes,
+        "is_mode_free": np.zeros(modes["mode"].shape, bool),
         "offset_db": offset_db + power.offset_db[:, regimes],
         "time_share": time_share,
         "solid_angle_db": table.numbers("solid_angle", missing=0.0),

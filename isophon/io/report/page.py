@@ -7,6 +7,7 @@ import pyproj
 
 from isophon.io.report import method_section, receiver_sections, record_sections, site_sections
 from isophon.io.report.layout import ReportSection
+from isophon.io.report.modes_section import operating_modes
 from isophon.io.report.results import Results
 from isophon.io.report.words import Words
 
@@ -39,6 +40,7 @@ def _sections(results: Results, words: Words) -> list[ReportSection]:
         (site_sections.layer_ranges, bool(results.map_layers)),
         (receiver_sections.receiver_levels, True),
         (receiver_sections.assessment, is_assessed),
+        (operating_modes, True),
         (site_sections.emissions, True),
         (site_sections.weather, True),
         (site_sections.forest, True),

@@ -73,6 +73,10 @@ def emissions(results: Results, words: Words) -> ReportSection:
         blocks.insert(0, Note(words.note(chosen, shown=len(sources), total=total), ""))
     bands = ["id", *(f"lwa_{hz}" for hz in BANDS_HZ)]
     blocks += long_table(sources, bands, words, headings["spectra"], decimals=1)
+    if "lwa_night" in given:
+        bands = ["id", *(f"lwa_night_{hz}" for hz in BANDS_HZ), "lwa_night"]
+        at_night = sources.dropna(subset="lwa_night")
+        blocks += long_table(at_night, bands, words, headings["night_spectra"], decimals=1)
     timed = given[~_is_steady(given)]
     if len(timed):
         times = [f"{period}_{name}" for name in ("offset", "share") for period in results.periods]

@@ -17,8 +17,10 @@ ADDED_KEYS: dict[str, Any] = {
     "propagation.detail_distance": "Infinity",
     "propagation.method": "iso9613",
     "propagation.tolerance": 0.1,
+    "sources.chosen_modes": None,
     "sources.cmet": None,
     "sources.ground": None,
+    "sources.modes": None,
     "terrain.nodata": None,
 }
 """Every key that came after release 0.1.0, with the value that releases without it behaved by.

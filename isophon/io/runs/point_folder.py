@@ -37,7 +37,7 @@ from isophon.io.runs.run_record import (
 from isophon.io.runs.run_setup import nearest_folder
 from isophon.remarks import Remark
 
-_ID_COLUMNS = ("id", "receiver", "source", "peak_source")
+_ID_COLUMNS = ("id", "receiver", "source", "peak_source", "type", "mode_day", "mode_night")
 _WORD_COLUMNS = (
     *("period", "area", "group", "kind", "method", "ground_method", "cmet_method"),
     *("verdict", "peak_verdict", *TRUTHS),
@@ -89,7 +89,9 @@ class TableFiles(contextlib.ExitStack):
 class PointFolder:
     """Refuses, when made, a folder in which writing would destroy something of the user's."""
 
-    def __init__(self, path: Path, scenario: Scenario, receivers_file: Path) -> None:
+    def __init__(
+        self, path: Path, scenario: Scenario, receivers_file: Path, with_modes: bool = False
+    ) -> None:
         self.path = path
         nearest_folder(path)
         self._described = describe(scenario)
@@ -100,7 +102,7 @@ class PointFolder:
         self._guard = FolderGuard(
             path,
             "points",
-            [*(f"{name}.csv" for name in TABLES), *own],
+            [*(f"{name}.csv" for name in TABLES if with_modes or name != "modes"), *own],
             outdates=("points", "report"),
             inputs=scenario.files | receivers.files,
         )
@@ -166,6 +168,11 @@ class PointFolder:
         if runs and differences(runs[0], described):
             changes = listed(differences(runs[0], described))
             keys = keys_to_match(runs[0], described)
+            if any(one["key"] == "modes" for one in described["inputs"]):
+                raise InputError(
+                    f"{path} holds a map, which is not of the modes that are chosen now; choose "
+                    "another --out. The key chosen_modes gives a map of them."
+                )
             match = f"set {' and '.join(keys)} to match that map, " if keys else ""
             raise InputError(
                 f"{path} holds the map of another scenario (changed: {changes}); {match}"

@@ -1,7 +1,7 @@
 """From a scenario and its receivers to the Dataset of `compute_points` or the files of `points`."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -46,7 +46,7 @@ def points_as_dataset(scenario: Scenario, path_or_data: Any) -> "xr.Dataset":
 
     scenario, receivers = _with_receivers(scenario, path_or_data)
     _check_dataset_size(scenario, receivers)
-    calculation = _calculation(scenario, receivers)
+    calculation = checked_calculation(scenario, receivers)
     by_source = source_variables(calculation)
     totals = calculation.totals()
     return point_dataset(_with_findings(scenario, totals), calculation, totals, by_source)
@@ -59,18 +59,26 @@ def write_points(
     *,
     all_paths: bool = False,
     progress: Progress | None = None,
+    modes: pd.DataFrame | None = None,
+    confirm: Callable[[pd.DataFrame], None] | None = None,
 ) -> WrittenPoints:
-    """`progress` is called only if there is much to do."""
+    """`progress` is called only if there is much to do. `modes` becomes modes.csv.
+
+    `confirm` sees the assessment before any file takes its place, and may raise.
+    """
     started_s = time.perf_counter()
-    folder = PointFolder(out, scenario, receivers_file)
+    folder = PointFolder(out, scenario, receivers_file, with_modes=modes is not None)
     scenario, receivers = _with_receivers(scenario, receivers_file)
-    calculation = _calculation(scenario, receivers)
-    is_long = calculation.pieces.sum() > _PIECES_WORTH_PROGRESS
+    calculation = checked_calculation(scenario, receivers)
     tables = _Tables(calculation, all_paths)
     with folder.tables(scenario) as files:
-        for part in tables.by_chunk(progress if is_long else None):
+        for part in tables.by_chunk(progress if is_long(calculation) else None):
             files.add(*part)
         totals = calculation.totals()
+        if confirm and totals.assessment is not None:
+            confirm(totals.assessment)
+        if modes is not None:
+            files.add("modes", modes)
         levels = point_tables.receiver_table(calculation, totals)
         files.add("receivers", levels)
         files.add("emissions", point_tables.emission_table(scenario, totals.sources_in_range))
@@ -85,6 +93,10 @@ def write_points(
             sums_paths=tables.sums_paths,
         )
         return WrittenPoints(levels, totals.assessment, folder.finish(files, facts), note)
+
+
+def is_long(calculation: PointCalculation) -> bool:
+    return bool(calculation.pieces.sum() > _PIECES_WORTH_PROGRESS)
 
 
 class _Tables:
@@ -163,7 +175,7 @@ def _with_notes(scenario: Scenario, assumptions: list[str], warnings: list[str])
     )
 
 
-def _calculation(scenario: Scenario, receivers: Receivers) -> PointCalculation:
+def checked_calculation(scenario: Scenario, receivers: Receivers) -> PointCalculation:
     """A chunk is never less than one receiver, so each must fit the memory."""
     calculation = PointCalculation(scenario, receivers)
     busiest = int(calculation.pieces.argmax())

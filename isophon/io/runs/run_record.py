@@ -15,6 +15,7 @@ from isophon.engine.model.code_version import physics_version
 from isophon.engine.model.decibels import sum_db
 from isophon.engine.model.file_names import without_folders
 from isophon.engine.model.grid import Grid
+from isophon.engine.model.modes import mode_columns
 from isophon.engine.model.provenance import provenance, strict_json
 from isophon.engine.model.scenario import Scenario
 from isophon.errors import InputError
@@ -158,6 +159,7 @@ def _describe_sources(scenario: Scenario) -> list[dict[str, Any]]:
         "lwa": lwa_db.round(3),
         "lwa_bands": np.where(np.isfinite(sources.lwa_db), sources.lwa_db.round(3), np.nan),
         **sources.operation_columns(periods),
+        **mode_columns(sources),
         "group": sources.group,
         **scenario.method_columns(),
     }

@@ -66,6 +66,14 @@ def load_scenario(
     return _read_inputs(settings, file.absolute().parent, changes)
 
 
+def load_scenario_to_choose(path: Path) -> Scenario:
+    """Without `chosen_modes`, which names the file that `isophon modes` is about to write."""
+    file, name = resolve_path(path, ReadContext(), "scenario"), os.fspath(path)
+    settings = validated(read_sections(file, name), name)
+    lists = [listed.model_copy(update={"chosen_modes": None}) for listed in settings.sources]
+    return _read_inputs(settings.model_copy(update={"sources": lists}), file.absolute().parent)
+
+
 def build_scenario(**sections: Any) -> Scenario:
     """A scenario without a file. Each argument is a section, as a dict of its keys.
 
