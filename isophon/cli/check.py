@@ -32,7 +32,7 @@ def check(
 
     loaded = load_scenario(scenario)
     if receivers is not None:
-        _, read = read_receivers(receivers, loaded)
+        _, read = read_receivers(receivers, loaded, every_facade=True)
         loaded = replace(
             loaded,
             inputs=(*loaded.inputs, *read.inputs),

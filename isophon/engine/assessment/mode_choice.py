@@ -177,8 +177,11 @@ class ModeChooser:
         free = np.flatnonzero(self._is_free(period))
         free_ids = self._scenario.sources.id[self._options.source[free]]
         changed = False
+        slack = [one.room - self._chosen(period, one.load).sum() for one in demands]
+        # A receiver at a building has a demand for each place, of which the tightest is meant.
+        tightest = {demands[index].receiver: index for index in np.argsort(slack)[::-1].tolist()}
         for index, demand in enumerate(demands):
-            if demand.receiver in exceeded:
+            if demand.receiver in exceeded and tightest[demand.receiver] == index:
                 levels_db = rows.loc[
                     demand.receiver, [f"{judged}_existing", f"{judged}_additional"]
                 ]

@@ -21,6 +21,8 @@ from isophon.kernels.physics.bands import BANDS_HZ
 def receiver_table(calculation: PointCalculation, totals: Totals) -> pd.DataFrame:
     scenario, receivers = calculation.scenario, calculation.receivers
     columns = {"id": receivers.id, "x": receivers.x, "y": receivers.y, "height": receivers.height_m}
+    if not np.isnan(receivers.facing_deg).all():
+        columns["facing"] = receivers.facing_deg
     for name, values in totals.layers.items():
         columns |= zip(LAYERS[name].planes(scenario.periods), np.atleast_2d(values.T), strict=True)
     table = pd.DataFrame({**columns, "flags": totals.flags, "area": calculation.area})

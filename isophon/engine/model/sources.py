@@ -182,15 +182,17 @@ class Receivers:
     """A TA Lärm area code such as "WA", or "" where not given."""
     labels: np.ndarray
     """As in `Sources`."""
+    facing_deg: np.ndarray
+    """Where the facade faces that it was put before, clockwise from true north; or NaN."""
 
     @classmethod
     def unnamed(cls, x: np.ndarray, y: np.ndarray, height_m: float) -> "Receivers":
         """Receivers of one height with no id, elevation or area, such as a map's cells."""
         no_text, unknown_m = np.full(len(x), ""), np.full(len(x), np.nan)
         heights_m = np.full(len(x), float(height_m))
-        return cls(no_text, x, y, heights_m, unknown_m, no_text, np.full(len(x), None))
+        return cls(no_text, x, y, heights_m, unknown_m, no_text, np.full(len(x), None), unknown_m)
 
-    def take(self, rows: slice) -> "Receivers":
+    def take(self, rows: slice | np.ndarray) -> "Receivers":
         return Receivers(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     def __len__(self) -> int:

@@ -12,7 +12,7 @@ DRAWING_TOLERANCE_M = 0.1
 """What lies no deeper inside a building was meant to stand on its facade."""
 _STEP_M = 0.1
 """A line is moved by points this far apart."""
-_CORNER_DEG, _CORNER_M = 20.0, 3 * DRAWING_TOLERANCE_M
+CORNER_DEG, _CORNER_M = 20.0, 3 * DRAWING_TOLERANCE_M
 """A point goes to a corner that turns by at least this, and is no further away."""
 _PASSING_M = 1.0
 """A line that reaches the core within this length is passing into the building, and stays."""
@@ -53,7 +53,7 @@ class BuiltArea:
         for ring in shapely.get_rings(shapely.get_parts(self.body)):
             ends = segments_of(np.array([ring]))[0].reshape(-1, 2, 2)
             heading = (ends[:, 1] - ends[:, 0]) @ [1, 1j]
-            turns = np.abs(np.angle(heading / np.roll(heading, 1), deg=True)) > _CORNER_DEG
+            turns = np.abs(np.angle(heading / np.roll(heading, 1), deg=True)) > CORNER_DEG
             near = shapely.dwithin(shapely.linestrings(ends), point, DRAWING_TOLERANCE_M + TOUCH_M)
             corners = shapely.points(ends[turns & near & np.roll(near, 1), 0])
             if (shapely.distance(corners, point) <= _CORNER_M).any():

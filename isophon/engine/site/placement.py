@@ -57,13 +57,13 @@ def settle_sources(scenario: Scenario) -> tuple[Sources, Remarks]:
 
 
 def settle_receivers(
-    scenario: Scenario, receivers: Receivers, from_roof: np.ndarray
+    scenario: Scenario, receivers: Receivers, from_roof: np.ndarray, moves_later: np.ndarray
 ) -> tuple[Receivers, Remarks]:
-    """The same for receivers."""
+    """The same for receivers. Nothing is said of the facade of one that `moves_later`."""
     placed, remarks = Placed.of(receivers, scenario.terrain), Remarks([], [])
     placed = _on_roofs(placed, from_roof, scenario.buildings, receivers.id, "Receiver", remarks)
     shapes, moved = _on_facades(placed, scenario.buildings)
-    if moved:
+    if moved := [row for row in moved if not moves_later[row]]:
         remarks.assumptions.append(
             Remark(
                 "placement.on_facade",

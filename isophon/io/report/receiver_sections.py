@@ -110,7 +110,7 @@ def receiver_levels(results: Results, words: Words) -> ReportSection:
     if "receivers" not in results.tables:
         return ReportSection("receivers", [Note(words.note("no_receivers"), "")])
     receivers = results.tables["receivers"]
-    places = ["id", "x", "y", "height"]
+    places = ["id", "x", "y", "height", "facing"]
     places += ["ground_elevation"] if receivers["ground_elevation"].notna().any() else []
     places += ["area"] if (receivers["area"] != "").any() else []
     places += ["flags"] if receivers["flags"].any() else []

@@ -53,7 +53,7 @@ def write_modes(
     PointFolder(out, scenario, receivers_file, with_modes=True)  # refuses before the work
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", IsophonWarning)  # `write_points` reads them again
-        receivers, _ = read_receivers(receivers_file, scenario)
+        receivers, _ = read_receivers(receivers_file, scenario, every_facade=True)
     calculation = checked_calculation(scenario, receivers)
     with _muted_solver():
         chooser = ModeChooser(calculation, time_limit_s, progress if is_long(calculation) else None)
