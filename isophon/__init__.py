@@ -10,12 +10,15 @@ from isophon._version import __version__ as __version__
 from isophon.errors import InputError, IsophonWarning
 
 if TYPE_CHECKING:
-    from isophon._api import compute_points
+    from isophon._api import compute_points, write_report
     from isophon.engine.compute import compute_map
     from isophon.engine.model.scenario import Scenario
     from isophon.io.outputs.geotiff import write_geotiffs
+    from isophon.io.plan.pdf import write_plans
+    from isophon.io.runs.exports import write_contours, write_picture
     from isophon.io.runs.results import open_result
     from isophon.io.scenario.load import build_scenario, load_scenario
+    from isophon.io.variants.comparison import write_difference
 
 __all__ = [
     "InputError",
@@ -26,7 +29,12 @@ __all__ = [
     "compute_points",
     "load_scenario",
     "open_result",
+    "write_contours",
+    "write_difference",
     "write_geotiffs",
+    "write_picture",
+    "write_plans",
+    "write_report",
 ]
 
 # Imported on first use, so that `isophon --help` loads nothing heavy.
@@ -37,7 +45,12 @@ _HOMES = {
     "compute_points": "_api",
     "load_scenario": "io.scenario.load",
     "open_result": "io.runs.results",
+    "write_contours": "io.runs.exports",
+    "write_difference": "io.variants.comparison",
     "write_geotiffs": "io.outputs.geotiff",
+    "write_picture": "io.runs.exports",
+    "write_plans": "io.plan.pdf",
+    "write_report": "_api",
 }
 
 

@@ -1,12 +1,15 @@
 """Public functions that need both the readers and the engine."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from isophon.engine.model.scenario import Scenario
 from isophon.errors import InputError
-from isophon.io.runs.point_run import points_as_dataset
+from isophon.io.runs.exports import checked_folder, checked_scenario
+from isophon.io.runs.point_run import points_as_dataset, write_points
 
 
 def compute_points(scenario: Scenario, receivers: Any) -> xr.Dataset:
@@ -21,9 +24,39 @@ def compute_points(scenario: Scenario, receivers: Any) -> xr.Dataset:
     ... are named as in paths.csv. For a source with several paths, `level`, `rating` and
     `downwind` are sums, and the terms are those of its strongest direct path.
     """
-    if not isinstance(scenario, Scenario):
-        raise InputError(
-            f"expected a Scenario, not a {type(scenario).__name__}; "
-            "make one with isophon.load_scenario or isophon.build_scenario"
-        )
-    return points_as_dataset(scenario, receivers)
+    return points_as_dataset(checked_scenario(scenario), receivers)
+
+
+def write_report(
+    folder: str | os.PathLike[str],
+    *,
+    scenario: Scenario | None = None,
+    receivers: Any = None,
+    with_map: bool = True,
+    language: str | None = None,
+    title: str | None = None,
+) -> list[Path]:
+    """Write report.html and report.xlsx into a result's folder, as `isophon report` does.
+
+    With a `scenario`, it first fills the folder: with the map, as `isophon run` does, and with the
+    tables of `isophon points` for any `receivers`, which are given as to `compute_points`.
+    """
+    from isophon.io import report
+    from isophon.io.outputs.looks import looks_of
+    from isophon.io.runs.map_run import Run, RunOptions
+    from isophon.io.runs.stopwatch import Stopwatch
+
+    folder = checked_folder(folder)
+    looks_of({}, language=language, title=title)  # refuses them before the work
+    if scenario is None:
+        if receivers is not None:
+            raise InputError("receivers need the scenario to be computed with; give that too")
+    elif receivers is None and not with_map:
+        raise InputError("without a map, a report needs receivers; give some")
+    else:
+        scenario = checked_scenario(scenario)
+        if with_map:
+            Run(scenario, folder, RunOptions()).execute(lambda *_: None, Stopwatch())
+        if receivers is not None:
+            write_points(scenario, receivers, folder)
+    return report.write_report(folder, language, title)

@@ -102,7 +102,7 @@ def _plain(value: Any) -> Any:
 
 def _say(key: str, values: Mapping[str, Any], language: str) -> str:
     subject, _, name = key.partition(".")
-    return _Filler(language).vformat(_texts_on(subject)[name][language], (), values)
+    return Filler(language).vformat(_texts_on(subject)[name][language], (), values)
 
 
 @functools.cache
@@ -113,7 +113,7 @@ def _texts_on(subject: str) -> dict[str, dict[str, str]]:
     return tomllib.loads(file.read_text(encoding="utf-8"))
 
 
-class _Filler(string.Formatter):
+class Filler(string.Formatter):
     def __init__(self, language: str) -> None:
         self._language = language
 

@@ -102,11 +102,11 @@ def _print_levels(scenario: "Scenario", written: "WrittenPoints") -> None:
     for note in calculation_notes(scenario, is_map=False):
         print(note, end="\n\n")
     levels = written.receivers.filter(regex="^(id|(level|downwind|forest|rating)_.*)$")
-    _print_table("Levels, dB(A)", levels)
+    print_table("Levels, dB(A)", levels)
     if written.assessment is not None and (written.assessment["area"] != "").any():
         columns = ["receiver", "period", "area", "rating_additional", "rating_total", "upper_total"]
         columns += ["rounded", "limit", "margin", "verdict", "peak", "peak_verdict"]
-        _print_table("TA Lärm", written.assessment.filter(columns))
+        print_table("TA Lärm", written.assessment.filter(columns))
         if "rests_on_forest" in written.assessment:
             _print_without_forest(written.assessment[written.assessment["rests_on_forest"]])
 
@@ -142,10 +142,10 @@ def _print_without_forest(assessed: "pd.DataFrame") -> None:
         names = ["rating_total", "upper_total", "rounded", "verdict", "peak", "peak_verdict"]
         bare = {f"{name}_without_forest": name for name in names}
         table = assessed.filter(["receiver", "period", *bare]).rename(columns=bare)
-        _print_table("The same without forest, where a verdict rests on it", table)
+        print_table("The same without forest, where a verdict rests on it", table)
 
 
-def _print_table(title: str, table: "pd.DataFrame") -> None:
+def print_table(title: str, table: "pd.DataFrame") -> None:
     columns = []
     for name, values in table.head(_PRINTED_ROWS).items():
         cells = [str(name), *(_cell(str(name), value) for value in values)]

@@ -97,7 +97,7 @@ def test_the_page_is_whole_by_itself(page, reports):  # noqa: F811
     visit(page, reports / "en")
     assert [url for url in requests if not url.startswith("data:")] == [page.url]
     for name in ("map", "weather", "forest"):
-        assert page.locator(f"#{name} img").evaluate("image => image.naturalWidth") > 800
+        assert page.locator(f"#{name} img").first.evaluate("image => image.naturalWidth") > 800
     assert "above the limit at 1 of 2" in page.inner_text("#summary")
     assert "rest_share" in page.inner_text("#assumptions")
     assert 'ground = "none"' in page.inner_text("#settings").replace("\xa0", " ")

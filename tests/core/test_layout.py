@@ -58,6 +58,8 @@ ORDER = [
     "io.scenario",
     "io.outputs",
     "io.runs",
+    "io.plan",
+    "io.variants",
     "io.report",
     "io.viewer",
     "io.starter",

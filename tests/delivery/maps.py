@@ -75,7 +75,13 @@ def site(grid):
     return SimpleNamespace(
         grid=grid,
         settings=SimpleNamespace(grid=SimpleNamespace(receiver_height=4.0)),
-        sources=SimpleNamespace(id=[HOSTILE, "Straße", "_yard 工場"], x=x, y=y, geometry=shapes),
+        sources=SimpleNamespace(
+            id=[HOSTILE, "Straße", "_yard 工場"],
+            x=x,
+            y=y,
+            geometry=shapes,
+            group=["additional", "additional", "existing"],
+        ),
         forest=SimpleNamespace(extent=grid, read=stands),
         buildings=features(shapely.box(0.7, 0.3, 0.8, 0.4) - shapely.box(0.73, 0.33, 0.77, 0.37)),
         barriers=features(shapely.LineString([(0.6, 0.4, 3), (0.6, 0.6, 3)])),

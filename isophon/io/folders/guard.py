@@ -15,7 +15,7 @@ from typing import Any
 
 from isophon.errors import InputError, warn
 from isophon.io.atomic import partial_path, partial_paths, watching
-from isophon.io.folders.ledger import Ledger, add_to_journal, journal_path, proof_of
+from isophon.io.folders.ledger import WITHOUT_RECORD, Ledger, add_to_journal, journal_path, proof_of
 from isophon.io.folders.marks import is_marked, is_plot, is_wiped
 from isophon.io.input_files import InputFiles, file_hash, spelling, stamp
 from isophon.remarks import Remark
@@ -84,7 +84,7 @@ class FolderGuard:
                     left_by_a_kill.unlink()
         with watching(self._folder, before_placing):
             yield
-        if self._command != "report":
+        if self._command not in WITHOUT_RECORD:
             journal_path(self._folder, self._command).unlink(missing_ok=True)
 
     def remove_outdated(self, keep: Collection[str] = ()) -> None:

@@ -1,7 +1,7 @@
 """What a folder's records say that each command wrote there.
 
 A finished `run` or `points` lists its files in its record. Until then they stand in a journal, each
-from before it takes its place, so that a kill leaves none unlisted. For `report` the journal stays.
+from before it takes its place, so that a kill leaves none unlisted.
 """
 
 import contextlib
@@ -27,7 +27,9 @@ TABLES = ("receivers", "paths", "contributions", "emissions", "assessment", "mod
 Proof = int | str | None
 """A file's size or its SHA-256 as it was written; None if neither is known."""
 
-_COMMANDS = ("run", "points", "report")
+WITHOUT_RECORD = ("report", "plan", "diff")
+"""The commands whose journal stays, as the only list of their files."""
+_COMMANDS = ("run", "points", *WITHOUT_RECORD)
 _MAX_HASHED_BYTES = 2**24  # to hash a national map's files would hold `merge` up
 
 

@@ -41,12 +41,19 @@ class Backdrop:
     source_ids: list[str] = field(default_factory=list)
     source_shapes: np.ndarray = field(default_factory=_no_shapes)
     """Shapely points, lines and polygons."""
+    is_existing: np.ndarray | None = None
+    """Whether each source is existing load. Releases up to 0.3.0 did not store it."""
     buildings: np.ndarray = field(default_factory=_no_shapes)
     barriers: np.ndarray = field(default_factory=_no_shapes)
     forest: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), np.uint8))
     """Percent of each pixel under forest, north up."""
     forest_bounds: Bounds = (0, 0, 0, 0)
     receiver_height_m: float | None = None
+
+    @property
+    def existing(self) -> np.ndarray:
+        known = self.is_existing
+        return np.zeros(len(self.source_ids), bool) if known is None else known
 
     @property
     def has_forest(self) -> bool:
@@ -73,6 +80,7 @@ def backdrop_of(scenario: "Scenario") -> Backdrop:
     return Backdrop(
         source_ids=[str(name) for name in sources.id],
         source_shapes=shapes,
+        is_existing=np.asarray(sources.group) == "existing",
         buildings=_features(scenario.buildings, grid),
         barriers=_features(scenario.barriers, grid),
         forest=forest,
@@ -82,7 +90,10 @@ def backdrop_of(scenario: "Scenario") -> Backdrop:
 
 
 def save_backdrop(scenario: "Scenario", folder: Path) -> Path:
-    backdrop = backdrop_of(scenario)
+    return write_backdrop(backdrop_of(scenario), folder / BACKDROP_FILE)
+
+
+def write_backdrop(backdrop: Backdrop, path: Path) -> Path:
     facts = {
         "version": _FORMAT_VERSION,
         "source_ids": backdrop.source_ids,
@@ -90,18 +101,18 @@ def save_backdrop(scenario: "Scenario", folder: Path) -> Path:
         "receiver_height_m": backdrop.receiver_height_m,
     }
     arrays = {"facts": _bytes(json.dumps(facts).encode()), "forest": backdrop.forest}
+    arrays["is_existing"] = backdrop.existing
     for name in _SHAPES:
         collection = shapely.GeometryCollection(list(getattr(backdrop, name)))
         arrays[name] = _bytes(shapely.to_wkb(collection, output_dimension=2))
-    path = folder / BACKDROP_FILE
     with whole_file(path) as partial, partial.open("wb") as file:
         np.savez_compressed(file, **arrays)  # type: ignore[arg-type]
     return path
 
 
-def load_backdrop(folder: Path) -> Backdrop:
+def load_backdrop(folder: Path, file_name: str = BACKDROP_FILE) -> Backdrop:
     """An empty backdrop if the folder has none that can be read."""
-    path = folder / BACKDROP_FILE
+    path = folder / file_name
     if not path.is_file():
         return Backdrop()
     try:
@@ -113,7 +124,8 @@ def load_backdrop(folder: Path) -> Backdrop:
                 name: shapely.get_parts(shapely.from_wkb(stored[name].tobytes()))
                 for name in _SHAPES
             }
-            return Backdrop(forest=stored["forest"], **shapes, **facts)
+            is_existing = stored.get("is_existing")
+            return Backdrop(forest=stored["forest"], is_existing=is_existing, **shapes, **facts)
     except (ValueError, KeyError, EOFError, zipfile.BadZipFile, shapely.errors.ShapelyError):
         warn(Remark("folders.no_backdrop", path=path))
         return Backdrop()

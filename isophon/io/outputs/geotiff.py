@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Container, Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,7 @@ from isophon.engine.model.result import MapReader
 from isophon.errors import InputError
 from isophon.io.folders.guard import refuse_held_files, refuse_recorded_inputs
 from isophon.io.outputs.cog import BlockStore, Header
+from isophon.io.outputs.differences import layers_as_written
 from isophon.io.outputs.layout import Layout
 from isophon.io.outputs.overviews import walk_blocks
 from isophon.io.outputs.palette import SCHEMES, classes_of
@@ -39,22 +41,35 @@ def write_geotiffs(
 
     `result` comes from `compute_map` or `open_result`, or is a rectangular cut of one.
     `compact` rounds to 0.1 dB, which makes the files several times smaller.
+    A difference, such as `b - a`, goes to `difference_<layer>_<period>.tif`, with a warning.
     """
     from isophon.engine.model.dataset import DatasetReader
 
     reader = DatasetReader(result)
-    folder = Path(folder)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; give a folder for the GeoTIFFs")
-    paths = [folder / name for layer in reader.layers for name in file_names(layer, reader.periods)]
-    refuse_recorded_inputs(paths, reader.attrs)
-    refuse_held_files(paths)
+    layers = layers_as_written(result, reader.layers)
+    planes = [plane for layer in layers.values() for plane in layer.planes(reader.periods)]
+    folder = free_folder(folder, [f"{plane}.tif" for plane in planes], reader)
     threads = min(default_threads(), MAX_THREADS)
     return [
         path
-        for layer in reader.layers
-        for path in write_layer(reader, layer, folder, compact=compact, threads=threads)
+        for name, layer in layers.items()
+        for path in write_layer(
+            reader, name, folder, compact=compact, threads=threads, described=layer
+        )
     ]
+
+
+def free_folder(folder: str | os.PathLike[str], names: list[str], reader: MapReader) -> Path:
+    """For a call from Python, which replaces any file of these names but the map's inputs."""
+    folder = Path(folder)
+    if blocking := [path for path in (folder, *folder.parents) if path.is_file()]:
+        raise InputError(f"{blocking[0]} is a file; give a folder")
+    paths = [folder / name for name in names]
+    if blocking := [path for path in paths if path.is_dir()]:
+        raise InputError(f"{blocking[0]} is a folder; choose another name, or move it away")
+    refuse_recorded_inputs(paths, reader.attrs)
+    refuse_held_files(paths)
+    return folder
 
 
 def file_names(layer: str, periods: Periods) -> list[str]:
@@ -96,12 +111,18 @@ def write_layer(
     compact: bool = False,
     classified: bool = False,
     threads: int = 1,
+    described: Layer | None = None,
 ) -> list[Path]:
-    """The layer is read once, and to its end before any file is replaced."""
+    """The layer is read once, and to its end before any file is replaced.
+
+    `described` stands in for its row of `LAYERS`, and names the files.
+    """
     keep_freed_memory()
     folder.mkdir(parents=True, exist_ok=True)
-    info = LAYERS[layer]
-    packer = QuadPacker(Layout.of(reader.grid), info, Packing(compact, classified))
+    info = described or LAYERS[layer]
+    packer = QuadPacker(
+        Layout.of(reader.grid), replace(info, name=layer), Packing(compact, classified)
+    )
     planes = info.planes(reader.periods)
     with ExitStack() as stack:
         stores = [
@@ -117,7 +138,11 @@ def write_layer(
                     known.append(found)
 
         files = [
-            (index, folder / f"{name}.tif", _header(reader, packer, period, moments[index]))
+            (
+                index,
+                folder / f"{name}.tif",
+                _header(reader, info, packer.packing, period, moments[index]),
+            )
             for index, (name, period) in enumerate(planes.items())
         ]
         stores[0].write(files)
@@ -130,9 +155,8 @@ def write_layer(
 
 
 def _header(
-    reader: MapReader, packer: QuadPacker, period: str | None, moments: list[Moments]
+    reader: MapReader, layer: Layer, packing: Packing, period: str | None, moments: list[Moments]
 ) -> Header:
-    layer = packer.layer
     tags = _layer_tags(reader, layer, period)
     if layer.bits:
         legend = {
@@ -140,7 +164,7 @@ def _header(
             "flag_meanings": " ".join(layer.bits.values()),
         }
         return Header(layer.description, layer.units, nodata=None, tags=tags, band_tags=legend)
-    if packer.packing.compact:
+    if packing.compact:
         tags["rounded_to_db"] = "0.1"
     band_tags = {"units": layer.units} | _statistics(moments, reader.grid.size)
     description = f"{layer.description}, {period}" if period else layer.description

@@ -105,6 +105,25 @@ class _FlagClasses(ColourClasses):
         return list(flag_titles(language).values())
 
 
+class _SignedClasses(ColourClasses):
+    def labels(self, language: str = "en") -> list[str]:
+        words, mark = _WORDS[language], "," if language == "de" else "."
+        texts = [f"{limit:+g}".replace("-", "−").replace(".", mark) for limit in self.breaks]
+        between = [f"> {low} … {high}" for low, high in pairwise(texts)]
+        return [f"{words['up to']} {texts[0]}", *between, f"{words['above']} {texts[-1]}"]
+
+
+# Blue for quieter and red for louder, round a grey that differs from the white of no value.
+DIFFERENCE_CLASSES = _SignedClasses(
+    (-10, -5, -3, -1, -0.2, 0.2, 1, 3, 5, 10),
+    (
+        *("#0B3C78", "#2468B0", "#4F97CB", "#92C3E0", "#CFE4F2"),
+        "#E4E4E4",
+        *("#FCDCC8", "#F5A887", "#DB654F", "#B51F2E", "#6E0320"),
+    ),
+)
+
+
 def classes_of(layer: str, scheme: str = "din18005") -> ColourClasses:
     if LAYERS[layer].bits:
         return _FlagClasses((), tuple(colour for colour, _, _ in _FLAGS.values()))

@@ -1,18 +1,13 @@
 """map.png: the periods side by side, drawn from the GeoTIFFs in a run folder."""
 
-import contextlib
 import io
 import json
-import math
 import textwrap
-import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import contourpy
-import matplotlib.style
 import numpy as np
 import pyproj
 import rasterio
@@ -20,8 +15,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, Polygon, Rectangle
-from matplotlib.ticker import MaxNLocator
+from matplotlib.patches import Patch
 from matplotlib.transforms import Affine2D
 from PIL import Image
 
@@ -29,12 +23,18 @@ from isophon._version import __version__
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import Periods
 from isophon.engine.model.grid import Bounds, Grid
-from isophon.engine.model.north import convergence_deg
 from isophon.engine.model.result import MapReader
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import InputError
 from isophon.io.outputs.backdrop import Backdrop, load_backdrop
 from isophon.io.outputs.geotiff import file_names, grid_of_file
+from isophon.io.outputs.lettering import lettering
+from isophon.io.outputs.map_frame import (
+    draw_frame,
+    draw_north_arrow,
+    draw_scale_bar,
+    round_length_m,
+)
 from isophon.io.outputs.method_words import marked_title, method_title
 from isophon.io.outputs.palette import classes_of, layer_title, period_title, printable
 from isophon.io.outputs.picture_panels import (
@@ -45,12 +45,11 @@ from isophon.io.outputs.picture_panels import (
     resampled,
     save_picture,
 )
-from isophon.io.outputs.picture_site import draw_site
+from isophon.io.outputs.picture_site import SiteDrawing
 
-_STYLE: Any = ["default", {"font.size": 9, "text.parse_math": False, "hatch.linewidth": 0.45}]
 _LEFT_IN, _GAP_IN, _LEGEND_IN, _BOTTOM_IN, _TITLE_LINE_IN = 0.5, 0.2, 1.85, 0.75, 0.27
 _LEGEND_HEIGHT_IN = 4.2
-_MAX_SOURCES_WITH_LINES = 300
+_MAX_SOURCES_WITH_LINES, _MAX_NAMED_SOURCES = 300, 25
 _QUIET_LINES: dict[int, dict[str, Any]] = {
     30: {"color": "#1F5F8B", "lw": 0.7},
     25: {"color": "#1F5F8B", "lw": 0.5, "ls": (0, (4, 2))},
@@ -72,10 +71,15 @@ _WORDS = {
 
 
 def write_picture(
-    path: Path, output: OutputSettings, layers: tuple[str, ...], periods: Periods
+    path: Path,
+    output: OutputSettings,
+    layers: tuple[str, ...],
+    periods: Periods,
+    folder: Path | None = None,
 ) -> None:
-    with _drawing():
-        image = _rendered(map_figure(path.parent, output, layers, periods))
+    """Of the GeoTIFFs in the folder, which by default is its own."""
+    with lettering():
+        image = _rendered(map_figure(folder or path.parent, output, layers, periods))
     save_picture(image.convert("RGB"), path)
 
 
@@ -86,7 +90,7 @@ def draw_sheet(
     if len(backdrop.source_ids) <= _MAX_SOURCES_WITH_LINES or len(backdrop.buildings):
         return None
     layer, grid, periods = pictured_layer(reader.layers), reader.grid, reader.periods
-    with _drawing():
+    with lettering():
         figure = _figure(
             grid, reader.attrs["settings"], backdrop, output, layer, periods, [], has_gaps
         )
@@ -101,13 +105,6 @@ def draw_sheet(
         left, bottom, right, top = (round(at) for at in corners.ravel().tolist())
         boxes.append((left, image.height - top, max(right - left, 1), max(top - bottom, 1)))
     return PictureSheet(png.getvalue(), boxes, has_gaps)
-
-
-@contextlib.contextmanager
-def _drawing() -> Iterator[None]:
-    with warnings.catch_warnings(), matplotlib.style.context(_STYLE):
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        yield
 
 
 def _rendered(figure: Figure) -> Image.Image:
@@ -148,7 +145,7 @@ def _figure(
     built_up = not LAYERS[layer].bits and len(backdrop.buildings) > 0
     page = _Page.around(grid.bounds, max(len(title), 1), len(periods))
 
-    with matplotlib.style.context(_STYLE):
+    with lettering():
         figure = Figure(figsize=page.size_in, dpi=DPI, facecolor="white")
         lines = dict[int, Artist]()
         for index, period in enumerate(periods):
@@ -164,13 +161,16 @@ def _figure(
                     interpolation="nearest",
                     aspect="auto",
                 )
-            _frame(axes, page.view, with_northings=page.stacked or index == 0)
+            draw_frame(axes, page.view, with_northings=page.stacked or index == 0)
             axes.set_title(period_title(period, language), loc="left", y=1, fontweight="bold")
             if LAYERS[layer].is_level and len(backdrop.source_ids) <= _MAX_SOURCES_WITH_LINES:
                 lines |= _quiet_lines(axes, values, grid)
-            symbols = draw_site(axes, backdrop, language)
+            site = SiteDrawing(axes, backdrop, language)
+            if site.source_count(False) + site.source_count(True) <= _MAX_NAMED_SOURCES:
+                site.name_sources(existing=False)
+                site.name_sources(existing=True)
             _scale_bar(axes, page)
-        _legend(figure, page, layer, output, [*lines.values(), *symbols], gaps)
+        _legend(figure, page, layer, output, [*lines.values(), *site.legend], gaps)
         _north_arrow(figure, page, grid)
         inches = figure.dpi_scale_trans
         heading = {"fontsize": 14, "fontweight": "bold", "va": "top", "transform": inches}
@@ -251,52 +251,19 @@ def _quiet_lines(axes: Axes, level_db: np.ndarray, grid: Grid) -> dict[int, Arti
     return legend
 
 
-def _frame(axes: Axes, view: Bounds, with_northings: bool) -> None:
-    west, south, east, north = view
-    width_in, height_in = np.divide(axes.bbox.size, DPI)
-    for axis, low, high, length_in in (
-        (axes.xaxis, west, east, width_in),
-        (axes.yaxis, south, north, height_in),
-    ):
-        locator = MaxNLocator(max(int(length_in / 0.85), 2), steps=[1, 2, 2.5, 5, 10])
-        margin = 0.25 * (high - low) / length_in
-        ticks = [t for t in locator.tick_values(low, high) if low + margin <= t <= high - margin]
-        axis.set_ticks(ticks, [f"{round(tick, 6) + 0:,.10g}".replace(",", " ") for tick in ticks])
-    axes.set(xlim=(west, east), ylim=(south, north), autoscale_on=False)
-    axes.tick_params(labelsize=7.5, length=3, labelleft=with_northings)
-    for label in axes.get_yticklabels():
-        label.set(rotation=90, va="center")
-
-
 def _scale_bar(axes: Axes, page: _Page) -> None:
-    longest_m = 1.5 * page.inch_m
-    decade = 10.0 ** math.floor(math.log10(longest_m))
-    length_m = max(step * decade for step in (1, 2, 5) if step * decade <= longest_m * 1.000001)
-    length_in = length_m / page.inch_m
-    inches = Affine2D().scale(*1 / np.array(page.panel_in)) + axes.transAxes
-    on_top = {"transform": inches, "zorder": 10}
-    plate = Rectangle((0.08, 0.08), length_in + 0.42, 0.34, fc="white", lw=0, alpha=0.85, **on_top)  # type: ignore[arg-type]
-    axes.add_artist(plate)
-    for half, colour in enumerate(("black", "white")):
-        corner = (0.2 + half * length_in / 2, 0.15)
-        axes.add_artist(Rectangle(corner, length_in / 2, 0.06, fc=colour, ec="k", lw=0.6, **on_top))  # type: ignore[arg-type]
-    end = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
-    for x, text in ((0.2, "0"), (0.2 + length_in, end)):
-        axes.text(x, 0.26, text, ha="center", fontsize=7.5, **on_top)  # type: ignore[arg-type]
+    """Above the frame, where it hides nothing."""
+    length_m = round_length_m(1.5 * page.inch_m)
+    length_pt = 72 * length_m / page.inch_m
+    points = Affine2D().scale(*1 / (72 * np.array(page.panel_in))) + axes.transAxes
+    start = Affine2D().translate(72 * page.panel_in[0] - length_pt - 16, 72 * page.panel_in[1] + 4)
+    draw_scale_bar(axes, start + points, length_m, length_pt)
 
 
 def _north_arrow(figure: Figure, page: _Page, grid: Grid) -> None:
-    """True north at the map's centre, which is not quite up on most grids."""
-    west, south, east, north = grid.bounds
-    centre = np.array([(west + east) / 2]), np.array([(south + north) / 2])
-    turn_deg = float(np.ravel(convergence_deg(grid.crs, *centre))[0])
-    place = Affine2D().rotate_deg(turn_deg)
+    place = Affine2D().scale(1 / 72)
     place.translate(page.size_in[0] - _LEGEND_IN + 0.42, page.top_in - 0.42)
-    turned = place + figure.dpi_scale_trans
-    for side, colour in ((-0.11, "black"), (0.11, "white")):
-        corners = [(0, 0.22), (side, -0.2), (0, -0.1)]
-        figure.add_artist(Polygon(corners, fc=colour, ec="black", lw=0.7, transform=turned))
-    figure.text(0, 0.28, "N", ha="center", fontweight="bold", transform=turned)
+    draw_north_arrow(figure, place + figure.dpi_scale_trans, grid.crs, grid.bounds)
 
 
 def _legend(
@@ -312,6 +279,8 @@ def _legend(
     swatches = list(zip(classes.colours, classes.labels(output.language), strict=True))
     if gaps and not LAYERS[layer].bits:
         swatches.append(("white", words["no value"]))
+    for symbol in symbols:
+        symbol.set_label(str(symbol.get_label()).replace(", ", ",\n"))
     figure.legend(
         handles=[
             Patch(fc=colour, ec="0.3", lw=0.4, label=textwrap.fill(label, 17))

@@ -3,7 +3,7 @@
 import io
 from itertools import cycle
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import rasterio
@@ -68,17 +68,30 @@ def save_picture(image: Image.Image, path: Path) -> None:
 
 
 def resampled(path: Path, size: tuple[int, int], built_up: bool) -> np.ndarray:
-    """Values are interpolated before they are classified, so coarse grids get smooth limits."""
     with rasterio.open(path) as file:
-        factors = [factor for factor in file.overviews(1) if file.width / factor >= 0.7 * size[0]]
-    with rasterio.open(path, overview_level=len(factors) - 1 if factors else None) as file:
+        overview = overview_for(file, size[0])
+    with rasterio.open(path, overview_level=overview) as file:
         values = file.read(1)
     # The corners of cells inside a building would stick out from under it as white specks.
-    cells = Image.fromarray(spread_into_gaps(values) if built_up else values)
-    nearest = np.asarray(cells.resize(size, Image.Resampling.NEAREST))
+    return interpolated(spread_into_gaps(values) if built_up else values, size)
+
+
+def overview_for(file: rasterio.DatasetReader, width_pixels: float) -> int | None:
+    """The coarsest that is fine enough to draw the map so wide; None for the cells themselves."""
+    factors = [factor for factor in file.overviews(1) if file.width / factor >= 0.7 * width_pixels]
+    return len(factors) - 1 if factors else None
+
+
+def interpolated(values: np.ndarray, size: tuple[int, int], box: Any = None) -> np.ndarray:
+    """Values are interpolated before they are classified, so coarse grids get smooth limits.
+
+    `box` is the part to take: its left, top, right and bottom, in cells.
+    """
+    cells = Image.fromarray(values)
+    nearest = np.asarray(cells.resize(size, Image.Resampling.NEAREST, box))
     if nearest.dtype.kind != "f":
         return nearest
-    smooth = np.asarray(cells.resize(size, Image.Resampling.BILINEAR))
+    smooth = np.asarray(cells.resize(size, Image.Resampling.BILINEAR, box))
     return np.where(np.isfinite(smooth), smooth, nearest)
 
 

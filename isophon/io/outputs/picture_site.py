@@ -1,5 +1,6 @@
-"""Forest, buildings, barriers and sources on one panel of the picture."""
+"""Forest, buildings, barriers and sources on a map: in the picture, the plan and the report."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,82 +11,130 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
-from matplotlib.textpath import text_to_path
-from matplotlib.transforms import Bbox
 
 from isophon.io.outputs.backdrop import Backdrop
-from isophon.io.outputs.palette import printable
+from isophon.io.outputs.labels import Labeller, LabelStyle
+from isophon.io.outputs.lettering import shortened
 
-_MAX_LABELS = 25
-_MAX_LABEL_CHARACTERS = 28
-_LABEL_PT = 7
+SYMBOL_Z = 7
+
 _FOREST: dict[str, Any] = {"fc": "none", "ec": (0, 0.13, 0.03, 0.6), "lw": 0.45, "hatch": "////"}
 _FOREST_ON_DARK: dict[str, Any] = {"fc": "none", "ec": (1, 1, 1, 0.3), "lw": 0, "hatch": 4 * "\\"}
 _BUILDING: dict[str, Any] = {"fc": "0.35", "ec": "0.1", "lw": 0.2}
-_AREA_SOURCE: dict[str, Any] = {"fc": (1, 1, 1, 0.35), "ec": "black", "lw": 0.9}
-_LINES = {"barrier": ("#00D5F0", 1.3), "line": ("white", 1.1)}
+_BARRIER_COLOUR = "#00D5F0"
+# For new and for existing sources. They differ in more than colour, for the sake of a grey print.
+_POINTS: tuple[dict[str, Any], ...] = (
+    {"marker": "o", "mfc": "white", "mec": "black"},
+    {"marker": "s", "mfc": "0.15", "mec": "white"},
+)
+_LINES = (("white", "black"), ("0.15", "white"))
+_AREAS: tuple[dict[str, Any], ...] = (
+    {"fc": (1, 1, 1, 0.35), "ec": "black", "lw": 0.9},
+    {"fc": (0, 0, 0, 0.25), "ec": "black", "lw": 0.9, "ls": (0, (3, 1.5))},
+)
+_LABELS = (LabelStyle(6.5), LabelStyle(5.5, colour="0.25", reaches_pt=(6, 11, 18, 28)))
 _NAMES = {
     "en": {
         "forest": "Forest",
         "building": "Building",
         "barrier": "Barrier",
-        "area": "Area source",
-        "line": "Line source",
-        "point": "Point source",
+        "sources": ("Point source", "Line source", "Area source"),
+        "groups": ("new", "existing"),
     },
     "de": {
         "forest": "Wald",
         "building": "Gebäude",
         "barrier": "Schirm",
-        "area": "Flächenquelle",
-        "line": "Linienquelle",
-        "point": "Punktquelle",
+        "sources": ("Punktquelle", "Linienquelle", "Flächenquelle"),
+        "groups": ("Zusatzbelastung", "Vorbelastung"),
     },
 }
 
 
-def draw_site(axes: Axes, backdrop: Backdrop, language: str) -> list[Artist]:
-    """Draw what lies in view, and return its legend entries."""
-    names = _NAMES[language]
-    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
-    view = shapely.box(west, south, east, north)
-    in_view = shapely.intersects(backdrop.source_shapes, view)
-    sources = backdrop.source_shapes[in_view]
-    points, lines, areas = (sources[shapely.get_dimensions(sources) == n] for n in range(3))
-    legend: list[Artist] = []
+class SiteDrawing:
+    """Draws what lies in view, and keeps labels off the sources."""
 
-    forest = _forest_outline(backdrop)
-    axes.add_artist(PathPatch(forest, **_FOREST_ON_DARK))
-    for name, path, style in (
-        ("forest", forest, _FOREST),
-        ("building", _path(_rings(backdrop.buildings)), _BUILDING),
-        ("area", _path(_rings(areas)), _AREA_SOURCE),
-    ):
+    def __init__(
+        self, axes: Axes, backdrop: Backdrop, language: str, point_pt: float = 3.6
+    ) -> None:
+        self._axes, self._backdrop, self._point_pt = axes, backdrop, point_pt
+        (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+        self._view = shapely.box(west, south, east, north)
+        self._in_view = shapely.intersects(backdrop.source_shapes, self._view)
+        self.labeller = Labeller(axes)
+        self.legend: list[Artist] = []
+        names: dict[str, Any] = _NAMES[language]
+
+        forest = Path.make_compound_path(*map(Path, backdrop.forest_rings()))
+        axes.add_artist(PathPatch(forest, **_FOREST_ON_DARK))
+        self._fill(forest, names["forest"], _FOREST)
+        self._fill(_path(_rings(self._visible(backdrop.buildings))), names["building"], _BUILDING)
+        self._stroke(self._visible(backdrop.barriers), names["barrier"], _BARRIER_COLOUR, "black")
+        dimensions, is_existing = shapely.get_dimensions(backdrop.source_shapes), backdrop.existing
+        for dimension in (2, 1, 0):
+            for group in (1, 0):
+                chosen = self._in_view & (dimensions == dimension) & (is_existing == group)
+                name = names["sources"][dimension]
+                name += f", {names['groups'][group]}" if is_existing.any() else ""
+                self._draw_sources(backdrop.source_shapes[chosen], dimension, group, name)
+        self.legend.reverse()
+
+    def source_count(self, existing: bool) -> int:
+        return int(np.count_nonzero(self._in_view & (self._backdrop.existing == existing)))
+
+    def name_sources(self, existing: bool, notes: Mapping[str, str] | None = None) -> int:
+        """Returns how many names found room. `notes` stand under the names that they are for."""
+        backdrop, named = self._backdrop, 0
+        for index in np.flatnonzero(self._in_view & (backdrop.existing == existing)):
+            name = backdrop.source_ids[index]
+            lines = filter(None, [name, (notes or {}).get(name)])
+            text = "\n".join(map(shortened, lines))
+            place = _anchor(backdrop.source_shapes[index], self._view)
+            named += self.labeller.label(place, text, _LABELS[existing])
+        return named
+
+    def _visible(self, shapes: np.ndarray) -> np.ndarray:
+        return shapes[shapely.intersects(shapely.envelope(shapes), self._view)]
+
+    def _draw_sources(self, shapes: np.ndarray, dimension: int, group: int, name: str) -> None:
+        if not len(shapes):
+            return
+        radius_pt = 1.2
+        if dimension == 2:
+            self._fill(_path(_rings(shapes)), name, _AREAS[group])
+        elif dimension == 1:
+            self._stroke(shapes, name, *_LINES[group])
+        else:
+            radius_pt = 0.6 * self._dot(shapes, name, group)
+        self.labeller.keep_clear(shapes, radius_pt)
+
+    def _fill(self, path: Path, name: str, style: dict[str, Any]) -> None:
         if len(path):
-            axes.add_artist(PathPatch(path, **style))
-            legend.append(Patch(label=names[name], **style))
+            self._axes.add_artist(PathPatch(path, zorder=2, **style))
+            self.legend.append(Patch(label=name, **style))
 
-    for name, shapes in (("barrier", backdrop.barriers), ("line", lines)):
-        if len(shapes):
-            colour, width = _LINES[name]
-            width *= 1 if len(shapes) < 200 else 0.4
-            casing = [withStroke(linewidth=2 * width, foreground="black")]
-            style = {"lw": width, "path_effects": casing}
-            axes.add_artist(PathPatch(_path(shapes), fill=False, ec=colour, **style))
-            legend.append(Line2D([], [], color=colour, label=names[name], **style))
+    def _stroke(self, lines: np.ndarray, name: str, colour: str, casing: str) -> None:
+        if len(lines):
+            width_pt = 1.2 if len(lines) < 200 else 0.5
+            style: dict[str, Any] = {
+                "lw": width_pt,
+                "path_effects": [withStroke(linewidth=2 * width_pt, foreground=casing)],
+            }
+            self._axes.add_artist(PathPatch(_path(lines), fill=False, ec=colour, zorder=3, **style))
+            self.legend.append(Line2D([], [], color=colour, label=name, **style))
 
-    if len(points):
-        crowded = len(points) > 1000
-        size_pt = 0.3 if crowded else 3.6 if len(points) <= 100 else 2.2
-        style = {"ls": "", "marker": "o", "mec": "black", "mfc": "black" if crowded else "white"}
+    def _dot(self, points: np.ndarray, name: str, group: int) -> float:
+        """Returns the symbol's size in points."""
+        style, size_pt = _POINTS[group] | {"ls": ""}, self._point_pt * (0.8 if group else 1)
+        if len(points) > 1000:
+            style |= {"mfc": "0.4" if group else "black", "mec": "none"}
+            size_pt = 0.3 if len(points) > 10_000 else 1
+        elif len(points) > 100:
+            size_pt *= 0.6 if len(points) > 300 else 0.8
         x, y = shapely.get_coordinates(points).T
-        axes.plot(x, y, ms=size_pt, mew=0 if crowded else size_pt / 5, zorder=5, **style)
-        legend.append(Line2D([], [], ms=max(size_pt, 2), mew=0.8, label=names["point"], **style))
-
-    if 0 < len(sources) <= _MAX_LABELS:
-        ids = [name for name, shown in zip(backdrop.source_ids, in_view, strict=True) if shown]
-        _label(axes, ids, sources, view)
-    return legend[::-1]
+        self._axes.plot(x, y, ms=size_pt, mew=size_pt / 6, zorder=SYMBOL_Z, **style)
+        self.legend.append(Line2D([], [], ms=max(size_pt, 2), mew=size_pt / 6, label=name, **style))
+        return size_pt
 
 
 def _rings(polygons: np.ndarray) -> np.ndarray:
@@ -97,66 +146,11 @@ def _path(lines: np.ndarray) -> Path:
     return Path(points, np.where(np.diff(line, prepend=-1), Path.MOVETO, Path.LINETO))
 
 
-def _forest_outline(backdrop: Backdrop) -> Path:
-    return Path.make_compound_path(*map(Path, backdrop.forest_rings()))
-
-
-def _label(axes: Axes, ids: list[str], shapes: np.ndarray, view: shapely.Polygon) -> None:
-    """Each name takes the nearest free place round its source, with a leader if that is far."""
-    visible = shapely.intersection(shapely.make_valid(shapes), view)
-    anchors = [
-        shapely.line_interpolate_point(shape, 0.5, normalized=True)
-        if shape.geom_type.endswith("LineString")
-        else shape.representative_point()
-        for shape in visible
-    ]
-    places = np.array([(anchor.x, anchor.y) for anchor in anchors])
-    to_points = 72 / axes.figure.dpi
-    places_pt = axes.transData.transform(places) * to_points
-    frame = Bbox(axes.bbox.get_points() * to_points)
-    taken = [Bbox([place - 2, place + 2]) for place in places_pt]
-    taken.append(Bbox.from_bounds(frame.x0, frame.y0, 140, 30))  # the scale bar
-    font = axes.title.get_fontproperties().copy()
-    font.set_size(_LABEL_PT)
-    font.set_weight("normal")
-
-    for name, place, place_pt in zip(ids, places, places_pt, strict=True):
-        text = printable(name)
-        if len(text) > _MAX_LABEL_CHARACTERS:
-            text = text[: _MAX_LABEL_CHARACTERS - 1] + "…"
-        width_pt = text_to_path.get_text_width_height_descent(text, font, False)[0] + 3
-        for offset in _offsets_pt(place_pt, places_pt):
-            left, middle = place_pt + offset - (width_pt * (offset[0] < 0), 0)
-            box = Bbox.from_bounds(left, middle - 5.2, width_pt, 10.4)
-            if frame.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
-                break
-        else:
-            continue
-        taken.append(box)
-        if np.hypot(*offset) > 10:
-            ends = np.array([place_pt, place_pt + offset]) / to_points
-            leader = axes.transData.inverted().transform(ends)
-            axes.plot(*leader.T, color="black", lw=0.5, zorder=4)
-        axes.annotate(
-            text,
-            tuple(place),
-            tuple(offset),
-            textcoords="offset points",
-            ha="right" if offset[0] < 0 else "left",
-            va="center",
-            fontproperties=font,
-            bbox={"boxstyle": "round,pad=0.15", "fc": "white", "lw": 0, "alpha": 0.85},
-            zorder=6,
-        )
-
-
-def _offsets_pt(place_pt: np.ndarray, all_places_pt: np.ndarray) -> np.ndarray:
-    """Where a name may start, best first. Names face outward, and keep off a cluster."""
-    turns = np.radians([30, 150, -30, -150, 0, 180, 65, 115, -65, -115])
-    directions = np.column_stack([np.cos(turns), np.sin(turns)])
-    distances_pt = np.hypot(*(all_places_pt - place_pt).T)
-    outward = place_pt - all_places_pt[distances_pt < 80].mean(axis=0)
-    directions = directions[np.argsort(-directions @ outward, kind="stable")]
-    in_cluster = np.count_nonzero(distances_pt < 25) > 1
-    reaches_pt = (34, 48, 62, 20) if in_cluster else (7, 18, 32, 48)
-    return np.concatenate([reach_pt * directions for reach_pt in reaches_pt])
+def _anchor(shape: shapely.Geometry, view: shapely.Polygon) -> np.ndarray:
+    """A place on the visible part of a source."""
+    visible = shapely.intersection(shapely.make_valid(shape), view)
+    if visible.geom_type.endswith("LineString"):
+        point = shapely.line_interpolate_point(visible, 0.5, normalized=True)
+    else:
+        point = visible.representative_point()
+    return shapely.get_coordinates(point)[0]

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.layers import LAYERS, Layer
 from isophon.engine.catalog.periods import Periods
 from isophon.engine.settings.output import OutputSettings
 from isophon.io.atomic import whole_file
@@ -27,17 +27,25 @@ def style_names(layer: str, periods: Periods, output: OutputSettings) -> dict[st
 
 def write_styles(folder: Path, layer: str, periods: Periods, output: OutputSettings) -> list[Path]:
     title = " – ".join(filter(None, [output.title, layer_title(layer, output.language)]))
-    (folder / STYLE_FOLDER).mkdir(exist_ok=True)
-    schemes = style_names(layer, periods, output)
-    for name, scheme in schemes.items():
-        classes = classes_of(layer, scheme)
-        labels = [f"{label} {LAYERS[layer].units}" for label in classes.labels(output.language)]
-        is_sld = name.endswith(".sld")
-        root = _sld(layer, title, classes, labels) if is_sld else _qml(classes, labels)
-        indent(root)
-        with whole_file(folder / name) as partial:
-            partial.write_bytes(tostring(root, "utf-8", xml_declaration=True) + b"\n")
-    return [folder / name for name in schemes]
+    return [
+        write_style(folder / name, LAYERS[layer], title, classes_of(layer, scheme), output.language)
+        for name, scheme in style_names(layer, periods, output).items()
+    ]
+
+
+def write_style(
+    path: Path, layer: Layer, title: str, classes: ColourClasses, language: str
+) -> Path:
+    """An SLD or a QML file, by its suffix."""
+    labels = [f"{label} {layer.units}" for label in classes.labels(language)]
+    root = (
+        _sld(layer.name, title, classes, labels) if path.suffix == ".sld" else _qml(classes, labels)
+    )
+    indent(root)
+    path.parent.mkdir(exist_ok=True)
+    with whole_file(path) as partial:
+        partial.write_bytes(tostring(root, "utf-8", xml_declaration=True) + b"\n")
+    return path
 
 
 def _qml(classes: ColourClasses, labels: list[str]) -> Element:

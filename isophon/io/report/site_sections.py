@@ -31,12 +31,11 @@ _UNCERTAINTY = ["sigma_r", "sigma_p", "sigma_total", "upper_margin", "le_max"]
 
 
 def level_map(results: Results, words: Words) -> ReportSection:
-    layers = ("rating",) if "rating" in results.map_layers else results.map_layers
-    return ReportSection("map", [pictures.map_picture(results, layers, words)], is_wide=True)
+    return ReportSection("map", [*pictures.map_pictures(results, words)], is_wide=True)
 
 
 def site_plan(results: Results, words: Words) -> ReportSection:
-    return ReportSection("plan", [pictures.plan_picture(results, words), Note(words.note("plan"))])
+    return ReportSection("plan", [*pictures.map_pictures(results, words)], is_wide=True)
 
 
 def layer_ranges(results: Results, words: Words) -> ReportSection:
@@ -157,7 +156,7 @@ def forest(results: Results, words: Words) -> ReportSection:
         return ReportSection("forest", [Note(words.note(why), "")])
     blocks: list[Block] = [Note(words.note("forest"), "")]
     if "forest" in results.map_layers:
-        blocks.append(pictures.map_picture(results, ("forest",), words))
+        blocks += pictures.map_pictures(results, words, "forest")
     if "receivers" in results.tables:
         levels = results.tables["receivers"]
         levels = levels.assign(

@@ -1,6 +1,7 @@
 """The folder that `points` writes and `report` reads. It may hold a map of the same scenario."""
 
 import contextlib
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -90,20 +91,21 @@ class PointFolder:
     """Refuses, when made, a folder in which writing would destroy something of the user's."""
 
     def __init__(
-        self, path: Path, scenario: Scenario, receivers_file: Path, with_modes: bool = False
+        self, path: Path, scenario: Scenario, receivers_file: object, with_modes: bool = False
     ) -> None:
         self.path = path
         nearest_folder(path)
         self._described = describe(scenario)
         holds_map = self._holds_map()
         receivers = ReadContext()
-        resolve_path(receivers_file, receivers, "receivers")
+        if isinstance(receivers_file, str | os.PathLike):  # Python may give the table itself
+            resolve_path(receivers_file, receivers, "receivers")
         own = [POINTS_RECORD_NAME] if holds_map else [RECORD_NAME, BACKDROP_FILE]
         self._guard = FolderGuard(
             path,
             "points",
             [*(f"{name}.csv" for name in TABLES if with_modes or name != "modes"), *own],
-            outdates=("points", "report"),
+            outdates=("points", "report", "plan"),
             inputs=scenario.files | receivers.files,
         )
         self._guard.check()

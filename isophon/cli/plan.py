@@ -1,0 +1,84 @@
+"""`isophon plan`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from isophon.cli.points import Language
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(plan)
+
+
+def _text(key: str) -> Any:
+    return typer.Option(metavar="TEXT", help=f"Default: the scenario's output.{key}.")
+
+
+def plan(
+    folder: Annotated[
+        Path,
+        typer.Argument(metavar="DIR", help="The --out folder of `run`, `points`, both, or `diff`."),
+    ],
+    scale: Annotated[
+        str | None,
+        typer.Option(metavar="N", help="1:N. Default: the largest round scale at which all fits."),
+    ] = None,
+    paper: Annotated[str, typer.Option(metavar="A4|A3", help="In landscape.")] = "A4",
+    layer: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Default: the level that is judged.")
+    ] = None,
+    period: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Such as night. Default: each.")
+    ] = None,
+    centre: Annotated[
+        tuple[float, float] | None,
+        typer.Option("--centre", "--center", metavar="X Y", help="Default: that of the site."),
+    ] = None,
+    base_map: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--base-map",
+            "--basemap",
+            metavar="FILE",
+            help="A georeferenced map or aerial image. For tiles, repeat it or quote a glob.",
+        ),
+    ] = None,
+    base_map_crs: Annotated[
+        str | None,
+        typer.Option(metavar="CRS", help="For an image that states none. Default: the map's."),
+    ] = None,
+    base_map_credit: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="The notice that its licence asks for."),
+    ] = None,
+    language: Annotated[
+        Language | None,
+        typer.Option("--language", "--lang", help="Default: the scenario's output.language."),
+    ] = None,
+    title: Annotated[str | None, _text("title")] = None,
+    client: Annotated[str | None, _text("client")] = None,
+    author: Annotated[str | None, _text("author")] = None,
+    project_number: Annotated[str | None, _text("project_number")] = None,
+) -> None:
+    """Write a plan to scale for each period, as plan_<layer>_<period>.pdf."""
+    from isophon.io.plan.pdf import write_plans
+
+    for path in write_plans(
+        folder,
+        scale=scale,
+        paper=paper,
+        layer=layer,
+        period=period,
+        centre=centre,
+        base_map=base_map or (),
+        base_map_crs=base_map_crs,
+        base_map_credit=base_map_credit,
+        language=language and language.value,
+        title=title,
+        client=client,
+        author=author,
+        project_number=project_number,
+    ):
+        print(path)

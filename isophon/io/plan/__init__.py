@@ -1,0 +1,1 @@
+"""`isophon plan`: a PDF to scale for each period. The report's maps use the same drawing."""

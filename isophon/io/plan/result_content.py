@@ -1,0 +1,151 @@
+"""The pages for the folder of `run`, of `points` or of both."""
+
+import functools
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.catalog.periods import Periods
+from isophon.engine.settings.output import OutputSettings
+from isophon.errors import InputError
+from isophon.io.outputs.backdrop import Backdrop, load_backdrop
+from isophon.io.outputs.geotiff import file_names
+from isophon.io.outputs.method_words import marked_title
+from isophon.io.outputs.palette import classes_of, layer_title, period_title
+from isophon.io.outputs.picture_panels import pictured_layer
+from isophon.io.plan.content import PlanContent, calculation_facts, no_receivers, project_facts
+from isophon.io.plan.words import word
+from isophon.io.runs.point_folder import read_table
+from isophon.io.runs.point_values import receiver_layers, receiver_values
+from isophon.io.runs.remedies import release_advice
+
+_JUDGED_FIRST = ("upper", "rating", "level")
+_SAME_LEVEL_DB = 0.001
+_QUIET_ISOLINES_DB = (25.0, 30.0)
+
+
+@dataclass(frozen=True)
+class ResultPages:
+    folder: Path
+    map_record: dict[str, Any] | None
+    points_record: dict[str, Any] | None
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """That of the later command, whose [output] holds."""
+        records = filter(None, (self.points_record, self.map_record))
+        return max(records, key=lambda record: record["finished"])
+
+    @property
+    def periods(self) -> Periods:
+        return tuple(self.record["periods"])
+
+    @property
+    def layers(self) -> list[str]:
+        """Those that can be drawn."""
+        if self.map_record:
+            return [name for name in self.map_record["layers"] if not LAYERS[name].bits]
+        return receiver_layers(self.tables)
+
+    @property
+    def judged_layer(self) -> str | None:
+        """What the verdicts are about, if there are any."""
+        if "assessment" not in self.tables:
+            return None
+        return "upper" if "upper_total" in self.tables["assessment"] else "rating"
+
+    @property
+    def default_layer(self) -> str:
+        if not self.layers:
+            raise InputError(
+                f'{self.folder} holds only flags; add "level" to output.layers, and repeat '
+                "`isophon run` with --overwrite"
+            )
+        wanted = (name for name in (self.judged_layer, *_JUDGED_FIRST) if name in self.layers)
+        return next(wanted, None) or pictured_layer(tuple(self.layers))
+
+    def is_judged(self, layer: str, period: str) -> bool:
+        """Also true of a level that equals the judged one, as `level` does without surcharges."""
+        if self.judged_layer is None or not LAYERS[layer].is_level:
+            return False
+        own_db, judged_db = (
+            receiver_values(self.tables, name, period)["value"]
+            for name in (layer, self.judged_layer)
+        )
+        return np.allclose(own_db, judged_db, rtol=0, atol=_SAME_LEVEL_DB, equal_nan=True)
+
+    def content(self, layer: str, period: str, output: OutputSettings) -> PlanContent:
+        language, info, judged = output.language, LAYERS[layer], self.judged_layer
+        classes = classes_of(layer, output.colours)
+        record: Any = self.map_record or self.points_record
+        title = output.title or word("noise_map" if self.map_record else "site_plan", language)
+        notes = []
+        if judged and info.is_level and not self.is_judged(layer, period):
+            notes.append(word("not_judged", language, judged=layer_title(judged, language)))
+        asked_db = tuple(self.record["settings"]["output"].get("isolines") or ())
+        isolines = sorted({*_QUIET_ISOLINES_DB, *classes.breaks, *asked_db})
+        return PlanContent(
+            title=marked_title(title, record["settings"], language),
+            heading=f"{layer_title(layer, language)}, {period_title(period, language)}",
+            language=language,
+            layer=info,
+            classes=classes,
+            crs=record["grid"]["crs"],
+            extent=tuple(record["grid"]["bounds"] if self.map_record else record["plan_bounds"]),
+            raster=self._raster(layer, period),
+            backdrop=self.backdrop,
+            receivers=self._receivers(layer, period),
+            facts=project_facts(output)
+            + calculation_facts(record, bool(self.map_record), language),
+            notes=notes,
+            isolines=tuple(isolines) if info.is_level else (),
+            bold_isolines=asked_db,
+            influence=self._raster("influence", period) if info.is_level else None,
+            source_notes=self._modes(period),
+        )
+
+    @functools.cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        names = self.points_record["tables"] if self.points_record else ()
+        wanted = ("receivers", "assessment", "emissions")
+        return {name: read_table(self.folder, name) for name in wanted if name in names}
+
+    @functools.cached_property
+    def backdrop(self) -> Backdrop:
+        backdrop = load_backdrop(self.folder)
+        if backdrop.is_existing is not None:
+            return backdrop
+        existing = [one["id"] for one in self.record["sources"] if one["group"] == "existing"]
+        return replace(backdrop, is_existing=np.isin(backdrop.source_ids, existing))
+
+    def _raster(self, layer: str, period: str) -> Path | None:
+        if self.map_record is None or layer not in self.map_record["layers"]:
+            return None
+        path = self.folder / file_names(layer, (period,))[0]
+        if not path.is_file():
+            raise InputError(
+                f"{path} is missing; repeat the `isophon run` command"
+                + release_advice(self.map_record)
+            )
+        return path
+
+    def _receivers(self, layer: str, period: str) -> pd.DataFrame:
+        """A verdict is shown only beside the level that it is about."""
+        if not self.tables:
+            return no_receivers()
+        rows = receiver_values(self.tables, layer, period)
+        if not self.is_judged(layer, period):
+            return rows.assign(limit=np.nan, finding="receiver")
+        finding = rows["verdict"].replace("", "receiver")
+        has_high_peak = (rows["peak_verdict"] == "exceeded") & (finding != "exceeded")
+        return rows.assign(finding=finding.mask(has_high_peak, "peak_exceeded"))
+
+    def _modes(self, period: str) -> dict[str, str]:
+        emissions = self.tables.get("emissions")
+        if emissions is None or f"mode_{period}" not in emissions:
+            return {}
+        return emissions.set_index("id")[f"mode_{period}"].dropna().astype(str).to_dict()

@@ -1,0 +1,37 @@
+"""A layer's values at the receivers, from whichever table of `points` has them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from isophon.engine.catalog.layers import LAYERS
+
+Tables = Mapping[str, pd.DataFrame]
+
+_IN_ASSESSMENT = {
+    "rating": "rating_total",
+    "additional": "rating_additional",
+    "existing": "rating_existing",
+    "upper": "upper_total",
+}
+_FINDINGS = {"limit": np.nan, "verdict": "", "peak_verdict": ""}
+
+
+def receiver_layers(tables: Tables) -> list[str]:
+    by_period = {column.rpartition("_")[0] for column in tables["receivers"]}
+    assessed = tables.get("assessment", ())
+    return [name for name in LAYERS if name in by_period or _IN_ASSESSMENT.get(name) in assessed]
+
+
+def receiver_values(tables: Tables, layer: str, period: str) -> pd.DataFrame:
+    """id, x, y, height, value, limit, verdict and peak_verdict. The value of silence is NaN."""
+    receivers = tables["receivers"]
+    rows = receivers[["id", "x", "y", "height"]].assign(value=np.nan, **_FINDINGS)
+    if "assessment" in tables:
+        assessed = tables["assessment"].query("period == @period").reset_index(drop=True)
+        assessed = assessed.rename(columns={_IN_ASSESSMENT.get(layer): "value"})
+        if len(assessed):  # a row for each receiver, in their order
+            rows = rows.assign(**assessed.filter(["value", *_FINDINGS]))
+    values = receivers.get(f"{layer}_{period}", rows["value"])
+    return rows.assign(value=values.where(np.isfinite(values)))

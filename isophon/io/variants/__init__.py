@@ -1,0 +1,1 @@
+"""`isophon diff`: what changes from one result to another, on the map and at the receivers."""
