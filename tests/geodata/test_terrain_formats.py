@@ -81,6 +81,7 @@ FORMS = {
     + text(form="{};{};{:.1f}\r\n").replace(b".", b","),
     "commas.txt": text(form="{}, {}, {:.1f}\r"),
     "north_first.csv": b'"Y","X","Z"\n' + text(form="{1},{0},{2:.1f}\n"),
+    "north_first.xyz": b"Hochwert Rechtswert DHHN2016\n" + text(form="{1} {0} {2:.1f}\n"),
     "numbered.xyz": b"# DGM25\nNr X Y Z\n" + text(form="7\t{}\t{}\t{:.1f}\n") + b"\n\x1a",
     "with_class.xyz": text(form="  {} {}  {:.1f} 2\n"),
     "ascii.zip": zipped({"readme.txt": b"Lizenz 2.0\n", "a.txt": ascii_text(), "a.xml": b"<a/>"}),
@@ -237,6 +238,18 @@ def test_a_whole_tile_of_zeros_is_warned_of(tmp_path):
 )
 def test_real_zeros_pass(tmp_path, values):
     assert "exactly" not in warnings_of(terrain=raster(tmp_path / "a.tif", values, STEP))
+
+
+def test_contours_in_a_drawing(tmp_path):
+    entities = "".join(
+        f"0 LWPOLYLINE 8 CONTOUR 90 2 38 {z} 10 {WEST + x} 20 {SOUTH} 10 {WEST + x} 20 {NORTH} "
+        for x, z in ((0, 80), (400, 95), (1000, 83))
+    )
+    drawing = f"0 SECTION 2 ENTITIES {entities}0 ENDSEC 0 EOF ".replace(" ", "\n").encode()
+    x, _, elevation_m = terrain_cells(
+        {"path": written(tmp_path / "a.dxf.gz", gzipped(drawing)), "resolution": 10}
+    )
+    assert elevation_m == pytest.approx(np.interp(x - WEST, (0, 400, 1000), (80, 95, 83)), abs=1e-3)
 
 
 def test_a_frame_at_zero_among_contours():

@@ -20,7 +20,7 @@ from isophon.io.geodata.study_area import StudyArea
 from isophon.io.lists.swept_area import TILE_MARGIN_M
 from isophon.io.spatial.boxes import box_round, grown, overlap
 from isophon.io.spatial.coordinates import layer_crs
-from isophon.io.spatial.crs import crs_name, transform, transform_bounds
+from isophon.io.spatial.crs import crs_name, parse_crs, transform, transform_bounds
 
 _OFF_LATTICE_CELLS = 0.01
 _SAME_PLACE_M = 0.006
@@ -157,6 +157,8 @@ class RasterInput:
     """Whether those are only some of them."""
     far_tiles: int
     """How many tiles lie out of reach, and are left out."""
+    given_crs: str | None
+    """By the section's `crs`."""
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -174,7 +176,7 @@ class RasterInput:
     def record(self, site: StudyArea, **facts: Any) -> None:
         finest, first = self.mosaics[0], self.mosaics[0].rasters[0]
         understood = {
-            "crs": crs_name(first.crs or finest.crs),
+            "crs": crs_name(self.given_crs or first.crs or finest.crs),
             "tiles": sum(len(mosaic.rasters) for mosaic in self.mosaics),
             "cell_size": " x ".join(f"{side:.3g}" for side in finest.cell_sides_m(site)) + " m",
         }
@@ -221,6 +223,7 @@ def open_mosaics(
         surveyed=np.concatenate([cells for cells, _ in surveys]),
         is_sampled=len(surveys) < len(mosaics) or any(is_sampled for _, is_sampled in surveys),
         far_tiles=len(contents) - sum(len(mosaic.rasters) for mosaic in mosaics),
+        given_crs=None if section.crs is None else parse_crs(section.crs, f"{key}.crs"),
     )
 
 

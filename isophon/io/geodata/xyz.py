@@ -58,6 +58,8 @@ class Layout:
     def columns(self) -> list[int] | None:
         """Where the header puts x, y and z."""
         places = [at for at in self._places(_X + _LON, _Y + _LAT, _Z) if at is not None]
+        if len(places) == 2 and len(self.header) == 3 and self._places(_Z) == [None]:
+            places.append(3 - sum(places))  # z, under whatever name
         return places if len(places) == 3 and len(self.header) == self.count else None
 
     def _places(self, *names: tuple[str, ...]) -> list[int | None]:
