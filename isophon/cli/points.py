@@ -89,7 +89,7 @@ def modes(
     with tile_progress("Receivers") as progress:
         written = write_modes(scenario, receivers, out, time_limit, progress)
     _print_levels(written.choice.scenario, written.points)
-    _print_table("Modes", written.modes)
+    print_table("Modes", written.modes)
     for finding in (*written.choice.findings, *written.choice.warnings):
         print(printable(finding))
     print()
