@@ -273,8 +273,8 @@ def _decoded_whole(
     if isinstance(batch.layer, WholeLayer):
         frame = batch.layer.frame
         if frame.empty:
-            near = " near the site" if batch.layer.is_cropped else ""
-            raise InputError(f"{name} has no features{near}. Fill it, or remove [{schema.key}].")
+            lack = " near the site. Add its tiles" if batch.layer.is_cropped else ". Fill it"
+            raise InputError(f"{name} has no features{lack}, or remove [{schema.key}].")
         geometry = frame["geometry"].to_numpy()
         crs = real_crs(batch.layer, geometry, batch.name, request)
         return Decoder(schema, keys, name, crs).decode(frame, context, batch.content), geometry, crs

@@ -11,31 +11,23 @@ from isophon.engine.model.grid import Bounds
 from isophon.engine.settings.geodata import BarrierSettings, BuildingSettings
 from isophon.io.geodata.features import open_features
 from isophon.io.geodata.inputs import joint_name, named_inputs
+from isophon.io.geodata.roofs import ROOF_COLUMNS, raise_blocks, stated_roofs
 from isophon.io.geodata.shapes import Rows, Schema
 from isophon.io.geodata.study_area import StudyArea
 from isophon.io.geodata.tags import BARRIER_TAGS, BUILDING_TAGS, barrier_rows, building_rows
 from isophon.io.lists.blanks import note_rows
 from isophon.io.spatial.crs import elevation_unit_m
 from isophon.io.spatial.geometry import LINES, POLYGONS, z_ranges
-from isophon.io.spatial.solids import Blocks
-from isophon.io.tables.columns import METRES, PLAIN, SHARE, Column
-from isophon.io.tables.numbers import is_empty
+from isophon.io.tables.columns import METRES, SHARE, Column
 from isophon.kernels.physics.bands import BANDS_HZ
 from isophon.remarks import Remark
 
 _MIRROR_REACH_M = 500.0
 _USUAL_HEIGHT_M = 40.0
-_FLOOR_OFF_M = 5.0
-"""A floor lies at the lowest ground round a building, so on a slope it is some way off."""
 _BANDS = [f"absorption_{hz}" for hz in BANDS_HZ]
 _HEIGHT_NAMES = (
-    "Höhe",
-    "h",
-    "Höhe über Grund",
-    "Wandhöhe",
-    "Gebäudehöhe",
-    "measuredHeight",
-    "height above ground",
+    *("Höhe", "h", "Höhe über Grund", "Wandhöhe", "Gebäudehöhe"),
+    *("measuredHeight", "height above ground"),
 )
 _COLUMNS = (
     Column("id", ("Name", "Bezeichnung"), first_wins=True),
@@ -45,16 +37,6 @@ _COLUMNS = (
         Column(name, (f"alpha_{hz}", f"{name} Hz"), SHARE, 0, 1)
         for name, hz in zip(_BANDS, BANDS_HZ, strict=True)
     ),
-)
-_TOP = Column("top", ("Oberkante", "roof elevation"), METRES, -500, 9000)
-_STOREYS = (
-    Column(
-        "storeys",
-        ("building:levels", "storeysAboveGround", "Geschosse", "anzahlDerOberirdischenGeschosse"),
-        *(PLAIN, 0, 200),
-        first_wins=True,
-    ),
-    Column("storey_height", ("Geschosshöhe",), METRES, 1, 20),
 )
 
 
@@ -88,10 +70,10 @@ def read_buildings(section: BuildingSettings, site: StudyArea) -> FeatureLayer:
     schema = Schema(
         "buildings",
         (POLYGONS,),
-        (*_COLUMNS, _TOP, *_STOREYS, *BUILDING_TAGS),
+        (*_COLUMNS, *ROOF_COLUMNS, *BUILDING_TAGS),
         values,
         select=building_rows,
-        raise_blocks=partial(_raise_blocks, terrain=site.terrain),
+        raise_blocks=partial(raise_blocks, terrain=site.terrain),
     )
     opened = open_features(sources, section, schema, site, _margin_m(site))
     if len(opened.sample):
@@ -120,87 +102,10 @@ def _barrier_values(rows: Rows, reflects: bool) -> dict[str, np.ndarray]:
 
 
 def _building_values(rows: Rows, prefers_top: bool, reflects: bool) -> dict[str, np.ndarray]:
-    """A row's own cell comes before a default. Of two, `top` holds on terrain."""
-    table = rows.table
-    own_height, own_top = (~np.isnan(table.read_numbers(name)[0]) for name in ("height", "top"))
-    by_top = own_top & (prefers_top | ~own_height)
-    height_m, top_m = (
-        _by_storeys(rows, rows.used & ~rows.is_solid & ~own_height & ~own_top),
-        np.full(len(table), np.nan),
-    )
-    is_open = rows.used & np.isnan(height_m)
-    if "height" not in table.defaults and table.has("top"):
-        by_top |= ~own_height & ("top" in table.defaults or "height" not in table.headers)
-    for values, name, wanted in ((height_m, "height", ~by_top), (top_m, "top", by_top)):
-        if (wanted := wanted & is_open & ~rows.is_solid).any():
-            values[wanted] = table.numbers(name, required=True, rows=wanted)[wanted]
-    for row, fault in table.read_numbers("top")[1].items():
-        if rows.used[row] and not by_top[row]:
-            table.fault(row, fault, "top", has_default="height" in table.defaults)
-    if "height" in table.keys.columns and (named := rows.is_solid & ~by_top).any():
-        height_m[named] = table.numbers("height", rows=named & _is_filled(rows, "height"))[named]
-        height_m[named & ~own_height] = np.nan
+    height_m, top_m = stated_roofs(rows, prefers_top)
     rows.warn(height_m == 0, Remark("features.zero_height"))
     columns = {"height_m": height_m, "top_m": top_m, "absorption": _absorption(rows, reflects)}
     return {**columns, "keep": height_m != 0}
-
-
-def _by_storeys(rows: Rows, lacking: np.ndarray) -> np.ndarray:
-    """Heights for the rows that lack one, if the scenario says how tall a storey is."""
-    table = rows.table
-    storeys = table.read_numbers("storeys")[0]
-    counted = lacking & (storeys > 0) & ~_is_filled(rows, "height")
-    if not table.has("storey_height"):
-        if "height" in table.defaults and counted.any():
-            rows.warn(counted, Remark("map_data.storeys_unused", header=table.headers["storeys"]))
-        return np.full(len(table), np.nan)
-    height_m = np.where(counted, storeys * table.numbers("storey_height", rows=counted), np.nan)
-    if count := int((height_m > 0).sum()):
-        table.context.assume(Remark("map_data.by_storeys", name=table.name, count=count))
-    return height_m
-
-
-def _is_filled(rows: Rows, name: str) -> np.ndarray:
-    return np.array([not is_empty(cell) for cell in rows.table.cells(name)])
-
-
-def _raise_blocks(
-    rows: Rows, blocks: Blocks, columns: dict[str, np.ndarray], terrain: TerrainLayer | None
-) -> None:
-    """A solid's own heights hold, unless a column says less or the scenario names one."""
-    table = rows.table
-    is_block = ~np.isnan(blocks.roof_m)
-    is_block &= ~rows.is_solid[blocks.owner] | np.isnan(columns["height_m"])
-    solid, at = blocks.take(is_block), np.flatnonzero(is_block)
-    stated_m, stated_top_m = (
-        table.read_numbers(name)[0][solid.owner] for name in ("height", "top")
-    )
-    stated_m[stated_m == 0] = np.nan
-    stated_top_m[stated_top_m <= solid.floor_m] = np.nan
-    # Where the body reaches into the ground, or is taller than stated, the stated height holds.
-    height_m = np.fmin(np.fmin(solid.roof_m, stated_top_m) - solid.floor_m, stated_m)
-    top_m = np.fmin(solid.roof_m, stated_top_m)
-    by_top = np.zeros(len(at), bool)
-    if terrain is not None:
-        from isophon.engine.site.terrain import elevations_at  # needs Numba
-
-        centre = shapely.centroid(solid.geometry)
-        ground_m = elevations_at(terrain, shapely.get_x(centre), shapely.get_y(centre))
-        is_off = np.abs(ground_m - solid.floor_m) > _FLOOR_OFF_M
-        by_top = ~is_off & (top_m < ground_m + height_m)
-        # A floor at 0 is that of a model without elevations.
-        off_rows = np.isin(np.arange(len(table)), solid.owner[is_off & (solid.floor_m != 0)])
-        rows.warn(off_rows, Remark("map_data.off_the_terrain", most=_FLOOR_OFF_M))
-    columns["height_m"][at] = np.where(by_top, np.nan, np.round(height_m, 6))
-    columns["top_m"][at] = np.where(by_top, top_m, np.nan)
-    columns["keep"][at] = height_m > 0
-    is_flat = ~np.isin(np.arange(len(table)), blocks.owner[columns["keep"]])
-    rows.warn(is_flat & np.isin(np.arange(len(table)), solid.owner), Remark("features.zero_height"))
-    if len(at):
-        count = len(np.unique(solid.owner))
-        table.context.assume(
-            Remark("map_data.solids", name=table.name, count=count, blocks=len(at))
-        )
 
 
 def _absorption(rows: Rows, reflects: bool) -> np.ndarray:

@@ -57,9 +57,11 @@ _TYPES = {
     **{str(code): K_DB_PER_KM[kind] for code, kind in CORINE_TYPES.items()},
     **{str(23 + at): K_DB_PER_KM[kind] for at, kind in enumerate(CORINE_TYPES.values())},
 }
-# OpenStreetMap's own `type` tag, and values of `wood` that name no kind of tree.
-_SILENT = ("multipolygon", "boundary", "yes", "evergreen", "unknown")
-_SILENT += ("forest", "wood", "woods", "woodland", "wald", "forst", "axwald", "43002", "9999")
+# OpenStreetMap's own `type` tag, and words that name no kind of tree.
+_SILENT = (
+    *("multipolygon", "boundary", "site", "yes", "evergreen", "leafless", "unknown", "9999"),
+    *("forest", "wood", "woods", "woodland", "wald", "forst", "axwald", "43002"),
+)
 _BY_KEY = {word_key(word): k for word, k in _TYPES.items()} | dict.fromkeys(_SILENT, np.nan)
 _UNKNOWN = Remark("forest.unknown_type")
 _TYPE_COLUMNS = ("type", "leaf_type", "wood", "vegetation", "corine")
@@ -141,18 +143,18 @@ def default_k(table: Table) -> float:
 
 def _k_of_types(table: Table, name: str, rows: np.ndarray, fallback_k: float) -> np.ndarray:
     words = [cell_text(cell) for cell in table.cells(name)]
-    # What `where` picks from this column is forest, and most of what is called vegetation is prose.
-    is_picked = bool(
-        {word_key(name), word_key(table.headers[name])} & {*map(word_key, table.keys.where)}
-    )
+    own_names = {word_key(name), word_key(table.headers[name])}
+    is_picked = any(word_key(header) in own_names for header in table.keys.where)
 
     def k_of(word: str) -> float | None:
-        if is_empty(word) or (key := word_key(word)) in _BY_KEY:
-            return np.nan if is_empty(word) else _BY_KEY[key]
-        if key in OPEN_LAND and not is_picked:
-            return _NO_FOREST
-        is_silent = key in OPEN_LAND or name == "vegetation"
-        return np.nan if is_silent or (is_picked and not np.isnan(fallback_k)) else None
+        key = word_key(word)
+        if is_empty(word) or key in _BY_KEY:
+            return _BY_KEY.get(key, np.nan)
+        if key in OPEN_LAND:  # unless `where` asks for it, and so calls it forest
+            return np.nan if is_picked else _NO_FOREST
+        # Not every column "vegetation" holds the official codes.
+        takes_default = name == "vegetation" or (is_picked and not np.isnan(fallback_k))
+        return np.nan if takes_default else None
 
     meaning = {word: k_of(word) for word in {*words}}
     for row in np.flatnonzero(rows).tolist():

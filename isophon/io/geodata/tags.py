@@ -1,7 +1,7 @@
 """Which features of a general map are forest, buildings or walls.
 
 Downloads hold every land use, and roofs on posts among the houses. To count those would make
-levels too low. A `where` on one of the columns that say what a feature is replaces these rules.
+levels too low. A `where` on a column that says what a feature is replaces the rule for it.
 """
 
 import re
@@ -20,29 +20,36 @@ from isophon.io.tables.table import Table
 from isophon.remarks import Remark
 
 _USE_NAMES = ("Nutzung", "Nutzungsart", "landcover", "Bodenbedeckung", "class", "Klasse", "subtype")
+_OBJECT_TYPES = ("OBJART_TXT", "OBJART", "Objektart", "nutzart")
 FOREST_TAGS = (
     Column("landuse"),
-    Column("natural"),
-    Column("fclass"),
-    Column("object_type", ("OBJART_TXT", "OBJART", "Objektart", "nutzart"), first_wins=True),
-    Column("use", (*_USE_NAMES, "Landnutzung", "category", "Kategorie"), first_wins=True),
+    Column("natural", is_tag=True),
+    Column("fclass", is_tag=True),
+    Column("object_type", _OBJECT_TYPES, first_wins=True, is_tag=True),
+    Column(
+        "use", (*_USE_NAMES, "Landnutzung", "category", "Kategorie"), first_wins=True, is_tag=True
+    ),
 )
 BUILDING_TAGS = (
-    Column("building"),
-    Column("location"),
-    Column("function", ("citygml_function", "Funktion", "GFK", "type"), first_wins=True),
+    Column("building", is_tag=True),
+    Column("location", is_tag=True),
+    Column(
+        "function", ("citygml_function", "Funktion", "GFK", "type"), first_wins=True, is_tag=True
+    ),
 )
-BARRIER_TAGS = (Column("barrier"), Column("wall"), Column("highway"))
+BARRIER_TAGS = (
+    Column("barrier", is_tag=True),
+    Column("wall", is_tag=True),
+    Column("highway", is_tag=True),
+)
 PACKED_TAGS = (
     *("height", "ele", "leaf_type", "wood", "landuse", "natural"),
     *("building", "building:levels", "location", "barrier", "wall"),
 )
 """Those that some layer reads."""
 
-_KIND_HEADERS = {
-    *(key for column in (*FOREST_TAGS, *BUILDING_TAGS, *BARRIER_TAGS) for key in column.keys),
-    *("leisure", "amenity", "boundary", "manmade", "buildingpart"),
-} - {"type"}
+_OTHER_KINDS = ("leisure", "amenity", "boundary", "man_made", "building:part", "railway")
+"""Tags by which `where` can ask for what none of our columns names."""
 _OSM_HEADERS = {"osm_id", "osm_way_id", "osmid", "full_id", "@id", "other_tags", "all_tags"}
 _LAND_USES = ("landuse", "natural", "fclass", "object_type")
 _SAYS_NOTHING = ("yes", "no", "true", "false")
@@ -57,7 +64,7 @@ _OPEN_STRUCTURE = re.compile(
 def forest_rows(table: Table) -> np.ndarray:
     """A column of land uses must name forest. One of vaguer meaning must not name open land."""
     chosen = np.ones(len(table), bool)
-    if _is_chosen_by_hand(table):
+    if _where_names(table, *_LAND_USES, *_OTHER_KINDS):
         return chosen
     names = [name for name in _LAND_USES if name in table.headers]
     uses = [np.where(np.isin(own := _words(table, name), _SAYS_NOTHING), "", own) for name in names]
@@ -68,7 +75,7 @@ def forest_rows(table: Table) -> np.ndarray:
         )
         chosen = np.any([_each(use, stands.names_forest) for use in uses], axis=0)
         chosen |= ~is_tagged & is_drawn
-    use = _words(table, "use")
+    use = np.where(_where_names(table, "use"), "", _words(table, "use"))
     chosen &= ~np.isin(use, list(stands.OPEN_LAND))
     is_named = _each(use, stands.names_forest)
     is_doubtful = chosen & ~is_tagged & ~is_named & (use != "")
@@ -82,19 +89,19 @@ def forest_rows(table: Table) -> np.ndarray:
 
 def building_rows(table: Table) -> np.ndarray:
     chosen = np.ones(len(table), bool)
-    if _is_chosen_by_hand(table, "type"):
-        return chosen
-    if "building" in table.headers and _is_from_osm(table):
+    is_by_hand = _where_names(table, "building", *_LAND_USES, *_OTHER_KINDS)
+    if "building" in table.headers and _is_from_osm(table) and not is_by_hand:
         chosen = ~np.isin(_words(table, "building"), ("", "no"))
     names = [column.name for column in BUILDING_TAGS]
     for name in names:
-        chosen &= ~_each(_words(table, name), _OPEN_STRUCTURE.fullmatch)
+        if not _where_names(table, name):
+            chosen &= ~_each(_words(table, name), _OPEN_STRUCTURE.fullmatch)
     return _reported(table, chosen, names, Remark("map_data.no_building"))
 
 
 def barrier_rows(table: Table) -> np.ndarray:
     names = [column.name for column in BARRIER_TAGS if column.name in table.headers]
-    if _is_chosen_by_hand(table) or not names or not _is_from_osm(table):
+    if _where_names(table, *names, *_OTHER_KINDS) or not names or not _is_from_osm(table):
         return np.ones(len(table), bool)
     is_screen = np.any([_words(table, name) == "noisebarrier" for name in names], axis=0)
     chosen = is_screen | np.isin(_words(table, "barrier"), _WALLS)
@@ -104,10 +111,11 @@ def barrier_rows(table: Table) -> np.ndarray:
     return _reported(table, chosen, names, Remark("map_data.no_wall"))
 
 
-def _is_chosen_by_hand(table: Table, *further: str) -> bool:
-    own = (table.headers[name] for name in table.headers if word_key(name) in _KIND_HEADERS)
-    headers = {*_KIND_HEADERS, *further, *map(word_key, own)} - {"type"}.difference(further)
-    return any(word_key(header) in headers for header in table.keys.where)
+def _where_names(table: Table, *names: str) -> bool:
+    """Whether `where` goes by one of these columns, by our name or the file's."""
+    headers = {*names, *(table.headers.get(name, name) for name in names)}
+    headers |= set(_OBJECT_TYPES) if "object_type" in names else set()  # ATKIS has two of them
+    return bool({*map(word_key, headers)} & {*map(word_key, table.keys.where)})
 
 
 def _is_from_osm(table: Table) -> bool:

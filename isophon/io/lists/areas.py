@@ -41,11 +41,11 @@ _NAMES = {
     **{word_key(name): "KUR" for name in _CARE_NAMES},
     **{word_key(name): UNRATED for name in _UNRATED_NAMES},
 }
-_NAME = re.compile("|".join(sorted(_NAMES, key=len, reverse=True)) + "|gebiet")
+_NAME = re.compile("|".join(sorted([*_NAMES, "gebiet"], key=len, reverse=True)))
 _CHANGE_OF_CASE = re.compile(r"(?<=[A-Z]{2})(?=[a-z])|(?<=[a-z])(?=[A-Z])")
 # A "w" makes a Dorfgebiet a Dörfliches Wohngebiet, so it is no mere index.
 _WITHOUT_EFFECT = re.compile(
-    r"[a-vx-z]|[ivx]+|(ein)?(ge|be)schraenkt(es)?|faktisch(es)?|baunvo|baugb|abs|gem|teil\w*"
+    r"[a-vx-z]|[ivx]+|(ein)?(ge|be)schraenkt(es)?|faktisch(es)?|bau|(bau)?(nvo|gb)|abs|gem|teil\w*"
 )
 
 

@@ -39,6 +39,7 @@ def gdal_errors(place: str, **config: Any) -> Iterator[None]:
     for code in _UNNAMED_LAYER_TYPES:
         _geometry.GEOMETRY_TYPES.setdefault(code, "Unknown")
     failures = (errors.DataSourceError, errors.DataLayerError, errors.CRSError, _err.CPLE_BaseError)
+    config["CPL_VSIL_GZIP_WRITE_PROPERTIES"] = False  # or it leaves a file beside the input
     with GDAL_LOCK, warnings.catch_warnings():
         # GDAL remarks on open rings and measures, which are dealt with here.
         warnings.filterwarnings("ignore", module="pyogrio")

@@ -30,7 +30,7 @@ def kml_features(members: list[Member], place: str, request: Request) -> Iterato
             if wanted is None or wanted.lower() in map(str.lower, path):
                 folder = path[-1] if path else ""
                 used[folder] = None
-                yield _feature(placemark, folder, member.place)
+                yield _feature(placemark, folder, member.place, request.key == "terrain")
     links = [link for link in links if not any(link == one.filename for one in members)]
     if not used and folders:
         choose_layer(list(folders), wanted, place)
@@ -59,7 +59,7 @@ def _placemarks(member: Member, links: list[str]) -> Iterator[tuple[Element, lis
             yield item, [name for one in ancestors if (name := one.get("name"))]
 
 
-def _feature(placemark: Element, folder: str, place: str) -> Feature:
+def _feature(placemark: Element, folder: str, place: str, is_terrain: bool) -> Feature:
     attributes: dict[str, object] = {"name": text_of(placemark.find("{*}name")), "folder": folder}
     for data in placemark.iterfind(".//{*}Data"):
         attributes[data.get("name", "")] = text_of(data.find("{*}value"))
@@ -67,7 +67,7 @@ def _feature(placemark: Element, folder: str, place: str) -> Feature:
         attributes[data.get("name", "")] = text_of(data)
     heights_m: list[float] = []
     try:
-        geometry = collected([_shape(one, heights_m) for one in _shapes_in(placemark)])
+        geometry = collected([_shape(one, heights_m, is_terrain) for one in _shapes_in(placemark)])
     except GEOMETRY_ERRORS:
         raise InputError(
             f"{place}: the placemark {str(attributes['name'])[:60]!r} has faulty coordinates; "
@@ -87,7 +87,7 @@ def _shapes_in(element: Element) -> Iterator[Element]:
             yield child
 
 
-def _shape(element: Element, heights_m: list[float]) -> shapely.Geometry:
+def _shape(element: Element, heights_m: list[float], is_terrain: bool) -> shapely.Geometry:
     """With z only if that is an elevation. A z above the ground is added to `heights_m`."""
     kind, mode = name_of(element), text_of(element.find("{*}altitudeMode"))
     sides = ("{*}outerBoundaryIs", "{*}innerBoundaryIs") if kind == "Polygon" else (".",)
@@ -95,7 +95,8 @@ def _shape(element: Element, heights_m: list[float]) -> shapely.Geometry:
     rings = [_vertices(one) for one in lists]
     if mode == "relativeToGround":
         heights_m += rings[0][:, 2].tolist()
-    rings = [ring if mode == "absolute" else ring[:, :2] for ring in rings]
+    has_elevation = mode == "absolute" or (is_terrain and mode != "relativeToGround")
+    rings = [ring if has_elevation else ring[:, :2] for ring in rings]
     if kind == "Polygon":
         return shapely.Polygon(rings[0], rings[1:])
     return shapely.Point(*rings[0]) if kind == "Point" else shapely.LineString(rings[0])

@@ -49,8 +49,13 @@ def read_osm(member: Member, request: Request) -> WholeLayer:
             'their tags, as in where = { landuse = "residential" }.'
         )
     box, gdal_name = request.box_in(LON_LAT), member.gdal_name()
-    # GDAL keeps an index of the nodes, by default in the working folder.
-    with tempfile.TemporaryDirectory() as scratch, gdal_errors(place, CPL_TMPDIR=scratch):
+    # GDAL's index of the nodes starts in memory, which it clears first, and goes on in a file, by
+    # default in the working folder.
+    index_mb = str(min(5 + member.size_bytes // 100_000, 100))
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        gdal_errors(place, CPL_TMPDIR=scratch, OSM_MAX_TMPFILE_SIZE=index_mb),
+    ):
         fields = list(pyogrio.read_info(gdal_name, layer=layer)["fields"])
         filters += [_has_tag(tag, fields) for tag in request.keys.where]
         frame = read_frame(
@@ -65,6 +70,10 @@ def read_osm(member: Member, request: Request) -> WholeLayer:
             f"{place} has nothing for {request.key}{' near the site' if box else ''}. Download "
             "the extract that holds the site, correct `where`, or remove the section."
         )
+    unused = [
+        name for name in fields if frame[name].isna().all() and name not in request.keys.where
+    ]
+    frame = frame.drop(columns=unused)
     frame = with_tags(frame, [*request.keys.where, *request.keys.columns.values()])
     return WholeLayer(frame, LON_LAT, layer, is_cropped=box is not None)
 

@@ -49,11 +49,15 @@ def as_blocks(parts: np.ndarray, owner: np.ndarray) -> Blocks:
     """Single parts in metres, ordered by owner. Those of a solid give way to its blocks."""
     plan = shapely.force_2d(parts)
     plain = Blocks(plan, owner, *np.full((2, len(parts)), np.nan))
-    is_face = shapely.has_z(parts) & (shapely.get_dimensions(parts) == POLYGONS)
+    is_face = shapely.get_dimensions(parts) == POLYGONS
     at = np.flatnonzero(is_face & (np.bincount(owner, is_face)[owner] > 1))
+    # A solid that has lost its z is known by its walls, which have no area left.
+    is_thin = ~_is_wide(plan[at])
+    has_lost_z = np.bincount(owner[at], is_thin)[owner[at]] > 2
+    at = at[shapely.has_z(parts[at]) | has_lost_z]
     low_m, high_m = z_ranges(parts[at])
     area_m2, length_m = shapely.area(plan[at]), shapely.length(plan[at])
-    is_wall = _WALL_SLOPE * area_m2 <= (high_m - low_m) * length_m / 2
+    is_wall = _WALL_SLOPE * area_m2 <= np.nan_to_num(high_m - low_m) * length_m / 2
     faces = _Faces(plan[at], low_m, high_m, is_wall)
     faces.plan[~is_wall] = repair(faces.plan[~is_wall])[0]
     rows, first = np.unique(owner[at], return_index=True)
@@ -73,8 +77,11 @@ def _blocks_of_solid(faces: _Faces) -> list[tuple[shapely.Geometry, float, float
     """Each with its floor and roof. None if the faces are no solid, such as draped footprints."""
     is_lid = ~faces.is_wall & ~shapely.is_empty(faces.plan)
     span_m = faces.high_m.max() - faces.low_m.min()
-    if not is_lid.any() or not _FLAT_M < span_m < 1e5:
+    if not is_lid.any() or span_m > 1e5:
         return []
+    if not span_m > _FLAT_M:
+        shapes = _polygons(_union(faces.plan[is_lid])) if faces.is_wall.sum() > 2 else ()
+        return [(shape, np.nan, np.nan) for shape in shapes]
     lids = faces.take(is_lid)
     outline = _union(lids.plan)
     has_walls = np.any(faces.is_wall & (faces.high_m - faces.low_m > _FLAT_M))

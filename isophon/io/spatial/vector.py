@@ -71,6 +71,8 @@ def _vector_members(path: Path, place: str) -> list[Member]:
     def holds_features(member: Member) -> bool:
         if member.suffix == ".gdbtable":
             return PurePosixPath(member.filename).name == GEODATABASE_CATALOG
+        if member.suffix == ".json" and member.steps:  # more often metadata
+            return b'"Feature' in (head := member.head(4096)) or b'"CityJSON"' in head
         return member.suffix != ".xml" or holds_gml_features(member)
 
     every = members(path, place)

@@ -63,6 +63,8 @@ class Column:
     """Of several matching headers take the earliest alias, and do not ask."""
     is_label: bool = False
     """Every matching header goes into `Table.labels`, whatever else it is read as."""
+    is_tag: bool = False
+    """Few inputs have it, so a header that merely looks like it gets no warning."""
     stand_ins: tuple[str, ...] = ()
     """Less certain headers. The earliest counts, if no other is there and its cells fit."""
     is_power: bool = False

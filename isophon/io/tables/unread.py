@@ -217,7 +217,9 @@ def _suspects(
     columns, defaults = selection.own_columns, selection.defaults
     lacking = [column for column in columns if column.name not in filled]
     hinted = [column for column in lacking if _is_open(column.name, filled, defaults)]
-    spellings = {key: column for column in reversed(lacking) for key in column.keys}
+    spellings = {
+        key: column for column in lacking[::-1] if not column.is_tag for key in column.keys
+    }
     powers = [column for column in columns if column.name in _POWERS]
     named, nameless = set(), []
     for one in unread:
