@@ -35,6 +35,9 @@ def write_report(
     with_map: bool = True,
     language: str | None = None,
     title: str | None = None,
+    client: str | None = None,
+    author: str | None = None,
+    project_number: str | None = None,
 ) -> list[Path]:
     """Write report.html and report.xlsx into a result's folder, as `isophon report` does.
 
@@ -47,7 +50,8 @@ def write_report(
     from isophon.io.runs.stopwatch import Stopwatch
 
     folder = checked_folder(folder)
-    looks_of({}, language=language, title=title)  # refuses them before the work
+    project = {"client": client, "author": author, "project_number": project_number}
+    looks_of({}, language=language, title=title, **project)  # refuses them before the work
     if scenario is None:
         if receivers is not None:
             raise InputError("receivers need the scenario to be computed with; give that too")
@@ -59,4 +63,4 @@ def write_report(
             Run(scenario, folder, RunOptions()).execute(lambda *_: None, Stopwatch())
         if receivers is not None:
             write_points(scenario, receivers, folder)
-    return report.write_report(folder, language, title)
+    return report.write_report(folder, language, title, **project)

@@ -1,19 +1,15 @@
 """`isophon plan`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from isophon.cli.points import Language
+from isophon.cli.points import Language, output_option
 
 
 def register(app: typer.Typer) -> None:
     app.command()(plan)
-
-
-def _text(key: str) -> Any:
-    return typer.Option(metavar="TEXT", help=f"Default: the scenario's output.{key}.")
 
 
 def plan(
@@ -57,10 +53,10 @@ def plan(
         Language | None,
         typer.Option("--language", "--lang", help="Default: the scenario's output.language."),
     ] = None,
-    title: Annotated[str | None, _text("title")] = None,
-    client: Annotated[str | None, _text("client")] = None,
-    author: Annotated[str | None, _text("author")] = None,
-    project_number: Annotated[str | None, _text("project_number")] = None,
+    title: Annotated[str | None, output_option("title")] = None,
+    client: Annotated[str | None, output_option("client")] = None,
+    author: Annotated[str | None, output_option("author")] = None,
+    project_number: Annotated[str | None, output_option("project_number")] = None,
 ) -> None:
     """Write a plan to scale for each period, as plan_<layer>_<period>.pdf."""
     from isophon.io.plan.pdf import write_plans

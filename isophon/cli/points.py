@@ -118,6 +118,10 @@ def _print_files(written: "WrittenPoints") -> None:
         print(path)
 
 
+def output_option(key: str) -> Any:
+    return typer.Option(metavar="TEXT", help=f"Default: the scenario's output.{key}.")
+
+
 def report(
     folder: Annotated[
         Path, typer.Argument(metavar="DIR", help="The --out folder of `run`, `points` or both.")
@@ -126,14 +130,16 @@ def report(
         Language | None,
         typer.Option("--language", "--lang", help="Default: the scenario's output.language."),
     ] = None,
-    title: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Default: the scenario's output.title.")
-    ] = None,
+    title: Annotated[str | None, output_option("title")] = None,
+    client: Annotated[str | None, output_option("client")] = None,
+    author: Annotated[str | None, output_option("author")] = None,
+    project_number: Annotated[str | None, output_option("project_number")] = None,
 ) -> None:
     """Write report.html, one page to read or print, and its tables as report.xlsx."""
     from isophon.io.report import write_report
 
-    for path in write_report(folder, language and language.value, title):
+    project = {"client": client, "author": author, "project_number": project_number}
+    for path in write_report(folder, language and language.value, title, **project):
         print(path)
 
 

@@ -35,10 +35,12 @@ def keys_in(node):
     return [node.value if isinstance(node, ast.Constant) else ast.unparse(node)]
 
 
+REMADE = ("stored['key']", "value.key")
+"""The keys of Remarks that are made again from others."""
 USES = [
     (key, {keyword.arg for keyword in call.keywords})
     for module, call in CALLS
-    if called(call) == "Remark" and not ast.unparse(call.args[0]).startswith("stored[")
+    if called(call) == "Remark" and ast.unparse(call.args[0]) not in REMADE
     for key in keys_in(call.args[0])
 ]
 

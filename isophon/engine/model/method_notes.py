@@ -7,6 +7,18 @@ from isophon.engine.settings import ListMethods, Settings
 from isophon.engine.settings.calculation import ROUGH_AGR_DB
 from isophon.remarks import Remark
 
+_GROUNDS = {
+    "general": Remark("methods.ground_general"),
+    "alternative": Remark("methods.ground_alternative"),
+    "interim": Remark("methods.ground_interim"),
+    "none": Remark("methods.ground_none"),
+}
+_CMETS = {
+    "iso9613": Remark("methods.cmet_iso9613"),
+    "refraction": Remark("methods.cmet_refraction"),
+    "none": Remark("methods.cmet_none"),
+}
+
 
 def calculation_notes(scenario: Scenario, *, is_map: bool = True) -> list[str]:
     """The assumptions that `run` and `points` print, since every level rests on them."""
@@ -26,8 +38,8 @@ def _method_notes(settings: Settings) -> list[str]:
         Remark(
             "methods.of_lists",
             lists=first_few(names),
-            ground=methods.ground,
-            cmet=methods.cmet,
+            ground=_GROUNDS[methods.ground],
+            cmet=_CMETS[methods.cmet],
         )
         for methods, names in lists.items()
     ]

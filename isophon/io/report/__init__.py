@@ -5,6 +5,8 @@ from pathlib import Path
 from isophon.io.atomic import whole_file
 from isophon.io.folders.guard import FolderGuard, refuse_recorded_inputs
 from isophon.io.folders.ledger import REPORT_FILES
+from isophon.io.outputs.lettering import lettering
+from isophon.io.outputs.looks import looks_of
 from isophon.io.report.page import render_page
 from isophon.io.report.results import Results
 from isophon.io.report.words import Words
@@ -12,9 +14,13 @@ from isophon.io.report.workbook import write_workbook
 from isophon.io.runs.disk import on_full_disk
 
 
-def write_report(folder: Path, language: str | None = None, title: str | None = None) -> list[Path]:
+def write_report(
+    folder: Path, language: str | None = None, title: str | None = None, **project: str | None
+) -> list[Path]:
+    """`project` may give `client`, `author` and `project_number`. Defaults are the scenario's."""
     results = Results.open(folder)
-    words = Words(language or results.output.language)
+    output = looks_of(results.latest["settings"], language=language, title=title, **project)
+    words = Words(output.language)
     page_path, workbook_path = (folder / name for name in REPORT_FILES)
     refuse_recorded_inputs([page_path, workbook_path], {"inputs": results.inputs})
     guard = FolderGuard(folder, "report", REPORT_FILES)
@@ -25,7 +31,8 @@ def write_report(folder: Path, language: str | None = None, title: str | None = 
         whole_file(page_path) as page,
         whole_file(workbook_path) as workbook,
     ):
-        html = render_page(results, words, title or results.output.title or words["title"])
+        with lettering():
+            html = render_page(results, words, output)
         page.write_text(html, encoding="utf-8", errors="backslashreplace")
         write_workbook(workbook, results, words)
     return [page_path, workbook_path]

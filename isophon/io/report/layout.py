@@ -8,7 +8,7 @@ import pandas as pd
 
 from isophon.engine.assessment.verdicts import TRUTHS, split_case
 from isophon.engine.catalog.periods import Periods
-from isophon.io.report.words import DASH, Words
+from isophon.io.report.words import DASH, LABEL, Words
 
 MAX_ROWS = 2000
 
@@ -21,7 +21,7 @@ _DECIMALS = {
 _VOCABULARY = {"period": "period", "group": "group", "kind": "kind", "layer": "layer"} | (
     dict.fromkeys(["verdict", "peak_verdict"], "verdict")
 )
-_VOCABULARY |= {name: name for name in ("method", "ground_method", "cmet_method")}
+_VOCABULARY |= {name: name for name in ("method", "ground_method", "cmet_method", "topic")}
 _LONGEST_WORD = 16
 
 
@@ -76,13 +76,22 @@ def table_of(
 ) -> ReportTable:
     """The listed columns that the frame has, in the listed order."""
     shown = [name for name in columns if name in frame]
-    kinds = {name: split_case(name)[0] for name in shown}
+    kinds = {name: kind_of(name) for name in shown}
     cells = [[_cell(kinds[name], one, words, decimals) for one in frame[name]] for name in shown]
     headers = [
         (*words.header(name), "number" if any(cell.style == "number" for cell in column) else "")
         for name, column in zip(shown, cells, strict=True)
     ]
     return ReportTable(headers, [list(row) for row in zip(*cells, strict=True)], caption)
+
+
+def kind_of(column: str) -> str:
+    """A column's name without its case. The user's own columns are all of one kind."""
+    return LABEL if column.startswith(LABEL) else split_case(column)[0]
+
+
+def label_columns(frame: pd.DataFrame) -> list[str]:
+    return [name for name in frame if name.startswith(LABEL)]
 
 
 def by_period(periods: Periods, *names: str) -> list[str]:
@@ -116,7 +125,7 @@ def _cell(column: str, value: Any, words: Words, decimals: int) -> Cell:
         return Cell(words.number(shown, _DECIMALS.get(column, decimals)), "number")
     if column.endswith("verdict"):
         return Cell(shown or DASH, f"verdict-{value}" if value in words["verdict"] else "")
-    if column == "sha256":
-        return Cell(shown, "hash")
+    if column in ("sha256", "value"):
+        return Cell(shown, "hash" if column == "sha256" else "code")
     must_break = column != "key" and any(len(word) > _LONGEST_WORD for word in shown.split(" "))
     return Cell(shown, "text" if must_break else "")

@@ -5,14 +5,19 @@ from datetime import datetime
 import jinja2
 import pyproj
 
+from isophon.engine.settings.output import OutputSettings
 from isophon.io.report import method_section, receiver_sections, record_sections, site_sections
+from isophon.io.report.barrier_section import barriers
 from isophon.io.report.layout import ReportSection
 from isophon.io.report.modes_section import operating_modes
+from isophon.io.report.path_sections import path_sections
 from isophon.io.report.results import Results
 from isophon.io.report.words import Words
 
+_PROJECT = ("client", "author", "project_number")
 
-def render_page(results: Results, words: Words, title: str) -> str:
+
+def render_page(results: Results, words: Words, output: OutputSettings) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, ""),
         autoescape=True,
@@ -20,11 +25,14 @@ def render_page(results: Results, words: Words, title: str) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    is_rated = "assessment" in results.tables or "rating" in results.map_layers
     return environment.get_template("page.html").render(
         words=words,
-        title=title,
-        subtitle=words["subtitle" + "_rough" * results.is_rough + "_rated" * is_rated],
+        title=output.title or words["title"],
+        project=[(words[key], text) for key in _PROJECT if (text := getattr(output, key))],
+        footer=_as_css(f"{words['project_number']} {output.project_number}"[:80])
+        if output.project_number
+        else "",
+        subtitle=method_section.subtitle(results, words),
         facts=_facts(results, words),
         warning_count=len(results.notes("warnings")),
         sections=[section for section in _sections(results, words) if section.blocks],
@@ -38,14 +46,16 @@ def _sections(results: Results, words: Words) -> list[ReportSection]:
         (site_sections.level_map, bool(results.map_layers)),
         (site_sections.site_plan, not results.map_layers),
         (site_sections.layer_ranges, bool(results.map_layers)),
+        (method_section.method, True),
         (receiver_sections.receiver_levels, True),
         (receiver_sections.assessment, is_assessed),
         (operating_modes, True),
         (site_sections.emissions, True),
+        (barriers, True),
         (site_sections.weather, True),
         (site_sections.forest, True),
+        (path_sections, has_points),
         (receiver_sections.details, has_points),
-        (method_section.method, True),
         (record_sections.warnings, True),
         (record_sections.assumptions, True),
         (record_sections.settings, True),
@@ -75,6 +85,11 @@ def _facts(results: Results, words: Words) -> list[tuple[str, str]]:
         facts["departure"] = departure
     facts["fingerprint"] = record["fingerprint"]
     return [(words[key], value) for key, value in facts.items()]
+
+
+def _as_css(text: str) -> str:
+    """With every letter as an escape, so that none can end the string or the style sheet."""
+    return "".join(f"\\{ord(letter):06x}" for letter in text)
 
 
 def _crs_name(crs: str) -> str:

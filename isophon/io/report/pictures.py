@@ -25,14 +25,14 @@ def map_pictures(results: Results, words: Words, layer: str | None = None) -> li
     output = looks_of(pages.record["settings"], language=words.language, title="")
     contents = (pages.content(layer or pages.default_layer, one, output) for one in pages.periods)
     with lettering():
-        return [_picture(draw_picture(one, facts=[]), one.heading) for one in contents]
+        return [picture_of(draw_picture(one, facts=[]), one.heading) for one in contents]
 
 
 def rose_picture(summary: dict[str, Any], words: Words) -> Picture:
-    return _picture(rose_figure(summary, words.language), words["heading"]["weather"])
+    return picture_of(rose_figure(summary, words.language), words["heading"]["weather"])
 
 
-def _picture(figure: Figure, description: str) -> Picture:
+def picture_of(figure: Figure, description: str) -> Picture:
     data = io.BytesIO()
     with lettering():
         FigureCanvasAgg(figure)

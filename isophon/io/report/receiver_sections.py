@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from isophon.engine.assessment.strongest_paths import most_affected
 from isophon.engine.assessment.verdicts import RESTS_ON_FOREST_DB, changed_on_sunday
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import Periods
@@ -15,6 +16,7 @@ from isophon.io.report.layout import (
     Note,
     ReportSection,
     by_period,
+    label_columns,
     long_table,
     table_of,
 )
@@ -32,11 +34,18 @@ _LEADING_LAYERS = ("downwind", "cmet", "level", "rating")
 
 
 def summary(results: Results, words: Words) -> ReportSection:
-    assessed = results.tables["assessment"]
+    assessed = results.labelled(results.tables["assessment"], "receiver", by="receiver")
     judged = assessed[assessed["verdict"] != ""]
     above = judged[judged["verdict"] != "met"]
     total = judged["receiver"].nunique()
-    columns = ["receiver", "period", "area", "rating_total", "upper_total"]
+    columns = [
+        "receiver",
+        *label_columns(assessed)[:1],
+        "period",
+        "area",
+        "rating_total",
+        "upper_total",
+    ]
     columns += ["rounded", "limit", "verdict"]
     blocks: list[Block] = []
     if len(above):
@@ -109,15 +118,13 @@ def _judged_level(assessed: pd.DataFrame) -> str:
 def receiver_levels(results: Results, words: Words) -> ReportSection:
     if "receivers" not in results.tables:
         return ReportSection("receivers", [Note(words.note("no_receivers"), "")])
-    receivers = results.tables["receivers"]
-    places = ["id", "x", "y", "height", "facing"]
+    receivers = results.labelled(results.tables["receivers"], "receiver")
+    places = ["id", *label_columns(receivers), "x", "y", "height", "facing"]
     places += ["ground_elevation"] if receivers["ground_elevation"].notna().any() else []
     places += ["area"] if (receivers["area"] != "").any() else []
     places += ["flags"] if receivers["flags"].any() else []
     layers = [LAYERS[name] for name in dict.fromkeys([*_LEADING_LAYERS, *LAYERS])]
-    layers = [
-        layer for layer in layers if layer.default_with is None
-    ]  # the assessment has the rest
+    layers = [one for one in layers if one.default_with is None]  # the assessment has the rest
     levels = ["id"]
     levels += [name for layer in layers if not layer.bits for name in layer.planes(results.periods)]
     blocks = [*long_table(receivers, places, words), *long_table(receivers, levels, words)]
@@ -157,9 +164,9 @@ def assessment(results: Results, words: Words) -> ReportSection:
 
 def details(results: Results, words: Words) -> ReportSection:
     """For each receiver, the way from each source's power to its share of the rating level."""
-    receivers = results.tables["receivers"]
-    heard = receivers.dropna(subset=by_period(results.periods, "level"), how="all")["id"]
-    chosen = _most_affected(results, heard)
+    tables = results.tables
+    heard = most_affected(tables["receivers"], tables.get("assessment"), results.periods)
+    chosen = list(heard.index[:MAX_DETAILED_RECEIVERS])
     ranked = results.contributions_to(chosen)
     notes = ("paths", "contributions", "summed_rows" if results.sums_paths else "all_rows")
     blocks: list[Block] = [Note(words.note(key)) for key in notes]
@@ -170,18 +177,9 @@ def details(results: Results, words: Words) -> ReportSection:
     shown = ranked[ranked["rank"] <= MAX_DETAILED_SOURCES]
     paths = results.paths_between(set(zip(shown["receiver"], shown["source"], strict=True)))
     for receiver, rows in ranked.groupby("receiver", sort=False):
-        blocks.append(Heading(f"{words['column']['receiver']} {receiver}"))
+        blocks.append(Heading(f"{words['column']['receiver']} {results.receiver_name(receiver)}"))
         blocks += _one_receiver(rows, paths[paths["receiver"] == receiver], results.periods, words)
     return ReportSection("contributions", blocks)
-
-
-def _most_affected(results: Results, heard: pd.Series) -> list[str]:
-    """Those nearest to or furthest above their limit, then the loudest."""
-    receivers = results.tables["receivers"].set_index("id").loc[heard]
-    order = pd.DataFrame({"quietness": -receivers[by_period(results.periods, "level")].max(axis=1)})
-    if "assessment" in results.tables:
-        order.insert(0, "margin", results.tables["assessment"].groupby("receiver")["margin"].min())
-    return list(order.sort_values(list(order.columns)).index[:MAX_DETAILED_RECEIVERS])
 
 
 def _one_receiver(

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from isophon.io.report.input_facts import facts_in_words, section_in_words
 from isophon.io.report.layout import Block, Heading, Items, Note, ReportSection, table_of
 from isophon.io.report.results import Results
 from isophon.io.report.words import Words
@@ -23,51 +24,52 @@ def assumptions(results: Results, words: Words) -> ReportSection:
 
 
 def settings(results: Results, words: Words) -> ReportSection:
-    table = table_of(settings_frame(results), ["key", "value"], words)
+    table = table_of(settings_frame(results, words), ["key", "value"], words)
     return ReportSection("settings", [Note(words.note("settings")), table])
 
 
 def inputs(results: Results, words: Words) -> ReportSection:
+    files = inputs_frame(results, words)
     versions = dict.fromkeys(
         f"{name} {version}" for one in results.records for name, version in one["versions"].items()
     )
     blocks: list[Block] = [
-        table_of(inputs_frame(results), ["key", "file", "sha256"], words),
+        table_of(files, ["key", "file", "sha256"], words),
         Note(words.note("inputs")),
-        table_of(inputs_frame(results), ["key", "facts"], words),
+        table_of(files, ["key", "facts"], words),
         Heading(words["heading"]["versions"]),
         Note(", ".join(versions), ""),
     ]
     return ReportSection("inputs", blocks)
 
 
-def settings_frame(results: Results) -> pd.DataFrame:
+def settings_frame(results: Results, words: Words) -> pd.DataFrame:
     """A row per section, such as "sources[0]", with its keys as a scenario file would give them."""
     rows = []
     for name, section in results.settings.items():
         listed = enumerate(section) if isinstance(section, list) else [(None, section)]
         rows += [
-            (name if index is None else f"{name}[{index}]", "; ".join(_assignments(keys)))
+            (
+                section_in_words(name if index is None else f"{name}[{index}]", words),
+                "; ".join(_assignments(keys)),
+            )
             for index, keys in listed
             if isinstance(keys, dict)
         ]
     return pd.DataFrame(rows, columns=["key", "value"])
 
 
-def inputs_frame(results: Results) -> pd.DataFrame:
+def inputs_frame(results: Results, words: Words) -> pd.DataFrame:
     rows = [
-        (file["key"], file["name"], file["sha256"], "; ".join(_assignments(_news(file["facts"]))))
+        (
+            section_in_words(file["key"], words),
+            said(file["name"], words.language),
+            file["sha256"],
+            facts_in_words(file["facts"], words),
+        )
         for file in results.inputs
     ]
     return pd.DataFrame(rows, columns=["key", "file", "sha256", "facts"])
-
-
-def _news(facts: dict[str, Any]) -> dict[str, Any]:
-    """Without the columns that were read under their own names."""
-    columns = facts.get("columns")
-    if not isinstance(columns, dict):
-        return facts
-    return facts | {"columns": {ours: theirs for ours, theirs in columns.items() if ours != theirs}}
 
 
 def _assignments(keys: dict[str, Any], prefix: str = "") -> Iterator[str]:

@@ -9,19 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import Periods
-from isophon.engine.settings.output import OutputSettings
+from isophon.engine.settings.calculation import PropagationSettings
 from isophon.engine.settings.rating import RatingSettings
 from isophon.errors import InputError
 from isophon.io.outputs.geotiff import file_names
 from isophon.io.outputs.method_words import is_rough
+from isophon.io.report.words import LABEL
 from isophon.io.runs.point_folder import read_records, read_table, table_chunks
 from isophon.io.runs.remedies import release_advice
 from isophon.kernels.physics.bands import BANDS_HZ
 from isophon.remarks import Remark
 
 _LONG_TABLES = ("contributions", "paths")
-_LOOKS = ("language", "title", "colours", "client", "author", "project_number")
+_OWN_WORDS = ("type", "mode_day", "mode_night")
+"""A label that only repeats one of these columns is left out."""
 _KINDS = {"Point": "point", "LineString": "line", "Polygon": "area"}
 
 
@@ -53,6 +56,11 @@ class Results:
         return self.records[0]
 
     @property
+    def latest(self) -> dict[str, Any]:
+        """The record that says how the scenario last asked for its results to look."""
+        return max(self.records, key=lambda record: record["finished"])
+
+    @property
     def periods(self) -> Periods:
         return tuple(self.record["periods"])
 
@@ -66,6 +74,11 @@ class Results:
         if "assessment" in self.tables:
             return self.record["settings"] | {"rating": self.record["rating"]}
         return self.record["settings"]
+
+    @property
+    def propagation(self) -> dict[str, Any]:
+        """The earliest records lack some keys, and were computed as by their defaults."""
+        return PropagationSettings().model_dump() | self.settings["propagation"]
 
     @property
     def is_rough(self) -> bool:
@@ -85,14 +98,19 @@ class Results:
         )
 
     @property
-    def has_cmet(self) -> bool:
-        return bool((self.list_methods["cmet_method"] != "none").any())
+    def is_rated(self) -> bool:
+        return "assessment" in self.tables or any(
+            LAYERS[name].needs == "rating" for name in self.map_layers
+        )
 
     @property
-    def output(self) -> OutputSettings:
-        """How the scenario last asked for its results to look."""
-        given = max(self.records, key=lambda record: record["finished"])["settings"]["output"]
-        return OutputSettings(**{key: given[key] for key in _LOOKS if key in given})
+    def has_bounds(self) -> bool:
+        """Whether there is an upper confidence bound."""
+        return "upper" in self.map_layers or "upper_total" in self.tables.get("assessment", ())
+
+    @property
+    def has_cmet(self) -> bool:
+        return bool((self.list_methods["cmet_method"] != "none").any())
 
     @property
     def map_layers(self) -> tuple[str, ...]:
@@ -117,6 +135,26 @@ class Results:
         # Terrain overrides the elevations that the sources state.
         stated_m = np.nan if self.settings["terrain"] else listed["ground_elevation"].astype(float)
         return listed.assign(kind=kinds, ground_elevation=stated_m)
+
+    def labelled(self, frame: pd.DataFrame, what: str, by: str = "id") -> pd.DataFrame:
+        """With the user's own columns of each "source" or "receiver" after its id."""
+        labels = pd.DataFrame.from_dict(self.record.get(f"{what}_labels", {}), orient="index")
+        labels = labels.reindex(frame[by]).fillna("").set_axis(frame.index)
+        own = [frame[name] for name in _OWN_WORDS if name in frame]
+        news = [
+            header
+            for header, texts in labels.items()
+            if not any(((texts == "") | (texts == known)).all() for known in (*own, ""))
+        ]
+        at = frame.columns.get_loc(by) + 1
+        parts = frame.iloc[:, :at], labels[news].add_prefix(LABEL), frame.iloc[:, at:]
+        return pd.concat(parts, axis="columns")
+
+    def receiver_name(self, receiver: str) -> str:
+        """With its first label, which is mostly the address."""
+        labels = self.record.get("receiver_labels", {}).get(receiver, {})
+        first = next(iter(labels.values()), "")
+        return f"{receiver} – {first}" if first else receiver
 
     def notes(self, kind: str) -> list[str]:
         """The "warnings" or "assumptions" of both records, each once."""

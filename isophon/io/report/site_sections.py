@@ -16,6 +16,7 @@ from isophon.io.report.layout import (
     Note,
     ReportSection,
     by_period,
+    label_columns,
     long_table,
     table_of,
 )
@@ -70,6 +71,10 @@ def emissions(results: Results, words: Words) -> ReportSection:
     if len(sources) < total:
         chosen = "in_range" if results.points_record else "loudest_sources"
         blocks.insert(0, Note(words.note(chosen, shown=len(sources), total=total), ""))
+    described = results.labelled(given, "source")
+    if kinds := label_columns(described):
+        known = described[(described[kinds] != "").any(axis="columns")]
+        blocks += long_table(known, ["id", *kinds], words, headings["source_labels"])
     bands = ["id", *(f"lwa_{hz}" for hz in BANDS_HZ)]
     blocks += long_table(sources, bands, words, headings["spectra"], decimals=1)
     if "lwa_night" in given:
@@ -120,7 +125,7 @@ def weather(results: Results, words: Words) -> ReportSection:
             blocks.append(Heading(f"{words['column']['station']} {station['name']}"))
         blocks += [
             pictures.rose_picture(station["summary"], words),
-            Note(words.note("convention", name=station["summary"]["c0"])),
+            Note(words.note("convention", name=words["convention"][station["summary"]["c0"]])),
             *_across(c0_frame([station]), "bearing", "c0", words),
             *_across(rose_frame([station], words), "sector", "frequency", words),
         ]

@@ -9,6 +9,8 @@ from isophon.engine.assessment.verdicts import split_case
 from isophon.engine.catalog.periods import PERIODS
 
 DASH = "–"
+LABEL = "label:"
+"""Begins the name of a column that is the user's own; its header follows."""
 
 
 class Words:
@@ -31,14 +33,19 @@ class Words:
         return text.replace(".", self["decimal_mark"]).replace("-", "−")
 
     def note(self, key: str, **values: Any) -> str:
+        return self.say("note", key, **values)
+
+    def say(self, table: str, key: str, /, **values: Any) -> str:
         filled = {
             name: self.number(value) if isinstance(value, int | float) else value
             for name, value in values.items()
         }
-        return self["note"][key].format(**filled)
+        return self[table][key].format(**filled)
 
     def header(self, column: str) -> tuple[str, str]:
         """A column's label, and its case, period or band if it has one."""
+        if column.startswith(LABEL):
+            return column.removeprefix(LABEL), ""
         labels = self["layer"] | self["column"]
         if column in labels:
             return labels[column], ""

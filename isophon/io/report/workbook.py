@@ -10,13 +10,14 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
-from isophon.engine.assessment.verdicts import split_case
 from isophon.io.outputs.safe_cells import safe_cell, xml_text
-from isophon.io.report.layout import wording
+from isophon.io.report.barrier_section import barrier_frame
+from isophon.io.report.layout import kind_of, wording
 from isophon.io.report.record_sections import inputs_frame, settings_frame
 from isophon.io.report.results import Results
 from isophon.io.report.site_sections import c0_frame, layer_frame, rose_frame
 from isophon.io.report.words import Words
+from isophon.remarks import said
 
 MAX_SHEET_ROWS = 20_000
 
@@ -35,8 +36,10 @@ def _frames(results: Results, words: Words) -> dict[str, pd.DataFrame]:
     names = ("receivers", "assessment")
     frames = {name: results.tables[name] for name in names if name in results.tables}
     if results.points_record:
+        frames["receivers"] = results.labelled(frames["receivers"], "receiver")
         frames["contributions"] = results.first_rows("contributions", MAX_SHEET_ROWS + 1)
-    frames["emissions"] = results.sources
+    frames["emissions"] = results.labelled(results.sources, "source")
+    frames["barriers"] = barrier_frame(results)
     if results.points_record:
         frames["paths"] = results.first_rows("paths", MAX_SHEET_ROWS + 1)
     frames["layers"] = layer_frame(results)
@@ -44,7 +47,7 @@ def _frames(results: Results, words: Words) -> dict[str, pd.DataFrame]:
         stations = results.record["stations"]
         frames |= {"c0": c0_frame(stations), "rose": rose_frame(stations, words)}
     notes = [
-        (words[kind], note)
+        (words[kind], said(note, words.language))
         for kind in ("warning", "assumption")
         for note in results.notes(f"{kind}s")
     ]
@@ -62,14 +65,17 @@ def _frames(results: Results, words: Words) -> dict[str, pd.DataFrame]:
         chosen = words.note("loudest_sources", shown=len(results.sources), total=total)
         notes.append((words["note_kind"], chosen))
     frames["notes"] = pd.DataFrame(notes, columns=["kind", "text"])
-    return frames | {"settings": settings_frame(results), "inputs": inputs_frame(results)}
+    return frames | {
+        "settings": settings_frame(results, words),
+        "inputs": inputs_frame(results, words),
+    }
 
 
 def _add_sheet(book: Workbook, title: str, frame: pd.DataFrame, words: Words) -> None:
     sheet = book.create_sheet(title)
     sheet.freeze_panes = "B2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(frame.shape[1])}{len(frame) + 1}"
-    kinds = {name: split_case(name)[0] for name in frame}
+    kinds = {name: kind_of(name) for name in frame}
     columns = [[wording(kinds[name], value, words) for value in frame[name]] for name in frame]
     headers = []
     for number, (name, values) in enumerate(zip(frame, columns, strict=True), 1):
@@ -77,7 +83,7 @@ def _add_sheet(book: Workbook, title: str, frame: pd.DataFrame, words: Words) ->
         texts = [*label.split(), *(value for value in values if isinstance(value, str))]
         width = min(max(_NARROWEST, 3 + max(map(len, texts))), _WIDEST)
         sheet.column_dimensions[get_column_letter(number)].width = width
-        headers.append(WriteOnlyCell(sheet, label))
+        headers.append(_cell(sheet, label))
         headers[-1].font = Font(bold=True)
         headers[-1].alignment = Alignment(wrap_text=True, vertical="top")
     sheet.append(headers)

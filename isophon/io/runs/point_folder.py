@@ -60,6 +60,8 @@ class RecordFacts(NamedTuple):
     counts: Mapping[str, int]
     timings: Mapping[str, float]
     sums_paths: bool
+    site: Mapping[str, Any]
+    """Further keys of the record, from `site_record`."""
 
 
 class TableFiles(contextlib.ExitStack):
@@ -145,6 +147,7 @@ class PointFolder:
             "tables": hashes,
             "plan_bounds": facts.plan_bounds,
             "rating": rating_settings(scenario).model_dump(),
+            **facts.site,
         }
         if facts.sums_paths:
             extra |= {"format_version": SUMMED_PATHS_VERSION, "sums_paths": True}

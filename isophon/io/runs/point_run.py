@@ -12,12 +12,14 @@ import pandas as pd
 from isophon.engine.assessment import point_tables
 from isophon.engine.assessment.calculation import Chunk, PointCalculation, Progress, Totals
 from isophon.engine.assessment.path_rows import rows_by_path, rows_by_source
+from isophon.engine.assessment.strongest_paths import most_affected, strongest_paths
 from isophon.engine.model.machine import memory_bytes
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import Receivers
 from isophon.errors import InputError, warn
 from isophon.io.lists.receivers import read_receivers
 from isophon.io.runs.point_folder import PointFolder, RecordFacts, TablePart, plan_bounds
+from isophon.io.runs.site_record import barriers_of, labels_by_id, sections_of
 from isophon.remarks import Remark
 
 if TYPE_CHECKING:
@@ -91,6 +93,7 @@ def write_points(
             totals.counts,
             timings={"compute_s": round(time.perf_counter() - started_s, 3)},
             sums_paths=tables.sums_paths,
+            site=tables.site_facts(levels, totals),
         )
         return WrittenPoints(levels, totals.assessment, folder.finish(files, facts), note)
 
@@ -111,6 +114,7 @@ class _Tables:
         self._path_count = 0
         self.plan_corners = _corners(np.column_stack([receivers.x, receivers.y]))
         """Of the box round the receivers and their main sources."""
+        self._strongest: list[pd.DataFrame] = []
 
     @property
     def sums_paths(self) -> bool:
@@ -122,10 +126,23 @@ class _Tables:
         for chunk in self._calculation.chunks(progress):
             self._path_count += len(chunk.result.table)
             yield "contributions", self._contributions(chunk)
+            table, ids = chunk.result.table, chunk.result.receivers.id
+            self._strongest.append(strongest_paths(table, ids, self._calculation.scenario.periods))
             waiting.append(chunk)
             if self.sums_paths or not self._may_sum:
                 yield from self._paths(waiting)
         yield from self._paths(waiting)
+
+    def site_facts(self, levels: pd.DataFrame, totals: Totals) -> dict[str, Any]:
+        scenario, receivers = self._calculation.scenario, self._calculation.receivers
+        affected = most_affected(levels, totals.assessment, scenario.periods)
+        in_range = scenario.sources.take(np.flatnonzero(totals.sources_in_range))
+        return {
+            "source_labels": labels_by_id(in_range),
+            "receiver_labels": labels_by_id(receivers),
+            "barriers": barriers_of(scenario, plan_bounds(*self.plan_corners.T)),
+            "sections": sections_of(scenario, affected, pd.concat(self._strongest)),
+        }
 
     def paths_note(self) -> str | None:
         if not self.sums_paths:

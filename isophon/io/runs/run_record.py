@@ -23,6 +23,7 @@ from isophon.io.folders.ledger import RECORD_NAME
 from isophon.io.runs.added_keys import with_added_keys
 from isophon.io.runs.fingerprint import fingerprint
 from isophon.io.runs.json_file import not_ours, read_json, write_json
+from isophon.io.runs.site_record import barriers_of, labels_by_id
 from isophon.io.runs.stored_remarks import with_remark_keys, with_remarks
 
 FORMAT_VERSION = 1
@@ -63,6 +64,8 @@ def write_run_record(
 def describe(scenario: Scenario, more_warnings: Iterable[str] = ()) -> dict[str, Any]:
     """The part of the record that is known before any work."""
     origin = provenance(scenario, more_warnings)
+    loudest = np.argsort(-sum_db(scenario.sources.lwa_db), kind="stable")
+    listed = np.sort(loudest[:MAX_LISTED_SOURCES])
     return strict_json(
         {
             **origin,
@@ -77,7 +80,9 @@ def describe(scenario: Scenario, more_warnings: Iterable[str] = ()) -> dict[str,
                 for station in scenario.weather.stations
             ],
             "source_count": len(scenario.sources),
-            "sources": _describe_sources(scenario),
+            "sources": _describe_sources(scenario, listed),
+            "source_labels": labels_by_id(scenario.sources.take(listed)),
+            "barriers": barriers_of(scenario),
         }
     )
 
@@ -144,11 +149,9 @@ def _describe_grid(grid: Grid) -> dict[str, Any]:
     }
 
 
-def _describe_sources(scenario: Scenario) -> list[dict[str, Any]]:
-    """An entry for each source or, from a long list, for each of the loudest."""
+def _describe_sources(scenario: Scenario, listed: np.ndarray) -> list[dict[str, Any]]:
     sources, periods = scenario.sources, scenario.periods
     lwa_db = sum_db(sources.lwa_db)
-    listed = np.sort(np.argsort(-lwa_db, kind="stable")[:MAX_LISTED_SOURCES])
     columns = {
         "id": sources.id,
         "kind": np.array(["Point" if g is None else g.geom_type for g in sources.geometry]),
