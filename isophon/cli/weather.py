@@ -27,7 +27,10 @@ def register(app: typer.Typer) -> None:
 
 
 def c0(
-    wind: Annotated[Path, typer.Argument(metavar="WIND", help="A rose or a time series.")],
+    wind: Annotated[
+        list[Path],
+        typer.Argument(metavar="WIND", help="A rose, or the time series of one station."),
+    ],
     method: Annotated[Method, typer.Option(help="The convention for C0.")] = Method.smooth,
     step: options.Step = 30,
     csv: options.Csv = False,
@@ -108,7 +111,7 @@ def c0(
 
 def sigma(
     wind: Annotated[
-        Path | None,
+        list[Path] | None,
         typer.Argument(metavar="[WIND]", help="A time series, for the mean speed and stability."),
     ] = None,
     wind_speed: Annotated[

@@ -68,7 +68,7 @@ def angles_deg(step_deg: float, end_deg: float) -> "np.ndarray":
     return np.arange(0, end_deg, step_deg).round(9)
 
 
-def check_plot(path: Path | None, wind: Path | None) -> None:
+def check_plot(path: Path | None, wind: list[Path] | None) -> None:
     if path:
         from isophon.io.context import ReadContext
         from isophon.io.files import resolve_path
@@ -77,17 +77,17 @@ def check_plot(path: Path | None, wind: Path | None) -> None:
 
         check_picture_path(path)
         context = ReadContext()
-        if wind:
-            resolve_path(wind, context, "WIND")
+        for file in wind or ():
+            resolve_path(file, context, "WIND")
         check_plot_path(path, context.files)
 
 
-def read(wind: Path, keys: "WindKeys") -> "SiteWind":
+def read(wind: list[Path], keys: "WindKeys") -> "SiteWind":
     from isophon.io.context import ReadContext
     from isophon.io.weather.wind import read_site_wind
 
     try:
-        return read_site_wind(str(wind), keys, "WIND", ReadContext())
+        return read_site_wind(list(map(str, wind)), keys, "WIND", ReadContext())
     except InputError as error:
         # The readers word their remedies for a scenario file.
         flags = [flag for words, flag in _REMEDY_FLAGS.items() if words in str(error)]

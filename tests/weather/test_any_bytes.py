@@ -7,7 +7,7 @@ from pytest import approx
 
 from isophon import InputError
 from isophon.weather import read_wind, wind_rose
-from tests.weather import samples
+from tests.weather import downloads, samples
 from tests.weather.test_rose_files import WRITINGS
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -16,6 +16,12 @@ HOURS = samples.mixed_hours("2021-03-24T19", 4, variable=False)
 SOUND_FILES = {name: write(HOURS) for name, write in samples.TEXT_FORMATS.items()} | {
     name: WRITINGS[name] for name in ("plain", "ranges", "columns by period")
 }
+WHOLE_HOURS = [hour for hour in HOURS if hour.knots is not None]
+SOUND_FILES |= {
+    name: downloads.FORMATS[name](WHOLE_HOURS)
+    for name in ("ERA5", "Meteostat without header", "Open-Meteo", "wetterdienst", "TRY")
+}
+SOUND_FILES["WAsP"] = downloads.WASP
 TOKENS = [*'0123456789 ;,.:/-+*"\n\t°²٣', "", "-999", "1e999", "nan", "inf", "9" * 25, "AK", "N"]
 EDITS = st.lists(
     st.tuples(

@@ -16,6 +16,13 @@ _DAY = ("day", "tag", "tags")
 _NIGHT = ("night", "nacht", "nachts", "n")
 """With the last, a name fits the ten characters of a Shapefile."""
 _LOW_DB, _HIGH_DB = -50, 200
+_THIRDS_A_WEIGHTING_DB = np.array(
+    [
+        *([-30.2, -26.2, -22.5], [-19.1, -16.1, -13.4], [-10.9, -8.6, -6.6], [-4.8, -3.2, -1.9]),
+        *([-0.8, 0.0, 0.6], [1.0, 1.2, 1.3], [1.2, 1.0, 0.5], [-0.1, -1.1, -2.5]),
+    ]
+)
+"""IEC 61672-1. A tone at 80 Hz would be 3.7 dB too low with the weighting of its octave."""
 
 
 def band_spellings(band_hz: int, *prefixes: str) -> tuple[str, ...]:
@@ -88,7 +95,8 @@ class BandLevels:
         default_db = np.array([table.default_number(name) for name in names])
         given_db = np.full_like(self.lwa_db, np.nan)
         for band, name in enumerate(names):
-            given_db[:, band], faults = table.read_numbers(name)
+            within_db = (_THIRDS_A_WEIGHTING_DB[band] - A_WEIGHTING_DB[band]) * (weighting == "Z")
+            given_db[:, band], faults = table.read_octave(name, within_db)
             for row, fault in faults.items():
                 if np.isnan(default_db[band]):
                     self.faults.append((row, name, fault))

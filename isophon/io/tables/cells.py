@@ -1,6 +1,6 @@
 """A table's cells as checked numbers, words and choices."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -103,7 +103,7 @@ class Table:
 
     def unit(self, name: str) -> str:
         """The unit in the column's header, as `columns.unit_key` spells it, or ""."""
-        return self._units.get(name) or header_unit(self.headers.get(name, ""))
+        return self._units.get(name, header_unit(self.headers.get(name, "")))
 
     def set_unit(self, name: str, unit: str) -> None:
         """For a column whose unit is stated in another place."""
@@ -192,12 +192,18 @@ class Table:
 
     def read_numbers(self, name: str) -> tuple[np.ndarray, dict[int, str]]:
         """The numbers and, by row, what is wrong with the rest; nothing is rejected yet."""
-        return self._read_thirds(name) if name in self._summed else self._read_column(name)
+        return self.read_octave(name) if name in self._summed else self._read_column(name)
 
-    def _read_thirds(self, octave: str) -> tuple[np.ndarray, dict[int, str]]:
+    def read_octave(
+        self, octave: str, offsets_db: Sequence[float] = (0, 0, 0)
+    ) -> tuple[np.ndarray, dict[int, str]]:
+        """As `read_numbers`. Where thirds give the octave, each is first raised by its offset."""
+        if octave not in self._summed:
+            return self._read_column(octave)
         levels_db, faults = np.empty((len(self), len(self._summed[octave]))), {}
         for at, third in enumerate(self._summed[octave]):
             levels_db[:, at], own = self._read_column(third)
+            levels_db[:, at] += offsets_db[self._selection.thirds[octave].index(third)]
             header, cells = self.headers[third], self._cells[third]
             for row, fault in own.items():
                 if header != self.headers[octave]:

@@ -34,7 +34,7 @@ _ANY_UNIT = {
 }
 _HARMLESS_REMARK = re.compile(
     r"((wgs|etrs|utm|epsg|gk|dhdn|zone)\d*[nu]?)+|m?(ue(ber)?(grund|gr|g|gok|gelaende|boden)|agl|aboveground)"
-    r"|(utc|gmt)\d+|(europe|etc)\w+|optional|01|0bis1|0to1|"
+    r"|(utc|gmt)\d*|mes?z|ces?t|mezmesz|(europe|etc)\w+|optional|01|0bis1|0to1|"
 )
 _TRAILERS = (
     re.compile(r"(.+?)\s*[(\[{]((?:[^()\[\]{}]|\([^()]*\))*)[)\]}]"),
@@ -145,8 +145,12 @@ class HeaderIndex:
 
     def match(self, header: str) -> tuple[Column, int] | None:
         """The column, and the rank of the alias that matched: 0 for our own name."""
-        for key, _ in readings(header):
+        for key, unit in readings(header):
             if column := self.by_key.get(key):
+                # "wall_h" and "building_m" are heights, and no tags.
+                is_length = unit in METRES or (unit == "h" and header[-1] in "hH")
+                if column.units is None and is_length:
+                    return None
                 return column, column.keys.index(key)
         return None
 

@@ -20,6 +20,8 @@ from isophon.remarks import Remark
 
 _TOTAL = re.compile(r"(summe|sum|total|gesamt|insgesamt|gesamtsumme|σ)\W*", re.I)
 _PROSE = re.compile(r"[#*(]|//|.*:|\S+\s+\S+\s+\S|(end|ende|eof)$|-{3}|={3}|`{3}", re.I)
+_ZONE = re.compile(r"[\[(]?((UTC|GMT)([+-][\d:]+)?|MES?Z|CES?T|MEZ/MESZ)[\])]?")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]{2,9}[!?]|#N/?[AV]")
 _FILLER = re.compile(r"\[?:?[-=–]*:?\]?")
 _MAX_TRAILING_NOTES = 50
 _MAX_HEADERS = 500
@@ -147,7 +149,8 @@ def _under_title(title: str, header: str) -> str:
 
 
 def _with_unit(header: str, unit: str) -> str:
-    return f"{header} [{unit.strip('[]')}]" if is_unit(unit) else header
+    is_zone = isinstance(unit, str) and _ZONE.fullmatch(unit)
+    return f"{header} [{unit.strip('[]')}]" if is_zone or is_unit(unit) else header
 
 
 def read_records(sheet: Sheet, header: Row, wanted: Callable[[str], bool], name: str) -> Records:
@@ -232,7 +235,7 @@ def _holds_units(row: Row) -> bool:
     if not all(isinstance(cell, str) for cell in row.cells):
         return False
     filled = [cell for cell in row.cells if not _FILLER.fullmatch(cell)]
-    units = sum(map(is_unit, filled))
+    units = sum(is_unit(cell) or bool(_ZONE.fullmatch(cell)) for cell in filled)
     return not filled or (units > len(filled) / 2 and not any(map(_is_number, filled)))
 
 
@@ -253,11 +256,13 @@ def _without_notes(
     for row in rows:
         if sheet.separator:
             _refuse_open_quote(row, width, sheet.separator, name)
-        if row.cells == header.cells or _is_comment(row, sheet.separator):
+        is_comment = _is_comment(row, sheet.separator) and not _has_errors(row)
+        if is_comment or row.cells == header.cells:
             notes.append(_quote(row))
             continue
         apart = row.number > last_record + len(held) + 1
-        if _is_note(row, width, apart, sheet.separator) and len(held) < _MAX_TRAILING_NOTES:
+        is_note = _is_note(row, width, apart, sheet.separator) and not _has_errors(row)
+        if is_note and len(held) < _MAX_TRAILING_NOTES:
             held.append(row)
             continue
         yield from held
@@ -276,6 +281,11 @@ def _adds_up(last: Row, columns: Iterable[list[Any]]) -> bool:
         if len(values) > 2 and values[-1] and np.isclose(np.nansum(values[:-1]), values[-1]):
             return True
     return False
+
+
+def _has_errors(row: Row) -> bool:
+    """A record whose formulas all give #REF! has no numbers, but is no note."""
+    return sum(bool(_SPREADSHEET_ERROR.fullmatch(str(cell))) for cell in row.cells) > 1
 
 
 def _is_comment(row: Row, separator: str | None) -> bool:

@@ -29,6 +29,8 @@ def is_meteostat(table: Table) -> bool:
 
 def speeds_m_s(table: Table, is_m_s_by_format: bool) -> np.ndarray:
     """Rounded, so that 1 m/s is not a calm for having been written in another unit."""
+    if re.search(r"\d ?m\W?$", table.headers.get("speed", "")):
+        table.set_unit("speed", "")  # the height of the mast
     if is_m_s_by_format or table.unit("speed") or table.cell_units("speed"):
         return table.numbers("speed").round(3)
     if unit := _unit_elsewhere(table):
