@@ -125,7 +125,14 @@ def test_of_several_columns_none_is_preferred(load):
 def test_other_columns_pass_in_silence(load):
     content = listing(
         **{"rotor_diameter_m": 80, "power_kw": 100, "Baujahr": 2000, "Hersteller": "Hub & Co"},
-        **{"OBJECTID": 70, "NachtBetrieb": "Mode 3", "Turmhöhe": "", "1990": 0, "2000": 0},
+        **{
+            "OBJECTID": 70,
+            "Flügel": 3,
+            "NachtBetrieb": "Mode 3",
+            "Turmhöhe": "",
+            "1990": 0,
+            "2000": 0,
+        },
     )
     assert not load(content, defaults=DEFAULTS).warnings
 
@@ -168,7 +175,7 @@ def test_layers(section, shape, defaults, header, cell):
 
 @pytest.mark.parametrize(
     ("section", "header"),
-    [("buildings", "measuredHeight"), ("buildings", "Gebäudehöhe"), ("forest", "Bestandshoehe")],
+    [("buildings", "measuredHeight"), ("buildings", "Gebaeudehoehe"), ("forest", "Bestandshoehe")],
 )
 @pytest.mark.filterwarnings("ignore:.*(truncated|laundered)")
 def test_names_that_a_shapefile_cuts_are_read(tmp_path, section, header):

@@ -125,7 +125,9 @@ def table_from_frame(
 
     def sample(at: int) -> tuple[list[Any], bool]:
         filled = frame.iloc[:, at].dropna()
-        return filled.iloc[:: len(filled) // _SAMPLED_CELLS + 1].tolist(), True
+        step = len(filled) // _SAMPLED_CELLS + 1
+        gaps = min((len(frame) - len(filled)) // step, 2 * _SAMPLED_CELLS)
+        return filled.iloc[::step].tolist() + [""] * gaps, True
 
     records = Records(headers, cells, len(frame), label or by_index, sample)
     is_short = all(len(header) <= SHAPEFILE_NAME_LENGTH for header in headers)

@@ -34,7 +34,7 @@ class Hint:
     only_for_defaults: tuple[str, ...] = ()
     """If given, the hint holds only where `defaults` has one of these."""
     usual: tuple[float, float] | None = None
-    """Under `defaults`, any column with all values in this range could be it."""
+    """Under `defaults`, a column of any name could be it if all its values are in this range."""
 
 
 _HIGH = r"hoeh|hohe|heig|hgt|hauteur|altura|altezza|hoogte|h(oe|ø|oj)j?de?\b|\b(h|ht)\b"
@@ -102,9 +102,11 @@ _SOMETHING_ELSE = re.compile(
     r"id\b|\b(n[or]|num\w*|pk|index|lfd|[xyz]|lat\w*|lon\w*|age|alter|pop\w*|[km]w|ha|plz)\b|"
     r"nummer|rotor|durchm|diam|radius|power|leistung|capac|year|jahr|dat(e|um)|month|monat|area|"
     r"flaech|leng|laeng|perim|width|breit|code|schluessel|typ|class|klasse|zone|limit|richtwert|"
-    r"count|anzahl|speed|geschw|dist|abstand|entfern|blade|elev|level|layer|version|unnamed|^$"
+    r"count|anzahl|speed|spd|geschw|dist|abstand|entfern|blade|elev|level|layer|version|unnamed|^$"
 )
 _USUAL_POWER_DB = (50, 160)
+_HEIGHT_FACTOR = 6
+"""How far a default is taken to miss the true heights."""
 _MAX_HEADERS = 500
 
 
@@ -233,7 +235,10 @@ def _suspects(
     for column in hinted:
         is_explained = column.name in named or (column.is_power and has_spectra)
         if column.name in defaults and not is_explained:
-            yield from ((one, column.name, True) for one in nameless if _is_usual(one, column))
+            default = defaults[column.name]
+            yield from (
+                (one, column.name, True) for one in nameless if _is_usual(one, column, default)
+            )
 
 
 def _is_open(name: str, filled: set[str], defaults: Collection[str]) -> bool:
@@ -297,15 +302,21 @@ def _can_be(one: _Unread, column: Column) -> bool:
     return 2 * int(fitting.sum()) >= len(values)
 
 
-def _is_usual(one: _Unread, column: Column) -> bool:
+def _is_usual(one: _Unread, column: Column, default: object) -> bool:
+    """Whether a column whose header tells nothing has the values that ours would have."""
     usual = HINTS[column.name].usual
     if not usual or _SOMETHING_ELSE.search(one.words) or not one.is_qualified_as(column.name):
         return False
     values = one.numbers(column)
+    is_sparse = 2 * len(values) < len(one.records.sample(one.position)[0])
     is_counter = len(values) > 2 and (np.diff(values) == 1).all()
-    return bool(
-        len(values) and not is_counter and ((values >= usual[0]) & (values <= usual[1])).all()
-    )
+    if is_sparse or is_counter or not len(values):
+        return False
+    if column.name == "height" and isinstance(default, int | float):
+        typical = np.median(values)
+        if not default / _HEIGHT_FACTOR <= typical <= default * _HEIGHT_FACTOR:
+            return False
+    return bool(((values >= usual[0]) & (values <= usual[1])).all())
 
 
 def _of_columns(selection: Selection, headers: list[str], ours: str, is_same: bool) -> Remark:

@@ -307,7 +307,9 @@ def _zone(table: Table, keys: WindKeys) -> Zone | None:
         return keys.stamp_zone or ("UTC" if is_utc else None)
     if keys.stamp_zone is None:
         table.context.assume(Remark("wind_files.zone", name=table.name, zone=str(stated)))
-    elif not np.array_equal(*(in_utc(_WINTER_AND_SUMMER_S, z) for z in (stated, keys.stamp_zone))):
+    elif not (
+        in_utc(_WINTER_AND_SUMMER_S, stated) == in_utc(_WINTER_AND_SUMMER_S, keys.stamp_zone)
+    ).all():
         table.context.warn(
             Remark(
                 "wind_files.zone_overruled",
