@@ -61,8 +61,9 @@ class InputFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        suffixes, endings = _SIDECARS.get(path.suffix.lower(), ((), ()))
-        self.sidecars = [one for suffix in suffixes for one in _in_either_case(path, suffix)]
+        plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+        suffixes, endings = _SIDECARS.get(plain.suffix.lower(), ((), ()))
+        self.sidecars = [one for suffix in suffixes for one in _in_either_case(plain, suffix)]
         self.sidecars += [path.with_name(path.name + ending) for ending in endings]
         if path.name == GEODATABASE_CATALOG:
             self.sidecars = sorted(set(path.parent.glob("*.gdbtabl[ex]")) - {path})

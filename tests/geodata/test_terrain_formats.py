@@ -123,6 +123,8 @@ def test_a_list_of_tiles_in_several_forms_with_their_prj(tmp_path):
     made = scenario(terrain=tmp_path / "*")
     on_a_worker = pickle.loads(pickle.dumps(made.terrain))
     assert on_a_worker.read(made.terrain.extent) == pytest.approx(ROUGH_M, abs=1e-4)
+    written(tmp_path / "a.prj", PREFIXED + b"\n")
+    assert scenario(terrain=tmp_path / "*").inputs[-1].sha256 != made.inputs[-1].sha256
 
 
 def test_an_xyz_grid_in_rounded_degrees(tmp_path):

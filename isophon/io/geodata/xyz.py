@@ -42,7 +42,7 @@ class XyzError(InputError):
 
 
 @dataclass(frozen=True)
-class Layout:
+class LineForm:
     spaces: bytes
     """A table for `bytes.translate`, which leaves numbers with decimal points between spaces."""
     header: tuple[str, ...]
@@ -66,7 +66,7 @@ class Layout:
         return [next((at for at, w in enumerate(self.header) if w in one), None) for one in names]
 
 
-def layout_of(member: Member) -> Layout | None:
+def layout_of(member: Member) -> LineForm | None:
     """From the first lines, if they are numbers below at most one header."""
     head = _with_newlines(member.head(_HEAD_BYTES).removeprefix(codecs.BOM_UTF8))
     lines = [line for line in head.split(b"\n") if line.strip()[:1] not in (b"", b"#")]
@@ -77,7 +77,7 @@ def layout_of(member: Member) -> Layout | None:
             header = _UNIT_METRES.sub(b"", lines[0]).translate(spaces).split() if at else []
             if header and all(map(_is_number, header[:2])):
                 return None
-            return Layout(spaces, tuple(map(_header_key, header)), len(numbers))
+            return LineForm(spaces, tuple(map(_header_key, header)), len(numbers))
     return None
 
 
@@ -107,7 +107,7 @@ def _header_key(word: bytes) -> str:
         return word_key(word.decode("latin-1"))
 
 
-def read_points(member: Member) -> tuple[np.ndarray, Layout]:
+def read_points(member: Member) -> tuple[np.ndarray, LineForm]:
     """(point, x y z). Of further columns without a header, the first three count."""
     check_size(member.size_bytes, member.place, MAX_BYTES)
     layout = layout_of(member)
@@ -143,7 +143,7 @@ def _blocks(member: Member) -> Iterator[bytes]:
         yield _with_newlines(rest)
 
 
-def _numbers(text: bytes, layout: Layout, place: str, first_line: int) -> np.ndarray:
+def _numbers(text: bytes, layout: LineForm, place: str, first_line: int) -> np.ndarray:
     # A line of the right length goes first, so that NumPy holds all others to it.
     try:
         numbers = np.loadtxt(io.BytesIO(b"0 " * layout.count + b"\n" + text), ndmin=2)

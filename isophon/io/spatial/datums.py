@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 from pyproj import CRS, Transformer
-from pyproj.aoi import AreaOfInterest
 from pyproj.crs import CoordinateOperation
 from pyproj.exceptions import ProjError
-from pyproj.transformer import TransformerGroup
+from pyproj.transformer import AreaOfInterest, TransformerGroup
 
 from isophon.io.context import ReadContext
 from isophon.io.spatial.crs import LON_LAT, crs_name, pyproj_crs, transform, transformer
@@ -129,7 +128,9 @@ def _needs_no_shift(one: str, other: str) -> bool:
 
 def _missing_grids(at: tuple[float, float], crs: str, grid: str, accuracy_m: float) -> list[str]:
     """The files with which PROJ would shift this point better."""
-    lon, lat = (float(one[0]) for one in transform(*np.array([at]).T, crs, LON_LAT))
+    lon, lat = (
+        float(one[0]) for one in transform(np.array(at[:1]), np.array(at[1:]), crs, LON_LAT)
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of just those files
         group = TransformerGroup(
