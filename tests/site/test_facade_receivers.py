@@ -41,14 +41,18 @@ def test_the_own_facade_reflects_nothing():
     assert "hear its reflection too" in heard.attrs["warnings"]
 
 
-def test_no_place_round_the_house_is_louder():
+ROAD = {"geometry": shapely.LineString([(-30, -5), (-30, 9)]), "x": None, "y": None}
+
+
+@pytest.mark.parametrize("shape", [{}, ROAD], ids=["point", "line"])
+def test_no_place_round_the_house_is_louder(shape):
     """A wall hides the ground floor's near side, so the storeys take different facades."""
     site = {
         "barriers": [wall((-5, -40), (-5, 40), height=5)],
         "terrain": relief(lambda x, y: 0.01 * y + 0 * x),
         "reflections": 1,
     }
-    sources = [source(-30, 3, 2), source(4, 160, 2)]
+    sources = [source(-30, 3, 2) | shape, source(4, 160, 2)]
     result = found(sources, row={"floors": 2, "height": 2, "floor_height": 5}, **site)
     assert (result.y[0], result.x[1]) == (6.5, -0.5)
     ring = [(x, y) for x in (1, 3, 5, 7, 9) for y in (-0.5, 6.5)]

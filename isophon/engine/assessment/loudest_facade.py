@@ -14,7 +14,7 @@ _log = logging.getLogger("isophon")
 
 _SEVERITY = {"irrelevant": 1, "tolerated": 2, "exceeded": 3}
 _NOTABLY_LOUDER_DB = 0.5
-_PLACES_WORTH_A_WORD = 300
+_PLACES_WORTH_A_WORD = 50
 
 
 def at_loudest_facades(scenario: Scenario, places: Receivers) -> tuple[Receivers, list[str]]:
@@ -37,8 +37,10 @@ def at_loudest_facades(scenario: Scenario, places: Receivers) -> tuple[Receivers
     order = np.lexsort((-excess_db.round(6), -severity, receiver))
     chosen = order[np.unique(receiver[order], return_index=True)[1]]
     louder = _louder_elsewhere(scenario, tried, found, chosen)
-    warnings = [Remark("facades.louder_elsewhere", places=few(louder, 10))] if louder else []
-    return places.take(np.union1d(np.flatnonzero(~is_open), rows[chosen])), [*warnings]
+    warnings: list[str] = (
+        [Remark("facades.louder_elsewhere", places=few(louder, 10))] if louder else []
+    )
+    return places.take(np.union1d(np.flatnonzero(~is_open), rows[chosen])), warnings
 
 
 def _findings(scenario: Scenario, places: Receivers) -> pd.DataFrame:

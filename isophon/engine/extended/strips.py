@@ -8,7 +8,7 @@ import numpy as np
 
 _STRIP_M = 0.4
 """On average. The level jumps at the height from which a reflection passes over its wall."""
-_FEWEST, _MOST = 6, 64
+FEWEST_STRIPS, _MOST_STRIPS = 6, 64
 _INSIDE_M = 0.01
 
 
@@ -25,7 +25,9 @@ def strips_of(span_m: float, scale: float) -> Strips:
     where the level changes fastest. Any other source is one strip."""
     if not span_m:
         return Strips(np.zeros(1), np.ones(1))
-    count = math.ceil(min(max(span_m / _STRIP_M, _FEWEST), _MOST) / min(scale, 1.0))
+    count = max(
+        math.ceil(min(max(span_m / _STRIP_M, FEWEST_STRIPS), _MOST_STRIPS) / scale), FEWEST_STRIPS
+    )
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return Strips(nodes * span_m / 2, weights / 2)
 

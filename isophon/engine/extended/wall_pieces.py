@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from isophon.engine.extended.source_facets import facets_of_sources
-from isophon.engine.extended.strips import strips_of
+from isophon.engine.extended.strips import FEWEST_STRIPS, strips_of
 from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.grid import Bounds
 from isophon.engine.model.scenario import Scenario
@@ -22,6 +22,8 @@ PAIRS_AT_ONCE = 30_000
 _MOST_CUTS = 50_000
 """For one receiver. Only one that hears far less than its walls let through may want more."""
 _SPARE_M = 1.0
+_ALL_STRIPS_FROM_M = 1.0
+_SPREAD_PER_M = 618.034, 414.214
 _NO_WALLS = WallTops(np.empty((0, 4)), np.empty((0, 2)), *np.empty((2, 0), bool))
 
 # These were set with `benchmarks.site_error`, so that nine cells in ten stay well within tolerance.
@@ -62,6 +64,9 @@ class WallSplitter:
         strips = [strips_of(span_m, scale) for span_m in sources.span_m.tolist()]
         lift_m, self._strip_share = map(np.concatenate, zip(*strips, strict=True))
         self._strip_counts = np.array([len(one.share) for one in strips])
+        self._shares_up_to = np.cumsum(self._strip_share)
+        """Those of a source add up to 1, so its own lie between its number and the next."""
+        self._all_strips_from_m = scale * _ALL_STRIPS_FROM_M
         self._first_strip = np.cumsum(self._strip_counts) - self._strip_counts
         self._source_of_strip = own = np.repeat(np.arange(len(sources)), self._strip_counts)
         self._emission = Emission(
@@ -98,9 +103,11 @@ class WallSplitter:
             return
         usual = limits or self.limits
         if len(self._source_of_strip) > len(self._strip_counts):
-            # Strips above one another are cut alike, so their errors add up and do not cancel.
-            finer = math.sqrt(self._strip_counts[facets["source"]].max())
-            usual = usual._replace(doubt=usual.doubt / finer)
+            if limits is None:
+                # Strips above one another are cut alike, so their errors add up, and in a map's
+                # coarser pieces that shows.
+                finer = math.sqrt(self._strip_counts[facets["source"]].max())
+                usual = usual._replace(doubt=usual.doubt / finer)
             facets, weights = self._by_strip(facets), weights[self._source_of_strip]
         workshop = _workshop(obstacles, reach, len(facets))
         emission = self._emission._replace(weights=weights)
@@ -126,13 +133,25 @@ class WallSplitter:
                 yield pairs[:count]
 
     def _by_strip(self, facets: np.ndarray) -> np.ndarray:
-        """Each facet once for each strip of its source, with the strip in the source's place."""
-        counts = self._strip_counts[facets["source"]]
-        strips = facets.repeat(counts)
-        number = np.arange(len(strips)) - (np.cumsum(counts) - counts).repeat(counts)
-        strips["source"] = self._first_strip[strips["source"]] + number
+        """Each facet once for each strip of its source, with the strip in the source's place.
+
+        The edges of reflections can cut a facade into thousands of short facets. Each of those
+        takes an even sample of the strips, and its neighbour another.
+        """
+        source, length_m = facets["source"], 2 * facets["radius_m"]
+        most = self._strip_counts[source]
+        wanted = np.maximum(np.ceil(most * length_m / self._all_strips_from_m), FEWEST_STRIPS)
+        counts = np.minimum(wanted, most).astype(int)
+        row = np.repeat(np.arange(len(facets)), counts)
+        strips, number = facets[row], np.arange(len(row)) - np.searchsorted(row, row)
+        strip = self._first_strip[source][row] + number
+        is_sample, share = (counts < most)[row], 1 / counts[row]
+        # By its place, so that a facet's sample does not depend on which others are in range.
+        offset = (strips["x"] * _SPREAD_PER_M[0] + strips["y"] * _SPREAD_PER_M[1]) % 1
+        quantile = strips["source"] + ((number + offset) * share).clip(1e-6, 1 - 1e-6)
+        strips["source"] = np.where(is_sample, np.searchsorted(self._shares_up_to, quantile), strip)
         for name in ("density", "share"):
-            strips[name] *= self._strip_share[strips["source"]]
+            strips[name] *= np.where(is_sample, share, self._strip_share[strip])
         return strips
 
     def _in_range(self, facets: np.ndarray, receivers: np.ndarray) -> tuple[np.ndarray, Bounds]:
