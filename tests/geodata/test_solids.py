@@ -201,12 +201,15 @@ def surface_wkb(faces, kind):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("kind", [15, 16])
-@pytest.mark.parametrize("name", ["a.gpkg", "a.shp", "declared.gpkg"])
+@pytest.mark.parametrize("name", ["a.gpkg", "a.shp", "declared.gpkg", "a.gdb"])
 def test_surfaces_and_triangles(tmp_path, name, kind):
     wkb = np.array([surface_wkb(FLAT, kind), surface_wkb(GABLED, kind)], object)
     options = {"layer_options": {"SHPT": "MULTIPATCH"}} if name == "a.shp" else {}
-    path = tmp_path / name
-    raw.write(str(path), wkb, [np.arange(2)], ["nr"], geometry_type="Unknown", crs=CRS, **options)
+    path, declared = tmp_path / name, "Unknown"
+    if name == "a.gdb":
+        options = {"driver": "OpenFileGDB", "layer_options": {"CREATE_MULTIPATCH": "YES"}}
+        declared = "MultiPolygon Z"
+    raw.write(str(path), wkb, [np.arange(2.0)], ["nr"], geometry_type=declared, crs=CRS, **options)
     if name.endswith(".gpkg"):
         declared = "GEOMETRY" if name == "a.gpkg" else ("POLYHEDRALSURFACE", "TIN")[kind - 15]
         with sqlite3.connect(path) as package:

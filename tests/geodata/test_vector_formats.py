@@ -63,6 +63,19 @@ def test_a_plan_gives_its_building_areas(tmp_path):
     assert features("ground", {"path": path, "layer": "bp_gruenflaeche"}).columns["g"] == [1]
 
 
+def test_another_land_use_does_not_stand_in_for_forest(tmp_path):
+    field = plan(plan_feature(gml_polygon(square(0, 0)), "AX_Landwirtschaft"))
+    section = {"path": written(tmp_path / "a.gml", field), "defaults": STAND}
+    assert "has no AX_Wald" in refusal(forest=section)
+
+
+def test_a_courtyard_is_a_hole(tmp_path):
+    hole = gml_polygon(square(10, 10, 20)).replace("exterior", "interior")[len("<gml:Polygon >") :]
+    ring = gml_polygon(square(0, 0)).replace("</gml:Polygon>", hole)
+    path = written(tmp_path / "a.gml", plan(plan_feature(ring, besondereArtDerBaulNutzung=1200)))
+    assert features("zoning", path).geometry[0].area == 9600
+
+
 def test_of_several_plans_the_later_comes_last(tmp_path):
     paths = [str(written(tmp_path / f"{code}.gml", plan(zone(0, code)))) for code in (1500, 1100)]
     assert features("zoning", {"path": paths}).columns["area"].tolist() == ["MI", "WR"]

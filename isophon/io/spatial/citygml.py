@@ -5,9 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
-import shapely
-
-from isophon.io.spatial.gml_geometry import SURFACES, polygon_of
+from isophon.io.spatial.gml_geometry import SURFACES, multipolygon_of
 from isophon.io.spatial.vector_layer import Feature
 from isophon.io.spatial.xml_stream import attribute_of, name_of, text_of
 
@@ -32,8 +30,7 @@ def building_features(building: Element) -> Iterator[Feature]:
         # A coarser body of the whole only repeats what the parts show.
         if len(bodies) > 1 and at == 0 and (lod is None or lod != best):
             continue
-        polygons = [polygon_of(face, 3) for face in own[lod]] if lod else None
-        yield Feature(attributes, polygons and shapely.multipolygons(polygons))
+        yield Feature(attributes, multipolygon_of(own[lod], 3) if lod else None)
 
 
 def _bodies(body: Element, inherited: dict[str, str]) -> Iterator[tuple[Element, dict[str, str]]]:

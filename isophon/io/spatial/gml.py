@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element
 import shapely
 
 from isophon.errors import InputError
-from isophon.io.faults import printable
+from isophon.io.faults import printable, some
 from isophon.io.spatial.archive import Member
 from isophon.io.spatial.boxes import overlap
 from isophon.io.spatial.citygml import building_features
@@ -34,6 +34,8 @@ _USUAL_LAYERS = {
     "forest": ("AX_Wald",),
     "zoning": ("BP_BaugebietsTeilFlaeche", "FP_BebauungsFlaeche"),
 }
+_STANDARD_TYPE = re.compile(r"(AX|BP|FP|SO)_|Building$")
+"""Such a name says what a feature is, so it does not stand in for the usual one."""
 _POSITIONS = ("pos", "posList", "coordinates")
 
 
@@ -63,6 +65,11 @@ class GmlReader:
             yield from self._read(member, wanted)
         # A city model's tiles may be empty, or far away.
         if not self.layer and not (self._is_city and wanted[:1] == ("Building",)):
+            if not given and wanted and any(map(_STANDARD_TYPE.match, self._layers)):
+                raise InputError(
+                    f"{self._place} has no {' or '.join(wanted)}. If another type of feature is "
+                    f"meant, set `layer` to one of: {some(list(self._layers), 100)}"
+                )
             wanted = (choose_layer(list(self._layers), given, self._place),)
             for member in self._members:
                 yield from self._read(member, wanted)

@@ -56,7 +56,7 @@ def geometry_of(element: Element, dimension: int) -> shapely.Geometry | None:
 def _shapes(element: Element, dimension: int) -> Iterator[shapely.Geometry]:
     name, dimension = name_of(element), int(element.get("srsDimension", dimension))
     if name in SURFACES:
-        yield polygon_of(element, dimension)
+        yield shapely.get_geometry(multipolygon_of([element], dimension), 0)
     elif name in _CURVES:
         yield shapely.linestrings(_along(element, dimension))
     elif name == "Point":
@@ -67,13 +67,19 @@ def _shapes(element: Element, dimension: int) -> Iterator[shapely.Geometry]:
             yield from _shapes(child, dimension)
 
 
-def polygon_of(element: Element, dimension: int) -> shapely.Polygon:
-    dimension = int(element.get("srsDimension", dimension))
-    shells, holes = (
-        _limited((_along(one, dimension) for one in element if name_of(one) in sides), len)
-        for sides in (_OUTER, _INNER)
-    )
-    return shapely.polygons(shells[0], [shapely.linearrings(hole) for hole in holes] or None)
+def multipolygon_of(surfaces: list[Element], dimension: int) -> shapely.MultiPolygon:
+    """In one go, since a building has dozens of faces."""
+    rings, owners = [], []
+    for number, surface in enumerate(surfaces):
+        own = int(surface.get("srsDimension", dimension))
+        sides = [one for names in (_OUTER, _INNER) for one in surface if name_of(one) in names]
+        if name_of(sides[0]) not in _OUTER:
+            raise ValueError("a polygon has no exterior")
+        rings += _limited((_along(side, own) for side in sides), len)
+        owners += [number] * len(sides)
+    ring = np.repeat(np.arange(len(rings)), [len(one) for one in rings])
+    closed = shapely.linearrings(np.concatenate(rings), indices=ring)
+    return shapely.multipolygons(shapely.polygons(closed, indices=owners))
 
 
 def _along(element: Element, dimension: int) -> np.ndarray:
@@ -88,6 +94,8 @@ def _along(element: Element, dimension: int) -> np.ndarray:
     if name in ("pos", "posList", "coordinates"):
         raise ValueError("only straight lines, and arcs through three points, are read")
     _refuse_link(element)
+    if len(element) == 1 and "orientation" not in element.attrib:
+        return _along(element[0], dimension)
     vertices = np.concatenate(_limited((_along(child, dimension) for child in element), len))
     return vertices[::-1] if element.get("orientation") == "-" else vertices
 

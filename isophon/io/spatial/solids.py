@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from isophon.io.spatial.boxes import box_round
 from isophon.io.spatial.geometry import POLYGONS, repair, single_parts, z_ranges
 
 ROOF_STEP_M = 1.0
@@ -83,6 +84,9 @@ def _blocks_of_solid(faces: _Faces) -> list[tuple[shapely.Geometry, float, float
         shapes = _polygons(_union(faces.plan[is_lid])) if faces.is_wall.sum() > 2 else ()
         return [(shape, np.nan, np.nan) for shape in shapes]
     lids = faces.take(is_lid)
+    if _is_plain_house(lids, faces.low_m.min()):
+        floor = lids.high_m.argmin()
+        return [(lids.plan[floor], faces.low_m.min(), np.delete(lids.low_m, floor).min())]
     outline = _union(lids.plan)
     has_walls = np.any(faces.is_wall & (faces.high_m - faces.low_m > _FLAT_M))
     if not has_walls and shapely.area(lids.plan).sum() < 1.5 * outline.area:
@@ -103,6 +107,17 @@ def _blocks_of_solid(faces: _Faces) -> list[tuple[shapely.Geometry, float, float
         if not own.is_wall.all()
         for block in _blocks_of_body(own.take(~own.is_wall), own.low_m.min())
     ]
+
+
+def _is_plain_house(lids: _Faces, floor_m: float) -> bool:
+    """One floor, and over it a roof of one level. Most are so, and need no overlay."""
+    is_floor = lids.high_m <= floor_m + _FLAT_M
+    if is_floor.sum() != 1 or is_floor.all() or np.ptp(lids.low_m[~is_floor]) >= ROOF_STEP_M:
+        return False
+    area_m2, boxes = shapely.area(lids.plan), shapely.bounds(lids.plan)
+    roof_box = box_round(boxes[~is_floor])
+    has_same_box = np.abs(boxes[is_floor][0] - roof_box).max() < _SLIVER_M
+    return bool(has_same_box and abs(2 * area_m2[is_floor][0] - area_m2.sum()) < 0.05)
 
 
 def _blocks_of_body(

@@ -15,6 +15,7 @@ MAX_ITEM_BYTES, MAX_ITEM_ELEMENTS = 100_000_000, 2_000_000
 """An item is in memory as a whole."""
 
 _CHUNK_BYTES = 2**16
+_MAX_PROLOG_BYTES = 1_000_000
 
 
 def name_of(element: Element) -> str:
@@ -103,14 +104,18 @@ class _Prolog:
     """Refuses a DTD before the parser proper sees it: it can name files, and blow up entities."""
 
     def __init__(self, place: str) -> None:
-        self._place, self._is_over = place, False
+        self._place, self._is_over, self._bytes = place, False, 0
         self._parser = expat.ParserCreate()
         self._parser.StartDoctypeDeclHandler = self._start_doctype
         self._parser.StartElementHandler = self._start_element
 
     def check(self, chunk: bytes) -> None:
-        if not self._is_over:
-            self._parser.Parse(chunk, not chunk)
+        if self._is_over:
+            return
+        if self._bytes > _MAX_PROLOG_BYTES:
+            raise ValueError("no element starts within the limit of 1 MB")
+        self._bytes += len(chunk)
+        self._parser.Parse(chunk, not chunk)
 
     def _start_doctype(self, name: str, system: str | None, public: Any, has_subset: int) -> None:
         if system or public or has_subset:
