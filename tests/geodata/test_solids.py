@@ -221,6 +221,17 @@ def test_surfaces_and_triangles(tmp_path, name, kind):
     assert not scenario(buildings=path).warnings
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(("name", "driver"), [("a.shp", None), ("a.gdb", "OpenFileGDB")])
+def test_solids_stored_as_mere_rings(tmp_path, name, driver):
+    outer, yard = house(0, 0, 30, 30, 300, 312), house(10, 10, 20, 20, 300, 312)
+    lids = [shapely.Polygon(outer[at], [yard[at][::-1]]) for at in range(2)]
+    block = shapely.MultiPolygon([*lids, *solid(outer[2:] + yard[2:]).geoms])
+    path = saved(frame(solid(FLAT), block, solid(GABLED)), tmp_path / name, driver=driver)
+    assert blocks(path) == [(360, 6), (200, 9), (800, 12)]
+    assert not scenario(buildings=path).warnings
+
+
 def test_solids_in_degrees_and_by_window(tmp_path, monkeypatch):
     monkeypatch.setattr(feature_layers, "HELD_FEATURES", 1)
     path = saved(frame(solid(FLAT), solid(GABLED)).to_crs(4326), tmp_path / "a.gpkg")

@@ -66,6 +66,13 @@ def test_umlauts_in_a_shapefile_that_names_no_encoding(tmp_path, encoding):
     assert_are_the_houses(features("buildings", section))
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_a_name_that_a_shapefile_cuts_within_an_umlaut(tmp_path):
+    houses = HOUSES.rename(columns={"height": "Gebäudehöhe"}).assign(Lage="Süd")
+    section = {"path": saved(houses, tmp_path / "a.shp"), "where": {"Lage": "Süd"}}
+    assert_are_the_houses(features("buildings", section))
+
+
 def without_crs(layer, path):
     saved(layer, path).with_suffix(".prj").unlink()
     return path

@@ -284,6 +284,25 @@ def test_a_mesh_in_a_drawing_is_a_solid(tmp_path):
     assert (found.geometry[0].area, found.columns["height_m"].tolist()) == (200, [7])
 
 
+def test_loose_faces_in_a_drawing_are_solids(tmp_path):
+    faces = [
+        entity(
+            "3DFACE",
+            "0",
+            *(
+                tag
+                for at, corner in enumerate(face)
+                for axis in range(3)
+                for tag in (10 + 10 * axis + at, corner[axis])
+            ),
+        )
+        for face in house(0, 0, 20, 10, 300, 307) + house(50, 0, 60, 10, 310, 314)
+    ]
+    found = features("buildings", written(tmp_path / "a.dxf", dxf(*faces)))
+    pairs = zip(shapely.area(found.geometry), found.columns["height_m"], strict=True)
+    assert sorted(pairs) == [(100, 4), (200, 7)]
+
+
 def test_what_is_drawn_flat_is_no_pit_in_the_terrain(tmp_path):
     contours = [
         polyline("HL", [(WEST + x, SOUTH), (WEST + x, SOUTH + 1000)], elevation=300 + x / 100)

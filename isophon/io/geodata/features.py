@@ -210,8 +210,8 @@ def open_features(
             record_input(site.context, schema.key, batch.name, batch.content, batch.facts)
     if not opened:
         raise causes[0]
-    for cause in causes:
-        site.context.warn(cause.args[0])
+    for passed_over in causes:
+        site.context.warn(passed_over.args[0])
     first = max(opened, key=lambda one: one.summary.touching)
     if not first.summary.touching:
         site.report_untouched(first.name, first.own_bounds, first.crs)

@@ -52,7 +52,7 @@ def _faces_by_lod(
 ) -> dict[str, list[Element]]:
     """Of the shell alone: without addresses, balconies, chimneys and rooms."""
     surfaces = [one for child in body if name_of(child) in _SURFACE_HOLDERS for one in child]
-    faces = defaultdict(list)
+    faces: dict[str, list[Element]] = defaultdict(list)
     for holder in (child for owner in (*surfaces, body) for child in owner):
         if match := _SHELL.fullmatch(name_of(holder)):
             faces[match[1]] += _faces(holder, by_id, taken)

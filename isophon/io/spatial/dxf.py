@@ -56,6 +56,8 @@ def read_dxf(member: Member, request: Request) -> WholeLayer:
         request.context.warn(Remark("map_data.drawing_unit", name=place, unit=unit))
     if request.key == "terrain":
         frame = _with_elevation(frame, place, request)
+    elif request.key == "buildings":
+        frame = _with_faces_joined(frame)
     layers = sorted(set(frame["Layer"]))
     if request.keys.layer is None and request.keys.where:
         return WholeLayer(frame, None, "entities")
@@ -64,6 +66,19 @@ def read_dxf(member: Member, request: Request) -> WholeLayer:
         return WholeLayer(frame, None, "entities")
     layer = choose_layer(layers, request.keys.layer, place, _SEVERAL)
     return WholeLayer(frame[frame["Layer"] == layer], None, layer)
+
+
+def _with_faces_joined(frame: pd.DataFrame) -> pd.DataFrame:
+    """A body may be drawn as loose 3D faces. Those of a layer become one feature."""
+    geometry = frame["geometry"].to_numpy().copy()
+    low, high = np.nan_to_num(z_ranges(geometry))
+    is_face = (shapely.get_type_id(geometry) == shapely.GeometryType.POLYGON) & (high != 0)
+    faces, is_kept = np.flatnonzero(is_face), np.ones(len(frame), bool)
+    for own in frame[is_face].groupby("Layer").indices.values():
+        if np.any(high[rows := faces[own]] > low[rows]):
+            geometry[rows[0]] = shapely.multipolygons(geometry[rows])
+            is_kept[rows[1:]] = False
+    return frame.assign(geometry=geometry)[is_kept]
 
 
 def _with_elevation(frame: pd.DataFrame, place: str, request: Request) -> pd.DataFrame:

@@ -107,7 +107,9 @@ def as_utf8(frame: pd.DataFrame) -> pd.DataFrame:
     def mended(text: Any) -> Any:
         for encoding in ("latin-1", "cp1252") if isinstance(text, str) else ():
             try:
-                return text.encode(encoding).decode()
+                raw = text.encode(encoding)
+                # A name of ten bytes may end in half an umlaut.
+                return (raw.removesuffix(b"\xc3") if len(raw) == 10 else raw).decode()
             except UnicodeError:
                 continue
         return text

@@ -48,6 +48,7 @@ class _Faces(NamedTuple):
 
 def as_blocks(parts: np.ndarray, owner: np.ndarray) -> Blocks:
     """Single parts in metres, ordered by owner. Those of a solid give way to its blocks."""
+    parts, owner = _with_faces_apart(parts, owner)
     plan = shapely.force_2d(parts)
     plain = Blocks(plan, owner, *np.full((2, len(parts)), np.nan))
     is_face = shapely.get_dimensions(parts) == POLYGONS
@@ -74,6 +75,35 @@ def as_blocks(parts: np.ndarray, owner: np.ndarray) -> Blocks:
     return blocks_and_plain.take(np.argsort(blocks_and_plain.owner, kind="stable"))
 
 
+def _with_faces_apart(parts: np.ndarray, owner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Esri's polygons are mere rings, so a solid comes back with some faces as holes in others."""
+    holed = np.flatnonzero(shapely.has_z(parts) & (shapely.get_num_interior_rings(parts) > 0))
+    rows = np.unique(owner[holed[~shapely.is_valid(parts[holed])]])
+    if not len(rows):
+        return parts, owner
+    by_row = np.split(parts, np.searchsorted(owner, np.column_stack([rows, rows + 1]).ravel()))
+    counts = np.bincount(owner)
+    for at, row in enumerate(rows.tolist()):
+        by_row[2 * at + 1] = _faces_from_rings(by_row[2 * at + 1])
+        counts[row] = len(by_row[2 * at + 1])
+    return np.concatenate(by_row), np.repeat(np.arange(len(counts)), counts)
+
+
+def _faces_from_rings(polygons: np.ndarray) -> np.ndarray:
+    """The polygons as they are, unless they have walls. A level ring within another is a yard."""
+    faces = shapely.polygons(shapely.get_rings(polygons))
+    low_m, high_m = z_ranges(faces)
+    if not np.any(~_is_wide(faces) & (high_m - low_m > _FLAT_M)):
+        return polygons
+    level = np.flatnonzero((high_m - low_m < _SLIVER_M) & shapely.is_valid(faces))
+    outer, inner = level[shapely.STRtree(faces[level]).query(faces[level], "contains_properly")]
+    is_yard = np.abs(low_m[outer] - low_m[inner]) < _SLIVER_M
+    for face, yard in zip(outer[is_yard], inner[is_yard], strict=True):
+        shell, *holes = shapely.get_rings(faces[face])
+        faces[face] = shapely.Polygon(shell, [*holes, faces[yard].exterior])
+    return np.delete(faces, inner[is_yard])
+
+
 def _blocks_of_solid(faces: _Faces) -> list[tuple[shapely.Geometry, float, float]]:
     """Each with its floor and roof. None if the faces are no solid, such as draped footprints."""
     is_lid = ~faces.is_wall & ~shapely.is_empty(faces.plan)
@@ -86,7 +116,8 @@ def _blocks_of_solid(faces: _Faces) -> list[tuple[shapely.Geometry, float, float
     lids = faces.take(is_lid)
     if _is_plain_house(lids, faces.low_m.min()):
         floor = lids.high_m.argmin()
-        return [(lids.plan[floor], faces.low_m.min(), np.delete(lids.low_m, floor).min())]
+        footprint = shapely.simplify(lids.plan[floor], 2 * _GRID_M)
+        return [(footprint, faces.low_m.min(), np.delete(lids.low_m, floor).min())]
     outline = _union(lids.plan)
     has_walls = np.any(faces.is_wall & (faces.high_m - faces.low_m > _FLAT_M))
     if not has_walls and shapely.area(lids.plan).sum() < 1.5 * outline.area:
@@ -152,7 +183,8 @@ def _seen_from_above(roofs: _Faces) -> list[tuple[shapely.Geometry, float]]:
         if not levels_m or low_m >= levels_m[-1] + step_m:
             levels_m.append(low_m)
     level = np.searchsorted(levels_m, roofs.low_m, side="right") - 1
-    seen, covered = [], shapely.Polygon()
+    seen: list[tuple[shapely.Geometry, float]] = []
+    covered = shapely.Polygon()
     for number in reversed(range(len(levels_m))):
         shape = _union(roofs.plan[level == number])
         if seen:

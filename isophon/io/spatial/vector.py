@@ -4,6 +4,7 @@ import mmap
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -95,6 +96,7 @@ class VectorFile:
     count: int
     bounds: Bounds | None
     size_bytes: int
+    encoding: str | None = None
 
     def ids(self, bounds: Bounds) -> np.ndarray:
         """Ascending, of the features that meet a box in the file's CRS."""
@@ -108,7 +110,12 @@ class VectorFile:
         """Attributes and `geometry` in the file's CRS and order, indexed by feature id."""
         with gdal_errors(self.place):
             frame = read_frame(
-                self.gdal_name, self._check, layer=self.layer, fids=ids, max_features=limit
+                self.gdal_name,
+                self._check,
+                layer=self.layer,
+                fids=ids,
+                max_features=limit,
+                encoding=self.encoding,
             )
         if self.gdal_name.lower().endswith(".shp"):  # which may have lost its .cpg
             frame = as_utf8(frame)
@@ -228,7 +235,11 @@ def _open_in_gdal(member: Member, layer: str | None, place: str) -> VectorFile:
         if member.suffix not in _GEOJSON:
             layers = [name for name, kind in pyogrio.list_layers(gdal_name) if kind is not None]
             layer = choose_layer(layers, layer, place)
-        info = pyogrio.read_info(gdal_name, layer=layer, force_feature_count=True)
+        describe = partial(pyogrio.read_info, gdal_name, layer=layer, force_feature_count=True)
+        try:
+            info, encoding = describe(), None
+        except UnicodeDecodeError:  # a Shapefile may cut a column's name within an umlaut
+            info, encoding = describe(encoding="ISO-8859-1"), "ISO-8859-1"
     stated = info["crs"] if info["crs"] and "undefined" not in info["crs"][:60].lower() else None
     return VectorFile(
         path=member.path,
@@ -239,6 +250,7 @@ def _open_in_gdal(member: Member, layer: str | None, place: str) -> VectorFile:
         count=info["features"],
         bounds=info["total_bounds"],
         size_bytes=size_bytes,
+        encoding=encoding,
     )
 
 

@@ -62,8 +62,10 @@ def choose_layer(layers: Sequence[str], wanted: str | None, place: str, hint: st
     if not layers:
         raise InputError(f"{place} has no layer with geometry; export it again as {VECTOR_FORMATS}")
     matches = [name for name in layers if wanted is None or name.lower() == wanted.lower()]
-    if wanted in layers or len(matches) == 1:
-        return wanted if wanted in layers else matches[0]
+    if wanted is not None and wanted in layers:
+        return wanted
+    if len(matches) == 1:
+        return matches[0]
     problem = "has several layers" if wanted is None else f"has no layer {wanted!r}"
     raise InputError(f"{place} {problem}; set `layer` to one of: {some(layers, 100)}{hint}")
 

@@ -41,7 +41,8 @@ def xml_items(
     place = member.place
     check_bytes(member.size_bytes, MAX_XML_BYTES, "XML", place)
     ancestors: list[Element] = []
-    item, depth, elements, start_byte = None, 0, 0, 0
+    item: Any = None
+    depth = elements = start_byte = 0
     for events, read_bytes in _events(member):
         for event, element in events:
             if event == "start":
