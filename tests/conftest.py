@@ -27,6 +27,22 @@ def shared_data():
     return SHARED / "data"
 
 
+@pytest.fixture(autouse=True)
+def remarks_have_keys(monkeypatch):
+    """Whatever any test makes isophon warn of or assume must be fit for a German report."""
+    from isophon.errors import IsophonWarning
+    from isophon.io.context import ReadContext
+    from isophon.remarks import Remark
+
+    told, assume = [], ReadContext.assume
+    monkeypatch.setattr(IsophonWarning, "__init__", lambda _, message: told.append(message))
+    monkeypatch.setattr(
+        ReadContext, "assume", lambda context, text: (told.append(text), assume(context, text))[1]
+    )
+    yield
+    assert not [text for text in told if not isinstance(text, Remark)]
+
+
 @pytest.fixture
 def cli(monkeypatch, capsys):
     """Run the command in this process: `cli("c0", path).status`, `.out` and `.err`."""

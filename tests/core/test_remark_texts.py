@@ -1,8 +1,11 @@
 """Every warning and assumption has a key, and every key a text in each language."""
 
 import ast
+import re
 import string
 import tomllib
+
+import pytest
 
 from isophon.remarks import TEXTS
 from tests.core.imports import MODULES
@@ -12,6 +15,7 @@ ENTRIES = {
     for file in TEXTS.glob("*.toml")
     for name, texts in tomllib.loads(file.read_text(encoding="utf-8")).items()
 }
+TELLERS = ("warn", "assume", "fault", "fault_in", "reject", "note_rows", "Blank", "Remark")
 CALLS = [
     (module, node)
     for module, file in MODULES.items()
@@ -26,6 +30,20 @@ def called(call):
 
 def placeholders(text):
     return {name for _, name, _, _ in string.Formatter().parse(text) if name is not None}
+
+
+def number_formats(text, name):
+    fields = string.Formatter().parse(text)
+    specs = {spec for _, field, spec, _ in fields if field == name}
+    return {spec for spec in specs if spec and "|" not in spec and not spec.startswith("by ")}
+
+
+def is_wording(node):
+    """Whether it is, or is put together from, a text with two words in a row."""
+    if isinstance(node, ast.Constant):
+        return isinstance(node.value, str) and bool(re.search(r"[a-z]{2} [a-z]{2}", node.value))
+    is_put_together = isinstance(node, ast.JoinedStr | ast.BinOp | ast.IfExp | ast.List)
+    return is_put_together and any(map(is_wording, ast.iter_child_nodes(node)))
 
 
 def keys_in(node):
@@ -62,3 +80,43 @@ def test_the_code_gives_each_text_its_values():
         for key, names in USES
         if key in ENTRIES and None not in names and not placeholders(ENTRIES[key]["en"]) <= names
     ]
+
+
+def test_both_texts_can_show_numbers_wherever_one_does():
+    """A format that only one language has could fail in the report alone."""
+    for key, texts in ENTRIES.items():
+        for name in placeholders(texts["en"]):
+            english, german = (number_formats(texts[language], name) for language in ("en", "de"))
+            assert english == german, (key, name)
+
+
+def test_no_german_text_is_english():
+    english = re.compile(r"\b(the|and|of|is|are|not|with|for|from|has|row|rows|give|set)\b", re.I)
+    prose = {key: re.sub(r'\{[^{}]*\}|"[^"]*"|`[^`]*`', "", t["de"]) for key, t in ENTRIES.items()}
+    assert not [key for key, text in prose.items() if english.search(text)]
+
+
+def test_no_sentence_goes_without_a_key():
+    """Neither to where warnings and faults are told, nor into another's values."""
+    bare = [
+        f"{module}, line {call.lineno}"
+        for module, call in CALLS
+        if called(call) in TELLERS
+        for value in (*call.args, *(keyword.value for keyword in call.keywords))
+        if is_wording(value)
+    ]
+    assert not bare
+
+
+@pytest.mark.parametrize(
+    ("code", "is_bare"),
+    [
+        ('f"{name} has no effect"', True),
+        ('known if known else "is not known"', True),
+        ('Remark("rows.empty") + " at all"', True),
+        ('f"{x:.10g}, {y:.10g}"', False),
+        ('"height"', False),
+    ],
+)
+def test_wording_is_recognised(code, is_bare):
+    assert is_wording(ast.parse(code, mode="eval").body) == is_bare

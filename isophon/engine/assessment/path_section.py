@@ -9,6 +9,7 @@ import shapely
 from shapely.ops import substring
 
 from isophon.engine.model.geodata import FeatureLayer, Features, ForestLayer
+from isophon.engine.model.grid import Grid
 from isophon.engine.model.paths import Pairs
 from isophon.engine.model.scenario import Scenario
 
@@ -57,6 +58,17 @@ class _Course:
         first_m, last_m = self._corners_m[[0, -1]]
         count = min(math.ceil(_SAMPLES_PER_CELL * (last_m - first_m) / cell_m), _MOST_SAMPLES)
         return np.union1d(np.linspace(first_m, last_m, count + 2), self.stops_m)
+
+    def crossings_m(self, cells: Grid) -> np.ndarray:
+        """Where it crosses a row or a column of cell centres, as the calculation's profile does."""
+        found = [self._corners_m, self.stops_m]
+        in_cells = (self._corners - (cells.origin_x, cells.origin_y)) / cells.resolution_m - 0.5
+        for leg in range(len(in_cells) - 1):
+            start_m, stop_m = self._corners_m[leg : leg + 2]
+            for first, last in in_cells[leg : leg + 2].T:
+                lines = np.arange(math.ceil(min(first, last)), max(first, last))
+                found.append(start_m + (stop_m - start_m) * (lines - first) / (last - first or 1))
+        return np.unique(np.concatenate(found))
 
     def places(self, along_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x, y = (np.interp(along_m, self._corners_m, values) for values in self._corners.T)
@@ -123,7 +135,7 @@ def _profile(scenario: Scenario, course: _Course, ends: Pairs) -> np.ndarray:
         return np.column_stack([along_m, np.interp(along_m, course.stops_m[[0, -1]], feet_m)])
     from isophon.engine.site.terrain import elevations_at
 
-    along_m = course.samples_m(scenario.terrain.extent.resolution_m)
+    along_m = course.crossings_m(scenario.terrain.extent)
     ground_m = elevations_at(scenario.terrain, *course.places(along_m))
     known = ~np.isnan(ground_m)
     return np.column_stack([along_m, np.interp(along_m, along_m[known], ground_m[known])])
