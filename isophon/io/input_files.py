@@ -11,6 +11,7 @@ from typing import TypeVar
 from xml.etree import ElementTree
 
 from isophon.errors import InputError, warn
+from isophon.remarks import Remark
 
 Value = TypeVar("Value")
 Stamp = tuple[int, int, int, int] | None
@@ -167,7 +168,7 @@ class InputFiles:
             except ChangedInputError:
                 if file.is_read_by_window:
                     raise
-                warn(f"{file.path} has changed since it was read. The result is of its old state.")
+                warn(Remark("folders.changed_input", path=file.path))
 
     def _used(self) -> Iterator[InputFile]:
         return (file for file in self._files.values() if file.is_used)
