@@ -16,6 +16,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+PHRASES = ("fault", "finding", "effect", "reason", "remedy", "cause", "why")
 SHARED = Path(os.environ.get("ISOPHON_SHARED", Path(__file__).parents[2] / "shared"))
 
 
@@ -30,17 +31,33 @@ def shared_data():
 @pytest.fixture(autouse=True)
 def remarks_have_keys(monkeypatch):
     """Whatever any test makes isophon warn of or assume must be fit for a German report."""
+    from isophon.engine.model.scenario import Scenario
     from isophon.errors import IsophonWarning
-    from isophon.io.context import ReadContext
+
+    told, make_scenario = [], Scenario.__init__
+
+    def make_and_listen(scenario, *arguments, **keywords):
+        make_scenario(scenario, *arguments, **keywords)
+        told.extend(scenario.assumptions)
+
+    monkeypatch.setattr(Scenario, "__init__", make_and_listen)
+    monkeypatch.setattr(IsophonWarning, "__init__", lambda _, message: told.append(message))
+    yield
+    assert not list(without_keys(told, is_phrase=True))
+
+
+def without_keys(value, is_phrase):
+    """The sentences, and the phrases among their values, that are plain text."""
     from isophon.remarks import Remark
 
-    told, assume = [], ReadContext.assume
-    monkeypatch.setattr(IsophonWarning, "__init__", lambda _, message: told.append(message))
-    monkeypatch.setattr(
-        ReadContext, "assume", lambda context, text: (told.append(text), assume(context, text))[1]
-    )
-    yield
-    assert not [text for text in told if not isinstance(text, Remark)]
+    if isinstance(value, Remark):
+        for name, inner in value.values.items():
+            yield from without_keys(inner, name in PHRASES)
+    elif isinstance(value, list):
+        for item in value:
+            yield from without_keys(item, is_phrase)
+    elif is_phrase and value:
+        yield value
 
 
 @pytest.fixture

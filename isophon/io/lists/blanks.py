@@ -56,7 +56,7 @@ def note_blanks(table: Table, rows: np.ndarray, blanks: Mapping[str, Blank]) -> 
     for name, header in table.headers.items():
         blank = blanks.get(name)
         if name in table.defaults:
-            blank = Blank(Remark("blanks.default", value=str(table.defaults[name])))
+            blank = Blank(Remark("blanks.default", value=table.defaults[name]))
         if blank is not None:
             found = rows & blank_cells(table, name, or_empty=not blank.may_be_empty)
             note_rows(table, found, Remark("blanks.no_value", header=header), blank.effect)

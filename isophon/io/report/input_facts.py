@@ -34,6 +34,8 @@ def _phrases(facts: dict[str, Any], words: Words) -> Iterator[str]:
             for name, ends in value.items():
                 span = " … ".join(dict.fromkeys(_text(end, words) for end in ends))
                 yield f"{_name(name, words)}: {span}"
+        elif key == "cell_size":
+            yield f"{_name(key, words)}: {value.replace('.', words['decimal_mark'])}"
         elif value not in (None, [], {}):
             shown = words["fact_value"].get(value) if key in _WORDED_VALUES else None
             yield f"{_name(key, words)}: {shown or _text(value, words)}"

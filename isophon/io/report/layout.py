@@ -14,7 +14,7 @@ MAX_ROWS = 2000
 
 _DECIMALS = {
     **dict.fromkeys(["power_kw_day", "power_kw_night"], None),
-    **dict.fromkeys(["rank", "band", "paths", "rounded", "bearing"], 0),
+    **dict.fromkeys(["rank", "band", "paths", "rounded", "bearing", "facing"], 0),
     **dict.fromkeys(["limit", "peak_limit", "day_share", "night_share"], None),
     **dict.fromkeys(["x", "y", "height", "height_top", "ground_elevation", "dp", "d", "share"], 1),
 }

@@ -102,8 +102,8 @@ def _steps(results: Results, words: Words) -> Iterator[_Step]:
         yield step("forest", f"forest_{forest['geometry']}")
     if results.is_rated:
         yield step("rating", "rating")
-    if results.has_bounds:
-        yield step("uncertainty", "bounds", **results.rating.model_dump())
+    margin = "bounds" if results.has_bounds else "no_bounds"
+    yield step("uncertainty", margin, **results.rating.model_dump())
 
 
 def _by_list(lists: pd.DataFrame, column: str, words: Words) -> Iterator[tuple[str, str]]:

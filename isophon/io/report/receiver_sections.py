@@ -128,7 +128,11 @@ def receiver_levels(results: Results, words: Words) -> ReportSection:
     levels = ["id"]
     levels += [name for layer in layers if not layer.bits for name in layer.planes(results.periods)]
     blocks = [*long_table(receivers, places, words), *long_table(receivers, levels, words)]
-    notes = ["receivers", *(["sigma"] if "sigma_day" in receivers else [])]
+    notes = [
+        "receivers",
+        *["facing"] * ("facing" in receivers),
+        *["sigma"] * ("sigma_day" in receivers),
+    ]
     return ReportSection("receivers", [*blocks, *(Note(words.note(key)) for key in notes)])
 
 

@@ -1,5 +1,8 @@
 """What a record keeps of the site for the report, which has no scenario to ask."""
 
+import itertools
+import math
+from collections.abc import Iterator
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +20,7 @@ if TYPE_CHECKING:
 MOST_BARRIERS = 200
 MOST_SECTIONS = 6
 
+_SAME_WINDOWS_M = 2.5
 _WIDEST_SITE_M = 30_000
 """Of a larger one, all barriers would be slow to read and too many to list."""
 
@@ -66,14 +70,14 @@ def _barrier(line: shapely.LineString, height_m: float, absorption: np.ndarray) 
 def sections_of(
     scenario: Scenario, affected: "pd.DataFrame", strongest: "pd.DataFrame"
 ) -> list[dict[str, Any]]:
-    """From `most_affected` and `strongest_paths`. One storey stands for its house."""
+    """From `most_affected` and `strongest_paths`."""
     from isophon.engine.assessment.path_section import section_of
 
     if scenario.settings.propagation.is_rough:
         return []
     paths = affected.reset_index().merge(strongest, on=["id", "period"])
     sections = []
-    for path in paths.drop_duplicates(["receiver_x", "receiver_y"])[:MOST_SECTIONS].itertuples():
+    for path in itertools.islice(_at_different_places(paths), MOST_SECTIONS):
         ends = Pairs(*(np.array([getattr(path, column.name)]) for column in fields(Pairs)))
         distance_m = np.hypot(path.source_x - path.receiver_x, path.source_y - path.receiver_y)
         is_far = bool(distance_m > scenario.settings.propagation.detail_distance)
@@ -94,6 +98,16 @@ def sections_of(
             }
         )
     return sections
+
+
+def _at_different_places(paths: "pd.DataFrame") -> Iterator[Any]:
+    """One storey stands for those above and below it."""
+    places: list[tuple[float, float]] = []
+    for path in paths.itertuples():
+        place = path.receiver_x, path.receiver_y
+        if all(math.dist(place, other) > _SAME_WINDOWS_M for other in places):
+            places.append(place)
+            yield path
 
 
 def _as_open_ground(scenario: Scenario, ends: Pairs) -> tuple[Scenario, Pairs]:

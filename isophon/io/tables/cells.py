@@ -294,7 +294,7 @@ class Table:
                         "tables.from_defaults",
                         name=self.name,
                         column=name,
-                        value=str(self.defaults[name]),
+                        value=self.defaults[name],
                         count=count,
                         total=len(self),
                     )

@@ -29,7 +29,7 @@ _WORDS = {
         "compass": ("N", "NE", "E", "SE", "S", "SW", "W", "NW"),
         "rose": "Where the wind comes from",
         "rest": "{period}: calm {calm} %, variable {variable} %",
-        "c0": "$C_0$ by bearing",
+        "c0": "C₀ by bearing",
         "bearing": "Bearing from the receiver to the source",
         "decimal": ".",
     },
@@ -38,7 +38,7 @@ _WORDS = {
         "compass": ("N", "NO", "O", "SO", "S", "SW", "W", "NW"),
         "rose": "Windrichtungsverteilung",
         "rest": "{period}: Windstille {calm} %, umlaufend {variable} %",
-        "c0": "$C_0$ nach Richtung",
+        "c0": "C₀ nach Richtung",
         "bearing": "Richtung vom Immissionsort zur Quelle",
         "decimal": ",",
     },
@@ -56,7 +56,7 @@ def rose_figure(summary: dict[str, Any], language: str = "en") -> Figure:
     bearings_deg = np.linspace(0, 360, 1441)
     values_db = c0_db(_curve(summary, rose), bearings_deg)
     _draw_periods(axes, bearings_deg, values_db, words["periods"])
-    axes.set(title=words["c0"], xlabel=words["bearing"], ylabel="$C_0$ (dB)", ylim=(0, 5.2))
+    axes.set(title=words["c0"], xlabel=words["bearing"], ylabel="C₀ (dB)", ylim=(0, 5.2))
     ticks = range(0, 361, 45)
     axes.set_xticks(ticks, [f"{tick}°\n{words['compass'][tick // 45 % 8]}" for tick in ticks])
     return figure
