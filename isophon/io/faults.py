@@ -13,13 +13,16 @@ ROWS_SHOWN = 20
 """A message names this many rows for each kind of fault."""
 KINDS_SHOWN = 25
 _CELL_CHARACTERS = 60
+_ITEM_CHARACTERS = 300
 _THE_ROW = Remark("rows.the_row")
 
 
 def some(items: Sequence[str], limit: int, total: int | None = None) -> str:
     """The first few of a file's texts, and how many more there are."""
     shown = [
-        item if isinstance(item, Remark) and item.isprintable() else one_line(item)
+        item
+        if isinstance(item, Remark) and item.isprintable()
+        else one_line(item[:_ITEM_CHARACTERS])
         for item in items[:limit]
     ]
     return few(shown, limit, len(items) if total is None else total)

@@ -62,3 +62,7 @@ def test_cells_of_a_sheet(refusal, tmp_path, monkeypatch):
 
 def test_line_length(frugal_refusal, write):
     assert "has a line of over" in frugal_refusal(write(b"1," * 2**23, "wide.csv"))
+
+
+def test_a_huge_cell_above_the_header_is_not_quoted_whole(refusal):
+    assert len(refusal("# a" + " " * 500_000 + "(b" * 9_000 + "\nc,d,e\n")) < 1000

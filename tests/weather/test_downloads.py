@@ -65,6 +65,19 @@ def test_km_h_wherever_it_is_stated(write, header, tail, columns):
     assert_is_the_wind(quietly(write(table(header, factor=3.6, tail=tail)), columns=columns))
 
 
+@pytest.mark.parametrize(
+    ("content", "speed_m_s"),
+    [
+        ("Wind in km/h\ntime,u,v\n{0},36,0", 10),
+        ("time,u10 (m s**-1),v10 (m s**-1)\n{0},3,4", 5),
+        ("time,wind_speed_10m (mp/h),wind_direction_10m (°)\n{0},10,90", 4.47),
+        ("time,u100,v100,u10,v10\n{0},6,8,3,4", 5),
+    ],
+)
+def test_other_units_and_heights(write, content, speed_m_s):
+    assert quietly(write(content.format("2021-06-01T00:00Z"))).speed_m_s == approx([speed_m_s])
+
+
 def test_a_unit_in_doubt(write):
     with pytest.raises(InputError, match=r"wspd \[km/h\]"):
         read_wind(write(table("time;wspd;wdir")))
@@ -143,6 +156,8 @@ def test_netcdf_is_refused_with_the_remedy(write):
     [
         ("", "", [10, 20, 30, 40]),
         ("1.00 0.00", "1,00 0,00 0", [10, 20, 30, 40]),
+        ("\n", "\r\r\n", [10, 20, 30, 40]),
+        ("9.7 10", "9.7 10 | place and height", [10, 20, 30, 40]),
         (" 0.00", " 90", [40, 10, 20, 30]),
         (" 0.00", " 45", [25, 15, 25, 35]),
         (" 10 20 30 40\n", "", [25] * 4),

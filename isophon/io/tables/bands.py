@@ -79,7 +79,7 @@ def summed_octaves(
     for octaves in spectra.values():
         names = [third for octave in octaves for third in thirds[octave]]
         given = [third for third in names if third in headers]
-        if len(set(given) - set(octaves)) < 2:
+        if len(set(given) - set(octaves)) < 2 or set(given).isdisjoint(octaves):
             continue
         within = names[names.index(given[0]) : names.index(given[-1])]
         if lacking := [third for third in within if third not in headers]:

@@ -18,6 +18,12 @@ from isophon.io.tables.numbers import ParsedColumn, evident_marks, is_empty, par
 from isophon.io.tables.unread import warn_of_unread
 from isophon.remarks import Remark
 
+_NEVER_ALIKE = (
+    *("x", "y", "lon", "lat", "time", "speed", "direction", "u", "v"),
+    *("frequency", "day", "night", "bearing"),
+)
+"""Columns for which one default in all rows would be no remedy."""
+
 
 class Table:
     """The wanted columns of one input, by our names. Faults are collected until `finish`."""
@@ -82,7 +88,7 @@ class Table:
     def require(self, *names: str) -> None:
         if missing := [name for name in names if not self.has(name)]:
             first = missing[0]
-            default = "" if first in ("x", "y") else f", or defaults = {{ {first} = ... }}"
+            default = "" if first in _NEVER_ALIKE else f", or defaults = {{ {first} = ... }}"
             setting = self._selection.columns_key(first, "its header")
             by_key = f", or in {self._selection.section} set {setting}{default}"
             raise InputError(
@@ -277,7 +283,7 @@ class Table:
             self.fault(row, fault, name)
 
     def _reject_empty(self, rows: np.ndarray, name: str) -> None:
-        may_default = self._has_keys and name not in ("x", "y", "lon", "lat")
+        may_default = self._has_keys and name not in _NEVER_ALIKE
         fault = Remark("rows.empty_or_default", name=name) if may_default else Remark("rows.empty")
         self.reject(rows, fault, name)
 

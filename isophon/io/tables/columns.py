@@ -21,10 +21,10 @@ DECIBELS: Units = dict.fromkeys(("db", "dba"), 1.0)
 DECIBELS_PER_KM: Units = {"db/km": 1.0, "dba/km": 1.0, "db/100m": 10.0, "db/m": 1000.0}
 SHARE: Units = {"%": 0.01, "prozent": 0.01, "percent": 0.01, "‰": 0.001}
 METRES_PER_SECOND: Units = {
-    **dict.fromkeys(("m/s", "ms-1", "ms", "mps"), 1.0),
+    **dict.fromkeys(("m/s", "ms-1", "ms**-1", "ms", "mps"), 1.0),
     **dict.fromkeys(("kn", "kt", "kts", "knot", "knots", "knoten"), 1852 / 3600),
     **dict.fromkeys(("km/h", "kmh", "km/hr", "kmhr", "kmh-1", "kph", "kmph", "km/std"), 1 / 3.6),
-    "mph": 0.44704,
+    **dict.fromkeys(("mph", "mp/h"), 0.44704),
 }
 
 _ANY_UNIT = {

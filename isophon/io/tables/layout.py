@@ -144,8 +144,8 @@ def _joined(top: Row, bottom: Row, meaning: Callable[[str], str | None]) -> Row 
 
 def _under_title(title: str, header: str) -> str:
     """The title's unit goes to the end."""
-    words, unit = re.split(r"\s*(?=\[|\bdB|\(dB|$)", title, maxsplit=1)
-    return f"{words} {header} {unit}".strip()
+    words, unit = re.split(r"(?=\[|\bdB|\(dB|$)", title[:100], maxsplit=1)
+    return f"{words.strip()} {header} {unit}".strip()
 
 
 def _with_unit(header: str, unit: str) -> str:

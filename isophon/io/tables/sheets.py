@@ -162,7 +162,7 @@ def _as_header(comment: Row, below: Row, separator: str) -> Row:
     if is_split or numbers < max(len(below.cells) / 2, 2):
         return comment
     text = separator.join(comment.cells).lstrip("#% ")
-    for pattern in (*map(re.escape, _SEPARATORS[:-1]), r"\s+(?![\s(\[])"):
+    for pattern in (*map(re.escape, _SEPARATORS[:-1]), r"(?<!\s)\s++(?![(\[])"):
         if len(names := re.split(pattern, text[:100_000])) == len(below.cells):
             return comment._replace(cells=[header.strip() for header in names])
     return comment

@@ -35,6 +35,8 @@ class Hint:
     """If given, the hint holds only where `defaults` has one of these."""
     usual: tuple[float, float] | None = None
     """Under `defaults`, a column of any name could be it if all its values are in this range."""
+    cells: str = "$^"
+    """A column of any name could be it if most of its cells are these words."""
 
 
 _HIGH = r"hoeh|hohe|heig|hgt|hauteur|altura|altezza|hoogte|h(oe|ø|oj)j?de?\b|\b(h|ht)\b"
@@ -43,8 +45,10 @@ _NOT_ABOVE_GROUND = (
     r"trauf|fuss|(?<!above )(?<!ueber )(?<!ue )\b(ground|terrain|boden|gelaende|grund)|nh?n$"
 )
 _POWER = r"^l ?w|\blwa|schall+eist|sound ?pow|\b(slp|swl|pwl)\b"
-_LOUD = rf"{_POWER}|\bd ?b ?a?\b|pegel|noise|laerm|schall|emiss|sound|acoust|akust"
-_NOT_A_WEIGHTED_POWER = r"druck|pressure|^l ?p|^l ?a? ?eq|\blw ?[zc]\b|\bd ?b ?(z|c|lin)\b|\blin"
+_LOUD = rf"{_POWER}|\bd ?b ?a?\b|pegel|noise|laerm|schall|emiss|sound|acoust|akust|\bspl\b|^le max"
+_NOT_A_WEIGHTED_POWER = (
+    r"druck|pressure|\bspl\b|^le |^l ?p|^l ?a? ?eq|\blw ?[zc]\b|\bd ?b ?(z|c|lin)\b|\blin"
+)
 _CHANGE = r"offs|korr|corr|redu|minder|absenk|delta|abschlag|zuschlag"
 _DURATION = r"dauer|hours|stunden|\bstd\b|zeit|time|durat|betrieb|minut"
 _TREES = ("type", "leaf_type", "wood", "corine", "k_lin")
@@ -74,32 +78,37 @@ HINTS = {
         f"{period}_share": Hint("share|anteil", _DURATION) for period in ("day", "evening", "night")
     },
     "rest_share": Hint(related="ruhezeit"),
-    "tone_surcharge": Hint(r"\bton(al|hal|zu|e?\b)|\bk ?tn?\b"),
+    "spectrum": Hint("spe[ck]tr", cells="wind_turbine", unless=("lwa_500", "lw_500", "500")),
+    "tone_surcharge": Hint(r"\bton(al|hal|zu|e?\b)|\bk ?tn?\b", r"^(zuschlag|surcharge|penalty)\b"),
     "impulse_surcharge": Hint(r"impuls|\bk ?in?\b"),
     "solid_angle": Hint(r"\bk ?(0|o|omega)\b", r"raumwink|\bd ?omega"),
     "sigma_r": Hint(related="sigma|σ|unsicherh|uncertain", unless=("sigma_p",)),
     "azimuth": Hint("richtung|orient|bearing|heading|azim", only_for_defaults=("azimuth",)),
-    "group": Hint("belastung"),
-    "area": Hint("gebiet|nutzung|baunvo|zoning|land ?use"),
+    "group": Hint("belastung", cells="(vor|zusatz)belastung"),
+    "area": Hint(
+        "gebiet|nutzung|baunvo|zoning|land ?use",
+        cells=r"w[ars]|m[diku]|g[ei]|\w*gebiet|\w+ wohngebiet",
+    ),
     "absorption": Hint("absor|alpha", "refle", unless=("absorption_500",), usual=(0.01, 1)),
     "g": Hint(r"boden|ground|\bg\b", unless=("corine",), usual=(0, 1)),
     "k_lin": Hint(r"daempf|attenu|\bk\b", unless=_TREES, only_for_defaults=_TREES),
     "type": Hint(
         r"laub|nadel|leaf|(wald|forest|bestand\w*|tree) ?(typ|art)",
         r"baumart|species|essence|\bveg",
+        cells=r"(nadel|laub|misch|conifer|deciduous|mixed|broadlea|needlelea).{0,20}",
         unless=_TREES,
         only_for_defaults=_TREES,
     ),
 }
 _QUALIFIERS = {
-    "night": r"night|nacht|nuit|\b(ln|lwn|lwan|hzn)\b|\blwa? n\b",
+    "night": r"nigh|nigth|nihgt|nacht|nahct|nuit|\b(ln|lwn|lwan|hzn|nite|nach)\b|\blwa? n[ait]?\b",
     "evening": r"evening|abend|\b(lwe|hze)\b",
     "day": r"\bday|\btags?\b|taganteil|tagzeit|tagbetrieb",
     "max": r"max|peak|spitze",
 }
 _POWERS = ("lwa", "lwa_night", "lwa_max")
 _SOMETHING_ELSE = re.compile(
-    r"id\b|\b(n[or]|num\w*|pk|index|lfd|[xyz]|lat\w*|lon\w*|age|alter|pop\w*|[km]w|ha|plz)\b|"
+    r"id\b|\b(n[or]|num\w*|pk|index|lfd|[xy]|lat\w*|lon\w*|age|alter|pop\w*|[km]w|ha|plz)\b|"
     r"nummer|rotor|durchm|diam|radius|power|leistung|capac|year|jahr|dat(e|um)|month|monat|area|"
     r"flaech|leng|laeng|perim|width|breit|code|schluessel|typ|class|klasse|zone|limit|richtwert|"
     r"count|anzahl|speed|spd|geschw|dist|abstand|entfern|blade|elev|level|layer|version|unnamed|^$"
@@ -118,7 +127,7 @@ class _Unread:
 
     @cached_property
     def words(self) -> str:
-        apart = re.sub(r"(?<=[a-zäöü])(?=[A-ZÄÖÜ])", " ", self.header[:100])
+        apart = re.sub(r"(?<=[a-zäöü])(?=[A-ZÄÖÜ])", " ", self.header[:100].replace("[h]", ""))
         return " ".join(re.findall(r"[^\W\d_]+|\d+", fold(apart)))
 
     @cached_property
@@ -130,6 +139,10 @@ class _Unread:
 
     def says(self, pattern: str) -> bool:
         return bool(re.search(pattern, self.words))
+
+    def holds(self, pattern: str) -> bool:
+        cells = [fold(cell[:40]) for cell in self.cells or ()]
+        return 2 * sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > len(cells)
 
     def has_values_for(self, column: Column) -> bool:
         if self.cells is None or column.units is None:
@@ -188,11 +201,16 @@ def _spectra(unread: list[_Unread], read: list[str]) -> dict[str, list[_Unread]]
     return {
         stem: bands
         for stem, bands in by_stem.items()
-        if len(bands) > 2
+        if (len(bands) > 2 and _highest_hz(bands) >= 250)
         or stem in known
         or bands[0].says(r"hz")
-        or (bands[0].says(_LOUD) and (band_of(bands[0].header) or ("", 0))[1] > 30)
+        or (bands[0].says(_LOUD) and _highest_hz(bands) > 30)
     }
+
+
+def _highest_hz(bands: list[_Unread]) -> float:
+    """Low numbers in a header are rather wind speeds, or a count."""
+    return max(band[1] for one in bands if (band := band_of(one.header)))
 
 
 def _of_bands(selection: Selection, bands: list[_Unread], stem: str, read: list[str]) -> Remark:
@@ -252,8 +270,11 @@ def _is_open(name: str, filled: set[str], defaults: Collection[str]) -> bool:
 def _by_hint(one: _Unread, columns: list[Column]) -> tuple[Column, bool] | None:
     for column in columns:
         hint = HINTS[column.name]
-        if one.says(hint.never) or not one.is_qualified_as(column.name):
+        has_periods = column.is_power or column.name.partition("_")[0] in _QUALIFIERS
+        if one.says(hint.never) or (has_periods and not one.is_qualified_as(column.name)):
             continue
+        if column.units is None and one.holds(hint.cells):
+            return column, True
         is_related = one.says(hint.related)
         if (is_related or one.says(hint.same)) and one.has_values_for(column):
             return column, not is_related

@@ -33,7 +33,7 @@ def speeds_m_s(table: Table, is_m_s_by_format: bool) -> np.ndarray:
         table.set_unit("speed", "")  # the height of the mast
     if is_m_s_by_format or table.unit("speed") or table.cell_units("speed"):
         return table.numbers("speed").round(3)
-    if unit := _unit_elsewhere(table):
+    if unit := _unit_elsewhere(table, "speed"):
         table.set_unit("speed", unit)
         table.context.assume(Remark("wind_files.speed_unit", name=table.name, unit=unit))
         return table.numbers("speed").round(3)
@@ -51,11 +51,11 @@ def speeds_m_s(table: Table, is_m_s_by_format: bool) -> np.ndarray:
     return speed_m_s
 
 
-def _unit_elsewhere(table: Table) -> str | None:
+def _unit_elsewhere(table: Table, name: str) -> str | None:
     """Within the header, in a column of units, above the table, or by Meteostat's custom."""
     lines = [fold(" ".join(map(cell_text, row[:50]))[:500]) for row in table.above_header]
     for texts in (
-        [table.headers.get("speed", "")],
+        [table.headers.get(name, "")],
         [text for text in set(table.text("unit")) if not is_empty(text)],
         [line for line in lines if _SPEAKS_OF_SPEED.search(line)],
     ):
@@ -77,7 +77,10 @@ def _spelt(unit: str) -> str:
 
 def from_components(table: Table) -> tuple[np.ndarray, np.ndarray]:
     """Speed and direction from the parts that blow towards the east and the north."""
-    table.require("u", "v")
+    for name in ("u", "v"):
+        if not table.unit(name) and (unit := _unit_elsewhere(table, name)):
+            table.set_unit(name, unit)
+            table.context.assume(Remark("wind_files.speed_unit", name=table.name, unit=unit))
     east_m_s, north_m_s = table.numbers("u"), table.numbers("v")
     # Rounded, so that directions which were reported in steps show them again.
     direction_deg = np.degrees(np.arctan2(-east_m_s, -north_m_s)).round(2) % 360

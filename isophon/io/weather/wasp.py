@@ -5,7 +5,9 @@ directions; each sector's share; then for each class of speed its upper limit an
 each sector.
 """
 
+import itertools
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,15 +25,21 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]{1,2})?", re.I
 
 def _numbers(line: str) -> list[float] | None:
     """Some writers put decimal commas, and others commas between the numbers."""
-    line = line[: 40 * MAX_SECTORS]
+    line = re.split(r"[|!#]", line[: 40 * MAX_SECTORS], maxsplit=1)[0]
     words = re.split(r"[\s;]+", line.replace(", ", " ").strip(" \t,;"))
     words = [word.replace(",", ".") for word in words] if len(words) > 1 else words[0].split(",")
     is_numbers = all(len(word) < 30 and _NUMBER.fullmatch(word) for word in words)
     return [float(word) for word in words] if is_numbers else None
 
 
+def _below_title(text: str) -> Iterator[tuple[int, str]]:
+    """The filled lines, with their numbers. The title may be empty."""
+    lines = enumerate(text.split("\n")[1:], 2)
+    return ((number, line) for number, line in lines if line.strip())
+
+
 def is_wasp(text: str) -> bool:
-    lines = [_numbers(line) or [] for line in text.split("\n", 4)[1:4]]
+    lines = [_numbers(line) or [] for _, line in itertools.islice(_below_title(text), 3)]
     if len(lines) < 3 or len(lines[0]) < 3 or len(lines[1]) not in (3, 4):
         return False
     sectors, speed_factor = lines[1][:2]
@@ -46,20 +54,19 @@ def is_wasp(text: str) -> bool:
 
 
 def read_wasp(text: str, name: str, context: ReadContext) -> Rose:
-    lines = text.rstrip().split("\n")
-    if len(lines) > MAX_SPEED_CLASSES + 4:
+    lines = list(_below_title(text))
+    if len(lines) > MAX_SPEED_CLASSES + 3:
         raise InputError(
             f"{name} has more classes of speed than the limit of {MAX_SPEED_CLASSES:,}; "
             "export it with wider ones"
         )
-    sectors, speed_factor, offset_deg = (_numbers(lines[2]) or [])[:3]
+    sectors, speed_factor, offset_deg = (_numbers(lines[1][1]) or [])[:3]
     count = int(sectors)
     # A file of counts has no line of shares.
-    has_shares = len(_numbers(lines[3]) or []) != count + 1
+    has_shares = len(_numbers(lines[2][1]) or []) != count + 1
     rows = [
-        _row(line, count + (number > 4 or not has_shares), f"{name}, line {number}")
-        for number, line in enumerate(lines[3:], 4)
-        if line.strip()
+        _row(line, count + (at > 0 or not has_shares), f"{name}, line {number}")
+        for at, (number, line) in enumerate(lines[2:])
     ]
     classes = np.array(rows[has_shares:]).reshape(-1, count + 1)
     totals = classes[:, 1:].sum(axis=0)
@@ -67,7 +74,7 @@ def read_wasp(text: str, name: str, context: ReadContext) -> Rose:
     try:
         rose = Rose.from_shares(_turned(shares, offset_deg))
     except InputError as error:
-        raise InputError(f"{name}, line 4: {error}") from None
+        raise InputError(f"{name}, line {lines[2][0]}: {error}") from None
     context.assume(Remark("wind_files.wasp", name=name))
     if offset_deg % 360:
         context.assume(Remark("wind_files.wasp_turned", name=name, offset=offset_deg))
