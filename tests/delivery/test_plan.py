@@ -112,7 +112,7 @@ def test_the_base_map_shows_through_the_bands(cli, works, tmp_path):
     flags = ["--base-map", image, "--base-map-credit", "© Landesamt", "--period", "night"]
     assert cli("plan", works, *flags).status == 0
     pixels = pixels_of(works / "plan_rating_night.pdf")
-    mixed = (rgb(DIN_COLOURS[0]) + rgb("#0000FF")) / 2
+    mixed = (rgb(DIN_COLOURS[0]) + rgb("#5555FF")) / 2  # the blue is paled by a third
     assert (np.abs(pixels - mixed).max(axis=2) < 3).mean() > 0.15
     assert "© Landesamt" in text_of(works / "plan_rating_night.pdf")
 
@@ -204,7 +204,7 @@ def test_the_area_of_influence_ends_10_db_below_the_limit(tmp_path):
     site = scenario(at(0, 0, lwa=91), rating={"area": "MI"}, output=output)
     with lettering():
         figure = draw_picture(page(computed(tmp_path, site)), [])
-    assert "Edge of the area of influence" in [text.get_text() for text in figure.findobj(Text)]
+    assert "Area of influence (MI)" in [text.get_text() for text in figure.findobj(Text)]
     (ring,) = figure.axes[0].collections[-1].get_segments()
     level_db = 80 - 20 * np.log10(np.hypot(*(ring - (X, Y)).T))
     assert level_db == pytest.approx(35.5, abs=0.05)  # which rounds to 9 dB below 45

@@ -18,8 +18,14 @@ from isophon.io.outputs.lettering import shortened
 
 SYMBOL_Z = 7
 
-_FOREST: dict[str, Any] = {"fc": "none", "ec": (0, 0.13, 0.03, 0.6), "lw": 0.45, "hatch": "////"}
-_FOREST_ON_DARK: dict[str, Any] = {"fc": "none", "ec": (1, 1, 1, 0.3), "lw": 0, "hatch": 4 * "\\"}
+# A PDF ignores the alpha of a hatch's colour, but not that of its patch.
+_FOREST: dict[str, Any] = {"fc": "none", "ec": "#002108", "alpha": 0.6, "lw": 0.45, "hatch": "////"}
+_FOREST_ON_DARK: dict[str, Any] = _FOREST | {
+    "ec": "white",
+    "alpha": 0.3,
+    "lw": 0,
+    "hatch": 4 * "\\",
+}
 _BUILDING: dict[str, Any] = {"fc": "0.35", "ec": "0.1", "lw": 0.2}
 _BARRIER_COLOUR = "#00D5F0"
 # For new and for existing sources. They differ in more than colour, for the sake of a grey print.
@@ -33,6 +39,7 @@ _AREAS: tuple[dict[str, Any], ...] = (
     {"fc": (0, 0, 0, 0.25), "ec": "black", "lw": 0.9, "ls": (0, (3, 1.5))},
 )
 _LABELS = (LabelStyle(6.5), LabelStyle(5.5, colour="0.25", reaches_pt=(6, 11, 18, 28)))
+_CLUSTER_PT = 25
 _NAMES = {
     "en": {
         "forest": "Forest",
@@ -85,12 +92,16 @@ class SiteDrawing:
     def name_sources(self, existing: bool, notes: Mapping[str, str] | None = None) -> int:
         """Returns how many names found room. `notes` stand under the names that they are for."""
         backdrop, named = self._backdrop, 0
-        for index in np.flatnonzero(self._in_view & (backdrop.existing == existing)):
-            name = backdrop.source_ids[index]
-            lines = filter(None, [name, (notes or {}).get(name)])
-            text = "\n".join(map(shortened, lines))
-            place = _anchor(backdrop.source_shapes[index], self._view)
-            named += self.labeller.label(place, text, _LABELS[existing])
+        chosen = np.flatnonzero(self._in_view & (backdrop.existing == existing))
+        places = np.reshape(
+            [_anchor(one, self._view) for one in backdrop.source_shapes[chosen]], (-1, 2)
+        )
+        # Those amid a cluster have the fewest ways out, and so choose first.
+        apart_pt = np.linalg.norm(places[:, None] - places, axis=2) * self.labeller.pt_per_m
+        for nth in np.argsort(-(apart_pt < _CLUSTER_PT).sum(axis=1), kind="stable"):
+            name = backdrop.source_ids[chosen[nth]]
+            text = "\n".join(map(shortened, filter(None, [name, (notes or {}).get(name)])))
+            named += self.labeller.label(places[nth], text, _LABELS[existing])
         return named
 
     def _visible(self, shapes: np.ndarray) -> np.ndarray:

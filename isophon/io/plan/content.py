@@ -44,6 +44,8 @@ class PlanContent:
     bold_isolines: tuple[float, ...] = ()
     influence: Path | None = None
     """A raster that is 0 at the edge of the area of influence."""
+    influence_area: str | None = None
+    """The type of area whose limit it is for, if the whole map has one."""
     overlays: Mapping[str, Path] = field(default_factory=dict)
     """Rasters of which it matters only where they have a value, by their keys in words.toml."""
     source_notes: Mapping[str, str] = field(default_factory=dict)

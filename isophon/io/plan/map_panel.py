@@ -19,6 +19,9 @@ from isophon.io.plan.receivers import draw_receivers, label_receivers, places_of
 from isophon.io.plan.words import number, word
 
 _OPACITY_OVER_BASE = 0.5
+_PALED = np.linspace(85, 255, 256).round().astype(np.uint8)
+"""A base map's shades, a third of the way to white, so that the bands keep their hues."""
+_EDGE: dict[str, Any] = {"color": "0.15", "lw": 0.6, "ls": (0, (8, 2, 1, 2))}
 _OVERLAY_COLOURS = {"only_after": "#F2C500", "only_before": "#4DAF4A"}
 _ISOLINE: dict[str, Any] = {"color": "0.1", "lw": 0.35}
 _BOLD_ISOLINE_PT = 1.0
@@ -52,7 +55,7 @@ class MapPanel:
         """Colour and label."""
         self.notes = list(content.notes)
         if base is not None:
-            self._show(base, (view[0], view[2], view[1], view[3]))
+            self._show(_PALED[base], (view[0], view[2], view[1], view[3]))
         field = self._field(content.raster)
         if field is not None:
             self._colour(field)
@@ -65,6 +68,10 @@ class MapPanel:
         ]
         isolines = self._draw_isolines(field) if field else {}
         self._draw_influence()
+        edge = shapely.box(*content.extent).exterior
+        # On a base map, pale colours hardly show where they end.
+        if field and base is not None and edge.intersects(shapely.box(*view)):
+            self._keyed_lines(np.array([edge]), "edge", _EDGE)
 
         # The first to come get the best places.
         unlabelled = len(places) - label_receivers(places, self._site.labeller, content)
@@ -137,9 +144,14 @@ class MapPanel:
     def _draw_influence(self) -> None:
         field = self._field(self._content.influence)
         if field and (found := field.isolines((0.0,))):
-            self._lines(found[0], _INFLUENCE)
-            label = word("influence", self._content.language)
-            self.symbols.append(Line2D([], [], label=label, **_INFLUENCE))
+            area = self._content.influence_area
+            self._keyed_lines(found[0], "influence", _INFLUENCE, f" ({area})" if area else "")
+
+    def _keyed_lines(
+        self, lines: np.ndarray, key: str, style: dict[str, Any], more: str = ""
+    ) -> None:
+        self._lines(lines, style)
+        self.symbols.append(Line2D([], [], label=word(key, self._content.language) + more, **style))
 
     def _lines(self, lines: np.ndarray, style: dict[str, Any]) -> None:
         collection = LineCollection([*map(shapely.get_coordinates, lines)], zorder=1, **style)

@@ -35,7 +35,7 @@ def places_of(receivers: pd.DataFrame) -> pd.DataFrame:
     ranked = receivers.assign(
         rank=receivers["finding"].map({name: rank for rank, name in enumerate(SYMBOLS)}),
         margin=receivers["limit"] - receivers["value"],
-        quietness=-receivers["value"].abs(),
+        quietness=-receivers["value"],
     ).sort_values(["rank", "margin", "quietness"], kind="stable")
     sharing = ranked.groupby(["x", "y"])["id"].transform("size")
     return ranked.assign(others=sharing - 1).drop_duplicates(["x", "y"])

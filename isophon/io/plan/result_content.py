@@ -83,14 +83,20 @@ class ResultPages:
         classes = classes_of(layer, output.colours)
         record: Any = self.map_record or self.points_record
         title = output.title or word("noise_map" if self.map_record else "site_plan", language)
-        notes = []
+        heading, notes, settings = [layer_title(layer, language)], [], record["settings"]
+        if (
+            info.is_level
+            and layer not in ("additional", "existing")
+            and self.backdrop.existing.any()
+        ):
+            heading.append(word("total", language))
         if judged and info.is_level and not self.is_judged(layer, period):
             notes.append(word("not_judged", language, judged=layer_title(judged, language)))
         asked_db = tuple(self.record["settings"]["output"].get("isolines") or ())
         isolines = sorted({*_QUIET_ISOLINES_DB, *classes.breaks, *asked_db})
         return PlanContent(
-            title=marked_title(title, record["settings"], language),
-            heading=f"{layer_title(layer, language)}, {period_title(period, language)}",
+            title=marked_title(title, settings, language),
+            heading=", ".join([*heading, period_title(period, language)]),
             language=language,
             layer=info,
             classes=classes,
@@ -105,6 +111,7 @@ class ResultPages:
             isolines=tuple(isolines) if info.is_level else (),
             bold_isolines=asked_db,
             influence=self._raster("influence", period) if info.is_level else None,
+            influence_area=None if settings["zoning"] else (settings["rating"] or {}).get("area"),
             source_notes=self._modes(period),
         )
 
