@@ -130,7 +130,11 @@ def crowded(tmp_path_factory):
         sources.append({"id": name, "geometry": shape.wkt, "height": 1, "lwa": 85})
     for source in sources[:-2]:
         source["geometry"] = shapely.Point(source.pop("x"), source.pop("y")).wkt
-    places = [*random.normal(0, 70, (14, 2)), *np.multiply(corners, 0.95)]
+    places = [
+        *random.normal(0, 70, (14, 2)),
+        *np.multiply(corners, 0.95),
+        *random.normal(-150, 4, (6, 2)),
+    ]
     receivers = [at(*xy, id=f"IO {n}", area="WA") for n, xy in enumerate(places)]
     site = scenario(*sources, rating={"area": "WA"})
     return computed(tmp_path_factory.mktemp("crowded"), site, receivers)
@@ -216,6 +220,14 @@ def test_folders_of_earlier_releases_get_a_plan(cli, tmp_path, release):
     ran = cli("plan", folder, "--period", "day")
     assert ran.status == 0, ran.err
     assert Path(ran.out.strip()).read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(("box", "share"), [((0, 0, 10, 10), 1), ((0, 0, 9000, 10), 1), (None, 0)])
+def test_a_single_cell_a_strip_and_a_silent_night_get_their_page(tmp_path, box, share):
+    site = scenario(at(0, 0, id="fan", lwa=91, night_share=share), box=box or (-50, -50, 50, 50))
+    texts = texts_of(page(computed(tmp_path, site, [at(30, 0, id="IO")])))
+    assert {"fan", "IO\n50.5" if share else "IO"} <= set(texts)
+    assert ("no value" in texts) == (not share)
 
 
 def test_what_a_scale_cuts_off_is_named(works):

@@ -34,8 +34,10 @@ class LabelStyle(NamedTuple):
     weight: str = "normal"
     colour: str = "black"
     edge: str = "none"
-    reaches_pt: tuple[float, ...] = (7, 13, 21, 32, 46, 62, 82)
+    reaches_pt: tuple[float, ...] = (7, 13, 21, 32, 46, 62, 82, 105, 130)
     """How far from its place a label may start, in the order in which they are tried."""
+    is_vital: bool = False
+    """If so, its leader may pass under other labels as the last resort."""
 
 
 class Labeller:
@@ -44,10 +46,10 @@ class Labeller:
     def __init__(self, axes: Axes) -> None:
         self._axes = axes
         (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
-        size_pt = axes.bbox.size * 72 / axes.figure.dpi
+        size_pt = np.array(axes.bbox.size) * 72 / axes.figure.dpi
         self._corner = np.array([west, south])
         self._pt_per_m = size_pt / (east - west, north - south)
-        self._taken = np.zeros(size_pt[::-1].astype(int), np.uint8)
+        self._taken: np.ndarray = np.zeros(size_pt[::-1].astype(int), np.uint8)
 
     @property
     def pt_per_m(self) -> float:
@@ -76,15 +78,18 @@ class Labeller:
     def label(self, place: ArrayLike, text: str, style: LabelStyle) -> bool:
         """At the nearest free spot, with a leader. False if there is none."""
         start, half = self._to_pt(np.asarray(place)), _half_size_pt(text, style)
-        # A leader had better cross nothing, but may pass under a symbol if it must.
-        for barred in (_LABEL | _LEADER | _SYMBOL, _LABEL | _LEADER, _LABEL):
+        # A leader had better cross nothing, but may pass under things if it must.
+        barriers = [_LABEL | _LEADER | _SYMBOL, _LABEL | _LEADER, _LABEL] + [0] * style.is_vital
+        for barred in barriers:
             for end, centre in self._spots(start, half, style):
                 box = self._free_box(centre, half)
                 if box is None:
                     continue
                 leader = self._cells_between(start, end)
                 beyond_own_symbol = self._taken[leader][2 * int(style.reaches_pt[0]) :]
-                if (beyond_own_symbol & barred).any() or (self._taken[leader] & _LABEL).any():
+                if (beyond_own_symbol & barred).any() or (
+                    self._taken[leader] & barred & _LABEL
+                ).any():
                     continue
                 self._taken[leader] |= _LEADER
                 self._draw_leader(start, centre)
@@ -171,8 +176,10 @@ class Labeller:
     ) -> None:
         self._taken[box] |= _LABEL
         plate: dict[str, Any] = {"fc": "white", "ec": style.edge, "lw": 0.6}
+        x, y = self._to_map(centre)
         self._axes.text(
-            *self._to_map(centre),
+            x,
+            y,
             text,
             size=style.size_pt,
             weight=style.weight,

@@ -15,7 +15,7 @@ def looks_of(settings: Mapping[str, Any], **changes: Any) -> OutputSettings:
     chosen = {key: given[key] for key in OutputSettings.model_fields if key in given}
     chosen |= {key: value for key, value in changes.items() if value is not None}
     try:
-        return OutputSettings(**chosen | {"layers": None})
+        return OutputSettings.model_validate(chosen | {"layers": None})
     except pydantic.ValidationError as error:
         fault = error.errors()[0]
         raise InputError(f"{fault['loc'][0]}: {fault['msg']}, not {fault['input']!r:.60}") from None

@@ -136,7 +136,8 @@ class SiteDrawing:
 
     def _dot(self, points: np.ndarray, name: str, group: int) -> float:
         """Returns the symbol's size in points."""
-        style, size_pt = _POINTS[group] | {"ls": ""}, self._point_pt * (0.8 if group else 1)
+        style: dict[str, Any] = _POINTS[group] | {"ls": ""}
+        size_pt = self._point_pt * (0.8 if group else 1)
         if len(points) > 1000:
             style |= {"mfc": "0.4" if group else "black", "mec": "none"}
             size_pt = 0.3 if len(points) > 10_000 else 1

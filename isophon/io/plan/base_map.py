@@ -41,7 +41,7 @@ _PLAIN_METRES = "EPSG:3857"  # any CRS will do where both sides have the same
 def base_map_files(names: Sequence[str | os.PathLike[str]]) -> list[Path]:
     """A name may be a glob, which also meets world files and metadata."""
     paths: list[Path] = []
-    for name in map(os.fspath, names):
+    for name in (os.fspath(one) for one in names):
         if set(name) & set("*?[") and not Path(name).exists():
             found = [Path(match) for match in sorted(glob.glob(name))]  # noqa: PTH207
             if not (images := [path for path in found if path.suffix.lower() in _DRIVERS]):

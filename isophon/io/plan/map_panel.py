@@ -33,7 +33,7 @@ _INFLUENCE: dict[str, Any] = {
 }
 _ISOLINE_LABEL = LabelStyle(5.5)
 _SHORTEST_LINE_PT = 10
-_MAX_LINES, _MAX_LABELLED_LINES = 3000, 12
+_MAX_LINES, _MAX_LABELLED_LINES = 1500, 12
 _MAX_NAMED_SOURCES = 200
 _SOURCE_PT = 5.5
 
@@ -125,10 +125,14 @@ class MapPanel:
         for level, lines in field.isolines(content.isolines).items():
             lengths_pt = shapely.length(lines) * self._site.labeller.pt_per_m
             longest = np.argsort(-lengths_pt)[: np.count_nonzero(lengths_pt >= _SHORTEST_LINE_PT)]
-            if 0 < len(longest) <= _MAX_LINES:  # more would only blacken the colours
+            if len(longest):
                 drawn[level] = lines[longest]
-                bold = {"lw": _BOLD_ISOLINE_PT} if level in content.bold_isolines else {}
-                self._lines(drawn[level], _ISOLINE | bold)
+        if sum(map(len, drawn.values())) > _MAX_LINES:  # they would only blacken the colours
+            self._note("no_isolines")
+            return {}
+        for level, lines in drawn.items():
+            is_bold = level in content.bold_isolines
+            self._lines(lines, _ISOLINE | {"lw": _BOLD_ISOLINE_PT} if is_bold else _ISOLINE)
         if drawn:
             label = word("isoline", content.language, units=content.layer.units)
             self.symbols.append(Line2D([], [], label=label, **_ISOLINE))

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.artist import Artist
@@ -27,6 +28,7 @@ SYMBOLS: dict[str, dict[str, Any]] = {
 
 _MAX_LABELS = 120
 _MANY_PLACES = 40
+_HAMLET_PT = 12
 _REACHES_PT = (8, 14, 22, 33, 47, 63, 83, 110, 145)
 
 
@@ -59,12 +61,19 @@ def draw_receivers(
 def label_receivers(places: pd.DataFrame, labeller: Labeller, content: PlanContent) -> int:
     """Returns how many labels found room."""
     is_crowded, labelled = len(places) > _MANY_PLACES, 0
-    for row in places.head(_MAX_LABELS).to_dict("records"):
+    places = places.head(_MAX_LABELS)
+    xy = places[["x", "y"]].to_numpy(float)
+    neighbours = (np.linalg.norm(xy[:, None] - xy, axis=2) * labeller.pt_per_m < _HAMLET_PT).sum(1)
+    for row, near in zip(places.to_dict("records"), neighbours, strict=True):
+        # Labels that hugged a hamlet would leave its other houses no way out.
+        reaches_pt = _REACHES_PT[2:] if near > 2 else _REACHES_PT
         lines = [shortened(row["id"], 24) + (f" (+{row['others']})" if row["others"] else "")]
         if places["value"].notna().any():
             lines.append(_figures(row["value"], row["limit"], content))
         colour = _RED if row["finding"].endswith("exceeded") else "black"
-        style = LabelStyle(5.5 if is_crowded else 6.5, "bold", colour, colour, _REACHES_PT)
+        style = LabelStyle(
+            5.5 if is_crowded else 6.5, "bold", colour, colour, reaches_pt, is_vital=True
+        )
         labelled += labeller.label((row["x"], row["y"]), "\n".join(lines), style)
     return labelled
 

@@ -134,7 +134,11 @@ class _Comparison:
         old_m, new_m = (one.attrs["settings"]["grid"]["receiver_height"] for one in (before, after))
         if old_m != new_m:
             self._warnings.append(Remark("variants.heights", before=old_m, after=new_m))
-        attrs = {"software": "isophon", "version": __version__, "difference_of": self._layer}
+        attrs: dict[str, Any] = {
+            "software": "isophon",
+            "version": __version__,
+            "difference_of": self._layer,
+        }
         attrs |= {"before": before.attrs, "after": after.attrs}
         return DifferenceMap((before, after), self._layer, grid, self._periods, attrs)
 
