@@ -3,6 +3,7 @@
 import numpy as np
 import pyproj
 import pytest
+import rasterio.shutil
 from PIL import Image
 
 from isophon.errors import InputError, IsophonWarning
@@ -80,6 +81,12 @@ def test_a_picture_with_a_world_file(tmp_path, suffix, world):
     with pytest.raises(InputError, match=r"nothing of it lies in the plan.*--base-map-crs"):
         assert_in_place(path)
     assert_in_place(path, own_crs="25833")
+
+
+def test_jpeg_2000(tmp_path):
+    tiff = write_image(tmp_path / "a.tif", shades(square()[0]), AROUND)
+    rasterio.shutil.copy(tiff, tmp_path / "a.jp2", driver="JP2OpenJPEG")
+    assert_in_place(tmp_path / "a.jp2")
 
 
 def test_a_local_grid_takes_plain_metres(tmp_path):
