@@ -9,7 +9,7 @@ import pytest
 
 import isophon
 from tests.assessment.reports import section_text, table_rows
-from tests.assessment.sites import GRID, receiver, source, write_site
+from tests.assessment.sites import GRID, receiver, scenario, source, write_site
 
 ENGLISH = re.compile(r"\b(the|and|of|is|are|not|with|for|from|has|have|rows?|more|data)\b")
 NO_CMET = "[meteorology]\ncmet = 'none'\n"
@@ -17,9 +17,9 @@ TURBINE = source(height=120, spectrum="wind_turbine")
 
 
 def german_report(folder, sources, **sections):
-    scenario = isophon.build_scenario(grid=GRID, sources=sources, **sections)
+    site = isophon.build_scenario(grid=GRID, sources=sources, **sections)
     isophon.write_report(
-        folder, scenario=scenario, receivers=[receiver("WA")], with_map=False, language="de"
+        folder, scenario=site, receivers=[receiver("WA")], with_map=False, language="de"
     )
     return folder
 
@@ -152,6 +152,16 @@ def test_a_column_that_no_list_has_is_refused(cli, tmp_path, key):
     assert done.status == 2
     assert f'output.{key}: there is no column "Flurstueck Nr".' in done.err
     assert "Flurstück" in done.err
+
+
+def test_the_loads_get_maps_and_an_irrelevant_one_is_excused(tmp_path):
+    sources = source(45, group="existing"), source(30, y=10)
+    output = {"layers": ["rating", "additional", "existing"], "language": "de"}
+    site = scenario(*sources, output=output)
+    page, _ = isophon.write_report(tmp_path, scenario=site, receivers=[receiver("WA")])
+    drawn = re.findall(r'<img src="[^"]*" alt="([^"]*)"', page.read_text(encoding="utf-8"))
+    assert [sum(load in name for name in drawn) for load in ("Zusatz", "Vorbel")] == [2, 2]
+    assert "nach Nr. 3.2.1 TA Lärm hinnehmbar" in section_text(tmp_path, "summary")
 
 
 def test_letters_that_the_font_lacks_get_one_warning(cli, tmp_path):

@@ -68,4 +68,6 @@ def _rough_note(settings: Settings) -> str:
 
 def _list_name(settings: Settings, index: int) -> str:
     path = settings.sources[index].path
-    return f"sources[{index}]" + (f" ({path})" if path else "")
+    if path:
+        return Remark("methods.list_in_file", index=index, path=path)
+    return Remark("methods.list", index=index)

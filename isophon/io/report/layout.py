@@ -8,6 +8,7 @@ import pandas as pd
 
 from isophon.engine.assessment.verdicts import TRUTHS, split_case
 from isophon.engine.catalog.periods import Periods
+from isophon.engine.model.modes import OFF
 from isophon.io.report.words import DASH, LABEL, Words
 
 MAX_ROWS = 2000
@@ -112,6 +113,8 @@ def wording(column: str, value: Any, words: Words) -> Any:
     """A code, flag or truth value in the report's language; anything else as it is."""
     if column == "flags":
         return "; ".join(text for bit, text in words["flag"].items() if value & int(bit))
+    if column.startswith("mode_") and value == OFF:
+        return words["mode_off"]
     if column in TRUTHS:
         return {"true": words["yes"], "false": words["no"]}.get(value, value)
     if column in _VOCABULARY:

@@ -17,7 +17,6 @@ def operating_modes(results: Results, words: Words) -> ReportSection:
     for period in periods:
         is_off = listed[f"mode_{period}"] == OFF
         listed[f"lwa_{period}"] = (listed["lwa"] + listed[f"{period}_offset"]).mask(is_off)
-        listed.loc[is_off, f"mode_{period}"] = words["mode_off"]
     blocks: list[Block] = [
         Note(said(remark, words.language), "finding" if kind == "warnings" else "")
         for kind in ("warnings", "assumptions")

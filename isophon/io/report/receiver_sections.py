@@ -52,6 +52,8 @@ def summary(results: Results, words: Words) -> ReportSection:
         count = above["receiver"].nunique()
         blocks.append(Note(words.note("summary_exceeded", count=count, total=total), "finding"))
         blocks += long_table(above, columns, words)
+        if (above["verdict"] != "exceeded").all():
+            blocks.append(Note(words.note("summary_excused"), ""))
     elif total:
         blocks.append(Note(words.note("summary_met", total=total), "finding"))
         closest = judged.dropna(subset="margin").sort_values("margin").drop_duplicates("period")

@@ -27,12 +27,16 @@ from isophon.kernels.physics.bands import BANDS_HZ
 MAX_STATIONS = 6
 MAX_MAP_SOURCES = 100
 
+_LOADS = ("additional", "existing")
 _SURCHARGES = ["rest_hours", "tone_surcharge", "impulse_surcharge", "lwa_max"]
 _UNCERTAINTY = ["sigma_r", "sigma_p", "sigma_total", "upper_margin", "le_max"]
 
 
 def level_map(results: Results, words: Words) -> ReportSection:
-    return ReportSection("map", [*pictures.map_pictures(results, words)], is_wide=True)
+    """The level that is judged, and then the loads that the scenario asks for beside it."""
+    loads = [name for name in _LOADS if name in results.map_layers]
+    maps = (one for layer in (None, *loads) for one in pictures.map_pictures(results, words, layer))
+    return ReportSection("map", [*dict.fromkeys(maps)], is_wide=True)
 
 
 def site_plan(results: Results, words: Words) -> ReportSection:
@@ -68,6 +72,8 @@ def emissions(results: Results, words: Words) -> ReportSection:
     given = sources.dropna(axis="columns", how="all")
     places = ["id", "group", "kind", "x", "y", "height", "height_top", "ground_elevation", "lwa"]
     blocks: list[Block] = [*long_table(given, places, words), Note(words.note("emissions"))]
+    if "height_top" in given:
+        blocks.append(Note(words.note("upright")))
     if len(sources) < total:
         chosen = "in_range" if results.points_record else "loudest_sources"
         blocks.insert(0, Note(words.note(chosen, shown=len(sources), total=total), ""))

@@ -45,7 +45,9 @@ def _frames(results: Results, words: Words) -> dict[str, pd.DataFrame]:
     frames["layers"] = layer_frame(results)
     if results.has_cmet:
         stations = results.record["stations"]
-        frames |= {"c0": c0_frame(stations), "rose": rose_frame(stations, words)}
+        unnamed = [] if results.settings["meteorology"].get("stations") else ["station"]
+        frames["c0"] = c0_frame(stations).drop(columns=unnamed)
+        frames["rose"] = rose_frame(stations, words).drop(columns=unnamed)
     notes = [
         (words[kind], said(note, words.language))
         for kind in ("warning", "assumption")

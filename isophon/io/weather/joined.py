@@ -26,7 +26,7 @@ def joined_series(parts: Sequence[WindSeries], key: str, context: ReadContext) -
         parts[0],
         **columns,
         name=name,
-        format=", ".join(dict.fromkeys(part.format for part in parts)),
+        format=Remark("common.all", items=list(dict.fromkeys(part.format for part in parts))),
         span="the files",
         left_out=dict(sum((Counter(part.left_out) for part in parts), Counter[str]())),
         lon_lat=next((part.lon_lat for part in parts if part.lon_lat), None),
