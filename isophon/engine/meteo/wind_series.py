@@ -176,7 +176,7 @@ def _require_classes(series: WindSeries, purpose: str, otherwise: str) -> None:
 
 def coverage_warnings(series: WindSeries) -> list[str]:
     """Why the series may not stand for the long term."""
-    found = []
+    found: list[str] = []
     days = len(series) * series.interval_s / 86400
     if days < SHORT_BELOW_DAYS:
         found.append(Remark("weather.short", name=series.name, days=days))

@@ -56,7 +56,8 @@ def sources_in_detail(grid: Grid, sources: Sources, propagation: PropagationSett
 
 def detail_notes(scenario: Scenario, *, is_map: bool = True) -> list[str]:
     """What the far field takes for granted."""
-    notes, propagation = [], scenario.settings.propagation
+    notes: list[str] = []
+    propagation = scenario.settings.propagation
     if propagation.has_far_pairs:
         notes.append(
             Remark(

@@ -73,7 +73,8 @@ def source_notes(scenario: Scenario) -> list[str]:
 
 
 def _turbine_notes(scenario: Scenario) -> list[str]:
-    sources, settings, notes = scenario.sources, rating_settings(scenario), []
+    sources, settings = scenario.sources, rating_settings(scenario)
+    notes: list[str] = []
     propagation = scenario.settings.propagation
     is_high = sources.height_m >= propagation.interim_min_height
     unguided = is_high & (sources.spectrum == "wind_turbine") & (sources.ground_method != "interim")

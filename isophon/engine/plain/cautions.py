@@ -25,7 +25,8 @@ def count_flags(flags: np.ndarray) -> Counter[str]:
 
 def source_warnings(scenario: Scenario, is_map: bool) -> list[str]:
     """The warnings about the sources, which are known before anything is computed."""
-    found, propagation = [], scenario.settings.propagation
+    found: list[str] = []
+    propagation = scenario.settings.propagation
     if (
         is_map
         and scenario.terrain is None
@@ -78,7 +79,7 @@ def model_warnings(forest_model: str | None, counts: Mapping[str, int], places: 
             percent=percent,
         )
 
-    found = []
+    found: list[str] = []
     if not counts.get("cells"):
         what = Remark("common.cells" if places == "cells" else "common.receivers")
         found.append(Remark("cautions.nothing_in_range", what=what))

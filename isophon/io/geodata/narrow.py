@@ -102,7 +102,7 @@ def largest_first(parts: list[NarrowPart], site: StudyArea, cell_m: float) -> li
 
 def narrow_warning(name: str, survey: NarrowSurvey, site: StudyArea, cell_m: float) -> str | None:
     parts = largest_first(survey.parts, site, cell_m)
-    findings = []
+    findings: list[str] = []
     # One sliver is no reason to ask for tiny cells all over the map.
     widths_m = [
         part.width_m if part.area_m2 >= LEAST_AREA_M2 else max(part.width_m, _FINE_CELL_M)

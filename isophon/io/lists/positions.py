@@ -83,9 +83,9 @@ class Positions:
 def open_listing(
     settings: LayerSection, columns: Sequence[Column], context: ReadContext, key: str
 ) -> Listing:
-    content, name = settings.data, Remark("common.data_of", key=key)
+    content, name = settings.data, settings.path or Remark("common.data_of", key=key)
     if settings.path is not None:
-        content, name = files.resolve_path(settings.path, context, key), settings.path
+        content = files.resolve_path(settings.path, context, key)
         may_be_vector = content.suffix.lower() not in TABLE_SUFFIXES
     else:
         may_be_vector = hasattr(content, "geom_type")

@@ -18,7 +18,7 @@ _Step = tuple[str, str]
 
 
 def method(results: Results, words: Words) -> ReportSection:
-    rules = [Heading(words["heading"]["rules"]), Items(list(_rules(results, words)))]
+    rules: list[Block] = [Heading(words["heading"]["rules"]), Items(list(_rules(results, words)))]
     if results.is_rough:
         blocks: list[Block] = [Note(words.note("method_rough"), "")]
         return ReportSection("method", blocks + rules * results.is_rated)
