@@ -37,6 +37,9 @@ class Remark(str):
         values = {name: _plain(value) for name, value in values.items()}
         return _remark(_say(key, values, "en"), key, values)
 
+    def with_values(self, values: dict[str, Any]) -> "Remark":
+        return _remark(_say(self.key, values, "en"), self.key, values)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _remark, (str(self), self.key, self.values)
 

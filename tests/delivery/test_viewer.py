@@ -139,6 +139,15 @@ def test_only_the_runs_own_files_are_served(url, folder):
         assert get(url, path)[0] == 404
 
 
+def test_ranges_of_a_file(url, folder):
+    whole = (folder / "flags.tif").read_bytes()
+    assert get(url, "/flags.tif?v=1", Range="bytes=10-19") == (206, whole[10:20])
+    assert get(url, "/flags.tif", Range=f"bytes=10-{10**12}") == (206, whole[10:])
+    assert get(url, "/flags.tif", Range="bytes=10-") == (206, whole[10:])
+    assert get(url, "/flags.tif", Range=f"bytes={len(whole)}-") == (416, b"")
+    assert get(url, "/flags.tif", Range="bytes=0-1,5-6") == (200, whole)
+
+
 def test_bad_requests(url):
     assert get(url, "/map/cell?x=nan&y=1")[0] == get(url, "/map/shapes")[0] == 400
     assert get(url, "/", Host="other.invalid")[0] == 403
@@ -209,13 +218,10 @@ def test_in_a_browser(page, url):  # noqa: F811
     page.locator("#layer").select_option("cmet")
     expect(page.locator("#legend li")).to_have_count(7)
     wait_for_colour("#A6CCE3", *strip)
-    with page.expect_response("**/cmet/night/din18005/0/**"):
-        page.get_by_label("Zoom in").click()
-    page.mouse.move(*strip)
-    with page.expect_response("**/map/shapes?*"):
-        page.mouse.down()
-        page.mouse.move(strip[0] - 300, strip[1], steps=3)
-        page.mouse.up()
+    page.get_by_label("Zoom in").click()
+    wait_for_colour("#A6CCE3", box["x"] + 20, 0.9 * box["height"])
+    page.get_by_text("Downloads").click()
+    expect(page.locator("#files a").first).to_have_attribute("href", "level_day.tif")
     expect(page.locator("#failure")).to_be_hidden()
 
 

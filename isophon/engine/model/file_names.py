@@ -88,7 +88,7 @@ def _glob(part: str) -> str:
 
 def _changed(value: Any, change: Any) -> Any:
     if isinstance(value, Remark):
-        return Remark(value.key, **_changed(value.values, change))
+        return value.with_values(_changed(value.values, change))
     if isinstance(value, str):
         return change(value)
     if isinstance(value, Mapping):

@@ -27,7 +27,7 @@ TABLES = ("receivers", "paths", "contributions", "emissions", "assessment", "mod
 Proof = int | str | None
 """A file's size or its SHA-256 as it was written; None if neither is known."""
 
-WITHOUT_RECORD = ("report", "plan", "diff")
+WITHOUT_RECORD = ("report", "plan", "diff", "publish")
 """The commands whose journal stays, as the only list of their files."""
 _COMMANDS = ("run", "points", *WITHOUT_RECORD)
 _MAX_HASHED_BYTES = 2**24  # to hash a national map's files would hold `merge` up

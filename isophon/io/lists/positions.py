@@ -81,7 +81,11 @@ class Positions:
 
 
 def open_listing(
-    settings: LayerSection, columns: Sequence[Column], context: ReadContext, key: str
+    settings: LayerSection,
+    columns: Sequence[Column],
+    context: ReadContext,
+    key: str,
+    common: Sequence[Column] = (*_COMMON, HEIGHT),
 ) -> Listing:
     content, name = settings.data, settings.path or Remark("common.data_of", key=key)
     if settings.path is not None:
@@ -96,7 +100,7 @@ def open_listing(
             frame, crs = load_vector(content, settings, name, context, key)
             table = table_from_frame(
                 frame.drop(columns="geometry"),
-                [*_COMMON, HEIGHT, *columns],
+                [*common, *columns],
                 *(context, key, settings),
                 name=name,
                 content=content,
@@ -104,7 +108,7 @@ def open_listing(
             )
             return Listing(table, frame["geometry"].to_numpy()[table.positions], crs)
     crs = context.crs if settings.crs is None else parse_crs(settings.crs, f"{key}.crs")
-    every = [*axis_columns(crs), *_COMMON, HEIGHT, *columns]
+    every = [*axis_columns(crs), *common, *columns]
     table = read_table(settings, every, context, key)
     if axes_of(table) == ("lon", "lat") and settings.crs is None:
         crs = LON_LAT

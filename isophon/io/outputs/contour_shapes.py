@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import contourpy
 import numpy as np
@@ -104,7 +105,7 @@ def valid_polygons(polygons: np.ndarray) -> np.ndarray:
     return np.concatenate([polygons[~faulty], _polygons_in(mended)])
 
 
-def _shapes(kind: shapely.GeometryType, points: np.ndarray, *offsets: np.ndarray) -> np.ndarray:
+def _shapes(kind: shapely.GeometryType, points: np.ndarray, *offsets: Any) -> np.ndarray:
     points = np.rint(points * _STEPS_PER_CELL) / _STEPS_PER_CELL
     return shapely.from_ragged_array(kind, points, [np.asarray(one, np.int64) for one in offsets])
 

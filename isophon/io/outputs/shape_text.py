@@ -27,7 +27,9 @@ WGS84 = "EPSG:4326"
 def text_file(path: Path, table: ShapeTable) -> Iterator[Sink]:
     """In the format of its suffix. The table needs the columns `label` and `colour`."""
     with whole_file(path) as partial, partial.open("w", encoding="utf-8", newline="\n") as file:
-        writer = {".geojson": _GeoJson, ".kml": _Kml, ".dxf": _Dxf}[path.suffix](file, table)
+        formats: dict[str, type[_GeoJson | _Kml | _Dxf]]
+        formats = {".geojson": _GeoJson, ".kml": _Kml, ".dxf": _Dxf}
+        writer = formats[path.suffix](file, table)
         yield writer
         file.write(writer.tail)
 

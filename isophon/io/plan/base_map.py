@@ -1,12 +1,14 @@
 """The user's base map or aerial image, brought onto the pixels of a page."""
 
+import contextlib
 import glob
 import logging
 import math
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import rasterio
@@ -69,8 +71,7 @@ def read_base_map(
     page = Affine((east - west) / cols, 0, west, 0, (south - north) / rows, north)
     image, is_covered = np.full((3, rows, cols), 255, np.uint8), np.zeros((rows, cols), bool)
     stated = None if own_crs is None else parse_crs(own_crs, "the base map's CRS")
-    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+    with _reading():
         places = [_add(path, stated, crs, page, image, is_covered) for path in paths]
     if not is_covered.any():
         raise InputError(
@@ -83,6 +84,62 @@ def read_base_map(
     return np.moveaxis(image, 0, -1)
 
 
+class BaseMapFile(NamedTuple):
+    path: Path
+    crs: str | None
+    bounds: Bounds
+    pixel_m: float
+    """Both in the map's CRS."""
+
+
+def survey_base_map(
+    paths: Sequence[Path], own_crs: str | None, crs: str | None
+) -> list[BaseMapFile]:
+    """Where each file lies, for a caller that paints many pages."""
+    stated = None if own_crs is None else parse_crs(own_crs, "the base map's CRS")
+    found = []
+    for path in paths:
+        with _reading(), _opened(path) as file:
+            own = _crs_of(file, path, stated, crs)
+            bounds = transform_bounds(_bounds(file.transform, file.shape), own, crs)
+            pixel_m = math.sqrt(abs(_area(bounds)) / (file.width * file.height))
+        found.append(BaseMapFile(path, own, bounds, pixel_m))
+    return found
+
+
+def paint_base_map(
+    files: Sequence[BaseMapFile], crs: str | None, square: Bounds, pixels: int
+) -> np.ndarray:
+    """RGBA as (row, col, band), clear where no file has a pixel."""
+    west, _, east, north = square
+    page = Affine((east - west) / pixels, 0, west, 0, (west - east) / pixels, north)
+    image, is_covered = np.full((3, pixels, pixels), 255, np.uint8), np.zeros((pixels,) * 2, bool)
+    with _reading():
+        for file in files:
+            _add(file.path, file.crs, crs, page, image, is_covered)
+    return np.dstack([*image, np.uint8(255) * is_covered])
+
+
+@contextlib.contextmanager
+def _reading() -> Iterator[None]:
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        yield
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[rasterio.DatasetReader]:
+    try:
+        with rasterio.open(path.absolute(), driver=_DRIVERS[path.suffix.lower()]) as file:
+            yield file
+    except (RasterioError, CRSError, UnicodeError) as error:
+        reason = str(error.__cause__ or error)[:200].rstrip(".")
+        raise InputError(
+            f"base map: {path} cannot be read ({reason}). Download it again, or export it as a "
+            "GeoTIFF."
+        ) from None
+
+
 def _add(
     path: Path,
     stated: str | None,
@@ -92,24 +149,17 @@ def _add(
     is_covered: np.ndarray,
 ) -> str:
     """Paint one file, and say where it lies."""
-    try:
-        with rasterio.open(path.absolute(), driver=_DRIVERS[path.suffix.lower()]) as file:
-            own = _crs_of(file, path, stated, crs)
-            place = f"{path} spans {_spelt(_bounds(file.transform, file.shape), own)}"
-            own_view = transform_bounds(_bounds(page, is_covered.shape), crs, own)
-            if (window := _window(own_view, file.transform, file.shape)) is None:
-                return place
-            # A view's pixels in the file are as many as on the page, whatever the units.
-            view_pixels = _area(own_view) / abs(file.transform.determinant)
-            shrink = max(math.sqrt(view_pixels / is_covered.size) / _OVERSAMPLING, 1)
-            shape = math.ceil(window.height / shrink), math.ceil(window.width / shrink)
-            rgba, placed = _rgba(file, window, shape), _of_window(file.transform, window, shape)
-    except (RasterioError, CRSError, UnicodeError) as error:
-        reason = str(error.__cause__ or error)[:200].rstrip(".")
-        raise InputError(
-            f"base map: {path} cannot be read ({reason}). Download it again, or export it as a "
-            "GeoTIFF."
-        ) from None
+    with _opened(path) as file:
+        own = _crs_of(file, path, stated, crs)
+        place = f"{path} spans {_spelt(_bounds(file.transform, file.shape), own)}"
+        own_view = transform_bounds(_bounds(page, is_covered.shape), crs, own)
+        if (window := _window(own_view, file.transform, file.shape)) is None:
+            return place
+        # A view's pixels in the file are as many as on the page, whatever the units.
+        view_pixels = _area(own_view) / abs(file.transform.determinant)
+        shrink = max(math.sqrt(view_pixels / is_covered.size) / _OVERSAMPLING, 1)
+        shape = math.ceil(window.height / shrink), math.ceil(window.width / shrink)
+        rgba, placed = _rgba(file, window, shape), _of_window(file.transform, window, shape)
     part = _window(transform_bounds(_bounds(placed, shape), own, crs), page, is_covered.shape)
     if part is not None:
         warped = np.zeros((4, part.height, part.width), np.uint8)

@@ -28,7 +28,7 @@ from isophon.io.runs.tile_file import DamagedTileError, TileFile, open_tile
 if TYPE_CHECKING:
     import xarray as xr
 
-_PROVENANCE = ("software", "version", "settings", "inputs", "assumptions", "warnings")
+PROVENANCE = ("software", "version", "settings", "inputs", "assumptions", "warnings")
 _CHUNK_CELLS = 2048
 
 
@@ -78,7 +78,7 @@ class TileReader:
         self._folder, self._plan = folder, plan
         self.grid = plan.tiling.grid
         self.layers, self.periods = tuple(plan.description["layers"]), plan.periods
-        self.attrs = {key: plan.description[key] for key in _PROVENANCE}
+        self.attrs = {key: plan.description[key] for key in PROVENANCE}
         self.attrs["warnings"] = list(dict.fromkeys([*self.attrs["warnings"], *warnings]))
         self._layout = Layout.of(self.grid)
         # Writers read small windows, and would unpack a large tile again for each.
@@ -133,7 +133,7 @@ class GeotiffReader:
     def __init__(self, folder: Path, record: Mapping[str, Any]) -> None:
         self.grid = grid_from_record(record["grid"])
         self.layers, self.periods = tuple(record["layers"]), tuple(record["periods"])
-        self.attrs = {key: record[key] for key in _PROVENANCE}
+        self.attrs = {key: record[key] for key in PROVENANCE}
         self._paths = {
             layer: [folder / name for name in file_names(layer, self.periods)]
             for layer in self.layers

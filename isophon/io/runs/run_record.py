@@ -72,7 +72,7 @@ def describe(scenario: Scenario, more_warnings: Iterable[str] = ()) -> dict[str,
             "fingerprint": fingerprint(origin),
             "physics": physics_version(),
             "versions": _versions(),
-            "grid": _describe_grid(scenario.grid),
+            "grid": describe_grid(scenario.grid),
             "layers": scenario.layers,
             "periods": scenario.periods,
             "stations": [
@@ -139,7 +139,7 @@ def grid_from_record(described: Mapping[str, Any]) -> Grid:
     )
 
 
-def _describe_grid(grid: Grid) -> dict[str, Any]:
+def describe_grid(grid: Grid) -> dict[str, Any]:
     return {
         "crs": grid.crs,
         "bounds": grid.bounds,

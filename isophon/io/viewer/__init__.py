@@ -1,1 +1,1 @@
-"""`isophon view`: a run folder as a web map on this machine."""
+"""The web map: one page, which `isophon view` serves and `isophon publish` writes as files."""

@@ -1,4 +1,4 @@
-"""The GeoTIFFs of a folder as the viewer asks for them: in coloured tiles, and cell by cell."""
+"""The GeoTIFFs of a folder: which there are and whence, in coloured tiles, and cell by cell."""
 
 import io
 import json
@@ -12,9 +12,13 @@ from PIL import Image
 from rasterio.windows import Window
 
 from isophon.engine.catalog.layers import LAYERS
+from isophon.engine.model.file_names import without_folders
+from isophon.engine.model.provenance import NESTED_ATTRS
 from isophon.errors import InputError
+from isophon.io.folders.ledger import RECORD_NAME
 from isophon.io.outputs.geotiff import file_names, grid_of_file, periods_of_files
 from isophon.io.outputs.palette import classes_of
+from isophon.io.runs.run_setup import own_record
 from isophon.io.viewer.own_files import own_files
 
 TILE_PIXELS = 256
@@ -29,10 +33,18 @@ def _pixels_shown(tile: int, level: int, cells: int, pixels: int) -> np.ndarray:
     return np.minimum(((2 * shown + 1) << level) * pixels // (2 * cells), pixels - 1)
 
 
+def _tagged_origin(tags: dict[str, str]) -> dict[str, Any]:
+    nested = {key: json.loads(tags.get(key, "[]")) for key in NESTED_ATTRS}
+    origin = {"software": "isophon", "version": tags.get("version", ""), **nested}
+    return without_folders(origin | {"settings": nested["settings"] or {}})
+
+
 class Rasters:
     """No file stays open, so any thread may ask, and a new run may replace the files."""
 
     def __init__(self, folder: Path) -> None:
+        if not folder.is_dir():
+            raise InputError(f"{folder} is no folder; give the --out folder of `isophon run`")
         own = own_files(folder)
         self.periods = periods_of_files(own)
         self._paths = {
@@ -62,7 +74,12 @@ class Rasters:
                 f"{folder} holds a copy for a portal, whose metres are not true; "
                 "give the folder above it"
             )
-        self.settings: dict[str, Any] = json.loads(tags.get("settings", "{}"))
+        self.is_compact = "rounded_to_db" in tags
+        record = own_record(folder) if RECORD_NAME in own else None
+        self.has_record = record is not None and record["command"] == "run"
+        self.origin = record if record and self.has_record else _tagged_origin(tags)
+        """The provenance, and more if there is a record."""
+        self.settings: dict[str, Any] = self.origin["settings"]
 
     def tile(self, layer: str, period: int, scheme: str, level: int, col: int, row: int) -> bytes:
         """A PNG whose pixels are the cells of an overview, or of the map itself at level 0."""

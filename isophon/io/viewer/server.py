@@ -1,10 +1,9 @@
 """The viewer's HTTP server. No part of a request ever becomes part of a file's path."""
 
 import errno
-import json
 import math
+import os
 import re
-import shutil
 import socketserver
 import sys
 from http import HTTPStatus
@@ -13,28 +12,24 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, unquote
 
-from isophon.engine.model.provenance import strict_json
 from isophon.errors import InputError
 from isophon.io.outputs.palette import SCHEMES
 from isophon.io.viewer.content import Content
+from isophon.io.viewer.page import DESCRIPTION_FILE, INDEX_FILE, as_bytes
 
 _LOOPBACK = "127.0.0.1"
 # Any port, for SSH tunnels. Another name would be a web site that points its DNS record here.
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", re.IGNORECASE)
 _TILE = re.compile(r"/map/(\w+)/(\w+)/(\w+)/(\d{1,2})/(\d{1,9})/(\d{1,9})\.png")
-_STATIC = Path(__file__).with_name("static")
-_PAGE_FILES = {
-    "/": _STATIC / "index.html",
-    "/viewer.js": _STATIC / "viewer.js",
-    "/viewer.css": _STATIC / "viewer.css",
-    "/leaflet.js": _STATIC / "leaflet" / "leaflet.js",
-    "/leaflet.css": _STATIC / "leaflet" / "leaflet.css",
-}
+_RANGE = re.compile(r"bytes=(\d{1,18})-(\d{0,18})")
+_COPY_BYTES = 2**20
 _MEDIA_TYPES = {
     ".html": "text/html; charset=utf-8",
     ".js": "text/javascript; charset=utf-8",
     ".css": "text/css; charset=utf-8",
     ".json": "application/json",
+    ".txt": "text/plain; charset=utf-8",
+    ".pdf": "application/pdf",
     ".png": "image/png",
     ".tif": "image/tiff",
 }
@@ -56,8 +51,6 @@ class Viewer(socketserver.ThreadingTCPServer):
     request_queue_size = 64
 
     def __init__(self, folder: Path, port: int = 0) -> None:
-        if not folder.is_dir():
-            raise InputError(f"{folder} is no folder; give the --out folder of `isophon run`")
         self.content = Content(folder)
         try:
             super().__init__((_LOOPBACK, port), _Handler)
@@ -102,10 +95,16 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
     def _answer(self, path: str, query: dict[str, str]) -> None:
+        """The page needs only files. Cells, shapes and PNG tiles are there for scripts."""
+        name = path.removeprefix("/") or INDEX_FILE
+        # Each load of the page sees the folder's latest run.
+        if name in (INDEX_FILE, DESCRIPTION_FILE, "map/description"):
+            self.server.content = Content(self.server.content.folder)
         content = self.server.content
-        if path == "/map/description":  # each load of the page sees the folder's latest run
-            self.server.content = Content(content.folder)
-            self._send_json(self.server.content.description())
+        if make := content.page.files.get(name):
+            self._send(Path(name).suffix, make())
+        elif path == "/map/description":
+            self._send_json(content.description())
         elif path == "/map/cell":
             self._send_json(content.rasters.cell(*_numbers(query, "x", "y")))
         elif path == "/map/shapes":
@@ -115,7 +114,7 @@ class _Handler(BaseHTTPRequestHandler):
             self._send_json(content.forest())
         elif png := self._tile(path):
             self._send(".png", png)
-        elif file := _PAGE_FILES.get(path) or content.files().get(path.removeprefix("/")):
+        elif file := content.files().get(name):
             self._send_file(file)
         else:
             self.send_error(HTTPStatus.NOT_FOUND)
@@ -132,24 +131,40 @@ class _Handler(BaseHTTPRequestHandler):
         return rasters.tile(layer, rasters.periods.index(period), scheme, level, col, row)
 
     def _send_json(self, value: Any) -> None:
-        self._send(".json", json.dumps(strict_json(value)).encode())
+        self._send(".json", as_bytes(value))
 
     def _send(self, suffix: str, body: bytes) -> None:
         if self._begin(suffix, len(body)):
             self.wfile.write(body)
 
     def _send_file(self, path: Path) -> None:
+        """Whole, or the one range that is asked for. Other forms of range may be ignored."""
         with path.open("rb") as file:
-            if self._begin(path.suffix, file.seek(0, 2)):
-                file.seek(0)
-                shutil.copyfileobj(file, self.wfile)
+            size = os.fstat(file.fileno()).st_size
+            start, stop, status, headers = 0, size, HTTPStatus.OK, {"Accept-Ranges": "bytes"}
+            if found := _RANGE.fullmatch(self.headers.get("Range", "")):
+                start, stop = int(found[1]), min(int(found[2] or size) + 1, size)
+                status, span = HTTPStatus.PARTIAL_CONTENT, f"{start}-{stop - 1}"
+                if start >= stop:
+                    start, status, span = stop, HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE, "*"
+                headers["Content-Range"] = f"bytes {span}/{size}"
+            if self._begin(path.suffix, stop - start, status, headers):
+                file.seek(start)
+                for done in range(start, stop, _COPY_BYTES):
+                    self.wfile.write(file.read(min(_COPY_BYTES, stop - done)))
 
-    def _begin(self, suffix: str, length: int) -> bool:
+    def _begin(
+        self,
+        suffix: str,
+        length: int,
+        status: HTTPStatus = HTTPStatus.OK,
+        headers: dict[str, str] | None = None,
+    ) -> bool:
         """Send the headers, and say whether a body is wanted."""
-        self.send_response(HTTPStatus.OK)
+        self.send_response(status)
         self.send_header("Content-Type", _MEDIA_TYPES.get(suffix, "application/octet-stream"))
         self.send_header("Content-Length", str(length))
-        for name, value in _HEADERS.items():
+        for name, value in (_HEADERS | (headers or {})).items():
             self.send_header(name, value)
         self.end_headers()
         return self.command != "HEAD"

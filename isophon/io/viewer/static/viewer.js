@@ -1,246 +1,186 @@
-// Leaflet works in the map's own metres here: "lat" is the northing, "lng" the easting, and zoom 0
-// is the full resolution. Text enters the page as text nodes only, since users name the sources.
+// The web map: its switches, and the link that keeps the view. It knows a run only through
+// map/description.json.
 
-const WORDS = {
-  en: {
-    layer: "Layer",
-    scheme: "Colours",
-    din18005: "Colours of DIN 18005-2",
-    colourblind: "Colour-blind safe colours",
-    sources: "Sources",
-    barriers: "Barriers",
-    buildings: "Buildings",
-    forest: "Forest",
-    grid: "Grid",
-    local: "local coordinates",
-    crowded: "Zoom in to see single sources, barriers and buildings.",
-    hint: "Click the map for the values of a cell.",
-    files: "Files",
-    failure: "The map cannot be read. Is “isophon view” still running? Then reload this page.",
-  },
-  de: {
-    layer: "Ebene",
-    scheme: "Farben",
-    din18005: "Farben nach DIN 18005-2",
-    colourblind: "Farben für Farbfehlsichtige",
-    sources: "Quellen",
-    barriers: "Schirme",
-    buildings: "Gebäude",
-    forest: "Wald",
-    grid: "Raster",
-    local: "lokale Koordinaten",
-    crowded: "Einzelne Quellen, Schirme und Gebäude erscheinen beim Vergrößern.",
-    hint: "Ein Klick in die Karte zeigt die Werte einer Zelle.",
-    files: "Dateien",
-    failure: "Die Karte ist nicht lesbar. Läuft „isophon view“ noch? Dann die Seite neu laden.",
-  },
-};
-const STYLES = {
-  buildings: { color: "#1a1a1a", weight: 0.5, fillColor: "#595959", fillOpacity: 1 },
-  barriers: { color: "#00d5f0", weight: 3 },
-  sources: { color: "#000", weight: 1.5, fillColor: "#fff", fillOpacity: 0.6, radius: 3.5 },
-};
-const FOREST_STYLE = {
-  color: "#002108", weight: 0.7, opacity: 0.6, fillColor: "url(#hatch)", fillOpacity: 1,
-};
-const MAX_LABELS = 12;
-const MAX_ZOOM = 6;
+import { addBaseMap, addCredits } from "./viewer/base.js";
+import { byId, element, fetchJson, showFailure, Trouble } from "./viewer/dom.js";
+import { makeFrame, outline } from "./viewer/frame.js";
+import { addOverlays } from "./viewer/overlays.js";
+import { makeRaster } from "./viewer/raster.js";
+import { addSearch } from "./viewer/search.js";
+import { makeValues } from "./viewer/values.js";
 
-const byId = (id) => document.getElementById(id);
+const OPACITY_OVER_A_BASE_MAP = 65;
+const PALEST_LEGEND = 0.4;
+const RECEIVER_REACH_PX = 8;
 
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
-function showFailure() {
-  byId("failure").textContent = WORDS[document.documentElement.lang].failure;
-  byId("failure").hidden = false;
-}
-
-/** Null if the server fails, which the page then says. */
-async function ask(what, query = {}) {
-  try {
-    const answer = await fetch(`map/${what}?${new URLSearchParams(query)}`);
-    return await answer.json();
-  } catch {
-    showFailure();
-    return null;
-  }
-}
-
-/** Fractional zoom leaves seams, so tiles are stretched until the map fits at a whole one. */
-function fittingTileSize(run) {
-  const [west, south, east, north] = run.bounds;
-  const { clientWidth, clientHeight } = byId("map");
-  const pixelsPerMetre = Math.min(clientWidth / (east - west), clientHeight / (north - south));
-  const zoom = Math.log2(0.96 * pixelsPerMetre * run.resolution);
-  return Math.floor(run.tileSize * 2 ** (zoom - Math.floor(zoom))) || run.tileSize;
-}
-
-function makeMap(run, bounds, tileSize) {
-  const [west, , , north] = run.bounds;
-  const perMetre = tileSize / run.tileSize / run.resolution;
-  const transformation = L.transformation(perMetre, -west * perMetre, -perMetre, north * perMetre);
+function makeMap(run, frame) {
   const map = L.map("map", {
-    crs: L.extend({}, L.CRS.Simple, { transformation }),
-    minZoom: -run.overviews - 1,
-    maxZoom: MAX_ZOOM,
+    crs: frame.crs,
+    minZoom: frame.fittingZoom - 1,
+    maxZoom: frame.maxZoom,
     preferCanvas: true,
+    fadeAnimation: false,
+    zoomControl: false,
   });
-  map.attributionControl.setPrefix("isophon · Leaflet");
-  L.control.scale({ imperial: false, maxWidth: 160 }).addTo(map);
-  map.createPane("forest").style.zIndex = 300;
-  const frame = { color: "#777", weight: 1, fill: false, interactive: false };
-  map.fitBounds(bounds);
-  L.rectangle(bounds, frame).addTo(map);
+  L.control.zoom({ zoomInTitle: run.words.zoom_in, zoomOutTitle: run.words.zoom_out }).addTo(map);
+  L.control.scale({ imperial: false, position: "topright" }).addTo(map);
+  const border = { color: "#777", weight: 1, fill: false, interactive: false };
+  L.polygon(outline(run.bounds).map(frame.toLatLng), border).addTo(map);
   return map;
 }
 
-function fillPanel(run, words) {
-  document.title = `${run.title} – isophon`;
-  byId("title").textContent = run.title;
-  const cell = run.resolution.toLocaleString(run.language);
-  byId("grid").textContent = `${words.grid} ${cell} m · ${run.crs ?? words.local}`;
-  for (const place of document.querySelectorAll("[data-word]")) {
-    place.textContent = words[place.dataset.word];
-  }
+function fillSwitches(run) {
   for (const [value, layer] of Object.entries(run.layers)) {
     byId("layer").append(element("option", { value }, layer.title));
   }
-  const [firstPeriod] = Object.keys(run.periods);
   for (const [value, title] of Object.entries(run.periods)) {
-    const radio = { type: "radio", name: "period", value, checked: value === firstPeriod };
-    byId("periods").append(element("label", {}, element("input", radio), title));
-  }
-  Object.assign(byId("scheme"), { value: run.scheme, ariaLabel: words.scheme });
-  for (const name of run.files) {
-    byId("files").append(element("li", {}, element("a", { href: name, target: "_blank" }, name)));
+    const radio = element("input", { type: "radio", name: "period", value });
+    byId("periods").append(element("label", {}, radio, title));
   }
 }
 
-function addRaster(map, run, bounds, tileSize) {
-  const tiles = L.tileLayer("", {
-    bounds,
-    tileSize,
-    minZoom: map.getMinZoom(),
-    minNativeZoom: -run.overviews,
-    maxNativeZoom: 0,
-    level: ({ z }) => -z,
-  });
-  tiles.on("tileerror", showFailure);
+function showLegend(layer, scheme) {
+  byId("periods").disabled = !layer.byPeriod;
+  byId("scheme").hidden = !layer.isLevel;
+  byId("units").textContent = layer.units;
+  byId("legend").replaceChildren(
+    ...layer.legends[scheme].map(([colour, label]) => {
+      const swatch = element("i", {});
+      swatch.style.background = colour;
+      return element("li", {}, swatch, label);
+    }),
+  );
+}
 
-  function show() {
-    const name = byId("layer").value;
-    const scheme = byId("scheme").value;
-    const period = document.querySelector("[name=period]:checked").value;
-    const layer = run.layers[name];
-    tiles.setUrl(`map/${name}/${period}/${scheme}/{level}/{x}/{y}.png`).addTo(map);
-    byId("periods").disabled = !layer.byPeriod;
-    byId("scheme").hidden = !layer.isLevel;
-    byId("units").textContent = layer.units;
-    byId("legend").replaceChildren(
-      ...layer.legends[scheme].map(([colour, label]) =>
-        element("li", {}, element("i", { style: `background: ${colour}` }), label),
-      ),
+function start(run) {
+  const onFailure = (error) =>
+    showFailure(error instanceof Trouble ? run.words[error.message] : undefined);
+  fillSwitches(run);
+  const periods = [...byId("periods").querySelectorAll("input")];
+  const frame = makeFrame(run, byId("map"));
+  const map = makeMap(run, frame);
+  let marked = null;
+
+  const raster = makeRaster(map, run, frame, onFailure);
+  const values = makeValues(map, run, frame, (point) => {
+    marked = point;
+    writeLink();
+  });
+  const showCell = (point, name) => values.showCell(point, name).catch(onFailure);
+  const handlers = { onReceivers: values.showReceivers, onChange: writeLink, onFailure };
+  const overlays = addOverlays(map, run, frame, handlers);
+
+  function showLayer() {
+    const layer = run.layers[byId("layer").value];
+    raster.show(
+      layer,
+      periods.findIndex(({ checked }) => checked),
+      byId("scheme").value,
     );
+    showLegend(layer, byId("scheme").value);
   }
 
-  for (const id of ["layer", "periods", "scheme"]) byId(id).addEventListener("change", show);
-  show();
-}
+  function showOpacity() {
+    const share = byId("opacity").value / 100;
+    raster.setOpacity(share);
+    byId("legend").style.setProperty("--opacity", Math.max(share, PALEST_LEGEND));
+  }
 
-function valuesOf(cell, run) {
-  const decibels = { minimumFractionDigits: 1, maximumFractionDigits: 1, signDisplay: "negative" };
-  const figure = (db) => (db === null ? "–" : Number(db).toLocaleString(run.language, decibels));
-  const metres = (m) => m.toLocaleString(run.language, { useGrouping: false });
-  const row = (tag, texts) => element("tr", {}, ...texts.map((text) => element(tag, {}, text)));
-  const { flags: [flags] = [0], ...values } = cell.values;
-  // A layer that is not by period has one value, which stands in every column.
-  const columns = (planes) => Object.keys(run.periods).map((_, at) => planes[at % planes.length]);
-  const rows = Object.entries(values).map(([name, planes]) =>
-    row("td", [run.layers[name].title, ...columns(planes).map(figure), run.layers[name].units]),
+  /** By metres, not by zoom, so that it shows the same on another screen. */
+  function writeLink() {
+    const pair = (point) => point.map((metres) => Number(metres.toFixed(2))).join();
+    const parts = {
+      layer: byId("layer").value,
+      period: periods.find(({ checked }) => checked).value,
+      colours: byId("scheme").value,
+      opacity: byId("opacity").value,
+      centre: pair(frame.toMap(map.getCenter())),
+      scale: Number(frame.metresPerPixel(map.getZoom()).toPrecision(4)),
+      hide: overlays.hidden().join(),
+      cell: marked ? pair(marked) : "",
+    };
+    const given = Object.entries(parts).filter(([, value]) => value !== "");
+    byId("link").href = `#${given.map((part) => part.join("=")).join("&")}`;
+    history.replaceState(null, "", byId("link").href);
+  }
+
+  /** What is missing or makes no sense gets its default. */
+  function readLink() {
+    const given = new URLSearchParams(location.hash.slice(1));
+    const choice = (key, options, usual = options[0]) =>
+      options.includes(given.get(key)) ? given.get(key) : usual;
+    const numbers = (key, count) => {
+      const found = (given.get(key) ?? "").split(",").map(parseFloat);
+      return found.length === count && found.every(Number.isFinite) ? found : null;
+    };
+    byId("layer").value = choice("layer", Object.keys(run.layers));
+    const period = choice("period", Object.keys(run.periods));
+    periods.find(({ value }) => value === period).checked = true;
+    byId("scheme").value = choice(
+      "colours",
+      [...byId("scheme").options].map(({ value }) => value),
+      run.scheme,
+    );
+    byId("opacity").value =
+      numbers("opacity", 1)?.[0] ?? (run.base ? OPACITY_OVER_A_BASE_MAP : 100);
+    const [centre, scale, cell] = [
+      numbers("centre", 2),
+      numbers("scale", 1)?.[0],
+      numbers("cell", 2),
+    ];
+    const zoom = scale > 0 ? frame.zoomFor(scale) : frame.fittingZoom;
+    overlays.hide((given.get("hide") ?? "").split(","));
+    map.setView(centre ? frame.toLatLng(centre) : frame.middle, zoom, { animate: false });
+    map.closePopup();
+    overlays.update();
+    showLayer();
+    showOpacity();
+    writeLink();
+    if (cell) showCell(cell);
+  }
+
+  function goTo(point, name) {
+    const zoom = Math.max(frame.zoomFor(Math.min(run.resolution / 6, 4)), frame.fittingZoom);
+    map.setView(frame.toLatLng(point), zoom, { animate: false });
+    map.getContainer().focus();
+    showCell(point, name);
+  }
+
+  function onEnter({ key, target }) {
+    if (key !== "Enter" || target !== map.getContainer()) return;
+    const near = overlays.receiversNear(map.getCenter(), RECEIVER_REACH_PX);
+    if (near.length) values.showReceivers(near);
+    else showCell(frame.toMap(map.getCenter()));
+  }
+
+  readLink();
+  addCredits(map, run);
+  if (run.base)
+    addBaseMap(map, run, frame, () => byId("failure").hidden && showFailure(run.words.no_base));
+  addSearch(run, goTo, onFailure);
+  for (const id of ["layer", "periods", "scheme"]) {
+    byId(id).addEventListener("change", () => {
+      showLayer();
+      writeLink();
+    });
+  }
+  byId("opacity").addEventListener("input", showOpacity);
+  byId("opacity").addEventListener("change", writeLink);
+  byId("link").addEventListener("click", () =>
+    navigator.clipboard?.writeText(byId("link").href).catch(() => {}),
   );
-  if (rows.length) rows.unshift(row("th", ["", ...Object.values(run.periods), ""]));
-  const raised = Object.entries(run.flags).filter(([bit]) => flags & bit);
-  return element(
-    "div",
-    {},
-    element("b", {}, `x ${metres(cell.x)} · y ${metres(cell.y)}`),
-    element("table", { className: "values" }, ...rows),
-    ...raised.map(([, title]) => element("div", { className: "note" }, `⚑ ${title}`)),
-  );
-}
-
-function addValuesOnClick(map, run) {
-  const half = run.resolution / 2;
-  map.on("click", async ({ latlng }) => {
-    const cell = await ask("cell", { x: latlng.lng, y: latlng.lat });
-    if (!cell) return;
-    const corners = [[cell.y - half, cell.x - half], [cell.y + half, cell.x + half]];
-    const outline = L.rectangle(corners, { color: "#fff", weight: 2, fill: false }).addTo(map);
-    L.popup([cell.y, cell.x], { content: valuesOf(cell, run), maxWidth: 520 })
-      .on("remove", () => outline.remove())
-      .openOn(map);
-  });
-}
-
-function drawShapes(kind, features) {
-  return L.geoJSON(features, {
-    style: STYLES[kind],
-    interactive: kind === "sources",
-    pointToLayer: (_, place) => L.circleMarker(place, STYLES[kind]),
-    onEachFeature({ properties: { name } }, shape) {
-      if (name === null) return;
-      const permanent = features.length <= MAX_LABELS;
-      shape.bindTooltip(element("span", {}, name), { permanent, direction: "right" });
-    },
-  });
-}
-
-function addOverlays(map, run, words) {
-  const groups = {};
-  for (const kind of run.overlays) {
-    const group = (groups[kind] = L.layerGroup().addTo(map));
-    const box = element("input", { type: "checkbox", name: kind, checked: true });
-    box.addEventListener("change", () => (box.checked ? group.addTo(map) : group.remove()));
-    byId("overlays").append(element("label", {}, box, words[kind]));
+  map.getContainer().addEventListener("keydown", onEnter);
+  // Leaflet focuses the map on a click too, and that passes for :focus-visible.
+  for (const type of ["keydown", "pointerdown"]) {
+    addEventListener(type, () => document.body.classList.toggle("by-keyboard", type === "keydown"));
   }
-
-  let latest = 0;
-  async function showShapesInView() {
-    const asked = ++latest;
-    const [west, south, east, north] = map.getBounds().toBBoxString().split(",");
-    const shapes = await ask("shapes", { west, south, east, north });
-    if (!shapes || asked !== latest) return;
-    for (const kind of Object.keys(STYLES)) {
-      groups[kind]?.clearLayers().addLayer(drawShapes(kind, shapes[kind] ?? []));
-    }
-    byId("crowded").hidden = !Object.values(shapes).includes(null);
-  }
-
-  async function showForest() {
-    const rings = L.GeoJSON.coordsToLatLngs((await ask("forest")) ?? [], 1);
-    // Only SVG can hatch.
-    const drawing = { renderer: L.svg({ pane: "forest" }), interactive: false };
-    groups.forest.addLayer(L.polygon(rings, { ...FOREST_STYLE, ...drawing }));
-  }
-
-  map.on("moveend", showShapesInView);
-  showShapesInView();
-  if (groups.forest) showForest();
+  map.on("click", ({ latlng }) => showCell(frame.toMap(latlng)));
+  map.on("moveend", writeLink);
+  // The list of found places, or a failure, may take room from the map.
+  new ResizeObserver(() => map.invalidateSize()).observe(map.getContainer());
+  window.addEventListener("hashchange", readLink);
 }
 
-const run = await ask("description");
-if (run) {
-  const [west, south, east, north] = run.bounds;
-  const bounds = L.latLngBounds([south, west], [north, east]);
-  document.documentElement.lang = run.language;
-  fillPanel(run, WORDS[run.language]);
-  const tileSize = fittingTileSize(run);
-  const map = makeMap(run, bounds, tileSize);
-  addRaster(map, run, bounds, tileSize);
-  addValuesOnClick(map, run);
-  addOverlays(map, run, WORDS[run.language]);
-}
+byId("waiting").remove();
+const run = await fetchJson("map/description.json").catch(() => showFailure());
+if (run) start(run);
