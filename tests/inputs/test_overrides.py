@@ -70,6 +70,12 @@ def test_overrides_are_recorded_and_left_unchanged(site):
     assert overrides["meteorology"] == {"c0": 2}
 
 
+def test_the_record_names_no_folder_of_a_replaced_file(write, site):
+    write(SITE.replace("list.csv", "my client/list.csv"), "site.toml")
+    scenario = isophon.load_scenario(site, {"sources[0].path": site.with_name("quiet.csv")})
+    assert 'path = "quiet.csv" (in the file: "list.csv")' in scenario.assumptions[0]
+
+
 @pytest.mark.parametrize(
     ("overrides", "words"),
     [

@@ -171,3 +171,23 @@ def test_the_commands_list_each_storey_and_its_facade(cli, tmp_path):
     listed = pd.read_csv(tmp_path / "out/receivers.csv")
     assert listed["id"].tolist() == ["A/1", "A/2"]
     assert listed["facing"].tolist() == pytest.approx([270, 270], abs=0.01)
+
+
+def test_modes_are_chosen_for_every_facade(cli, tmp_path):
+    """At full power the west is the loudest side. Once that is quiet, the east is too loud."""
+    layer(TERRACE).set_crs(25832).translate(500000, 5500000).to_frame("geometry").assign(
+        height=9
+    ).to_file(tmp_path / "houses.gpkg")
+    (tmp_path / "fans.csv").write_text(
+        "id,x,y,height,type\nwest,499940,5500003,5,F\neast,500080,5500003,5,F\n"
+    )
+    (tmp_path / "modes.csv").write_text("type,mode,lwa,power_kw\nF,full,95,9\nF,slow,85,5\n")
+    (tmp_path / "homes.csv").write_text("id,x,y,floors,area\nA,500007,5500002,1,MI\n")
+    (tmp_path / "site.toml").write_text(
+        'grid = { crs = "EPSG:25832", resolution = 10 }\nbuildings = { path = "houses.gpkg" }\n'
+        'sources = [{ path = "fans.csv", modes = "modes.csv", ground = "none" }]\n'
+    )
+    inputs = tmp_path / "site.toml", tmp_path / "homes.csv"
+    assert cli("modes", *inputs, "--out", tmp_path / "out").status == 0
+    assert pd.read_csv(tmp_path / "out/modes.csv")["mode_night"].tolist() == ["slow", "slow"]
+    assert pd.read_csv(tmp_path / "out/assessment.csv")["verdict"].tolist() == ["met", "met"]

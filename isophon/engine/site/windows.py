@@ -80,8 +80,9 @@ def _with_places(
     origin = np.repeat(np.arange(len(receivers)), counts)
     is_moved, spread = np.isin(origin, moving), receivers.take(origin)
     spread.x[is_moved], spread.y[is_moved] = places.x, places.y
+    east, north = places.outward.T
     convergence = convergence_deg(scenario.grid.crs, places.x, places.y)
-    spread.facing_deg[is_moved] = bearing_deg(*places.outward.T, convergence)
+    spread.facing_deg[is_moved] = bearing_deg(east, north, convergence)
     # A zone may end at the facade, and the house must not lose its limit outside it.
     area = np.where(is_moved, receiver_areas(scenario, receivers)[origin], spread.area)
     is_free = ~(is_moved & are_indoors(Placed.of(spread, scenario.terrain), scenario.buildings))

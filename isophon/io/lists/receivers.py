@@ -63,10 +63,10 @@ def read_receivers(
     where = read_positions(listing, scenario.grid.bounds, points_only=True)
     from_roof = read_from_roof(table)
     storeys = read_storeys(table, from_roof, scenario)
-    height_m = _read_heights(table, storeys.count > 0, scenario.settings.grid.receiver_height)
+    height_m = _read_heights(table, storeys.floors > 0, scenario.settings.grid.receiver_height)
     elevation_m, area = table.numbers("ground_elevation"), read_areas(table)
     keep = table.finish()
-    has_floors = storeys.count > 0
+    has_floors = storeys.floors > 0
     note_blanks(table, keep & ~has_floors, _BLANKS)
     note_blanks(table, keep & has_floors, {k: one for k, one in _BLANKS.items() if k != "height"})
     ids = unique_ids(read_ids(table)[keep], Remark("common.receivers"), context)

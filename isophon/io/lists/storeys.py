@@ -28,7 +28,7 @@ _WISHES = {
 class Storeys(NamedTuple):
     """By row of a list."""
 
-    count: np.ndarray
+    floors: np.ndarray
     """0 where it is not given."""
     floor_height_m: np.ndarray
     may_move: np.ndarray
@@ -63,7 +63,7 @@ def read_storeys(table: Table, from_roof: np.ndarray, scenario: Scenario) -> Sto
 
 def by_storey(receivers: Receivers, storeys: Storeys) -> tuple[Receivers, np.ndarray]:
     """A receiver for each storey, numbered from 1 at the ground, and the row of each."""
-    counts = np.maximum(storeys.count, 1)
+    counts = np.maximum(storeys.floors, 1)
     origin = np.repeat(np.arange(len(receivers)), counts)
     below, spread = np.arange(len(origin)) - np.searchsorted(origin, origin), receivers.take(origin)
     for row in np.flatnonzero(counts[origin] > 1):

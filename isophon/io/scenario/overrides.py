@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from isophon.engine.model.file_names import file_name
 from isophon.engine.settings import Settings
 from isophon.errors import InputError
 from isophon.io.scenario.toml_file import as_toml
@@ -12,11 +13,12 @@ _KEY = re.compile(r"[^.\[\]]+(\[\d{1,6}\])?(\.[^.\[\]]+(\[\d{1,6}\])?)*")
 _STEP = re.compile(r"\[(\d+)\]|([^.\[\]]+)")
 _EITHER = {"path": "data", "data": "path"}
 """In a section, one takes the place of the other."""
+_LIKE_A_FILE = re.compile(r".*\.[A-Za-z][\w*]*")
 _ABSENT = "–"
 
 
 class Change(NamedTuple):
-    """The values are spelt as in a scenario file."""
+    """The values are spelt as in a scenario file, but name no folders, as no result does."""
 
     key: str
     value: str
@@ -75,14 +77,19 @@ def _set(owner: Any, step: str | int, value: Any, key: str) -> list[Change]:
         owner[step] = value
         if step in _EITHER and key.count(".") == 1:
             earlier = owner.pop(_EITHER[step], earlier)
-    return [Change(key, _shown(value, step), _shown(earlier))]
+    return [Change(key, _shown(value, step), _shown(earlier, step))]
 
 
 def _shown(value: Any, name: str | int = "") -> str:
     if value is None:
         return _ABSENT
-    if name == "data" or not isinstance(value, str | int | float | list | Mapping):
+    if (name == "data" and not isinstance(value, str)) or not isinstance(
+        value, str | int | float | list | Mapping
+    ):
         return f"<{type(value).__name__}>"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key} = {_shown(item, key)}" for key, item in value.items()) + "}"
-    return f"[{', '.join(map(_shown, value))}]" if isinstance(value, list) else as_toml(value)
+    if isinstance(value, list):
+        return f"[{', '.join(_shown(item, name) for item in value)}]"
+    is_path = isinstance(value, str) and (name == "path" or _LIKE_A_FILE.fullmatch(value))
+    return as_toml(file_name(str(value)) if is_path else value)
