@@ -83,7 +83,7 @@ def test_lists_keep_their_methods_in_shards_records_and_the_report(site, cli, no
     for table in (recorded, pd.read_csv(site.out / "emissions.csv")):
         assert table[["ground_method", "cmet_method"]].to_numpy().tolist() == expected
     page = site.report("de")
-    assert all(word in page for word in ("alternatives Verfahren", "Verfahren für C0: smooth"))
+    assert all(word in page for word in ("alternatives Verfahren", "C0: aus der Windrose"))
     assert "Abweichung" not in page
 
 

@@ -15,7 +15,7 @@ from isophon.remarks import Remark
 CALM_BELOW_M_S = 1.0
 STANDARD_ANEMOMETER_HEIGHT_M = 10.0
 SHORT_BELOW_DAYS = 0.9 * 365
-_CAUSES = {
+_CAUSES: dict[str, Remark] = {
     cause: cause
     for cause in (Remark("weather.missing"), Remark("weather.repeated"), Remark("weather.faulty"))
 }
