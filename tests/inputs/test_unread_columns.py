@@ -171,6 +171,7 @@ HOUSE, WALL = layers.box(100, 100, 120, 120), layers.line((100, 100), (120, 120)
         ("forest", HOUSE, layers.STAND, "Oberhoehe", 25.0),
         ("forest", HOUSE, layers.STAND, "Baumart", "Fichte"),
         ("forest", HOUSE, layers.STAND, "KAT", "Nadelwald"),
+        ("forest", HOUSE, layers.STAND, "Nutzung", "Nadelwald"),
         ("ground", HOUSE, {"g": 1}, "G_Wert", 0.3),
         ("zoning", HOUSE, {"area": "MI"}, "Gebietskategorie", "WA"),
     ],

@@ -63,7 +63,9 @@ def test_where_sees_merged_cells(load, book):
 
 def test_a_source_over_two_rows_counts_once(load, book):
     rows = [[*HEADER[:5], "Hinweis"], [*FANS[0][:5], "neu"], [None] * 5 + ["seit Mai"], FANS[1][:5]]
-    assert len(load(book(rows, *((1, 2, at, at) for at in range(5)))).sources) == 2
+    scenario = load(book(rows, *((1, 2, at, at) for at in range(5))))
+    assert len(scenario.sources) == 2
+    assert "count as one with it: 3." in scenario.warnings[0]
 
 
 def test_a_header_with_titles_over_its_columns(load, book, total_db):

@@ -81,6 +81,7 @@ FORMATS = {
     "Meteostat": meteostat,
     "Meteostat without header": meteostat_without_header,
     "Open-Meteo": open_meteo,
+    "Open-Meteo in capitals": lambda hours: open_meteo(hours).upper(),
     "Open-Meteo at 100 m": lambda hours: open_meteo(hours, 100),
     "Open-Meteo in Unix time": lambda hours: open_meteo(hours, 10, lambda t: int(t.timestamp())),
     "wetterdienst": wetterdienst,

@@ -75,7 +75,7 @@ def summed_octaves(
     spectra: dict[str, list[str]] = {}
     for octave in thirds:
         spectra.setdefault(octave.rstrip("0123456789"), []).append(octave)
-    summed = {}
+    summed: dict[str, list[str]] = {}
     for octaves in spectra.values():
         names = [third for octave in octaves for third in thirds[octave]]
         given = [third for third in names if third in headers]

@@ -48,6 +48,8 @@ class Records:
     """Records whose cells do not line up with the header."""
     short: list[int] = field(default_factory=list)
     """Records that end before a column that was asked for."""
+    continuations: list[int] = field(default_factory=list)
+    """The numbers of rows whose wanted cells are all merged with those above."""
     notes: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
     decimal_mark: str = ""
@@ -185,6 +187,7 @@ def read_records(sheet: Sheet, header: Row, wanted: Callable[[str], bool], name:
     if not is_whole and (len(columns) < 2 or not has_data):
         records.header_doubt = HEADER_LIMIT
     merged = MergedCells(sheet.merges(), columns, first)
+    records.continuations = merged.continuations
     rows = merged.fill((row for row in sheet.rows() if row.number >= first), _is_number)
     needed, padded, row = max(columns, default=-1) + 1, [], header
     for row in _without_notes(rows, sheet, header, first, records.notes, name):

@@ -17,6 +17,8 @@ class MergedCells:
                 self._merges.setdefault(merge.first_row, []).append(merge)
         self.spans: dict[int, list[list[int]]] = {}
         """By the row's number, the columns that one cell covers, where those are several."""
+        self.continuations: list[int] = []
+        """The numbers of the rows that were left out."""
 
     def fill(self, rows: Iterator[Row], is_number: Callable[[Any], bool]) -> Iterator[Row]:
         """A row with nothing of its own only continues the one above, and is left out."""
@@ -28,6 +30,7 @@ class MergedCells:
             carried = {at: held for at, held in carried.items() if held[0] >= row.number}
             cells = row.cells + [""] * (max(self._columns, default=0) + 1 - len(row.cells))
             if carried and all(at in carried or cells[at] == "" for at in self._columns):
+                self.continuations.append(row.number)
                 continue
             start = next(at for at, cell in enumerate(cells) if cell != "")
             for merge in self._merges.get(row.number, ()):

@@ -90,6 +90,9 @@ def table_from_sheets(
     records = read_records(sheet, header, selection.is_wanted, name)
     if records.notes:
         context.assume(Remark("tables.notes", name=name, rows=some(records.notes, 5)))
+    if records.continuations:
+        rows = some([str(number) for number in records.continuations], 10)
+        context.warn(Remark("tables.continuations", name=name, rows=rows))
     if records.short:
         rows = some([records.label(record) for record in records.short[:6]], 5, len(records.short))
         context.warn(Remark("tables.short_rows", name=name, rows=rows))

@@ -175,7 +175,9 @@ def warn_of_unread(selection: Selection, records: Records, found: dict[str, int]
         for at, header in enumerate(headers)
         if header and at not in taken and not selection.is_accounted_for(header)
     ]
-    if not unread:
+    # A tag only picks the rows, so that "Nadelwald" as a land use is not yet a type of forest.
+    tags = [at for name, at in found.items() if selection.columns[name].is_tag]
+    if not unread and not tags:
         return
     filled = {name for name, at in found.items() if not all(map(is_empty, records.cells[at]))}
     read = [records.headers[at] for at in found.values()]
@@ -186,6 +188,10 @@ def warn_of_unread(selection: Selection, records: Records, found: dict[str, int]
     suspects: dict[tuple[str, bool], list[str]] = {}
     for one, name, is_same in _suspects(selection, rest, filled, bool(spectra)):
         suspects.setdefault((name, is_same), []).append(printable(one.header))
+    if _is_open("type", filled, selection.defaults):
+        for one in (_Unread(records.headers[at], at, records) for at in tags):
+            if one.holds(HINTS["type"].cells):
+                suspects.setdefault(("type", True), []).append(printable(one.header))
     warnings += [_of_columns(selection, theirs, *ours) for ours, theirs in suspects.items()]
     for warning in warnings:
         selection.context.warn(warning)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,10 @@ _TELLING_OVERLAP = 10
 def joined_series(parts: Sequence[WindSeries], key: str, context: ReadContext) -> WindSeries:
     """A time that is in several counts once, as the file that is listed first has it."""
     _refuse_mixture(parts, key)
-    name = " + ".join(part.name for part in parts)
-    columns = {one: np.concatenate([getattr(part, one) for part in parts]) for one in PER_RECORD}
+    name = Remark("common.and", items=[part.name for part in parts])
+    columns: dict[str, Any] = {
+        one: np.concatenate([getattr(part, one) for part in parts]) for one in PER_RECORD
+    }
     whole = replace(
         parts[0],
         **columns,

@@ -58,8 +58,8 @@ def open_meteo_zone(table: Table) -> timezone | None:
     """Open-Meteo keeps one offset all year, though it names a zone with summer time beside it."""
     rows = [[cell_text(cell) for cell in row] for row in table.above_header]
     for at, row in enumerate(rows):
-        if "utc_offset_seconds" in row:
-            column = row.index("utc_offset_seconds")
+        if "utcoffsetseconds" in (keys := [word_key(cell[:40]) for cell in row[:50]]):
+            column = keys.index("utcoffsetseconds")
             stated = sorted({below[column] for below in rows[at + 1 :] if len(below) > column})
             if len(stated) == 1 and re.fullmatch(r"-?[0-9]{1,5}", stated[0]):
                 return _fixed(int(stated[0]))
