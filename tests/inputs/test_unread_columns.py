@@ -134,6 +134,7 @@ def test_other_columns_pass_in_silence(load):
         **{
             "OBJECTID": 70,
             "Flügel": 3,
+            "HV_D": 40,
             "NachtBetrieb": "Mode 3",
             "Turmhöhe": "",
             "1990": 0,

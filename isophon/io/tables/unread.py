@@ -111,6 +111,7 @@ _SOMETHING_ELSE = re.compile(
     r"id\b|\b(n[or]|num\w*|pk|index|lfd|[xy]|lat\w*|lon\w*|age|alter|pop\w*|[km]w|ha|plz)\b|"
     r"nummer|rotor|durchm|diam|radius|power|leistung|capac|year|jahr|dat(e|um)|month|monat|area|"
     r"flaech|leng|laeng|perim|width|breit|code|schluessel|typ|class|klasse|zone|limit|richtwert|"
+    r"\b([hlt]v|dtv|[lh]gv|lkw|pkw|kfz)\b|traffic|verkehr|"
     r"count|anzahl|speed|spd|geschw|dist|abstand|entfern|blade|elev|level|layer|version|unnamed|^$"
 )
 _USUAL_POWER_DB = (50, 160)
