@@ -4,8 +4,11 @@ import re
 import shutil
 from pathlib import Path
 
+import geopandas as gpd
 import openpyxl
+import pandas as pd
 import pytest
+import shapely
 
 import isophon
 from tests.assessment.reports import section_text, table_rows
@@ -48,6 +51,27 @@ def test_a_works_names_neither(tmp_path):
     said = section_text(tmp_path, "head") + section_text(tmp_path, "method")
     assert all(words in said for words in ("ISO 9613-2:2024", "G = 0,3", "TA Lärm"))
     assert not re.search("LAI|Interim|1999", said)
+
+
+def test_lists_of_one_name_are_told_apart(tmp_path):
+    lists = []
+    for folder, ground in (("old", "alternative"), ("new", "interim")):
+        (tmp_path / folder).mkdir()
+        pd.DataFrame([TURBINE | {"id": folder}]).to_csv(tmp_path / folder / "wea.csv", index=False)
+        lists.append({"path": tmp_path / folder / "wea.csv", "ground": ground})
+    method = section_text(german_report(tmp_path / "out", lists), "method")
+    assert "Für wea.csv (sources[0]): Alternatives" in method
+    assert "Für wea.csv (sources[1]): Interimsverfahren" in method
+
+
+def test_tiles_of_one_layer_are_named_in_german(tmp_path):
+    tiles = [tmp_path / f"{name}.gpkg" for name in "ab"]
+    for y, path in enumerate(tiles):
+        house = [shapely.box(40, 20 + 20 * y, 50, 30 + 20 * y)]
+        gpd.GeoDataFrame({"height": [8]}, geometry=house, crs=25832).to_file(path)
+    inputs = section_text(german_report(tmp_path / "out", [source()], buildings=tiles), "inputs")
+    assert "a.gpkg" in inputs
+    assert not ENGLISH.findall(inputs)
 
 
 def faulty_site(folder):

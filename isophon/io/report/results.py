@@ -88,9 +88,16 @@ class Results:
     def list_methods(self) -> pd.DataFrame:
         """A row for each source list. In a record, one without its own keys has the scenario's."""
         settings = self.settings
+        paths = [listed["path"] for listed in settings["sources"]]
+
+        def name(index: int) -> str:
+            """Records name no folders, so two lists may have one name."""
+            key, path = f"sources[{index}]", paths[index]
+            return key if not path else f"{path} ({key})" if paths.count(path) > 1 else path
+
         return pd.DataFrame(
             {
-                "source_list": listed["path"] or f"sources[{index}]",
+                "source_list": name(index),
                 "ground_method": listed["ground"] or settings["propagation"]["ground"],
                 "cmet_method": listed["cmet"] or settings["meteorology"]["cmet"],
             }
