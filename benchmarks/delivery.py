@@ -10,7 +10,7 @@ from pathlib import Path
 
 from isophon.engine.model.machine import default_threads, peak_memory_bytes
 from isophon.engine.settings.output import OutputSettings
-from isophon.io.outputs.contours import write_contours
+from isophon.io.outputs.contours import write_contours, write_isolines
 from isophon.io.outputs.geotiff import write_layer
 from isophon.io.outputs.netcdf import write_netcdf
 from isophon.io.outputs.reproject import ReprojectedMap
@@ -27,6 +27,9 @@ OPTIONS = {
         ReprojectedMap(run, 3857), "level", out, threads=THREADS
     ),
     "contours": lambda run, out: write_contours(run, out, OutputSettings(), THREADS),
+    "isolines": lambda run, out: write_isolines(
+        run, out, OutputSettings(isolines=[35, 40, 45], vector_formats=["shp", "dxf"]), THREADS
+    ),
     "netcdf": lambda run, out: [write_netcdf(run, out, None, False)],
 }
 

@@ -146,8 +146,10 @@ function start(run) {
     showCell(point, name);
   }
 
-  function onEnter({ key, target }) {
-    if (key !== "Enter" || target !== map.getContainer()) return;
+  function onKey({ key, target }) {
+    if (target !== map.getContainer()) return;
+    if (key.startsWith("Arrow")) map.closePopup(); // it may cover the middle
+    if (key !== "Enter") return;
     const near = overlays.receiversNear(map.getCenter(), RECEIVER_REACH_PX);
     if (near.length) values.showReceivers(near);
     else showCell(frame.toMap(map.getCenter()));
@@ -169,7 +171,7 @@ function start(run) {
   byId("link").addEventListener("click", () =>
     navigator.clipboard?.writeText(byId("link").href).catch(() => {}),
   );
-  map.getContainer().addEventListener("keydown", onEnter);
+  map.getContainer().addEventListener("keydown", onKey);
   // Leaflet focuses the map on a click too, and that passes for :focus-visible.
   for (const type of ["keydown", "pointerdown"]) {
     addEventListener(type, () => document.body.classList.toggle("by-keyboard", type === "keydown"));

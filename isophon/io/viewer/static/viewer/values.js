@@ -68,9 +68,9 @@ export function makeValues(map, run, frame, onMark) {
       [x, y],
       ...(name === null ? [] : [heading(name)]),
       heading(`x ${metres(x)} · y ${metres(y)}`),
-      table(run, values),
       ...(numbers.length && numbers.every(Number.isNaN) ? [note(run.words.no_value)] : []),
       ...raised.map(([, title]) => note(`⚑ ${title}`)),
+      table(run, values), // last, since on a phone it may have to be scrolled
     );
     const corners = outline([x - half, y - half, x + half, y + half], 1).map(frame.toLatLng);
     const mark = L.polygon(corners, { color: "#fff", weight: 2, fill: false, interactive: false });
