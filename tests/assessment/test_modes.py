@@ -138,6 +138,13 @@ def test_modes_without_their_table_are_warned_of():
         scenario(typed(lwa=90, mode_night="15"), modes=None)
 
 
+def test_a_gap_in_a_mode_s_bands_is_warned_of():
+    modes = [{"type": "A", "mode": name} | dict.fromkeys(BANDS, 80) for name in "abc"]
+    modes[1]["lwa_500"] = modes[2]["lwa_8000"] = None
+    with pytest.warns(isophon.IsophonWarning, match="below 8 kHz has no value in row 1, though"):
+        scenario(typed(), modes=modes)
+
+
 def random_knapsack(seed):
     random = np.random.default_rng(seed)
     load, power = random.random((5, 4, 3)), random.integers(0, 6, (5, 4)).astype(float)
@@ -232,7 +239,8 @@ def test_every_way_to_meet_a_limit_counts(choose, others, area, mode, verdict):
     done = choose([typed(), *others], [receiver(area, id="H")])
     assert done.modes.to_dict("index") == {"T": {"mode_day": "full", "mode_night": mode}}
     assert done.assessed["verdict"].tolist() == ["met", verdict]
-    assert ("would exceed their limit: 'H'" in done.out) == (mode != "full")
+    assert ("would exceed what they allow: 'H'" in done.out) == (mode != "full")
+    assert ("above the limit at 'H'" in done.out) == (verdict != "met")
     assert ("Switched off: 'T'" in done.out) == (mode == "off")
 
 
@@ -306,6 +314,8 @@ def test_chosen_modes_give_the_map_and_the_points_of_the_choice(choose, cli, tmp
     assert "holds" in refused.err
     (tmp_path / "out/modes.csv").write_text("source,mode_day,mode_night\nX,full,15\n")
     assert "is no source with modes" in cli("check", site).err
+    (tmp_path / "out/modes.csv").unlink()
+    assert "run `isophon modes` first" in cli("check", site).err
 
 
 def test_points_removes_the_modes_of_an_earlier_choice(choose, cli, tmp_path):

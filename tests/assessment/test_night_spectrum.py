@@ -88,6 +88,11 @@ def test_other_headers(header):
     np.testing.assert_allclose(result.total_level[0], [40, 30], atol=1e-6)
 
 
+def test_zeros_in_place_of_empty_night_bands_are_warned_of():
+    with pytest.warns(isophon.IsophonWarning, match="0 does not count as an empty cell"):
+        scenario(source(**bands("lwa_night", [0] * 8)))
+
+
 def test_rows_without_night_bands_keep_their_own_rule():
     rows = [source(lwa_night_250=71), source(lwa_night=81, y=1e-3), source(y=2e-3)]
     levels = isophon.compute_points(scenario(*rows), [receiver()]).level[0].max("band")

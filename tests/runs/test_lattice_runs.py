@@ -1,4 +1,6 @@
-"""A map on lattices is the same however its tiles are shared out. Its lists differ in method."""
+"""A map on lattices is the same however its tiles are shared out. Its lists differ in method,
+and the turbines' spectra by day and night.
+"""
 
 import json
 
@@ -17,6 +19,7 @@ resolution = 50
 [[sources]]
 path = "turbines.csv"
 ground = "interim"
+defaults = { lwa_night_125 = 101, lwa_night_2000 = 98 }
 
 [[sources]]
 path = "plants.csv"

@@ -8,8 +8,9 @@ import pandas as pd
 
 from isophon.engine.assessment.calculation import PointCalculation, Progress
 from isophon.engine.assessment.knapsack import Knapsack, Solution, solve
+from isophon.engine.assessment.limits import round_din1333
 from isophon.engine.assessment.mode_loads import Demand, demands_of, most_additional, options_of
-from isophon.engine.model.decibels import to_energy
+from isophon.engine.model.decibels import to_db, to_energy
 from isophon.engine.model.modes import OFF, in_modes
 from isophon.engine.model.rating import RATED_PERIODS, rating_settings
 from isophon.engine.model.scenario import Scenario
@@ -110,22 +111,32 @@ class ModeChooser:
         if not free.any():
             return [Remark("modes.found_none_free", when=when)]
         power_kw, most_kw = self._chosen(period, options.power_kw), options.power_kw[free].max(1)
+        total = {"when": when, "power": power_kw.sum()}
         findings = [
             Remark(
-                "modes.found_power",
-                when=when,
-                count=free.sum(),
-                power=power_kw.sum(),
-                most=most_kw.sum(),
-                reduced=(power_kw < most_kw).sum(),
+                "modes.found_power", count=free.sum(), most=most_kw.sum(), reduced=count, **total
             )
+            if (count := (power_kw < most_kw).sum())
+            else Remark("modes.found_full_power", **total)
         ]
         if len(off := options.source[free][self._chosen(period, options.name) == OFF]):
             ids = _named(self._scenario.sources.id[off].tolist())
             findings.append(Remark("modes.found_off", when=when, ids=ids))
         if binding := self._binding(period):
             findings.append(Remark("modes.found_binding", when=when, ids=_named(binding)))
+        if above := self._above_limit(period):
+            findings.append(Remark("modes.found_above_limit", when=when, ids=_named(above)))
         return findings
+
+    def _above_limit(self, period: int) -> list[str]:
+        """The receivers whose verdict is "tolerated" or "irrelevant"."""
+        names = [
+            demand.receiver
+            for demand in self._to_meet(period)[0]
+            if round_din1333(to_db(demand.others + self._chosen(period, demand.load).sum()))
+            > demand.limits.rating_db
+        ]
+        return list(dict.fromkeys(names))
 
     def _binding(self, period: int) -> list[str]:
         """The receivers that one source's next mode of greater power would take over a limit."""

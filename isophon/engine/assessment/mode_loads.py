@@ -40,8 +40,10 @@ class Demand(NamedTuple):
     limits: Limits
     load: np.ndarray
     """(source, option): the energy of the level that is judged."""
+    others: float
+    """That of the sources that are not free, existing load included."""
     room: float
-    """For their sum. It is negative if the other sources alone exceed the limit."""
+    """For the sum of the loads. It is negative if the others alone exceed the limit."""
     is_peak_too_high: np.ndarray
     """(source, option)."""
     is_other_peak_too_high: bool
@@ -118,7 +120,9 @@ def _in_period(
         load[rows], is_too_high[rows] = option_energy[free], too_high
         room = most_additional(existing, limits, settings) - others
         name = str(chunk.result.receivers.id[receiver])
-        demands.append(Demand(name, limits, load, room, is_too_high, other_too_high))
+        demands.append(
+            Demand(name, limits, load, others + existing, room, is_too_high, other_too_high)
+        )
     return demands
 
 

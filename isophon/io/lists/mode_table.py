@@ -104,8 +104,11 @@ class ModeTable:
             self._rows.setdefault(key[0], []).append(row)
         table.finish(may_skip=False)
         silent = np.isnan(self._bands_db)
-        gaps = ~silent.all(axis=1) & silent[:, ~silent.all(axis=0)].any(axis=1)
-        note_rows(table, gaps, Remark("blanks.band"), Remark("blanks.silent"))
+        gaps = silent & self._has_bands[:, np.newaxis] & ~silent.all(axis=0)
+        note_rows(table, gaps.any(axis=1), Remark("blanks.band"), Remark("blanks.silent"))
+        # Data sheets often lack 8 kHz. Any other gap makes a mode the one to choose.
+        if labels := [table.label(row) for row in np.flatnonzero(gaps[:, :-1].any(axis=1))]:
+            context.warn(Remark("modes.band_lacks", name=table.name, rows=some(labels, 5)))
         table.record(types=len(self._rows), modes=int((~is_off).sum()))
 
     def _read_levels(self, table: Table, settings: SourceSettings, list_key: str) -> None:

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from isophon.engine.settings.sources import SourceSettings
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
+from isophon.io.files import resolve_path
 from isophon.io.lists.blanks import note_rows
 from isophon.io.lists.mode_table import (
     MODE_WORDS,
@@ -126,7 +128,7 @@ def with_modes(
     for index, settings in enumerate(lists):
         if settings.chosen_modes is not None:
             key = f"sources[{index}].chosen_modes"
-            table = open_table(settings.chosen_modes, (Column("source"), *_BY_REGIME), context, key)
+            table = _open_choice(settings.chosen_modes, context, key)
             _take_choice(table, sources, list_of_source == index, mode)
     gaps = is_typed[:, np.newaxis] & (mode == "")
     as_by_day = gaps[:, NIGHT] & ~np.isin(mode[:, 0], ("", OFF))
@@ -143,6 +145,17 @@ def with_modes(
             context.assume(Remark("modes.open_existing", ids=some(ids, 5), effect=effect))
     is_free = is_open & ~is_existing[:, np.newaxis]
     return in_modes(replace(sources, is_mode_free=is_free), mode, periods)
+
+
+def _open_choice(given: Any, context: ReadContext, key: str) -> Table:
+    if isinstance(given, str):
+        try:
+            resolve_path(given, context, key)
+        except InputError as error:
+            raise InputError(
+                f"{error} If the modes are not chosen yet, run `isophon modes` first."
+            ) from None
+    return open_table(given, (Column("source"), *_BY_REGIME), context, key)
 
 
 def _take_choice(table: Table, sources: Sources, in_list: np.ndarray, mode: np.ndarray) -> None:

@@ -165,15 +165,18 @@ def _read_list(
     keep = table.finish()
     note_blanks(table, keep, source_blanks(periods, settings.group or "additional"))
     note_power_blanks(table, power, keep, where.geometry)
-    _warn_of_odd_power(table, np.where(keep, sum_db(lwa_db), np.nan))
+    day_db = np.where(keep, sum_db(lwa_db), np.nan)
+    night_db = np.where(power.runs_at_night, day_db + power.offset_db[:, NIGHT], np.nan)
+    _warn_of_odd_power(table, day_db, night_db)
     columns = {name: values[keep] for name, values in columns.items()}
     warn_of_unused_z(table)
     table.record(**_facts(columns, crs_name(where.crs)))
     return columns | {"headers": np.array(table.all_headers, object)}
 
 
-def _warn_of_odd_power(table: Table, total_db: np.ndarray) -> None:
+def _warn_of_odd_power(table: Table, day_db: np.ndarray, night_db: np.ndarray) -> None:
     low_db, high_db = _USUAL_POWER_DB
+    total_db = np.where((night_db < low_db) | (night_db > high_db), night_db, day_db)
     odd = np.flatnonzero((total_db < low_db) | (total_db > high_db))
     if len(odd):
         listed = [
