@@ -15,7 +15,7 @@ from isophon.io.runs.mode_run import write_modes
 from isophon.io.runs.point_run import write_points
 
 _TURBINES, _MODES, _RECEIVERS = 50, 15, 50
-_TIME_LIMIT_S = 60
+_TIME_LIMIT_S = 300
 _SCENARIO = """
 [grid]
 crs = "local"

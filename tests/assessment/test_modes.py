@@ -291,6 +291,14 @@ def test_a_choice_that_the_assessment_refutes_is_made_anew(choose, monkeypatch):
     assert done.modes["mode_night"].tolist() == ["15"]
 
 
+def test_an_area_with_modes_and_a_peak(choose):
+    yard = {"id": "yard", "geometry": shapely.box(-5, -5, 5, 5), "height": 4, "type": "A"}
+    done = choose([yard | {"lwa_max": 100}], [receiver("WA")])
+    assert done.modes["mode_night"].tolist() == ["15"]
+    assert done.assessed["rating_total"][1] == pytest.approx(39, abs=0.05)
+    assert done.assessed["peak"][1] == pytest.approx(100 - 11 - 2 * lg(95), abs=0.05)
+
+
 def test_a_search_that_is_cut_short_says_so(choose):
     sources = [typed(), typed("U", x=200)]
     done = choose(sources, [receiver("MI")], options=["--time-limit", "1e-12"])

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+import xarray as xr
 
 import isophon
 from isophon.formulas import BANDS_HZ
@@ -17,6 +18,11 @@ WOOD = gpd.GeoDataFrame(
     [{"geometry": shapely.box(60, -100, 120, 100), "height": 20, "type": "coniferous"}]
 )
 WALL = gpd.GeoDataFrame([{"geometry": shapely.LineString([(40, -30), (40, 60)]), "height": 6}])
+_AXIS_M = np.arange(-300.0, 301, 20)
+HILL = xr.DataArray(
+    np.tile(12 * np.exp(-(((_AXIS_M - 60) / 40) ** 2)), (len(_AXIS_M), 1)),
+    {"y": _AXIS_M[::-1], "x": _AXIS_M},
+)
 SHAPES = {
     "point": shapely.Point(0, 0),
     "line": shapely.LineString([(-50, -60), (10, 80)]),
@@ -45,6 +51,7 @@ def site(shape, power, **sections):
         ("point", {}, 0.002),
         ("point", {"forest": WOOD}, 0.002),
         ("point", {"propagation": {"detail_distance": 100}, "forest": WOOD}, 0.002),
+        ("point", {"terrain": HILL, "forest": WOOD}, 0.01),
         ("line", {"forest": WOOD}, 0.05),
         ("area", {}, 0.05),
         ("line", {"barriers": WALL}, 0.05),
@@ -105,7 +112,7 @@ def test_rows_without_night_bands_keep_their_own_rule():
         ({"lwa_night_500": 80, "night_offset": -3}, "an offset as well"),
         ({"lwa_night_500": 80, "lwa": "100 tags, 95 nachts"}, "speaks of the night too"),
         ({"lwa_night_500": "loud"}, "lwa_night_500"),
-        ({"lwa_night_": 60, "lwa_nigh_1": 70}, "cut short"),
+        ({"lwa_night_": 60, "lwa_nigh_1": 70}, "ten letters of a Shapefile"),
     ],
 )
 def test_bad_night_bands_are_refused(columns, message):

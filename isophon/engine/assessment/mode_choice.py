@@ -133,7 +133,7 @@ class ModeChooser:
         names = [
             demand.receiver
             for demand in self._to_meet(period)[0]
-            if round_din1333(to_db(demand.others + self._chosen(period, demand.load).sum()))
+            if round_din1333(float(to_db(demand.others + self._chosen(period, demand.load).sum())))
             > demand.limits.rating_db
         ]
         return list(dict.fromkeys(names))

@@ -94,7 +94,7 @@ def rows_by_source(
     is_reflected = ~np.isnan(table.paths.via_x)
     direct = np.flatnonzero(~is_reflected | is_reflected[main][entry])
 
-    powers = [name for name in ("lwa", "lwa_night") if name in terms]
+    powers: list[str] = [name for name in ("lwa", "lwa_night") if name in terms]
     steps = {name: sum_db_by(terms[name][direct], entry[direct], count) for name in powers}
     band_db, total_db = terms["lwa"][direct], steps["lwa"]
     for name, sign in TERM_SIGNS.items():

@@ -35,7 +35,7 @@ def strongest_paths(table: PathTable, ids: np.ndarray, periods: Periods) -> pd.D
     np.maximum.at(highest_db, paths.ends.receiver, level_db)
     rows, period = np.nonzero((level_db == highest_db[paths.ends.receiver]) & (level_db > -np.inf))
     # As in the report's tables, a loss is the step that it makes in the sum over the bands.
-    arriving_db = table.downwind_db[rows]
+    arriving_db = table.level_db[rows, period]
     unwooded_db = arriving_db + table.aforest_db[rows]
     columns = {
         "id": ids[paths.ends.receiver[rows]],

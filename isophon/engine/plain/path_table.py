@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -87,7 +88,7 @@ class PathTable:
         return self.downwind_by_spectrum_db + by_period_db[:, :, np.newaxis]
 
 
-def _power_of(scenario: Scenario) -> dict[str, np.ndarray]:
+def _power_of(scenario: Scenario) -> dict[str, Any]:
     sources = scenario.sources
     return {
         "spectra_db": sources.spectra_db(scenario.periods),

@@ -118,7 +118,8 @@ class SumPlan:
     def _add(self, quantity: int, weight: np.ndarray, period: int = 0) -> int:
         wanted = _Planned(quantity, weight, period if self._has_spectra else 0)
         for row, known in enumerate(self._sums):
-            if all(map(np.array_equal, known, wanted)):
+            is_alike = (known.quantity, known.spectrum) == (quantity, wanted.spectrum)
+            if is_alike and np.array_equal(known.weight, weight):
                 return row
         self._sums.append(wanted)
         return len(self._sums) - 1

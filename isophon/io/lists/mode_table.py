@@ -107,7 +107,9 @@ class ModeTable:
         gaps = silent & self._has_bands[:, np.newaxis] & ~silent.all(axis=0)
         note_rows(table, gaps.any(axis=1), Remark("blanks.band"), Remark("blanks.silent"))
         # Data sheets often lack 8 kHz. Any other gap makes a mode the one to choose.
-        if labels := [table.label(row) for row in np.flatnonzero(gaps[:, :-1].any(axis=1))]:
+        if labels := [
+            table.label(row) for row in np.flatnonzero(gaps[:, :-1].any(axis=1)).tolist()
+        ]:
             context.warn(Remark("modes.band_lacks", name=table.name, rows=some(labels, 5)))
         table.record(types=len(self._rows), modes=int((~is_off).sum()))
 

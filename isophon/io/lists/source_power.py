@@ -172,11 +172,6 @@ def _add_night(
 
     That shift counts from the day's level as stated, which a reference spectrum misses slightly.
     """
-    if table.headers.get("lwa_night") == "lwa_night_" and "lwa_nigh_1" in table.all_headers:
-        raise InputError(
-            f"{table.name}: the names of the night's bands are cut short (lwa_night_, lwa_nigh_1), "
-            "as a Shapefile does. Name them lwan_63 to lwan_8000, or use a GeoPackage."
-        )
     bands, night_db = BandLevels(table, settings, at_night=True), table.numbers("lwa_night")
     for row, name, fault in bands.faults:
         table.fault(row, fault, name)
