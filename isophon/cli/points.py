@@ -78,7 +78,7 @@ def modes(
         typer.Option(
             metavar="SECONDS", help="For each search. After it, the best so far is taken."
         ),
-    ] = 60,
+    ] = 300,
 ) -> None:
     """Choose the operating modes of greatest total power that meet every receiver's limit."""
     from isophon.io.faults import printable
