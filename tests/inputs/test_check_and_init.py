@@ -39,7 +39,7 @@ def test_init_replaces_nothing(cli, write, tmp_path):
 
 def test_check_shows_what_it_understood_and_writes_nothing(cli, site):
     text = (
-        "Name;Ost;Nord;Höhe;Schallleistung;Typ\nä;550000;5600000;4,5;95;A\nb;550100;5600000;;99;B"
+        "Name;Ost;Nord;Höhe;Schallleistung;Los\nä;550000;5600000;4,5;95;A\nb;550100;5600000;;99;B"
     )
     (site / "sources.csv").write_text(text, "cp1252")
     scenario = site / "scenario.toml"
@@ -52,7 +52,7 @@ def test_check_shows_what_it_understood_and_writes_nothing(cli, site):
         "crs EPSG:25832 cells 300 x 300 of 10 m",
         "encoding cp1252 separator semicolon rows 2",
         'x = "Ost"',
-        "unused columns Typ",
+        "unused columns Los",
         "range of height 4.5 to 8 range of lwa 95 to 99",
         "receivers 2",
         "height = 8 from defaults in 1 of 2 rows",
