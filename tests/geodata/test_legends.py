@@ -132,3 +132,31 @@ def test_what_was_made_from_corine_is_not_corine(tmp_path):
 def test_class_1_in_reach_is_not_taken_for_g(tmp_path):
     path = raster(tmp_path / "a.tif", np.tile(np.uint8([1, 1, 1, 2, 7]), (2, 1)), north_up(500))
     assert "classes = {" in refusal(ground=path)
+
+
+@pytest.mark.parametrize(
+    "codes", [(11, 21, 22, 31, 32, 41), (10, 20, 25, 30, 36, 40), (0, 20, 35, 41)]
+)
+def test_codes_that_merely_fit_are_not_corine(tmp_path, codes):
+    assert 'classes = "corine"' in refusal(ground=stripes(tmp_path / "a.tif", codes))
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "dtype"),
+    [
+        ("a.tif", (0, 45), "uint8"),
+        ("a.tif", range(50), "uint8"),
+        ("a.tif", (10, 40), "float32"),
+        ("Bestandsalter.tif", range(35), "uint8"),
+        ("Kronenschluss.tif", (0, 30), "uint8"),
+    ],
+)
+def test_whole_numbers_that_are_hardly_trees_are_refused(tmp_path, name, values, dtype):
+    forest = {"path": stripes(tmp_path / name, values, dtype), "defaults": CONIFERS}
+    assert 'raster = "height"' in refusal(forest=forest)
+
+
+def test_decimetres_named_as_heights_get_a_warning(tmp_path):
+    forest = {"path": stripes(tmp_path / "ndom.tif", (0, 45, 70, 95)), "defaults": CONIFERS}
+    assert "decimetres" in warnings_of(forest=forest)
+    assert "decimetres" not in warnings_of(forest=forest | {"raster": "height"})

@@ -289,3 +289,36 @@ def test_any_bytes_give_a_terrain_or_our_own_error(tmp_path, name):
             assert not np.isinf(terrain.read(window)).any()
             read += 1
     assert read
+
+
+@pytest.mark.parametrize("blur", [(0.3,), (0.9, 0.5), (0.9, 0.5, 0.1)])
+def test_zeros_with_a_resampled_rim_are_warned_of(tmp_path, blur):
+    values = gentle_m(90)
+    values[:, 30:] = 0
+    values[:, 30 - len(blur) : 30] *= blur
+    assert "exactly 0 m" in warnings_of(terrain=raster(tmp_path / "a.tif", values, STEP))
+
+
+def test_an_ascii_grid_wider_than_its_header_is_refused(tmp_path):
+    head = f"ncols 2\nnrows 2\nxllcorner {WEST}\nyllcorner {SOUTH}\ncellsize 500\n"
+    path = written(tmp_path / "a.asc", f"{head}1 2 3\n4 5 6\n".encode())
+    assert "has 6 cells, but its ncols and nrows give 4" in refusal(terrain=path)
+
+
+def test_a_surface_model_among_the_tiles_is_named(tmp_path):
+    both = zipped({"bdom20_1.xyz": text(), "dgm1_1.xyz": text(), "random.xyz": text()})
+    warning = warnings_of(terrain=written(tmp_path / "dgm_dom.zip", both))
+    assert "bdom20_1.xyz: the name points to a surface model" in warning
+    assert "dgm1_1" not in warning and "random" not in warning
+
+
+def test_a_point_cloud_as_text_is_refused_and_its_ground_is_not(tmp_path):
+    random = np.random.default_rng(2)
+    x, y = random.uniform(450, 550, (2, 3000))
+    ground = np.column_stack([WEST + x, SOUTH + y, 300 + 0.9 * x])
+    np.savetxt(tmp_path / "ground.xyz", ground, "%.2f")
+    assert "cloud" not in warnings_of(terrain=tmp_path / "ground.xyz")
+    ground[::5, 2] += random.uniform(5, 25, 600)
+    np.savetxt(tmp_path / "all.xyz", ground, "%.2f")
+    message = refusal(terrain=tmp_path / "all.xyz")
+    assert "point cloud" in message and "GeoTIFF" in message

@@ -20,6 +20,8 @@ _CLIFF_RATIO = 4
 _DRAWN_LEVELS, _HIGHEST_DRAWN_M = 4, 30
 """So few levels with such low steps are berms that were drawn on level ground."""
 _MANY_CLIFFS = 50
+_BLURRED_CELLS, _LOWEST_BLURRED_M = 4, 20
+"""Resampling spreads a cliff over a few cells. Only a high one can then be told from a berm."""
 
 
 def fill_warnings(name: str, mosaics: list[Mosaic], site: StudyArea) -> list[Remark]:
@@ -32,7 +34,9 @@ def fill_warnings(name: str, mosaics: list[Mosaic], site: StudyArea) -> list[Rem
         for (top, left), cells in mosaic.some_parts(window, count)[0]:
             if fills := np.unique(cells[np.isin(cells, _USUAL_FILLS)]).tolist():
                 # A whole tile may be filled, so its neighbours are needed.
-                wider = mosaic.read(top - 2, left - 2, cells.shape[0] + 4, cells.shape[1] + 4)
+                more = _BLURRED_CELLS + 1
+                rows, cols = (side + 2 * more for side in cells.shape)
+                wider = mosaic.read(top - more, left - more, rows, cols)
                 is_drawn = is_drawn and len(np.unique(wider[~np.isnan(wider)])) <= _DRAWN_LEVELS
                 for fill in fills:
                     steps.setdefault(fill, []).append(_rim(wider, fill))
@@ -44,21 +48,26 @@ def fill_warnings(name: str, mosaics: list[Mosaic], site: StudyArea) -> list[Rem
 
 
 def _rim(cells: np.ndarray, fill: float) -> np.ndarray:
-    """Going outwards from each cell of this value: the next two cells, where they are land."""
-    pairs = []
+    """Going outwards from each cell of this value: the next few cells, where they are land."""
+    runs, count = [], _BLURRED_CELLS + 1
     for turned in (cells, cells[::-1], cells.T, cells.T[::-1]):
-        at = (turned[:-2] == fill) & (turned[1:-1] != fill) & ~np.isnan(turned[1:-1])
-        pairs.append([turned[1:-1][at], turned[2:][at]])
-    return np.concatenate(pairs, axis=1)
+        beside = turned[1 : 1 - count]
+        rows, cols = np.nonzero((turned[:-count] == fill) & (beside != fill) & ~np.isnan(beside))
+        runs.append([turned[rows + step + 1, cols] for step in range(count)])
+    return np.concatenate(runs, axis=1)
 
 
 def _cliff_m(rim: np.ndarray, fill: float, is_drawn: bool) -> float | None:
     """The usual height of the cliffs, if they make up much of the rim."""
-    first, second = rim[:, (np.abs(rim) < 1e4).all(axis=0) & (rim > -500).all(axis=0)]
-    step_m, next_m = np.abs(first - fill), np.abs(second - first)
-    is_cliff = (step_m > _LOWEST_CLIFF_M) & (step_m > _CLIFF_RATIO * next_m)
+    rim = np.where((rim > -500) & (rim < 1e4), rim, np.nan)
+    rim = rim[:, ~np.isnan(rim[:2]).any(axis=0)]
+    step_m, far_m = np.abs(rim[0] - fill), np.abs(rim[-2] - fill)
+    is_sharp = (step_m > _LOWEST_CLIFF_M) & (step_m > _CLIFF_RATIO * np.abs(rim[1] - rim[0]))
+    is_blurred = far_m > _CLIFF_RATIO * _BLURRED_CELLS * np.abs(rim[-1] - rim[-2])
+    is_blurred &= far_m > _LOWEST_BLURRED_M
+    is_cliff, step_m = is_sharp | is_blurred, np.where(is_sharp, step_m, far_m)
     is_high = is_cliff & (step_m > _HIGHEST_DRAWN_M)
-    if 2 * is_cliff.sum() <= len(is_cliff) and is_high.sum() < _MANY_CLIFFS:
+    if 2 * is_cliff.sum() <= len(is_cliff) and (is_high & is_sharp).sum() < _MANY_CLIFFS:
         return None
     if (is_drawn or fill > 0) and not is_high.any():
         return None

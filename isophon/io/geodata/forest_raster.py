@@ -92,7 +92,10 @@ def raster_stands(
     evidence = Evidence(rasters, site)
     kind = section.raster or ("classes" if section.classes else _kind(evidence, section))
     if kind == "height":
-        return _canopy(rasters, values, section, site)
+        cells = _canopy(rasters, values, section, site)
+        if section.raster is None and cells.unit_m == 1 and evidence.is_too_tall:
+            site.context.warn(Remark("forest.many_tall", name=rasters.name))
+        return cells
     return _classified(evidence, values, section, site)
 
 

@@ -26,11 +26,15 @@ _UNCLASSIFIED = (0, 48, 49, 50, 128, -128, 255, 990, 995, 999)
 _ARABLE_GRID_CODE = 12
 _LAST_IGBP_CODE = 17
 """MODIS's; ESRI's, Dynamic World's and most home-made legends end before it."""
-_RARE_GRID_CODES = (1, 3, 4, 5, 6, 7, 8, 9, 10, 11, 13, 14, 19, 22)
-"""Town centres, industry, rice and the like, where other legends have forest and fields."""
+_RARE_GRID_CODES = (1, *range(3, 12), 13, 14, 19, 22, 30, 33, 34, 37, 38, 40, 42, 43)
+"""Town centres, industry, rice, dunes and the like, where other legends have forest and fields."""
+_COMMON_GRID_CODES = (12, 18, 23, 24, 25)
+"""Fields, pasture and forest, of which nearly every region has some."""
 _NLCD_CODES = (11, 12, 21, 22, 23, 24, 31, 41, 42, 43, 52, 71, 81, 82, 90, 95)
 _TALL_M, _TALL_SHARE = 50, 0.02
 """Fewer than this share of trees are so tall, but most forests are over 50 % dense."""
+_HIGH_M, _HIGH_SHARE = 40, 0.1
+"""The same for whole numbers, which are more often percent or classes than measured."""
 _MARKS_FROM = 101
 """Larger numbers are marks for water, cloud or no data, among heights as among percentages."""
 
@@ -39,11 +43,12 @@ _NAMES = {
     "worldcover": r"world ?cover",
     "corine": r"corine|\bclc|clc\b",
     "other": r"modis|\bmcd\b|igbp|nlcd|globcover|\bglc\b|\bcci\b|lccs|dynamic ?world|esri|\bdlt\b",
-    "classes": r"(land|boden) ?(cover|use|bedeckung|nutzung)|lulc|class|klasse|forest ?type",
+    "classes": r"(land|boden) ?(cover|use|bedeckung|nutzung)|lulc|class|klasse|forest ?type"
+    r"|(bestand|baum|wald)\w*alter|\bage\b",
     "percent": r"percent|prozent|\bpct\b|%",
     "height": r"height|hoehe|\bchm\b|\bnd[os]m\b|\bvhm\b",
     "share": r"\btcd\b|\btcc\b|\bvcf\b|(tree|canopy|forest|crown) ?cover|densit|dichte|deckung"
-    r"|imperv|\bimd\b|versiegel",
+    r"|kronenschlu|beschirm|imperv|\bimd\b|versiegel",
 }
 _NOT_CORINE = re.compile(r"clc ?(plus|\+)|backbone")
 
@@ -135,9 +140,10 @@ class Evidence:
             codes.max() <= _LAST_IGBP_CODE
             or self.fits_worldcover
             or could_be_nlcd
+            or not np.isin(codes, _COMMON_GRID_CODES).any()
             # No region has all of rice, olives and agro-forestry; a run of whole metres does.
             or np.isin(range(13, 23), codes).all()
-            or self._share(is_class, np.isin(self.values, _RARE_GRID_CODES)) > 0.5
+            or self._share(is_class, np.isin(self.values, _RARE_GRID_CODES)) >= 0.5
         )
 
     @property
@@ -146,8 +152,19 @@ class Evidence:
             return self.named == "share"
         if len(self.values[self.values >= _MARKS_FROM]) > 8:  # a surface model, or centimetres
             return False
-        is_wooded = (self.values > 0) & (self.values < _MARKS_FROM)
-        return self._share(is_wooded, self.values > _TALL_M) > _TALL_SHARE
+        if self.is_too_tall:
+            return True
+        is_in_doubt = not (np.any(self.values % 1) or self.could_be_classes or self.legend)
+        return is_in_doubt and self._share(self._is_wooded, self.values >= _HIGH_M) > _HIGH_SHARE
+
+    @property
+    def _is_wooded(self) -> np.ndarray:
+        return (self.values > 0) & (self.values < _MARKS_FROM)
+
+    @property
+    def is_too_tall(self) -> bool:
+        """For trees in metres."""
+        return self._share(self._is_wooded, self.values > _TALL_M) > _TALL_SHARE
 
     @property
     def could_be_classes(self) -> bool:
@@ -156,7 +173,7 @@ class Evidence:
             return False
         if self.named is not None or self.rasters.mosaics[0].rasters[0].has_palette:
             return True
-        codes = self.values[(self.values > 0) & (self.values < _MARKS_FROM)]
+        codes = self.values[self._is_wooded]
         if len(codes) < 2:  # a mask, or one stand
             return bool(self.rasters.is_integer and np.any(codes < 5))
         if codes.max() <= _LAST_IGBP_CODE:

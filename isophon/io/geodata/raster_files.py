@@ -294,7 +294,7 @@ def _from_file(origin: InputFile, source: RasterFile, layer: str | None) -> Rast
                 f"{MAX_TEXT_CELLS:,}. Convert it to a GeoTIFF, which is read by window."
             )
         if driver == "AAIGrid":
-            _check_for_words(member)
+            _check_cells(member, rows * cols)
         crs = parse_crs(file.crs, name) if file.crs else None
         labels = [value for tag, value in file.tags().items() if tag.lower() in _TITLE_TAGS]
         if driver != "GPKG":  # whose one band is always called "Height"
@@ -323,17 +323,25 @@ def _from_file(origin: InputFile, source: RasterFile, layer: str | None) -> Rast
         )
 
 
-def _check_for_words(member: Member) -> None:
-    """GDAL reads any word among the cells of an ASCII grid as 0."""
+def _check_cells(member: Member, stated: int) -> None:
+    """GDAL reads any word in an ASCII grid as 0, and shears one that is wider than it says."""
+    count = 0
     with member.open() as file:
         for number, marked in enumerate(iter(partial(file.readline, _MAX_LINE_BYTES), b""), 1):
-            line = marked.removeprefix(codecs.BOM_UTF8)
-            words = line.lower().replace(b"nan", b"").translate(None, b"0123456789.,+-e \t\r\n\x1a")
-            if words and not line.lstrip().lower().startswith(ASCII_HEADERS):
+            line = marked.removeprefix(codecs.BOM_UTF8).lower().strip(b" \t\r\n\x1a")
+            if line.startswith(ASCII_HEADERS):
+                continue
+            count += len(line.split()) - (len(marked) == _MAX_LINE_BYTES)  # it may end in a number
+            if line.replace(b"nan", b"").translate(None, b"0123456789.,+-e \t\r"):
                 raise InputError(
                     f"{member.place}, line {number}: a cell is no number. Mark gaps with the "
                     "number that the header gives as NODATA_value."
                 )
+    if count > stated:
+        raise InputError(
+            f"{member.place} has {count:,} cells, but its ncols and nrows give {stated:,}. "
+            "Correct them, or export it again."
+        )
 
 
 def _band(file: Any, layer: str | None, name: str) -> int:

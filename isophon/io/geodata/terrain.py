@@ -1,8 +1,10 @@
 """The terrain layer, and its cells from rasters."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import partial
+from pathlib import PurePath
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from isophon.engine.model.grid import Bounds, Grid
 from isophon.engine.settings.geodata import TerrainSettings
 from isophon.engine.site.terrain import MAX_TERRAIN_CELLS
 from isophon.errors import InputError
+from isophon.io.faults import some
 from isophon.io.geodata.cache import BlockRaster
 from isophon.io.geodata.classes import some_values
 from isophon.io.geodata.elevations import HIGHEST_M, LOWEST_M
@@ -23,7 +26,7 @@ from isophon.io.geodata.study_area import StudyArea
 from isophon.io.geodata.xyz import XyzError
 from isophon.io.lists.positions import value_ranges
 from isophon.io.spatial.crs import elevation_unit_m
-from isophon.io.tables.columns import METRES, unit_key
+from isophon.io.tables.columns import METRES, fold, unit_key
 from isophon.remarks import Remark
 
 WINDOW_CELLS = 36_000_000
@@ -31,6 +34,7 @@ WINDOW_CELLS = 36_000_000
 
 _UNITS_M = {**METRES, **dict.fromkeys(("foot", "ussurveyfoot", "us-ft", "ftus"), METRES["ft"])}
 _HALVED_ABOVE_M = 10
+_SURFACE_MODEL = re.compile(r"(?<![a-z])([bin]?d[os]m|oberflaechenmodell)(?![a-z])")
 
 
 class TerrainCells(BlockRaster):
@@ -115,6 +119,9 @@ def _from_rasters(rasters: RasterInput, section: TerrainSettings, site: StudyAre
     idle = ("columns", "defaults", "where", "bad_rows")
     warn_of_idle_keys(section, idle, Remark("terrain.is_raster"), "terrain", site.context)
     units_m = [_unit_m(mosaic, rasters.name, section, site) for mosaic in rasters.mosaics]
+    tiles = (raster for mosaic in rasters.mosaics for raster in mosaic.rasters)
+    if surfaces := [one.name for one in tiles if _is_surface_model(one.name)]:
+        site.context.warn(Remark("terrain.surface_model", names=some(surfaces, 3)))
     if rasters.bounds is None or not len(rasters.surveyed):
         rasters.report_untouched(site)
     elevation_m = _checked_elevations(rasters, units_m[0], site)
@@ -126,6 +133,11 @@ def _from_rasters(rasters: RasterInput, section: TerrainSettings, site: StudyAre
         ranges=value_ranges(elevation=elevation_m),
     )
     return TerrainCells(extent, _Resampled(rasters.mosaics, units_m))
+
+
+def _is_surface_model(place: str) -> bool:
+    """By the file's own name, since its zip or folder may hold both kinds."""
+    return bool(_SURFACE_MODEL.search(fold(PurePath(place).name)))
 
 
 def _unit_m(mosaic: Mosaic, name: str, section: TerrainSettings, site: StudyArea) -> float:

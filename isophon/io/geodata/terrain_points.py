@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import cKDTree
 
 from isophon.engine.settings.geodata import TerrainSettings
 from isophon.errors import InputError
@@ -31,6 +32,8 @@ MAX_VERTICES = 3_000_000
 
 _CROPPED_ABOVE_VERTICES = 200_000
 _CROP_MARGIN_M = 2000
+_CLOUD_POINTS, _CLOUD_STEP_M, _CLOUD_SHARE = 1000, 2.0, 0.1
+"""In a point cloud, such a share of the points is so far above or below the one beside it."""
 _RANGE = Remark("terrain.give_elevation", low=LOWEST_M, high=HIGHEST_M)
 
 
@@ -66,7 +69,27 @@ def read_surface(
     if gap_m := zero_gap_m(xyz[:, 2]):
         count = (xyz[:, 2] == 0).sum()
         site.context.warn(Remark("terrain.zero_points", name=name, count=count, gap_m=gap_m))
+    if not joins_next.any():
+        _refuse_point_cloud(xyz, name)
     return Surface(xyz, np.flatnonzero(joins_next), name, site.context)
+
+
+def _refuse_point_cloud(xyz: np.ndarray, name: str) -> None:
+    xyz = xyz[xyz[:, 2] != 0]  # which have a warning of their own
+    if len(xyz) < _CLOUD_POINTS:
+        return
+    # A tree of equal points would be searched in full.
+    xyz = xyz[np.unique(xyz[:, 0] + 1j * xyz[:, 1], return_index=True)[1]]
+    sample = xyz[:: len(xyz) // 10_000 + 1]
+    apart_m, nearest = cKDTree(xyz[:, :2]).query(sample[:, :2], k=[2])
+    step_m = np.abs(xyz[:, 2].take(nearest[:, 0], mode="clip") - sample[:, 2])
+    share = np.mean(step_m > np.maximum(_CLOUD_STEP_M, 2 * apart_m[:, 0]))
+    if share > _CLOUD_SHARE:
+        raise InputError(
+            f"{name} looks like a point cloud with trees or roofs: {share:.0%} of its points lie "
+            "steeply above or below the nearest. Keep only its ground points (class 2), or make a "
+            "GeoTIFF of those."
+        )
 
 
 def _is_near(xyz: np.ndarray, site: StudyArea) -> np.ndarray:
