@@ -37,7 +37,7 @@ def test_srtm_is_close_to_its_own_bilinear_surface(shared_data):
     folder = shared_data / "bayreuth"
     buildings = {"path": folder / "bayreuth.gpkg", "layer": "buildings", "defaults": {"height": 8}}
     made = scenario(terrain=folder / "*.hgt.zip", buildings=buildings)
-    assert len(made.buildings.read(made.buildings.bounds)) == 4267
+    assert len(made.buildings.read(made.buildings.bounds)) == 4267 - 2  # building = roof
     tiles = []
     for name in ("N50E011.hgt", "N49E011.hgt"):
         with zipfile.ZipFile(folder / f"{name}.zip") as archive:

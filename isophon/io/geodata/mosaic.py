@@ -200,7 +200,7 @@ def open_mosaics(
     name, cache = joint_name(section, inputs), Cache()
     contents = open_rasters(inputs, section.layer, cache)
     mosaics: list[Mosaic] = []
-    files = dict(contents)
+    files, inverses = dict(contents), np.empty((len(contents), 2, 3))
     for stated in dict.fromkeys(raster.crs for raster in contents):
         group = [raster for raster in contents if raster.crs == stated]
         crs, (east_m, north_m) = _true_crs(group, section, name, site.context)
@@ -209,7 +209,11 @@ def open_mosaics(
             group, files = list(moved), files | moved
         around = transform_bounds(grown(site.reach, TILE_MARGIN_M), site.grid.crs, crs)
         for raster in [one for one in group if overlap(one.bounds, around)] or group[:1]:
-            if not any(mosaic.add(raster, crs) for mosaic in mosaics):
+            # Tiles reprojected one by one have a lattice each; their corners rule most out.
+            cells = inverses[: len(mosaics)] @ (raster.transform.c, raster.transform.f, 1)
+            is_near = np.abs(cells - cells.round()).max(axis=1) <= 2 * _OFF_LATTICE_CELLS
+            if not any(mosaics[at].add(raster, crs) for at in np.flatnonzero(is_near)):
+                inverses[len(mosaics)] = np.reshape((~raster.transform)[:6], (2, 3))
                 mosaics.append(Mosaic(raster, crs, cache, nodata))
     mosaics.sort(key=lambda mosaic: round(math.prod(mosaic.cell_sides_m(site)), 2))
     boxes = [box for mosaic in mosaics if (box := site.placed(mosaic.bounds, mosaic.crs))]

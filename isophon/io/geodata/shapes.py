@@ -10,6 +10,7 @@ import shapely
 
 from isophon.engine.model.geodata import Features
 from isophon.engine.settings.base import LayerKeys
+from isophon.errors import InputError
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
 from isophon.io.geodata.tags import PACKED_TAGS
@@ -23,6 +24,7 @@ from isophon.io.spatial.geometry import (
     repair,
     single_parts,
 )
+from isophon.io.spatial.loose_faces import leading_rows
 from isophon.io.spatial.osm import with_tags
 from isophon.io.spatial.solids import Blocks, as_blocks
 from isophon.io.spatial.vector import reproject
@@ -110,14 +112,21 @@ class Decoder:
         )
         geometry = frame["geometry"].to_numpy()[table.positions]
         ids = frame.index.to_numpy() if frame.index.dtype.kind == "i" else np.arange(len(frame))
-        return self.decode_table(table, geometry, ids[table.positions])
+        attributes = frame.drop(columns="geometry").iloc[table.positions]
+        return self.decode_table(table, geometry, ids[table.positions], attributes)
 
-    def decode_table(self, table: Table, geometry: np.ndarray, ids: np.ndarray) -> Decoded:
+    def decode_table(
+        self,
+        table: Table,
+        geometry: np.ndarray,
+        ids: np.ndarray,
+        attributes: pd.DataFrame | None = None,
+    ) -> Decoded:
         schema = self.schema
         selected = schema.select(table) if schema.select else np.ones(len(table), bool)
         rows = Rows(table, geometry, *np.zeros((2, len(table)), bool))
         rows.warn(selected & is_absent(geometry) & ~table.faulty, Remark("features.no_geometry"))
-        blocks = self._parts(rows, ~selected | is_absent(geometry))
+        blocks = self._parts(rows, ~selected | is_absent(geometry), attributes)
         parts, owner = blocks.geometry, blocks.owner
         rows.used[owner] = True
         rows.is_solid[:] = rows.used & ~_mask(owner[np.isnan(blocks.roof_m)], len(table))
@@ -134,7 +143,7 @@ class Decoder:
         columns = {name: column[keep] for name, column in columns.items()}
         return Decoded(Features(parts[keep], columns), order[keep], table, len(parts) > 0)
 
-    def _parts(self, rows: Rows, absent: np.ndarray) -> Blocks:
+    def _parts(self, rows: Rows, absent: np.ndarray, attributes: pd.DataFrame | None) -> Blocks:
         """Valid single parts in the grid's CRS, and the row of each."""
         kinds = self.schema.kinds
         placed = ~absent & ~self._reject_misplaced(rows, ~absent)
@@ -147,6 +156,8 @@ class Decoder:
         parts, owner = reproject(parts[~stray], self.crs, rows.table.context.crs), owner[~stray]
         within = is_finite(parts)  # the rest is on the far side of the earth
         blocks = Blocks(parts, owner, *np.full((2, len(parts)), np.nan)).take(within)
+        if self.schema.raise_blocks:
+            blocks = self._with_faces_joined(blocks, attributes, rows.table.context)
         if not self.schema.has_z:
             blocks = as_blocks(blocks.geometry, blocks.owner)
         parts, broken = repair(blocks.geometry)
@@ -156,6 +167,21 @@ class Decoder:
         rows.warn(_mask(owner[gone], len(absent)), Remark("features.no_extent"))
         parts, index = single_parts(parts)
         return blocks.take(index)._replace(geometry=parts)
+
+    def _with_faces_joined(
+        self, faces: Blocks, attributes: pd.DataFrame | None, context: ReadContext
+    ) -> Blocks:
+        owner = leading_rows(faces.geometry, faces.owner, attributes)
+        if owner is None or (owner == faces.owner).all():
+            return faces
+        if self.by_window:  # which would cut bodies apart
+            raise InputError(
+                f"{self.name} has a feature for each face of a building, and is too large to "
+                "join them. Clip it to the site, collect each building's faces into one feature, "
+                "or give the CityGML that it was made from."
+            )
+        context.assume(Remark("map_data.faces_joined", name=self.name))
+        return faces._replace(owner=owner).take(np.argsort(owner, kind="stable"))
 
     def _reject_misplaced(self, rows: Rows, present: np.ndarray) -> np.ndarray:
         unplaced = present & ~is_finite(rows.geometry)

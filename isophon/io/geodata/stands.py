@@ -39,7 +39,7 @@ OPEN_LAND = frozenset(
             *("heath", "wetland", "water", "residential", "industrial", "commercial", "urban"),
             *("Acker", "Ackerland", "Grünland", "Wiese", "Feld", "Landwirtschaft", "Offenland"),
             *("Heide", "Moor", "Sumpf", "Gewässer", "Wasser", "Siedlung", "Wohnbaufläche"),
-            *("non-forest", "Nichtwald"),
+            *("pastures", "Straßenverkehr", "Bahnverkehr", "offen", "non-forest", "Nichtwald"),
         ),
     )
 )

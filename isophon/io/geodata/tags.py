@@ -12,7 +12,7 @@ import numpy as np
 
 from isophon.io.faults import some
 from isophon.io.geodata import stands
-from isophon.io.tables.columns import Column, word_key
+from isophon.io.tables.columns import Column, fold, word_key
 from isophon.io.tables.keys import NoRowsError
 from isophon.io.tables.layout import cell_text
 from isophon.io.tables.numbers import is_empty
@@ -30,12 +30,11 @@ FOREST_TAGS = (
         "use", (*_USE_NAMES, "Landnutzung", "category", "Kategorie"), first_wins=True, is_tag=True
     ),
 )
+_FUNCTION_NAMES = ("citygml_function", "Funktion", "Gebäudefunktion", "GFK", "type")
 BUILDING_TAGS = (
     Column("building", is_tag=True),
-    Column("location", is_tag=True),
-    Column(
-        "function", ("citygml_function", "Funktion", "GFK", "type"), first_wins=True, is_tag=True
-    ),
+    Column("location", ("lageZurErdoberflaeche", "rellage", "OFL"), first_wins=True, is_tag=True),
+    Column("function", _FUNCTION_NAMES, first_wins=True, is_tag=True),
 )
 BARRIER_TAGS = (
     Column("barrier", is_tag=True),
@@ -55,10 +54,14 @@ _LAND_USES = ("landuse", "natural", "fclass", "object_type")
 _SAYS_NOTHING = ("yes", "no", "true", "false")
 _WALLS = ("wall", "citywall", "noisebarrier")
 _OPEN_STRUCTURE = re.compile(
-    r"roof|carport|bridge|underground"
+    r"roof|carport|bridge|underground|ruins|demolished|destroyed|collapsed|proposed"
+    r"|ueberdachung|bruecke|tiefgarage|unter(der)?erdoberflaeche|aufgestaendert"
     # ALKIS: canopies and carports; bridges; turbines, panels, masts and cranes; underground garages
-    r"|51009161[01]|53001\d{4}|51002(12[235-8]\d|133\d)|310012465"
+    r"|51009161[01]|53001\d{4}|51002(12[235-8]\d|133\d)|(31001)?2465"
 )
+_OFF_THE_GROUND = ("1200", "1400")
+"""As ALKIS codes a location: underground, and on stilts."""
+_FIRST_WORD = re.compile(r"[^\W\d_]+")
 
 
 def forest_rows(table: Table) -> np.ndarray:
@@ -84,7 +87,24 @@ def forest_rows(table: Table) -> np.ndarray:
         table.context.warn(
             Remark("map_data.counted_as_forest", name=table.name, header=header, held=held)
         )
+    is_sorted = is_tagged.any() or (use != "").any() or {"corine", "vegetation"} & {*table.headers}
+    if not is_sorted and not table.keys.where:
+        _warn_of_unread_uses(table)
     return _reported(table, chosen, [*names, "use"], Remark("map_data.no_forest"))
+
+
+def _warn_of_unread_uses(table: Table) -> None:
+    """A column of any name may hold land uses. A stand may also just be called "Heide"."""
+    for header, cells in table.unread_samples().items():
+        texts = [cell[:40] for cell in cells if isinstance(cell, str)]
+        words = {text: match[0] for text in texts if (match := _FIRST_WORD.search(fold(text)))}
+        open_land = [text for text, word in words.items() if word in stands.OPEN_LAND]
+        forest = sum(map(stands.names_forest, words.values()))
+        if open_land and 4 * (len(open_land) + forest) > len(words):
+            held = some([f"{header} = {text}" for text in open_land], 6)
+            table.context.warn(
+                Remark("map_data.counted_as_forest", name=table.name, header=header, held=held)
+            )
 
 
 def building_rows(table: Table) -> np.ndarray:
@@ -96,6 +116,8 @@ def building_rows(table: Table) -> np.ndarray:
     for name in names:
         if not _where_names(table, name):
             chosen &= ~_each(_words(table, name), _OPEN_STRUCTURE.fullmatch)
+    if not _where_names(table, "location"):
+        chosen &= ~np.isin(_words(table, "location"), _OFF_THE_GROUND)
     return _reported(table, chosen, names, Remark("map_data.no_building"))
 
 

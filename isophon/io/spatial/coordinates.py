@@ -114,7 +114,7 @@ def _readings(
                 y,
                 f"EPSG:{25800 + zone}" if zone in _PREFIXED else crs,
             )
-        yield Remark("crs.kilometres"), x * 1000, y * 1000, crs
+        yield Remark("crs.kilometres"), x.clip(-1e12, 1e12) * 1000, y.clip(-1e12, 1e12) * 1000, crs
     for other in dict.fromkeys((grid, *(f"EPSG:{code}" for code in _OFTEN_MISTAKEN))):
         if other != crs:
             name = f"{crs_name(other)} ({pyproj_crs(other).name})"

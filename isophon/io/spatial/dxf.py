@@ -34,7 +34,7 @@ _SEVERAL = '. For several, set where = { Layer = ["one", "another"] }'
 def read_dxf(member: Member, request: Request) -> WholeLayer:
     place = member.place
     check_bytes(member.size_bytes, MAX_DXF_BYTES, "DXF", place)
-    unit = _scan(member)
+    unit, unread = _scan(member)
     # In a list of sources or receivers a block is a symbol, which stands for its insertion point.
     with gdal_errors(
         place,
@@ -58,6 +58,12 @@ def read_dxf(member: Member, request: Request) -> WholeLayer:
         frame = _with_elevation(frame, place, request)
     elif request.key == "buildings":
         frame = _with_faces_joined(frame)
+    layer = _chosen_layer(frame, place, request)
+    _warn_of_what_is_not_read(layer.frame, unread, place, request)
+    return layer
+
+
+def _chosen_layer(frame: pd.DataFrame, place: str, request: Request) -> WholeLayer:
     layers = sorted(set(frame["Layer"]))
     if request.keys.layer is None and request.keys.where:
         return WholeLayer(frame, None, "entities")
@@ -66,6 +72,40 @@ def read_dxf(member: Member, request: Request) -> WholeLayer:
         return WholeLayer(frame, None, "entities")
     layer = choose_layer(layers, request.keys.layer, place, _SEVERAL)
     return WholeLayer(frame[frame["Layer"] == layer], None, layer)
+
+
+def _warn_of_what_is_not_read(
+    frame: pd.DataFrame, unread: "_PassedOver", place: str, request: Request
+) -> None:
+    warn = request.context.warn
+    for column, wanted in request.keys.where.items():
+        if column.lower() == "layer":
+            names = [str(one).lower() for one in np.atleast_1d(np.array(wanted, object))]
+            frame = frame[frame["Layer"].str.lower().isin(names)]
+    thick = sorted(unread.thick_layers & set(frame["Layer"]))
+    if thick and request.key in ("barriers", "buildings") and request.keys.defaults:
+        warn(Remark("map_data.thickness", name=place, layers=some(thick, 10)))
+    if unread.attributes and request.is_list and "BlockName" in frame:
+        blocks = set(frame["BlockName"].dropna().str.upper())
+        if tags := sorted({tag for block, tag in unread.attributes if block in blocks}):
+            warn(Remark("map_data.block_attributes", name=place, tags=some(tags, 10)))
+    if request.key in ("forest", "buildings") and (count := _inner_outlines(frame)):
+        warn(Remark("map_data.inner_outlines", name=place, count=count))
+
+
+def _inner_outlines(frame: pd.DataFrame) -> int:
+    """Closed lines within others of their layer, as clearings and yards are drawn."""
+    geometry = frame["geometry"].to_numpy()
+    is_ring = shapely.is_closed(geometry) & (shapely.get_num_points(geometry) > 3)
+    if not is_ring.any():
+        return 0
+    points, ring = shapely.get_coordinates(geometry[is_ring], return_index=True)
+    with np.errstate(invalid="ignore"):
+        areas = shapely.polygons(shapely.linearrings(np.nan_to_num(points), indices=ring))
+    is_valid = shapely.is_valid(areas)
+    areas, layers = areas[is_valid], frame["Layer"].to_numpy()[is_ring][is_valid]
+    outer, inner = shapely.STRtree(areas).query(areas, "contains_properly")
+    return len(np.unique(inner[layers[outer] == layers[inner]]))
 
 
 def _with_faces_joined(frame: pd.DataFrame) -> pd.DataFrame:
@@ -103,13 +143,28 @@ class _Definition:
     inserts: Counter[str] = field(default_factory=Counter)
 
 
-def _scan(member: Member) -> str | None:
-    """Check that the drawing is whole and not too large. Returns its unit, unless that is m."""
+@dataclass
+class _PassedOver:
+    """What GDAL passes over, though it may be a height or a sound power."""
+
+    thick_layers: set[str] = field(default_factory=set)
+    attributes: set[tuple[str, str]] = field(default_factory=set)
+    """Blocks, and the tags of their attributes that hold numbers."""
+
+
+def _scan(member: Member) -> tuple[str | None, _PassedOver]:
+    """Check that the drawing is whole and not too large. Gives its unit, unless that is m."""
+    unread, inserted = _PassedOver(), ""
     blocks: dict[str, _Definition] = defaultdict(_Definition)
     block, unit = blocks[_MODEL_SPACE], None
     for kind, tags, vertices in _entities(member):
         block.vertices += vertices + (_VERTICES_PER_CURVE if kind in _CURVES else 0)
         block.vertices += 0 if kind == "VERTEX" else _VERTICES_PER_ENTITY
+        if tags.get("39", "").strip("+-0.") and kind in ("LWPOLYLINE", "POLYLINE", "LINE"):
+            unread.thick_layers.add(_as_text(tags.get("8", "0")))
+        inserted = tags.get("2", "").upper() if kind == "INSERT" else inserted
+        if kind == "ATTRIB" and tags.get("1", "")[:1].isdecimal():
+            unread.attributes.add((inserted, _as_text(tags.get("2", ""))))
         if kind in ("BLOCK", "ENDBLK"):
             block = blocks[tags.get("2", "?").upper() if kind == "BLOCK" else _MODEL_SPACE]
         elif kind in ("INSERT", "DIMENSION") and tags.get("2"):
@@ -122,7 +177,15 @@ def _scan(member: Member) -> str | None:
             f"{member.place} is past the limit of {MAX_DRAWN_VERTICES:,} vertices, with its "
             "blocks drawn out; export only the layers that the calculation needs"
         )
-    return unit
+    return unit, unread
+
+
+def _as_text(raw: str) -> str:
+    """The scan reads Latin-1, and newer drawings are in UTF-8."""
+    try:
+        return raw.encode("latin-1").decode()
+    except UnicodeError:
+        return raw
 
 
 def _count(text: str) -> int:
@@ -173,7 +236,7 @@ def _entities(member: Member) -> Iterator[tuple[str, dict[str, str], int]]:
                     return
             elif code == "9":
                 variable = value if value == "$INSUNITS" else ""
-            elif code in ("2", "70", "71"):
+            elif code in ("1", "2", "8", "39", "70", "71"):
                 tags[variable or code] = value
     raise InputError(
         f"{member.place} is cut short, or is no DXF in text form; save it again as ASCII DXF"

@@ -33,11 +33,13 @@ _UNNAMED_LAYER_TYPES = (
 def gdal_errors(place: str, **config: Any) -> Iterator[None]:
     """`config` are GDAL's options for the time within."""
     import pyogrio
-    from pyogrio import _err, _geometry, errors
+    from pyogrio import _err, errors
 
     # pyogrio refuses a whole layer whose declared type it has no name for, such as "any, with z".
+    # Its table of names is private: should that go, only such layers are refused again.
+    names = getattr(getattr(pyogrio, "_geometry", None), "GEOMETRY_TYPES", {})
     for code in _UNNAMED_LAYER_TYPES:
-        _geometry.GEOMETRY_TYPES.setdefault(code, "Unknown")
+        names.setdefault(code, "Unknown")
     failures = (errors.DataSourceError, errors.DataLayerError, errors.CRSError, _err.CPLE_BaseError)
     config["CPL_VSIL_GZIP_WRITE_PROPERTIES"] = False  # or it leaves a file beside the input
     with GDAL_LOCK, warnings.catch_warnings():

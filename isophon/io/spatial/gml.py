@@ -15,7 +15,8 @@ from isophon.io.faults import printable, some
 from isophon.io.spatial.archive import Member
 from isophon.io.spatial.boxes import overlap
 from isophon.io.spatial.citygml import building_features
-from isophon.io.spatial.crs import crs_name, parse_crs
+from isophon.io.spatial.coordinates import implausible
+from isophon.io.spatial.crs import crs_name, in_degrees, parse_crs
 from isophon.io.spatial.geometry import GEOMETRY_ERRORS
 from isophon.io.spatial.gml_geometry import (
     crs_in_plan,
@@ -37,6 +38,11 @@ _USUAL_LAYERS = {
 _STANDARD_TYPE = re.compile(r"(AX|BP|FP|SO)_|Building$")
 """Such a name says what a feature is, so it does not stand in for the usual one."""
 _POSITIONS = ("pos", "posList", "coordinates")
+
+
+def is_city_model(member: Member) -> bool:
+    root = _ROOT.search(member.head(8192))
+    return root is not None and root[2] == b"CityModel"
 
 
 def holds_gml_features(member: Member) -> bool:
@@ -76,6 +82,7 @@ class GmlReader:
 
     def _read(self, member: Member, wanted: tuple[str, ...]) -> Iterator[Feature]:
         srs_name, dimension, names = "", 2, [name.lower() for name in wanted]
+        swaps: dict[str, bool] = {}
         for item, ancestors in xml_items(member, _is_item):
             name, is_city = name_of(item), name_of(ancestors[0]) == "CityModel"
             self._is_city |= is_city
@@ -90,11 +97,13 @@ class GmlReader:
             elif name.lower() in names:
                 self.layer = self.layer or name
                 own = next((one.get("srsName") for one in item.iter() if one.get("srsName")), None)
-                swaps = self._note_crs(own or srs_name, member.place)
+                stated = own or srs_name
+                may_swap = self._note_crs(stated, member.place)
                 for feature in _features_of(item, 3 if is_city else dimension, member.place):
-                    yield (
-                        feature._replace(geometry=_swapped(feature.geometry)) if swaps else feature
-                    )
+                    shape = feature.geometry
+                    if may_swap and shape is not None and stated not in swaps:
+                        swaps[stated] = not _fits_only_as_written(shape, self.crs)
+                    yield feature._replace(geometry=_swapped(shape) if swaps.get(stated) else shape)
             elif name not in self._layers and _has_position(item):
                 self._layers[name] = None
 
@@ -112,7 +121,7 @@ class GmlReader:
         return is_plausible and overlap(box, (west, south, east, north)) is None
 
     def _note_crs(self, srs_name: str, place: str) -> bool:
-        """Returns whether north comes first."""
+        """Returns whether north should come first."""
         if not srs_name:
             return False
         code = crs_in_plan(srs_name)
@@ -148,6 +157,13 @@ def _standard_srs_name(listed: Element) -> str | None:
 
 def _has_position(element: Element) -> bool:
     return any(is_gml(one) and name_of(one) in _POSITIONS for one in element.iter())
+
+
+def _fits_only_as_written(geometry: shapely.Geometry, crs: str | None) -> bool:
+    """Many programs put east first whatever the EPSG says. In metres, that shows."""
+    first, second = shapely.get_coordinates(geometry)[:1].T
+    as_written, swapped = (implausible(*xy, crs, crs) for xy in ((first, second), (second, first)))
+    return not in_degrees(crs) and bool(swapped.any() and not as_written.any())
 
 
 def _swapped(geometry: shapely.Geometry | None) -> shapely.Geometry | None:

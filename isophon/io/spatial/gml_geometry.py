@@ -77,6 +77,8 @@ def multipolygon_of(surfaces: list[Element], dimension: int) -> shapely.MultiPol
             raise ValueError("a polygon has no exterior")
         rings += _limited((_along(side, own) for side in sides), len)
         owners += [number] * len(sides)
+    # A face that has collapsed is no reason to refuse a whole tile.
+    rings = [np.resize(one, (4, one.shape[1])) if 0 < len(one) < 3 else one for one in rings]
     ring = np.repeat(np.arange(len(rings)), [len(one) for one in rings])
     closed = shapely.linearrings(np.concatenate(rings), indices=ring)
     return shapely.multipolygons(shapely.polygons(closed, indices=owners))

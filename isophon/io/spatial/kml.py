@@ -1,5 +1,7 @@
 """Google Earth's placemarks. Nothing that a file links to is fetched."""
 
+import html
+import re
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
@@ -16,6 +18,11 @@ from isophon.remarks import Remark
 
 _CONTAINERS = ("Folder", "Document")
 _SHAPES = ("Point", "LineString", "LinearRing", "Polygon")
+_DESCRIBED_CHARACTERS, _DESCRIBED_VALUES = 20_000, 50
+_CELL_BORDER = re.compile(r"</t[dh]>\s*<t[dh][^<>]*>", re.IGNORECASE)
+_LINE_END = re.compile(r"<(?:br|/?tr|/?p|/?li|/?div)\b[^<>]*>|[;\n]", re.IGNORECASE)
+_TAG = re.compile(r"<[^<>]*>")
+_NAMED_NUMBER = re.compile(r"([^\W\d][^:=]{0,39}?) ?[:=] ?(\d[\d.,]{0,15}(?: ?[a-zA-Z()]{1,5})?)")
 
 
 def kml_features(members: list[Member], place: str, request: Request) -> Iterator[Feature]:
@@ -30,8 +37,9 @@ def kml_features(members: list[Member], place: str, request: Request) -> Iterato
             if wanted is None or wanted.lower() in map(str.lower, path):
                 folder = path[-1] if path else ""
                 used[folder] = None
-                yield _feature(placemark, folder, member.place, request.key == "terrain")
-    links = [link for link in links if not any(link == one.filename for one in members)]
+                yield _feature(placemark, folder, member.place, request.key)
+    packed = {one.filename for one in members}
+    links = [link for link in links if link not in packed]
     if not used and folders:
         choose_layer(list(folders), wanted, place)
     if not used:
@@ -59,15 +67,23 @@ def _placemarks(member: Member, links: list[str]) -> Iterator[tuple[Element, lis
             yield item, [name for one in ancestors if (name := one.get("name"))]
 
 
-def _feature(placemark: Element, folder: str, place: str, is_terrain: bool) -> Feature:
+def _feature(placemark: Element, folder: str, place: str, section: str) -> Feature:
     attributes: dict[str, object] = {"name": text_of(placemark.find("{*}name")), "folder": folder}
     for data in placemark.iterfind(".//{*}Data"):
         attributes[data.get("name", "")] = text_of(data.find("{*}value"))
     for data in placemark.iterfind(".//{*}SimpleData"):
         attributes[data.get("name", "")] = text_of(data)
+    if len(attributes) == 2:
+        attributes |= _described(text_of(placemark.find("{*}description")))
     heights_m: list[float] = []
+    shapes = list(_shapes_in(placemark))
+    modes = ["absolute"]  # in which z is kept
+    if section == "terrain":
+        modes += ["", "clampToGround"]
+    elif section == "buildings" and len(shapes) > 3:  # the faces of a solid
+        modes += ["relativeToGround"]
     try:
-        geometry = collected([_shape(one, heights_m, is_terrain) for one in _shapes_in(placemark)])
+        geometry = collected([_shape(one, heights_m, modes) for one in shapes])
     except GEOMETRY_ERRORS:
         raise InputError(
             f"{place}: the placemark {str(attributes['name'])[:60]!r} has faulty coordinates; "
@@ -79,6 +95,17 @@ def _feature(placemark: Element, folder: str, place: str, is_terrain: bool) -> F
     return Feature(attributes, geometry)
 
 
+def _described(description: str) -> dict[str, str]:
+    """The numbers in a table or in lines such as "Höhe: 5 m", where ArcGIS and people put them.
+
+    Their names are marked, since free text is to be warned of rather than read.
+    """
+    text = html.unescape(_CELL_BORDER.sub(":", description[:_DESCRIBED_CHARACTERS]))
+    lines = (" ".join(_TAG.sub("", line).split()) for line in _LINE_END.split(text))
+    pairs = [match for line in lines if (match := _NAMED_NUMBER.fullmatch(line))]
+    return {f"description {pair[1]}": pair[2] for pair in pairs[:_DESCRIBED_VALUES]}
+
+
 def _shapes_in(element: Element) -> Iterator[Element]:
     for child in element:
         if name_of(child) == "MultiGeometry":
@@ -87,16 +114,15 @@ def _shapes_in(element: Element) -> Iterator[Element]:
             yield child
 
 
-def _shape(element: Element, heights_m: list[float], is_terrain: bool) -> shapely.Geometry:
-    """With z only if that is an elevation. A z above the ground is added to `heights_m`."""
+def _shape(element: Element, heights_m: list[float], modes: list[str]) -> shapely.Geometry:
+    """With z only in these `modes` of altitude. A z above the ground is added to `heights_m`."""
     kind, mode = name_of(element), text_of(element.find("{*}altitudeMode"))
     sides = ("{*}outerBoundaryIs", "{*}innerBoundaryIs") if kind == "Polygon" else (".",)
     lists = [one for side in sides for one in element.iterfind(side + "//{*}coordinates")]
     rings = [_vertices(one) for one in lists]
     if mode == "relativeToGround":
         heights_m += rings[0][:, 2].tolist()
-    has_elevation = mode == "absolute" or (is_terrain and mode != "relativeToGround")
-    rings = [ring if has_elevation else ring[:, :2] for ring in rings]
+    rings = [ring if mode in modes else ring[:, :2] for ring in rings]
     if kind == "Polygon":
         return shapely.Polygon(rings[0], rings[1:])
     return shapely.Point(*rings[0]) if kind == "Point" else shapely.LineString(rings[0])

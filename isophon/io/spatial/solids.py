@@ -58,8 +58,7 @@ def as_blocks(parts: np.ndarray, owner: np.ndarray) -> Blocks:
     has_lost_z = np.bincount(owner[at], is_thin)[owner[at]] > 2
     at = at[shapely.has_z(parts[at]) | has_lost_z]
     low_m, high_m = z_ranges(parts[at])
-    area_m2, length_m = shapely.area(plan[at]), shapely.length(plan[at])
-    is_wall = _WALL_SLOPE * area_m2 <= np.nan_to_num(high_m - low_m) * length_m / 2
+    is_wall = _is_steep(plan[at], high_m - low_m)
     faces = _Faces(plan[at], low_m, high_m, is_wall)
     faces.plan[~is_wall] = repair(faces.plan[~is_wall])[0]
     rows, first = np.unique(owner[at], return_index=True)
@@ -73,6 +72,16 @@ def as_blocks(parts: np.ndarray, owner: np.ndarray) -> Blocks:
     columns = zip(plain.take(is_kept), zip(*found, strict=True), strict=True)
     blocks_and_plain = Blocks(*(np.append(kept, np.array(new)) for kept, new in columns))
     return blocks_and_plain.take(np.argsort(blocks_and_plain.owner, kind="stable"))
+
+
+def is_upright(faces: np.ndarray) -> np.ndarray:
+    """Whether each polygon is a wall."""
+    low_m, high_m = z_ranges(faces)
+    return _is_steep(faces, high_m - low_m) & (high_m > low_m)
+
+
+def _is_steep(faces: np.ndarray, rise_m: np.ndarray) -> np.ndarray:
+    return _WALL_SLOPE * shapely.area(faces) <= np.nan_to_num(rise_m) * shapely.length(faces) / 2
 
 
 def _with_faces_apart(parts: np.ndarray, owner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

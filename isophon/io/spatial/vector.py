@@ -16,6 +16,7 @@ from isophon.engine.model.grid import Bounds
 from isophon.engine.settings.base import LayerKeys
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
+from isophon.io.faults import some
 from isophon.io.input_files import GEODATABASE_CATALOG
 from isophon.io.spatial.archive import Member, members
 from isophon.io.spatial.coordinates import layer_crs
@@ -23,12 +24,13 @@ from isophon.io.spatial.crs import LON_LAT, in_degrees, parse_crs, transform
 from isophon.io.spatial.dxf import read_dxf
 from isophon.io.spatial.gdal_calls import GDAL_LOCK as GDAL_LOCK
 from isophon.io.spatial.gdal_calls import as_utf8, gdal_errors, read_frame
-from isophon.io.spatial.gml import GmlReader, holds_gml_features
+from isophon.io.spatial.gml import GmlReader, holds_gml_features, is_city_model
 from isophon.io.spatial.kml import kml_features
 from isophon.io.spatial.osm import read_osm
 from isophon.io.spatial.vector_layer import VECTOR_FORMATS as VECTOR_FORMATS
 from isophon.io.spatial.vector_layer import Feature, Request, WholeLayer, check_bytes, choose_layer
 from isophon.io.tables.rows import MAX_SHEET_CELLS, check_row_count
+from isophon.remarks import Remark
 
 MAX_GEOJSON_BYTES = 500_000_000
 """GeoJSON has no index, and is read whole."""
@@ -41,7 +43,8 @@ _INDEXED = (".gpkg", ".shp", ".fgb", ".gdbtable")
 _GML, _KML, _DRAWINGS = (".gml", ".citygml", ".xml"), (".kml",), (".dxf", ".dwg")
 _OSM, _GEOJSON = (".pbf", ".osm"), (".geojson", ".json")
 _KINDS = (_INDEXED, _GML, _KML, _DRAWINGS, _OSM, _GEOJSON)
-"""Of an archive, the first kind that it holds is read."""
+"""Of an archive, one kind is read."""
+_IF_TILES = ". If they are tiles, unpack them, and name them all by a glob"
 _PACKED = (".zip", ".kmz", ".gz")
 _SIGNATURES = {
     ".gpkg": rb"SQLite format 3",
@@ -64,11 +67,11 @@ def is_vector(source: Any) -> bool:
         return hasattr(source, "geom_type") and hasattr(source, "crs")
     suffix = source.suffix.lower()
     if suffix in (*_PACKED, ".xml"):
-        return bool(_vector_members(source, source.name))
+        return bool(_members_by_kind(source, source.name))
     return any(suffix in kind for kind in _KINDS)
 
 
-def _vector_members(path: Path, place: str) -> list[Member]:
+def _members_by_kind(path: Path, place: str) -> list[list[Member]]:
     def holds_features(member: Member) -> bool:
         if member.suffix == ".gdbtable":
             return PurePosixPath(member.filename).name == GEODATABASE_CATALOG
@@ -77,10 +80,34 @@ def _vector_members(path: Path, place: str) -> list[Member]:
         return member.suffix != ".xml" or holds_gml_features(member)
 
     every = members(path, place)
-    for kind in _KINDS:
-        if found := [one for one in every if one.suffix in kind and holds_features(one)]:
-            return found
-    return []
+    kinds = ([one for one in every if one.suffix in k and holds_features(one)] for k in _KINDS)
+    return [found for found in kinds if found]
+
+
+def _members_to_read(path: Path, place: str, request: Request) -> list[Member]:
+    """The kind that `layer` names; else a city model, not its index of tiles; else the first."""
+    kinds, layer = _members_by_kind(path, place), (request.keys.layer or "").lower()
+    if not kinds:
+        raise InputError(f"{place} holds no vector layer; export it again as {VECTOR_FORMATS}")
+    if len(kinds) == 1:
+        return kinds[0]
+    named = [kind for kind in kinds if layer in (_stem(one).lower() for one in kind)]
+    named = [kind for kind in named if kind[0].suffix in _INDEXED]  # the others have layers within
+    cities = [kind for kind in kinds if kind[0].suffix in _GML and is_city_model(kind[0])]
+    found = [*named, *(cities if request.key == "buildings" else ()), *kinds][0]
+    stems = set(map(_stem, found))
+    others = [one.filename for kind in kinds for one in kind if _stem(one) not in stems]
+    if others and not named:
+        read = some([one.filename for one in found], 3)
+        request.context.warn(
+            Remark("map_data.other_files", name=place, read=read, others=some(others, 3))
+        )
+    return found
+
+
+def _stem(member: Member) -> str:
+    path = PurePosixPath(member.filename)
+    return (path.parent if path.name == GEODATABASE_CATALOG else path).stem
 
 
 @dataclass(frozen=True)
@@ -154,9 +181,7 @@ def open_vector(source: Any, place: str, request: Request) -> VectorFile | Whole
     """Find the layer in a file or GeoDataFrame. It is read at once unless it has an index."""
     if not isinstance(source, Path):
         return _checked(_from_geodataframe(source, place), place)
-    found = _vector_members(source, place)
-    if not found:
-        raise InputError(f"{place} holds no vector layer; export it again as {VECTOR_FORMATS}")
+    found = _members_to_read(source, place, request)
     if found[0].suffix in _GML:
         gml = GmlReader(found, place, request)
         frame = _frame_of(gml.features(), place)
@@ -214,11 +239,10 @@ def _chosen_member(found: list[Member], place: str, request: Request) -> tuple[M
     """Of several files in an archive `layer` names one, and then none within it."""
     if len(found) == 1:
         return found[0], request
-    paths = [PurePosixPath(one.filename) for one in found]
-    stems = [(path.parent if path.name == GEODATABASE_CATALOG else path).stem for path in paths]
+    stems = [_stem(one) for one in found]
     if len(set(stems)) < len(stems):
         stems = [one.place.removeprefix(f"{place}/") for one in found]
-    member = found[stems.index(choose_layer(stems, request.keys.layer, place))]
+    member = found[stems.index(choose_layer(stems, request.keys.layer, place, _IF_TILES))]
     return member, replace(request, keys=request.keys.model_copy(update={"layer": None}))
 
 

@@ -22,8 +22,10 @@ GEOMETRY = Column("geometry", ("WKT", "geom", "Geometrie", "WKT geom", "the_geom
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _HEAD_BYTES = 2**16
 _SHAPE = re.compile(
-    r"(POINT|LINESTRING|POLYGON|COLLECTION) ?(Z|M|ZM)? ?\([ (]*[-+\d]", re.IGNORECASE
+    r"(POINT|LINESTRING|POLYGON|COLLECTION|SURFACE|\bTIN) ?(Z|M|ZM)? ?\([ (]*[-+\d]", re.IGNORECASE
 )
+_SOLID = re.compile(r"\b(POLYHEDRALSURFACE|TIN)(?= ?[ZM(])", re.IGNORECASE)
+"""Written as a multipolygon is, but unknown to GEOS."""
 _SRID = re.compile(r"SRID=(\d{1,9});", re.IGNORECASE)
 
 
@@ -76,6 +78,6 @@ def _from_wkt(text: str) -> shapely.Geometry | None:
         return None
     try:
         with np.errstate(invalid="ignore", over="ignore"):
-            return shapely.from_wkt(text, on_invalid="fix")
+            return shapely.from_wkt(_SOLID.sub("MULTIPOLYGON", text), on_invalid="fix")
     except (shapely.errors.ShapelyError, NotImplementedError, ValueError):
         return None

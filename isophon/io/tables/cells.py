@@ -107,6 +107,12 @@ class Table:
         """The cells as they are, without defaults; "" throughout if there is no such column."""
         return self._cells.get(name, np.full(len(self), "", dtype=object))
 
+    def unread_samples(self) -> dict[str, Sequence[Any]]:
+        """By header, some cells of each column that is not read, from before `where`."""
+        headers = enumerate(self._records.headers)
+        read = set(self.headers.values())
+        return {one: self._records.sample(at)[0] for at, one in headers if one and one not in read}
+
     def unit(self, name: str) -> str:
         """The unit in the column's header, as `columns.unit_key` spells it, or ""."""
         return self._units.get(name, header_unit(self.headers.get(name, "")))
