@@ -15,8 +15,8 @@ from isophon.engine.site.level_forest import LevelForest
 from isophon.engine.site.site_model import Surroundings
 from isophon.engine.site.site_tile import SiteTile
 from isophon.kernels.forest.march import View
-from isophon.kernels.forest.site_paths import keep_blocked
 from isophon.kernels.geometry.rays import Rays
+from isophon.kernels.walls.lifted import keep_lifted
 from isophon.kernels.walls.section import room_for_section
 
 
@@ -126,7 +126,8 @@ class ForestTile:
         if around.walls is not None:
             # A higher path meets no more forest, though a steeper one is longer in the foliage.
             chosen = (through < 1).any(axis=0).ravel() | (not self._forest.rule.is_sector)
-            keep_blocked(around.walls, around.rays, room_for_section(None, around.walls), chosen)
+            section = room_for_section(around.relief, around.walls)
+            keep_lifted(around.relief, around.walls, around.rays, section, chosen)
         cells = np.flatnonzero(chosen if unsettled is None else chosen | unsettled.ravel())
         if not len(cells):
             return is_bounded

@@ -18,7 +18,7 @@ from isophon.kernels.geometry.rays import Rays, ray_at
 from isophon.kernels.physics.forest import PASSAGE
 from isophon.kernels.support.jit import formula, kernel
 from isophon.kernels.terrain.relief import Relief
-from isophon.kernels.walls.section import Section, cut_walls, fill_section
+from isophon.kernels.walls.section import Section, fill_section
 from isophon.kernels.walls.walls import TOUCH_M, Walls
 
 
@@ -67,15 +67,3 @@ def attenuate_site_paths(
             put_foliage_loss(
                 rule, foliage_length_over_m(parts[:count], ground, rubber_band), out, path
             )
-
-
-@kernel
-def keep_blocked(walls: Walls, rays: Rays, room: Section, chosen: np.ndarray) -> None:
-    """Leave, of the chosen rays, those whose line of sight a wall blocks or may block."""
-    for number in range(len(chosen)):
-        if chosen[number]:
-            ray = ray_at(rays, number)
-            chosen[number] = ray.dp_m >= TOUCH_M and not math.isnan(ray.end_z_m)
-            if chosen[number]:
-                _, blocks, grazes = cut_walls(walls, ray, 0.0, 0.0, room)
-                chosen[number] = blocks or grazes
