@@ -22,6 +22,7 @@ ORDER = [
     "kernels.geometry",
     "kernels.terrain",
     "kernels.walls",
+    "kernels.beams",
     "kernels.splitting",
     "kernels.physics",  # after the geometry, which thus knows no method
     "kernels.ground",

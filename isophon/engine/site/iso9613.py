@@ -19,6 +19,7 @@ from isophon.kernels.ground.zones import GroundFactors, fill_ground_factors
 from isophon.kernels.iso9613.over_terrain import fill_over_terrain
 from isophon.kernels.iso9613.over_walls import (
     BLOCKED_RAY,
+    Screener,
     add_side_shares,
     screen_rays,
     screener_of,
@@ -35,6 +36,7 @@ from isophon.kernels.physics.editions import EDITIONS
 from isophon.kernels.physics.ground import ALTERNATIVE
 from isophon.kernels.physics.screening import ScreenRules, barrier_db
 from isophon.kernels.terrain.relief import Relief
+from isophon.kernels.walls.hints import NO_RING
 from isophon.kernels.walls.round_sides import room_for_strings
 from isophon.kernels.walls.section import room_for_section
 from isophon.kernels.walls.walls import NO_WALL
@@ -118,27 +120,35 @@ class Iso9613:
         first_blocked = np.full(len(outdoors.receiver), BAND_COUNT)
         if walls is None or not self.screens.apply:
             return WallScreens(None, first_blocked)
-        screener = screener_of(self.screens, room_for_section(relief, walls), around.peaks_m)
-        blocked = np.empty(len(outdoors.receiver), BLOCKED_RAY)
+        screener, blocked = self.screener(around), np.empty(len(outdoors.receiver), BLOCKED_RAY)
         strings = room_for_strings(walls) if self.propagation.lateral_diffraction else None
         count = screen_rays(relief, walls, screener, strings, outdoors, top, first_blocked, blocked)
         if strings is None or not count:
             return WallScreens(None, first_blocked)
         sides = np.zeros(top.shape, top.dtype)
-        add_side_shares(walls, outdoors, blocked[:count], strings, sides)
+        add_side_shares(walls, outdoors, blocked[:count], np.full(count, NO_RING), strings, sides)
         return WallScreens(sides, first_blocked)
 
-    def reflections(self, around: SiteModel, outdoors: Rays) -> Iterator[Reflections]:
-        """In batches, each of which overwrites the one before. Each ray has its own source."""
+    def screener(self, around: SiteModel) -> Screener:
+        section = room_for_section(around.relief, around.walls)
+        return screener_of(self.screens, section, around.peaks_m)
+
+    def mirrors(self, around: SiteModel, outdoors: Rays) -> Mirrors | None:
+        """None if no wall can reflect these rays."""
         if around.obstacles is None or not self.propagation.reflections:
-            return
+            return None
         walls, rho = around.obstacles.walls, around.obstacles.rho
         reflecting = around.obstacles.reflectors_near(outdoors)
         if not len(reflecting):
-            return
+            return None
         lifters = np.full((len(rho), 2), NO_WALL)
-        mirrors = Mirrors(walls, rho, reflecting, float(self.propagation.facade_distance), lifters)
-        screener = screener_of(self.screens, room_for_section(around.relief, walls), around.peaks_m)
+        return Mirrors(walls, rho, reflecting, float(self.propagation.facade_distance), lifters)
+
+    def reflections(self, around: SiteModel, outdoors: Rays) -> Iterator[Reflections]:
+        """In batches, each of which overwrites the one before. Each ray has its own source."""
+        if (mirrors := self.mirrors(around, outdoors)) is None:
+            return
+        screener = self.screener(around)
         order, run_start = runs_of(outdoors)
         rays = Rays(outdoors.source.take(order), outdoors.receiver.take(order), DIRECT)
         out, cursor = room_for_reflections(np.diff(run_start).max() + _REFLECTIONS_AT_ONCE), (0, 0)

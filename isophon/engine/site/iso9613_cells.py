@@ -9,6 +9,7 @@ import numpy as np
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.paths import Emitter
 from isophon.engine.site.iso9613 import Iso9613, WallScreens
+from isophon.engine.site.iso9613_beams import BandReflections, reflect_to_cells, screen_cells
 from isophon.engine.site.ray_runs import plan_lengths_m
 from isophon.engine.site.site_model import SiteModel
 from isophon.engine.site.tile_geometry import EVERYWHERE, RayEnergy, TileGeometry
@@ -87,7 +88,7 @@ class Iso9613Cells:
             if around.obstacles is not None and method.screens.apply:
                 if not screened:
                     energy[:], screened = 1.0, True
-                if (sides := method.screen_by_walls(around, outdoors, energy).sides) is not None:
+                if (sides := screen_cells(method, around, outdoors, part, energy)) is not None:
                     paths = paths._replace(sides=sides)
         fill_band_energy(self._setting(emitter), paths, screened, self._terms, energy)
         return energy.reshape(BAND_COUNT, *part.shape)
@@ -101,14 +102,24 @@ class Iso9613Cells:
     def reflected_rays(self, rays: Rays, outdoors: Rays) -> Iterator[RayEnergy]:
         """The reflections of such rays, in batches of bounded size."""
         for found in self._method.reflections(self._tile.around, outdoors):
-            folded = Rays(rays.source.take(found.ray), rays.receiver.take(found.ray), found.via)
-            top, screens = (
-                found.top.T.astype(np.float32, "C"),
-                WallScreens(None, found.first_blocked),
-            )
-            reflected = self._energy_of(found.ray, folded, top, screens)
-            np.multiply(reflected.energy, found.rho.T, out=reflected.energy, casting="same_kind")
-            yield reflected
+            yield self._reflected(rays, BandReflections.of(found))
+
+    def reflected_cells(
+        self, emitter: Emitter, range_m: float
+    ) -> Iterator[tuple[RayEnergy, float]]:
+        """The same from one emitter to all cells in range. Each batch says how much is done."""
+        window = self._tile.window
+        around, rays, outdoors = self._tile.rays(emitter, window, EVERYWHERE)
+        for found, done in reflect_to_cells(self._method, around, outdoors, window, range_m):
+            yield self._reflected(rays, found), done
+
+    def _reflected(self, rays: Rays, found: BandReflections) -> RayEnergy:
+        source = rays.source.take(found.ray, mode="clip")  # there may be one for all
+        folded = Rays(source, rays.receiver.take(found.ray), found.via)
+        screens = WallScreens(None, found.first_blocked)
+        reflected = self._energy_of(found.ray, folded, found.top, screens)
+        np.multiply(reflected.energy, found.rho, out=reflected.energy)
+        return reflected
 
     def _energy_of(
         self, ray: np.ndarray, rays: Rays, top: np.ndarray, screens: WallScreens

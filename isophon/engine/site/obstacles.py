@@ -156,15 +156,15 @@ def obstacles_of(
         return None
     rows = joined_rows(rows, gap_fillers(rows))
     joints, is_facade = joints_of(rows, geometry), rows.is_facade
+    rho = np.where(1.0 - rows.absorption > LEAST_RHO, 1.0 - rows.absorption, 0.0)
     walls = Walls(
         plan=index_of(rows.ends),
         top_m=rows.top_m,
         floats=rows.floats,
         is_facade=is_facade,
         hulls=object_hulls_of(rows, joints.group, WAVELENGTH_M[0]),
-        face_m=face_widths_m(rows),
+        face_m=face_widths_m(rows) if rho.any() else np.zeros(len(rho)),
         joints=joints,
     )
     first_wall = np.r_[np.unique(rows.feature[is_facade], return_index=True)[1], is_facade.sum()]
-    rho = 1.0 - rows.absorption
-    return Obstacles(walls, np.where(rho > LEAST_RHO, rho, 0.0), first_wall)
+    return Obstacles(walls, rho, first_wall)

@@ -5,12 +5,14 @@ They go through the kernels in batches of some ten thousand, for one block of ce
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from isophon.engine.extended.wall_pieces import PAIRS_AT_ONCE
 from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.north import bearing_deg
+from isophon.engine.model.paths import Emitter
 from isophon.engine.plain.directivity import directivity_db
 from isophon.engine.plain.model import PlainModel
 from isophon.engine.site.forest_tile import ForestTile
@@ -31,6 +33,14 @@ _OVERESTIMATE = 8.0
 _NO_FOREST = np.empty((0, 0))
 
 
+class _PathEnds(NamedTuple):
+    """By path: these columns of PAIR."""
+
+    source: np.ndarray
+    receiver: np.ndarray
+    share: np.ndarray
+
+
 class SinglePathAdder:
     """Adds to one tile's sums, flags and counts."""
 
@@ -49,8 +59,22 @@ class SinglePathAdder:
         self._cells = site.geometry.cells.reshape(-1)
         self._outdoor_cells = site.geometry.outdoor_cells.reshape(-1)
 
-    def add_points(self, sources: np.ndarray, headway: Headway, *, with_direct: bool) -> None:
-        """The reflections of point sources, and perhaps their direct paths."""
+    def add_reflections(self, sources: np.ndarray, headway: Headway) -> None:
+        """Those of point sources, in beams."""
+        known, cells = self._sources, np.arange(len(self._cells))
+        sums = np.zeros((len(cells), len(self._inputs.plan)))
+        range_m = float(self._inputs.rules.max_distance_m)
+        for source, stretch in zip(sources, headway.split(*[1] * len(sources)), strict=True):
+            emitter = Emitter(source, known.x[source], known.y[source], known.height_m[source])
+            for found, done in self._site.direct.reflected_cells(emitter, range_m):
+                count = len(found.ray)
+                ends = _PathEnds(np.full(count, source), found.ray, np.ones(count))
+                self._add_paths(ends, found, cells, sums)
+                stretch.reach(done)
+        self._add_to_tile(cells, sums)
+
+    def add_points(self, sources: np.ndarray, headway: Headway) -> None:
+        """All paths of point sources, by the kernels that lines and areas need."""
         points = np.zeros(len(sources), PAIR)
         points["source"], points["share"] = sources, 1
         for name in ("x", "y", "height_m"):
@@ -63,11 +87,10 @@ class SinglePathAdder:
             sums = np.zeros((len(cells), len(self._inputs.plan)))
             for pairs in self._in_range(points, cells, stretch):
                 counts = has_level[pairs["receiver"]]
-                if with_direct:
-                    self._sums.pairs += len(pairs)
-                    sums[pairs["receiver"][~counts]] = 1.0  # not out of range, at least
+                self._sums.pairs += len(pairs)
+                sums[pairs["receiver"][~counts]] = 1.0  # not out of range, at least
                 if counts.any():
-                    self._add_pairs(pairs[counts], cells, sums, with_direct)
+                    self._add_pairs(pairs[counts], cells, sums)
             self._add_to_tile(cells, sums)
 
     def add_shapes(self, sources: np.ndarray, headway: Headway = UNWATCHED) -> None:
@@ -94,7 +117,7 @@ class SinglePathAdder:
     def sums_of(self, pairs: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """(cell, sum): all paths of pieces that were cut elsewhere, as PAIR. It adds nothing."""
         sums = np.zeros((len(cells), len(self._inputs.plan)))
-        self._add_pairs(pairs, cells, sums, with_direct=True)
+        self._add_pairs(pairs, cells, sums)
         return sums
 
     def _sum_shapes(
@@ -110,7 +133,7 @@ class SinglePathAdder:
         splitter = self._plain.wall_splitter
         for pairs in splitter.pairs(relief, obstacles, facets, receivers, weights, totals):
             self._sums.pairs += len(pairs)
-            self._add_pairs(pairs, cells, sums, with_direct=True)
+            self._add_pairs(pairs, cells, sums)
             headway.reach((int(pairs["receiver"][-1]) + 1) / len(cells))
         return sums
 
@@ -145,17 +168,15 @@ class SinglePathAdder:
     def _add_to_tile(self, cells: np.ndarray, sums: np.ndarray) -> None:
         self._sums.add_at(np.divmod(cells, self._sums.window.cols), sums.T, 0)
 
-    def _add_pairs(
-        self, pairs: np.ndarray, cells: np.ndarray, sums: np.ndarray, with_direct: bool
-    ) -> None:
+    def _add_pairs(self, pairs: np.ndarray, cells: np.ndarray, sums: np.ndarray) -> None:
         """Their receivers are places in `cells`, and rows of `sums`."""
         if np.ptp(pairs["height_m"]):
             pairs = pairs.take(np.argsort(pairs["height_m"], kind="stable"))
         rays, outdoors = self._rays(pairs, cells[pairs["receiver"]])
-        if with_direct:
-            self._add_paths(pairs, self._site.direct.direct_rays(rays, outdoors), cells, sums)
+        ends = _PathEnds(*(pairs[name].copy() for name in _PathEnds._fields))
+        self._add_paths(ends, self._site.direct.direct_rays(rays, outdoors), cells, sums)
         for found in self._site.direct.reflected_rays(rays, outdoors):
-            self._add_paths(pairs.take(found.ray), found, cells, sums)
+            self._add_paths(_PathEnds(*(column[found.ray] for column in ends)), found, cells, sums)
 
     def _rays(self, pairs: np.ndarray, cell: np.ndarray) -> tuple[Rays, Rays]:
         """As they are, and as walls see them."""
@@ -171,9 +192,9 @@ class SinglePathAdder:
         )
 
     def _add_paths(
-        self, pairs: np.ndarray, found: RayEnergy, cells: np.ndarray, sums: np.ndarray
+        self, ends: _PathEnds, found: RayEnergy, cells: np.ndarray, sums: np.ndarray
     ) -> None:
-        source, receiver, share = (pairs[name].copy() for name in ("source", "receiver", "share"))
+        source, receiver, share = ends
         start, end, _ = found.rays
         self._apply_directivity(source, found)
         forest_db = _NO_FOREST

@@ -30,6 +30,8 @@ from isophon.kernels.summing.over_terrain import TileForest
 if TYPE_CHECKING:
     from isophon.engine.site.site_tile import SiteTile
 
+_LEAST_PAIRS_FOR_BEAMS = 4_000_000
+
 
 def add_cell_by_cell(
     plain: PlainModel,
@@ -92,9 +94,7 @@ class _TileSources:
         is_point = self._scenario.sources.is_point[sources]
         direct, shapes = is_point.sum(), source_work(self._scenario)[sources[~is_point]].sum()
         single = direct * reflection_work(self._scenario)
-        # Lines and areas need the kernels for single paths anyway, and those by emitter are slow
-        # to compile. Beside reflections, the time that they would save hardly counts.
-        if are_single := bool(single) and not self._scenario.sources.is_point.all():
+        if are_single := bool(single) and self._spares_beams:
             direct, single = 0, single + direct
         of_direct, of_single, of_shapes = headway.split(direct, single, shapes)
         if not are_single:
@@ -103,9 +103,19 @@ class _TileSources:
             self._plain, self._site_tile, self._forest, self._sums, self.flags, self.counts
         )
         if single:
-            adder.add_points(sources[is_point], of_single, with_direct=are_single)
+            (adder.add_points if are_single else adder.add_reflections)(
+                sources[is_point], of_single
+            )
         if not is_point.all():
             adder.add_shapes(sources[~is_point], of_shapes)
+
+    @property
+    def _spares_beams(self) -> bool:
+        """Lines and areas need the kernels for single paths anyway, and a few point sources beside
+        them would save less time in beams than those take to compile."""
+        is_point = self._scenario.sources.is_point
+        pairs = int(is_point.sum()) * self._scenario.grid.size
+        return not is_point.all() and pairs < _LEAST_PAIRS_FOR_BEAMS
 
     def _add_by_emitter(self, sources: np.ndarray, headway: Headway) -> None:
         """The direct paths, from one point source or piece at a time to all its cells."""

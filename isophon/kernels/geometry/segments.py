@@ -66,6 +66,12 @@ def _cell(offset_m: float, grid: IndexGrid) -> int:
 
 
 @inline
+def rounding_m(grid: IndexGrid) -> float:
+    """More than a test in float32 can misplace a segment."""
+    return PADDING_M + _FLOAT32_ROUNDING * grid.cell_m * (grid.rows + grid.cols)
+
+
+@inline
 def rows_between(grid: IndexGrid, a: XY, b: XY, padding_m: float) -> range:
     """The rows of cells that a line touches, in the order of travel."""
     low = max(_cell(min(a[1], b[1]) - padding_m - grid.south, grid), 0)
@@ -216,7 +222,7 @@ def propose(index: SegmentIndex, line: PlanLine, proposed: np.ndarray) -> int:
         return _propose_by_bearing(index, line, proposed)
     grid, (east, north), ends, count = index.grid, line.heading, index.cell_ends, 0
     x, y = line.start[0] - grid.west, line.start[1] - grid.south
-    slack_m = PADDING_M + _FLOAT32_ROUNDING * grid.cell_m * (grid.rows + grid.cols)
+    slack_m = rounding_m(grid)
     right_m, left_m = east * y - north * x - slack_m, east * y - north * x + slack_m
     per_m, column = 1.0 / grid.cell_m, len(ends) // 4
     x, y, end_x = x * per_m, y * per_m, (line.end[0] - grid.west) * per_m

@@ -79,7 +79,8 @@ def start_terms(setting: Setting, terms: Record) -> None:
 
 @inline
 def start_screens(rules: ScreenRules, terms: Record) -> None:
-    for lane in range(BATCH_LANES):
+    """This and `fill_top_loss` take any record with these fields, of any number of lanes."""
+    for lane in range(len(terms.loss)):
         dp_m, climb_m = terms.dp_m[lane], terms.climb_m[lane]
         legs_m = terms.dss_m[lane], terms.e_m[lane], terms.dsr_m[lane]
         d_m = np.sqrt(dp_m * dp_m + climb_m * climb_m)
@@ -92,13 +93,13 @@ def fill_top_loss(rules: ScreenRules, band: int, terms: Record) -> None:
     """Set `loss` to 10^(0.1 Dz) of the screens."""
     wavelength_m = f32(WAVELENGTH_M[band])
     if rules.kmet_by_band:
-        for lane in range(BATCH_LANES):
+        for lane in range(len(terms.loss)):
             e_m, z_m = terms.e_m[lane], terms.z_m[lane]
             per_m = screening.detour_weight_per_m_f32(e_m, wavelength_m)
             excess = screening.excess_with_kmet_by_band_f32(per_m, z_m, terms.span_m3[lane])
             terms.loss[lane] = screening.capped_loss_f32(excess, e_m, terms.weight[lane])
     else:
-        for lane in range(BATCH_LANES):
+        for lane in range(len(terms.loss)):
             e_m, z_m = terms.e_m[lane], terms.z_m[lane]
             per_m = screening.detour_weight_per_m_f32(e_m, wavelength_m)
             excess = screening.excess_with_one_kmet_f32(per_m, z_m, terms.kmet[lane])

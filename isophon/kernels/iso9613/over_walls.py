@@ -185,15 +185,24 @@ def screen_rays(
 
 @kernel
 def add_side_shares(
-    walls: Walls, rays: Rays, blocked: np.ndarray, room: Strings, sides: np.ndarray
+    walls: Walls,
+    rays: Rays,
+    blocked: np.ndarray,
+    rings: np.ndarray,
+    room: Strings,
+    sides: np.ndarray,
 ) -> None:
-    """Add the share of energy round both sides, by (band, ray), for the rows of `blocked`."""
-    for turn in range(len(blocked)):
-        row = blocked[turn]
-        ray, widest_m = ray_at(rays, row.ray), min(WIDEST_RATIO * row.offset_m, SEARCH_M)
-        for side in range(2):
-            plane = plane_through(ray, row.shift_m, 2.0 * side - 1.0, NONE_RAISED)
-            whole_m, e_m, _ = side_path(walls, plane, widest_m, room, turn)
+    """Add the share of energy round both sides, by (band, ray), for the rows of `blocked`.
+
+    Each has one of `rings`, as `side_path` takes it, and with those they come anticlockwise.
+    """
+    for side in (-1.0, 1.0):
+        for turn in range(len(blocked)):
+            place = turn if side < 0.0 else len(blocked) - 1 - turn
+            row = blocked[place]
+            ray, widest_m = ray_at(rays, row.ray), min(WIDEST_RATIO * row.offset_m, SEARCH_M)
+            plane = plane_through(ray, row.shift_m, side, NONE_RAISED)
+            whole_m, e_m, _ = side_path(walls, plane, widest_m, room, rings[place])
             if whole_m < math.inf:
                 z_m = whole_m - distance_of_m(ray)
                 for band in range(row.first_lateral, BAND_COUNT):

@@ -12,6 +12,7 @@ from isophon.kernels.geometry.rays import (
     length_m,
     ray_through,
     sight_m,
+    source_of,
     xy,
 )
 from isophon.kernels.geometry.segments import cells_between, rows_between
@@ -123,6 +124,18 @@ def _is_too_small(face_m: float, bounce: Bounce) -> bool:
 
 
 @inline
+def longest_wave_m(
+    relief: Relief | None, walls: Walls, wall: int, bounce: Bounce, ray: Ray, top_m: float
+) -> float:
+    """That a wall reflects along a ray; 0 if it is too far from both ends."""
+    height_m, d_m = top_m - ground_at_turn_m(relief, ray), distance_of_m(ray)
+    seen_m = min(walls.face_m[wall] * bounce.fronts_m / ray.dp_m, height_m * ray.dp_m / d_m)
+    is_near = min(ray.turn_m, ray.dp_m - ray.turn_m) <= SEARCH_M
+    longest_m = longest_reflected_wave_m(seen_m, d_m, ray.turn_m / ray.dp_m)
+    return longest_m if is_near & (height_m > 0.0) else 0.0
+
+
+@inline
 def _reflect(
     relief: Relief | None,
     mirrors: Mirrors,
@@ -137,7 +150,7 @@ def _reflect(
     walls, wall = mirrors.walls, face.wall
     lifters = mirrors.lifters[wall, 0], mirrors.lifters[wall, 1]
     for number in numbers:
-        ends = rays.source[np.uint64(number)], rays.receiver[np.uint64(number)]
+        ends = source_of(rays, number), rays.receiver[np.uint64(number)]
         bounce = bounce_of(walls, face, xy(ends[0]), xy(ends[1]), mirrors.own_facade_m)
         if math.isnan(bounce.on_wall_m + ends[1].ground_m):
             continue
@@ -152,11 +165,8 @@ def _reflect(
             continue
         ray = ray_through(rays, number, turn)
         top_m = top_at_m(walls, wall, fraction, ray, ray.turn_m)
-        height_m, d_m = top_m - ground_at_turn_m(relief, ray), distance_of_m(ray)
-        seen_m = min(walls.face_m[wall] * bounce.fronts_m / ray.dp_m, height_m * ray.dp_m / d_m)
-        longest_m = longest_reflected_wave_m(seen_m, d_m, ray.turn_m / ray.dp_m)
-        is_near = min(ray.turn_m, ray.dp_m - ray.turn_m) <= SEARCH_M
-        if not (is_near and height_m > 0.0 and longest_m > WAVELENGTH_M[-1]):
+        longest_m = longest_wave_m(relief, walls, wall, bounce, ray, top_m)
+        if not longest_m > WAVELENGTH_M[-1]:
             continue
         found = screen_ray(relief, walls, screener, None, ray, top_m)
         heard = False
@@ -219,3 +229,23 @@ def find_reflections(
                 face, numbers = face_of(walls, reflecting[place]), range(first, stop)
                 count = _reflect(relief, mirrors, screener, face, rays, numbers, out, count)
     return count, (len(run_start) - 1, 0)
+
+
+@kernel
+def reflect_listed(
+    relief: Relief | None,
+    mirrors: Mirrors,
+    screener: Screener,
+    rays: Rays,
+    listed: np.ndarray,
+    out: Reflections,
+) -> int:
+    """Try the rows of `listed`, each a ray and a wall. Return the number of reflections."""
+    count = 0
+    for row in range(len(listed)):
+        face, numbers = (
+            face_of(mirrors.walls, listed[row, 1]),
+            range(listed[row, 0], listed[row, 0] + 1),
+        )
+        count = _reflect(relief, mirrors, screener, face, rays, numbers, out, count)
+    return count

@@ -25,7 +25,7 @@ WIDEST_RATIO = 8.0
 _C2, _SPREAD_WAVES = 20.0, 5.0
 _KMET_LENGTH_M = 2000.0
 _MOST_EXCESS_ONE_EDGE, _MOST_EXCESS_MORE_EDGES = 10.0**2.0 - 1.0, 10.0**2.5 - 1.0
-_ONE_EDGE_M = 0.01
+ONE_EDGE_M = 0.01
 """Edges closer together than this are one edge."""
 
 
@@ -108,13 +108,13 @@ def capped_loss(excess: float, e_m: float, weight: float) -> float:
 
     `weight` is below 1 for a low crest under the line of sight, which counts only in part.
     """
-    most = _MOST_EXCESS_MORE_EDGES if e_m > _ONE_EDGE_M else _MOST_EXCESS_ONE_EDGE
+    most = _MOST_EXCESS_MORE_EDGES if e_m > ONE_EDGE_M else _MOST_EXCESS_ONE_EDGE
     return 1.0 + weight * min(max(excess, 0.0), most)
 
 
 @inline
 def capped_loss_f32(excess: F32, e_m: F32, weight: F32) -> F32:
-    most = f32(_MOST_EXCESS_MORE_EDGES) if e_m > f32(_ONE_EDGE_M) else f32(_MOST_EXCESS_ONE_EDGE)
+    most = f32(_MOST_EXCESS_MORE_EDGES) if e_m > f32(ONE_EDGE_M) else f32(_MOST_EXCESS_ONE_EDGE)
     return f32(1) + weight * min(max(excess, f32(0)), most)
 
 

@@ -116,6 +116,19 @@ def _above_plane(walls: Walls, wall: int, plane: Plane) -> tuple[bool, XY, XY]:
 
 
 @inline
+def _sticking_out(plane: Plane, leg: Leg, p: XY, q: XY, least_m: float) -> tuple[XY, float]:
+    """The outer end of a segment that touches the leg, and how far out it is; 0 up to `least_m`."""
+    a, heading = leg.start, leg.heading
+    p_out_m, q_out_m = outward_m(plane, a, heading, p), outward_m(plane, a, heading, q)
+    if p_out_m > q_out_m:
+        p, q, p_out_m, q_out_m = q, p, q_out_m, p_out_m
+    if (q_out_m <= least_m) | (p_out_m > TOUCH_M):
+        return q, 0.0
+    contact = _between(p, q, p_out_m / (p_out_m - q_out_m)) if p_out_m < 0.0 else p
+    return q, q_out_m if leg.first_m <= onward_m(a, heading, contact) <= leg.last_m else 0.0
+
+
+@inline
 def _wider_of(walls: Walls, wall: int, plane: Plane, leg: Leg, widest: Obstruction) -> Obstruction:
     """This wall if it touches the leg and sticks out farther than `widest`, or else `widest`."""
     a, heading = leg.start, leg.heading
@@ -124,14 +137,9 @@ def _wider_of(walls: Walls, wall: int, plane: Plane, leg: Leg, widest: Obstructi
     if (max(p_out_m, q_out_m) <= widest.out_m) | (min(p_out_m, q_out_m) > TOUCH_M):
         return widest
     stands, p, q = _above_plane(walls, wall, plane)
-    p_out_m, q_out_m = outward_m(plane, a, heading, p), outward_m(plane, a, heading, q)
-    if p_out_m > q_out_m:
-        p, q, p_out_m, q_out_m = q, p, q_out_m, p_out_m
-    if not stands or q_out_m <= widest.out_m or p_out_m > TOUCH_M:
-        return widest
-    contact = _between(p, q, p_out_m / (p_out_m - q_out_m)) if p_out_m < 0.0 else p
-    if leg.first_m <= onward_m(a, heading, contact) <= leg.last_m:
-        return Obstruction(np.int64(wall), q, q_out_m)  # type: ignore[arg-type]
+    corner, out_m = _sticking_out(plane, leg, p, q, widest.out_m)
+    if stands and out_m > 0.0:
+        return Obstruction(np.int64(wall), corner, out_m)  # type: ignore[arg-type]
     return widest
 
 
@@ -149,11 +157,19 @@ def first_obstruction(
 
 
 @inline
-def widest_obstruction(walls: Walls, plane: Plane, leg: Leg, proposed: np.ndarray) -> Obstruction:
-    """Of all walls that touch a leg, the one that sticks out farthest."""
+def widest_obstruction(
+    walls: Walls, plane: Plane, leg: Leg, proposed: np.ndarray
+) -> tuple[Obstruction, bool]:
+    """Of all walls that touch a leg, the one that sticks out farthest.
+
+    If there is none, it also says whether the same holds for any other plane.
+    """
     widest = Obstruction(NO_WALL, leg.start, GRAZING_M)
-    for place in range(
-        propose(walls.plan, PlanLine(leg.start, leg.end, leg.heading, leg.last_m), proposed)
-    ):
+    count = propose(walls.plan, PlanLine(leg.start, leg.end, leg.heading, leg.last_m), proposed)
+    for place in range(count):
         widest = _wider_of(walls, proposed[np.uint64(place)], plane, leg, widest)
-    return widest
+    is_clear = widest.wall == NO_WALL
+    for place in range(count if is_clear else 0):
+        p, q = ends_of(walls.plan.ends, proposed[np.uint64(place)])
+        is_clear &= _sticking_out(plane, leg, p, q, GRAZING_M)[1] == 0.0
+    return widest, is_clear

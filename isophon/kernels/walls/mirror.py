@@ -58,7 +58,7 @@ def face_of(walls: Walls, wall: int) -> Face:
 
 
 @inline
-def _place_m(face: Face, x: float, y: float) -> tuple[float, float]:
+def place_m(face: Face, x: float, y: float) -> tuple[float, float]:
     """A point's distance along the wall, and in front of it (to its right)."""
     x, y = x - face.corner[0], y - face.corner[1]
     return x * face.heading[0] + y * face.heading[1], x * face.heading[1] - y * face.heading[0]
@@ -78,8 +78,8 @@ def _reach_m(along_m: float, front_m: float) -> float:
 @inline
 def may_mirror(face: Face, has_two_sides: bool, sources: Disc, receivers: Disc) -> bool:
     """Whether a wall can reflect from some point of one disc to some point of the other."""
-    source_m, source_front_m = _place_m(face, sources.x, sources.y)
-    receiver_m, front_m = _place_m(face, receivers.x, receivers.y)
+    source_m, source_front_m = place_m(face, sources.x, sources.y)
+    receiver_m, front_m = place_m(face, receivers.x, receivers.y)
     in_front = (source_front_m > -sources.radius_m) & (front_m > -receivers.radius_m)
     behind = has_two_sides & (source_front_m < sources.radius_m) & (front_m < receivers.radius_m)
     for end_m, way in ((0.0, 1.0), (face.span_m, -1.0)):
@@ -108,8 +108,8 @@ class Bounce(NamedTuple):
 @inline
 def bounce_of(walls: Walls, face: Face, source: XY, receiver: XY, own_facade_m: float) -> Bounce:
     """A facade does not reflect to a receiver within `own_facade_m` before it."""
-    source_m, source_front_m = _place_m(face, source[0], source[1])
-    receiver_m, front_m = _place_m(face, receiver[0], receiver[1])
+    source_m, source_front_m = place_m(face, source[0], source[1])
+    receiver_m, front_m = place_m(face, receiver[0], receiver[1])
     first = source_front_m / (source_front_m + front_m)
     on_wall_m = source_m + (receiver_m - source_m) * first
     if not ((on_wall_m >= -_END_M) & (on_wall_m <= face.span_m + _END_M)):

@@ -14,7 +14,24 @@ import numpy as np
 from isophon.kernels.geometry.rays import XY, length_m
 from isophon.kernels.geometry.segments import GRAZING_M, room_for_proposals
 from isophon.kernels.support.jit import inline, kernel
+from isophon.kernels.support.lanes import Record
+from isophon.kernels.walls.hints import (
+    ANY_CLIMB,
+    MOST_CORNERS_KEPT,
+    MOST_WALLS_KEPT,
+    NO_CLIMB,
+    NO_RING,
+    Climbs,
+    climbs_under,
+    enclosed_ring,
+    is_clear,
+    note_clear,
+    room_for_clear_legs,
+    room_for_trails,
+    shared,
+)
 from isophon.kernels.walls.lateral_plane import (
+    Obstruction,
     Plane,
     first_obstruction,
     leg_between,
@@ -25,7 +42,6 @@ from isophon.kernels.walls.lateral_plane import (
 from isophon.kernels.walls.walls import NO_WALL, SEARCH_M, Walls
 
 _MOST_PULLS = 20_000
-_MOST_WALLS_KEPT = 200
 
 
 class Strings(NamedTuple):
@@ -33,8 +49,10 @@ class Strings(NamedTuple):
 
     corners: np.ndarray
     """(corner, 2): x and y."""
+    trails: np.ndarray
+    """(side, ring) of TRAIL. Rays that do not come by their bearing share one more at the end."""
     walls_met: np.ndarray
-    """(side, 2, pull): the walls in the string's way, for this ray and the one before."""
+    clear_legs: np.ndarray
     proposed: np.ndarray
     """Room for the walls near one leg."""
 
@@ -50,9 +68,14 @@ class SidePath(NamedTuple):
 NO_SIDE_PATH = SidePath(math.inf, math.inf, math.inf)
 
 
-def room_for_strings(walls: Walls) -> Strings:
-    walls_met = np.full((2, 2, _MOST_WALLS_KEPT + 1), NO_WALL)
-    return Strings(np.empty((_MOST_PULLS + 3, 2)), walls_met, room_for_proposals(walls.plan))
+def room_for_strings(walls: Walls, rings: int = 0) -> Strings:
+    return Strings(
+        corners=np.empty((_MOST_PULLS + MOST_CORNERS_KEPT + 3, 2)),
+        trails=room_for_trails(2 * (rings + 1)).reshape(2, -1),
+        walls_met=np.empty(MOST_WALLS_KEPT, np.int32),
+        clear_legs=room_for_clear_legs(),
+        proposed=room_for_proposals(walls.plan),
+    )
 
 
 @inline
@@ -87,44 +110,74 @@ def _strays(plane: Plane, widest_m: float, corner: XY) -> bool:
 
 
 @inline
-def _pull_free(
-    walls: Walls,
-    plane: Plane,
-    widest_m: float,
-    room: Strings,
-    earlier: np.ndarray,
-    met: np.ndarray,
-) -> int:
+def _take_over(
+    trail: Record, plane: Plane, widest_m: float, string: np.ndarray
+) -> tuple[int, bool]:
+    """Lay its corners before the string's end. Return the first's place, and if any strays."""
+    corners, count, strays = trail.corners, trail.corner_count, False
+    while count > 1 and _is_slack(
+        plane, _point(corners, count - 2), _point(corners, count - 1), plane.end
+    ):
+        count -= 1
+    first = len(string) - 1 - count
+    for place in range(count):
+        string[first + place, 0], string[first + place, 1] = corner = _point(corners, place)
+        strays |= _strays(plane, widest_m, corner)
+    return first, strays
+
+
+@inline
+def _leave(
+    trail: Record, plane: Plane, string: np.ndarray, free: int, ahead: int, climbs: Climbs
+) -> None:
+    """The string's corners are those up to `free` and those from `ahead` on."""
+    is_whole = ahead == len(string)
+    behind, before = free - is_whole, len(string) - 1 - ahead + is_whole
+    trail.x, trail.y = plane.end
+    trail.corner_count = behind + before
+    if not 0 < behind + before <= MOST_CORNERS_KEPT:
+        behind, before, climbs = 0, 0, NO_CLIMB
+    trail.least_climb, trail.most_climb = climbs
+    for place in range(behind + before):
+        corner = _point(string, place + 1 if place < behind else ahead + place - behind)
+        trail.corners[place, 0], trail.corners[place, 1] = corner
+
+
+@inline
+def _pull_free(walls: Walls, plane: Plane, widest_m: float, room: Strings, ring: int) -> int:
     """Leave the corners of the path in the room, and return their number; 0 if there is no path.
 
     Corners up to `free` are joined by free legs. Those from `ahead` on are still to be tried.
-    As a warm start, a first round tries only the `earlier` walls, which the ray before had `met`.
-    That spares most searches in a map, and the order of the pulls does not change the path.
+    As a warm start, a first round tries only the walls that the ray before has met. That spares
+    most searches in a map, and the order of the pulls does not change the path.
     """
-    string, last = room.corners, len(room.corners) - 1
+    string, last, trails = room.corners, len(room.corners) - 1, room.trails[int(plane.side > 0.0)]
     string[0, 0], string[0, 1] = plane.start
     string[last, 0], string[last, 1] = plane.end
     free, ahead, source_swings, receiver_swings, pulls, tried = 0, last, 0, 0, 0, 0
-    searching, met[0] = False, NO_WALL
-    while ahead <= last or not searching:
+    searching, fails, taken, climbs, trail = False, False, NO_RING, ANY_CLIMB, trails[ring]
+    while not fails and (ahead <= last or not searching):
         if ahead > last:
             for place in range(free):
                 string[last - place, 0], string[last - place, 1] = _point(string, free - place)
             free, ahead, searching = 0, ahead - free, True
-        leg = leg_between(_point(string, free), _point(string, ahead), free > 0, ahead < last)
-        found, tried = first_obstruction(walls, plane, leg, earlier, tried)
-        if searching and found.wall == NO_WALL:
-            found = widest_obstruction(walls, plane, leg, room.proposed)
+        a, b = _point(string, free), _point(string, ahead)
+        found = Obstruction(NO_WALL, a, 0.0)
+        if not is_clear(room.clear_legs, plane, a, b):
+            leg = leg_between(a, b, free > 0, ahead < last)
+            found, tried = first_obstruction(walls, plane, leg, trail.walls, tried)
+            if searching and found.wall == NO_WALL:
+                found, is_always_free = widest_obstruction(walls, plane, leg, room.proposed)
+                if is_always_free and ahead < last:
+                    note_clear(room.clear_legs, plane, a, b)
         if found.wall == NO_WALL:
             free, ahead = free + 1, ahead + 1
-            string[free, 0], string[free, 1] = leg.end
+            string[free, 0], string[free, 1] = b
             continue
 
-        if pulls < _MOST_WALLS_KEPT:
-            met[pulls], met[pulls + 1] = found.wall, NO_WALL
+        if pulls < MOST_WALLS_KEPT:
+            room.walls_met[pulls] = found.wall
         corner, pulls = found.corner, pulls + 1
-        if _strays(plane, widest_m, corner) or pulls == _MOST_PULLS:
-            return 0
         while free and _is_slack(plane, _point(string, free - 1), _point(string, free), corner):
             free -= 1
         while ahead < last and _is_slack(
@@ -135,11 +188,28 @@ def _pull_free(
             source_swings = _swings(plane, source_swings, corner)
         if ahead == last:
             receiver_swings = _swings(plane, receiver_swings, corner)
-        if max(source_swings, receiver_swings) == 2:  # a full turn: that end is walled in
-            return 0
         ahead -= 1
         string[ahead, 0], string[ahead, 1] = corner
-    return free + 1
+        swings = max(source_swings, receiver_swings)  # 2 is a full turn: that end is walled in
+        fails = _strays(plane, widest_m, corner) or pulls == _MOST_PULLS or swings == 2
+        if ring == NO_RING or swings:
+            climbs = NO_CLIMB
+            continue
+        climbs = climbs_under(walls, found.wall, plane, climbs)
+        while not fails:
+            other = enclosed_ring(trails, ring, taken, plane, corner)
+            if other == NO_RING:
+                break
+            ahead, fails = _take_over(trails[other], plane, widest_m, string)
+            free, taken, corner = 0, other, _point(string, last - 1)
+            climbs = shared(climbs, (trails[other].least_climb, trails[other].most_climb))
+    kept = min(pulls, MOST_WALLS_KEPT)
+    for place in range(kept):
+        trail.walls[place] = room.walls_met[place]
+    trail.walls[kept] = NO_WALL
+    if ring != NO_RING:
+        _leave(trail, plane, string, free, ahead, climbs)
+    return 0 if fails else free + 1
 
 
 @inline
@@ -151,11 +221,13 @@ def _step_m(plane: Plane, string: np.ndarray, place: int) -> float:
 
 
 @kernel
-def side_path(walls: Walls, plane: Plane, widest_m: float, room: Strings, turn: int) -> SidePath:
-    """It may stray `widest_m` from the line of sight. `turn` counts the rays that use the room."""
-    side = int(plane.side > 0.0)
-    earlier, met = room.walls_met[side, turn % 2], room.walls_met[side, 1 - turn % 2]
-    corners = _pull_free(walls, plane, widest_m, room, earlier, met)
+def side_path(walls: Walls, plane: Plane, widest_m: float, room: Strings, ring: int) -> SidePath:
+    """It may stray `widest_m` from the line of sight.
+
+    Rays from one source that come by their bearing, turning away from the plane's side, name the
+    `ring` that their receiver lies in. Others give NO_RING.
+    """
+    corners = _pull_free(walls, plane, widest_m, room, ring)
     if corners < 3:
         return NO_SIDE_PATH
     whole_m = e_m = aside_m = 0.0

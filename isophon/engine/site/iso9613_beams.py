@@ -1,0 +1,103 @@
+"""Walls between a point source and a map's cells by ISO 9613-2, a beam at a time.
+
+The rays that the beams leave in doubt go through the kernels for single rays.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from isophon.engine.model.grid import Grid
+from isophon.engine.site.iso9613 import Iso9613
+from isophon.engine.site.site_model import SiteModel
+from isophon.kernels.beams.beam import CellRows
+from isophon.kernels.geometry.rays import Rays
+from isophon.kernels.iso9613.beam_reflections import (
+    Targets,
+    reflect_in_beams,
+    room_for_cell_reflections,
+)
+from isophon.kernels.iso9613.beam_screens import screen_in_beams
+from isophon.kernels.iso9613.beam_shares import packer_of
+from isophon.kernels.iso9613.over_walls import BLOCKED_RAY, add_side_shares, screen_rays
+from isophon.kernels.iso9613.reflections import Reflections, reflect_listed, room_for_reflections
+from isophon.kernels.walls.hints import NO_RING
+from isophon.kernels.walls.round_sides import room_for_strings
+
+_REFLECTIONS_AT_ONCE = 15_000
+_RING_CELLS = 5.0
+"""The width of the rings by which rays hand on their lateral paths."""
+
+
+class BandReflections(NamedTuple):
+    """`Reflections` with `rho` and `top` by (band, row), in float32."""
+
+    ray: np.ndarray
+    via: np.ndarray
+    rho: np.ndarray
+    top: np.ndarray
+    first_blocked: np.ndarray
+
+    @classmethod
+    def of(cls, found: Reflections) -> "BandReflections":
+        rho, top = (column.T.astype(np.float32, "C") for column in (found.rho, found.top))
+        return cls(found.ray, found.via, rho, top, found.first_blocked)
+
+
+def _cell_rows(cells: Grid) -> CellRows:
+    return CellRows(*cells.first_centre, float(cells.resolution_m), cells.rows, cells.cols)
+
+
+def screen_cells(
+    method: Iso9613, around: SiteModel, outdoors: Rays, cells: Grid, top: np.ndarray
+) -> np.ndarray | None:
+    """As `Iso9613.screen_by_walls`, for rays from one source. Returns its `sides`."""
+    relief, walls, offset_m = around.relief, around.walls, np.zeros(cells.size)
+    assert walls is not None
+    packer = packer_of(method.screens, walls, around.peaks_m)
+    screen_in_beams(relief, walls, packer, outdoors, _cell_rows(cells), top, offset_m)
+    settled, screener = np.flatnonzero(offset_m), method.screener(around)
+    left = outdoors._replace(receiver=outdoors.receiver.copy())
+    left.receiver["ground_m"][settled] = np.nan
+    strings = room_for_strings(walls) if method.propagation.lateral_diffraction else None
+    blocked, first_blocked = np.zeros(cells.size, BLOCKED_RAY), np.empty(cells.size, np.int64)
+    count = screen_rays(relief, walls, screener, strings, left, top, first_blocked, blocked)
+    if strings is None or not count + len(settled):
+        return None
+    blocked = blocked[: count + len(settled)]
+    blocked["ray"][count:], blocked["offset_m"][count:] = settled, offset_m[settled]
+    east_m, north_m = (outdoors.receiver[x][blocked["ray"]] - outdoors.source[x] for x in "xy")
+    order, away_m = np.argsort(np.arctan2(north_m, east_m)), np.sqrt(east_m**2 + north_m**2)
+    rings = ((away_m - away_m.min()) / (_RING_CELLS * cells.resolution_m)).astype(np.int64)
+    rings[blocked["shift_m"] != 0] = NO_RING  # such a ray starts beside the source
+    strings, sides = room_for_strings(walls, rings.max() + 1), np.zeros_like(top)
+    add_side_shares(walls, outdoors, blocked.take(order), rings[order], strings, sides)
+    return sides
+
+
+def reflect_to_cells(
+    method: Iso9613, around: SiteModel, outdoors: Rays, cells: Grid, range_m: float
+) -> Iterator[tuple[BandReflections, float]]:
+    """As `Iso9613.reflections`, for rays from one source. Each batch says how much is done."""
+    mirrors, receivers = method.mirrors(around, outdoors), outdoors.receiver
+    lowest_m = float(np.fmin.reduce(receivers["ground_m"] + receivers["height_m"]))
+    if mirrors is None or np.isnan(lowest_m):
+        return
+    relief, screener = around.relief, method.screener(around)
+    packer = packer_of(method.screens, mirrors.walls, around.peaks_m)
+    targets = Targets(_cell_rows(cells), range_m, lowest_m)
+    out, place = room_for_cell_reflections(cells.size + _REFLECTIONS_AT_ONCE), 0
+    while place < len(mirrors.reflecting):
+        (count, doubts), place = reflect_in_beams(
+            relief, mirrors, packer, outdoors, targets, place, out
+        )
+        done = place / len(mirrors.reflecting)
+        if count:
+            rho, top = out.rho[:, :count], out.top[:, :count].copy()
+            all_blocked = np.zeros(count, np.int64)
+            yield BandReflections(out.cell[:count], out.via[:count], rho, top, all_blocked), done
+        found = room_for_reflections(doubts)
+        count = reflect_listed(relief, mirrors, screener, outdoors, out.doubtful[:doubts], found)
+        if count:
+            yield BandReflections.of(Reflections(*(column[:count] for column in found))), done

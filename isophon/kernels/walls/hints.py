@@ -1,0 +1,115 @@
+"""What the strings of earlier rays have found. It spares later ones work, and changes no path.
+
+A string only ever moves outwards. So once it encloses the receiver of an earlier ray from the same
+source, it must enclose that ray's string too, and can take over its corners in one step. For this,
+a map's rays are taken in the order of their bearing, and the latest is kept for each ring round the
+source.
+"""
+
+import math
+
+import numpy as np
+
+from isophon.kernels.geometry.rays import XY, length_m
+from isophon.kernels.geometry.segments import ends_of
+from isophon.kernels.support.jit import inline
+from isophon.kernels.support.lanes import Record
+from isophon.kernels.walls.lateral_plane import Plane, onward_m, outward_m
+from isophon.kernels.walls.walls import NO_WALL, Walls
+
+MOST_WALLS_KEPT, MOST_CORNERS_KEPT = 95, 32
+NO_RING = -1
+_RINGS_BACK = 8
+_CLEAR_LEGS = 2**12
+
+TRAIL = np.dtype(
+    (
+        np.record,
+        [
+            *((name, np.float64) for name in ("x", "y", "least_climb", "most_climb")),
+            ("corner_count", np.int64),
+            ("corners", np.float64, (MOST_CORNERS_KEPT, 2)),
+            ("walls", np.int32, MOST_WALLS_KEPT + 1),
+        ],
+    )
+)
+"""What a ray left: its receiver, the `Climbs` for which its string holds, the corners of that
+string, and the walls that it met, which end with NO_WALL."""
+
+
+Climbs = tuple[float, float]
+"""The least and the most that a plane through the source may climb, to pass under some walls."""
+ANY_CLIMB, NO_CLIMB = (-math.inf, math.inf), (math.inf, -math.inf)
+
+
+def room_for_trails(count: int) -> np.ndarray:
+    trails = np.zeros(count, TRAIL)
+    trails["walls"][:, 0], trails["most_climb"] = NO_WALL, -math.inf
+    return trails
+
+
+def room_for_clear_legs() -> np.ndarray:
+    """(side, slot, 4): a hash table of the legs that no wall touches, however low."""
+    return np.zeros((2, _CLEAR_LEGS, 4))
+
+
+@inline
+def _slot_of(plane: Plane, a: XY, b: XY) -> tuple[np.uint64, np.uint64]:
+    mixed = a[0] * 1013.0 + a[1] * 3511.0 + b[0] * 7919.0 + b[1] * 5087.0
+    return np.uint64(plane.side > 0.0), np.uint64(np.int64(mixed) & (_CLEAR_LEGS - 1))
+
+
+@inline
+def is_clear(legs: np.ndarray, plane: Plane, a: XY, b: XY) -> bool:
+    side, slot = _slot_of(plane, a, b)
+    starts_there = (legs[side, slot, 0] == a[0]) & (legs[side, slot, 1] == a[1])
+    return starts_there & (legs[side, slot, 2] == b[0]) & (legs[side, slot, 3] == b[1])
+
+
+@inline
+def note_clear(legs: np.ndarray, plane: Plane, a: XY, b: XY) -> None:
+    side, slot = _slot_of(plane, a, b)
+    legs[side, slot, 0], legs[side, slot, 1] = a
+    legs[side, slot, 2], legs[side, slot, 3] = b
+
+
+@inline
+def shared(one: Climbs, other: Climbs) -> Climbs:
+    return max(one[0], other[0]), min(one[1], other[1])
+
+
+@inline
+def climbs_under(walls: Walls, wall: int, plane: Plane, climbs: Climbs) -> Climbs:
+    """Narrow them by one more wall, for this ray and those that turn away from the plane's side."""
+    floats, (p, q) = walls.floats[wall], ends_of(walls.plan.ends, wall)
+    z_m, climb = plane.over_ground if floats else plane.elevation
+    above_m = min(walls.top_m[wall, 0], walls.top_m[wall, 1]) - z_m
+    if above_m <= 0.0 or abs(climb - plane.elevation[1]) > 1e-12:
+        return NO_CLIMB
+    (x, y), heading = plane.start, plane.heading
+    ahead_m = max(onward_m(plane.start, heading, p), onward_m(plane.start, heading, q), 0.0)
+    away_m = max(length_m(p[0] - x, p[1] - y), length_m(q[0] - x, q[1] - y))
+    return shared(climbs, (-above_m / away_m, above_m / ahead_m))
+
+
+@inline
+def _holds(trail: Record, plane: Plane, corner: XY) -> bool:
+    """Whether its receiver lies in the triangle of a corner and the ray, and its string applies."""
+    start, end, place = plane.start, plane.end, (trail.x, trail.y)
+    return (
+        (outward_m(plane, start, plane.heading, place) >= 0.0)
+        & (outward_m(plane, start, (corner[0] - start[0], corner[1] - start[1]), place) < 0.0)
+        & (outward_m(plane, corner, (end[0] - corner[0], end[1] - corner[1]), place) < 0.0)
+        & (trail.least_climb <= plane.elevation[1])
+        & (plane.elevation[1] <= trail.most_climb)
+        & (outward_m(plane, start, plane.heading, (trail.corners[0, 0], trail.corners[0, 1])) > 0.0)
+    )
+
+
+@inline
+def enclosed_ring(trails: np.ndarray, ring: int, beyond: int, plane: Plane, corner: XY) -> int:
+    """The outermost ring, up to the ray's own and past `beyond`, whose string it can take over."""
+    for tried in range(ring, max(beyond, ring - _RINGS_BACK), -1):
+        if _holds(trails[np.uint64(tried)], plane, corner):
+            return tried
+    return NO_RING
