@@ -6,6 +6,7 @@ from pyproj import Transformer
 
 import isophon
 from isophon.io.geodata import features as feature_layers
+from isophon.io.lists.areas import area_of_label
 from tests.geodata.downloads import (
     TO_DEGREES,
     city,
@@ -194,3 +195,21 @@ def test_a_clearing_drawn_as_an_inner_line(tmp_path):
             "defaults": STAND,
         }
         assert ("makes no hole" in warnings_of(forest=forest)) == is_warned
+
+
+def test_faces_piled_on_each_other_have_a_limit():
+    assert "limit of 200 others" in refusal(buildings=by_face(*[FLAT] * 50))
+
+
+def test_a_blank_line_before_the_declaration_of_xml(tmp_path):
+    assert blocks(written(tmp_path / "a.gml", "\n " + city(shell(FLAT)))) == [(200, 9)]
+
+
+def test_more_labels_of_areas():
+    labels = ["GE TF 2", "TF1 GE", "WA 2 (neu)", "1500.0"]
+    assert list(map(area_of_label, labels)) == ["GE", "GE", "WA", "MI"]
+
+
+def test_no_default_is_advised_for_the_geometry(tmp_path):
+    message = refusal(ground=written(tmp_path / "a.csv", f"g;Shape\n0;{PLOTS[0].wkt}\n"))
+    assert "columns = { geometry" in message and "defaults" not in message

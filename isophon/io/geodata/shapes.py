@@ -171,7 +171,7 @@ class Decoder:
     def _with_faces_joined(
         self, faces: Blocks, attributes: pd.DataFrame | None, context: ReadContext
     ) -> Blocks:
-        owner = leading_rows(faces.geometry, faces.owner, attributes)
+        owner = leading_rows(faces.geometry, faces.owner, attributes, self.name)
         if owner is None or (owner == faces.owner).all():
             return faces
         if self.by_window:  # which would cut bodies apart

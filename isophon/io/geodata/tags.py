@@ -88,7 +88,8 @@ def forest_rows(table: Table) -> np.ndarray:
             Remark("map_data.counted_as_forest", name=table.name, header=header, held=held)
         )
     is_sorted = is_tagged.any() or (use != "").any() or {"corine", "vegetation"} & {*table.headers}
-    if not is_sorted and not table.keys.where:
+    has_open_type = np.isin(_words(table, "type"), ["open", *stands.OPEN_LAND]).any()
+    if not (is_sorted or has_open_type or table.keys.where):
         _warn_of_unread_uses(table)
     return _reported(table, chosen, [*names, "use"], Remark("map_data.no_forest"))
 

@@ -46,14 +46,15 @@ _CHANGE_OF_CASE = re.compile(r"(?<=[A-Z]{2})(?=[a-z])|(?<=[a-z])(?=[A-Z])")
 # A "w" makes a Dorfgebiet a Dörfliches Wohngebiet, so it is no mere index.
 _WITHOUT_EFFECT = re.compile(
     r"[a-vx-z]|[ivx]+|(ein)?(ge|be)schraenkt(es)?|faktisch(es)?|bau|(bau)?(nvo|gb)|abs|gem|teil\w*"
+    r"|tf|neu"
 )
 
 
 @lru_cache(maxsize=1024)
 def area_of_label(label: str) -> str | None:
     """The type in a label such as "WA 2", "GEe" or "1200"; None unless it names just one."""
-    if label in _XPLANUNG:
-        return _XPLANUNG[label]
+    if (code := label.removesuffix(".0")) in _XPLANUNG:
+        return _XPLANUNG[code]
     words = re.findall(r"[^\W\d_]+", fold(_CHANGE_OF_CASE.sub(" ", label)))
     letters = "".join(word for word in words if not _WITHOUT_EFFECT.fullmatch(word))
     names = _NAME.findall(letters)
@@ -72,7 +73,7 @@ def read_areas(table: Table, may_be_unrated: bool = False) -> np.ndarray:
     except ValueError as error:
         raise InputError(f"{table.key}.defaults: {error}.") from None
     labels = table.text("area")
-    if any(cell_text(cell) in _XPLANUNG for cell in table.cells("area")):
+    if any(cell_text(cell).removesuffix(".0") in _XPLANUNG for cell in table.cells("area")):
         _note_codes(table)
     areas = np.array([default if is_empty(one) else area_of_label(one) for one in labels], object)
     for row, area in enumerate(areas):

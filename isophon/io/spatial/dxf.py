@@ -28,6 +28,8 @@ _VERTICES_PER_CURVE, _VERTICES_PER_ENTITY = 90, 10
 """GDAL draws a circle in steps of 4°, and each entity takes the memory of some vertices."""
 _UNITS = {"1": "in", "2": "ft", "4": "mm", "5": "cm", "7": "km", "14": "dm"}
 _NEAR_SEA_LEVEL_M = 5.0
+_SEARCHED_OUTLINES = 300
+"""For others within them. All would take quadratic time where they nest, as contours do."""
 _SEVERAL = '. For several, set where = { Layer = ["one", "another"] }'
 
 
@@ -104,8 +106,9 @@ def _inner_outlines(frame: pd.DataFrame) -> int:
         areas = shapely.polygons(shapely.linearrings(np.nan_to_num(points), indices=ring))
     is_valid = shapely.is_valid(areas)
     areas, layers = areas[is_valid], frame["Layer"].to_numpy()[is_ring][is_valid]
-    outer, inner = shapely.STRtree(areas).query(areas, "contains_properly")
-    return len(np.unique(inner[layers[outer] == layers[inner]]))
+    largest = np.argsort(-shapely.area(areas))[:_SEARCHED_OUTLINES]
+    outer, inner = shapely.STRtree(areas).query(areas[largest], "contains_properly")
+    return len(np.unique(inner[layers[largest[outer]] == layers[inner]]))
 
 
 def _with_faces_joined(frame: pd.DataFrame) -> pd.DataFrame:

@@ -82,7 +82,9 @@ def _events(member: Member) -> Iterator[tuple[Any, int]]:
         while True:
             # Expat scans an unfinished token again with each chunk, so the chunks grow with it.
             chunk = stream.read(max(_CHUNK_BYTES, token_bytes // 2))
-            read_bytes += len(chunk)
+            is_first, read_bytes = not read_bytes, read_bytes + len(chunk)
+            if is_first and chunk.lstrip().startswith(b"<?xml"):
+                chunk = chunk.lstrip()  # which scripts that write KML leave, and XML forbids
             check_bytes(read_bytes, MAX_XML_BYTES, "XML", member.place)
             try:
                 prolog.check(chunk)

@@ -20,7 +20,7 @@ from isophon.remarks import Remark
 
 _NEVER_ALIKE = (
     *("x", "y", "lon", "lat", "time", "speed", "direction", "u", "v"),
-    *("frequency", "day", "night", "bearing"),
+    *("frequency", "day", "night", "bearing", "geometry"),
 )
 """Columns for which one default in all rows would be no remedy."""
 
