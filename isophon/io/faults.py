@@ -28,6 +28,11 @@ def some(items: Sequence[str], limit: int, total: int | None = None) -> str:
     return few(shown, limit, len(items) if total is None else total)
 
 
+def section_of(key: str) -> str:
+    """Where the scenario has the keys for an input."""
+    return key.removesuffix(".wind").removesuffix(".c0_table")
+
+
 def one_line(text: str) -> str:
     return printable(" ".join(text.split()))
 
@@ -76,6 +81,7 @@ class Faults:
         rejected, total = int(self.rejected.sum()), len(self.rejected)
         if bad_rows == "default_or_skip":
             bad_rows = "skip"
+        key = section_of(key)
         if rejected and (bad_rows != "skip" or rejected == total):
             advice = {
                 "error": f'\nCorrect them, or in {key} set bad_rows = "skip" to leave them out '

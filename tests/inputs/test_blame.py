@@ -15,6 +15,7 @@ PARK = "id,lat,lon\n" + "".join(f"T{n},50.55{n},9.70{n}\n" for n in range(4))
         '1,"Type 0",1500,"50,55","9,70"\n2,"Type 1",500,"50,56","9,71"\n',
         "1,WEA,2000,50.55,9.70\n2,WEA,1000,50.56,9.71\n",
         "1,Nord,125,50.55,9.70\n2,Ost,63,50.56,9.71\n",
+        "WEA,Nord,H,x1,5600200\nWEA,Ost,H,x2,5600300\n",
     ],
 )
 def test_a_row_of_data_is_not_the_header(refusal, rows):
@@ -82,3 +83,19 @@ def test_a_map_too_wide_for_its_own_zone():
             sources=[{"x": 5e5, "y": 5.55e6, **TURBINE}],
         )
     assert "use EPSG" not in str(caught.value)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_absurd_position_overflows_nothing(refusal):
+    content = "id,x,y\nA,550000,5600000\nB,550100,5600000\nC,1e308,1e308\n"
+    assert "row 4 [C]" in refusal(content, grid="EPSG:25832", defaults=TURBINE)
+
+
+def test_the_keys_of_a_wind_file_are_in_its_section(write):
+    wind = write("time;speed;direction\n2021-06-01T00:00Z;2;90\nsoon;2;90\n", "wind.csv")
+    with pytest.raises(isophon.InputError, match="in meteorology set bad_rows"):
+        isophon.build_scenario(
+            grid={"crs": "local", "resolution": 100},
+            sources=[{"x": 0, "y": 0, **TURBINE}],
+            meteorology={"wind": wind},
+        )

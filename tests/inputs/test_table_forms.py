@@ -149,3 +149,16 @@ def test_what_is_unclear_is_refused_with_its_cause(refusal, text, cause):
     message = refusal(text)
     assert cause in message
     assert "list.csv" in message
+
+
+@pytest.mark.parametrize("title", ["LWA", "LWA [dB(A)]", "Oktavpegel in dB(A)"])
+def test_a_title_tells_the_weighting_of_the_bands_below_it(load, total_db, title):
+    content = f"x;y;height;{title};;;\n;;;63;125;250;500\n0;0;5;90;90;90;90\n"
+    assert total_db(load(content)) == pytest.approx([96.02], abs=0.01)
+
+
+def test_a_title_tells_that_bands_are_the_nights(load, total_db):
+    content = "x;y;height;lwa;LWA Nacht;;;\n;;;;63;125;250;500\n0;0;5;100;90;90;90;90\n"
+    scenario = load(content)
+    assert total_db(scenario) == pytest.approx([100])
+    assert scenario.sources.offset_db[0, -1] == pytest.approx(-3.98, abs=0.01)

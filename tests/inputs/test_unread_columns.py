@@ -49,7 +49,8 @@ def test_a_likely_height_gives_way_to_a_certain_one_unless_that_is_empty(load):
         ("Turmhöhe", 60, "height"),
         ("HH", 60, "height"),
         ("hauteur_mat", "60,5", "height"),
-        ("wysokosc", 45, "height"),
+        ("Kamin", 12, "height"),
+        ("mast_h", 12, "height"),
         ("heigth", 60, "height"),
         ("Lw_ges", 99, "lwa"),
         ("noise_dba", 99, "lwa"),
@@ -57,7 +58,6 @@ def test_a_likely_height_gives_way_to_a_certain_one_unless_that_is_empty(load):
         ("LWA_red_Nacht_neu", 99, "lwa_night"),
         ("Pegel nachts", 99, "lwa_night"),
         ("lwa_nigth", 99, "lwa_night"),
-        ("z_rel", 45, "height"),
         ("Gruppe", "Vorbelastung", "group"),
         ("Nacht", 99, "lwa_night"),
         ("LW_Spitze", 120, "lwa_max"),
@@ -83,6 +83,20 @@ def test_the_advice_names_the_column_and_works(load, header, cell, ours):
         ("tip_height", 180),
         ("hub_height_asl", 420),
         ("Hub_m", -60),
+        ("Seehöhe", 180),
+        ("Blattspitzenhöhe", 180),
+        ("height_abo", 420),
+        ("wysokosc", 45),
+        ("z_rel", 45),
+        ("Level", 99),
+        ("Schall", "ca. 104"),
+        ("LWA max", 104),
+        ("Immissionspegel", 61),
+        ("Innenpegel", 85),
+        ("LWA pro m2", 65),
+        ("LWA_M1_63", 85),
+        ("offset", 3),
+        ("Sicherheitszuschlag", 2.1),
         ("lwa_abend", 99),
         ("lwa_evening_63", 80),
         ("LWD_500", 80),
@@ -108,6 +122,7 @@ def test_another_quantity_is_named_but_not_offered(load, header, cell):
         ("LWD{}", "lwa_63 or lw_63"),
         ("HZN{}", "lwa_night_63 or lw_night_63"),
         ("Nacht {} Hz", "lwa_night_63 or lw_night_63"),
+        ("M1_{}", "lwa_63 or lw_63"),
         ("HZE{}", "no spectrum of that kind"),
     ],
 )
@@ -142,6 +157,31 @@ def test_other_columns_pass_in_silence(load):
         },
     )
     assert not load(content, defaults=DEFAULTS).warnings
+
+
+def test_strays_and_gaps_do_not_hide_a_column(load):
+    cells = [30, "", 0, 40, -9999, "", 50, 45, 900, 35, ""]
+    content = "x;y;wysokosc\n" + "".join(f"{x};0;{cell}\n" for x, cell in enumerate(cells))
+    assert about("wysokosc", load(content, defaults=DEFAULTS).warnings)
+
+
+def test_a_like_word_is_no_misspelling_and_a_level_no_peak(load):
+    warnings = load(listing(height=5, lwa=99, altitude=80, Pegel=99, l_wgs84=9.7)).warnings
+    assert not [text for text in warnings if re.search("lat =|lwa_max|l_wgs84", text)]
+
+
+@pytest.mark.parametrize(
+    ("columns", "defaults", "is_warned"),
+    [
+        ({"lwa": 99, "lwa_night_63": 80}, {}, True),
+        ({"lwa_63": 90, "lwa_500": 90, "lwa_night_63": 80}, {}, True),
+        ({"lwa_63": 80}, {"lwa": 99}, True),
+        ({"lwa_63": 90, "lwa_night_63": 80}, {}, False),
+    ],
+)
+def test_a_lone_band_does_not_displace_a_whole_power_in_silence(load, columns, defaults, is_warned):
+    warnings = load(listing(height=50, **columns), defaults=defaults).warnings
+    assert any("silent there" in text for text in warnings) == is_warned
 
 
 def test_a_column_that_is_filled_only_far_down(load):

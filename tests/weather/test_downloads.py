@@ -38,14 +38,38 @@ def table(header, stamp=lambda start: start.isoformat(), factor=1.0, tail=""):
     )
 
 
-@pytest.mark.parametrize("format", downloads.FORMATS)
+@pytest.mark.parametrize("format", [one for one in downloads.FORMATS if one != "wetterdienst"])
 def test_each_format_gives_the_same_hours_without_a_key(write, format):
     assert_is_the_wind(quietly(write(downloads.FORMATS[format](HOURS))))
 
 
+def test_wetterdienst_is_asked_for_its_stamp(write):
+    with pytest.warns(IsophonWarning, match='stamp = "end"'):
+        assert_is_the_wind(read_wind(write(downloads.wetterdienst(HOURS))))
+    late = [hour._replace(start=hour.start + HOUR) for hour in HOURS]
+    assert_is_the_wind(quietly(write(downloads.wetterdienst(late)), stamp="end"))
+
+
+def test_open_meteo_with_days_below_its_hours(write):
+    days = "\ntime,temperature_2m_max (°C)\n2015-03-24,20.1\n2015-03-25,21.0\n"
+    assert_is_the_wind(quietly(write(downloads.open_meteo(HOURS) + days)))
+    with pytest.raises(InputError, match="is JSON"):
+        read_wind(write('{"latitude": 50.5, "hourly": {"time": []}}'))
+
+
+@pytest.mark.parametrize("form", ["{}10", "{}_component_of_wind_10m", "10 metre {} wind component"])
+def test_era5_by_way_of_other_programs(write, form):
+    frame = pd.read_csv(io.StringIO(downloads.era5(HOURS)))
+    frame = frame.rename(columns={f"{part}10": form.format(part) for part in "uv"})
+    frame.insert(0, "time", frame["valid_time"].str[:10])
+    assert_is_the_wind(quietly(write(frame.to_csv())))
+
+
 def test_gzipped_and_in_memory(write):
     assert_is_the_wind(quietly(write(gzip.compress(downloads.meteostat(HOURS).encode()))))
-    assert_is_the_wind(quietly(pd.read_csv(io.StringIO(downloads.wetterdienst(HOURS)))))
+    assert_is_the_wind(
+        quietly(pd.read_csv(io.StringIO(downloads.wetterdienst(HOURS))), stamp="start")
+    )
     era5 = pd.read_csv(io.StringIO(downloads.era5(HOURS)))
     assert_is_the_wind(quietly(era5.set_index(["valid_time", "latitude", "longitude"])))
 
@@ -56,6 +80,10 @@ def test_gzipped_and_in_memory(write):
         ("time;speed_kph;direction", "", None),
         ("time;Wind km/h (10 m);direction", "", {"speed": "Wind km/h (10 m)"}),
         ("time;speed;direction;unit", ";km/h", None),
+        ("time;speed;direction;unit", ";kilometer_per_hour", None),
+        ("time;windspeedKmph;direction", "", {"speed": "windspeedKmph"}),
+        ("time;ffkmh;direction", "", {"speed": "ffkmh"}),
+        ("time;v (kilometres per hour);direction", "", {"speed": "v (kilometres per hour)"}),
         ("Windgeschwindigkeit in km/h\ntime;speed;direction", "", None),
         ("time;wspd;wdir;wpgt", ";", None),
         ("time;wspd;wdir;coco", ";2", {"speed": "wspd", "direction": "wdir"}),
@@ -88,6 +116,23 @@ def test_a_unit_in_doubt(write):
     assert_is_the_wind(quietly(write(table("time;wspd [m/s];wdir;wpgt", tail=";"))))
 
 
+@pytest.mark.parametrize(("header", "said"), [("FF [0.1 m/s]", "tenths"), ("v (cm/s)", "cm/s")])
+def test_units_that_are_not_read(write, header, said):
+    with pytest.raises(InputError, match=said):
+        read_wind(write(table(f"time;{header};direction")), columns={"speed": header})
+
+
+def test_light_wind_in_km_h_shows_by_its_steps_or_by_open_meteos_header(write):
+    def series(header, factor):
+        rows = (f"2021-06-01T{n:02}:00Z;{factor * n / 10:.1f};90\n" for n in range(24))
+        return write(f"time;{header};direction\n{''.join(rows)}")
+
+    assert len(quietly(series("speed", 1))) == 24
+    for header, factor in [("speed", 3.6), ("wind_speed_10m", 1)]:
+        with pytest.warns(IsophonWarning, match="may be in km/h"):
+            read_wind(series(header, factor))
+
+
 def in_mez(start):
     return f"{start + HOUR:%Y-%m-%d %H:%M}"
 
@@ -109,10 +154,26 @@ def in_berlin(start):
         ("time;speed;direction;timezone", in_berlin, ";Europe/Berlin"),
         ("time;speed;direction;tz", in_mez, ";+01:00"),
         ("time;speed;direction\nMEZ;m/s;°", in_mez, ""),
+        ("# UTC+01:00\ntime;speed;direction", in_mez, ""),
+        ("# Alle Angaben in MEZ\ntime;speed;direction", in_mez, ""),
+        ("# utc_offset: 1\ntime;speed;direction", in_mez, ""),
+        ("utc_offset_seconds;3600\ntime;speed;direction", in_mez, ""),
+        ("Time zone: Central European Time\ntime;speed;direction", in_mez, ""),
+        ("lat;timezone\n50;Europe/Berlin\ntime;speed;direction", in_berlin, ""),
+        ("time;speed;direction;utc_offset", in_mez, ";1"),
     ],
 )
 def test_a_zone_wherever_it_is_stated(write, header, stamp, tail):
     assert_is_the_wind(quietly(write(table(header, stamp, tail=tail))))
+
+
+@pytest.mark.parametrize(
+    ("header", "tail"),
+    [("# utc_offset: 5.5\ntime;speed;direction", ""), ("time;speed;direction;zone", ";1")],
+)
+def test_what_is_no_clear_zone_gets_the_warning(write, header, tail):
+    with pytest.warns(IsophonWarning, match="read as UTC"):
+        read_wind(write(table(header, in_mez, tail=tail)))
 
 
 def test_stamp_zone_against_the_file(write):
@@ -129,7 +190,7 @@ def test_two_stations_in_a_long_table(write):
     with pytest.raises(InputError, match="Keep one station") as caught:
         read_wind(path)
     assert "stamp_zone" not in str(caught.value)
-    assert_is_the_wind(quietly(path, where={"station_id": 1}))
+    assert_is_the_wind(quietly(path, where={"station_id": 1}, stamp="start"))
 
 
 def test_a_long_table_names_its_own_rows(write):
@@ -166,6 +227,11 @@ def test_netcdf_is_refused_with_the_remedy(write):
 def test_wasp(write, old, new, shares):
     rose = quietly(write(downloads.WASP.replace(old, new)))
     assert 100 * rose.shares == approx(np.array([shares] * 2))
+
+
+def test_wasp_with_an_empty_sector(write):
+    content = "Mast\n50 9 10\n4 1 0\n0 20 30 50\n1 NaN 0 0 0\n2 NaN 1000 1000 1000\n"
+    assert quietly(write(content)).shares[0] == approx([0, 0.2, 0.3, 0.5])
 
 
 def test_wasp_calms_and_faults(write):
@@ -216,7 +282,7 @@ def test_where_files_differ_the_first_counts(two_files):
     ("second", "message"),
     [
         (samples.dwd_hourly(HOURS[130:]).replace(" 5705;", " 2667;"), "different stations"),
-        (samples.table([hour._replace(knots=30) for hour in HOURS]), "stations or time zones"),
+        (samples.table([hour._replace(knots=30) for hour in HOURS]), "times count differently"),
         (samples.dwd_ten_minutes(HOURS[130:]), "every 10"),
         (samples.RHINE_CSV, "akt.txt is a rose"),
     ],
@@ -225,6 +291,13 @@ def test_where_files_differ_the_first_counts(two_files):
 def test_files_that_do_not_belong_together(two_files, second, message):
     with pytest.raises(InputError, match=message):
         read_wind(two_files(samples.dwd_hourly(HOURS[:130]), second))
+
+
+def test_akterm_files_of_two_stations(two_files):
+    line = "AK {} {} 01 01 00 00 1 1 210  56 1 3 1 -999 9\n"
+    assert len(quietly(two_files(line.format(10384, 1995), line.format(10384, 1996)))) == 2
+    with pytest.raises(InputError, match="different stations"):
+        read_wind(two_files(line.format(10384, 1995), line.format(10513, 1996)))
 
 
 def test_a_scenario_and_the_commands_take_several_files(two_files, write, cli):

@@ -146,7 +146,7 @@ def _check_plausible(
     table: Table, x: np.ndarray, y: np.ndarray, crs: str | None, site: Bounds | None
 ) -> None:
     grid_crs = table.context.crs
-    rows = np.flatnonzero(~np.isnan(x + y))
+    rows = np.flatnonzero(~np.isnan(x) & ~np.isnan(y))
     if not len(rows):
         return
     wrong = implausible(x[rows], y[rows], crs, grid_crs)

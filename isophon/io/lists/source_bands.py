@@ -82,6 +82,7 @@ class BandLevels:
             if ("night" in prefix) == at_night:
                 weighting = _weighting(table, prefix, names, settings.weighting, len(present))
                 self._add(table, names, weighting)
+                _tell_of_absent(table, names, at_night)
         if settings.weighting and not present and not at_night:
             if settings.weighting == "Z":
                 raise InputError(
@@ -113,9 +114,22 @@ class BandLevels:
         self.default_db = np.where(
             np.isnan(default_db), self.default_db, default_db + correction_db
         )
-        if absent := [name for name in names if not table.has(name)]:
-            tell = table.context.warn if len(absent) <= 3 else table.context.assume
-            tell(Remark("power.absent_bands", name=table.name, absent=absent))
+
+
+def _tell_of_absent(table: Table, names: list[str], at_night: bool) -> None:
+    """A few bands alone are meant as a tone, unless they displace a power that has more."""
+    absent = [name for name in names if not table.has(name)]
+    if at_night:
+        displaces = table.has("lwa") or any(
+            table.has(prefix + name.rpartition("_")[2])
+            for prefix in ("lwa_", "lw_", "")
+            for name in absent
+        )
+    else:
+        displaces = "lwa" in table.defaults
+    if absent:
+        tell = table.context.warn if displaces or len(absent) <= 3 else table.context.assume
+        tell(Remark("power.absent_bands", name=table.name, absent=absent))
 
 
 def _units(table: Table, name: str) -> set[str]:

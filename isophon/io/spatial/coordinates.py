@@ -31,6 +31,7 @@ FAR_M = 50_000
 _MARGIN_LON_DEG, _MARGIN_LAT_DEG = 15.0, 5.0
 _SITE_PLAN_M = 100_000
 _NEAR_SITE_M = 20_000
+_ABSURD_M = 1e15
 _ZONE_PREFIX_M = 1_000_000
 _PREFIXED = {31: "EPSG:5649", 32: "EPSG:4647", 33: "EPSG:5650"}
 _OFTEN_MISTAKEN = (25832, 25833, 31467, 31468, 31466, 31469, 4647, 5650, 3035, 3857)
@@ -132,7 +133,7 @@ def _other_reading(
 ) -> str | None:
     """The remedy for the first usual mistake under which most of the points fit."""
     step = max(len(x) // 50, 1)
-    x, y = np.asarray(x, float)[::step], np.asarray(y, float)[::step]
+    x, y = (np.asarray(axis, float)[::step].clip(-_ABSURD_M, _ABSURD_M) for axis in (x, y))
     for remedy, other_x, other_y, other_crs in _readings(x, y, crs, grid, key):
         if fits(other_x, other_y, other_crs).mean() > 0.5:
             return remedy

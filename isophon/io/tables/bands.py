@@ -17,6 +17,7 @@ THIRDS_HZ = (
 )
 
 _FREQUENCY = re.compile(r"(\D*)(\d{1,5}(?:p\d)?)(k(?=hz|$))?(?:hz)?(\D*)")
+_NUMBERED = re.compile(r"(?<=[A-Za-z])[0-9](?=[_-][0-9]{2})")
 _ROUNDED_HZ = {31: 31.5, 32: 31.5}
 _YEARS = range(1900, 2100)
 
@@ -24,6 +25,8 @@ _YEARS = range(1900, 2100)
 @lru_cache(maxsize=4096)
 def band_of(header: str) -> tuple[str, float] | None:
     """The rest of a header that holds a band's frequency, and that: ("hzd#", 63) for "HZD63"."""
+    # The number of a mode, as in "M1_63", is no part of the frequency.
+    header = _NUMBERED.sub(lambda digits: chr(ord("a") + int(digits[0]) % 26), header[:200], 1)
     match = _FREQUENCY.fullmatch(readings(header)[-1][0])
     if not match:
         return None

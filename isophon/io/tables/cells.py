@@ -11,7 +11,7 @@ from isophon.errors import InputError
 from isophon.io import files
 from isophon.io.faults import Faults, one_line, some
 from isophon.io.tables.bands import summed_octaves
-from isophon.io.tables.columns import Column, header_unit, word_key
+from isophon.io.tables.columns import Column, word_key
 from isophon.io.tables.keys import Selection
 from isophon.io.tables.layout import Records, cell_text
 from isophon.io.tables.numbers import ParsedColumn, evident_marks, is_empty, parse_cells, settle
@@ -115,7 +115,8 @@ class Table:
 
     def unit(self, name: str) -> str:
         """The unit in the column's header, as `columns.unit_key` spells it, or ""."""
-        return self._units.get(name, header_unit(self.headers.get(name, "")))
+        stated = self.columns[name].unit_in(self.headers[name]) if name in self.headers else ""
+        return self._units.get(name, stated)
 
     def set_unit(self, name: str, unit: str) -> None:
         """For a column whose unit is stated in another place."""

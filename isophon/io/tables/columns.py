@@ -74,6 +74,11 @@ class Column:
     def keys(self) -> tuple[str, ...]:
         return tuple(word_key(word) for word in (self.name, *self.aliases))
 
+    def unit_in(self, header: str) -> str:
+        """The unit that a header of this column states. "wall_h" is a height, and not in hours."""
+        unit = header_unit(header)
+        return "" if unit == "h" and self.units is METRES and header[-1] in "hH" else unit
+
 
 def fold(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold().translate(_UMLAUTS).strip()

@@ -10,7 +10,7 @@ import numpy as np
 from isophon.engine.settings.base import LayerKeys
 from isophon.errors import InputError
 from isophon.io.context import ReadContext
-from isophon.io.faults import some
+from isophon.io.faults import section_of, some
 from isophon.io.files import did_you_mean
 from isophon.io.tables.bands import with_thirds, years_among
 from isophon.io.tables.columns import (
@@ -54,8 +54,7 @@ class Selection:
             raise InputError(f"{key}.defaults: {thirds[0]} is a third octave. Give octaves here.")
         named = (*self._renamed.values(), *keys.where)
         self._named = {*map(word_key, named), *(readings(header)[0][0] for header in named)}
-        self.section = key.removesuffix(".wind").removesuffix(".c0_table")
-        """Where the scenario has this table's keys."""
+        self.section = section_of(key)
 
     def columns_key(self, name: str, header: str) -> str:
         """The `columns` key with one more entry, so that following it loses none."""
@@ -101,7 +100,11 @@ class Selection:
         match = self._index.match(header)
         if match and match[0] not in self.own_columns:
             return False
-        return bool(match) or any(key in self._named for key, _ in readings(header))
+        return bool(match) or self.is_named(header)
+
+    def is_named(self, header: str) -> bool:
+        """In `columns` or `where`."""
+        return any(key in self._named for key, _ in readings(header))
 
     def assign(self, records: Records) -> dict[str, int]:
         """The position of each of our columns that the table has."""

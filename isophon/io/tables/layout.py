@@ -22,6 +22,7 @@ _TOTAL = re.compile(r"(summe|sum|total|gesamt|insgesamt|gesamtsumme|σ)\W*", re.
 _PROSE = re.compile(r"[#*(]|//|.*:|\S+\s+\S+\s+\S|(end|ende|eof)$|-{3}|={3}|`{3}", re.I)
 _ZONE = re.compile(r"[\[(]?((UTC|GMT)([+-][\d:]+)?|MES?Z|CES?T|MEZ/MESZ)[\])]?")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]{2,9}[!?]|#N/?[AV]")
+_LARGE_NUMBER = re.compile(r"[0-9]{6,8}([.,][0-9]+)?")
 _FILLER = re.compile(r"\[?:?[-=–]*:?\]?")
 _MAX_TRAILING_NOTES = 50
 _MAX_HEADERS = 500
@@ -105,6 +106,8 @@ def _header_scores(
         aligned = sum(len(below.cells) == width for below in sheet.head[at + 1 :]) * (width > 1)
         is_under_names = any(2 * named >= filled for named in named_widths)
         is_data = is_under_names and len(values - years) >= max(len(known), 2)
+        # No header is a coordinate, though a cell may read "Nord".
+        is_data |= is_under_names and len(known) < 4 and any(map(_LARGE_NUMBER.fullmatch, texts))
         is_title = filled == 1 and width > 1
         is_sentence = sheet.separator == " " and not aligned  # any sentence splits at spaces
         count = 0 if is_data or is_title or is_sentence else len(known)
@@ -123,8 +126,10 @@ def _joined(top: Row, bottom: Row, meaning: Callable[[str], str | None]) -> Row 
     """One header from two rows, such as x and y above and the bands below a title of their own."""
     uppers, lowers = ([*map(cell_text, row.cells[:_MAX_HEADERS])] for row in (top, bottom))
     cells, from_top, from_bottom, title = [], 0, 0, ""
-    for upper, lower in zip_longest(uppers, lowers, fillvalue=""):
+    bands, is_over_bands = in_run_of_bands(lowers), False
+    for at, (upper, lower) in enumerate(zip_longest(uppers, lowers, fillvalue="")):
         title = upper or title
+        is_over_bands = at in bands and (is_over_bands or bool(upper))
         # "Tag" and "Nacht" under "LWA", or the same bands under two titles.
         needs_title = lowers.count(lower) > 1 if meaning(lower) else not _is_number(lower)
         if not lower or is_unit(lower):
@@ -134,7 +139,7 @@ def _joined(top: Row, bottom: Row, meaning: Callable[[str], str | None]) -> Row 
             cells.append(titled)
             from_bottom += 1
         elif meaning(lower) is not None:
-            cells.append(lower)
+            cells.append(_as_weighted(title, lower, meaning) if is_over_bands else lower)
             from_bottom += 1
         elif _is_number(lower) and upper:
             return None
@@ -148,6 +153,15 @@ def _under_title(title: str, header: str) -> str:
     """The title's unit goes to the end."""
     words, unit = re.split(r"(?=\[|\bdB|\(dB|$)", title[:100], maxsplit=1)
     return f"{words.strip()} {header} {unit}".strip()
+
+
+def _as_weighted(title: str, band: str, meaning: Callable[[str], str | None]) -> str:
+    """A title that says "LWA" or "dB(A)" says it of the bands below it."""
+    titled = _under_title(title, band)
+    if (meaning(titled) or "").startswith("lwa_"):
+        return titled
+    with_unit = f"{band} [dB(A)]"
+    return with_unit if "dB(A)" in title and meaning(with_unit) == meaning(band) else band
 
 
 def _with_unit(header: str, unit: str) -> str:

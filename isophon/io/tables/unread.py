@@ -2,23 +2,31 @@
 
 Each gets a warning by its name. The warning offers a `columns` key only where following it cannot
 put one quantity in another's place: a band for a total, the night for the day, storeys for metres.
+So none is offered for a column that only its values make suspect.
 """
 
 import difflib
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
 
 import numpy as np
 
 from isophon.io.faults import printable, some
-from isophon.io.tables.bands import band_of, years_among
-from isophon.io.tables.columns import PLAIN, Column, fold, header_unit, may_be_cut, word_key
+from isophon.io.tables.bands import THIRDS_HZ, band_of, years_among
+from isophon.io.tables.columns import PLAIN, Column, fold, may_be_cut, word_key
 from isophon.io.tables.keys import Selection
 from isophon.io.tables.layout import Records, cell_text
 from isophon.io.tables.numbers import is_empty, parse_cells, split_number
 from isophon.remarks import Remark
+
+
+class _Likeness(Enum):
+    SAME = auto()
+    RELATED = auto()
+    BY_VALUES = auto()
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,7 @@ class Hint:
     only_for_defaults: tuple[str, ...] = ()
     """If given, the hint holds only where `defaults` has one of these."""
     usual: tuple[float, float] | None = None
-    """Under `defaults`, a column of any name could be it if all its values are in this range."""
+    """Under `defaults`, a column of any name could be it if its values are in this range."""
     cells: str = "$^"
     """A column of any name could be it if most of its cells are these words."""
 
@@ -42,25 +50,30 @@ class Hint:
 _HIGH = r"hoeh|hohe|heig|hgt|hauteur|altura|altezza|hoogte|h(oe|ø|oj)j?de?\b|\b(h|ht)\b"
 _NOT_ABOVE_GROUND = (
     r"\b(nh?n|[am]?m?sl|asl|sea|abs\w*|min|tip|total|base|eaves?|elev\w*)\b|meer|gesamt|rotor|"
+    r"\bsee|spitz|blatt|blade|overall|\bges\b|anlagenh|bauh|"
     r"trauf|fuss|(?<!above )(?<!ueber )(?<!ue )\b(ground|terrain|boden|gelaende|grund)|nh?n$"
 )
-_POWER = r"^l ?w|\blwa|schall+eist|sound ?pow|\b(slp|swl|pwl)\b"
+_POWER = r"^(lw(?!gs)|l wa?\b)|\blwa|schall+eist|sound ?pow|\b(slp|swl|pwl)\b"
 _LOUD = rf"{_POWER}|\bd ?b ?a?\b|pegel|noise|laerm|schall|emiss|sound|acoust|akust|\bspl\b|^le max"
 _NOT_A_WEIGHTED_POWER = (
-    r"druck|pressure|\bspl\b|^le |^l ?p|^l ?a? ?eq|\blw ?[zc]\b|\bd ?b ?(z|c|lin)\b|\blin"
+    r"druck|pressure|\bspl\b|^le |^l ?p|^l ?a? ?eq|\blw ?[zc]\b|\bd ?b ?(z|c|lin)\b|\blin|"
+    r"immis|beurteil|innen|indoor|interior|hallen|richtwert|limit|kontingent|\bl ?ek\b|"
+    r"\bm 2\b|\bqm\b|\b(pro|per|je) m|\d m$"
 )
 _CHANGE = r"offs|korr|corr|redu|minder|absenk|delta|abschlag|zuschlag"
 _DURATION = r"dauer|hours|stunden|\bstd\b|zeit|time|durat|betrieb|minut"
+_USUAL_HEIGHT_M = (1.5, 250)
 _TREES = ("type", "leaf_type", "wood", "corine", "k_lin")
 
 HINTS = {
     "height": Hint(
-        rf"{_HIGH}|\bhub|\bnabe|\b(hh|nh|agl|chm|ndsm|ndom|mast)\b|turm|tower|canopy",
+        rf"{_HIGH}|\bhub|\bnabe|\b(hh|nh|agl|chm|ndsm|ndom|mast)\b|turm|tower|canopy|"
+        r"gondel|nacelle|kamin|schornstein|\bstack|chimney",
         rf"^(?=.*({_HIGH}|hub|nabe)).*({_NOT_ABOVE_GROUND})|levels|geschoss|storey|stories|"
-        r"floors|etage|stockwerk",
-        never=r"\b(id|nr|typ|type|from|bezug)\b",
+        r"floors|etage|stockwerk|\baog\b",
+        never=r"\b(id|nr|typ|type|from|bezug)$",
         unless=("top",),
-        usual=(1.5, 250),
+        usual=_USUAL_HEIGHT_M,
     ),
     "lwa": Hint(
         *(_LOUD, _NOT_A_WEIGHTED_POWER, _CHANGE),
@@ -81,8 +94,8 @@ HINTS = {
     "spectrum": Hint("spe[ck]tr", cells="wind_turbine", unless=("lwa_500", "lw_500", "500")),
     "tone_surcharge": Hint(r"\bton(al|hal|zu|e?\b)|\bk ?tn?\b", r"^(zuschlag|surcharge|penalty)\b"),
     "impulse_surcharge": Hint(r"impuls|\bk ?in?\b"),
-    "solid_angle": Hint(r"\bk ?(0|o|omega)\b", r"raumwink|\bd ?omega"),
-    "sigma_r": Hint(related="sigma|σ|unsicherh|uncertain", unless=("sigma_p",)),
+    "solid_angle": Hint(r"\bk ?(0|o|omega)\b", r"raumwink|\bd ?omega|^d ?[ci]$"),
+    "sigma_r": Hint(related="sigma|σ|sicherh|uncertain|vertrauens", unless=("sigma_p",)),
     "azimuth": Hint("richtung|orient|bearing|heading|azim", only_for_defaults=("azimuth",)),
     "group": Hint("belastung", cells="(vor|zusatz)belastung"),
     "area": Hint(
@@ -106,17 +119,26 @@ _QUALIFIERS = {
     "day": r"\bday|\btags?\b|taganteil|tagzeit|tagbetrieb",
     "max": r"max|peak|spitze",
 }
+_ANY_OFFSET = r"^(pegel ?)?(offset|korrektur|correction)( d ?b ?a?)?$"
 _POWERS = ("lwa", "lwa_night", "lwa_max")
 _SOMETHING_ELSE = re.compile(
     r"id\b|\b(n[or]|num\w*|pk|index|lfd|[xy]|lat\w*|lon\w*|age|alter|pop\w*|[km]w|ha|plz)\b|"
-    r"nummer|rotor|durchm|diam|radius|power|leistung|capac|year|jahr|dat(e|um)|month|monat|area|"
-    r"flaech|leng|laeng|perim|width|breit|code|schluessel|typ|class|klasse|zone|limit|richtwert|"
-    r"\b([hlt]v|dtv|[lh]gv|lkw|pkw|kfz)\b|traffic|verkehr|"
-    r"count|anzahl|speed|spd|geschw|dist|abstand|entfern|blade|elev|level|layer|version|unnamed|^$"
+    r"nummer|hausnr|einwohn|rotor|\brd\b|durchm|diam|radius|capac|year|jahr|dat(e|um)|month|"
+    r"monat|area|flaech|leng|laeng|perim|width|breit|code|schluessel|typ|class|klasse|zone|limit|"
+    r"richtwert|\b(irw|[hlt]v|dtv|[lh]gv|lkw|pkw|kfz)\b|traffic|verkehr|"
+    r"count|anzahl|speed|spd|geschw|dist|abstand|entfern|blade|elev|layer|version|unnamed|^$"
 )
+_ONLY_IF_POWER = r"power|leistung|level"
+"""Such a column is no height, but may be a sound power."""
+_USUAL_SHARE = 0.8
+"""Real columns have some strays."""
+_NO_VALUE = (0, -1, -99, -999, -9999)
 _USUAL_POWER_DB = (50, 160)
+_LEVEL_IN_TEXT = re.compile(r"(?<![\w.,-])([6-9]|1[0-2])\d(?!\w)")
 _HEIGHT_FACTOR = 6
 """How far a default is taken to miss the true heights."""
+_SPARSE = 5
+"""A column with a value in fewer than one of this many rows is no whole column's rival."""
 _MAX_HEADERS = 500
 
 
@@ -148,11 +170,13 @@ class _Unread:
     def has_values_for(self, column: Column) -> bool:
         if self.cells is None or column.units is None:
             return self.cells != []
+        if column.is_power and any(_LEVEL_IN_TEXT.search(cell[:200]) for cell in self.cells):
+            return True
         return any(split_number(cell) for cell in self.cells)
 
     def numbers(self, column: Column) -> np.ndarray:
         """In the column's unit; NaN for what is not."""
-        unit = header_unit(self.header)
+        unit = column.unit_in(self.header)
         values = parse_cells(self.cells or [], column, unit).values if self.cells else np.empty(0)
         return values if not unit or unit in (column.units or PLAIN) else values * np.nan
 
@@ -178,6 +202,12 @@ def warn_of_unread(selection: Selection, records: Records, found: dict[str, int]
     ]
     # A tag only picks the rows, so that "Nadelwald" as a land use is not yet a type of forest.
     tags = [at for name, at in found.items() if selection.columns[name].is_tag]
+    is_by_default = "lwa" not in found and _is_open("lwa", set(found), selection.defaults)
+    if is_by_default and "lwa_max" in found:
+        # To a maker of turbines, "LWA max" is the level at full load, and no peak.
+        header = printable(records.headers[found["lwa_max"]])
+        if word_key(header).startswith("lwamax") and not selection.is_named(header):
+            selection.context.warn(Remark("unread.only_peaks", name=selection.name, header=header))
     if not unread and not tags:
         return
     filled = {name for name, at in found.items() if not all(map(is_empty, records.cells[at]))}
@@ -186,13 +216,13 @@ def warn_of_unread(selection: Selection, records: Records, found: dict[str, int]
     warnings = [_of_bands(selection, bands, stem, read) for stem, bands in spectra.items()]
     in_spectra = {band.position for bands in spectra.values() for band in bands}
     rest = [one for one in unread if one.position not in in_spectra]
-    suspects: dict[tuple[str, bool], list[str]] = {}
-    for one, name, is_same in _suspects(selection, rest, filled, bool(spectra)):
-        suspects.setdefault((name, is_same), []).append(printable(one.header))
+    suspects: dict[tuple[str, _Likeness], list[str]] = {}
+    for one, name, likeness in _suspects(selection, rest, filled, bool(spectra)):
+        suspects.setdefault((name, likeness), []).append(printable(one.header))
     if _is_open("type", filled, selection.defaults):
         for one in (_Unread(records.headers[at], at, records) for at in tags):
             if one.holds(HINTS["type"].cells):
-                suspects.setdefault(("type", True), []).append(printable(one.header))
+                suspects.setdefault(("type", _Likeness.SAME), []).append(printable(one.header))
     warnings += [_of_columns(selection, theirs, *ours) for ours, theirs in suspects.items()]
     for warning in warnings:
         selection.context.warn(warning)
@@ -239,8 +269,8 @@ def _of_bands(selection: Selection, bands: list[_Unread], stem: str, read: list[
 
 def _suspects(
     selection: Selection, unread: list[_Unread], filled: set[str], has_spectra: bool
-) -> Iterator[tuple[_Unread, str, bool]]:
-    """Each with our column that it bears on, and whether it can be read as that."""
+) -> Iterator[tuple[_Unread, str, _Likeness]]:
+    """Each with our column that it bears on."""
     columns, defaults = selection.own_columns, selection.defaults
     lacking = [column for column in columns if column.name not in filled]
     hinted = [column for column in lacking if _is_open(column.name, filled, defaults)]
@@ -256,14 +286,13 @@ def _suspects(
         elif one.cells != []:
             column, is_same = guess
             named.add(column.name)
-            yield one, column.name, is_same and _can_be(one, column)
+            is_same = is_same and _can_be(one, column)
+            yield one, column.name, _Likeness.SAME if is_same else _Likeness.RELATED
     for column in hinted:
         is_explained = column.name in named or (column.is_power and has_spectra)
         if column.name in defaults and not is_explained:
-            default = defaults[column.name]
-            yield from (
-                (one, column.name, True) for one in nameless if _is_usual(one, column, default)
-            )
+            usual = [one for one in nameless if _is_usual(one, column, defaults[column.name])]
+            yield from ((one, column.name, _Likeness.BY_VALUES) for one in usual)
 
 
 def _is_open(name: str, filled: set[str], defaults: Collection[str]) -> bool:
@@ -277,7 +306,9 @@ def _is_open(name: str, filled: set[str], defaults: Collection[str]) -> bool:
 def _by_hint(one: _Unread, columns: list[Column]) -> tuple[Column, bool] | None:
     for column in columns:
         hint = HINTS[column.name]
-        has_periods = column.is_power or column.name.partition("_")[0] in _QUALIFIERS
+        if column.name == "day_offset" and one.says(_ANY_OFFSET) and one.has_values_for(column):
+            return column, False
+        has_periods = column.name in _POWERS or column.name.partition("_")[0] in _QUALIFIERS
         if one.says(hint.never) or (has_periods and not one.is_qualified_as(column.name)):
             continue
         if column.units is None and one.holds(hint.cells):
@@ -302,7 +333,8 @@ def _by_spelling(one: _Unread, spellings: dict[str, Column]) -> tuple[Column, bo
     """A header that is misspelt, or cut off as in a Shapefile."""
     key = word_key(re.split(r"[(\[]", one.header[:100])[0])
     if near := difflib.get_close_matches(key, spellings, n=1, cutoff=0.86):
-        return spellings[near[0]], True
+        # "altitude" is no latitude.
+        return (spellings[near[0]], True) if near[0][0] == key[0] else None
     if may_be_cut(one.header):
         start = word_key(re.sub(r"_?\d+$", "", one.header))
         whole = [column for key, column in spellings.items() if key.startswith(start)]
@@ -314,7 +346,11 @@ def _by_spelling(one: _Unread, spellings: dict[str, Column]) -> tuple[Column, bo
 def _can_be(one: _Unread, column: Column) -> bool:
     """Whether the advice to read it as our column is safe."""
     is_band = [bool(band and band[1] > 30) for band in map(band_of, (one.header, column.name))]
-    if any(is_band) and re.findall(r"\d+", one.header) != re.findall(r"\d+", column.name):
+    numbers = re.findall(r"\d{1,9}", one.header)
+    is_band += [
+        int(number) > 30 and int(number) in THIRDS_HZ for number in numbers * column.is_power
+    ]
+    if any(is_band) and numbers != re.findall(r"\d+", column.name):
         return False
     # A Shapefile numbers the names that it has cut to the same letters.
     if re.fullmatch(r".{8}_\d", one.header) and column.name in HINTS:
@@ -326,6 +362,8 @@ def _can_be(one: _Unread, column: Column) -> bool:
     values = one.numbers(column)
     # A column "night" of 45 is a limit, and one of -6 an offset.
     low, high = _USUAL_POWER_DB if column.name in _POWERS else (column.low, column.high)
+    if column.name == "height":
+        high = min(high, _USUAL_HEIGHT_M[1])  # more is an elevation
     fitting = (values >= low) & (values <= high)
     return 2 * int(fitting.sum()) >= len(values)
 
@@ -335,19 +373,23 @@ def _is_usual(one: _Unread, column: Column, default: object) -> bool:
     usual = HINTS[column.name].usual
     if not usual or _SOMETHING_ELSE.search(one.words) or not one.is_qualified_as(column.name):
         return False
+    if one.says(_ONLY_IF_POWER) and not column.is_power:
+        return False
     values = one.numbers(column)
-    is_sparse = 2 * len(values) < len(one.records.sample(one.position)[0])
+    if usual[0] > 0:
+        values = values[~np.isin(values, _NO_VALUE)]
+    is_sparse = _SPARSE * len(values) < len(one.records.sample(one.position)[0])
     is_counter = len(values) > 2 and (np.diff(values) == 1).all()
-    if is_sparse or is_counter or not len(values):
+    if is_sparse or is_counter or np.isnan(values).all():
         return False
     if column.name == "height" and isinstance(default, int | float):
-        typical = np.median(values)
+        typical = np.nanmedian(values)
         if not default / _HEIGHT_FACTOR <= typical <= default * _HEIGHT_FACTOR:
             return False
-    return bool(((values >= usual[0]) & (values <= usual[1])).all())
+    return bool(((values >= usual[0]) & (values <= usual[1])).mean() >= _USUAL_SHARE)
 
 
-def _of_columns(selection: Selection, headers: list[str], ours: str, is_same: bool) -> Remark:
+def _of_columns(selection: Selection, headers: list[str], ours: str, likeness: _Likeness) -> Remark:
     meanings = {
         "height": Remark("unread.height"),
         "lwa": Remark("unread.lwa"),
@@ -361,8 +403,10 @@ def _of_columns(selection: Selection, headers: list[str], ours: str, is_same: bo
         "meant": meanings.get(ours, ours),
         "ours": ours,
     }
-    if not is_same:
+    if likeness is _Likeness.RELATED:
         return Remark("unread.related", **values)
+    if likeness is _Likeness.BY_VALUES:
+        return Remark("unread.by_values", **values)
     if not selection.has_keys:
         return Remark("unread.rename", **values)
     setting = selection.columns_key(ours, headers[0] if len(headers) == 1 else "...")

@@ -44,8 +44,9 @@ def joined_series(parts: Sequence[WindSeries], key: str, context: ReadContext) -
     if overlap >= _TELLING_OVERLAP and 2 * differing > overlap:
         raise InputError(
             f"{key}: {name} differ at {differing:,} of the {overlap:,} times that they share, so "
-            "they are of different stations or time zones. List the files of one station, and "
-            "give each station its own [[meteorology.stations]]."
+            "they are of different stations, or their times count differently (see stamp and "
+            "stamp_zone). List the files of one station, and give each station its own "
+            "[[meteorology.stations]]."
         )
     if differing:
         context.warn(Remark("wind_files.differ", name=name, count=differing, overlap=overlap))
@@ -66,9 +67,10 @@ def _refuse_mixture(parts: Sequence[WindSeries], key: str) -> None:
                 f"{part.name} every {part.interval_s / 60:g}, so their hours would not weigh the "
                 "same. List files of one kind."
             )
-    numbers = {part.station for part in parts if part.station}
+    # AKTERM numbers a station as the WMO does, and DWD's tables in their own way.
+    numbers = {(part.format.startswith("AKT"), part.station) for part in parts if part.station}
     places = np.array([part.lon_lat for part in parts if part.lon_lat] or [(0, 0)])
-    if len(numbers) > 1 or np.ptp(places, axis=0).max() > _SAME_SITE_DEG:
+    if len(numbers) > len(dict(numbers)) or np.ptp(places, axis=0).max() > _SAME_SITE_DEG:
         raise InputError(
             f"{key}: {', '.join(part.name for part in parts[:10])} are of different stations. "
             "List the files of one, and give each station its own [[meteorology.stations]]."

@@ -87,7 +87,7 @@ def read_wasp(text: str, name: str, context: ReadContext) -> Rose:
 
 
 def _row(line: str, length: int, place: str) -> list[float]:
-    numbers = _numbers(line)
+    numbers = _numbers(re.sub(r"(?i)\bnan\b", "0", line))  # the classes of an empty sector
     if numbers is None or len(numbers) != length or min(numbers) < 0:
         raise InputError(
             f"{place}: a WAsP file has {length} numbers of 0 or more here; export it again"

@@ -27,7 +27,7 @@ from isophon.io.weather.rose import ROSE_COLUMNS, rose_from_table, table_by_dire
 from isophon.io.weather.table_input import WeatherInput
 from isophon.io.weather.wasp import is_wasp, read_wasp
 from isophon.io.weather.wind_lines import LineFile, line_format
-from isophon.io.weather.wind_records import series_of
+from isophon.io.weather.wind_records import HOUR_S, series_of
 from isophon.io.weather.wind_table import (
     COMPONENT_COLUMNS,
     SERIES_COLUMNS,
@@ -44,6 +44,7 @@ _WIND_MEMBERS = (
 _GRIDDED_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"GRIB")
 _METEOSTAT_BULK = re.compile(r"\d{4}-\d\d-\d\d,\d\d(,-?[\d.]*){11}$", re.M)
 _METEOSTAT_HEADER = "date,hour,temp,dwpt,rhum,prcp,snow,wdir,wspd,wpgt,pres,tsun,coco"
+_OPEN_METEO_DAYS = re.compile(r"\n\n(location_id,)?time,.*\n(\d+,)?\d{4}-\d\d-\d\d,")
 _ROW_KEYS = ("columns", "defaults", "where")
 _TABLE_KEYS = (*_ROW_KEYS, "stamp_zone", "stamp")
 _SERIES_KEYS = ("sectors", "time_zone", "stamp_zone", "stamp", "anemometer_height")
@@ -103,6 +104,11 @@ def read_wind(source: Any, keys: WindKeys, key: str, context: ReadContext) -> Ro
         series = series_of(records, context)
         files.record_input(context, key, source, path, series.facts())
         return series
+    if re.match(r'\s*(\[\s*)?\{\s*"', start):
+        raise InputError(f"{source} is JSON. Download the time series as CSV.")
+    if "utc_offset_seconds" in start.partition("\n")[0]:
+        text = _open_meteo_hours(text)
+        raw = text.encode()
     text = text.rstrip("\n")
     if is_cut_off := _ends_in_mid_record(text):
         number = text.count("\n") + 1
@@ -139,6 +145,12 @@ def _warn_of_table_keys(
         context.warn(Remark("weather.fixed_format", name=name, source=source, format=format))
 
 
+def _open_meteo_hours(text: str) -> str:
+    """Open-Meteo adds a table of days below that of the hours, if both were asked for."""
+    days = _OPEN_METEO_DAYS.search(text)
+    return text[: days.start()] if days and "wind" in text[: days.start()] else text
+
+
 def _headed(sheet: Sheet, header: str) -> Sheet:
     first = Row(0, 0, header.split(","))
     return replace(sheet, rows=lambda: itertools.chain([first], sheet.rows()))
@@ -159,14 +171,26 @@ def _series_table(source: WeatherInput, headers: list[set[str]]) -> tuple[Table,
             columns = COMPONENT_COLUMNS
         elif not is_headed(headers, "speed") and not is_headed(headers, "direction"):
             return None
-    table = source.table(columns)
+    table = _with_valid_time(source).table(columns)
     return table, table
+
+
+def _with_valid_time(source: WeatherInput) -> WeatherInput:
+    """Beside valid_time, ERA5's `time` is when the forecast started."""
+    rows = (row.cells for sheet in source.sheets for row in sheet.head)
+    if "time" in source.keys.columns or not any("valid_time" in r and "time" in r for r in rows):
+        return source
+    columns = source.keys.columns | {"time": "valid_time"}
+    return replace(source, keys=source.keys.model_copy(update={"columns": columns}))
 
 
 def _from_table(source: WeatherInput, keys: WindKeys) -> Rose | WindSeries:
     headers = source.headed_by(SERIES_COLUMNS)
     if tables := _series_table(source, headers):
         series = series_of(records_from_table(tables[1], keys), source.context)
+        is_wetterdienst = {"station_id", "dataset", "date"} <= set(tables[0].all_headers)
+        if is_wetterdienst and series.interval_s == HOUR_S and keys.stamp is None:
+            source.context.warn(Remark("wind_files.wetterdienst_hours", name=source.name))
         tables[0].record(**series.facts())
         return series
     if any(names >= {"speed", "direction"} for names in headers) and not any(

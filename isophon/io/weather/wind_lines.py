@@ -136,7 +136,8 @@ def _read_akterm(file: LineFile) -> WindRecords:
     records = file.records("AKTERM", data_lines(), _akterm_reading)
     if negative := int((records.direction_deg < 0).sum()):
         file.context.warn(Remark("weather.negative_directions", name=file.name, negative=negative))
-    return replace(records, anemometer_heights_m=heights_m)
+    station = re.search(r"^[ \t]*AK[ \t]+0*(\d{1,9})", file.text, re.M)
+    return replace(records, anemometer_heights_m=heights_m, station=station[1] if station else None)
 
 
 def _anemometer_heights_m(line: str, place: str) -> tuple[float, ...]:

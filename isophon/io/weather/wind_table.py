@@ -63,6 +63,7 @@ def _at_heights(*forms: str) -> tuple[str, ...]:
 
 def _component(name: str, standard_name: str) -> Column:
     forms = [f"{name}{{}}", f"{name}{{}}m", f"{{}}{name}", f"{{}}m {name} component of wind"]
+    forms += [f"{name} component of wind {{}}m", f"{{}} metre {name} wind component"]
     aliases = (standard_name, f"{name} wind", f"wind {name}", *_at_heights(*forms))
     limits = (-MAX_SPEED_M_S, MAX_SPEED_M_S)
     return Column(name, aliases, METRES_PER_SECOND, *limits, first_wins=True)
@@ -76,7 +77,9 @@ RECORD_COLUMNS = [
     Column("day", ("Tag",)),
     Column("hour", _with_zones("hour", "Stunde")),
     Column("minute"),
-    Column("zone", ("time zone", "tz", "Zeitzone")),
+    Column(
+        "zone", ("time zone", "tz", "Zeitzone", "utc_offset", "utc_offset_seconds"), first_wins=True
+    ),
     Column("unit", ("units", "Einheit")),
     Column("station", ("STATIONS_ID", "station_id", "location_id"), first_wins=True),
 ]
