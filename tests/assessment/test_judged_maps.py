@@ -7,6 +7,7 @@ import shapely
 import xarray as xr
 
 import isophon
+from tests.assessment.sites import receiver, scenario, source
 
 pytestmark = pytest.mark.filterwarnings("ignore::isophon.IsophonWarning")
 
@@ -132,3 +133,17 @@ def test_a_receiver_with_other_rest_periods_than_its_cell_is_named(site):
     rows = [{"id": area, "x": 502000, "y": 5500000, "area": area} for area in ("WR", "MD")]
     noted = isophon.compute_points(isophon.load_scenario(site), rows).attrs["assumptions"]
     assert "rest-period surcharge at 'WR'." in noted
+
+
+def test_influenced_receivers_outside_the_line_are_named():
+    """30 dB at 100 m count under the limit of WR, 35 dB, but not under the map's 45 dB."""
+    sources = source(30), source(0, y=5000, lwa_max=117)
+    site = scenario(*sources, rating={"area": "MI"}, output={"layers": ["influence"]})
+    rows = [
+        receiver("WR", id="own area"),
+        receiver(id="peak", y=5000),
+        receiver(id="outside"),
+        receiver("WR", id="inside", x=10),
+    ]
+    with pytest.warns(isophon.IsophonWarning, match="line of it: 'own area', 'peak'\\."):
+        isophon.compute_points(site, rows)

@@ -99,6 +99,7 @@ def test_the_memory_does_not_grow_with_the_pieces(monkeypatch):
         return peak
 
     in_small_chunks(monkeypatch, 4000)
+    monkeypatch.setattr("isophon.engine.extended.pieces.PAIRS_AT_ONCE", 4000)  # for counting them
     site = scenario(ROAD, propagation={"piece_scale": 0.2})
     peak_bytes(1)
     assert peak_bytes(320) < 1.5 * peak_bytes(40)

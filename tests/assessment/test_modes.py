@@ -345,3 +345,8 @@ def test_what_cannot_be_chosen_is_refused(choose, tmp_path, source, house, modes
     assert done.status == 2
     assert message in done.err
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("header", ["night_mode", "Nachtmodus", "Betriebsmodus nachts"])
+def test_the_night_s_mode_is_read_under_its_usual_headers(header):
+    assert levels_db(typed(day_mode="1.5", **{header: "15"})) == pytest.approx([42, 39])

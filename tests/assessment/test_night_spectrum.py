@@ -118,3 +118,8 @@ def test_rows_without_night_bands_keep_their_own_rule():
 def test_bad_night_bands_are_refused(columns, message):
     with pytest.raises(isophon.InputError, match=message):
         scenario(source() | columns)
+
+
+def test_a_night_spectrum_without_the_day_s_bands_is_warned_of():
+    with pytest.warns(isophon.IsophonWarning, match="lacks bands that the day has in row"):
+        scenario(source(lwa_night_63=70))

@@ -8,6 +8,7 @@ import shapely.affinity
 
 import isophon
 from isophon.engine.site.facade_places import places_round
+from tests.assessment.sites import FREE_FIELD
 from tests.site.scenes import block, layer, receivers, relief, scene, source, wall
 
 pytestmark = pytest.mark.filterwarnings("ignore::isophon.IsophonWarning")
@@ -64,8 +65,11 @@ def test_no_place_round_the_house_is_louder(shape):
 
 
 def test_the_period_nearest_its_limit_decides_and_the_other_is_named():
-    sources = [WEST | {"night_share": 0}, EAST | {"day_offset": -8, "night_offset": -8}]
-    result = found(sources, [TERRACE], row={"floors": 1, "area": "MI"})
+    sources = [
+        WEST | {"night_share": 0, "day_offset": -4},
+        EAST | {"day_offset": -8, "night_offset": -8},
+    ]
+    result = found(sources, [TERRACE], row={"floors": 1, "area": "GE"})
     assert result.x.item() == 10.5
     assert "'A' (the total by day, by " in result.attrs["warnings"]
     assert "x -0.5, y 3.0" in result.attrs["warnings"]
@@ -75,7 +79,48 @@ def test_the_period_nearest_its_limit_decides_and_the_other_is_named():
 def test_an_existing_load_cannot_hide_the_facade_that_the_new_one_exceeds():
     sources = [WEST | {"group": "existing", "night_offset": 6}, EAST]
     result = found(sources, [TERRACE], row={"floors": 1, "area": "MI"})
-    assert (result.x.item(), result.verdict.sel(period="night").item()) == (10.5, "exceeded")
+    assert (result.x[0], result.verdict.sel(period="night")[0]) == (10.5, "exceeded")
+
+
+FAR_WEST, FAR_EAST = source(-100.5, 3, 2.5, id="west"), source(110.5, 3, 2.5, id="east")
+
+
+def only(lwa, **columns):
+    """Under `FREE_FIELD`, the facade towards such a source gets 51 dB less."""
+    return {**{key: None for key in WEST if key.startswith("lw")}, "lwa": lwa, **columns}
+
+
+@pytest.mark.parametrize(
+    ("west", "east", "finding", "outcomes"),
+    [
+        (only(116, night_share=0), only(97, day_share=0), "verdict", ["met", "exceeded"]),
+        (only(99), only(60, lwa_max=117), "peak_verdict", ["met", "exceeded"]),
+        (only(95, group="existing"), only(92), "irrelevant", [True, False]),
+    ],
+)
+def test_a_facade_with_a_worse_finding_is_a_further_receiver(west, east, finding, outcomes):
+    site = isophon.build_scenario(
+        grid={"crs": "local", "resolution": 10},
+        sources=[FAR_WEST | west, FAR_EAST | east],
+        buildings=layer(TERRACE),
+        propagation=FREE_FIELD,
+        meteorology={"cmet": "none"},
+    )
+    house = {"id": "A", "x": 7, "y": 2, "floors": 1, "area": "MI"}
+    result = isophon.compute_points(site, [house, {"id": "A (2)", "x": 0, "y": 900}])
+    assert list(result.receiver.values) == ["A", "A (3)", "A (2)"]
+    assert result.x.values[:2].tolist() == [-0.5, 10.5]
+    assert result[finding].sel(period="night").values[:2].tolist() == outcomes
+    assert "further receiver: 'A (3)'" in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize(
+    "column", [{"Geschosszahl": "II"}, {"storeys": 3}, {"floor": 1}, {"Geschosshöhe": 275}]
+)
+def test_facts_about_a_house_leave_its_receiver_as_drawn(column):
+    result = found(row={"x": 10.5, "height": 4, **column})
+    np.testing.assert_allclose(places_of(result), [(10.5, 2, 4)])
+    assert ("floors" in result.attrs["warnings"]) == ("storeys" in column)
 
 
 def test_a_shared_wall_is_a_facade_only_above_the_neighbour():
@@ -118,6 +163,7 @@ def test_a_house_keeps_the_zone_that_ends_at_its_walls():
     [
         ({"floors": 4}, "'A/4' lies above the roof"),
         ({"x": 30, "to_facade": "loudest"}, "no building within 1 m"),
+        ({"x": 11.5, "floors": 1}, "no building within 1 m"),
     ],
 )
 def test_what_does_not_fit_is_warned_of(row, words):
@@ -160,7 +206,7 @@ def test_the_commands_list_each_storey_and_its_facade(cli, tmp_path):
         height=9
     ).to_file(tmp_path / "houses.gpkg")
     (tmp_path / "fan.csv").write_text("x,y,height,lwa\n499940,5500003,5,90\n")
-    (tmp_path / "homes.csv").write_text("id;x;y;Geschosszahl;area\nA;500007;5500002;2;WA\n")
+    (tmp_path / "homes.csv").write_text("id;x;y;floors;area\nA;500007;5500002;2;WA\n")
     (tmp_path / "site.toml").write_text(
         'grid = { crs = "EPSG:25832", resolution = 10 }\nsources = [{ path = "fan.csv" }]\n'
         'buildings = { path = "houses.gpkg" }\n'

@@ -108,11 +108,18 @@ def test_a_wall_above_its_roof_is_warned_of():
     ("source", "words"),
     [
         (facade(bottom=8, top=8), "is not above height"),
-        (facade(geometry=shapely.Point(0, 0)), "only a line can stand upright"),
-        (facade(geometry=HALL[0]), "only a line can stand upright"),
         (facade(top="high"), "height_top"),
     ],
 )
 def test_bad_upright_sources_are_refused(source, words):
     with pytest.raises(isophon.InputError, match=words):
         scene([source])
+
+
+@pytest.mark.parametrize("shape", [shapely.Point(0, 0), HALL[0]])
+@pytest.mark.parametrize("top", [312, "flat"])
+def test_the_top_of_what_is_no_line_is_passed_over_with_a_warning(shape, top):
+    row = {"geometry": shape, "height": 3, "lwa": 90, "height_top": top}
+    with pytest.warns(isophon.IsophonWarning, match="only a line can stand upright"):
+        sources = scene([row]).sources
+    assert (sources.height_m[0], sources.span_m[0]) == (3, 0)

@@ -14,7 +14,9 @@ from isophon.engine.assessment.contributions import (
     contributions_of,
     receiver_layers,
 )
+from isophon.engine.assessment.influence import outside_line_warnings
 from isophon.engine.assessment.verdicts import assessment_table, sunday_warnings, without_idle_days
+from isophon.engine.catalog.layers import INFLUENCE
 from isophon.engine.model.rating import receiver_areas
 from isophon.engine.model.rating_notes import unmapped_area_notes
 from isophon.engine.model.scenario import Scenario
@@ -85,6 +87,9 @@ class PointCalculation:
                 scenario, self.receivers
             )
             warnings += sunday_warnings(assessment)
+            if (above_db := layers.get(INFLUENCE)) is not None:
+                inside = assessment["influenced"].eq(True).to_numpy().reshape(above_db.shape)
+                warnings += outside_line_warnings(scenario, self.receivers, above_db, inside)
         if scenario.barriers is not None:
             from isophon.engine.assessment.loudest_place import stub_warnings
 

@@ -26,15 +26,16 @@ _NARROWEST_FACADE_M = 1.0
 
 
 def at_facades(
-    scenario: Scenario, receivers: Receivers, may_move: np.ndarray, must_move: np.ndarray
+    scenario: Scenario, receivers: Receivers, may_move: np.ndarray
 ) -> tuple[Receivers, Remarks]:
     """Each receiver that may move and has a building gives way to all the places round that.
 
-    They keep its id. One that must move and has no building is warned of.
+    They keep its id. Where there are buildings, one that has none is warned of.
     """
     footprints, above_roof = _buildings_of(scenario, receivers, np.flatnonzero(may_move))
     remarks, ids = Remarks([], []), receivers.id
-    if lone := [row for row in np.flatnonzero(must_move).tolist() if row not in footprints]:
+    lone = [row for row in np.flatnonzero(may_move).tolist() if row not in footprints]
+    if lone and scenario.buildings is not None:
         subject = named("Receiver", ids, lone)
         remarks.warnings.append(Remark("facades.no_building", subject=subject, near=AT_BUILDING_M))
     if not footprints:

@@ -40,7 +40,7 @@ def placed_receivers(
     from isophon.engine.site.windows import at_facades
 
     receivers, settled = settle_receivers(scenario, receivers, from_roof, storeys.may_move)
-    places, moved = at_facades(scenario, receivers, storeys.may_move, storeys.must_move)
+    places, moved = at_facades(scenario, receivers, storeys.may_move)
     context.assumptions += [*settled.assumptions, *moved.assumptions]
     for message in (*settled.warnings, *moved.warnings):
         context.warn(message)

@@ -29,9 +29,16 @@ from isophon.io.tables.columns import Column, HeaderIndex
 from isophon.io.tables.table import Table
 from isophon.remarks import Remark
 
+
+def _headers(*periods: str) -> tuple[str, ...]:
+    """Such as "Modus Nacht", "Nachtmodus" and "night_mode"."""
+    pairs = [(word, period) for word in MODE_WORDS for period in periods]
+    return tuple(" ".join(words) for pair in pairs for words in (pair, pair[::-1]))
+
+
 _BY_REGIME = (
-    Column("mode_day", (*(f"{word} Tag" for word in MODE_WORDS), "Tagmodus", *MODE_WORDS)),
-    Column("mode_night", (*(f"{word} Nacht" for word in MODE_WORDS), "Nachtmodus")),
+    Column("mode_day", (*_headers("day", "Tag", "tags"), *MODE_WORDS)),
+    Column("mode_night", _headers("night", "Nacht", "nachts")),
 )
 MODE_COLUMNS = (TYPE, *_BY_REGIME)
 """Only a list with a table of modes has them: in any other, "Typ" is the user's own affair."""

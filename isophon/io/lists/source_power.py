@@ -181,6 +181,7 @@ def _add_night(
     own = ~np.isnan(bands.lwa_db).all(axis=1)
     table.reject(power.is_by_mode & (own | ~np.isnan(night_db)), Remark("modes.and_offset"))
     own &= ~table.faulty
+    _warn_of_night_gaps(table, own, ~np.isnan(power.lwa_db) & np.isnan(bands.lwa_db))
     night_db[own] = sum_db(bands_db := nan_as_silence(bands.lwa_db[own]))
     power.night_shape_db[own] = bands_db - night_db[own, np.newaxis]
     given, day_db = ~np.isnan(night_db), np.where(own, summed_db, stated_db)
@@ -191,6 +192,13 @@ def _add_night(
     unsaid = ~given & ~power.offset_db.any(axis=1) & power.runs_at_night & ~table.faulty
     effect = Remark("blanks.day_level")
     note_rows(table, unsaid & ~power.is_by_mode, Remark("blanks.lwa_night"), effect)
+
+
+def _warn_of_night_gaps(table: Table, own: np.ndarray, gaps: np.ndarray) -> None:
+    """`gaps` are the bands that only the day has. Data sheets often lack 8 kHz."""
+    if len(rows := np.flatnonzero(own & gaps[:, :-1].any(axis=1))):
+        labels = some([table.label(row) for row in rows[:5]], 5, len(rows))
+        table.context.warn(Remark("power.night_lacks_bands", name=table.name, rows=labels))
 
 
 def _read_totals(

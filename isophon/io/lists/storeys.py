@@ -14,9 +14,11 @@ from isophon.remarks import Remark
 
 LOWEST_WINDOW_M, FLOOR_HEIGHT_M = 2.5, 2.8
 
+# Lists often carry a house's storeys as a mere fact, so `floors` has no other header. A "floor" is
+# the one that the receiver is on.
 STOREY_COLUMNS = (
-    Column("floors", ("storeys", "Geschosszahl", "Anzahl Geschosse"), PLAIN, 1, 100),
-    Column("floor_height", ("storey height", "Geschosshöhe"), METRES, 2, 10),
+    Column("floors", (), PLAIN, 1, 100, Remark("facades.give_floors"), is_tag=True),
+    Column("floor_height", ("storey height", "Geschosshöhe"), METRES, 2, 10, is_tag=True),
     Column("to_facade"),
 )
 _WISHES = {
@@ -33,7 +35,6 @@ class Storeys(NamedTuple):
     floor_height_m: np.ndarray
     may_move: np.ndarray
     """To the loudest facade of its building, if it has one."""
-    must_move: np.ndarray
 
     def take(self, rows: np.ndarray) -> "Storeys":
         return Storeys(*(column[rows] for column in self))
@@ -51,14 +52,14 @@ def read_storeys(table: Table, from_roof: np.ndarray, scenario: Scenario) -> Sto
             f"{table.name}: to_facade asks for the loudest facade, but the scenario has no "
             '[buildings]. Add them, or set to_facade to "no".'
         )
-    floor_height_m = table.numbers("floor_height")
+    floor_height_m = table.numbers("floor_height", rows=count > 1)
     if unsaid := int((np.isnan(floor_height_m) & (count > 1)).sum()):
         table.context.assume(
             Remark("facades.floor_height", name=table.name, count=unsaid, height=FLOOR_HEIGHT_M)
         )
     may_move = must_move | ((wish == "") & (count > 0) & ~from_roof)
     floor_height_m = np.nan_to_num(floor_height_m, nan=FLOOR_HEIGHT_M)
-    return Storeys(count.astype(int), floor_height_m, may_move, must_move)
+    return Storeys(count.astype(int), floor_height_m, may_move)
 
 
 def by_storey(receivers: Receivers, storeys: Storeys) -> tuple[Receivers, np.ndarray]:

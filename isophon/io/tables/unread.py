@@ -102,6 +102,7 @@ HINTS = {
         "gebiet|nutzung|baunvo|zoning|land ?use",
         cells=r"w[ars]|m[diku]|g[ei]|\w*gebiet|\w+ wohngebiet",
     ),
+    "floors": Hint(r"^(storeys|stories|geschosszahl|(anzahl )?(voll)?geschosse|etagen)$"),
     "absorption": Hint("absor|alpha", "refle", unless=("absorption_500",), usual=(0.01, 1)),
     "g": Hint(r"boden|ground|\bg\b", unless=("corine",), usual=(0, 1)),
     "k_lin": Hint(r"daempf|attenu|\bk\b", unless=_TREES, only_for_defaults=_TREES),
