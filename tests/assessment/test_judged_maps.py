@@ -7,7 +7,8 @@ import shapely
 import xarray as xr
 
 import isophon
-from tests.assessment.sites import receiver, scenario, source
+from isophon.engine.plain.sums import SumPlan
+from tests.assessment.sites import lg, receiver, scenario, source
 
 pytestmark = pytest.mark.filterwarnings("ignore::isophon.IsophonWarning")
 
@@ -147,3 +148,13 @@ def test_influenced_receivers_outside_the_line_are_named():
     ]
     with pytest.warns(isophon.IsophonWarning, match="line of it: 'own area', 'peak'\\."):
         isophon.compute_points(site, rows)
+
+
+def test_a_bound_that_all_sources_share_takes_no_sum_of_its_own():
+    sources = source(40, sigma_r=0.6, sigma_p=0.8), source(40, x=200, sigma_r=0.8, sigma_p=0.6)
+    grid = {"crs": "local", "resolution": 20, "bounds": [90, -10, 110, 10]}
+    site = scenario(*sources, grid=grid, rating={"area": "WA"})
+    assert len(SumPlan(site, site.layers)) == 1
+    upper_db = 40 + lg(2) + 1.28 * 2**0.5
+    expected = [upper_db + lg((13 + 3 * 10**0.6) / 16), upper_db]
+    assert isophon.compute_map(site).upper.values.ravel() == pytest.approx(expected, abs=1e-3)

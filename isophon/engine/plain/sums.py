@@ -20,6 +20,8 @@ from isophon.kernels.support.decibels import DB_PER_LOG, FAINTEST_FLOAT64
 
 FOREST_LIMIT_DB = 10.0
 
+_SAME_WEIGHT = 1e-12
+
 
 def _operation_weights(scenario: Scenario) -> Weights:
     weight = scenario.sources.period_weight
@@ -51,6 +53,12 @@ class _SumRows(NamedTuple):
 
     usual: int
     with_rests: int
+    factors: tuple[float, float]
+    """On each of the two."""
+
+    @property
+    def differ(self) -> bool:
+        return (self.usual, self.factors[0]) != (self.with_rests, self.factors[1])
 
 
 class _Planned(NamedTuple):
@@ -63,7 +71,8 @@ class _Planned(NamedTuple):
 class SumPlan:
     """Each sum adds one of `kernels.summing.quantities` over all paths, weighted by source.
 
-    Sums that would be equal, such as day and night of steady sources, are kept once.
+    Sums that would be equal, such as day and night of steady sources, are kept once. So are those
+    of a rating that are a multiple of another, as where all turbines have the same upper bound.
     """
 
     def __init__(self, scenario: Scenario, layers: tuple[str, ...]) -> None:
@@ -87,19 +96,18 @@ class SumPlan:
     @property
     def needs_rests(self) -> bool:
         """Whether `layer` must be told where the rest-period surcharge applies."""
-        return any(row.usual != row.with_rests for rows in self._rows.values() for row in rows)
+        return any(row.differ for rows in self._rows.values() for row in rows)
 
     def _plan(self, wanted: Sum) -> list[_SumRows]:
-        weights = WEIGHTINGS[wanted.weighting](self._scenario)
-        return [
-            _SumRows(
-                *(
-                    self._add(self._in_regime(wanted, regime), one[:, period], period)
-                    for one in weights
-                )
+        weights, planned = WEIGHTINGS[wanted.weighting](self._scenario), []
+        may_scale = wanted.weighting != "operation"  # whose sums are also read as they are
+        for period, regime in enumerate(self._regimes):
+            quantity = self._in_regime(wanted, regime)
+            (usual, factor), (with_rests, rest_factor) = (
+                self._add(quantity, one[:, period], period, may_scale) for one in weights
             )
-            for period, regime in enumerate(self._regimes)
-        ]
+            planned.append(_SumRows(usual, with_rests, (factor, rest_factor)))
+        return planned
 
     def _in_regime(self, wanted: Sum, regime: int) -> int:
         """A quantity that equals the downwind energy in this scenario is not computed twice."""
@@ -113,16 +121,24 @@ class SumPlan:
         for row, (quantity, weight, _) in enumerate(self._sums):
             if quantity < SCATTER and weight.all():
                 return row
-        return self._add(DOWNWIND, np.ones(len(self._scenario.sources)))
+        return self._add(DOWNWIND, np.ones(len(self._scenario.sources)))[0]
 
-    def _add(self, quantity: int, weight: np.ndarray, period: int = 0) -> int:
+    def _add(
+        self, quantity: int, weight: np.ndarray, period: int = 0, may_scale: bool = False
+    ) -> tuple[int, float]:
+        """The row of the sum, and the factor on it."""
         wanted = _Planned(quantity, weight, period if self._has_spectra else 0)
         for row, known in enumerate(self._sums):
-            is_alike = (known.quantity, known.spectrum) == (quantity, wanted.spectrum)
-            if is_alike and np.array_equal(known.weight, weight):
-                return row
+            if (known.quantity, known.spectrum) != (quantity, wanted.spectrum):
+                continue
+            if np.array_equal(known.weight, weight):
+                return row, 1.0
+            if may_scale and weight.any() and known.weight.any():
+                factor = float(weight.max() / known.weight.max())
+                if np.allclose(factor * known.weight, weight, rtol=_SAME_WEIGHT, atol=0):
+                    return row, factor
         self._sums.append(wanted)
-        return len(self._sums) - 1
+        return len(self._sums) - 1, 1.0
 
     def sum_paths(self, table: PathTable, receiver_count: int) -> np.ndarray:
         """(sum, receiver), in float64."""
@@ -168,10 +184,12 @@ class SumPlan:
         self, wanted: Sum, periods: list[int], sums: np.ndarray, rests: np.ndarray | None
     ) -> np.ndarray:
         def of_period(rows: _SumRows) -> np.ndarray:
-            if rows.usual == rows.with_rests:
-                return sums[rows.usual]
+            factor, rest_factor = rows.factors
+            usual = sums[rows.usual] if factor == 1 else factor * sums[rows.usual]
+            if not rows.differ:
+                return usual
             assert rests is not None
-            return np.where(rests, sums[rows.with_rests], sums[rows.usual])
+            return np.where(rests, rest_factor * sums[rows.with_rests], usual)
 
         first, *others = (of_period(self._rows[wanted][period]) for period in periods)
         return sum(others, first)
