@@ -2,14 +2,17 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from isophon.engine.model.scenario import Scenario
 from isophon.errors import InputError
-from isophon.io.runs.exports import checked_folder, checked_scenario
+from isophon.io.runs.exports import checked_result_folder, checked_scenario
 from isophon.io.runs.point_run import points_as_dataset, write_points
+
+if TYPE_CHECKING:
+    from isophon.io.plan.base_map import BaseMapNames
 
 
 def compute_points(scenario: Scenario, receivers: Any) -> xr.Dataset:
@@ -33,6 +36,9 @@ def write_report(
     scenario: Scenario | None = None,
     receivers: Any = None,
     with_map: bool = True,
+    base_map: "BaseMapNames" = (),
+    base_map_crs: str | None = None,
+    base_map_credit: str | None = None,
     language: str | None = None,
     title: str | None = None,
     client: str | None = None,
@@ -46,12 +52,14 @@ def write_report(
     """
     from isophon.io import report
     from isophon.io.outputs.looks import looks_of
+    from isophon.io.plan.base_map import BaseMap
     from isophon.io.runs.map_run import Run, RunOptions
     from isophon.io.runs.stopwatch import Stopwatch
 
-    folder = checked_folder(folder)
+    folder = checked_result_folder(folder)
     project = {"client": client, "author": author, "project_number": project_number}
     looks_of({}, language=language, title=title, **project)  # refuses them before the work
+    images = BaseMap.of(base_map, base_map_crs, base_map_credit)
     if scenario is None:
         if receivers is not None:
             raise InputError("receivers need the scenario to be computed with; give that too")
@@ -63,4 +71,4 @@ def write_report(
             Run(scenario, folder, RunOptions()).execute(lambda *_: None, Stopwatch())
         if receivers is not None:
             write_points(scenario, receivers, folder)
-    return report.write_report(folder, language, title, **project)
+    return report.write_report(folder, language, title, images, **project)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from isophon.cli.points import Language, output_option
+from isophon.cli.points import BaseMapCredit, BaseMapCrs, BaseMapFiles, Language, output_option
 
 
 def register(app: typer.Typer) -> None:
@@ -32,23 +32,9 @@ def plan(
         tuple[float, float] | None,
         typer.Option("--centre", "--center", metavar="X Y", help="Default: that of the site."),
     ] = None,
-    base_map: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--base-map",
-            "--basemap",
-            metavar="FILE",
-            help="A georeferenced map or aerial image. For tiles, repeat it or quote a glob.",
-        ),
-    ] = None,
-    base_map_crs: Annotated[
-        str | None,
-        typer.Option(metavar="CRS", help="For an image that states none. Default: the map's."),
-    ] = None,
-    base_map_credit: Annotated[
-        str | None,
-        typer.Option(metavar="TEXT", help="The notice that its licence asks for."),
-    ] = None,
+    base_map: BaseMapFiles = None,
+    base_map_crs: BaseMapCrs = None,
+    base_map_credit: BaseMapCredit = None,
     language: Annotated[
         Language | None,
         typer.Option("--language", "--lang", help="Default: the scenario's output.language."),
@@ -68,7 +54,7 @@ def plan(
         layer=layer,
         period=period,
         centre=centre,
-        base_map=base_map or (),
+        base_map=base_map,
         base_map_crs=base_map_crs,
         base_map_credit=base_map_credit,
         language=language and language.value,

@@ -118,6 +118,24 @@ def _print_files(written: "WrittenPoints") -> None:
         print(path)
 
 
+BaseMapFiles = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--base-map",
+        "--basemap",
+        metavar="FILE",
+        help="A georeferenced map or aerial image. For tiles, repeat it or quote a glob.",
+    ),
+]
+BaseMapCrs = Annotated[
+    str | None,
+    typer.Option(metavar="CRS", help="For an image that states none. Default: the map's."),
+]
+BaseMapCredit = Annotated[
+    str | None, typer.Option(metavar="TEXT", help="The notice that its licence asks for.")
+]
+
+
 def output_option(key: str) -> Any:
     return typer.Option(metavar="TEXT", help=f"Default: the scenario's output.{key}.")
 
@@ -134,12 +152,17 @@ def report(
     client: Annotated[str | None, output_option("client")] = None,
     author: Annotated[str | None, output_option("author")] = None,
     project_number: Annotated[str | None, output_option("project_number")] = None,
+    base_map: BaseMapFiles = None,
+    base_map_crs: BaseMapCrs = None,
+    base_map_credit: BaseMapCredit = None,
 ) -> None:
     """Write report.html, one page to read or print, and its tables as report.xlsx."""
+    from isophon.io.plan.base_map import BaseMap
     from isophon.io.report import write_report
 
     project = {"client": client, "author": author, "project_number": project_number}
-    for path in write_report(folder, language and language.value, title, **project):
+    images = BaseMap.of(base_map, base_map_crs, base_map_credit)
+    for path in write_report(folder, language and language.value, title, images, **project):
         print(path)
 
 

@@ -85,6 +85,7 @@ def test_the_tables_and_the_report_hold_the_night_s_bands(cli, tmp_path):
     np.testing.assert_allclose(paths["level_night"], np.array(NIGHT_DB[1:]) - 51, atol=1e-4)
     assert cli("report", tmp_path / "out").status == 0
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "difference from LWA, and is already in it" in page
     assert f">{add(NIGHT_DB[1:]) - 91:.2f}<" in page  # the step from the day's level
     assert ">44.00<" in page  # 8 kHz, which is silent by day
 

@@ -48,6 +48,7 @@ def test_what_departs_from_the_guidance_does_not_claim_it(tmp_path):
 
 def test_a_works_names_neither(tmp_path):
     german_report(tmp_path, [source()], propagation={"ground_factor": 0.3, "edition": 2024})
+    assert "nach der Ausgabe 1996 zitiert" in section_text(tmp_path, "method")
     said = section_text(tmp_path, "head") + section_text(tmp_path, "method")
     assert all(words in said for words in ("ISO 9613-2:2024", "G = 0,3", "TA Lärm"))
     assert not re.search("LAI|Interim|1999", said)

@@ -1,9 +1,12 @@
 """`isophon plan`. Poppler reads the PDFs back, knowing nothing of how they are made."""
 
+import base64
+import io
 import re
 import shutil
 import subprocess
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -198,9 +201,9 @@ def test_a_verdict_stands_only_beside_its_own_level(cli, tmp_path):
 
 def test_floors_share_the_label_of_the_worst_and_no_figure_seems_to_round_up(tmp_path):
     floors = [at(100, 0, id="top", height=30), at(100, 0, id="ground")]
-    site = scenario(at(0, 0, lwa=91.475), rating={"area": "WA"})
+    site = scenario(at(0, 0, lwa=91.478), rating={"area": "WA"})
     texts = texts_of(page(computed(tmp_path, site, floors, with_map=False)))
-    assert {"ground (+1)\n40.47 / 40", "Receiver: limit met"} <= set(texts)
+    assert {"ground (+1)\n40.48 / 40", "Receiver: limit met"} <= set(texts)
 
 
 def test_the_area_of_influence_ends_10_db_below_the_limit(tmp_path):
@@ -234,7 +237,7 @@ def test_what_a_scale_cuts_off_is_named(works):
     with pytest.warns(isophon.IsophonWarning, match=r"outside the frame: .*fan.*--scale 1500"):
         isophon.write_plans(works, scale=500, period="night")
     with warnings.catch_warnings(action="error", category=isophon.IsophonWarning):
-        isophon.write_plans(works, scale=1500, period="night")
+        isophon.write_plans(works, scale=1500, period="night", base_map=None)
 
 
 @pytest.mark.parametrize(
@@ -244,7 +247,7 @@ def test_what_a_scale_cuts_off_is_named(works):
         (["--scale", "2.5"], "no whole number"),
         (["--scale", "5000000"], "fits A4 at --scale 4000"),
         (["--paper", "A5"], "choose A4 or A3"),
-        (["--layer", "flags"], "choose one of level, "),
+        (["--layer", "flags"], "choose one of level, downwind, cmet, rating\n"),
         (["--period", "../x"], "choose one of day, night"),
         (["--centre", "11.5", "50"], "is off the map"),
         (["--centre", "nan", "50"], "is no place"),
@@ -290,3 +293,57 @@ def test_scales_are_round_and_read_as_they_are_written():
     scales = [fitting_scale(PAPERS["A4"], (0, 0, 1, side_m)) for side_m in sides_m]
     assert scales == [1000, 5000, 7500, 75_000, 5_000_000]
     assert {parse_scale(one) for one in (5000, 5000.0, "1:5000", "1 : 5.000", "5,000")} == {5000}
+
+
+def test_the_sheet_says_where_a_receivers_own_area_type_parts_it_from_the_map(tmp_path):
+    output = {"layers": ["rating", "influence"]}
+    site = scenario(at(0, 0, lwa=91), rating={"area": "MI"}, output=output)
+    computed(tmp_path, site, [at(100, 0, id="home", area="WA"), at(0, 100, id="farm")])
+    influence = "Der Einwirkungsbereich gilt für die Gebietsart MI. Für 'home' gilt eine andere."
+    rest_periods, other = page(tmp_path, "day", language="de").notes
+    assert rest_periods.startswith("An 'home' weicht die Karte um den Ruhezeitenzuschlag ab")
+    assert [other] == page(tmp_path, "night", language="de").notes == [influence]
+
+
+@pytest.mark.parametrize("receivers", [[], [at(100, 0, id="IO")]])
+def test_modes_stand_under_the_names_in_the_plans_language(tmp_path, receivers):
+    (tmp_path / "types.csv").write_text("type,mode,lwa\nT,full,91\n")
+    turbine = at(0, 0, id="WEA", type="T", mode_day="full", mode_night="off")
+    grid = {"crs": 25832, "resolution": 50, "bounds": [X - 300, Y - 300, X + 300, Y + 300]}
+    listed = {"data": [turbine], "modes": str(tmp_path / "types.csv")}
+    folder = computed(
+        tmp_path / "out", isophon.build_scenario(grid=grid, sources=listed), receivers
+    )
+    assert "WEA\nfull" in texts_of(page(folder, "day", language="de"))
+    assert "WEA\naus" in texts_of(page(folder, "night", language="de"))
+
+
+def test_no_isoline_is_labelled_on_a_roof_which_hides_it(works):
+    content, roof = page(works), shapely.box(X - 400, Y - 400, X + 400, Y + 400)
+    roof -= shapely.box(X + 20, Y - 400, X + 400, Y + 400)
+    backdrop = replace(content.backdrop, buildings=np.array([roof]))
+    with lettering():
+        axes = draw_picture(replace(content, backdrop=backdrop), []).axes[0]
+    places = [text.get_position() for text in axes.texts if text.get_text().isdecimal()]
+    assert len(places) >= 3
+    assert not shapely.intersects_xy(roof, places).any()
+
+
+def test_figures_without_a_limit_have_a_unit(works):
+    assert "at its own height, in dB." in " ".join(texts_of(page(works, layer="cmet")))
+
+
+def test_the_reports_maps_take_the_base_map(cli, works, tmp_path):
+    blue = np.broadcast_to(np.uint8([0, 0, 255])[:, None, None], (3, 50, 50))
+    image = write_image(tmp_path / "dop.tif", blue, (X - 2000, Y - 2000, X + 2000, Y + 2000))
+    assert cli("report", works, "--base-map", image).status == 0
+    report = (works / "report.html").read_text(encoding="utf-8")
+    _, night = re.findall('data:image/jpeg;base64,([^"]+)', report)
+    pixels = np.asarray(Image.open(io.BytesIO(base64.b64decode(night)))).astype(int)
+    mixed = (rgb(DIN_COLOURS[0]) + rgb("#5555FF")) / 2
+    assert (np.abs(pixels - mixed).max(axis=2) < 4).mean() > 0.15
+
+    far = write_image(tmp_path / "far.tif", blue, (0, 0, 100, 100))
+    with pytest.raises(isophon.InputError, match="nothing of it lies in"):
+        isophon.write_report(works, base_map=far)
+    assert (works / "report.html").read_text(encoding="utf-8") == report

@@ -154,7 +154,11 @@ def maps():
     return [isophon.compute_map(site) for site in sites]
 
 
-@pytest.mark.parametrize("subtract", [lambda a, b: b - a, lambda a, b: (a + 3) - a])
+@pytest.mark.parametrize(
+    "subtract",
+    [lambda a, b: b - a, lambda a, b: (a + 3).assign_attrs(version="0.1.0") - a],
+    ids=["two scenarios", "two releases"],
+)
 def test_a_difference_in_python_is_not_labelled_as_a_level(maps, tmp_path, subtract):
     with pytest.warns(isophon.IsophonWarning, match="written as a difference"):
         paths = isophon.write_geotiffs(subtract(*maps), tmp_path)
@@ -165,6 +169,39 @@ def test_a_difference_in_python_is_not_labelled_as_a_level(maps, tmp_path, subtr
         assert file.read(1) == pytest.approx(3, abs=0.003)
     with pytest.raises(isophon.InputError, match="write_difference"):
         isophon.write_contours(subtract(*maps), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("compute", "layer"),
+    [
+        (lambda a, b: (a - 70).where(a.x > X), "rating"),  # a quiet map
+        (lambda a, b: a.assign(rating=b["rating"] - a["rating"]), "rating"),
+        (lambda a, b: (b + 30) - a, "rating"),
+        (lambda a, b: b - a, "cmet"),
+    ],
+)
+def test_values_in_doubt_are_labelled_as_neither(maps, tmp_path, compute, layer):
+    result = compute(*maps)[[layer]]
+    with pytest.warns(isophon.IsophonWarning, match="computed in Python"):
+        isophon.write_geotiffs(result, tmp_path)
+    with rasterio.open(tmp_path / f"{layer}_day.tif") as file:
+        assert file.descriptions == (f"Computed in Python from {layer}, day",)
+    if layer == "rating":
+        with pytest.warns(isophon.IsophonWarning, match="drawn as the layers"):
+            isophon.write_contours(result, tmp_path)
+
+
+def test_bad_arguments_from_python(maps, tmp_path):
+    a, b = maps
+    with pytest.raises(isophon.InputError, match="no period in common"):
+        isophon.write_difference(a.sel(period=["day"]), b.sel(period=["night"]), tmp_path)
+    for write in (
+        lambda: isophon.write_difference(a, b, None),
+        lambda: isophon.write_contours(a, None),
+        lambda: isophon.write_picture(a, None),
+    ):
+        with pytest.raises(isophon.InputError, match="expected the path of"):
+            write()
 
 
 def test_other_arithmetic_keeps_its_names(maps, tmp_path):

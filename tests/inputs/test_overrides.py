@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import isophon
+from isophon.io.scenario.overrides import override
 
 SITE = """
 [grid]
@@ -96,3 +97,8 @@ def test_the_record_names_no_folder_of_a_replaced_file(write, site):
 def test_a_bad_override_is_refused(site, overrides, words):
     with pytest.raises(isophon.InputError, match=words):
         isophon.load_scenario(site, overrides)
+
+
+def test_a_position_after_a_dot_is_told_its_brackets():
+    with pytest.raises(isophon.InputError, match=r'as in "sources\[1\].path"'):
+        override({"sources": [{}, {}]}, "sources.1.group", "existing")

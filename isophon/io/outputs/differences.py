@@ -1,5 +1,6 @@
 """The layers that compare two maps, and how to tell one that a user has computed in Python."""
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -34,36 +35,47 @@ def layers_as_written(result: "xr.Dataset", names: tuple[str, ...]) -> dict[str,
         floats = (name for name in names if not LAYERS[name].bits)
         return {name: difference_layer(name, f"{DIFFERENCE}_{name}") for name in floats}
     layers = {name: LAYERS[name] for name in names}
-    if _is_of_several(result) and (computed := _computed_levels(result, names)):
-        warn(Remark("variants.of_several_results"))
-        for name in computed:
-            layers[name] = replace(layers[name], description=f"Computed in Python from {name}")
+    if doubtful := doubtful_layers(result, names):
+        warn(Remark("variants.computed_in_python"))
+    for name in doubtful:
+        layers[name] = replace(layers[name], description=f"Computed in Python from {name}")
     return layers
 
 
 def is_difference(result: "xr.Dataset", names: tuple[str, ...]) -> bool:
-    """The first level decides, since a faint one such as `existing` would mislead."""
-    computed = _computed_levels(result, names)
-    return bool(computed) and _holds_no_levels(result[computed[0]], _is_of_several(result))
+    """An energy sum of two maps is as loud as a map; a difference lies about zero."""
+    computed = _computed(result, names)
+    return _is_of_several(result) and _loud_share(result, computed) <= 0.5
 
 
-def _computed_levels(result: "xr.Dataset", names: tuple[str, ...]) -> list[str]:
+def doubtful_layers(result: "xr.Dataset", names: tuple[str, ...]) -> list[str]:
+    """Those that may be a difference, or may still be what they are named after.
+
+    One result's record can stand over a quiet map that was masked, or over a difference that was
+    assigned to it.
+    """
+    computed = _computed(result, names)
+    return computed if _is_of_several(result) or _loud_share(result, computed) == 0 else []
+
+
+def _computed(result: "xr.Dataset", names: tuple[str, ...]) -> list[str]:
     """Arithmetic drops a layer's encoding; cutting and copying keep it."""
-    levels = (name for name in names if LAYERS[name].is_level)
-    return [name for name in levels if "grid_mapping" not in result[name].encoding]
+    floats = (name for name in names if not LAYERS[name].bits)
+    return [name for name in floats if "grid_mapping" not in result[name].encoding]
 
 
 def _is_of_several(result: "xr.Dataset") -> bool:
     """Arithmetic drops the provenance in which two results disagree."""
-    return not {"settings", "inputs"} <= result.attrs.keys()
+    return not {"version", "settings", "inputs"} <= result.attrs.keys()
 
 
-def _holds_no_levels(values: "xr.DataArray", is_of_several: bool) -> bool:
-    """An energy sum of two maps is as loud as a map; a difference lies about zero."""
+def _loud_share(result: "xr.Dataset", names: list[str]) -> float:
+    """Of the first level, since a faint one such as `existing` would mislead. NaN without any."""
     import xarray as xr
 
-    counted = xr.Dataset(
-        {"all": values.count(), "loud": (values >= _QUIETEST_MAP_DB).sum()}
-    ).compute()
-    cells, loud = int(counted["all"]), int(counted["loud"])
-    return 2 * loud <= cells if is_of_several else loud == 0 < cells
+    values = next((result[name] for name in names if LAYERS[name].is_level), None)
+    if values is None:
+        return math.nan
+    counts = {"all": values.count(), "loud": (values >= _QUIETEST_MAP_DB).sum()}
+    counted = xr.Dataset(counts).compute()
+    return int(counted["loud"]) / cells if (cells := int(counted["all"])) else math.nan

@@ -97,14 +97,24 @@ class Labeller:
                 return True
         return False
 
-    def label_lines(self, lines: np.ndarray, text: str, style: LabelStyle) -> None:
-        """The lines of one level, the longest first. Its labels keep their distance."""
+    def label_lines(
+        self, lines: np.ndarray, text: str, style: LabelStyle, roofs: shapely.STRtree
+    ) -> None:
+        """The lines of one level, the longest first. Its labels keep their distance.
+
+        `roofs` hide the lines, so a label there would seem to be the building's.
+        """
         placed = np.empty((0, 2))
         for line in lines:
-            placed = self._label_line(line, text, style, placed)
+            placed = self._label_line(line, text, style, roofs, placed)
 
     def _label_line(
-        self, line: shapely.LineString, text: str, style: LabelStyle, placed: np.ndarray
+        self,
+        line: shapely.LineString,
+        text: str,
+        style: LabelStyle,
+        roofs: shapely.STRtree,
+        placed: np.ndarray,
     ) -> np.ndarray:
         """Along its straightest free stretches. Returns `placed` with the new labels' centres."""
         on_paper, half = shapely.transform(line, self._to_pt), _half_size_pt(text, style)
@@ -117,8 +127,10 @@ class Labeller:
         straightness = np.hypot(*chords.T) / (2 * half[0])
         # Among equally straight stretches, the level ones read best.
         merit = straightness + 0.02 * np.abs(chords[:, 0]) / (2 * half[0])
+        is_fit = straightness >= 0.8
+        is_fit[roofs.query(shapely.points(self._to_map(at)), "intersects")[0]] = False
         for index in np.argsort(-merit, kind="stable"):
-            if straightness[index] < 0.8:
+            if not is_fit[index]:
                 continue
             if (np.hypot(*(placed - at[index]).T) < _LINE_LABEL_SPACING_PT).any():
                 continue

@@ -1,6 +1,7 @@
 """The user's base map or aerial image, brought onto the pixels of a page."""
 
 import contextlib
+import functools
 import glob
 import logging
 import math
@@ -38,6 +39,29 @@ _CACHE_BYTES = 128 * 2**20
 _OVERSAMPLING = 1.4
 _LEAST_COVER = 0.5
 _PLAIN_METRES = "EPSG:3857"  # any CRS will do where both sides have the same
+
+
+BaseMapNames = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
+
+
+class BaseMap:
+    """The images that a user has named, read once for all pages of one view."""
+
+    def __init__(self, paths: list[Path], own_crs: str | None, credit: str | None) -> None:
+        self.credit = credit or paths[0].name + " …" * (len(paths) > 1)
+        self.pixels = functools.cache(functools.partial(read_base_map, paths, own_crs))
+
+    @classmethod
+    def of(cls, names: BaseMapNames, own_crs: str | None, credit: str | None) -> "BaseMap | None":
+        if paths := base_map_files(
+            [names] if isinstance(names, str | os.PathLike) else names or ()
+        ):
+            return cls(paths, own_crs, credit)
+        if own_crs or credit:
+            raise InputError(
+                "a CRS or a credit is given for the base map, but no --base-map; add one"
+            )
+        return None
 
 
 def base_map_files(names: Sequence[str | os.PathLike[str]]) -> list[Path]:

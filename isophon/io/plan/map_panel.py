@@ -80,7 +80,8 @@ class MapPanel:
         unnamed += self._name_sources(existing=True)
 
         if places["value"].notna().any():
-            self._note("with_limit" if places["limit"].notna().any() else "with_level")
+            key = "with_limit" if places["limit"].notna().any() else "with_level"
+            self._note(key, units=content.layer.units)
         if places["others"].any():
             self._note("shared_place")
         in_view = self._site.source_count(False) + self._site.source_count(True)
@@ -93,7 +94,7 @@ class MapPanel:
             if count:
                 self._note(key, count=count, total=len(places))
 
-    def _note(self, key: str, **values: float) -> None:
+    def _note(self, key: str, **values: float | str) -> None:
         self.notes.append(word(key, self._content.language, **values))
 
     def _field(self, path: Any) -> Field | None:
@@ -141,9 +142,10 @@ class MapPanel:
     def _label_isolines(self, isolines: dict[float, np.ndarray]) -> None:
         labeller, content = self._site.labeller, self._content
         form = "+g" if content.classes.breaks[0] < 0 else "g"
+        roofs = shapely.STRtree(content.backdrop.buildings)
         for level, lines in isolines.items():
             text = number(level, form, content.language)
-            labeller.label_lines(lines[:_MAX_LABELLED_LINES], text, _ISOLINE_LABEL)
+            labeller.label_lines(lines[:_MAX_LABELLED_LINES], text, _ISOLINE_LABEL, roofs)
 
     def _draw_influence(self) -> None:
         field = self._field(self._content.influence)

@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from isophon._version import __version__
+from isophon.engine.catalog.layers import LAYERS
 from isophon.errors import InputError, warn
 from isophon.io.atomic import whole_file
 from isophon.io.folders.guard import FolderGuard
@@ -17,7 +18,7 @@ from isophon.io.outputs.differences import DIFFERENCE
 from isophon.io.outputs.lettering import lettering
 from isophon.io.outputs.looks import looks_of
 from isophon.io.outputs.palette import printable
-from isophon.io.plan.base_map import base_map_files, read_base_map
+from isophon.io.plan.base_map import BaseMap, BaseMapNames
 from isophon.io.plan.content import PlanContent
 from isophon.io.plan.difference_content import DIFFERENCE_RECORD, DifferencePages
 from isophon.io.plan.paper import fitting_scale, paper_named, parse_centre, parse_scale
@@ -25,23 +26,22 @@ from isophon.io.plan.result_content import ResultPages
 from isophon.io.plan.sheet import Framing, draw_plan, framing_of
 from isophon.io.plan.words import word
 from isophon.io.runs.disk import on_full_disk
-from isophon.io.runs.exports import checked_folder
+from isophon.io.runs.exports import checked_result_folder
 from isophon.io.runs.point_folder import read_records
 from isophon.remarks import Remark, few
 
-_PathLike = str | os.PathLike[str]
 _SMALLEST_MAP_MM = 5
 
 
 def write_plans(
-    folder: _PathLike,
+    folder: str | os.PathLike[str],
     *,
     scale: int | str | None = None,
     paper: str = "A4",
     layer: str | None = None,
     period: str | None = None,
     centre: tuple[float, float] | None = None,
-    base_map: _PathLike | Sequence[_PathLike] = (),
+    base_map: BaseMapNames = (),
     base_map_crs: str | None = None,
     base_map_credit: str | None = None,
     language: str | None = None,
@@ -55,11 +55,9 @@ def write_plans(
     By default it shows the level that is judged, at the largest round scale at which all fits.
     `base_map` names georeferenced images, in any CRS. The texts default to the scenario's [output].
     """
-    folder, sheet = checked_folder(folder), paper_named(paper)
+    folder, sheet = checked_result_folder(folder), paper_named(paper)
     asked_scale = None if scale is None else parse_scale(scale)
-    images = base_map_files([base_map] if isinstance(base_map, str | os.PathLike) else base_map)
-    if not images and (base_map_crs or base_map_credit):
-        raise InputError("a CRS or a credit is given for the base map, but no --base-map; add one")
+    images = BaseMap.of(base_map, base_map_crs, base_map_credit)
     pages = _open(folder, layer)
     output = looks_of(
         pages.record["settings"],
@@ -88,9 +86,8 @@ def write_plans(
     _check_framing(first, framing)
     base, facts = None, first.facts
     if images:
-        base = read_base_map(images, base_map_crs, first.crs, framing.view, framing.pixel_m)
-        credit = base_map_credit or images[0].name + " …" * (len(images) > 1)
-        facts = [*facts[:-1], (word("base_map", output.language), credit), facts[-1]]
+        base = images.pixels(first.crs, framing.view, framing.pixel_m)
+        facts = [*facts[:-1], (word("base_map", output.language), images.credit), facts[-1]]
     with (
         on_full_disk(f"Make room for {folder}, and repeat the command"),
         lettering(),
@@ -120,7 +117,8 @@ def _open(folder: Path, layer: str | None) -> ResultPages | DifferencePages:
 
 def _check_choice(kind: str, name: str | None, known: Sequence[str], folder: Path) -> None:
     if name is not None and name not in known:
-        remedy = ", or add it to output.layers and compute again" if kind == "layer" else ""
+        can_be_added = kind == "layer" and name in LAYERS and not LAYERS[name].bits
+        remedy = ", or add it to output.layers and compute again" * can_be_added
         raise InputError(
             f"{folder} has no {kind} {name!r} to draw; choose one of {', '.join(known)}{remedy}"
         )

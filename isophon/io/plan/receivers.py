@@ -86,5 +86,5 @@ def _figures(value: float, limit: float, content: PlanContent) -> str:
     if math.isnan(limit):
         return number(shown, form, content.language)
     if value % 1 < 0.5 and shown % 1 == 0.5:  # "40.5" would seem to round to 41
-        shown, form = math.floor(round(100 * value, 6)) / 100, ".2f"
+        shown, form = min(round(value, 2), shown - 0.01), ".2f"
     return f"{number(shown, form, content.language)} / {number(limit, 'g', content.language)}"

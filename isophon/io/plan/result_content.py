@@ -1,6 +1,7 @@
 """The pages for the folder of `run`, of `points` or of both."""
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 
 from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.catalog.periods import Periods
+from isophon.engine.model.modes import OFF
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import InputError
 from isophon.io.outputs.backdrop import Backdrop, load_backdrop
@@ -22,6 +24,7 @@ from isophon.io.plan.words import word
 from isophon.io.runs.point_folder import read_table
 from isophon.io.runs.point_values import receiver_layers, receiver_values
 from isophon.io.runs.remedies import release_advice
+from isophon.remarks import few
 
 _JUDGED_FIRST = ("upper", "rating", "level")
 _SAME_LEVEL_DB = 0.001
@@ -107,12 +110,12 @@ class ResultPages:
             receivers=self._receivers(layer, period),
             facts=project_facts(output)
             + calculation_facts(record, bool(self.map_record), language),
-            notes=notes,
+            notes=[*notes, *self._area_notes(layer, period, language)],
             isolines=tuple(isolines) if info.is_level else (),
             bold_isolines=asked_db,
             influence=self._raster("influence", period) if info.is_level else None,
-            influence_area=None if settings["zoning"] else (settings["rating"] or {}).get("area"),
-            source_notes=self._modes(period),
+            influence_area=self._only_area,
+            source_notes=self._modes(period, language),
         )
 
     @functools.cached_property
@@ -151,8 +154,32 @@ class ResultPages:
         has_high_peak = (rows["peak_verdict"] == "exceeded") & (finding != "exceeded")
         return rows.assign(finding=finding.mask(has_high_peak, "peak_exceeded"))
 
-    def _modes(self, period: str) -> dict[str, str]:
-        emissions = self.tables.get("emissions")
-        if emissions is None or f"mode_{period}" not in emissions:
-            return {}
-        return emissions.set_index("id")[f"mode_{period}"].dropna().astype(str).to_dict()
+    def _area_notes(self, layer: str, period: str, language: str) -> Iterator[str]:
+        """A map has the scenario's area types, whereas a receiver may have its own."""
+        if not self.map_record or not self.points_record or not LAYERS[layer].is_level:
+            return
+        if period == "day" and LAYERS[layer].needs == "rating":
+            for remark in self.points_record["assumptions"]:
+                if getattr(remark, "key", "") == "judged_maps.other_rest_periods":
+                    yield word("other_rest_periods", language, **remark.values)
+        if "influence" in self.map_record["layers"] and (area := self._only_area):
+            receivers = self.tables["receivers"]
+            if names := [repr(name) for name in receivers["id"][receivers["area"] != area]]:
+                yield word("other_areas", language, area=area, receivers=few(names))
+
+    @property
+    def _only_area(self) -> str | None:
+        settings = self.record["settings"]
+        return None if settings["zoning"] else (settings["rating"] or {}).get("area")
+
+    def _modes(self, period: str, language: str) -> dict[str, str]:
+        """The receivers' table lacks the sources that are out of their range."""
+        listed = [*self.record["sources"], *(self.map_record or {}).get("sources", ())]
+        if "emissions" in self.tables:
+            listed += self.tables["emissions"].filter(["id", f"mode_{period}"]).to_dict("records")
+        modes = {one["id"]: one.get(f"mode_{period}") for one in listed}
+        return {
+            name: word("off", language) if mode == OFF else mode
+            for name, mode in modes.items()
+            if isinstance(mode, str)
+        }

@@ -8,10 +8,12 @@ from matplotlib.figure import Figure
 
 from isophon.engine.model.grid import Bounds
 from isophon.io.outputs.map_frame import draw_frame
+from isophon.io.plan.base_map import BaseMap
 from isophon.io.plan.column import KeyColumn
 from isophon.io.plan.content import Fact, PlanContent
 from isophon.io.plan.map_panel import MapPanel
 from isophon.io.plan.paper import Paper, fitting_scale, view_of
+from isophon.io.plan.words import word
 
 _PIXELS_PER_MM = 8
 PICTURE_DPI = 150
@@ -55,7 +57,12 @@ def draw_plan(
     return figure
 
 
-def draw_picture(content: PlanContent, facts: list[Fact]) -> Figure:
+def draw_picture(content: PlanContent, facts: list[Fact], images: BaseMap | None = None) -> Figure:
     """The plan for a screen. It needs no round scale, so the map fills its frame."""
     scale = fitting_scale(_PICTURE, content.whole_bounds, is_round=False)
-    return draw_plan(content, framing_of(content, _PICTURE, scale), facts)
+    framing = framing_of(content, _PICTURE, scale)
+    if images is None:
+        return draw_plan(content, framing, facts)
+    credit = word("base_map", content.language), images.credit
+    base = images.pixels(content.crs, framing.view, framing.pixel_m)
+    return draw_plan(content, framing, [*facts, credit], base)

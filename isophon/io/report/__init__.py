@@ -7,6 +7,7 @@ from isophon.io.folders.guard import FolderGuard, refuse_recorded_inputs
 from isophon.io.folders.ledger import REPORT_FILES
 from isophon.io.outputs.lettering import lettering
 from isophon.io.outputs.looks import looks_of
+from isophon.io.plan.base_map import BaseMap
 from isophon.io.report.page import render_page
 from isophon.io.report.results import Results
 from isophon.io.report.words import Words
@@ -15,10 +16,14 @@ from isophon.io.runs.disk import on_full_disk
 
 
 def write_report(
-    folder: Path, language: str | None = None, title: str | None = None, **project: str | None
+    folder: Path,
+    language: str | None = None,
+    title: str | None = None,
+    base_map: BaseMap | None = None,
+    **project: str | None,
 ) -> list[Path]:
     """`project` may give `client`, `author` and `project_number`. Defaults are the scenario's."""
-    results = Results.open(folder)
+    results = Results.open(folder, base_map)
     output = looks_of(results.latest["settings"], language=language, title=title, **project)
     words = Words(output.language)
     page_path, workbook_path = (folder / name for name in REPORT_FILES)

@@ -68,6 +68,8 @@ def _steps(results: Results, words: Words) -> Iterator[_Step]:
     yield step(
         "propagation", "detailed", standard=words["methods"][f"standard_{propagation['edition']}"]
     )
+    if propagation["edition"] != 1996:
+        yield step("propagation", "numbering")
     for key in ("max_distance", "detail_distance"):
         if float(propagation[key]) < math.inf:
             yield step("propagation", key)

@@ -1,4 +1,4 @@
-"""The report's pictures, as PNG data inside the page."""
+"""The report's pictures, as data inside the page."""
 
 import base64
 import io
@@ -16,6 +16,9 @@ from isophon.io.report.results import Results
 from isophon.io.report.words import Words
 from isophon.io.weather.plots import rose_figure
 
+# Without subsampling, red lettering stays sharp.
+_ENCODINGS: dict[str, dict[str, int]] = {"png": {}, "jpeg": {"quality": 88, "subsampling": 0}}
+
 
 def map_pictures(results: Results, words: Words, layer: str | None = None) -> list[Picture]:
     """The plan of each period. By default it shows the level that is judged."""
@@ -24,19 +27,23 @@ def map_pictures(results: Results, words: Words, layer: str | None = None) -> li
         return []
     output = looks_of(pages.record["settings"], language=words.language, title="")
     contents = (pages.content(layer or pages.default_layer, one, output) for one in pages.periods)
+    form = "jpeg" if results.base_map else "png"  # as PNG, an aerial image takes megabytes
     with lettering():
-        return [picture_of(draw_picture(one, facts=[]), one.heading) for one in contents]
+        return [
+            picture_of(draw_picture(one, [], results.base_map), one.heading, form)
+            for one in contents
+        ]
 
 
 def rose_picture(summary: dict[str, Any], words: Words) -> Picture:
     return picture_of(rose_figure(summary, words.language), words["heading"]["weather"])
 
 
-def picture_of(figure: Figure, description: str) -> Picture:
+def picture_of(figure: Figure, description: str, form: str = "png") -> Picture:
     data = io.BytesIO()
     with lettering():
         FigureCanvasAgg(figure)
-        figure.savefig(data, format="png", dpi=PICTURE_DPI)
+        figure.savefig(data, format=form, dpi=PICTURE_DPI, pil_kwargs=dict(_ENCODINGS[form]))
     return Picture(
-        f"data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}", description
+        f"data:image/{form};base64,{base64.b64encode(data.getvalue()).decode()}", description
     )

@@ -16,6 +16,7 @@ from isophon.engine.settings.rating import RatingSettings
 from isophon.errors import InputError
 from isophon.io.outputs.geotiff import file_names
 from isophon.io.outputs.method_words import is_rough
+from isophon.io.plan.base_map import BaseMap
 from isophon.io.report.words import LABEL
 from isophon.io.runs.point_folder import read_records, read_table, table_chunks
 from isophon.io.runs.remedies import release_advice
@@ -33,10 +34,11 @@ class Results:
     folder: Path
     map_record: dict[str, Any] | None
     points_record: dict[str, Any] | None
+    base_map: BaseMap | None = None
 
     @classmethod
-    def open(cls, folder: Path) -> "Results":
-        results = cls(folder, *read_records(folder))
+    def open(cls, folder: Path, base_map: BaseMap | None = None) -> "Results":
+        results = cls(folder, *read_records(folder), base_map)
         layers, periods = results.map_layers, results.periods
         for name in (name for layer in layers for name in file_names(layer, periods)):
             if not (folder / name).is_file():

@@ -91,6 +91,8 @@ def emissions(results: Results, words: Words) -> ReportSection:
     if len(timed):
         times = [f"{period}_{name}" for name in ("offset", "share") for period in results.periods]
         blocks += long_table(timed, ["id", *times, *_SURCHARGES], words, headings["operation"])
+        if "lwa_night" in timed and timed["lwa_night"].notna().any():
+            blocks.append(Note(words.note("night_offset")))
     if len(timed) < len(given) and results.points_record:
         blocks.append(Note(words.note("others_steady" if len(timed) else "all_steady")))
     if "sigma_total" in given:

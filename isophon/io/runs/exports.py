@@ -9,14 +9,15 @@ from isophon.engine.catalog.layers import LAYERS
 from isophon.engine.model.dataset import DatasetReader
 from isophon.engine.model.machine import default_threads
 from isophon.engine.model.scenario import Scenario
-from isophon.errors import InputError
+from isophon.errors import InputError, warn
 from isophon.io.outputs import contours
 from isophon.io.outputs.backdrop import save_backdrop
 from isophon.io.outputs.delivery import check_output
-from isophon.io.outputs.differences import is_difference
+from isophon.io.outputs.differences import doubtful_layers, is_difference
 from isophon.io.outputs.geotiff import MAX_THREADS, free_folder, write_layer
 from isophon.io.outputs.looks import looks_of
 from isophon.io.outputs.picture_panels import pictured_layer
+from isophon.remarks import Remark
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -41,6 +42,8 @@ def write_picture(
     """
     from isophon.io.outputs import picture  # Matplotlib is slow to import
 
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a PNG file, not a {type(path).__name__}")
     reader, path = _reader(result), Path(path)
     output = looks_of(
         reader.attrs.get("settings", {}), colours=colours, language=language, title=title
@@ -89,7 +92,7 @@ def write_contours(
         for stem in stems
         for name in contours.contour_names(stem, reader.grid, reader.layers, reader.periods, output)
     ]
-    folder = free_folder(folder, names, reader)
+    folder = free_folder(checked_folder(folder), names, reader)
     folder.mkdir(parents=True, exist_ok=True)
     files = contours.write_contours(reader, folder, output, _threads())
     if output.isolines:
@@ -97,13 +100,16 @@ def write_contours(
     return files
 
 
-def checked_folder(folder: object) -> Path:
+def checked_folder(folder: object, remedy: str = "give one to write into") -> Path:
     if not isinstance(folder, str | os.PathLike):
-        raise InputError(
-            f"expected the path of a folder, not a {type(folder).__name__}; "
-            "isophon.write_report(folder, scenario=...) fills one from Python"
-        )
+        raise InputError(f"expected the path of a folder, not a {type(folder).__name__}; {remedy}")
     return Path(folder)
+
+
+def checked_result_folder(folder: object) -> Path:
+    return checked_folder(
+        folder, "isophon.write_report(folder, scenario=...) fills one from Python"
+    )
 
 
 def checked_scenario(scenario: object) -> Scenario:
@@ -122,8 +128,11 @@ def _reader(result: "xr.Dataset") -> DatasetReader:
     if is_difference(result, reader.layers):
         raise InputError(
             "these values were computed from results, and are too low for levels; for a "
-            "difference, give both results to isophon.write_difference"
+            "difference, give both results to isophon.write_difference. If they are levels, put "
+            "them into one of the results: result.copy(data=...)"
         )
+    if doubtful_layers(result, reader.layers):
+        warn(Remark("variants.drawn_as_named"))
     return reader
 
 

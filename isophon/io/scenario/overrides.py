@@ -53,9 +53,8 @@ def _check_step(owner: Any, step: str | int, key: str) -> None:
             listed = f"the positions are 0 to {count - 1}" if count else "the file has no such list"
             raise InputError(f"overrides: {key} does not exist: {listed}. Give the whole list.")
     elif isinstance(owner, list):
-        raise InputError(
-            f'overrides: {key} goes into a list. Say which entry, as in "sources[0].{step}".'
-        )
+        example = f"sources[{step}].path" if step.isdigit() else f"sources[0].{step}"
+        raise InputError(f'overrides: {key} goes into a list. Say which entry, as in "{example}".')
     elif not isinstance(owner, dict):
         raise InputError(
             f"overrides: {key} cannot be set, since the file has {as_toml(owner)} there, and no "

@@ -31,6 +31,7 @@ from isophon.io.plan.difference_content import (
 )
 from isophon.io.plan.sheet import PICTURE_DPI, draw_picture
 from isophon.io.runs.disk import on_full_disk
+from isophon.io.runs.exports import checked_folder
 from isophon.io.runs.fingerprint import differences
 from isophon.io.runs.json_file import write_json
 from isophon.io.runs.point_values import receiver_layers
@@ -60,7 +61,7 @@ def write_difference(
     It compares their maps if both have one, and their receivers if both have some.
     """
     return _Comparison(Variant.of(before, "before"), Variant.of(after, "after"), layer).write(
-        Path(folder)
+        checked_folder(folder)
     )
 
 
@@ -71,6 +72,10 @@ class _Comparison:
         self._before, self._after, self._layer = before, after, layer
         self._warnings: list[str] = []
         self._periods = tuple(period for period in after.periods if period in before.periods)
+        if not self._periods:
+            raise InputError(
+                f"{before.folder} and {after.folder} have no period in common; keep one in both"
+            )
         has_maps = bool(before.map_record and after.map_record)
         has_points = bool(before.points_record and after.points_record)
         if not has_maps and not has_points:
