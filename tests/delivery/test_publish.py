@@ -5,15 +5,18 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pyogrio
 import pyproj
 import pytest
 import rasterio
 import shapely
 from numpy.polynomial.polynomial import polyval2d
 
+import isophon
 from isophon.engine.model.grid import Grid
 from isophon.io.outputs.geotiff import write_layer
 from isophon.io.viewer.earth import earth_fits
+from isophon.io.viewer.unnamed import without_sources
 from tests.delivery.base_maps import Landmark
 from tests.delivery.maps import noise_map
 from tests.runs.test_no_folders import SECRET, leaks
@@ -51,6 +54,9 @@ def test_people_and_sources_go_online_only_when_asked_for(cli, tmp_path, site):
     assert cli("run", scenario, "--out", run).status == 0
     assert "run `isophon points`" in cli("publish", run, "--out", site, "--receivers").err
     assert cli("points", scenario, tmp_path / "receivers.csv", "--out", run).status == 0
+    for_a_portal = (".tif", ".nc", "stac.json", ".png", ".gpkg")
+    telling = leaks(run, "Huber", "Amselweg", "Herr Lang")
+    assert not [name for name in telling if name.endswith(for_a_portal)]
 
     assert cli("publish", run, "--out", site, "--receiver-names", "--sources").status == 0
     assert leaks(site, "Huber") == leaks(site, "Amselweg") == ["receivers-0.json"]
@@ -63,15 +69,66 @@ def test_people_and_sources_go_online_only_when_asked_for(cli, tmp_path, site):
     assert receiver["properties"]["values"]["level"][0] > 50
 
     (run / "level_day.qml").write_text(f"<qgis>{tmp_path}</qgis>")
+    (run / "vectors/isolines_level_night.prj").write_text("edited")
     done = cli("publish", run, "--out", site, "--language", "de")
     assert "level_day.qml has changed" in done.err
     assert not [name for name in ("map/receivers-0.json", "map.png") if (site / name).exists()]
     assert not leaks(site, tmp_path.name)
-    for name in ("isolines.gpkg", "vectors/isolines_level_day.dbf", "level_night.qml"):
+    for name in ("isolines.gpkg", "level_night.qml"):
         assert (site / name).read_bytes() == (run / name).read_bytes()
+    _, _, _, (levels_db, *_) = pyogrio.raw.read(site / "vectors/isolines_level_day.shp.zip")
+    assert set(levels_db) == {50}
+    assert [path.name for path in site.glob("vectors/*")] == ["isolines_level_day.shp.zip"]
     about = (site / "about.html").read_text("utf-8")
     assert all(words in about for words in ("Lärmkarte", "ISO 9613-2", "sources.csv", "Grenzen"))
     assert "Bestand" not in (site / "map/description.json").read_text()
+
+
+def test_warnings_name_sources_only_when_those_are_shown(cli, tmp_path, site):
+    (tmp_path / "sources.csv").write_text(
+        "id,x,y,height,lwa,owner\n"
+        "Brecher,500051.5,5500050,1,100,Kies AG\n"
+        "Brecher,500070,5500050,1,100,Kies AG\n"
+        "Sieb,500090,5500050,bei Meier,100,Kies AG\n"
+        "Lader,500090,5500050,1,100,Sand KG\n"
+    )
+    keys = '"sources.csv", bad_rows = "skip", where = { owner = ["Kies AG", "Ton eG"] }'
+    (scenario := tmp_path / "scenario.toml").write_text(SCENARIO.replace('"sources.csv"', keys))
+    assert cli("run", scenario, "--out", tmp_path / "run").status == 0
+    private = ("Brecher", "Sieb", "Meier", "Kies AG", "Sand KG", "Ton eG", "500051.5")
+    assert cli("publish", tmp_path / "run", "--out", site, "--sources").status == 0
+    assert all("level_day.tif" in leaks(site, word) for word in private)
+    assert cli("publish", tmp_path / "run", "--out", site, "--language", "de").status == 0
+    assert not leaks(site, *private)
+    about = (site / "about.html").read_text("utf-8")
+    assert "dieselbe Bezeichnung: …." in about
+    assert "sources.csv: 1 von 3 Zeilen" in about
+
+
+def test_an_earlier_release_s_warnings_lose_the_names_of_sources():
+    said = "quarry.csv: 1 of 'quarry', 'WEA 1 (2)' is a source"
+    origin = {"settings": {}, "inputs": [], "assumptions": [], "warnings": [said]}
+    (warning,) = without_sources(origin, ["1", "a", "quarry", "WEA 1"])["warnings"]
+    assert warning == "quarry.csv: 1 of '…', '… (2)' is a source"
+
+
+def test_overrides_tell_of_no_folder_and_no_person(tmp_path):
+    (tmp_path / "sources.csv").write_text("x,y,height,lwa\n500050,5500050,5,100\n")
+    wind = f"meteorology = {{ wind = '/home/{SECRET} 2/akterm2020' }}"
+    (scenario := tmp_path / "scenario.toml").write_text(SCENARIO + wind)
+    changes = {"meteorology.wind": None, "output.client": "Frau Kurz", "receivers.where.id": "Ott"}
+    result = isophon.compute_map(isophon.load_scenario(scenario, changes))
+    isophon.write_geotiffs(result, tmp_path / "out")
+    assert not leaks(tmp_path / "out", SECRET, "Kurz", "Herr Lang", "Huber", "Ott")
+    assert leaks(tmp_path / "out", "akterm2020")
+
+
+def test_a_difference_is_refused_by_name(cli, old, site, tmp_path):
+    change = tmp_path / "change"
+    change.mkdir()
+    shutil.copy(old / "level_day.tif", change / "difference_day.tif")
+    refused = cli("publish", change, "--out", site)
+    assert (refused.status, "holds a difference" in refused.err) == (2, True)
 
 
 @pytest.mark.parametrize("release", ["format_1", "format_2"])
@@ -108,7 +165,9 @@ def test_only_an_earlier_site_is_replaced(cli, old, site):
     (site / "index.html").rename(site / ".htaccess")
     assert cli("publish", old, "--out", site).status == 0
     (site / "about.html").write_text("edited")
-    assert "kept as about.changed.html" in cli("publish", old, "--out", site).err
+    warnings = cli("publish", old, "--out", site).err
+    assert "kept as about.changed.html" in warnings
+    assert "would go online with it: about.changed.html. " in warnings
     assert (site / ".htaccess").read_text() == "mine"
     for place in (old, old.parent):
         assert "would go online" in cli("publish", old, "--out", place).err

@@ -249,6 +249,34 @@ def test_the_map_lies_right_on_its_base_map(page, tmp_path, crs, west, base):
     assert math.dist(below.mean(axis=0), above.mean(axis=0)) < 0.5
 
 
+def test_long_legends_and_titles_can_be_read_on_a_phone(page, tmp_path):
+    grid = grid_of(4, 4)
+    arrays = {"influence": np.ones((2, 4, 4), np.float32), "flags": np.zeros((4, 4), np.uint8)}
+    folder = write_map(tmp_path / "run", ArrayMap(grid, arrays))
+    write_site(folder, tmp_path / "site", SiteOptions(language="de"))
+    page.set_viewport_size({"width": 390, "height": 700})
+    with nginx.serving(tmp_path / "site") as server:
+        go(page, server.url)
+        expect(page.locator("#meaning")).to_contain_text("Schwelle des Einwirkungsbereichs: über 0")
+        expect(page.locator("#legend li").nth(1)).to_have_text("> −5 … 0")
+        page.locator("#layer").select_option("flags")
+        spills = "all => all.filter(one => one.scrollWidth > one.clientWidth).length"
+        assert page.locator("#legend li").evaluate_all(spills) == 0
+
+
+def test_the_manual_s_cors_lines_let_a_portal_read_ranges(page, published):
+    manual = (Path(__file__).parents[2] / "docs/web-map.md").read_text("utf-8")
+    directives = manual.split("```nginx")[1].split("```")[0]
+    script = """async (url) => {
+      const answer = await fetch(url, { headers: { Range: "bytes=-4" } });  // needs a preflight
+      return [answer.status, answer.headers.has("Content-Range")];
+    }"""
+    with nginx.serving(published, directives) as site, nginx.serving(published) as portal:
+        page.route("**/favicon.ico", lambda route: route.fulfill(status=204))
+        page.goto(portal.url + "viewer.css")
+        assert page.evaluate(script, site.url + "level_day.tif") == [206, True]
+
+
 def test_a_small_map_needs_no_range_requests(page, folder, published):
     with nginx.serving(published, "max_ranges 0;") as server:
         x, y = GRID.x[400], GRID.y[400]

@@ -15,7 +15,7 @@ SECRET = "Erika Muster"
 SOURCES = "id,x,y,height,lwa\na,500050,5500050,5,100\n"
 SCENARIO = """
 grid = {{ crs = "EPSG:25832", resolution = 10, bounds = [500000, 5500000, 500100, 5500100] }}
-sources = [{{ path = '{home}/old/list.csv' }}, {{ path = '{home}/new/list.csv' }}]
+sources = [{{ path = '{home}/old/list.csv' }}, {{ path = '{home}/new/list.csv', cmet = "none" }}]
 meteorology = {{ wind = '{home}/rose.csv' }}
 
 [output]
@@ -55,6 +55,7 @@ def test_no_file_of_a_run_names_a_folder_and_the_inputs_may_move(cli, tmp_path, 
     record = json.loads((out / "run.json").read_text())
     assert {one["name"] for one in record["inputs"]} == {"list.csv", "rose.csv"}
     assert any(line.startswith("list.csv (sources[1]): ") for line in record["assumptions"])
+    assert any(line.startswith("sources[1] (list.csv): ") for line in record["assumptions"])
     assert record["settings"]["output"]["title"] == "Plant A/B.east"
     assert record["settings"]["meteorology"]["time_zone"] == "Europe/Berlin"
 

@@ -1,6 +1,7 @@
 """What the user is told about the methods: the rough forecast, lists that differ, departures."""
 
 from isophon.engine.model.detail import detail_notes
+from isophon.engine.model.file_names import file_name
 from isophon.engine.model.scenario import Scenario
 from isophon.engine.model.sources import first_few
 from isophon.engine.settings import ListMethods, Settings
@@ -69,5 +70,5 @@ def _rough_note(settings: Settings) -> str:
 def _list_name(settings: Settings, index: int) -> str:
     path = settings.sources[index].path
     if path:
-        return Remark("methods.list_in_file", index=index, path=path)
+        return Remark("methods.list_in_file", index=index, path=file_name(path))
     return Remark("methods.list", index=index)

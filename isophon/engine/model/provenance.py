@@ -13,6 +13,9 @@ from isophon.engine.model.scenario import Scenario
 
 NESTED_ATTRS = ("settings", "inputs", "assumptions", "warnings")
 
+_PEOPLE = ("client", "author", "project_number")
+_OVERRIDES_OF_PEOPLE = ("Override: receivers", "Override: output")
+
 
 def strict_json(value: Any) -> Any:
     """The value as JSON can hold it: NaN becomes None, and infinity the text "Infinity"."""
@@ -55,6 +58,25 @@ def provenance(scenario: Scenario, more_warnings: Iterable[str] = ()) -> dict[st
         }
     )
     return without_folders(origin)
+
+
+def without_people(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """For the files of a map, which go to portals. [receivers] may select its rows by name.
+
+    A difference holds the provenance of each side, and a user may have edited any part.
+    """
+    shared = {
+        key: without_people(value) if key in ("before", "after") and type(value) is dict else value
+        for key, value in attrs.items()
+    }
+    if isinstance(settings := shared.get("settings"), Mapping):
+        shared["settings"] = settings = dict(settings)
+        for name, blanks in (("receivers", {"where": {}}), ("output", dict.fromkeys(_PEOPLE))):
+            if isinstance(section := settings.get(name), Mapping):
+                settings[name] = {key: blanks.get(key, value) for key, value in section.items()}
+    if isinstance(notes := shared.get("assumptions"), list):
+        shared["assumptions"] = [n for n in notes if not str(n).startswith(_OVERRIDES_OF_PEOPLE)]
+    return shared
 
 
 def netcdf_attrs(attrs: Mapping[str, Any]) -> dict[str, Any]:

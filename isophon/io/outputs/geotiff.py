@@ -17,6 +17,7 @@ from isophon.engine.catalog.layers import LAYERS, Layer
 from isophon.engine.catalog.periods import DAY_NIGHT, PERIODS, Periods
 from isophon.engine.model.grid import Grid
 from isophon.engine.model.machine import default_threads, keep_freed_memory
+from isophon.engine.model.provenance import without_people
 from isophon.engine.model.result import MapReader
 from isophon.errors import InputError
 from isophon.io.folders.guard import refuse_held_files, refuse_recorded_inputs
@@ -199,7 +200,7 @@ def _classified_twins(
 def text_tags(attrs: dict[str, Any]) -> dict[str, str]:
     return {
         key: value if isinstance(value, str) else json.dumps(value, default=str)
-        for key, value in attrs.items()
+        for key, value in without_people(attrs).items()
     }
 
 

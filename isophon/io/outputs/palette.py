@@ -108,7 +108,8 @@ class _FlagClasses(ColourClasses):
 class _SignedClasses(ColourClasses):
     def labels(self, language: str = "en") -> list[str]:
         words, mark = _WORDS[language], "," if language == "de" else "."
-        texts = [f"{limit:+g}".replace("-", "−").replace(".", mark) for limit in self.breaks]
+        texts = [f"{limit:+g}" if limit else "0" for limit in self.breaks]
+        texts = [text.replace("-", "−").replace(".", mark) for text in texts]
         between = [f"> {low} … {high}" for low, high in pairwise(texts)]
         return [f"{words['up to']} {texts[0]}", *between, f"{words['above']} {texts[-1]}"]
 
@@ -130,7 +131,8 @@ def classes_of(layer: str, scheme: str = "din18005") -> ColourClasses:
     if LAYERS[layer].is_level:
         return ColourClasses(LEVEL_BREAKS_DB, tuple(SCHEMES[scheme].split()))
     breaks, colours = _CORRECTIONS.get(layer, _ANY_CORRECTION)
-    return ColourClasses(breaks, tuple(colours.split()))
+    kind = _SignedClasses if breaks[0] < 0 else ColourClasses
+    return kind(breaks, tuple(colours.split()))
 
 
 def layer_title(layer: str, language: str = "en") -> str:

@@ -13,7 +13,8 @@ _KEY = re.compile(r"[^.\[\]]+(\[\d{1,6}\])?(\.[^.\[\]]+(\[\d{1,6}\])?)*")
 _STEP = re.compile(r"\[(\d+)\]|([^.\[\]]+)")
 _EITHER = {"path": "data", "data": "path"}
 """In a section, one takes the place of the other."""
-_LIKE_A_FILE = re.compile(r".*\.[A-Za-z][\w*]*")
+_LIKE_A_FILE = re.compile(r".*\.[A-Za-z][\w*]*|(?:[A-Za-z]:|~\w*|\.\.?)?[\\/].*")
+_FILE_KEYS = ("path", "wind", "c0_table", "directivity", "modes", "chosen_modes")
 _ABSENT = "–"
 
 
@@ -90,5 +91,5 @@ def _shown(value: Any, name: str | int = "") -> str:
         return "{" + ", ".join(f"{key} = {_shown(item, key)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return f"[{', '.join(_shown(item, name) for item in value)}]"
-    is_path = isinstance(value, str) and (name == "path" or _LIKE_A_FILE.fullmatch(value))
+    is_path = isinstance(value, str) and (name in _FILE_KEYS or _LIKE_A_FILE.fullmatch(value))
     return as_toml(file_name(str(value)) if is_path else value)

@@ -125,6 +125,7 @@ class WebPage:
         has_classes = classified and all(name in self._downloads for name in classified)
         return {
             "title": layer_title(layer, language),
+            "meaning": words_in(language, "about").get(f"layer_{layer}"),
             "units": "" if info.bits else info.units,
             "isLevel": info.is_level,
             "byPeriod": info.by_period,

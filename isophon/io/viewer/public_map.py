@@ -1,8 +1,6 @@
 """A folder's map with only such metadata as may go online."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from isophon.engine.model.result import MapReader
 from isophon.io.folders.ledger import Ledger
@@ -12,8 +10,6 @@ from isophon.io.runs.results import PROVENANCE, GeotiffReader, TileReader
 from isophon.io.runs.run_folder import RunFolder
 from isophon.io.runs.run_record import describe_grid
 from isophon.io.viewer.rasters import Rasters
-
-_PEOPLE = ("client", "author", "project_number")
 
 
 def public_map(folder: Path, rasters: Rasters) -> MapReader:
@@ -35,13 +31,5 @@ def public_map(folder: Path, rasters: Rasters) -> MapReader:
             folder, rasters.origin | shape | {"grid": describe_grid(rasters.grid)}
         )
     reader.attrs = {key: rasters.origin[key] for key in PROVENANCE}
-    reader.attrs["settings"] = _without_people(rasters.settings)
+    reader.attrs["settings"] = {k: v for k, v in rasters.settings.items() if k != "receivers"}
     return reader
-
-
-def _without_people(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """[receivers] may select rows by name, and has no part in a map."""
-    output = {key: v for key, v in settings.get("output", {}).items() if key not in _PEOPLE}
-    return {key: value for key, value in settings.items() if key != "receivers"} | {
-        "output": output
-    }

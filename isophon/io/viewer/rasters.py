@@ -16,6 +16,7 @@ from isophon.engine.model.file_names import without_folders
 from isophon.engine.model.provenance import NESTED_ATTRS
 from isophon.errors import InputError
 from isophon.io.folders.ledger import RECORD_NAME
+from isophon.io.outputs.differences import DIFFERENCE
 from isophon.io.outputs.geotiff import file_names, grid_of_file, periods_of_files
 from isophon.io.outputs.palette import classes_of
 from isophon.io.runs.run_setup import own_record
@@ -52,6 +53,11 @@ class Rasters:
             for layer in LAYERS
             if set(names := file_names(layer, self.periods)) <= own.keys()
         }
+        if not self._paths and any(folder.glob(f"{DIFFERENCE}_*.tif")):
+            raise InputError(
+                f"{folder} holds a difference, which the web map does not show; see its pictures, "
+                "or draw it with `isophon plan`"
+            )
         if not self._paths:
             raise InputError(
                 f"{folder} holds no map; give the --out folder of a finished `isophon run`"
@@ -79,7 +85,10 @@ class Rasters:
         self.has_record = record is not None and record["command"] == "run"
         self.origin = record if record and self.has_record else _tagged_origin(tags)
         """The provenance, and more if there is a record."""
-        self.settings: dict[str, Any] = self.origin["settings"]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.origin["settings"]
 
     def tile(self, layer: str, period: int, scheme: str, level: int, col: int, row: int) -> bytes:
         """A PNG whose pixels are the cells of an overview, or of the map itself at level 0."""

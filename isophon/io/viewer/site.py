@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+import itertools
 import logging
+import os
 import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,33 +12,31 @@ from pathlib import Path
 from typing import Any
 
 from isophon.engine.model.machine import default_threads
+from isophon.engine.model.provenance import without_people
 from isophon.errors import InputError, warn
 from isophon.io.atomic import partial_path, partial_paths, whole_file
 from isophon.io.context import ReadContext
 from isophon.io.folders.guard import FolderGuard
-from isophon.io.folders.ledger import POINTS_RECORD_NAME, RECORD_NAME, Ledger
+from isophon.io.folders.ledger import POINTS_RECORD_NAME, RECORD_NAME
 from isophon.io.outputs.backdrop import load_backdrop
-from isophon.io.outputs.delivery import PICTURE_FILE
 from isophon.io.outputs.geotiff import MAX_THREADS, classified_names, file_names, write_layer
 from isophon.io.outputs.palette import printable
-from isophon.io.outputs.shape_tables import SHAPEFILE_SUFFIXES
 from isophon.io.runs.disk import byte_size, on_full_disk, total_bytes
 from isophon.io.runs.run_setup import nearest_folder
 from isophon.io.viewer.base_address import base_address, is_address
 from isophon.io.viewer.base_tiles import BaseTiles
+from isophon.io.viewer.downloads import copied_downloads, write_download
 from isophon.io.viewer.overlays import Overlay, forest_rings, receiver_overlay, site_overlays
-from isophon.io.viewer.own_files import own_files
 from isophon.io.viewer.page import INDEX_FILE, Presentation, WebPage, as_bytes
 from isophon.io.viewer.places import SearchLayer, place_files, read_places
 from isophon.io.viewer.public_map import public_map
 from isophon.io.viewer.rasters import Rasters
+from isophon.io.viewer.unnamed import without_sources
 from isophon.io.viewer.words import words_in
-from isophon.remarks import Remark
+from isophon.remarks import Remark, few
 
 _log = logging.getLogger("isophon")
 
-# The other outputs hold a record, which in an earlier release names folders, or name receivers.
-_COPIED = (".gpkg", ".csv", ".qml", ".sld", ".geojson", ".kml", ".dxf", *SHAPEFILE_SUFFIXES)
 _STAGE = "site"
 _ROOM_OVER_GEOTIFFS = 1.2
 
@@ -64,9 +64,11 @@ def write_site(folder: Path, site: Path, options: SiteOptions) -> list[Path]:
     base, tiles = _base_map(rasters, options, context)
     places = read_places(options.search, rasters.grid, context) if options.search else []
     overlays = site_overlays(backdrop) | _receivers(folder, rasters, options)
+    rasters.origin = without_people(rasters.origin)
     if not options.sources:
         del overlays["sources"]
-    copies = _copies(folder, options)
+        rasters.origin = without_sources(rasters.origin, backdrop.source_ids)
+    copies = copied_downloads(folder, with_picture=options.sources)
     output = rasters.settings.get("output", {})
     language = options.language or output.get("language", "en")
 
@@ -75,14 +77,14 @@ def write_site(folder: Path, site: Path, options: SiteOptions) -> list[Path]:
 
     geotiffs = [name for layer in rasters.layers for name in file_names(layer, rasters.periods)]
     guard_of([INDEX_FILE, *geotiffs, *copies]).check()
-    _check_room(site, [folder / name for name in [*geotiffs, *copies]])
+    _check_room(site, [*(folder / name for name in geotiffs), *itertools.chain(*copies.values())])
     with on_full_disk(f"Make room for {site}, and repeat the command"), _staged(site) as stage:
         if tiles is not None:
             _log.info("Cutting the base map into tiles ...")
             base |= tiles.write(stage)
         downloads = _write_rasters(folder, rasters, stage)
-        for name, path in copies.items():
-            downloads[name] = shutil.copyfile(path, _with_folder(stage / name))
+        for name, paths in copies.items():
+            downloads[name] = write_download(paths, _with_folder(stage / name))
         place_index = []
         for entry, own in place_files(places):
             _with_folder(stage / entry["url"]).write_bytes(as_bytes(own))
@@ -108,7 +110,19 @@ def write_site(folder: Path, site: Path, options: SiteOptions) -> list[Path]:
             for name in names:
                 with whole_file(_with_folder(site / name)) as partial:
                     (stage / name).replace(partial)
+    _warn_of_other_files(site, names)
     return [site / name for name in names]
+
+
+def _warn_of_other_files(site: Path, names: Sequence[str]) -> None:
+    """Hidden files, such as .htaccess or .git, and a CNAME are there for the host."""
+    own, others = {*names, "CNAME"}, []
+    for home, folders, files in os.walk(site):
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        visible = (Path(home, name) for name in files if not name.startswith("."))
+        others += {path.relative_to(site).as_posix() for path in visible} - own
+    if others:
+        warn(Remark("viewer.other_files", site=site, files=few(sorted(others))))
 
 
 def _check_place(folder: Path, site: Path) -> None:
@@ -163,19 +177,6 @@ def _receivers(folder: Path, rasters: Rasters, options: SiteOptions) -> dict[str
             f"out {'--receiver-names' if named else '--receivers'}"
         )
     return {"receivers": found}
-
-
-def _copies(folder: Path, options: SiteOptions) -> dict[str, Path]:
-    """The downloads that go online as they are. The picture names the sources."""
-    ledger, copies = Ledger(folder), {}
-    for name, path in own_files(folder).items():
-        is_wanted = name.endswith(_COPIED) or (name == PICTURE_FILE and options.sources)
-        if is_wanted and ledger.lists(name, "run") and not name.startswith("portal_"):
-            if ledger.is_as_written(name):
-                copies[name] = path
-            else:  # a GIS saves its user's folders along with an edit
-                warn(Remark("viewer.edited_download", path=path))
-    return copies
 
 
 def _write_rasters(folder: Path, rasters: Rasters, stage: Path) -> dict[str, Path]:

@@ -42,7 +42,10 @@ function fillSwitches(run) {
 function showLegend(layer, scheme) {
   byId("periods").disabled = !layer.byPeriod;
   byId("scheme").hidden = !layer.isLevel;
+  // The switch cuts a long title off.
+  byId("meaning").textContent = [layer.title, layer.meaning].filter(Boolean).join(": ");
   byId("units").textContent = layer.units;
+  byId("legend").classList.toggle("in-words", Boolean(layer.bits));
   byId("legend").replaceChildren(
     ...layer.legends[scheme].map(([colour, label]) => {
       const swatch = element("i", {});
