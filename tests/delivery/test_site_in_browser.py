@@ -34,6 +34,7 @@ GRID = grid_of(601, 523)
 PLACES = [("Mühlstraße 3", 681_005, 5_544_005), ("Mühlstraße 30", 682_005, 5_543_005)]
 PLACES += [
     (HOSTILE, 683_005, 5_542_005),
+    ("Hangstraße 7 a", 684_005, 5_541_505),
     *((f"Weg {n}", 680_100 + n, 5_541_000) for n in range(40)),
 ]
 
@@ -151,6 +152,8 @@ def test_names_stay_text_and_can_be_searched(page, folder, server):
     )
     search("script alert")
     expect(page.locator(".leaflet-popup .name").first).to_have_text(HOSTILE)
+    search("hangstra 7A")
+    shown_values(page, *PLACES[3][1:])
     search("weg 37")
     shown_values(page, 680_135, 5_540_995)
 
@@ -158,6 +161,7 @@ def test_names_stay_text_and_can_be_searched(page, folder, server):
     forms = [
         lambda x, y, lon, lat: f"{x:.0f} {y:.0f}",
         lambda x, y, lon, lat: f"{y:.1f}; 32{x:.1f}".replace(".", ","),
+        lambda x, y, lon, lat: f"{x:_.0f},0 {y:_.0f},0".replace("_", "."),
         lambda x, y, lon, lat: f"32U {x:.0f} {y:.0f}",
         lambda x, y, lon, lat: f"{lat:.6f}, {lon:.6f}",
         lambda x, y, lon, lat: f"{lon:.6f},{lat:.6f}",
@@ -247,6 +251,17 @@ def test_the_map_lies_right_on_its_base_map(page, tmp_path, crs, west, base):
     assert len(above) > 500
     assert len(below) == pytest.approx(len(above), rel=0.15)
     assert math.dist(below.mean(axis=0), above.mean(axis=0)) < 0.5
+
+
+@pytest.mark.parametrize("size", [(750, 390), (900, 600)])
+def test_the_zoom_buttons_do_not_cover_a_popup(page, server, size):
+    page.set_viewport_size(dict(zip(("width", "height"), size, strict=True)))
+    go(page, f"{server.url}#cell={GRID.x[0]},{GRID.y[0]}")
+    shown_values(page, GRID.x[0], GRID.y[0])
+    expect(page.locator(".leaflet-pan-anim")).to_have_count(0)
+    buttons = page.locator(".leaflet-control-zoom").bounding_box()
+    left = page.locator(".leaflet-popup").bounding_box()["x"]
+    assert buttons is None or buttons["x"] + buttons["width"] <= left
 
 
 def test_long_legends_and_titles_can_be_read_on_a_phone(page, tmp_path):

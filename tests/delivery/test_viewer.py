@@ -148,6 +148,16 @@ def test_ranges_of_a_file(url, folder):
     assert get(url, "/flags.tif", Range="bytes=0-1,5-6") == (200, whole)
 
 
+def test_a_geotiff_is_served_without_the_records_unless_it_leads_away(tmp_path, monkeypatch):
+    (path, *_) = write_layer(noise_map(3, 3), "level", tmp_path / "run")
+    shown = content.Content(tmp_path / "run")
+    with monkeypatch.context() as patch:
+        patch.delattr("isophon.io.viewer.content.own_files")
+        assert shown.file(path.name) == path
+    path.symlink_to(path.rename(tmp_path / "elsewhere.tif"))
+    assert shown.file(path.name) is None
+
+
 def test_bad_requests(url):
     assert get(url, "/map/cell?x=nan&y=1")[0] == get(url, "/map/shapes")[0] == 400
     assert get(url, "/", Host="other.invalid")[0] == 403

@@ -8,7 +8,7 @@ from isophon.engine.model.grid import Bounds
 from isophon.errors import InputError, warn
 from isophon.io.outputs.backdrop import load_backdrop
 from isophon.io.viewer.overlays import forest_rings, receiver_overlay, site_overlays
-from isophon.io.viewer.own_files import own_files
+from isophon.io.viewer.own_files import is_file_within, own_files
 from isophon.io.viewer.page import Presentation, WebPage
 from isophon.io.viewer.rasters import Rasters
 from isophon.remarks import Remark
@@ -36,7 +36,8 @@ class Content:
             overlays=self._overlays,
             forest=self.forest if backdrop.has_forest else None,
         )
-        self.page = WebPage(rasters, self.files(), shown)
+        self._offered = self.files()
+        self.page = WebPage(rasters, self._offered, shown)
 
     def description(self) -> dict[str, Any]:
         return self.page.description()
@@ -44,6 +45,13 @@ class Content:
     def files(self) -> dict[str, Path]:
         """All that may be fetched: isophon's own outputs, and nothing that lies beside them."""
         return own_files(self.folder)
+
+    def file(self, name: str) -> Path | None:
+        """A click asks for many ranges of the GeoTIFFs: too many to read the records for each."""
+        known = self._offered.get(name) if name.endswith(".tif") else None
+        if known and is_file_within(known, self.folder):
+            return known
+        return self.files().get(name)
 
     def shapes(self, view: Bounds) -> dict[str, Any]:
         """GeoJSON features by kind, in the map's CRS; None where too many lie in view to draw."""

@@ -18,7 +18,9 @@ def own_files(folder: Path) -> dict[str, Path]:
     return {
         name: path
         for name, path in named.items()
-        if (name in listed or RECORD_NAME not in listed)
-        and path.is_file()
-        and path.resolve().is_relative_to(folder.resolve())
+        if (name in listed or RECORD_NAME not in listed) and is_file_within(path, folder)
     }
+
+
+def is_file_within(path: Path, folder: Path) -> bool:
+    return path.is_file() and path.resolve().is_relative_to(folder.resolve())

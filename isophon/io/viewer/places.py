@@ -77,11 +77,11 @@ def read_places(search: SearchLayer, grid: Grid, context: ReadContext) -> list[P
 
 
 def search_words(text: str) -> list[str]:
-    """Makes Mühlstraße, MUEHLSTRASSE and Muhlstr. alike. search.js does the same to a query."""
+    """Makes Mühlstraße 7a and MUEHLSTR. 7 A alike. search.js does the same to a query."""
     letters = unicodedata.normalize("NFKD", text).lower().replace("ß", "ss")
     plain = "".join(one for one in letters if not unicodedata.category(one).startswith("M"))
-    plain = re.sub(r"(?<=[aou])e", "", plain).replace("strasse", "str")
-    return re.findall(r"[^\W_]+", plain)
+    plain = re.sub(r"(?<=[aou])e", "", plain)
+    return re.findall(r"[0-9]+|[^\W_0-9]+", re.sub(r"strasse|stras{0,2}(?![a-z])", "str", plain))
 
 
 def place_files(places: Sequence[Place]) -> Iterator[tuple[dict[str, str], list[Place]]]:

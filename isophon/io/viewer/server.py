@@ -114,7 +114,7 @@ class _Handler(BaseHTTPRequestHandler):
             self._send_json(content.forest())
         elif png := self._tile(path):
             self._send(".png", png)
-        elif file := content.files().get(name):
+        elif file := content.file(name):
             self._send_file(file)
         else:
             self.send_error(HTTPStatus.NOT_FOUND)

@@ -17,8 +17,14 @@ const files = promiseCache(50);
 /** As `search_words` in places.py. */
 function searchWords(text) {
   const letters = text.normalize("NFKD").toLowerCase().replaceAll("ß", "ss").replace(/\p{M}/gu, "");
-  const plain = letters.replace(/([aou])e/g, "$1").replaceAll("strasse", "str");
-  return plain.match(/[\p{L}\p{N}]+/gu) ?? [];
+  const plain = letters.replace(/([aou])e/g, "$1").replace(/strasse|stras{0,2}(?![a-z])/g, "str");
+  return plain.match(/[0-9]+|(?:(?![0-9])[\p{L}\p{N}])+/gu) ?? [];
+}
+
+/** A northing such as 5.542.000 shows which mark parts the thousands. */
+function withoutThousands(text) {
+  const mark = text.match(/\d([.,])\d{3}\1\d{3}(?!\d)/)?.[1];
+  return mark ? text.replace(new RegExp(String.raw`(?<=\d)[${mark}](?=\d{3}(?!\d))`, "g"), "") : text;
 }
 
 /** Two numbers, with S and W as minus signs and degrees made decimal; or null. */
@@ -98,7 +104,7 @@ export function addSearch(run, goTo, onFailure) {
 
   async function search(text) {
     const asked = ++latest;
-    const numbers = twoNumbers(text);
+    const numbers = twoNumbers(withoutThousands(text));
     const point = numbers && pointOf(run, numbers);
     if (point) return choose(point, null);
     const { places, hasMore } = await placesNamed(run, text);

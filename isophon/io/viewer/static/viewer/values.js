@@ -6,6 +6,7 @@ import { isOnMap, outline } from "./frame.js";
 
 const DECIBELS = { minimumFractionDigits: 1, maximumFractionDigits: 1, signDisplay: "negative" };
 const POPUP_MARGIN_PX = 44;
+const ZOOM_BUTTONS_PX = 56;
 
 /** `values` has a number for each period, by layer. A <data> element holds it unrounded. */
 function table(run, values) {
@@ -42,6 +43,7 @@ export function makeValues(map, run, frame, onMark) {
       minWidth: Math.min(width, 330),
       maxWidth: width,
       maxHeight: y - 2 * POPUP_MARGIN_PX,
+      autoPanPaddingTopLeft: [x - width > 2 * ZOOM_BUTTONS_PX ? ZOOM_BUTTONS_PX : 5, 5],
     }).openOn(map);
     popup.getElement().querySelector(".leaflet-popup-close-button").ariaLabel = run.words.close;
     byId("spoken").textContent = content.innerText;
