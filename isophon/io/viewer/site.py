@@ -116,7 +116,8 @@ def write_site(folder: Path, site: Path, options: SiteOptions) -> list[Path]:
 
 def _warn_of_other_files(site: Path, names: Sequence[str]) -> None:
     """Hidden files, such as .htaccess or .git, and a CNAME are there for the host."""
-    own, others = {*names, "CNAME"}, []
+    own = {*names, "CNAME"}
+    others: list[str] = []
     for home, folders, files in os.walk(site):
         folders[:] = [name for name in folders if not name.startswith(".")]
         visible = (Path(home, name) for name in files if not name.startswith("."))
