@@ -1,6 +1,7 @@
 """Public functions that need both the readers and the engine."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import xarray as xr
 
 from isophon.engine.model.scenario import Scenario
 from isophon.errors import InputError
+from isophon.io.lists.receivers import read_receivers
 from isophon.io.runs.exports import checked_result_folder, checked_scenario
 from isophon.io.runs.point_run import points_as_dataset, write_points
 
@@ -48,7 +50,8 @@ def write_report(
     """Write report.html and report.xlsx into a result's folder, as `isophon report` does.
 
     With a `scenario`, it first fills the folder: with the map, as `isophon run` does, and with the
-    tables of `isophon points` for any `receivers`, which are given as to `compute_points`.
+    tables of `isophon points` for any `receivers`, which are given as to `compute_points`. A folder
+    with the map of another scenario is refused, so give each variant its own.
     """
     from isophon.io import report
     from isophon.io.outputs.looks import looks_of
@@ -67,6 +70,9 @@ def write_report(
         raise InputError("without a map, a report needs receivers; give some")
     else:
         scenario = checked_scenario(scenario)
+        if with_map and receivers is not None:
+            with warnings.catch_warnings(action="ignore"):  # `write_points` will give them
+                read_receivers(receivers, scenario, every_facade=True)  # a map may take hours
         if with_map:
             Run(scenario, folder, RunOptions()).execute(lambda *_: None, Stopwatch())
         if receivers is not None:

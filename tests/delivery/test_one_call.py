@@ -63,6 +63,8 @@ def test_bad_input(site, result, tmp_path):
         (lambda: isophon.write_report(out), "has no run.json"),
         (lambda: isophon.write_report(out, scenario=site, language="fr"), "'en' or 'de'"),
         (lambda: isophon.write_report(out, receivers=[at(1, 1)]), "need the scenario"),
+        (lambda: isophon.write_report(out, scenario=site, receivers="none.csv"), "no file"),
+        (lambda: isophon.write_plans(out, base_map=5), "expected the path of an image"),
         (lambda: isophon.write_report(result), "expected the path of a folder"),
         (lambda: isophon.write_plans(result), "expected the path of a folder"),
     ]:

@@ -321,12 +321,13 @@ def test_modes_stand_under_the_names_in_the_plans_language(tmp_path, receivers):
 def test_no_isoline_is_labelled_on_a_roof_which_hides_it(works):
     content, roof = page(works), shapely.box(X - 400, Y - 400, X + 400, Y + 400)
     roof -= shapely.box(X + 20, Y - 400, X + 400, Y + 400)
+    roof -= shapely.Point(X, Y).buffer(100.5) - shapely.Point(X, Y).buffer(99.5)  # along 40 dB
     backdrop = replace(content.backdrop, buildings=np.array([roof]))
     with lettering():
         axes = draw_picture(replace(content, backdrop=backdrop), []).axes[0]
     places = [text.get_position() for text in axes.texts if text.get_text().isdecimal()]
     assert len(places) >= 3
-    assert not shapely.intersects_xy(roof, places).any()
+    assert min(x for x, _ in places) > X + 20
 
 
 def test_figures_without_a_limit_have_a_unit(works):

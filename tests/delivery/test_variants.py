@@ -140,6 +140,9 @@ def test_two_folders_of_points(cli, before, tmp_path):
     assert (ran.status, "only the receivers are compared" in ran.err) == (0, True), ran.err
     assert ran.out.splitlines()[2].split()[:5] == ["007", "day", "40.00", "35.00", "-5.00"]
     assert cli("plan", points, "--layer", "difference", "--period", "day").status == 0
+    computed(points, scenario(FAN), [at(100, 0, id="007")], with_map=False)
+    ran = cli("plan", points, "--layer", "difference")
+    assert (ran.status, "computed anew since its difference" in ran.err) == (2, True)
 
 
 def test_geotiffs_serve_where_the_tiles_are_gone(before, after, tmp_path):

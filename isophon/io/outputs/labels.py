@@ -24,6 +24,8 @@ _DIRECTIONS = 24
 _SMALL_AREA_PT2 = 100**2
 """A label may lie inside a larger area, which it cannot hide."""
 _LINE_LABEL_SPACING_PT = 170
+_OFF_ROOFS_PT = 2
+"""In a narrower gap between two houses, a line cannot be seen."""
 _LABEL_Z, _LEADER_Z = 6, 4
 
 _Box = tuple[slice, slice]
@@ -128,7 +130,8 @@ class Labeller:
         # Among equally straight stretches, the level ones read best.
         merit = straightness + 0.02 * np.abs(chords[:, 0]) / (2 * half[0])
         is_fit = straightness >= 0.8
-        is_fit[roofs.query(shapely.points(self._to_map(at)), "intersects")[0]] = False
+        places = shapely.points(self._to_map(at))
+        is_fit[roofs.query(places, "dwithin", _OFF_ROOFS_PT / self.pt_per_m)[0]] = False
         for index in np.argsort(-merit, kind="stable"):
             if not is_fit[index]:
                 continue

@@ -7,7 +7,7 @@ import logging
 import math
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -53,9 +53,14 @@ class BaseMap:
 
     @classmethod
     def of(cls, names: BaseMapNames, own_crs: str | None, credit: str | None) -> "BaseMap | None":
-        if paths := base_map_files(
-            [names] if isinstance(names, str | os.PathLike) else names or ()
-        ):
+        if names is None:
+            names = ()
+        given = [names] if isinstance(names, str) or not isinstance(names, Iterable) else [*names]
+        if odd := [one for one in given if not isinstance(one, str | os.PathLike)]:
+            raise InputError(
+                f"base map: expected the path of an image, not a {type(odd[0]).__name__}"
+            )
+        if paths := base_map_files(given):
             return cls(paths, own_crs, credit)
         if own_crs or credit:
             raise InputError(

@@ -11,6 +11,7 @@ import pandas as pd
 from isophon.engine.catalog.periods import Periods
 from isophon.engine.settings.output import OutputSettings
 from isophon.errors import InputError
+from isophon.io.folders.ledger import RECORD_NAME
 from isophon.io.outputs.backdrop import Backdrop, load_backdrop
 from isophon.io.outputs.differences import DIFFERENCE, ONE_SIDED, difference_layer
 from isophon.io.outputs.palette import DIFFERENCE_CLASSES, layer_title, period_title
@@ -24,6 +25,7 @@ from isophon.io.plan.content import (
 from isophon.io.plan.words import word
 from isophon.io.runs.json_file import not_ours, read_json
 from isophon.io.runs.point_folder import read_table
+from isophon.io.runs.run_record import read_run_record
 
 FORMAT_VERSION = 1
 DIFFERENCE_RECORD, DIFFERENCE_TABLE, DIFFERENCE_BACKDROP = (
@@ -45,6 +47,7 @@ class DifferencePages:
         for name in record["files"]:
             if not (folder / name).is_file():
                 raise InputError(f"{folder / name} is missing; repeat the `isophon diff` command")
+        _check_current(folder, record)
         return cls(folder, record)
 
     @property
@@ -99,3 +102,15 @@ class DifferencePages:
             raise InputError(f"{path} has been changed; repeat `isophon diff`") from None
         rows = rows.rename(columns={"receiver": "id", "difference": "value"})
         return rows.assign(limit=np.nan, finding="receiver")
+
+
+def _check_current(folder: Path, record: dict[str, Any]) -> None:
+    """A difference may lie in the folder of one of its sides, and outlive that result."""
+    sides = record["before"], record["after"]
+    is_a_side = folder.resolve().name in {side["folder"] for side in sides}
+    if not is_a_side or not (folder / RECORD_NAME).is_file():
+        return
+    if read_run_record(folder)["fingerprint"] not in {side["fingerprint"] for side in sides}:
+        raise InputError(
+            f"{folder} has been computed anew since its difference; repeat `isophon diff`"
+        )
