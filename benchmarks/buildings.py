@@ -1,10 +1,20 @@
-"""Maps among real buildings: `python -m benchmarks.buildings`."""
+"""Maps of point sources among real buildings: `python -m benchmarks.buildings [--against DIR]`.
 
+--against names a checkout of release 0.1.0, whose own form of this benchmark then runs too.
+Exits with 1 if the target is missed.
+"""
+
+import argparse
+import sys
 import tomllib
+from pathlib import Path
 
 import isophon
 from benchmarks import sites
+from benchmarks.national import output_of, verdict
 from benchmarks.timing import machine, map_rate
+
+GAIN_WITH_BOTH = 5
 
 
 def quarry(*, lateral: bool) -> isophon.Scenario:
@@ -32,12 +42,27 @@ WORK = {
 }
 
 
+def _rate_of(checkout: Path, name: str) -> float:
+    code = f"from benchmarks.buildings import *; print(map_rate(WORK[{name!r}](), repeats=2))"
+    return float(output_of([sys.executable, "-c", code], checkout))
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--against", type=Path, metavar="DIR", help="a checkout of 0.1.0")
+    checkout, gains = parser.parse_args().against, {}
     sites.require_data()
     print(machine())
     print(f"{'':36}million pairs per CPU second")
     for name, scenario in WORK.items():
-        print(f"{name:36}{map_rate(scenario(), repeats=2) / 1e6:.3f}", flush=True)
+        rate, beside = map_rate(scenario(), repeats=2), ""
+        if checkout:
+            gains[name] = rate / (old_rate := _rate_of(checkout, name))
+            beside = f", {gains[name]:.1f} times the {old_rate / 1e6:.3f} of 0.1.0"
+        print(f"{name:36}{rate / 1e6:.3f}{beside}", flush=True)
+    if checkout:
+        is_met = gains["Lorient, with both"] >= GAIN_WITH_BOTH
+        sys.exit(not verdict(f"with both, at least {GAIN_WITH_BOTH} times", is_met))
 
 
 if __name__ == "__main__":

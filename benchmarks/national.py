@@ -48,7 +48,7 @@ def measure(title: str, scenario: Path, out: Path, checkout: Path | None = None)
     """With a warm compile cache, which the dry run sees to. `checkout` holds another isophon."""
     scenario, out = scenario.resolve(), out.resolve()
     command = [sys.executable, "-m", "isophon", "run", str(scenario), "--out", str(out)]
-    forecast = _output_of([*command, "--overwrite", "--dry-run"], checkout)
+    forecast = output_of([*command, "--overwrite", "--dry-run"], checkout)
     run = Measured(
         *timed([*command, "--overwrite"], checkout),
         json.loads((out / "run.json").read_text(encoding="utf-8")),
@@ -61,11 +61,11 @@ def measure(title: str, scenario: Path, out: Path, checkout: Path | None = None)
 def timed(command: list[str], folder: Path | None = None) -> tuple[float, float]:
     """The wall and CPU seconds of the whole process."""
     wall_s, cpu_s = time.perf_counter(), _children_cpu_s()
-    _output_of(command, folder)
+    output_of(command, folder)
     return time.perf_counter() - wall_s, _children_cpu_s() - cpu_s
 
 
-def _output_of(command: list[str], folder: Path | None) -> str:
+def output_of(command: list[str], folder: Path | None) -> str:
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
     if done.returncode:
         sys.exit(done.stderr)

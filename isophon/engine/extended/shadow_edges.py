@@ -74,20 +74,23 @@ class ShadowEdges:
         rows = np.flatnonzero(
             _overlaps(self._corner, self._corner, np.r_[box, receiver, p[chosen], q[chosen]])
         )
-        p, q, image, way_m = (column[chosen, np.newaxis] for column in (p, q, image, way_m))
+        p, q, image, way_m = (column[chosen] for column in (p, q, image, way_m))
+        # The receiver's leg is the beam from it to the wall; the far leg is that from its image.
+        on_legs = [
+            _in_wedges(
+                self._corner[rows] - receiver, eye - receiver, *(end - receiver for end in ends)
+            )
+            for eye, ends in ((image, (p, q)), (np.full(len(p), receiver), (q, p)))
+        ]
+        mirror, column = np.nonzero(np.hstack(on_legs))
+        is_far, rows = column < len(rows), rows[column % max(len(rows), 1)]
+        corner, eye, p, q = self._corner[rows], image[mirror], p[mirror], q[mirror]
+        counts = _beam(corner, eye, p, q)[0] & ~(is_far & (np.abs(corner - eye) >= way_m[mirror]))
+        counts &= self._is_outermost(rows, np.where(is_far, eye, receiver))
         # Unfolded, the corners on the receiver's leg lie behind the wall.
-        beyond = np.broadcast_to(self._corner[rows], (len(p), len(rows)))
-        before = _reflected(beyond, p, q)
-        in_front, *within = _beam(beyond, image, p, q)
-        on_far_leg = np.logical_and(*within) & (np.abs(beyond - image) < way_m)
-        on_far_leg &= in_front & self._is_outermost(rows, image)
-        on_near_leg = np.logical_and(*_beam(before, image, p, q)[1:])
-        on_near_leg &= in_front & self._is_outermost(rows, np.array(receiver))
-        mirror, column = (
-            index[:_MOST_MIRRORED_CORNERS] for index in np.nonzero(np.c_[on_far_leg, on_near_leg])
-        )
-        eye, p, q = image[mirror, 0], p[mirror, 0], q[mirror, 0]
-        sight = np.c_[beyond, before][mirror, column] - eye
+        sight = np.where(is_far, corner, _reflected(corner, p, q)) - eye
+        kept = np.flatnonzero(counts)[:_MOST_MIRRORED_CORNERS]
+        sight, eye, p, q = sight[kept], eye[kept], p[kept], q[kept]
         to_wall = cross(q - p, p - eye) / cross(q - p, sight)
         return [*borders, (eye + np.maximum(to_wall, 1) * sight, sight)]
 
@@ -126,6 +129,18 @@ def _beam(place: np.ndarray, image: np.ndarray, p: np.ndarray, q: np.ndarray) ->
         cross(p - image, place - image) > 0,
         cross(q - image, place - image) < 0,
     ]
+
+
+def _in_wedges(
+    place: np.ndarray, apex: np.ndarray, right: np.ndarray, left: np.ndarray
+) -> np.ndarray:
+    """(wedge, place): whether it lies between the rays from an apex through two points."""
+    east, north = np.ascontiguousarray(place.real), np.ascontiguousarray(place.imag)
+    inside = np.ones((len(apex), len(place)), bool)
+    for border in (right - apex, apex - left):
+        to_left = np.outer(border.real, north) - np.outer(border.imag, east)
+        inside &= to_left > cross(border, apex)[:, np.newaxis]
+    return inside
 
 
 def _corners(ends: np.ndarray, top_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
