@@ -51,6 +51,14 @@ def _built_up(side_m: float) -> isophon.Scenario:
     return sites.with_cmet(2, side_m / 4, buildings=sites.generated_town(side_m / 4))
 
 
+def _built_up_with_reflections(side_m: float) -> isophon.Scenario:
+    town = sites.generated_town(side_m / 4) | {"defaults": {"absorption": 0.2}}
+    units = sites.sources(2, 2.0).assign(
+        x=sites.CENTRE[0] - 10, y=sites.CENTRE[1] + np.r_[-10, 150]
+    )
+    return sites.square(units, side_m / 4, buildings=town, propagation={"reflections": 1})
+
+
 def _works(side_m: float) -> isophon.Scenario:
     return sites.generated_works(side_m / 8)
 
@@ -63,6 +71,7 @@ WORK = (
     Work("terrain", _hilly, {512: 24, 256: 24, 128: 6}),
     Work("turbines over wooded hills", _wooded_hills, {512: 35, 256: 35, 128: 8}),
     Work("buildings", _built_up, {512: 1.2, 256: 1.1, 128: 0.9}),
+    Work("buildings with reflections", _built_up_with_reflections, {512: 1, 256: 1, 128: 1}),
     Work("roads, yard and reflections", _works, {512: 12, 256: 12, 128: 8}),
 )
 

@@ -95,7 +95,7 @@ def compare(scenario):
     with mock.patch.object(iso9613_beams, "reflect_listed", wraps=listed) as spy:
         batches = [
             (found.ray.copy(), found._replace(rays=found.rays._replace(via=found.rays.via.copy())))
-            for found, _ in direct.reflected_cells(emitter, np.inf)
+            for found, _ in direct.reflected_cells(emitter, scenario.grid, np.inf)
         ]
     doubts = sum(len(call.args[4]) for call in spy.call_args_list)
     places, energy = in_order(batches)

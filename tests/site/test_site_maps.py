@@ -33,7 +33,7 @@ def random_town(sources=SOURCES, **settings):
     return scene(sources, grid=GRID, meteorology=WEATHER, **site)
 
 
-def square_town():
+def square_town(**settings):
     """Rays run along walls and through corners, and cells and sources lie on facades."""
     hard = {"absorption": 0.1}
     yard = shapely.box(-60, -60, -18, -18) - shapely.box(-48, -48, -30, -30)
@@ -45,11 +45,13 @@ def square_town():
     ]
     barriers = [wall((30, 0), (60, 0), (60, 60), height=4, **hard)]
     sources = [(0, 0, 2), (18, -9, 4), (-39, -39, 1), (0, 24, 12)]
-    return scene(sources, grid=GRID, buildings=buildings, barriers=barriers, reflections=1)
+    site = {"buildings": buildings, "barriers": barriers, "reflections": 1, **settings}
+    return scene(sources, grid=GRID, **site)
 
 
 SITES = {
     "square": square_town,
+    "cells on the rim of the range": lambda: square_town(max_distance=45),
     "general": lambda: random_town(reflections=1),
     "2024": lambda: random_town(edition=2024),
     "alternative": lambda: random_town(ground="alternative", reflections=1, max_distance=120),

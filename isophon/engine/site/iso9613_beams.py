@@ -10,6 +10,7 @@ import numpy as np
 
 from isophon.engine.model.grid import Grid
 from isophon.engine.site.iso9613 import Iso9613
+from isophon.engine.site.ray_runs import passing_over
 from isophon.engine.site.site_model import SiteModel
 from isophon.kernels.beams.beam import CellRows
 from isophon.kernels.geometry.rays import Rays
@@ -58,8 +59,7 @@ def screen_cells(
     packer = packer_of(method.screens, walls, around.peaks_m)
     screen_in_beams(relief, walls, packer, outdoors, _cell_rows(cells), top, offset_m)
     settled, screener = np.flatnonzero(offset_m), method.screener(around)
-    left = outdoors._replace(receiver=outdoors.receiver.copy())
-    left.receiver["ground_m"][settled] = np.nan
+    left = passing_over(outdoors, settled)
     strings = room_for_strings(walls) if method.propagation.lateral_diffraction else None
     blocked, first_blocked = np.zeros(cells.size, BLOCKED_RAY), np.empty(cells.size, np.int64)
     count = screen_rays(relief, walls, screener, strings, left, top, first_blocked, blocked)
@@ -77,7 +77,7 @@ def screen_cells(
 
 
 def reflect_to_cells(
-    method: Iso9613, around: SiteModel, outdoors: Rays, cells: Grid, range_m: float
+    method: Iso9613, around: SiteModel, outdoors: Rays, cells: Grid
 ) -> Iterator[tuple[BandReflections, float]]:
     """As `Iso9613.reflections`, for rays from one source. Each batch says how much is done."""
     mirrors, receivers = method.mirrors(around, outdoors), outdoors.receiver
@@ -86,7 +86,7 @@ def reflect_to_cells(
         return
     relief, screener = around.relief, method.screener(around)
     packer = packer_of(method.screens, mirrors.walls, around.peaks_m)
-    targets = Targets(_cell_rows(cells), range_m, lowest_m)
+    targets = Targets(_cell_rows(cells), lowest_m)
     out, place = room_for_cell_reflections(cells.size + _REFLECTIONS_AT_ONCE), 0
     while place < len(mirrors.reflecting):
         (count, doubts), place = reflect_in_beams(

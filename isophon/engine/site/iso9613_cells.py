@@ -10,7 +10,7 @@ from isophon.engine.model.grid import Grid
 from isophon.engine.model.paths import Emitter
 from isophon.engine.site.iso9613 import Iso9613, WallScreens
 from isophon.engine.site.iso9613_beams import BandReflections, reflect_to_cells, screen_cells
-from isophon.engine.site.ray_runs import plan_lengths_m
+from isophon.engine.site.ray_runs import passing_over, plan_lengths_m
 from isophon.engine.site.site_model import SiteModel
 from isophon.engine.site.tile_geometry import EVERYWHERE, RayEnergy, TileGeometry
 from isophon.kernels.energy.band_sum import sum_bands
@@ -105,12 +105,13 @@ class Iso9613Cells:
             yield self._reflected(rays, BandReflections.of(found))
 
     def reflected_cells(
-        self, emitter: Emitter, range_m: float
+        self, emitter: Emitter, part: Grid, range_m: float
     ) -> Iterator[tuple[RayEnergy, float]]:
-        """The same from one emitter to all cells in range. Each batch says how much is done."""
-        window = self._tile.window
-        around, rays, outdoors = self._tile.rays(emitter, window, EVERYWHERE)
-        for found, done in reflect_to_cells(self._method, around, outdoors, window, range_m):
+        """The same from one emitter to a part's cells in range. Each batch has the share done."""
+        around, rays, outdoors = self._tile.rays(emitter, part, EVERYWHERE)
+        dp_m2 = (part.x - emitter.x) ** 2 + (part.y[:, np.newaxis] - emitter.y) ** 2
+        outdoors = passing_over(outdoors, dp_m2.ravel() > range_m**2)
+        for found, done in reflect_to_cells(self._method, around, outdoors, part):
             yield self._reflected(rays, found), done
 
     def _reflected(self, rays: Rays, found: BandReflections) -> RayEnergy:

@@ -31,6 +31,13 @@ def runs_of(rays: Rays) -> tuple[np.ndarray, np.ndarray]:
     return order, np.r_[0, np.flatnonzero(np.diff(block[order])) + 1, len(order)]
 
 
+def passing_over(rays: Rays, chosen: np.ndarray) -> Rays:
+    """A copy in which the kernels skip the chosen rays."""
+    receiver = rays.receiver.copy()
+    receiver["ground_m"][chosen] = np.nan
+    return rays._replace(receiver=receiver)
+
+
 def plan_lengths_m(rays: Rays) -> np.ndarray:
     """dp, over both legs of a reflected ray."""
     stops = [(ends["x"], ends["y"]) for ends in (rays.source, rays.receiver)]

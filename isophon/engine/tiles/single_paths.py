@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isophon.engine.extended.tile_pieces import Patch, within
 from isophon.engine.extended.wall_pieces import PAIRS_AT_ONCE
 from isophon.engine.model.decibels import to_energy
 from isophon.engine.model.north import bearing_deg
@@ -61,14 +62,18 @@ class SinglePathAdder:
 
     def add_reflections(self, sources: np.ndarray, headway: Headway) -> None:
         """Those of point sources, in beams."""
-        known, cells = self._sources, np.arange(len(self._cells))
+        known, window, cells = self._sources, self._sums.window, np.arange(len(self._cells))
         sums = np.zeros((len(cells), len(self._inputs.plan)))
         range_m = float(self._inputs.rules.max_distance_m)
         for source, stretch in zip(sources, headway.split(*[1] * len(sources)), strict=True):
             emitter = Emitter(source, known.x[source], known.y[source], known.height_m[source])
-            for found, done in self._site.direct.reflected_cells(emitter, range_m):
+            part = within(Patch(window, None), emitter.x, emitter.y, range_m).part
+            if not part.size:
+                continue
+            own = cells.reshape(window.shape)[window.slices(part)].ravel()
+            for found, done in self._site.direct.reflected_cells(emitter, part, range_m):
                 count = len(found.ray)
-                ends = _PathEnds(np.full(count, source), found.ray, np.ones(count))
+                ends = _PathEnds(np.full(count, source), own[found.ray], np.ones(count))
                 self._add_paths(ends, found, cells, sums)
                 stretch.reach(done)
         self._add_to_tile(cells, sums)

@@ -262,7 +262,9 @@ def cross_segment(
     along_m = east * (p[0] - x + fraction * (q[0] - p[0]))
     along_m += north * (p[1] - y + fraction * (q[1] - p[1]))
     crosses = ((p_left_m > 0.0) != (q_left_m > 0.0)) & (along_m >= 0.0) & (along_m < line.span_m)
-    return crosses, along_m, fraction, min(abs(p_left_m), abs(q_left_m)) <= GRAZING_M
+    is_between = (along_m > -PADDING_M) & (along_m < line.span_m + PADDING_M)
+    grazes = is_between & (min(abs(p_left_m), abs(q_left_m)) <= GRAZING_M)
+    return crosses, along_m, fraction, grazes
 
 
 @inline

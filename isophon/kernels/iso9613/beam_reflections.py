@@ -24,7 +24,7 @@ from isophon.kernels.beams.mirrored import (
     reach_of,
     turn_at_m,
 )
-from isophon.kernels.geometry.rays import Rays, length_m, ray_through, sight_m, xy
+from isophon.kernels.geometry.rays import Rays, ray_through, sight_m, xy
 from isophon.kernels.iso9613.beam_shares import Packer, clears_ground, share_packet
 from isophon.kernels.iso9613.reflections import Mirrors, longest_wave_m
 from isophon.kernels.physics.bands import BAND_COUNT
@@ -40,8 +40,6 @@ _LANE = np.dtype([(name, np.float64) for name in ("via_x", "via_y", "longest_m")
 
 class Targets(NamedTuple):
     cells: CellRows
-    range_m: float
-    """From the source, in plan."""
     lowest_m: float
     """The elevation of the lowest receiver."""
 
@@ -168,13 +166,11 @@ def _reflect_beam(
             strand = min(
                 max((y_m / x_m / beam.spread + 1.0) * (LANE_COUNT / 2), 0.0), LANE_COUNT - 1
             )
-            away_m = length_m(receiver.x - source.x, receiver.y - source.y)
             if not (x_m > 0.0 and x_m < out.ends_m[int(strand)]) or math.isnan(receiver.ground_m):
                 continue
             packer.cell[lanes], packet.t[lanes], packet.end_m[lanes] = cell, y_m / x_m, x_m
             packet.turn_m[lanes] = turn_at_m(image, beam, y_m / x_m)
-            if away_m <= targets.range_m:
-                lanes += _fill_lane(relief, mirrors, packer, image, between_m, rays, out, lanes)
+            lanes += _fill_lane(relief, mirrors, packer, image, between_m, rays, out, lanes)
             if lanes == LANE_COUNT:
                 counts = _settle(
                     relief, mirrors.rho, wall, packer, rays, (count, lanes), out, counts
