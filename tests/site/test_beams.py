@@ -131,3 +131,9 @@ def test_a_source_on_a_facade_and_rays_through_corners():
     hard = {"height": 9, "absorption": 0.1}
     blocks = [block(x, y, x + 12, y + 8, **hard) for x in range(-70, 70, 24) for y in (-30, 2, 42)]
     compare(scene([(6, 2, 3)], grid=GRID, reflections=1, buildings=blocks))
+
+
+def test_a_source_on_a_very_long_barrier_is_not_screened_by_it():
+    barrier = wall((14 - 60_000, 6 - 20_000), (14 + 60_000, 6 + 20_000), height=5, absorption=0.1)
+    house = block(-60, 40, -40, 60, height=9, absorption=0.1)
+    compare(scene([(14, 6, 1)], grid=GRID, reflections=1, barriers=[barrier], buildings=[house]))

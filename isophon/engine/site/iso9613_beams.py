@@ -20,7 +20,7 @@ from isophon.kernels.iso9613.beam_reflections import (
     room_for_cell_reflections,
 )
 from isophon.kernels.iso9613.beam_screens import screen_in_beams
-from isophon.kernels.iso9613.beam_shares import packer_of
+from isophon.kernels.iso9613.beam_shares import beam_screener_of
 from isophon.kernels.iso9613.over_walls import BLOCKED_RAY, add_side_shares, screen_rays
 from isophon.kernels.iso9613.reflections import Reflections, reflect_listed, room_for_reflections
 from isophon.kernels.walls.hints import NO_RING
@@ -56,8 +56,8 @@ def screen_cells(
     """As `Iso9613.screen_by_walls`, for rays from one source. Returns its `sides`."""
     relief, walls, offset_m = around.relief, around.walls, np.zeros(cells.size)
     assert walls is not None
-    packer = packer_of(method.screens, walls, around.peaks_m)
-    screen_in_beams(relief, walls, packer, outdoors, _cell_rows(cells), top, offset_m)
+    in_beams = beam_screener_of(method.screens, walls, around.peaks_m)
+    screen_in_beams(relief, walls, in_beams, outdoors, _cell_rows(cells), top, offset_m)
     settled, screener = np.flatnonzero(offset_m), method.screener(around)
     left = passing_over(outdoors, settled)
     strings = room_for_strings(walls) if method.propagation.lateral_diffraction else None
@@ -66,11 +66,14 @@ def screen_cells(
     if strings is None or not count + len(settled):
         return None
     blocked = blocked[: count + len(settled)]
+    # Beams settle only rays that are not shifted, and have lateral paths from band 0 on.
     blocked["ray"][count:], blocked["offset_m"][count:] = settled, offset_m[settled]
     east_m, north_m = (outdoors.receiver[x][blocked["ray"]] - outdoors.source[x] for x in "xy")
     order, away_m = np.argsort(np.arctan2(north_m, east_m)), np.sqrt(east_m**2 + north_m**2)
     rings = ((away_m - away_m.min()) / (_RING_CELLS * cells.resolution_m)).astype(np.int64)
     rings[blocked["shift_m"] != 0] = NO_RING  # such a ray starts beside the source
+    if relief is not None and walls.floats.any():
+        rings[:] = NO_RING
     strings, sides = room_for_strings(walls, rings.max() + 1), np.zeros_like(top)
     add_side_shares(walls, outdoors, blocked.take(order), rings[order], strings, sides)
     return sides
@@ -85,12 +88,12 @@ def reflect_to_cells(
     if mirrors is None or np.isnan(lowest_m):
         return
     relief, screener = around.relief, method.screener(around)
-    packer = packer_of(method.screens, mirrors.walls, around.peaks_m)
+    in_beams = beam_screener_of(method.screens, mirrors.walls, around.peaks_m)
     targets = Targets(_cell_rows(cells), lowest_m)
     out, place = room_for_cell_reflections(cells.size + _REFLECTIONS_AT_ONCE), 0
     while place < len(mirrors.reflecting):
         (count, doubts), place = reflect_in_beams(
-            relief, mirrors, packer, outdoors, targets, place, out
+            relief, mirrors, in_beams, outdoors, targets, place, out
         )
         done = place / len(mirrors.reflecting)
         if count:

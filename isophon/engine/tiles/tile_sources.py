@@ -94,7 +94,7 @@ class _TileSources:
         is_point = self._scenario.sources.is_point[sources]
         direct, shapes = is_point.sum(), source_work(self._scenario)[sources[~is_point]].sum()
         single = direct * reflection_work(self._scenario)
-        if are_single := bool(single) and self._spares_beams:
+        if are_single := bool(single) and self._does_without_beams:
             direct, single = 0, single + direct
         of_direct, of_single, of_shapes = headway.split(direct, single, shapes)
         if not are_single:
@@ -110,7 +110,7 @@ class _TileSources:
             adder.add_shapes(sources[~is_point], of_shapes)
 
     @property
-    def _spares_beams(self) -> bool:
+    def _does_without_beams(self) -> bool:
         """Lines and areas need the kernels for single paths anyway, and a few point sources beside
         them would save less time in beams than those take to compile."""
         is_point = self._scenario.sources.is_point

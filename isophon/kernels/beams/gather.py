@@ -17,6 +17,9 @@ MOST_WALLS = 8192
 IN_DOUBT = 99.0
 """The grade of an edge that leaves in doubt every ray whose rubber band it carries."""
 OVERTOPS_ALL_M = 1e6
+"""With this top, such an edge carries every rubber band that crosses it."""
+_LONGEST_M = 5000.0
+"""Along a longer wall, float32 cannot tell which side an end of a ray is on."""
 
 BEAM_WALL = np.dtype(
     [(name, np.float32) for name in ("p_x", "p_y", "p_z", "q_x", "q_y", "q_z", "per_m", "grade")]
@@ -64,7 +67,7 @@ def propose_in_beam(
     column, per_m, search = len(ends) // 4, 1.0 / grid.cell_m, room.seen_in[-1]
     (x_east, x_north), (y_east, y_north) = beam.axis, beam.across
     corner_x, corner_y = in_frame(beam, (grid.west, grid.south))
-    slack_m = rounding_m(grid) + 1e-6 * (abs(corner_x) + abs(corner_y))
+    slack_m = rounding_m(grid) + 1e-6 * (abs(corner_x) + abs(corner_y))  # float32, generously
     for row in rows_between(grid, (box.west, box.south), (box.east, box.north), 0.0):
         south = grid.south + row * grid.cell_m
         west, east = span_between(beam, box, south, south + grid.cell_m)
@@ -132,6 +135,8 @@ def list_wall(
     grade = 0.0 if is_wide(walls, wall) else _grade(walls, wall, beam, room.least_widths_m)
     if walls.floats[wall] and not room.is_level:
         z_m, grade = OVERTOPS_ALL_M, IN_DOUBT
+    if length_m(step_x, step_y) > _LONGEST_M:
+        grade = IN_DOUBT
     first, last = part
     p, q = (x + first * step_x, y + first * step_y), (x + last * step_x, y + last * step_y)
     put_top(room.listed[np.uint64(count)], p, q, z_m + first * step_z, z_m + last * step_z, grade)

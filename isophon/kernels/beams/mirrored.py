@@ -28,10 +28,13 @@ from isophon.kernels.walls.mirror import Face, place_m, point_on
 from isophon.kernels.walls.walls import ON_WALL_WITHIN_M, TOUCH_M, Walls
 
 WIDEST_RAD = 0.02
+"""A wider beam is split, since each of its rays is tested against all its walls."""
 _IN_PLANE_M = 1e-4
+"""A wall this close to the face's plane can only be met at the reflection itself."""
 _STEP_M = 120.0
 """The second leg is searched in such steps, since most beams end in the first."""
 _CLEAR_M = 1.1 * ON_WALL_WITHIN_M
+"""A wall this far from both ends of a leg surely screens it."""
 _STRANDS = np.linspace(-1, 1, LANE_COUNT + 1, dtype=np.float32)
 """A beam has a strand for each lane. These are their borders, in parts of its spread."""
 
@@ -99,7 +102,7 @@ def _placed_m(walls: Walls, wall: int, image: Image) -> tuple[XY, XY]:
 def _list_contact(
     walls: Walls, wall: int, image: Image, beam: WallBeam, listed: np.ndarray, count: int
 ) -> int:
-    """Where another wall touches the face, either may reflect. A mark there puts rays in doubt."""
+    """Where another wall touches the face, either may reflect. A false wall there casts doubt."""
     (p_m, p_front_m), (q_m, q_front_m) = _placed_m(walls, wall, image)
     if min(p_front_m, q_front_m) > NEAR_WALL_M or max(p_front_m, q_front_m) < -NEAR_WALL_M:
         return count
@@ -186,6 +189,8 @@ def gather_legs(
 
     Sound that passes over the face is not reflected. So all that follows the face must stay under
     the line that grazes its top from the walls before it, and a strand ends where that fails.
+    Of the rays in a strand, each step takes the one that lets it reach farthest. The first round of
+    the loop finds that line's `slope` on the first leg; the others follow the second leg.
     """
     beam, listed, top_m, count = legs[1], room.listed, reach.top_m - 0.5 * TOUCH_M, 0
     facing, turning = dot(beam.axis, image.normal), beam.spread * dot(beam.across, image.normal)

@@ -1,7 +1,8 @@
 """The rubber bands of a packet of rays over the walls of their beam, by gift wrapping.
 
 Places are given by x, along the beam's axis, and by h, above each ray's own line of sight. A ray
-is in doubt if it grazes a corner, or if a vertex of its rubber band is.
+is in doubt if it grazes a corner, or if a vertex of its rubber band is. Lanes have no unary
+minus, hence `0.0 - x`.
 """
 
 from typing import NamedTuple
@@ -27,9 +28,11 @@ _CORNER_M = 1e-4
 NEAR_WALL_M = 3e-3
 """An end of a ray this close to a wall may stand on it."""
 _SAME_EDGE_M = 2e-3
+"""Tops this close along a ray, as of a party wall, are one edge."""
 _IN_LINE_M = 1e-3
 """Whether a top this close to the rubber band is a vertex, float32 cannot tell."""
 _BLOCKS_M = 0.01
+"""A top that rises less above the line of sight may leave it free."""
 ROUNDING = 4e-7
 """Of x, in parts of itself."""
 
@@ -49,7 +52,7 @@ PACKET = np.dtype(
 )
 """Given: each ray's t, its receiver's x and elevation, and the x of its reflection, if it has one.
 From `find_tops`: how near it comes to a corner.
-From `stretch_bands`: the lengths, the greatest h, h and its slope at the reflection, the first and
+From `wrap_tops`: the lengths, the greatest h, h and its slope at the reflection, the first and
 the last vertex, and the vertices' highest grade. The rest is for the method."""
 
 
@@ -116,6 +119,7 @@ def find_tops(listed: np.ndarray, packet: Record, tops: Tops) -> int:
 
 @inline
 def _screens(listed: np.ndarray, tops: Tops, top: int, band: int) -> bool:
+    """A wall in doubt counts in every octave band, so that its doubt is seen."""
     grade = listed[tops.wall[np.uint64(top)]].grade
     return (grade <= band) | (grade == IN_DOUBT)
 
@@ -165,8 +169,8 @@ def _store_where(values: np.ndarray, chosen: Lanes, new: Lanes) -> None:
 
 
 @inline
-def stretch_bands(listed: np.ndarray, packet: Record, tops: Tops, count: int, band: int) -> int:
-    """Over the tops that screen a band. Returns the lowest band for which the result holds.
+def wrap_tops(listed: np.ndarray, packet: Record, tops: Tops, count: int, band: int) -> int:
+    """Over those that screen an octave band. Returns the lowest such band with the same result.
 
     A ray in doubt, as is one with a free view, gets the grade IN_DOUBT.
     """

@@ -25,7 +25,7 @@ from isophon.kernels.beams.mirrored import (
     turn_at_m,
 )
 from isophon.kernels.geometry.rays import Rays, ray_through, sight_m, xy
-from isophon.kernels.iso9613.beam_shares import Packer, clears_ground, share_packet
+from isophon.kernels.iso9613.beam_shares import BeamScreener, clears_ground, share_packet
 from isophon.kernels.iso9613.reflections import Mirrors, longest_wave_m
 from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.physics.screening import WAVELENGTH_M
@@ -80,28 +80,28 @@ def _settle(
     relief: Relief | None,
     rho: np.ndarray,
     wall: int,
-    packer: Packer,
+    screener: BeamScreener,
     rays: Rays,
     sizes: tuple[int, int],
     out: CellReflections,
     counts: Counts,
 ) -> Counts:
     """`sizes` are the numbers of walls and of lanes."""
-    (count, doubtful), doubts = counts, share_packet(packer, sizes[0], sizes[1])
+    (count, doubtful), doubts = counts, share_packet(screener, sizes[0], sizes[1])
     for lane in range(sizes[1]):
-        cell, own, in_doubt = packer.cell[lane], out.lanes[lane], doubts >> lane & 1 == 1
-        if packer.shares[lane] == 0 and not in_doubt:  # terrain could only lift it higher
+        cell, own, in_doubt = screener.cell[lane], out.lanes[lane], doubts >> lane & 1 == 1
+        if screener.shares[lane] == 0 and not in_doubt:  # terrain could only lift it higher
             continue
         if relief is not None:
             ray = ray_through(rays, cell, (own.via_x, own.via_y))
-            in_doubt = in_doubt or not clears_ground(relief, packer, ray, lane)
+            in_doubt = in_doubt or not clears_ground(relief, screener, ray, lane)
         if in_doubt:
             out.doubtful[doubtful, 0], out.doubtful[doubtful, 1] = cell, wall
             doubtful += 1
             continue
         row, heard = np.uint64(count), False
         for band in range(BAND_COUNT):
-            share = packer.shares[band * LANE_COUNT + lane]
+            share = screener.shares[band * LANE_COUNT + lane]
             kept = (own.longest_m > WAVELENGTH_M[band]) & (share > 0)
             out.rho[band, row], out.top[band, row] = kept * rho[wall, band], share if kept else 1
             heard |= kept & (rho[wall, band] > 0.0)
@@ -114,7 +114,7 @@ def _settle(
 def _fill_lane(
     relief: Relief | None,
     mirrors: Mirrors,
-    packer: Packer,
+    screener: BeamScreener,
     image: Image,
     between_m: tuple[float, float],
     rays: Rays,
@@ -122,7 +122,7 @@ def _fill_lane(
     lane: int,
 ) -> bool:
     """Whether the lane's cell gets a reflection from a stretch of the face, if nothing lifts it."""
-    walls, face, cell = mirrors.walls, image.face, packer.cell[lane]
+    walls, face, cell = mirrors.walls, image.face, screener.cell[lane]
     bounce = bounce_of(
         walls, face, xy(rays.source[0]), xy(rays.receiver[cell]), mirrors.own_facade_m
     )
@@ -130,8 +130,8 @@ def _fill_lane(
         return False
     ray, own = ray_through(rays, cell, point_on(face, bounce.on_wall_m)), out.lanes[lane]
     top_m = top_at_m(walls, face.wall, bounce.on_wall_m / face.span_m, ray, ray.turn_m)
-    packer.ceiling_m[lane] = above_m = top_m - sight_m(ray, ray.turn_m)
-    packer.packet[0].climb_m[lane] = ray.end_z_m - ray.start_z_m
+    screener.ceiling_m[lane] = above_m = top_m - sight_m(ray, ray.turn_m)
+    screener.packet[0].climb_m[lane] = ray.end_z_m - ray.start_z_m
     own.via_x, own.via_y = ray.turn
     own.longest_m = longest_wave_m(relief, walls, face.wall, bounce, ray, top_m)
     return (above_m >= TOUCH_M) & (own.longest_m > WAVELENGTH_M[-1])
@@ -141,7 +141,7 @@ def _fill_lane(
 def _reflect_beam(
     relief: Relief | None,
     mirrors: Mirrors,
-    packer: Packer,
+    screener: BeamScreener,
     image: Image,
     legs: tuple[WallBeam, WallBeam],
     between_m: tuple[float, float],
@@ -156,9 +156,12 @@ def _reflect_beam(
     near_m = max(near_m, min(turns_m[0], turns_m[1]))
     if not near_m < far_m:
         return counts
-    reach = reach_of(walls, wall, source, far_m, targets.lowest_m, packer.walls.is_level)
-    count, lanes = gather_legs(walls, image, legs, source, reach, packer.walls, out.ends_m), 0
-    box, packet = box_round(beam, near_m, max(most(load(out.ends_m, 0)), near_m)), packer.packet[0]
+    reach = reach_of(walls, wall, source, far_m, targets.lowest_m, screener.gathered.is_level)
+    count, lanes = gather_legs(walls, image, legs, source, reach, screener.gathered, out.ends_m), 0
+    box, packet = (
+        box_round(beam, near_m, max(most(load(out.ends_m, 0)), near_m)),
+        screener.packet[0],
+    )
     for row in cell_rows_in(targets.cells, box):
         for cell in cells_in_row(targets.cells, beam, box, row):
             receiver = rays.receiver[np.uint64(cell)]
@@ -168,16 +171,16 @@ def _reflect_beam(
             )
             if not (x_m > 0.0 and x_m < out.ends_m[int(strand)]) or math.isnan(receiver.ground_m):
                 continue
-            packer.cell[lanes], packet.t[lanes], packet.end_m[lanes] = cell, y_m / x_m, x_m
+            screener.cell[lanes], packet.t[lanes], packet.end_m[lanes] = cell, y_m / x_m, x_m
             packet.turn_m[lanes] = turn_at_m(image, beam, y_m / x_m)
-            lanes += _fill_lane(relief, mirrors, packer, image, between_m, rays, out, lanes)
+            lanes += _fill_lane(relief, mirrors, screener, image, between_m, rays, out, lanes)
             if lanes == LANE_COUNT:
                 counts = _settle(
-                    relief, mirrors.rho, wall, packer, rays, (count, lanes), out, counts
+                    relief, mirrors.rho, wall, screener, rays, (count, lanes), out, counts
                 )
                 lanes = 0
     if lanes:
-        counts = _settle(relief, mirrors.rho, wall, packer, rays, (count, lanes), out, counts)
+        counts = _settle(relief, mirrors.rho, wall, screener, rays, (count, lanes), out, counts)
     return counts
 
 
@@ -185,7 +188,7 @@ def _reflect_beam(
 def reflect_in_beams(
     relief: Relief | None,
     mirrors: Mirrors,
-    packer: Packer,
+    screener: BeamScreener,
     rays: Rays,
     targets: Targets,
     first: int,
@@ -212,6 +215,15 @@ def reflect_in_beams(
             first_m, last_m = last_m, image.along_m + image.front_m * math.tan(last_rad)
             legs, first_rad = legs_between(image, source, first_rad, last_rad), last_rad
             counts = _reflect_beam(
-                relief, mirrors, packer, image, legs, (first_m, last_m), rays, targets, out, counts
+                relief,
+                mirrors,
+                screener,
+                image,
+                legs,
+                (first_m, last_m),
+                rays,
+                targets,
+                out,
+                counts,
             )
     return counts, len(mirrors.reflecting)

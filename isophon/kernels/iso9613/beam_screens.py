@@ -15,7 +15,7 @@ from isophon.kernels.beams.beam import (
 )
 from isophon.kernels.beams.gather import list_wall, propose_in_beam, start_search
 from isophon.kernels.geometry.rays import Rays, length_m, ray_at, xy
-from isophon.kernels.iso9613.beam_shares import Packer, clears_ground, share_packet
+from isophon.kernels.iso9613.beam_shares import BeamScreener, clears_ground, share_packet
 from isophon.kernels.physics.bands import BAND_COUNT
 from isophon.kernels.support.jit import inline, kernel
 from isophon.kernels.support.simd import LANE_COUNT
@@ -23,38 +23,39 @@ from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.walls.walls import TOUCH_M, Walls
 
 _BEAMS = 768
+"""Round a source. At a kilometre, each is about as wide as a house."""
 _SPREAD = math.tan(math.pi / _BEAMS) + 1e-9
 
 
 @inline
 def _settle(
     relief: Relief | None,
-    packer: Packer,
+    screener: BeamScreener,
     rays: Rays,
     sizes: tuple[int, int],
     top: np.ndarray,
     offset_m: np.ndarray,
 ) -> None:
     """`sizes` are the numbers of walls and of lanes."""
-    packet, doubts = packer.packet[0], share_packet(packer, sizes[0], sizes[1])
+    packet, doubts = screener.packet[0], share_packet(screener, sizes[0], sizes[1])
     for lane in range(sizes[1]):
-        cell = packer.cell[lane]
+        cell = screener.cell[lane]
         if doubts >> lane & 1:
             continue
         if relief is not None:  # noqa: SIM102 (Numba prunes only a bare test for None)
-            if not clears_ground(relief, packer, ray_at(rays, cell), lane):
+            if not clears_ground(relief, screener, ray_at(rays, cell), lane):
                 continue
         for band in range(BAND_COUNT):
-            top[band, np.uint64(cell)] = packer.shares[band * LANE_COUNT + lane]
+            top[band, np.uint64(cell)] = screener.shares[band * LANE_COUNT + lane]
         d_m = length_m(packet.dp_m[lane], packet.climb_m[lane])
-        offset_m[cell] = packer.highest_m[lane] * packet.dp_m[lane] / d_m
+        offset_m[cell] = screener.highest_m[lane] * packet.dp_m[lane] / d_m
 
 
 @kernel
 def screen_in_beams(
     relief: Relief | None,
     walls: Walls,
-    packer: Packer,
+    screener: BeamScreener,
     rays: Rays,
     cells: CellRows,
     top: np.ndarray,
@@ -65,7 +66,7 @@ def screen_in_beams(
     They run from one source to `cells`. Those settled get their shares in `top`, by (band, ray),
     and the `offset_m` of their `Screening`, which is above 0.
     """
-    source, packet, room = rays.source[0], packer.packet[0], packer.walls
+    source, packet, room = rays.source[0], screener.packet[0], screener.gathered
     for number in range(_BEAMS):
         east, north = math.cos(number * math.tau / _BEAMS), math.sin(number * math.tau / _BEAMS)
         beam = WallBeam(xy(source), (east, north), (-north, east), _SPREAD)
@@ -87,10 +88,10 @@ def screen_in_beams(
                     x_m,
                     climb_m,
                 )
-                packer.cell[lanes] = cell
+                screener.cell[lanes] = cell
                 lanes += (abs(y_m) <= _SPREAD * x_m) & (x_m > TOUCH_M) & ~np.isnan(climb_m)
                 if lanes == LANE_COUNT:
-                    _settle(relief, packer, rays, (count, lanes), top, offset_m)
+                    _settle(relief, screener, rays, (count, lanes), top, offset_m)
                     lanes = 0
         if lanes:
-            _settle(relief, packer, rays, (count, lanes), top, offset_m)
+            _settle(relief, screener, rays, (count, lanes), top, offset_m)

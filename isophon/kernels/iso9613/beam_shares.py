@@ -11,7 +11,7 @@ from isophon.kernels.beams.packet import (
     Tops,
     find_tops,
     room_for_tops,
-    stretch_bands,
+    wrap_tops,
 )
 from isophon.kernels.geometry.hull import Hull, room_for_hull
 from isophon.kernels.geometry.rays import Ray, sight_m
@@ -25,14 +25,16 @@ from isophon.kernels.terrain.peaks import clears_terrain
 from isophon.kernels.terrain.relief import Relief
 from isophon.kernels.walls.walls import TOUCH_M, Walls
 
-ALL_LANES = 2**LANE_COUNT - 1
+_ALL_LANES = 2**LANE_COUNT - 1
+_SLACK_M = 0.2 * TOUCH_M
+"""Less than TOUCH_M, so that roofs of the reflector's own height are not in doubt."""
 
 
-class Packer(NamedTuple):
+class BeamScreener(NamedTuple):
     """The rules, and room to screen one packet at a time."""
 
     rules: ScreenRules
-    walls: BeamWalls
+    gathered: BeamWalls
     packet: np.ndarray
     """One PACKET."""
     tops: Tops
@@ -47,13 +49,13 @@ class Packer(NamedTuple):
     peaks_m: np.ndarray
 
 
-def packer_of(rules: ScreenRules, walls: Walls, peaks_m: np.ndarray) -> Packer:
+def beam_screener_of(rules: ScreenRules, walls: Walls, peaks_m: np.ndarray) -> BeamScreener:
     """`peaks_m` comes from `peaks_of`, and is empty without terrain."""
     packet = aligned(1, PACKET)
     packet.view(np.float32)[:] = 1
-    return Packer(
+    return BeamScreener(
         rules=rules,
-        walls=room_for_beam_walls(walls, WAVELENGTH_M, is_level=not peaks_m.size),
+        gathered=room_for_beam_walls(walls, WAVELENGTH_M, is_level=not peaks_m.size),
         packet=packet,
         tops=room_for_tops(),
         cell=np.zeros(LANE_COUNT, np.int64),
@@ -66,40 +68,49 @@ def packer_of(rules: ScreenRules, walls: Walls, peaks_m: np.ndarray) -> Packer:
 
 
 @kernel
-def share_packet(packer: Packer, wall_count: int, lanes: int) -> int:
+def share_packet(screener: BeamScreener, wall_count: int, lanes: int) -> int:
     """Fill `shares` for the first `lanes`, with 0 over a reflector. Return the doubts as bits."""
     if wall_count == MOST_WALLS:
-        return ALL_LANES
-    packet, listed, rules = packer.packet[0], packer.walls.listed[:wall_count], packer.rules
+        return _ALL_LANES
+    packet, listed, rules = (
+        screener.packet[0],
+        screener.gathered.listed[:wall_count],
+        screener.rules,
+    )
     for lane in range(lanes, LANE_COUNT):
         packet.t[lane], packet.end_m[lane] = packet.t[0], packet.end_m[0]
         packet.climb_m[lane] = packet.climb_m[0]
-    count, lowest_band, doubts = find_tops(listed, packet, packer.tops), BAND_COUNT, 0
-    above_m = load(packer.ceiling_m, 0)
+    count, lowest_band, doubts = find_tops(listed, packet, screener.tops), BAND_COUNT, 0
+    above_m = load(screener.ceiling_m, 0)
     for band in range(BAND_COUNT - 1, -1, -1):
         if band < lowest_band:
-            lowest_band = stretch_bands(listed, packet, packer.tops, count, band)
+            lowest_band = wrap_tops(listed, packet, screener.tops, count, band)
             if band == BAND_COUNT - 1:
-                store(packer.highest_m, 0, load(packet.highest_m, 0))
-            above_m = load(packet.at_turn_m, 0) - load(packer.ceiling_m, 0) + TOUCH_M
-            slack_m = abs(load(packet.turn_slope, 0)) * (ROUNDING * load(packet.end_m, 0) + 2e-4)
+                store(screener.highest_m, 0, load(packet.highest_m, 0))
+            above_m = load(packet.at_turn_m, 0) - load(screener.ceiling_m, 0) + TOUCH_M
+            # On a steep side, a small error in x is a large one in h.
+            slack_m = abs(load(packet.turn_slope, 0)) * (
+                ROUNDING * load(packet.end_m, 0) + _SLACK_M
+            )
             doubts |= lane_bits(
                 (load(packet.grade, 0) == IN_DOUBT)
-                | (abs(above_m) < slack_m + 0.2 * TOUCH_M)
+                | (abs(above_m) < slack_m + _SLACK_M)
                 | (abs(load(packet.e_m, 0) - ONE_EDGE_M) < 0.5 * ONE_EDGE_M)
             )
             start_screens(rules, packet)
         fill_top_loss(rules, band, packet)
         store(
-            packer.shares, band * LANE_COUNT, where(above_m > 0.0, 0.0, 1.0 / load(packet.loss, 0))
+            screener.shares,
+            band * LANE_COUNT,
+            where(above_m > 0.0, 0.0, 1.0 / load(packet.loss, 0)),
         )
     return doubts
 
 
 @inline
-def clears_ground(relief: Relief, packer: Packer, ray: Ray, lane: int) -> bool:
+def clears_ground(relief: Relief, screener: BeamScreener, ray: Ray, lane: int) -> bool:
     """True only if the terrain stays under the first and the last vertex of the lowest band."""
-    packet, hull = packer.packet[0], packer.hull
+    packet, hull = screener.packet[0], screener.hull
     hull.along_m[0], hull.z_m[0] = 0.0, ray.start_z_m
     size, per_m = 1, ray.dp_m / packet.end_m[lane]
     for x_m, h_m in (
@@ -111,4 +122,4 @@ def clears_ground(relief: Relief, packer: Packer, ray: Ray, lane: int) -> bool:
             hull.along_m[size], hull.z_m[size] = along_m, sight_m(ray, along_m) + h_m - TOUCH_M
             size += 1
     hull.along_m[size], hull.z_m[size] = ray.dp_m, ray.end_z_m
-    return clears_terrain(relief, packer.peaks_m, ray, hull)
+    return clears_terrain(relief, screener.peaks_m, ray, hull)

@@ -19,8 +19,9 @@ from isophon.kernels.walls.walls import NO_WALL, Walls
 
 MOST_WALLS_KEPT, MOST_CORNERS_KEPT = 95, 32
 NO_RING = -1
+"""As an index it gives the last trail, which the rays without a ring share."""
 _RINGS_BACK = 8
-_CLEAR_LEGS = 2**12
+_LEG_SLOTS = 2**12
 
 TRAIL = np.dtype(
     (
@@ -50,13 +51,13 @@ def room_for_trails(count: int) -> np.ndarray:
 
 def room_for_clear_legs() -> np.ndarray:
     """(side, slot, 4): a hash table of the legs that no wall touches, however low."""
-    return np.zeros((2, _CLEAR_LEGS, 4))
+    return np.zeros((2, _LEG_SLOTS, 4))
 
 
 @inline
 def _slot_of(plane: Plane, a: XY, b: XY) -> tuple[np.uint64, np.uint64]:
     mixed = a[0] * 1013.0 + a[1] * 3511.0 + b[0] * 7919.0 + b[1] * 5087.0
-    return np.uint64(plane.side > 0.0), np.uint64(np.int64(mixed) & (_CLEAR_LEGS - 1))
+    return np.uint64(plane.side > 0.0), np.uint64(np.int64(mixed) & (_LEG_SLOTS - 1))
 
 
 @inline
@@ -81,10 +82,10 @@ def shared(one: Climbs, other: Climbs) -> Climbs:
 @inline
 def climbs_under(walls: Walls, wall: int, plane: Plane, climbs: Climbs) -> Climbs:
     """Narrow them by one more wall, for this ray and those that turn away from the plane's side."""
-    floats, (p, q) = walls.floats[wall], ends_of(walls.plan.ends, wall)
-    z_m, climb = plane.over_ground if floats else plane.elevation
+    p, q = ends_of(walls.plan.ends, wall)
+    z_m = plane.over_ground[0] if walls.floats[wall] else plane.elevation[0]
     above_m = min(walls.top_m[wall, 0], walls.top_m[wall, 1]) - z_m
-    if above_m <= 0.0 or abs(climb - plane.elevation[1]) > 1e-12:
+    if above_m <= 0.0:
         return NO_CLIMB
     (x, y), heading = plane.start, plane.heading
     ahead_m = max(onward_m(plane.start, heading, p), onward_m(plane.start, heading, q), 0.0)

@@ -168,8 +168,8 @@ def widest_obstruction(
     count = propose(walls.plan, PlanLine(leg.start, leg.end, leg.heading, leg.last_m), proposed)
     for place in range(count):
         widest = _wider_of(walls, proposed[np.uint64(place)], plane, leg, widest)
-    is_clear = widest.wall == NO_WALL
-    for place in range(count if is_clear else 0):
+    touches_none = widest.wall == NO_WALL
+    for place in range(count if touches_none else 0):
         p, q = ends_of(walls.plan.ends, proposed[np.uint64(place)])
-        is_clear &= _sticking_out(plane, leg, p, q, GRAZING_M)[1] == 0.0
-    return widest, is_clear
+        touches_none &= _sticking_out(plane, leg, p, q, GRAZING_M)[1] == 0.0
+    return widest, touches_none

@@ -150,6 +150,7 @@ def _pull_free(walls: Walls, plane: Plane, widest_m: float, room: Strings, ring:
     Corners up to `free` are joined by free legs. Those from `ahead` on are still to be tried.
     As a warm start, a first round tries only the walls that the ray before has met. That spares
     most searches in a map, and the order of the pulls does not change the path.
+    After each pull, it may have `taken` over the string of a ring, as `hints` explains.
     """
     string, last, trails = room.corners, len(room.corners) - 1, room.trails[int(plane.side > 0.0)]
     string[0, 0], string[0, 1] = plane.start
@@ -225,7 +226,8 @@ def side_path(walls: Walls, plane: Plane, widest_m: float, room: Strings, ring: 
     """It may stray `widest_m` from the line of sight.
 
     Rays from one source that come by their bearing, turning away from the plane's side, name the
-    `ring` that their receiver lies in. Others give NO_RING.
+    `ring` that their receiver lies in. Others give NO_RING, as must all if tops float over
+    uneven ground.
     """
     corners = _pull_free(walls, plane, widest_m, room, ring)
     if corners < 3:

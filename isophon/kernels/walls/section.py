@@ -61,7 +61,7 @@ class Section(NamedTuple):
 
 def room_for_section(relief: Relief | None, walls: Walls | None) -> Section:
     profile, wall_count = room_for_profile(relief), 0 if walls is None else len(walls.top_m)
-    size = 2 * (len(profile.along_m) + wall_count)
+    size = 2 * (len(profile.along_m) + wall_count)  # two legs; `keep_lifted` merges two profiles
     edges = Edges(np.empty(size), np.empty(size), np.empty(size, np.int64), np.empty(size))
     crossings = room_for_crossings(None if walls is None else walls.plan)
     met = np.empty(len(crossings.proposed), MET)

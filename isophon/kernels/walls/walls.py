@@ -56,7 +56,7 @@ class Walls(NamedTuple):
     is_facade: np.ndarray
     hulls: ObjectHulls
     face_m: np.ndarray
-    """The width of the flat face that the wall is part of; 0 where no wall reflects."""
+    """The width of the flat face that the wall is part of; all 0 if nothing reflects."""
     joints: Joints
 
 
