@@ -161,8 +161,8 @@ def osm(*ways):
     return f'<?xml version="1.0"?>\n<osm version="0.6">{"".join(nodes + lines)}</osm>'
 
 
-def written(path, text):
-    path.write_text(text, encoding="utf-8")
+def written(path, content):
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
 
 

@@ -230,3 +230,58 @@ def test_the_general_types_of_use_are_not_taken_for_the_special_ones():
     zones = frame(*PLOTS, allgArtDerBaulNutzung=np.arange(1000, 5000, 1000))
     section = {"data": zones, "columns": {"area": "allgArtDerBaulNutzung"}}
     assert "no area types" in refusal(zoning=section)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"code_2018": ["31000", "21000", "31000", "14100"], "class_2018": ["Forests", "a"] * 2},
+        {"CODE2006": [30000, 20000, 30000, 11210]},
+        {"Code_18": ["313", "211", "313", "324"]},
+        {"CLC21": [313, 231, 313, 112]},
+    ],
+)
+def test_the_codes_of_urban_atlas_and_corine(columns):
+    forest = {"data": frame(*PLOTS, **columns), "defaults": STAND}
+    assert k_by_plot(forest) == [9, 0, 9, 0]
+    assert not warnings_of(forest=forest)
+
+
+@pytest.mark.parametrize("where", [{"code_2018": [31000, 14100]}, {"class_2018": "trees"}])
+def test_where_replaces_the_rule_for_urban_atlas(where):
+    uses = frame(
+        *PLOTS, code_2018=[31000, 21000, 50000, 14100], class_2018=["trees", "a", "b", "trees"]
+    )
+    assert k_by_plot({"data": uses, "where": where}) == [9, 0, 0, 9]
+
+
+@pytest.mark.parametrize(
+    ("header", "codes"),
+    [
+        ("gridcode", [1, 2, 5, 7]),
+        ("Klasse", [10, 40, 50, 80]),
+        ("code_2018", [3110, 2110, 1111, 4100]),
+        ("LU", ["3.1.1", "2.1.1", "1.1.2", "3.1.2"]),
+        ("sp", [312, 211, 112, 231]),
+        ("sp", [7.0, 3.0, 7.0, 3.0]),
+    ],
+)
+def test_unknown_codes_are_warned_of_by_their_column(header, codes):
+    forest = {"data": frame(*PLOTS, **{header: codes}), "defaults": STAND | {"height": 60}}
+    assert f'"{header}" may hold land uses as codes' in warnings_of(forest=forest)
+    assert "as codes" not in warnings_of(forest=forest | {"where": {header: codes[0]}})
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"DN": [1] * 4},
+        {"OBJECTID": [1, 1, 2, 2], "Abteilung": [412, 412, 413, 413], "Jahr": [1990, 2005] * 2},
+        {"code": [1, 2, 3, 4], "height": [20, 21, 25, 22]},
+        {"code": [7201, 7202] * 2, "fclass": ["forest"] * 4},
+    ],
+)
+def test_other_numbers_are_no_land_uses(columns):
+    assert "as codes" not in warnings_of(
+        forest={"data": frame(*PLOTS, **columns), "defaults": STAND}
+    )

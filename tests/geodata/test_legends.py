@@ -15,6 +15,7 @@ from tests.geodata.layers import (
     north_up,
     raster,
     refusal,
+    scenario,
     warnings_of,
 )
 from tests.geodata.test_forest_rasters import CONIFERS, by_stripe
@@ -160,3 +161,21 @@ def test_decimetres_named_as_heights_get_a_warning(tmp_path):
     forest = {"path": stripes(tmp_path / "ndom.tif", (0, 45, 70, 95)), "defaults": CONIFERS}
     assert "decimetres" in warnings_of(forest=forest)
     assert "decimetres" not in warnings_of(forest=forest | {"raster": "height"})
+
+
+@pytest.mark.parametrize(
+    ("values", "dtype"), [((10, 30), "float32"), ((0, 10), "uint8"), ((20, 20), "uint8")]
+)
+def test_a_few_of_worldcovers_codes_are_heights_only_with_a_warning(tmp_path, values, dtype):
+    forest = {"path": stripes(tmp_path / "a.tif", values, dtype), "defaults": CONIFERS}
+    assert "also classes of ESA WorldCover" in warnings_of(forest=forest)
+    assert not warnings_of(forest=forest | {"raster": "height"})
+    assert not warnings_of(forest=forest | {"path": stripes(tmp_path / "chm.tif", values, dtype)})
+
+
+@pytest.mark.parametrize(("values", "is_said"), [(range(35), True), ((0, 12.5, 30), False)])
+def test_whole_numbers_as_metres_are_an_assumption(tmp_path, values, is_said):
+    made = scenario(
+        forest={"path": stripes(tmp_path / "a.tif", values, "f4"), "defaults": CONIFERS}
+    )
+    assert any("not as tree cover in percent" in text for text in made.assumptions) == is_said

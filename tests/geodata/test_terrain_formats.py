@@ -11,6 +11,7 @@ import shapely
 
 import isophon
 from isophon.io.geodata import xyz as xyz_module
+from tests.geodata.downloads import written
 from tests.geodata.layers import (
     NORTH,
     SOUTH,
@@ -53,11 +54,6 @@ def ascii_text(west=WEST):
     return (head + "".join(" ".join(map(str, row)) + "\n" for row in ROUGH_M)).encode()
 
 
-def written(path, content):
-    path.write_bytes(content)
-    return path
-
-
 def assert_is_the_grid(terrain):
     x, y, elevation_m = terrain_cells(terrain)
     assert np.array_equal(x, X) and np.array_equal(y, Y)
@@ -83,6 +79,11 @@ FORMS = {
     "north_first.csv": b'"Y","X","Z"\n' + text(form="{1},{0},{2:.1f}\n"),
     "north_first.xyz": b"Hochwert Rechtswert DHHN2016\n" + text(form="{1} {0} {2:.1f}\n"),
     "numbered.xyz": b"# DGM25\nNr X Y Z\n" + text(form="7\t{}\t{}\t{:.1f}\n") + b"\n\x1a",
+    "titles.xyz": b"DGM 25\nLandesamt, Stand 2020\n\n# UTM 32\nEPSG: 25832\n" + text(),
+    "titles_and_header.dat": b"DGM 25\nStand 2020\nY X Z\n" + text(form="{1} {0} {2:.1f}\n"),
+    "units.xyz": b"DGM 25\nY X Z\nm m m\n-----\n" + text(form="{1} {0} {2:.1f}\n"),
+    **{f"{code}.xyz": text().decode().encode(code) for code in ("utf-16", "utf-16-be")},
+    "unicode.txt": ("x\ty\tHöhe\r\n" + text(form="{}\t{}\t{:.1f}\r\n").decode()).encode("utf-16"),
     "with_class.xyz": text(form="  {} {}  {:.1f} 2\n"),
     "ascii.zip": zipped({"readme.txt": b"Lizenz 2.0\n", "a.txt": ascii_text(), "a.xml": b"<a/>"}),
     "tiles.zip": zipped(
@@ -322,3 +323,16 @@ def test_a_point_cloud_as_text_is_refused_and_its_ground_is_not(tmp_path):
     np.savetxt(tmp_path / "all.xyz", ground, "%.2f")
     message = refusal(terrain=tmp_path / "all.xyz")
     assert "point cloud" in message and "GeoTIFF" in message
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_lines_are_counted_from_above_the_titles(tmp_path, encoding):
+    content = "DGM 25\nStand 2020\n" + text(BY_ROW[:2]).decode() + "Ende\n"
+    assert "line 5: 'Ende'" in refusal(
+        terrain=written(tmp_path / "a.xyz", content.encode(encoding))
+    )
+
+
+def test_a_faulty_point_is_no_title(tmp_path):
+    path = written(tmp_path / "a.xyz", b"DGM 25\n680000 5540000\nx y z\n" + text())
+    assert "does not begin with numbers" in refusal(terrain=path)

@@ -28,6 +28,24 @@ def test_a_row_of_years_is_not_the_header(refusal):
     assert "Its columns are: breite, laenge" in refusal(content, defaults=TURBINE)
 
 
+def test_figures_under_years_are_no_header_of_bands(refusal):
+    content = "Land;1990;1995;2000;2005\nA;500;1000;2000;4000\nB;1;2;3;4\n"
+    assert "Its columns are: Land, 1990, 1995" in refusal(content)
+
+
+def test_a_header_of_bands_may_stand_under_years(load):
+    content = ";;;2019;2020;2021\nx;y;height;500;1000;2000\n0;0;5;90;91;92\n"
+    assert load(content, weighting="A").sources.lwa_db[0, 3:6].tolist() == [90, 91, 92]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("grid", ["local", "EPSG:25832"])
+@pytest.mark.parametrize("others", ["", "550000;5600000\n550100;5600000\n"])
+def test_the_largest_numbers_are_refused_without_an_overflow(refusal, grid, others):
+    content = f"x;y\n1e308;1e308\n1.7e308;-1.7e308\n{others}"
+    assert "cannot be right" in refusal(content, grid=grid, defaults=TURBINE)
+
+
 def test_years_in_the_header_are_no_bands(load, total_db):
     scenario = load("x;y;height;lwa;1990;2000;2010\n0;0;5;99;1;2;3\n")
     assert total_db(scenario) == pytest.approx([99])

@@ -241,3 +241,20 @@ def test_bands_that_a_shapefile_cuts_are_not_taken_for_something_else(tmp_path, 
     shapes = layers.frame(HOUSE.centroid, height=[5], lwa=[99], **bands)
     with pytest.raises(InputError, match="cut to the ten letters"):
         load(layers.saved(shapes, tmp_path / "list.shp"), grid=layers.CRS)
+
+
+@pytest.mark.parametrize("header", ["Schallleis", "sound_powe"])
+def test_a_power_that_a_shapefile_cuts_may_be_the_nights(tmp_path, load, header):
+    shapes = layers.frame(HOUSE.centroid, height=[5], **{header: [99]})
+    path = layers.saved(shapes, tmp_path / "list.shp")
+    warning = about(header, load(path, grid=layers.CRS).warnings)
+    assert "only the power at night" in warning
+    assert not load(path, grid=layers.CRS, columns=advised(warning)).warnings
+
+
+def test_the_height_of_a_type_is_named_and_the_type_of_a_height_is_not(load):
+    for height_m in (8, 140):
+        warnings = load(listing(**{"Höhe Typ": height_m}), defaults=DEFAULTS).warnings
+        assert advised(about("Höhe Typ", warnings)) is None
+    for kind in ("relativ", 1):
+        assert not load(listing(**{"Höhe Typ": kind}), defaults=DEFAULTS).warnings

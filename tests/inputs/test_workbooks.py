@@ -185,3 +185,18 @@ def overwritten(draw, sample):
 def test_any_damage(load, write, content):
     with contextlib.suppress(InputError):
         assert_sound(load(write(content, "list.xls")).sources)
+
+
+@pytest.mark.filterwarnings("ignore::isophon.IsophonWarning")
+def test_a_speed_whose_unit_is_in_its_number_format(book):
+    rows = [
+        [f"2021-06-01T0{hour}:00Z", workbooks.Shown(speed, "km/h"), 270]
+        for hour, speed in enumerate([18, 4.5, -999, 7.236])
+    ]
+    series = read_wind(book([["time", "speed", "direction"], *rows]))
+    assert series.speed_m_s == approx([5, 1.25, 2.01])
+
+
+def test_a_height_whose_unit_is_in_its_number_format(load, book):
+    rows = [[0, 0, workbooks.Shown(100, unit), 99] for unit in ("ft", "m", "über Grund")]
+    assert load(book([HEADER[1:5], *rows])).sources.height_m == approx([30.48, 100, 100])

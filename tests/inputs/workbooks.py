@@ -2,10 +2,18 @@
 
 import io
 from datetime import datetime
+from typing import NamedTuple
 
 import openpyxl
 import xlwt
 from odf import office, opendocument, table, text
+
+
+class Shown(NamedTuple):
+    """A number whose format adds a unit."""
+
+    value: float
+    unit: str
 
 
 def xlsx(sheets, merges=()):
@@ -14,8 +22,11 @@ def xlsx(sheets, merges=()):
     book.remove(book.active)
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
+        for y, row in enumerate(rows, 1):
+            sheet.append([cell.value if isinstance(cell, Shown) else cell for cell in row])
+            for x, cell in enumerate(row, 1):
+                if isinstance(cell, Shown):
+                    sheet.cell(y, x).number_format = f'0.0" {cell.unit}"'
         for top, bottom, left, right in merges:
             sheet.merge_cells(None, top + 1, left + 1, bottom + 1, right + 1)
     book.save(stream)
@@ -29,7 +40,10 @@ def xls(sheets, merges=()):
         sheet = book.add_sheet(title, cell_overwrite_ok=True)
         for y, row in enumerate(rows):
             for x, cell in enumerate(row):
-                if cell is not None:
+                if isinstance(cell, Shown):
+                    escaped = "".join(f"\\{letter}" for letter in f" {cell.unit}")
+                    sheet.write(y, x, cell.value, xlwt.easyxf(num_format_str=f"0.0{escaped}"))
+                elif cell is not None:
                     sheet.write(y, x, cell, *([as_date] if isinstance(cell, datetime) else []))
         for merge in merges:
             sheet.merge(*merge)
@@ -65,7 +79,10 @@ def _ods_cell(value, y, x, merges):
             return table.CoveredTableCell()
     if value is None:
         return table.TableCell()
-    if isinstance(value, str):
+    if isinstance(value, Shown):
+        cell = table.TableCell(valuetype="float", value=value.value, **spans)
+        value = f"{value.value:.1f} {value.unit}"
+    elif isinstance(value, str):
         cell = table.TableCell(valuetype="string", **spans)
     elif isinstance(value, datetime):
         cell = table.TableCell(valuetype="date", datevalue=value.isoformat(), **spans)

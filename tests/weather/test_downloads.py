@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import warnings
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -137,6 +138,14 @@ def in_mez(start):
     return f"{start + HOUR:%Y-%m-%d %H:%M}"
 
 
+def in_eet(start):
+    return f"{start + 2 * HOUR:%Y-%m-%d %H:%M}"
+
+
+def in_helsinki(start):
+    return f"{start.astimezone(ZoneInfo('Europe/Helsinki')):%Y-%m-%d %H:%M}"
+
+
 def in_berlin(start):
     return f"{start.astimezone(BERLIN):%Y-%m-%d %H:%M}"
 
@@ -161,6 +170,13 @@ def in_berlin(start):
         ("Time zone: Central European Time\ntime;speed;direction", in_mez, ""),
         ("lat;timezone\n50;Europe/Berlin\ntime;speed;direction", in_berlin, ""),
         ("time;speed;direction;utc_offset", in_mez, ";1"),
+        ("time (EET);speed;direction", in_eet, ""),
+        ("time;speed;direction\nOEZ;m/s;°", in_eet, ""),
+        ("time;speed;direction;timezone", in_eet, ";EET"),
+        ("time;speed;direction", lambda start: f"{in_eet(start)} EET", ""),
+        ("Time zone: Eastern European Time\ntime;speed;direction", in_eet, ""),
+        ("# times in EET/EEST\ntime;speed;direction", in_helsinki, ""),
+        ("Time zone: BST\ntime;speed;direction", in_mez, ""),
     ],
 )
 def test_a_zone_wherever_it_is_stated(write, header, stamp, tail):
@@ -169,7 +185,12 @@ def test_a_zone_wherever_it_is_stated(write, header, stamp, tail):
 
 @pytest.mark.parametrize(
     ("header", "tail"),
-    [("# utc_offset: 5.5\ntime;speed;direction", ""), ("time;speed;direction;zone", ";1")],
+    [
+        ("# utc_offset: 5.5\ntime;speed;direction", ""),
+        ("time;speed;direction;zone", ";1"),
+        ("time;speed;direction;zone", ";West"),
+        ("Stundenwerte Kiel West\ntime;speed;direction", ""),
+    ],
 )
 def test_what_is_no_clear_zone_gets_the_warning(write, header, tail):
     with pytest.warns(IsophonWarning, match="read as UTC"):

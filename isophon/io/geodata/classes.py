@@ -21,7 +21,10 @@ CORINE_CODES = (
     *(411, 412, 421, 422, 423, 511, 512, 521, 522, 523),
 )
 """The CORINE raster numbers them from 1, as its grid codes."""
-CORINE_HEADERS = ("Code_18", "Code_12", "Code_06", "Code_00", "Code_90", "CLC18", "CLC_CODE", "CLC")
+CORINE_HEADERS = (
+    *("Code_18", "Code_12", "Code_06", "Code_00", "Code_90"),
+    *("CLC21", "CLC18", "CLC15", "CLC12", "CLC_CODE", "CLC"),
+)
 
 LEGENDS = ("corine", "worldcover")
 """Values of `classes` that name a built-in table."""

@@ -23,6 +23,7 @@ from isophon.io.geodata.study_area import StudyArea
 from isophon.io.input_files import InputFile
 from isophon.io.lists.positions import value_ranges
 from isophon.io.lists.swept_area import TILE_MARGIN_M
+from isophon.io.spatial.axes import GEOMETRY
 from isophon.io.spatial.boxes import box_round, grown, overlap
 from isophon.io.spatial.coordinates import layer_crs
 from isophon.io.spatial.crs import crs_name, parse_crs, transform_bounds
@@ -35,7 +36,7 @@ from isophon.io.spatial.vector import (
     sample_points,
 )
 from isophon.io.spatial.vector_layer import Request, WholeLayer
-from isophon.io.spatial.wkt import GEOMETRY, shapes_in_cells, take_stated_crs
+from isophon.io.spatial.wkt import shapes_in_cells, take_stated_crs
 from isophon.io.tables.keys import NoRowsError
 from isophon.io.tables.table import as_frame, table_from_file, table_from_frame
 from isophon.remarks import Remark

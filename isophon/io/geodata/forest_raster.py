@@ -93,10 +93,23 @@ def raster_stands(
     kind = section.raster or ("classes" if section.classes else _kind(evidence, section))
     if kind == "height":
         cells = _canopy(rasters, values, section, site)
-        if section.raster is None and cells.unit_m == 1 and evidence.is_too_tall:
-            site.context.warn(Remark("forest.many_tall", name=rasters.name))
+        if section.raster is None and cells.unit_m == 1:
+            _tell_of_doubt(evidence, cells)
         return cells
     return _classified(evidence, values, section, site)
+
+
+def _tell_of_doubt(evidence: Evidence, cells: CanopyCells) -> None:
+    """For values that are taken as metres, though the scenario does not say so."""
+    context, name, values = evidence.site.context, evidence.rasters.name, evidence.values
+    if evidence.is_too_tall:
+        context.warn(Remark("forest.many_tall", name=name))
+    elif evidence.named != "height" and not np.any(values % 1) and cells.is_wooded(values).any():
+        shown = some_values(values)
+        if evidence.fits_worldcover:
+            context.warn(Remark("forest.may_be_worldcover", name=name, values=shown))
+        else:
+            context.assume(Remark("forest.whole_metres", name=name, values=shown))
 
 
 def _has_default_height(section: ForestSettings) -> bool:

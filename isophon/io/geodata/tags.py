@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from isophon.io.faults import some
-from isophon.io.geodata import stands
+from isophon.io.geodata import land_codes, stands
 from isophon.io.tables.columns import Column, fold, word_key
 from isophon.io.tables.keys import NoRowsError
 from isophon.io.tables.layout import cell_text
@@ -29,6 +29,7 @@ FOREST_TAGS = (
     Column(
         "use", (*_USE_NAMES, "Landnutzung", "category", "Kategorie"), first_wins=True, is_tag=True
     ),
+    land_codes.URBAN_ATLAS,
 )
 _FUNCTION_NAMES = ("citygml_function", "Funktion", "Gebäudefunktion", "GFK", "type")
 BUILDING_TAGS = (
@@ -67,8 +68,12 @@ _FIRST_WORD = re.compile(r"[^\W\d_]+")
 def forest_rows(table: Table) -> np.ndarray:
     """A column of land uses must name forest. One of vaguer meaning must not name open land."""
     chosen = np.ones(len(table), bool)
-    if _where_names(table, *_LAND_USES, *_OTHER_KINDS):
+    if _where_names(table, *_LAND_USES, *_OTHER_KINDS, "urban_atlas"):
         return chosen
+    codes = _words(table, "urban_atlas")
+    if land_codes.are_urban_atlas(set(codes) - {""}) and not _where_on_atlas_class(table):
+        chosen = np.isin(codes, land_codes.URBAN_ATLAS_FORESTS)
+        return _reported(table, chosen, ["urban_atlas"], Remark("map_data.no_forest"))
     names = [name for name in _LAND_USES if name in table.headers]
     uses = [np.where(np.isin(own := _words(table, name), _SAYS_NOTHING), "", own) for name in names]
     is_tagged = np.any([chosen & (use != "") for use in uses] or [~chosen], axis=0)
@@ -91,7 +96,35 @@ def forest_rows(table: Table) -> np.ndarray:
     has_open_type = np.isin(_words(table, "type"), ["open", *stands.OPEN_LAND]).any()
     if not (is_sorted or has_open_type or table.keys.where):
         _warn_of_unread_uses(table)
+    is_all_forest = chosen.all() and not (is_tagged.any() or is_named.any() or has_open_type)
+    if is_all_forest and not (table.keys.where or _describes_each_stand(table)):
+        _warn_of_codes(table)
     return _reported(table, chosen, [*names, "use"], Remark("map_data.no_forest"))
+
+
+def _where_on_atlas_class(table: Table) -> bool:
+    """Urban Atlas has each code in words too."""
+    return any(re.fullmatch(r"(class|item)20\d\d", word_key(key)) for key in table.keys.where)
+
+
+def _describes_each_stand(table: Table) -> bool:
+    """A map of land uses has no height or kind of tree for every feature."""
+    if {"corine", "vegetation"} & {*table.headers}:
+        return True
+    own = [_words(table, name) != "" for name in ("height", "k_lin", "leaf_type", "wood")]
+    return bool(np.any([*own, _each(_words(table, "type"), stands.names_forest)], axis=0).all())
+
+
+def _warn_of_codes(table: Table) -> None:
+    tags = (name for name in ("use", "urban_atlas") if name in table.headers)
+    columns = {table.headers[name]: table.cells(name).tolist() for name in tags}
+    for header, cells in (table.unread_samples() | columns).items():
+        if codes := land_codes.possible_codes(header, cells):
+            table.context.warn(
+                Remark(
+                    "map_data.unknown_codes", name=table.name, header=header, held=some(codes, 8)
+                )
+            )
 
 
 def _warn_of_unread_uses(table: Table) -> None:

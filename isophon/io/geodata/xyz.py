@@ -7,8 +7,11 @@ import codecs
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -19,6 +22,8 @@ from isophon.io.files import check_size
 from isophon.io.spatial.archive import Member
 from isophon.io.spatial.axes import axis_columns
 from isophon.io.tables.columns import word_key
+from isophon.io.tables.rows import HEAD_ROWS
+from isophon.io.tables.text import wide_encoding
 
 MAX_POINTS = 50_000_000
 MAX_BYTES = 3 * 2**30
@@ -26,7 +31,7 @@ ELEVATION_NAMES = (
     *("z", "height", "Höhe", "Geländehöhe", "elev", "ele", "contour", "altitude", "level", "h"),
 )
 
-_HEAD_BYTES = 4096
+_HEAD_BYTES = 2**14
 _BLOCK_BYTES = 2**23
 _OFF_GRID_CELLS = 0.05
 """Coordinates are rounded, most of all those in degrees."""
@@ -48,11 +53,16 @@ class LineForm:
     header: tuple[str, ...]
     count: int
     """Of the numbers in a line."""
+    title_lines: int = 0
+    """Above the numbers, with the header but without comments."""
+    lines_below_header: int = 0
+    """These may hold units."""
 
     @property
     def has_plain_header(self) -> bool:
         """Whether it names just x, y and z, so that a table's reader could add nothing."""
-        return len(self.header) == 3 and None not in self._places(_X, _Y, _Z)
+        names_axes = len(self.header) == 3 and None not in self._places(_X, _Y, _Z)
+        return names_axes and not self.lines_below_header
 
     @property
     def columns(self) -> list[int] | None:
@@ -67,18 +77,42 @@ class LineForm:
 
 
 def layout_of(member: Member) -> LineForm | None:
-    """From the first lines, if they are numbers below at most one header."""
-    head = _with_newlines(member.head(_HEAD_BYTES).removeprefix(codecs.BOM_UTF8))
+    """From the first line of numbers, and the titles and the header above it."""
+    with closing(_chunks(member, _HEAD_BYTES)) as chunks:
+        head = _with_newlines(next(chunks, b""))
     lines = [line for line in head.split(b"\n") if line.strip()[:1] not in (b"", b"#")]
-    for at, line in enumerate(lines[:2]):
+    for at, line in enumerate(lines[:HEAD_ROWS]):
         spaces = _spaces_for(line)
         numbers = line.translate(spaces).split()
         if len(numbers) >= 3 and all(map(_is_number, numbers)):
-            header = _UNIT_METRES.sub(b"", lines[0]).translate(spaces).split() if at else []
-            if header and all(map(_is_number, header[:2])):
-                return None
-            return LineForm(spaces, tuple(map(_header_key, header)), len(numbers))
+            return _form_below(lines[:at], spaces, len(numbers))
     return None
+
+
+def _form_below(titles: list[bytes], spaces: bytes, count: int) -> LineForm | None:
+    """The header is the lowest line that names the axes, or else the lowest of all."""
+    forms = []
+    for lines_below, title in enumerate(reversed(titles)):
+        words = _UNIT_METRES.sub(b"", title).translate(spaces).split()
+        if words and all(map(_is_number, words[:2])):
+            return None  # a faulty point
+        header = tuple(map(_header_key, words))
+        forms.append(LineForm(spaces, header, count, len(titles), lines_below))
+    forms.append(LineForm(spaces, (), count))
+    return next((form for form in forms if form.columns), forms[0])
+
+
+def _chunks(member: Member, size_bytes: int) -> Generator[bytes, None, None]:
+    """Without a byte-order mark, and with a byte for each digit."""
+    with member.open() as stream:
+        first = stream.read(max(size_bytes, _HEAD_BYTES))
+        chunks = chain(
+            [first.removeprefix(codecs.BOM_UTF8)], iter(partial(stream.read, size_bytes), b"")
+        )
+        if wide := wide_encoding(first):
+            yield from (text.encode() for text in codecs.iterdecode(chunks, wide, "replace"))
+        else:
+            yield from chunks
 
 
 def _with_newlines(text: bytes) -> bytes:
@@ -112,12 +146,13 @@ def read_points(member: Member) -> tuple[np.ndarray, LineForm]:
     check_size(member.size_bytes, member.place, MAX_BYTES)
     layout = layout_of(member)
     if layout is None:
-        problem = "does not begin with numbers" if member.head().strip() else "is empty"
+        problem = f"does not begin with numbers, or with up to {HEAD_ROWS - 1} lines of titles"
+        problem = problem if member.head().strip() else "is empty"
         raise XyzError(f"{member.place} {problem}. {_REMEDY}")
     parts, count, first_line = [np.empty((0, 3))], 0, 1
     for block in _blocks(member):
-        if first_line == 1 and layout.header:
-            block = re.sub(rb"(?m)^[^\S\n]*[^#\s].*$", b"", block, count=1)
+        if first_line == 1 and layout.title_lines:
+            block = re.sub(rb"(?m)^[^\S\n]*[^#\s].*$", b"", block, count=layout.title_lines)
         text = block.translate(layout.spaces)
         parts.append(_numbers(text, layout, member.place, first_line))
         count, first_line = count + len(parts[-1]), first_line + text.count(b"\n")
@@ -131,16 +166,15 @@ def read_points(member: Member) -> tuple[np.ndarray, LineForm]:
 
 def _blocks(member: Member) -> Iterator[bytes]:
     """Of whole lines."""
-    with member.open() as stream:
-        rest = stream.read(len(codecs.BOM_UTF8)).removeprefix(codecs.BOM_UTF8)
-        while more := stream.read(_BLOCK_BYTES):
-            text = rest + more
-            end = (text.rfind(b"\n") + 1) or (text.rfind(b"\r", 0, -1) + 1)
-            if len(text) - end > _BLOCK_BYTES:
-                raise XyzError(f"{member.place} has a line of over 8 MiB. {_REMEDY}")
-            rest = text[end:]
-            yield _with_newlines(text[:end])
-        yield _with_newlines(rest)
+    rest = b""
+    for more in _chunks(member, _BLOCK_BYTES):
+        text = rest + more
+        end = (text.rfind(b"\n") + 1) or (text.rfind(b"\r", 0, -1) + 1)
+        if len(text) - end > _BLOCK_BYTES:
+            raise XyzError(f"{member.place} has a line of over 8 MiB. {_REMEDY}")
+        rest = text[end:]
+        yield _with_newlines(text[:end])
+    yield _with_newlines(rest)
 
 
 def _numbers(text: bytes, layout: LineForm, place: str, first_line: int) -> np.ndarray:

@@ -15,7 +15,7 @@ from isophon.io import files
 from isophon.io.context import ReadContext
 from isophon.io.faults import some
 from isophon.io.files import TABLE_SUFFIXES
-from isophon.io.spatial.axes import axes_of, axis_columns, read_axis
+from isophon.io.spatial.axes import GEOMETRY, axes_of, axis_columns, read_axis
 from isophon.io.spatial.coordinates import cause_of_missing, implausible, likely_cause, off_the_map
 from isophon.io.spatial.crs import LON_LAT, crs_name, note_reprojection, parse_crs, transform
 from isophon.io.spatial.datums import note_datum_shift
@@ -31,7 +31,7 @@ _COMMON = (
         first_wins=True,
     ),
     Column("height_from", ("Höhenbezug", "height_fro")),
-    Column("geometry", ("WKT", "geom", "Geometrie", "WKT geom")),
+    GEOMETRY,
     Column(
         "ground_elevation",
         (
@@ -112,8 +112,26 @@ def open_listing(
     table = read_table(settings, every, context, key)
     if axes_of(table) == ("lon", "lat") and settings.crs is None:
         crs = LON_LAT
+    if "geometry" in table.headers:
+        crs = _crs_in_cells(table, crs, is_given=settings.crs is not None)
     note_reprojection(crs, table.name, context)
     return Listing(table, None, crs)
+
+
+def _crs_in_cells(table: Table, crs: str | None, is_given: bool) -> str | None:
+    from isophon.io.spatial.wkt import take_stated_crs
+
+    if (srid := take_stated_crs(table)) is None:
+        return crs
+    stated = parse_crs(srid, f"{table.name}: SRID")
+    has_axes = any(name in table.headers for name in ("x", "lon"))
+    if stated != crs and (is_given or has_axes):
+        other = f"{table.key}.crs says" if is_given else "its columns of coordinates are read in"
+        raise InputError(
+            f"{table.name} has geometry in {srid}, but {other} {crs_name(crs)}. In {table.key}, "
+            f'set crs = "{srid}" if that holds for the whole table, or else correct the table.'
+        )
+    return stated
 
 
 def read_positions(listing: Listing, site: Bounds | None, points_only: bool = False) -> Positions:

@@ -24,6 +24,11 @@ _LAT = Column(
     ("latitude", "Breitengrad", "Koordinate: Breitengrad", "geografische Breite"),
     *(_NORTH, -90, 90, _MANGLED),
 )
+GEOMETRY = Column(
+    "geometry",
+    ("WKT", "geom", "Geometrie", "WKT geom", "the_geom", "geometry WKT", "WKB", "wkb_geometry"),
+)
+"""In place of the axes."""
 _AXES = {
     "x": ("Rechtswert", "Rechts", "Ost", "Ostwert", "RW", "east", "easting", "UTM Ost", "UTM E"),
     "y": ("Hochwert", "Hoch", "Nord", "Nordwert", "HW", "north", "northing", "UTM Nord", "UTM N"),

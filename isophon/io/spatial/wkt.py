@@ -11,18 +11,20 @@ import shapely
 from isophon.errors import InputError
 from isophon.io.files import TABLE_SUFFIXES
 from isophon.io.spatial.archive import members
-from isophon.io.tables.columns import Column, word_key
+from isophon.io.spatial.axes import GEOMETRY
+from isophon.io.spatial.wkb import HEX_START, MAX_COLLECTIONS, from_hex
+from isophon.io.tables.columns import word_key
 from isophon.io.tables.numbers import is_empty
 from isophon.io.tables.sheets import open_sheets
 from isophon.io.tables.table import Table
 from isophon.remarks import Remark
 
-GEOMETRY = Column("geometry", ("WKT", "geom", "Geometrie", "WKT geom", "the_geom", "geometry WKT"))
-
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _HEAD_BYTES = 2**16
 _SHAPE = re.compile(
-    r"(POINT|LINESTRING|POLYGON|COLLECTION|SURFACE|\bTIN) ?(Z|M|ZM)? ?\([ (]*[-+\d]", re.IGNORECASE
+    r"(POINT|LINESTRING|POLYGON|COLLECTION|SURFACE|\bTIN) ?(Z|M|ZM)? ?\([ (]*[-+\d]|"
+    + HEX_START.pattern,
+    re.IGNORECASE,
 )
 _SOLID = re.compile(r"\b(POLYHEDRALSURFACE|TIN)(?= ?[ZM(])", re.IGNORECASE)
 """Written as a multipolygon is, but unknown to GEOS."""
@@ -47,13 +49,16 @@ def holds_wkt(source: Any) -> bool:
 
 
 def take_stated_crs(table: Table) -> str | None:
-    """PostGIS puts "SRID=25832;" before the text. This takes it off the cells."""
+    """PostGIS puts "SRID=25832;" before the text, or within the binary form. This takes it off."""
     cells = table.cells("geometry").astype(object)
     codes = set()
     for row, cell in enumerate(cells):
         if isinstance(cell, str) and (match := _SRID.match(cell)):
             cells[row] = cell[match.end() :]
             codes.add(int(match[1]))
+        elif isinstance(cell, str) and (shape := from_hex(cell)) is not None:
+            cells[row] = shapely.set_srid(shape, 0)
+            codes.add(int(shapely.get_srid(shape)))
     table.replace_cells("geometry", cells)
     if len(codes := codes - {0}) > 1:
         raise InputError(f"{table.name} has rows with different SRIDs. Reproject them to one.")
@@ -61,7 +66,7 @@ def take_stated_crs(table: Table) -> str | None:
 
 
 def shapes_in_cells(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    """The column `geometry`, and where it is blank."""
+    """The column `geometry`, and where it is blank. `take_stated_crs` comes first."""
     cells = table.cells("geometry")
     blank = np.array([is_empty(cell) for cell in cells])
     shapes = np.full(len(cells), None)
@@ -74,7 +79,7 @@ def shapes_in_cells(table: Table) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _from_wkt(text: str) -> shapely.Geometry | None:
-    if text.upper().count("COLLECTION") > 8:  # GEOS recurses without a limit
+    if text.upper().count("COLLECTION") > MAX_COLLECTIONS:
         return None
     try:
         with np.errstate(invalid="ignore", over="ignore"):

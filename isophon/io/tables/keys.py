@@ -156,9 +156,17 @@ class Selection:
             if is_open and _holds(records.cells[at], column):
                 found[column.name] = at
                 values = {"name": self.name, "header": records.headers[at], "ours": column.name}
-                self.context.assume(
-                    Remark("unread.cut_off_name" if is_cut else "unread.stand_in", **values)
-                )
+                if is_cut and column.name == "lwa" and "lwa_night" not in found:
+                    setting = self.columns_key("lwa", records.headers[at])
+                    self.context.warn(
+                        Remark(
+                            "unread.cut_off_power", setting=setting, section=self.section, **values
+                        )
+                    )
+                else:
+                    self.context.assume(
+                        Remark("unread.cut_off_name" if is_cut else "unread.stand_in", **values)
+                    )
 
     def _pick(self, records: Records, name: str, ranked: list[tuple[int, int]]) -> int:
         if len(ranked) > 1:

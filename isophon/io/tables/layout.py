@@ -20,7 +20,7 @@ from isophon.remarks import Remark
 
 _TOTAL = re.compile(r"(summe|sum|total|gesamt|insgesamt|gesamtsumme|σ)\W*", re.I)
 _PROSE = re.compile(r"[#*(]|//|.*:|\S+\s+\S+\s+\S|(end|ende|eof)$|-{3}|={3}|`{3}", re.I)
-_ZONE = re.compile(r"[\[(]?((UTC|GMT)([+-][\d:]+)?|MES?Z|CES?T|MEZ/MESZ)[\])]?")
+_ZONE = re.compile(r"[\[(]?((UTC|GMT)([+-][\d:]+)?|[MOW]ES?Z|[CE]ES?T|WET|BST|MEZ/MESZ)[\])]?")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]{2,9}[!?]|#N/?[AV]")
 _LARGE_NUMBER = re.compile(r"[0-9]{6,8}([.,][0-9]+)?")
 _FILLER = re.compile(r"\[?:?[-=–]*:?\]?")
@@ -96,6 +96,7 @@ def _header_scores(
 ) -> Iterator[tuple[tuple[int, bool, bool, bool, int], Row]]:
     """How many wanted columns each row names; then how like a header it is otherwise."""
     named_widths: list[int] = []
+    under_years: set[int] = set()
     for at, row in enumerate(sheet.head):
         texts = [cell_text(cell) for cell in row.cells[:_MAX_HEADERS]]
         bands, years = in_run_of_bands(texts), years_among(texts)
@@ -108,6 +109,9 @@ def _header_scores(
         is_data = is_under_names and len(values - years) >= max(len(known), 2)
         # No header is a coordinate, though a cell may read "Nord".
         is_data |= is_under_names and len(known) < 4 and any(map(_LARGE_NUMBER.fullmatch, texts))
+        # 500, 1000 and 2000 under years are those years' figures, unless other names are beside.
+        is_data |= bool(bands) and bands <= under_years and len(known) < len(bands) + 2
+        under_years |= years
         is_title = filled == 1 and width > 1
         is_sentence = sheet.separator == " " and not aligned  # any sentence splits at spaces
         count = 0 if is_data or is_title or is_sentence else len(known)

@@ -173,4 +173,4 @@ def _cell_value(attributes: dict[str, str], text: str) -> Any:
     if _OFFICE + "value" not in attributes:
         return text
     value = float(attributes[_OFFICE + "value"])
-    return rows.percent_text(value) if kind == "percentage" else value
+    return rows.percent_text(value) if kind == "percentage" else rows.with_shown_unit(value, text)

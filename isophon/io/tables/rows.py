@@ -1,19 +1,24 @@
 """The rows of a text file or a workbook, before any meaning is given to them."""
 
 import itertools
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from isophon.errors import InputError
 from isophon.io import files
+from isophon.io.tables.columns import METRES_PER_SECOND, unit_key
 
 MAX_COLUMNS = 16_384
 MAX_SHEET_CELLS = 50_000_000
 MAX_SHEETS = 1_000
 HEAD_ROWS = 60
 """The header must be among this many filled rows."""
+
+_FORMAT_UNITS = {*METRES_PER_SECOND, "ft", "feet"} - {"ms"}
+"""Units that count in a number format. A format in km may only show metres divided by 1000."""
 
 
 class Row(NamedTuple):
@@ -77,6 +82,26 @@ def check_sheet_count(count: int, name: str) -> None:
 def percent_text(share: float) -> str:
     """A cell that is formatted as a percentage keeps its sign."""
     return f"{100 * share:.12f}%"
+
+
+@lru_cache(maxsize=256)
+def _unit_shown(form: str) -> str:
+    after_digits = re.split(r"[\d#?]|general", form.partition(";")[0], flags=re.I)[-1]
+    unit = unit_key(re.sub(r'["\\]|_.', "", after_digits))
+    return unit if unit in _FORMAT_UNITS else ""
+
+
+def with_shown_unit(value: float, form: str) -> float | str:
+    """A cell keeps the unit that ends its number format, or the text that it shows."""
+    unit = _unit_shown(form[:100])
+    return f"{value:.9f} {unit}" if unit else value
+
+
+def as_formatted(value: float, number_format: str) -> float | str:
+    """A number in one of Excel's formats."""
+    if number_format.endswith("0%"):
+        return percent_text(value)
+    return with_shown_unit(value, number_format)
 
 
 def uncalculated(name: str, cell: str) -> InputError:

@@ -28,8 +28,7 @@ codecs.register_error(STRAY_BYTES, _as_cp1252)
 
 def encoding_of(raw: bytes, name: str) -> str:
     """The codec for a text file; anything else is refused."""
-    marked = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
-    wide = marked or _unmarked_utf16(raw[:4096])
+    wide = wide_encoding(raw)
     if wide and _decodes(raw, wide):
         return wide
     if wide or b"\0" in raw:
@@ -43,6 +42,12 @@ def decode_text(raw: bytes, name: str) -> str:
     """The text, without byte-order mark or DOS end mark, and with "\\n" ending every line."""
     text = raw.decode(encoding_of(raw, name), errors=STRAY_BYTES)
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def wide_encoding(start: bytes) -> str | None:
+    """The codec, if a file that starts so is in UTF-16 or UTF-32."""
+    marked = next((codec for mark, codec in _MARKS if start.startswith(mark)), None)
+    return marked or _unmarked_utf16(start[:4096])
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

@@ -372,7 +372,10 @@ def _can_be(one: _Unread, column: Column) -> bool:
 def _is_usual(one: _Unread, column: Column, default: object) -> bool:
     """Whether a column whose header tells nothing has the values that ours would have."""
     usual = HINTS[column.name].usual
-    if not usual or _SOMETHING_ELSE.search(one.words) or not one.is_qualified_as(column.name):
+    # "Höhe Typ" is the kind of a height, or the height of a type.
+    is_named = column.name == "height" and one.says(_HIGH) and one.says(r"type?$")
+    is_other = _SOMETHING_ELSE.search(one.words) and not is_named
+    if not usual or is_other or not one.is_qualified_as(column.name):
         return False
     if one.says(_ONLY_IF_POWER) and not column.is_power:
         return False
@@ -383,7 +386,7 @@ def _is_usual(one: _Unread, column: Column, default: object) -> bool:
     is_counter = len(values) > 2 and (np.diff(values) == 1).all()
     if is_sparse or is_counter or np.isnan(values).all():
         return False
-    if column.name == "height" and isinstance(default, int | float):
+    if column.name == "height" and isinstance(default, int | float) and not is_named:
         typical = np.nanmedian(values)
         if not default / _HEIGHT_FACTOR <= typical <= default * _HEIGHT_FACTOR:
             return False

@@ -77,8 +77,7 @@ def _rows(sheet: Any, name: str) -> Iterator[Row]:
 def _cell_value(cell: Any, book: Any) -> Any:
     if cell.ctype == xlrd.XL_CELL_NUMBER:
         number_format = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        is_percent = number_format and (number_format.format_str or "").endswith("0%")
-        return rows.percent_text(cell.value) if is_percent else cell.value
+        return rows.as_formatted(cell.value, getattr(number_format, "format_str", None) or "")
     if cell.ctype == xlrd.XL_CELL_DATE:
         moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
         return moment.time() if 0 <= cell.value < 1 else moment

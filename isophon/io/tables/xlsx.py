@@ -57,9 +57,7 @@ def _cell_value(cell: Any) -> Any:
     value = cell.value
     if value is None or isinstance(value, str):
         return (value or "").strip()
-    if cell.data_type == "n" and cell.number_format.endswith("0%"):
-        return rows.percent_text(value)
-    return value
+    return rows.as_formatted(value, cell.number_format) if cell.data_type == "n" else value
 
 
 def _merges(sheet: Any, name: str) -> list[Merge]:

@@ -11,7 +11,13 @@ import pandas as pd
 from isophon.errors import InputError
 from isophon.io.weather.wind_records import seconds_of
 
-ZONE_OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "mez": 1, "cet": 1, "mesz": 2, "cest": 2}
+ZONE_OFFSETS_H = {
+    **dict.fromkeys(("z", "utc", "gmt", "wet", "wez"), 0),
+    **dict.fromkeys(("mez", "cet", "west", "wesz", "bst"), 1),
+    **dict.fromkeys(("mesz", "cest", "eet", "oez"), 2),
+    **dict.fromkeys(("eest", "oesz"), 3),
+}
+"""Europe's. Elsewhere one abbreviation often stands for several zones."""
 
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[t :_]?(\d\d?)(?::?(\d\d)(?::?(\d\d))?)?(z?)", re.A)
 _NAMED_MONTH = re.compile(r"(\d\d?)[-. ]+([a-zä]{3})[a-z]*[-. ]+(\d{4}|\d\d)\b")

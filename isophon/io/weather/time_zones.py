@@ -26,7 +26,22 @@ _SPELT_OUT = {
     "central european time": "cet",
     "mitteleuropaeische sommerzeit": "mesz",
     "mitteleuropaeische zeit": "mez",
+    "eastern european summer time": "eest",
+    "eastern european time": "eet",
+    "osteuropaeische sommerzeit": "oesz",
+    "osteuropaeische zeit": "oez",
+    "western european summer time": "wesz",
+    "western european time": "wez",
+    "british summer time": "wesz",
 }
+_WITH_SUMMER_TIME = {
+    **dict.fromkeys((("mez", "mesz"), ("cet", "cest")), "Europe/Berlin"),
+    **dict.fromkeys((("oez", "oesz"), ("eet", "eest")), "Europe/Athens"),
+    **dict.fromkeys((("wez", "wesz"), ("wet", "west"), ("gmt", "bst")), "Europe/London"),
+}
+_PLAIN_WORDS = {"wet", "west", "bst"}
+"""These are zones only right after a word for the time: a station may be called "Kiel West"."""
+_AFTER_TIME = re.compile(r"(?:time ?zone|zeitzone|\btz|times?|stamps?|zeit)(?: in)?[\W_]+([a-z]+)")
 _OFFSET_NAME = r"(?:time ?zone|zeitzone|\btz|(?:utc|gmt)[ _]?offset(?:[ _]?(?:seconds|hours))?)"
 _NAMED_OFFSET = re.compile(rf"{_OFFSET_NAME}[ :=]+([+-]?)(\d{{1,5}})(?::([0-5]\d))? ?h?$")
 _CENTRAL_EUROPE = re.compile(r"mez ?/ ?mesz|cet ?/ ?cest")
@@ -54,11 +69,15 @@ def zone_in(text: str, local_zone: str) -> Zone | None:
             return _zone_names()[name]
     if _CENTRAL_EUROPE.search(text):
         return local_zone
+    for (winter, summer), name in _WITH_SUMMER_TIME.items():
+        if re.search(rf"\b{winter} ?/ ?{summer}\b", text):
+            return name
     offsets_s = {
         int(sign + "1") * (3600 * int(hours) + 60 * int(minutes or 0))
         for sign, hours, minutes in _OFFSET.findall(text)
     }
     words = set(re.findall("[a-z]+", re.sub(_OFFSET_NAME, " ", _OFFSET.sub(" ", text))))
+    words -= _PLAIN_WORDS - set(_AFTER_TIME.findall(text))
     offsets_s |= {3600 * ZONE_OFFSETS_H[word] for word in words.intersection(FIXED_WORDS)}
     if len(offsets_s) == 1:
         return _fixed(offsets_s.pop())
@@ -114,8 +133,9 @@ def _in_header(table: Table, local_zone: str) -> Zone | None:
 def _in_column(table: Table, local_zone: str) -> Zone | None:
     """One zone for all rows. MEZ in some and MESZ in the others are the local time."""
     texts = sorted(set(table.text("zone")) - {""})
-    if {fold(text) for text in texts} in ({"mez", "mesz"}, {"cet", "cest"}):
-        return "Europe/Berlin"
+    for pair, name in _WITH_SUMMER_TIME.items():
+        if {fold(text) for text in texts} == set(pair):
+            return name
     header = table.headers.get("zone")
     zones = [
         zone_in(f"{header} {text}", local_zone) or zone_in(text, local_zone) for text in texts[:3]

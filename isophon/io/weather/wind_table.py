@@ -29,7 +29,7 @@ DWD_VARIABLE = "990"
 DWD_UTC_SINCE_S = seconds_of(2000, 1, 1, 0)
 
 _ZONES = (*LOCAL_WORDS, *FIXED_WORDS)
-_NO_READING = re.compile(r"(-99|-?999|-?9999)([.,][09]0*)?|nan|#n/?[av]", re.I)
+_NO_READING = re.compile(r"(-99|-?999|-?9999)([.,][09]0*)?( [a-z/]+)?|nan|#n/?[av]", re.I)
 _CLOCK = re.compile(r"\d\d?(:\d.*|\.\d\d|\d\d)?( ?[a-z]+)?", re.I)
 _WINTER_AND_SUMMER_S = np.array([seconds_of(2020, month, 15, 0) for month in (1, 7)])
 _TELLING_DIRECTIONS = 12
