@@ -137,3 +137,19 @@ def test_a_source_on_a_very_long_barrier_is_not_screened_by_it():
     barrier = wall((14 - 60_000, 6 - 20_000), (14 + 60_000, 6 + 20_000), height=5, absorption=0.1)
     house = block(-60, 40, -40, 60, height=9, absorption=0.1)
     compare(scene([(14, 6, 1)], grid=GRID, reflections=1, barriers=[barrier], buildings=[house]))
+
+
+def in_a_yard(seed):
+    """A tall yard with one gate, so that lateral paths first run backwards and round the source."""
+    random, town = np.random.default_rng(seed), rough_town(seed)
+    yard = shapely.box(-25, -20, 25, 20) - shapely.box(-15, -12, 15, 12) - shapely.box(3, 0, 6, 30)
+    yard = affinity.rotate(yard, random.uniform(0, 360), origin=(0, 0))
+    houses = [one for one in town["buildings"] if not one[0].intersects(yard.convex_hull)]
+    houses.append((yard, {"height": 18, "absorption": 0.2}))
+    return scene([(*random.uniform(-8, 8, 2), 2)], grid=GRID, reflections=1, buildings=houses)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_lateral_paths_out_of_a_yard(seed):
+    direct, _ = compare(in_a_yard(seed))
+    assert direct > 0.5

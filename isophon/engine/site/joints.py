@@ -51,10 +51,11 @@ def _corners(rows: WallRows) -> np.ndarray:
 
 def _contacts(rows: WallRows) -> _Contacts:
     corners = _corners(rows)
-    x, y = corners.real.ravel(), corners.imag.ravel()
-    tree = shapely.STRtree(shapely.linestrings(rows.ends.reshape(-1, 2, 2)))
-    corner, other = tree.query(shapely.box(x - JOINT_M, y - JOINT_M, x + JOINT_M, y + JOINT_M))
-    wall, end = np.divmod(corner, 2)
+    start, stop = rows.ends[:, :2], rows.ends[:, 2:]
+    low, high = np.minimum(start, stop) - JOINT_M, np.maximum(start, stop) + JOINT_M
+    boxes = shapely.box(*low.T, *high.T)
+    wall, other = np.tile(shapely.STRtree(boxes).query(boxes), 2)
+    end = np.arange(2).repeat(len(wall) // 2)
     step, offset = corners[other, 1] - corners[other, 0], corners[wall, end] - corners[other, 0]
     fraction = np.clip((offset / step).real, 0.0, 1.0)
     gap = fraction * step - offset

@@ -6,15 +6,13 @@ a map's rays are taken in the order of their bearing, and the latest is kept for
 source.
 """
 
-import math
-
 import numpy as np
 
 from isophon.kernels.geometry.rays import XY, length_m
 from isophon.kernels.geometry.segments import ends_of
 from isophon.kernels.support.jit import inline
 from isophon.kernels.support.lanes import Record
-from isophon.kernels.walls.lateral_plane import Plane, onward_m, outward_m
+from isophon.kernels.walls.lateral_plane import Plane, outward_m
 from isophon.kernels.walls.walls import NO_WALL, Walls
 
 MOST_WALLS_KEPT, MOST_CORNERS_KEPT = 95, 32
@@ -27,25 +25,23 @@ TRAIL = np.dtype(
     (
         np.record,
         [
-            *((name, np.float64) for name in ("x", "y", "least_climb", "most_climb")),
-            ("corner_count", np.int64),
+            *((name, np.float64) for name in ("x", "y", "steepest")),
+            *((name, np.int64) for name in ("swings", "corner_count")),
             ("corners", np.float64, (MOST_CORNERS_KEPT, 2)),
             ("walls", np.int32, MOST_WALLS_KEPT + 1),
         ],
     )
 )
-"""What a ray left: its receiver, the `Climbs` for which its string holds, the corners of that
-string, and the walls that it met, which end with NO_WALL."""
-
-
-Climbs = tuple[float, float]
-"""The least and the most that a plane through the source may climb, to pass under some walls."""
-ANY_CLIMB, NO_CLIMB = (-math.inf, math.inf), (math.inf, -math.inf)
+"""What a ray left: its receiver; the steepest plane through the source that passes under all the
+walls behind its string; how often that string has swung round the source, and its corners; and the
+walls that it met, which end with NO_WALL."""
+NO_PLANE = -1.0
+"""The `steepest` of a string that cannot be taken over."""
 
 
 def room_for_trails(count: int) -> np.ndarray:
     trails = np.zeros(count, TRAIL)
-    trails["walls"][:, 0], trails["most_climb"] = NO_WALL, -math.inf
+    trails["walls"][:, 0], trails["steepest"] = NO_WALL, NO_PLANE
     return trails
 
 
@@ -75,22 +71,12 @@ def note_clear(legs: np.ndarray, plane: Plane, a: XY, b: XY) -> None:
 
 
 @inline
-def shared(one: Climbs, other: Climbs) -> Climbs:
-    return max(one[0], other[0]), min(one[1], other[1])
-
-
-@inline
-def climbs_under(walls: Walls, wall: int, plane: Plane, climbs: Climbs) -> Climbs:
-    """Narrow them by one more wall, for this ray and those that turn away from the plane's side."""
-    p, q = ends_of(walls.plan.ends, wall)
+def steepest_under(walls: Walls, wall: int, plane: Plane) -> float:
+    """A plane through the source passes under all of a wall if it climbs or falls by no more."""
+    (p, q), (x, y) = ends_of(walls.plan.ends, wall), plane.start
     z_m = plane.over_ground[0] if walls.floats[wall] else plane.elevation[0]
     above_m = min(walls.top_m[wall, 0], walls.top_m[wall, 1]) - z_m
-    if above_m <= 0.0:
-        return NO_CLIMB
-    (x, y), heading = plane.start, plane.heading
-    ahead_m = max(onward_m(plane.start, heading, p), onward_m(plane.start, heading, q), 0.0)
-    away_m = max(length_m(p[0] - x, p[1] - y), length_m(q[0] - x, q[1] - y))
-    return shared(climbs, (-above_m / away_m, above_m / ahead_m))
+    return above_m / max(length_m(p[0] - x, p[1] - y), length_m(q[0] - x, q[1] - y))
 
 
 @inline
@@ -101,9 +87,7 @@ def _holds(trail: Record, plane: Plane, corner: XY) -> bool:
         (outward_m(plane, start, plane.heading, place) >= 0.0)
         & (outward_m(plane, start, (corner[0] - start[0], corner[1] - start[1]), place) < 0.0)
         & (outward_m(plane, corner, (end[0] - corner[0], end[1] - corner[1]), place) < 0.0)
-        & (trail.least_climb <= plane.elevation[1])
-        & (plane.elevation[1] <= trail.most_climb)
-        & (outward_m(plane, start, plane.heading, (trail.corners[0, 0], trail.corners[0, 1])) > 0.0)
+        & (abs(plane.elevation[1]) < trail.steepest)
     )
 
 

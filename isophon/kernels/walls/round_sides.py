@@ -16,19 +16,16 @@ from isophon.kernels.geometry.segments import GRAZING_M, room_for_proposals
 from isophon.kernels.support.jit import inline, kernel
 from isophon.kernels.support.lanes import Record
 from isophon.kernels.walls.hints import (
-    ANY_CLIMB,
     MOST_CORNERS_KEPT,
     MOST_WALLS_KEPT,
-    NO_CLIMB,
+    NO_PLANE,
     NO_RING,
-    Climbs,
-    climbs_under,
     enclosed_ring,
     is_clear,
     note_clear,
     room_for_clear_legs,
     room_for_trails,
-    shared,
+    steepest_under,
 )
 from isophon.kernels.walls.lateral_plane import (
     Obstruction,
@@ -128,7 +125,7 @@ def _take_over(
 
 @inline
 def _leave(
-    trail: Record, plane: Plane, string: np.ndarray, free: int, ahead: int, climbs: Climbs
+    trail: Record, plane: Plane, string: np.ndarray, free: int, ahead: int, steepest: float
 ) -> None:
     """The string's corners are those up to `free` and those from `ahead` on."""
     is_whole = ahead == len(string)
@@ -136,8 +133,8 @@ def _leave(
     trail.x, trail.y = plane.end
     trail.corner_count = behind + before
     if not 0 < behind + before <= MOST_CORNERS_KEPT:
-        behind, before, climbs = 0, 0, NO_CLIMB
-    trail.least_climb, trail.most_climb = climbs
+        behind, before, steepest = 0, 0, NO_PLANE
+    trail.steepest = steepest
     for place in range(behind + before):
         corner = _point(string, place + 1 if place < behind else ahead + place - behind)
         trail.corners[place, 0], trail.corners[place, 1] = corner
@@ -156,7 +153,7 @@ def _pull_free(walls: Walls, plane: Plane, widest_m: float, room: Strings, ring:
     string[0, 0], string[0, 1] = plane.start
     string[last, 0], string[last, 1] = plane.end
     free, ahead, source_swings, receiver_swings, pulls, tried = 0, last, 0, 0, 0, 0
-    searching, fails, taken, climbs, trail = False, False, NO_RING, ANY_CLIMB, trails[ring]
+    searching, fails, taken, steepest, trail = False, False, NO_RING, math.inf, trails[ring]
     while not fails and (ahead <= last or not searching):
         if ahead > last:
             for place in range(free):
@@ -193,23 +190,26 @@ def _pull_free(walls: Walls, plane: Plane, widest_m: float, room: Strings, ring:
         string[ahead, 0], string[ahead, 1] = corner
         swings = max(source_swings, receiver_swings)  # 2 is a full turn: that end is walled in
         fails = _strays(plane, widest_m, corner) or pulls == _MOST_PULLS or swings == 2
-        if ring == NO_RING or swings:
-            climbs = NO_CLIMB
+        if ring == NO_RING or receiver_swings:
+            steepest = NO_PLANE
             continue
-        climbs = climbs_under(walls, found.wall, plane, climbs)
+        steepest = min(steepest, steepest_under(walls, found.wall, plane))
         while not fails:
             other = enclosed_ring(trails, ring, taken, plane, corner)
             if other == NO_RING:
                 break
             ahead, fails = _take_over(trails[other], plane, widest_m, string)
             free, taken, corner = 0, other, _point(string, last - 1)
-            climbs = shared(climbs, (trails[other].least_climb, trails[other].most_climb))
+            steepest = min(steepest, trails[other].steepest)
+            source_swings = _swings(plane, trails[other].swings, _point(string, ahead))
+            fails |= source_swings >= 2
     kept = min(pulls, MOST_WALLS_KEPT)
     for place in range(kept):
         trail.walls[place] = room.walls_met[place]
     trail.walls[kept] = NO_WALL
     if ring != NO_RING:
-        _leave(trail, plane, string, free, ahead, climbs)
+        trail.swings = min(source_swings, 2)
+        _leave(trail, plane, string, free, ahead, steepest)
     return 0 if fails else free + 1
 
 
