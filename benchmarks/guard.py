@@ -71,7 +71,7 @@ WORK = (
     Work("terrain", _hilly, {512: 24, 256: 24, 128: 6}),
     Work("turbines over wooded hills", _wooded_hills, {512: 35, 256: 35, 128: 8}),
     Work("buildings", _built_up, {512: 1.2, 256: 1.1, 128: 0.9}),
-    Work("buildings with reflections", _built_up_with_reflections, {512: 2, 256: 2, 128: 1.4}),
+    Work("buildings with reflections", _built_up_with_reflections, {512: 1.6, 256: 1.6, 128: 1.1}),
     Work("roads, yard and reflections", _works, {512: 12, 256: 12, 128: 8}),
 )
 
