@@ -36,7 +36,6 @@ from isophon.kernels.physics.editions import EDITIONS
 from isophon.kernels.physics.ground import ALTERNATIVE
 from isophon.kernels.physics.screening import ScreenRules, barrier_db
 from isophon.kernels.terrain.relief import Relief
-from isophon.kernels.walls.hints import NO_RING
 from isophon.kernels.walls.round_sides import room_for_strings
 from isophon.kernels.walls.section import room_for_section
 from isophon.kernels.walls.walls import NO_WALL
@@ -126,7 +125,7 @@ class Iso9613:
         if strings is None or not count:
             return WallScreens(None, first_blocked)
         sides = np.zeros(top.shape, top.dtype)
-        add_side_shares(walls, outdoors, blocked[:count], np.full(count, NO_RING), strings, sides)
+        add_side_shares(walls, outdoors, blocked[:count], None, strings, sides)
         return WallScreens(sides, first_blocked)
 
     def screener(self, around: SiteModel) -> Screener:

@@ -188,7 +188,7 @@ def add_side_shares(
     walls: Walls,
     rays: Rays,
     blocked: np.ndarray,
-    rings: np.ndarray,
+    rings: np.ndarray | None,
     room: Strings,
     sides: np.ndarray,
 ) -> None:
@@ -202,7 +202,10 @@ def add_side_shares(
             row = blocked[place]
             ray, widest_m = ray_at(rays, row.ray), min(WIDEST_RATIO * row.offset_m, SEARCH_M)
             plane = plane_through(ray, row.shift_m, side, NONE_RAISED)
-            whole_m, e_m, _ = side_path(walls, plane, widest_m, room, rings[place])
+            if rings is None:
+                whole_m, e_m, _ = side_path(walls, plane, widest_m, room, None)
+            else:
+                whole_m, e_m, _ = side_path(walls, plane, widest_m, room, rings[place])
             if whole_m < math.inf:
                 z_m = whole_m - distance_of_m(ray)
                 for band in range(row.first_lateral, BAND_COUNT):

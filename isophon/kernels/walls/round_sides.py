@@ -141,7 +141,7 @@ def _leave(
 
 
 @inline
-def _pull_free(walls: Walls, plane: Plane, widest_m: float, room: Strings, ring: int) -> int:
+def _pull_free(walls: Walls, plane: Plane, widest_m: float, room: Strings, ring: int | None) -> int:
     """Leave the corners of the path in the room, and return their number; 0 if there is no path.
 
     Corners up to `free` are joined by free legs. Those from `ahead` on are still to be tried.
@@ -153,7 +153,9 @@ def _pull_free(walls: Walls, plane: Plane, widest_m: float, room: Strings, ring:
     string[0, 0], string[0, 1] = plane.start
     string[last, 0], string[last, 1] = plane.end
     free, ahead, source_swings, receiver_swings, pulls, tried = 0, last, 0, 0, 0, 0
-    searching, fails, taken, steepest, trail = False, False, NO_RING, math.inf, trails[ring]
+    searching, fails, taken, steepest, trail = False, False, NO_RING, math.inf, trails[NO_RING]
+    if ring is not None:
+        trail = trails[ring]
     while not fails and (ahead <= last or not searching):
         if ahead > last:
             for place in range(free):
@@ -190,6 +192,8 @@ def _pull_free(walls: Walls, plane: Plane, widest_m: float, room: Strings, ring:
         string[ahead, 0], string[ahead, 1] = corner
         swings = max(source_swings, receiver_swings)  # 2 is a full turn: that end is walled in
         fails = _strays(plane, widest_m, corner) or pulls == _MOST_PULLS or swings == 2
+        if ring is None:
+            continue
         if ring == NO_RING or receiver_swings:
             steepest = NO_PLANE
             continue
@@ -207,7 +211,7 @@ def _pull_free(walls: Walls, plane: Plane, widest_m: float, room: Strings, ring:
     for place in range(kept):
         trail.walls[place] = room.walls_met[place]
     trail.walls[kept] = NO_WALL
-    if ring != NO_RING:
+    if ring is not None:
         trail.swings = min(source_swings, 2)
         _leave(trail, plane, string, free, ahead, steepest)
     return 0 if fails else free + 1
@@ -222,12 +226,14 @@ def _step_m(plane: Plane, string: np.ndarray, place: int) -> float:
 
 
 @kernel
-def side_path(walls: Walls, plane: Plane, widest_m: float, room: Strings, ring: int) -> SidePath:
+def side_path(
+    walls: Walls, plane: Plane, widest_m: float, room: Strings, ring: int | None
+) -> SidePath:
     """It may stray `widest_m` from the line of sight.
 
     Rays from one source that come by their bearing, turning away from the plane's side, name the
     `ring` that their receiver lies in. Others give NO_RING, as must all if tops float over
-    uneven ground.
+    uneven ground. None means the same, and compiles faster.
     """
     corners = _pull_free(walls, plane, widest_m, room, ring)
     if corners < 3:

@@ -6,7 +6,6 @@ from isophon.kernels.geometry.rays import XY, Ray, even_ground_m, length_m, poin
 from isophon.kernels.geometry.segments import ends_of
 from isophon.kernels.support.jit import inline
 from isophon.kernels.terrain.screen import SMALL_RELIEF_M
-from isophon.kernels.walls.hints import NO_RING
 from isophon.kernels.walls.lateral_plane import Raised, plane_through
 from isophon.kernels.walls.round_sides import SidePath, Strings, side_path
 from isophon.kernels.walls.section import Edges, weight_by_rise
@@ -52,6 +51,6 @@ def ways_round_if_tall(
     ground_m = even_ground_m(ray, edges.along_m[point])
     height_m = _RAISED_ABOVE * (edges.z_m[point] - ground_m)
     raised = Raised(walls.joints.group[edges.wall[point]], ground_m + height_m, height_m)
-    left = side_path(walls, plane_through(ray, shift_m, 1.0, raised), SEARCH_M, room, NO_RING)
-    right = side_path(walls, plane_through(ray, shift_m, -1.0, raised), SEARCH_M, room, NO_RING)
+    left = side_path(walls, plane_through(ray, shift_m, 1.0, raised), SEARCH_M, room, None)
+    right = side_path(walls, plane_through(ray, shift_m, -1.0, raised), SEARCH_M, room, None)
     return (left, right) if left.aside_m <= right.aside_m else (right, left)
