@@ -5,7 +5,16 @@ from typing import Annotated
 
 import typer
 
-from isophon.cli.points import BaseMapCredit, BaseMapCrs, BaseMapFiles, Language, output_option
+from isophon.cli.page_options import (
+    Author,
+    BaseMapCredit,
+    BaseMapCrs,
+    BaseMapFiles,
+    Client,
+    PageLanguage,
+    ProjectNumber,
+    Title,
+)
 
 
 def register(app: typer.Typer) -> None:
@@ -35,14 +44,11 @@ def plan(
     base_map: BaseMapFiles = None,
     base_map_crs: BaseMapCrs = None,
     base_map_credit: BaseMapCredit = None,
-    language: Annotated[
-        Language | None,
-        typer.Option("--language", "--lang", help="Default: the scenario's output.language."),
-    ] = None,
-    title: Annotated[str | None, output_option("title")] = None,
-    client: Annotated[str | None, output_option("client")] = None,
-    author: Annotated[str | None, output_option("author")] = None,
-    project_number: Annotated[str | None, output_option("project_number")] = None,
+    language: PageLanguage = None,
+    title: Title = None,
+    client: Client = None,
+    author: Author = None,
+    project_number: ProjectNumber = None,
 ) -> None:
     """Write a plan to scale for each period, as plan_<layer>_<period>.pdf."""
     from isophon.io.plan.pdf import write_plans

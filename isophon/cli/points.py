@@ -1,12 +1,21 @@
 """`isophon points`, `isophon modes` and `isophon report`."""
 
-import enum
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from isophon.cli.page_options import (
+    Author,
+    BaseMapCredit,
+    BaseMapCrs,
+    BaseMapFiles,
+    Client,
+    PageLanguage,
+    ProjectNumber,
+    Title,
+)
 from isophon.cli.progress import tile_progress
 
 if TYPE_CHECKING:
@@ -16,11 +25,6 @@ if TYPE_CHECKING:
     from isophon.io.runs.point_run import WrittenPoints
 
 _PRINTED_ROWS = 60
-
-
-class Language(enum.StrEnum):
-    EN = "en"
-    DE = "de"
 
 
 def register(app: typer.Typer) -> None:
@@ -118,40 +122,15 @@ def _print_files(written: "WrittenPoints") -> None:
         print(path)
 
 
-BaseMapFiles = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--base-map",
-        "--basemap",
-        metavar="FILE",
-        help="A georeferenced map or aerial image. For tiles, repeat it or quote a glob.",
-    ),
-]
-BaseMapCrs = Annotated[
-    str | None,
-    typer.Option(metavar="CRS", help="For an image that states none. Default: the map's."),
-]
-BaseMapCredit = Annotated[
-    str | None, typer.Option(metavar="TEXT", help="The notice that its licence asks for.")
-]
-
-
-def output_option(key: str) -> Any:
-    return typer.Option(metavar="TEXT", help=f"Default: the scenario's output.{key}.")
-
-
 def report(
     folder: Annotated[
         Path, typer.Argument(metavar="DIR", help="The --out folder of `run`, `points` or both.")
     ],
-    language: Annotated[
-        Language | None,
-        typer.Option("--language", "--lang", help="Default: the scenario's output.language."),
-    ] = None,
-    title: Annotated[str | None, output_option("title")] = None,
-    client: Annotated[str | None, output_option("client")] = None,
-    author: Annotated[str | None, output_option("author")] = None,
-    project_number: Annotated[str | None, output_option("project_number")] = None,
+    language: PageLanguage = None,
+    title: Title = None,
+    client: Client = None,
+    author: Author = None,
+    project_number: ProjectNumber = None,
     base_map: BaseMapFiles = None,
     base_map_crs: BaseMapCrs = None,
     base_map_credit: BaseMapCredit = None,
